@@ -1,0 +1,36 @@
+"""Asking any policy for a batch of actions, whoever wrote it."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fairgym.jit import Array
+
+
+class Asker:
+    """Checks what `predict` returns, and gives the masks to a policy that takes them."""
+
+    def __init__(self, policy: Any, n_actions: int) -> None:
+        if not hasattr(policy, "predict"):
+            raise ValueError(f"{policy!r:.80} is no policy. Give a name, or an object with predict().")
+        self.policy, self.n_actions = policy, n_actions
+        self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
+
+    def __call__(
+        self, observations: Array, state: Any, starting: bool, masks: Callable[[], Array] | None = None
+    ) -> tuple[Array, Any]:
+        extra = {"action_masks": masks()} if masks and self._takes_masks else {}
+        starts = np.full(len(observations), starting)
+        answer = self.policy.predict(
+            observations, state=state, episode_start=starts, deterministic=True, **extra
+        )
+        actions = np.asarray(answer[0] if isinstance(answer, tuple) and len(answer) == 2 else ()).reshape(-1)
+        whole = actions.dtype.kind in "iu" and len(actions) == len(observations)
+        if not whole or actions.min() < 0 or actions.max() >= self.n_actions:
+            raise ValueError(
+                f"For a batch of {len(observations)} observations, predict must return (actions, state), with one "
+                f"whole number from 0 to {self.n_actions - 1} for each. It returned {answer!r:.200}."
+            )
+        return actions.astype(np.int64, copy=False), answer[1]

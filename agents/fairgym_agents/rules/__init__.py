@@ -1,0 +1,29 @@
+"""The rules, by name."""
+
+from collections.abc import Callable
+
+from fairgym_agents.policy import Policy
+from fairgym_agents.rules.benade import Benade
+from fairgym_agents.rules.blind import Random, RoundRobin
+from fairgym_agents.rules.deficits import DeficitGreedy, Minmax, PotentialRule
+from fairgym_agents.rules.perpetual import PerpetualConsensus, PerpetualPav, PerpetualPhragmen
+from fairgym_agents.rules.utilities import MaxminUtility, Nash, Utilitarian
+
+# These play every game.
+BASELINES: dict[str, Callable[..., Policy]] = {
+    "potential": PotentialRule,
+    "deficit-greedy": DeficitGreedy,
+    "minmax": Minmax,
+    "maxmin-utility": MaxminUtility,
+    "nash": Nash,
+    "utilitarian": Utilitarian,
+    "round-robin": RoundRobin,
+    "random": Random,
+}
+RULES: dict[str, Callable[..., Policy]] = {
+    **BASELINES,
+    "benade": Benade,
+    "perpetual-pav": PerpetualPav,
+    "perpetual-consensus": PerpetualConsensus,
+    "perpetual-phragmen": PerpetualPhragmen,
+}

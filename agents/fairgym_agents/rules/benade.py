@@ -1,0 +1,62 @@
+"""The rule of Benadè, Kazachkov, Procaccia and Psomas, which must know the horizon."""
+
+import math
+
+from fairgym.checks import whole_number
+from fairgym.games.base import Arithmetic
+from fairgym.jit import Array
+from fairgym.potential import RELATIVE_ROUNDING, cheapest
+from fairgym.settings import Settings
+from fairgym_agents.policy import OF_THE_GAPS
+from fairgym_agents.rules.base import Chooser, Desk, Rule
+
+
+class BenadeChooser(Chooser):
+    """The tallies are the signed envies [n, n], and `parameter` is s."""
+
+    def learn(self, game: Arithmetic, values: Array, action: int, desk: Desk, tallies: Array) -> None:
+        n = game.n_agents
+        for other in range(n):
+            if other != action:
+                tallies[action * n + other] -= values[action]
+                tallies[other * n + action] += values[other]
+
+    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
+        n, s, values, outlook = game.n_agents, self.parameter, observation[game.size :], desk.outlook
+        top = -math.inf  # taken out of every exponent, against overflow
+        for q in range(n * n):
+            if q // n != q % n and values[q // n] > 0:
+                top = max(top, tallies[q] + values[q // n])
+        for action in range(n):
+            eased = worsened = 0.0
+            for other in range(n):
+                if other != action and values[action] > 0:
+                    eased -= math.exp(s * (tallies[action * n + other] - top)) * math.expm1(
+                        -s * values[action]
+                    )
+                if other != action and values[other] > 0:
+                    envy = tallies[other * n + action] + values[other]
+                    worsened -= math.exp(s * (envy - top)) * math.expm1(-s * values[other])
+            outlook.cost[action], outlook.error[action] = (
+                worsened - eased,
+                RELATIVE_ROUNDING * (worsened + eased),
+            )
+        return cheapest(game, observation, outlook, False)
+
+
+def steepness(n_agents: int, horizon: int) -> float:
+    """s = √(2 ln(1 + n ln n / T))."""
+    return math.sqrt(2 * math.log1p(n_agents * math.log(n_agents) / horizon))
+
+
+class Benade(Rule):
+    """The least Σ exp(s·envy). `horizon` defaults to the environment's."""
+
+    chooser, reads = BenadeChooser, OF_THE_GAPS
+
+    def __init__(self, name: str, settings: Settings, horizon: int | None = None) -> None:
+        if not settings.game.items:
+            raise ValueError(f"{name} weighs envy, which {settings.game.name} lacks. Use a game of items.")
+        n = settings.game.n_agents
+        horizon = whole_number(f"The horizon of {name}", settings.horizon if horizon is None else horizon, 1)
+        super().__init__(name, settings, tallies=n * n, parameter=steepness(n, horizon))

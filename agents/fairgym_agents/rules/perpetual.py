@@ -1,0 +1,128 @@
+"""The perpetual voting rules of Martin Lackner and co-authors.
+
+An agent approves her top outcomes, if their value is positive.
+"""
+
+import math
+
+from fairgym.games.base import Arithmetic
+from fairgym.jit import Array, methods, part
+from fairgym.potential import ABSOLUTE_ROUNDING, cheapest
+from fairgym.settings import Settings
+from fairgym_agents.rules.base import Chooser, Desk, Rule
+
+
+@part
+def _note_tops(game: Arithmetic, values: Array, desk: Desk) -> None:
+    for i in range(game.n_agents):
+        desk.left[i] = game.best_worth(values, i)
+
+
+@part
+def _mark_approvers(game: Arithmetic, values: Array, outcome: int, desk: Desk) -> None:
+    """Set `desk.right` to 1 for each agent who approves. Needs `_note_tops` first."""
+    for i in range(game.n_agents):
+        desk.right[i] = 0 < desk.left[i] <= game.worth(values, outcome, i)
+
+
+class VotingChooser(Chooser):
+    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
+        values = observation[game.size :]
+        _note_tops(game, values, desk)
+        for outcome in range(game.n_actions):
+            _mark_approvers(game, values, outcome, desk)
+            cost = self.ballot_cost(desk.right[: game.n_agents], tallies)
+            desk.outlook.cost[outcome] = cost
+            desk.outlook.error[outcome] = ABSOLUTE_ROUNDING * abs(cost) if cost < math.inf else 0.0
+        return cheapest(game, observation, desk.outlook, False)
+
+    def learn(self, game: Arithmetic, values: Array, action: int, desk: Desk, tallies: Array) -> None:
+        _note_tops(game, values, desk)
+        _mark_approvers(game, values, action, desk)
+        self.ballot_won(desk.right[: game.n_agents], tallies)
+
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        """The outcome for which this is least wins."""
+        raise NotImplementedError
+
+    def ballot_won(self, approves: Array, tallies: Array) -> None:
+        raise NotImplementedError
+
+
+methods(VotingChooser, "ballot_cost", "ballot_won")
+
+
+class PavChooser(VotingChooser):
+    """The tallies are wins."""
+
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        score = 0.0
+        for i in range(len(approves)):
+            score += approves[i] / (1 + tallies[i])
+        return -score
+
+    def ballot_won(self, approves: Array, tallies: Array) -> None:
+        for i in range(len(approves)):
+            tallies[i] += approves[i]
+
+
+class ConsensusChooser(VotingChooser):
+    """The tallies are the weights less 1, so that they start at 0."""
+
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        score = 0.0
+        for i in range(len(approves)):
+            approves[i] *= 1 + tallies[i] > 1e-9
+            score += approves[i] * (1 + tallies[i])
+        return -score
+
+    def ballot_won(self, approves: Array, tallies: Array) -> None:
+        self.ballot_cost(approves, tallies)  # leaves the approvers of positive weight
+        payers = 0.0
+        for i in range(len(approves)):
+            payers += approves[i]
+        for i in range(len(approves)):
+            tallies[i] += 1 - (len(approves) / payers if approves[i] else 0.0)
+
+
+class PhragmenChooser(VotingChooser):
+    """The tallies are loads."""
+
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        while True:
+            total, count, dropped = 1.0, 0.0, False
+            for i in range(len(approves)):
+                total, count = total + approves[i] * tallies[i], count + approves[i]
+            load = total / count if count else math.inf
+            for i in range(len(approves)):
+                if approves[i] and tallies[i] > load:
+                    approves[i], dropped = 0.0, True
+            if not dropped:
+                return load
+
+    def ballot_won(self, approves: Array, tallies: Array) -> None:
+        load = self.ballot_cost(approves, tallies)
+        for i in range(len(approves)):
+            if approves[i]:
+                tallies[i] = load
+
+
+class VotingRule(Rule):
+    def __init__(self, name: str, settings: Settings) -> None:
+        if len(settings.game.round_shape) != 2:
+            raise ValueError(
+                f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision."
+            )
+        super().__init__(name, settings, tallies=settings.game.n_agents)
+
+
+class PerpetualPav(VotingRule):
+    chooser = PavChooser
+
+
+class PerpetualConsensus(VotingRule):
+    chooser = ConsensusChooser
+
+
+class PerpetualPhragmen(VotingRule):
+    chooser = PhragmenChooser

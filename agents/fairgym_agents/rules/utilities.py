@@ -1,0 +1,86 @@
+"""Rules that look at what agents have received: maxmin-utility, nash and utilitarian."""
+
+import math
+
+from fairgym.games.base import Arithmetic
+from fairgym.jit import Array
+from fairgym.potential import RELATIVE_ROUNDING, cheapest
+from fairgym.settings import Settings
+from fairgym_agents.policy import OF_THE_GAPS
+from fairgym_agents.rules.base import Chooser, Desk, Rule
+from fairgym_agents.rules.order import leximax_less
+
+
+class UtilityChooser(Chooser):
+    def learn(self, game: Arithmetic, values: Array, action: int, desk: Desk, tallies: Array) -> None:
+        for i in range(game.n_agents):
+            tallies[i] += game.worth(values, action, i)
+
+
+class UtilityRule(Rule):
+    """Keeps each agent's utility, which no memory discounts."""
+
+    reads = OF_THE_GAPS
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(name, settings, tallies=settings.game.n_agents)
+
+
+class MaxminChooser(UtilityChooser):
+    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
+        best, values = -1, observation[game.size :]
+        for action in range(game.n_actions):
+            if not desk.outlook.allowed[action]:
+                continue
+            count = 0
+            for i in range(game.n_agents if best >= 0 else 0):
+                new, old = game.worth(values, action, i), game.worth(values, best, i)
+                if new != old:
+                    desk.left[count], desk.right[count] = -tallies[i] - new, -tallies[i] - old
+                    count += 1
+            if best < 0 or leximax_less(desk.left[:count], desk.right[:count], 0.0):
+                best = action
+        return best
+
+
+class MaxminUtility(UtilityRule):
+    """The greatest next minimum utility, then the greatest second smallest, and so on."""
+
+    chooser = MaxminChooser
+
+
+class NashChooser(UtilityChooser):
+    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
+        outlook, values, most_lifted = desk.outlook, observation[game.size :], 0
+        for action in range(game.n_actions):
+            lifted, gain, size = 0, 0.0, 0.0
+            for i in range(game.n_agents):
+                worth = 1.0 * game.worth(values, action, i)
+                if worth > 0:
+                    gain += math.log1p(worth / tallies[i]) if tallies[i] else math.log(worth)
+                    size += worth / (worth + tallies[i])
+                    lifted += tallies[i] == 0
+            outlook.cost[action], outlook.error[action] = -gain, RELATIVE_ROUNDING * size
+            if outlook.allowed[action] and lifted > most_lifted:
+                most_lifted = lifted
+                for earlier in range(action):
+                    outlook.allowed[earlier] = False
+            outlook.allowed[action] = outlook.allowed[action] and lifted == most_lifted
+        return cheapest(game, observation, outlook, False)
+
+
+class Nash(UtilityRule):
+    """The fewest agents at 0, and then the greatest product of the other utilities."""
+
+    chooser = NashChooser
+
+
+class UtilitarianChooser(Chooser):
+    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
+        return cheapest(game, observation, desk.outlook, True)  # all costs are 0, so welfare decides
+
+
+class Utilitarian(Rule):
+    """The most value now."""
+
+    chooser, reads = UtilitarianChooser, OF_THE_GAPS

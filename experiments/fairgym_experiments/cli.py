@@ -1,0 +1,49 @@
+"""The `fairgym` command."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from fairgym.checks import MissingExtra, known_name
+from fairgym.envs.viewer import printable
+
+COMMANDS = ("compare",)
+
+
+class Commands(click.Group):
+    """Loads a command only when it is called for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        name = known_name("command", cmd_name, COMMANDS)
+        return importlib.import_module(f"fairgym_experiments.commands.{name}").command
+
+
+@click.group(cls=Commands, context_settings={"show_default": True, "help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fairgym")
+def fairgym() -> None:
+    """Keep an endless stream of decisions nearly fair. Start with: fairgym compare"""
+
+
+def _show_warning(message: Any, *args: Any, **kwargs: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(words: Sequence[str] | None = None) -> None:
+    words = list(sys.argv[1:] if words is None else words)
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # for module:attribute
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            fairgym.main(words, prog_name="fairgym", obj=words)
+    except (ValueError, OSError, MissingExtra) as error:
+        print("Error:", " ".join(map(printable, str(error).splitlines())), file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,64 @@
+import shlex
+import sys
+from typing import Any
+
+import click
+
+from fairgym.files import check_writable, csv_text, write_whole
+from fairgym_experiments import ranking
+from fairgym_experiments.commands import flags
+from fairgym_experiments.comparison import SCENARIO, CellsFailed, compare, grouped
+from fairgym_experiments.output import print_table, to_json
+
+
+@click.command("compare")
+@click.option(
+    "--policies", type=flags.Listed(), help="Names, folders or module:attribute.  [default: eight rules]"
+)
+@click.option(
+    "--adversaries", "--adversary", type=flags.Listed(), help="Names or module:attribute.  [default: six]"
+)
+@click.option(
+    "--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same."
+)
+@click.option("--episodes", default=16, help="For each cell in which play is random.")
+@flags.environment(lists=True)
+@flags.data
+@flags.shield
+@click.option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack.")
+@click.option("--jobs", default=1, help="Local processes.")
+@click.option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one.")
+@click.option("--out", metavar="DIR", help="Store each finished cell here, and resume from what is there.")
+@click.option("--report", metavar="FILE.html", help="Write a self-contained page with pictures.")
+@click.option("--csv", metavar="FILE", help="Save the rows.")
+@flags.as_json
+def command(report: str | None, csv: str | None, as_json: bool, **given: Any) -> None:
+    """Rank policies against adversaries, or on your data.
+
+    Lists in --env, --n-agents, --memory and --seed make a sweep.
+    """
+    check_writable(report)
+    check_writable(csv)
+    failed = None
+    try:
+        rows = compare(**flags.arguments(given), curves=True, progress=True)
+    except CellsFailed as error:
+        rows, failed = error.rows, error
+    flat = [{name: value for name, value in row.items() if name != "curve"} for row in rows]
+    if as_json:
+        print(to_json(flat))
+    else:
+        for scenario in grouped(rows, *SCENARIO).values():
+            for table in ranking.tables(scenario):
+                print_table(table)
+    if csv:
+        columns = list(dict.fromkeys(name for row in flat for name in row))
+        write_whole(csv, csv_text([columns, *([row.get(name) for name in columns] for row in flat)]))
+    if report:
+        from fairgym_experiments.report import report_page
+
+        typed = shlex.join(["fairgym", *click.get_current_context().obj])
+        write_whole(report, report_page(rows, typed, given.get("data"), failed.failures if failed else []))
+    if failed:
+        print(failed, file=sys.stderr)
+        sys.exit(1)

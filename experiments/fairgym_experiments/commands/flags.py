@@ -1,0 +1,110 @@
+"""The flags that several commands share, and their way into Python arguments."""
+
+import csv
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from fairgym.data import load_stream
+from fairgym.data.options import Options
+from fairgym.rewards import REWARDS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Listed(click.ParamType):
+    """Values with commas between them. One that holds a comma goes in double quotes."""
+
+    name = "list"
+
+    def __init__(self, each: click.ParamType = click.STRING) -> None:
+        self.each = each
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        parts = [
+            part.strip() for part in next(csv.reader([str(value)], skipinitialspace=True)) if part.strip()
+        ]
+        if not parts:
+            self.fail("the list is empty. Give values with commas between them.", param, ctx)
+        return [self.each.convert(part, param, ctx) for part in parts]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def environment(default: str = "Proportional", lists: bool = False) -> Decorator:
+    text, whole = (Listed(), Listed(click.INT)) if lists else (click.STRING, click.INT)
+    return _together(
+        click.option("--env", type=text, default=default, help="The game, or module:Class for your own."),
+        click.option("--n-agents", type=whole, help="At least 2."),
+        click.option("--n-outcomes", type=int, help="For PublicDecision."),
+        click.option("--value-set", type=Listed(click.FLOAT), help="For ClassicEnvyFree."),
+        click.option(
+            "--memory",
+            type=text,
+            default="full",
+            help="Or geometric:0.9, polynomial:0.5, logarithmic, window:3.",
+        ),
+        click.option("--horizon", type=int, help="Rounds in an episode.  [default: 256, or all of the data]"),
+        click.option("--slack", type=float, help="Play ends once a deficit exceeds this."),
+        click.option("--reward", metavar="|".join(REWARDS), help="What a learner is paid."),
+        click.option("--p", type=float, help="The exponent of the potential.  [default: ln 2m]"),
+    )
+
+
+data = _together(
+    click.option("--data", metavar="FILE", help="Replay this file: CSV, TSV, .xlsx, .npy or PrefLib."),
+    click.option("--agents", type=Listed(), help="Keep these agents of the file."),
+    click.option(
+        "--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."
+    ),
+    click.option("--columns", type=Listed(), help="A long table's own names: round=year,agent=voter,..."),
+    click.option("--missing", type=click.Choice(["error", "zero"]), help="What an empty or NA cell is."),
+    click.option("--header/--no-header", default=None, help="Whether the table names its agents."),
+    click.option("--labels/--no-labels", default=None, help="Whether the table names its rounds."),
+    click.option("--decimal", metavar="MARK", help="The file's decimal mark."),
+    click.option("--delimiter", metavar="CHARACTER", help="What stands between cells; \\t is a tab."),
+    click.option("--encoding", help="The file's encoding."),
+    click.option("--sheet", help="The sheet of a workbook."),
+)
+shield = _together(
+    click.option("--shield", is_flag=True, help="Play behind the shield."),
+    click.option("--budget", type=float, help="Play behind a shield that aims to keep deficits within this."),
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+
+
+def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
+    """Move the options of `load_stream` out of `flags`."""
+    options = {
+        name: value for name in Options.__annotations__ if (value := flags.pop(name, None)) is not None
+    }
+    if options and flags.get("data") is None:
+        raise ValueError(f"--{next(iter(options)).replace('_', '-')} describes a file. Name one with --data.")
+    if "columns" in options:
+        pairs = [pair.partition("=") for pair in options["columns"]]
+        if not all(name for _, _, name in pairs):
+            raise ValueError(
+                "--columns takes role=name pairs, as in --columns round=year,agent=voter,value=points."
+            )
+        options["columns"] = {role.strip(): name for role, _, name in pairs}
+    if options.get("delimiter") == "\\t":
+        options["delimiter"] = "\t"
+    return options
+
+
+def arguments(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that were given, as Python arguments, with the data loaded."""
+    options = take_file_options(flags)
+    if flags.get("data") == "-":
+        raise ValueError("Only `fairgym allocate` reads standard input. Give --data the path of a file.")
+    if flags.get("data") is not None:
+        flags["data"] = load_stream(flags["data"], **options)
+    return {name: value for name, value in flags.items() if value is not None}

@@ -1,0 +1,36 @@
+"""Progress on standard error: a bar in a terminal, and a line every few seconds in a log."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+Report = Callable[[float, str], None]
+"""Takes the share that is done, and a few words on the current step."""
+
+LOG_EVERY = 3.0  # seconds
+
+
+@contextlib.contextmanager
+def progress(title: str, shown: bool = True) -> Iterator[Report]:
+    if shown and sys.stderr.isatty():
+        from rich import progress as bars
+        from rich.console import Console
+
+        text = bars.TextColumn("{task.description}", markup=False)
+        columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn(), text
+        with bars.Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        ) as bar:
+            task = bar.add_task(title, total=1)
+            yield lambda share, step: bar.update(task, completed=share, description=f"{title}: {step}")
+        return
+    last = time.monotonic()
+
+    def log(share: float, step: str) -> None:
+        nonlocal last
+        if shown and time.monotonic() - last >= LOG_EVERY:
+            last = time.monotonic()
+            print(f"{title}: {share:.0%}, {step}", file=sys.stderr, flush=True)
+
+    yield log

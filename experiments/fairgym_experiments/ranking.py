@@ -1,0 +1,69 @@
+"""The tables that present a comparison, in the terminal and in the report."""
+
+import statistics
+
+from fairgym_experiments.cell import Row
+from fairgym_experiments.comparison import badness, grouped
+from fairgym_experiments.output import Table, number
+
+
+def scenario_title(row: Row) -> str:
+    slack = "" if row["slack"] is None else f", slack {row['slack']:g}"
+    return f"{row['env']}, {row['n_agents']} agents, {row['memory']} memory{slack}, seed {row['seed']}"
+
+
+def _measure(row: Row, name: str) -> str:
+    if name == "rounds":
+        return number(row[name], row["rounds_ci"], 0 if row["rounds_ci"] is None else 1)
+    return number(row[name], row[f"{name}_ci"])
+
+
+def _mean(rows: list[Row], name: str) -> str:
+    """The mean over adversaries. They share seeds, so intervals are added, which errs on the wide side."""
+    widths = [row[f"{name}_ci"] or 0 for row in rows]
+    return number(statistics.mean(row[name] for row in rows), statistics.mean(widths) or None)
+
+
+def _worst_case(row: Row) -> list[str]:
+    if row.get("worst_case") is None:
+        return ["not broken", ""]
+    share = row["worst_case_share"]
+    return [
+        f"{'' if row['worst_case_exact'] else '≤ '}{row['worst_case']}",
+        "" if share is None else f"{share:.0%}",
+    ]
+
+
+def tables(rows: list[Row]) -> list[Table]:
+    """The ranking of one setting, and each adversary's column if there are several."""
+    policies = {policy: own for (policy,), own in grouped(rows, "policy").items()}
+    adversaries = [adversary for (adversary,) in grouped(rows, "adversary")]
+    ending, attacked = rows[0]["slack"] is not None, any("worst_case" in row for row in rows)
+    measure, words = ("rounds", "rounds") if ending else ("peak_deficit", "peak deficit")
+    several = len(adversaries) > 1
+    headings = ["policy", f"worst {words}" if several else words, *["against"] * several]
+    headings += ["mean deficit", "welfare", "bound", *["worst case", "of optimum"] * attacked]
+    lines = []
+    for policy, own in policies.items():
+        worst = max(own, key=badness)
+        line = [policy, _measure(worst, measure), *[worst["adversary"]] * several]
+        line += [_mean(own, "mean_deficit"), _mean(own, "welfare"), number(worst["bound"], digits=2)]
+        lines.append(line + (_worst_case(worst) if attacked else []))
+    note = (
+        f"{'Play ends when the slack breaks, so more rounds are better' if ending else 'A lower deficit is fairer'}. "
+        f"Welfare is a share of the best possible{'; it and the mean deficit average over adversaries' * several}. "
+        "The bound is the paper's guarantee for the potential rule."
+    )
+    if any(row["peak_deficit_ci"] for row in rows):
+        note += f" ± is a 95% interval over {max(row['episodes'] for row in rows)} episodes."
+    if attacked:
+        note += " The worst case is the round of the earliest break found; ≤ marks a search that was not exhaustive."
+    title = scenario_title(rows[0]) + ("" if ending else f", {rows[0]['rounds']:,} rounds")
+    result = [Table(title, headings, lines, note, left=(0, 2) if several else (0,))]
+    if several:
+        cells = {(row["policy"], row["adversary"]): _measure(row, measure) for row in rows}
+        lines = [
+            [policy, *(cells.get((policy, name), "failed") for name in adversaries)] for policy in policies
+        ]
+        result.append(Table(f"{words.capitalize()} against each adversary", ["policy", *adversaries], lines))
+    return result

@@ -1,0 +1,74 @@
+"""Finished cells on disk, one JSON file each, so that a stopped sweep resumes."""
+
+import hashlib
+import json
+import math
+import os
+from pathlib import Path
+
+from fairgym.files import read_versioned, write_whole
+from fairgym_experiments.cell import Cell, Row
+from fairgym_experiments.output import to_json
+
+FORMAT, VERSION = "fairgym-cell", 1
+
+
+def _digest(*contents: bytes) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in contents)).hexdigest()
+
+
+def _recipe(cell: Cell) -> Row:
+    """All that a cell's row depends on. Data and trained policies count by their content."""
+    arguments = dict(cell.arguments)
+    if stream := arguments.pop("data", None):
+        offer = b"" if stream.on_offer is None else stream.on_offer.tobytes()
+        arguments["data"] = _digest(repr(stream.values.shape).encode(), stream.values.tobytes(), offer)
+    recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
+    recipe |= {
+        "shield": cell.shield,
+        "budget": cell.budget,
+        "worst_case": cell.worst_case,
+        "policy_name": cell.policy,
+    }
+    if isinstance(cell.policy, str | os.PathLike) and (path := Path(cell.policy)).exists():
+        files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
+        recipe |= {"policy_name": str(path), "weights": _digest(*(file.read_bytes() for file in files))}
+    try:
+        return json.loads(json.dumps(recipe))
+    except TypeError:
+        raise ValueError(
+            "A stored sweep needs plain arguments, so that it can tell its cells apart. "
+            "Name your own policy or adversary as module:attribute, or leave `out` out."
+        ) from None
+
+
+class Store:
+    def __init__(self, folder: str | os.PathLike[str], cells: list[Cell]) -> None:
+        self._recipes = [_recipe(cell) for cell in cells]
+        names = (_digest(json.dumps(recipe, sort_keys=True).encode())[:24] for recipe in self._recipes)
+        self._paths = [Path(folder) / f"{name}.json" for name in names]
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ValueError(
+                f"The folder {folder} cannot be made: {error.strerror}. Choose another."
+            ) from None
+
+    def load(self, index: int) -> Row | None:
+        path = self._paths[index]
+        if not path.exists():
+            return None
+        cure = "Delete it, and its cell is played again."
+        stored = read_versioned(path, FORMAT, VERSION, cure)
+        row = stored.get("row")
+        if stored.get("recipe") != self._recipes[index] or stored.get("sha256") != _digest(
+            to_json(row).encode()
+        ):
+            raise ValueError(f"{path} was changed after it was written. {cure}")
+        assert isinstance(row, dict)
+        curve = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row["curve"]]
+        return row | {"bound": math.inf if row["bound"] is None else row["bound"], "curve": curve}
+
+    def save(self, index: int, row: Row) -> None:
+        stored = {"format": FORMAT, "version": VERSION, "recipe": self._recipes[index], "row": row}
+        write_whole(self._paths[index], to_json(stored | {"sha256": _digest(to_json(row).encode())}))

@@ -1,0 +1,23 @@
+"""Gymnasium environments for perpetual online fairness. Importing this package registers them."""
+
+from fairgym.adversaries.situation import Situation
+from fairgym.data import Stream, load_stream
+from fairgym.envs.registry import register_built_in as _register_built_in
+from fairgym.envs.registry import register_game
+from fairgym.envs.shield import Shield
+from fairgym.games.custom import CustomGame
+from fairgym.memory import TargetLengths
+from fairgym.rewards import Transition
+
+__all__ = [
+    "CustomGame",
+    "Shield",
+    "Situation",
+    "Stream",
+    "TargetLengths",
+    "Transition",
+    "load_stream",
+    "register_game",
+]
+
+_register_built_in()

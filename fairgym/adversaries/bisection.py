@@ -1,0 +1,55 @@
+"""The adversary that forces classical EFc with c ≥ ⌈T/n⌉.
+
+Its values are powers (T + 1)^(−e), which soon leave floating point, so it works on the exponents e.
+"""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from fairgym.adversaries.situation import Situation
+from fairgym.checks import whole_number
+from fairgym.jit import Array
+
+ENVIRONMENT_HORIZON = 5  # at 6 the smallest value, 7^(−63), is 0 in a float32 observation
+EXACT_HORIZON = 20  # a value then has over a million digits
+
+
+def bisection_exponents(n_agents: int, horizon: int, recipients: Sequence[int]) -> list[list[int]]:
+    """[round][agent]: the exponents of the items given to `recipients`, and of the next one if any."""
+    n_agents, horizon = whole_number("n_agents", n_agents, 2), whole_number("horizon", horizon, 1)
+    whole_number("The number of recipients", len(recipients), 0, horizon)
+    rounds = [[2 ** (horizon - 1)] * n_agents]
+    for t, recipient in enumerate(recipients[: horizon - 1]):
+        whole_number("A recipient", recipient, 0, n_agents - 1)
+        step = 2 ** (horizon - 2 - t)
+        rounds.append([e - step if i == recipient else e + step for i, e in enumerate(rounds[-1])])
+    return rounds
+
+
+def bisection_values(n_agents: int, horizon: int, recipients: Sequence[int]) -> list[list[Fraction]]:
+    """The same rounds as exact values, ready for an audit."""
+    whole_number("The horizon of exact bisection values", horizon, 1, EXACT_HORIZON)
+    exponents = bisection_exponents(n_agents, horizon, recipients)
+    return [[Fraction(1, (horizon + 1) ** e) for e in row] for row in exponents]
+
+
+class Bisection:
+    def __init__(self, horizon: float) -> None:
+        if horizon > ENVIRONMENT_HORIZON:
+            raise ValueError(
+                f"The values of the bisection adversary vanish in floating point at horizon {horizon}. Use a "
+                f"horizon of at most {ENVIRONMENT_HORIZON}, or fairgym.audit.bisection_values for exact ones."
+            )
+        self.horizon = int(horizon)
+        self.recipients: list[int] = []
+
+    def __call__(self, situation: Situation) -> Array:
+        n = len(situation.gaps)
+        if situation.round >= self.horizon:
+            return np.zeros(n)
+        last = situation.last_action
+        self.recipients = [] if last is None else [*self.recipients[: situation.round - 1], last]
+        exponents = bisection_exponents(n, self.horizon, self.recipients)[-1]
+        return (self.horizon + 1.0) ** -np.array(exponents)

@@ -1,0 +1,143 @@
+"""Rounds to replay, with their names."""
+
+import collections
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fairgym import limits
+from fairgym.checks import known_name
+from fairgym.games.base import VALUE_CURE, refuse_values
+from fairgym.jit import Array
+
+
+class Stream:
+    """`values` is [rounds, agents] for items, or [rounds, outcomes, agents] for public decisions.
+
+    `agents`, `outcomes` and `rounds` are lists of names; items have no outcomes. `on_offer` is
+    [rounds, outcomes], or None for items. An outcome that is not on offer is worth 0 to everyone.
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        agents: Sequence[str] | None = None,
+        *,
+        outcomes: Sequence[str] | None = None,
+        rounds: Sequence[str] | None = None,
+        on_offer: Any = None,
+        source: str = "the data",
+    ) -> None:
+        self.source = source
+        self.values = _table(values, source)
+        shape = self.values.shape
+        self.agents = _names("agents", agents, shape[-1], source)
+        self.outcomes = _names("outcomes", outcomes, shape[1] if len(shape) == 3 else 0, source)
+        self._rounds = None if rounds is None else _names("rounds", rounds, shape[0], source)
+        refuse_values(
+            ~(self.values >= 0) | (self.values > limits.VALUE), self.values, self.locate, VALUE_CURE
+        )
+        self.on_offer: Array | None = None
+        if self.outcomes:
+            offer = np.ones(shape[:2], dtype=bool) if on_offer is None else np.array(on_offer, dtype=bool)
+            if offer.shape != shape[:2] or not offer.any(axis=1).all():
+                raise ValueError(
+                    f"on_offer must have shape {shape[:2]}, and offer an outcome in every round."
+                )
+            self.on_offer = offer
+            self.values[~offer] = 0
+
+    def __repr__(self) -> str:
+        return f"Stream({' × '.join(map(str, self.values.shape))} from {self.source})"
+
+    @property
+    def rounds(self) -> list[str]:
+        return self._rounds or [str(t + 1) for t in range(len(self.values))]
+
+    def locate(self, index: tuple[int, ...]) -> str:
+        """Words for the place of one value."""
+        label = f" ({self._rounds[index[0]]!r})" if self._rounds else ""
+        outcome = f" for outcome {self.outcomes[index[1]]!r}" if self.outcomes else ""
+        return (
+            f"In {self.source}, the value of agent {self.agents[index[-1]]!r}{outcome} "
+            f"in round {index[0] + 1}{label}"
+        )
+
+    def as_items(self) -> "Stream":
+        """The stream as an item game reads it: each outcome on offer is one item."""
+        if self.on_offer is None:
+            return self
+        rounds = self.rounds
+        labels = [f"{rounds[t]} / {self.outcomes[k]}" for t, k in np.argwhere(self.on_offer)]
+        return Stream(self.values[self.on_offer], self.agents, rounds=labels, source=self.source)
+
+    def keep(self, agents: Sequence[str] | None) -> "Stream":
+        if agents is None:
+            return self
+        kept = pick_agents(self.agents, agents, self.source)
+        return Stream(
+            self.values[..., kept],
+            [self.agents[i] for i in kept],
+            outcomes=self.outcomes,
+            rounds=self._rounds,
+            on_offer=self.on_offer,
+            source=self.source,
+        )
+
+
+def pick_agents(names: list[str], wanted: Sequence[str] | None, source: str) -> list[int]:
+    """The indices of the wanted agents. Letter case matters only where it tells two names apart."""
+    if wanted is None:
+        return list(range(len(names)))
+    exact = {name: i for i, name in enumerate(names)}
+    folded = collections.defaultdict(list)
+    for name in names:
+        folded[name.casefold()].append(name)
+    picked = []
+    for name in (str(name).strip() for name in wanted):
+        alike = folded[name.casefold()]
+        if alike.count(name) > 1:
+            raise ValueError(f"{source} names the agent {name!r} twice. Give each agent her own name.")
+        picked.append(exact[alike[0] if len(alike) == 1 else known_name(f"agent in {source}:", name, names)])
+    return picked
+
+
+def check_cells(cells: int, source: str) -> None:
+    if cells > limits.STREAM_CELLS:
+        raise ValueError(
+            f"{source} makes a table of {cells:,} values, above the limit of {limits.STREAM_CELLS:,}. "
+            "Keep fewer agents or rounds."
+        )
+
+
+def _table(values: Any, source: str) -> Array:
+    shapes = "rounds × agents, or rounds × outcomes × agents"
+    try:
+        array = np.asarray(values)
+        check = array.size <= limits.STREAM_CELLS and array.dtype.kind in "biufO"
+        array = np.array(array, dtype=float, order="C") if check else array
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{source} is ragged, or not all numbers. Give a full table of {shapes}.") from None
+    check_cells(array.size, source)
+    if array.size == 0:
+        raise ValueError(f"{source} is empty. Give at least one round, as a table of {shapes}.")
+    if array.dtype != float or array.ndim not in (2, 3):
+        raise ValueError(f"{source} has shape {array.shape} and type {array.dtype}. Give numbers, {shapes}.")
+    if array.shape[-1] < 2:
+        raise ValueError(
+            f"{source} has one agent, and fairness needs at least two. Give values for more agents."
+        )
+    return array
+
+
+def _names(kind: str, names: Sequence[str] | None, count: int, source: str) -> list[str]:
+    names = [str(name) for name in (range(count) if names is None else names)]
+    if len(names) != count:
+        raise ValueError(
+            f"{source} has {count} {kind}, but {len(names)} names for them. Give one name for each."
+        )
+    if kind != "rounds" and len(set(names)) < count:
+        twice = collections.Counter(names).most_common(1)[0][0]
+        raise ValueError(f"Among the {kind} of {source}, the name {twice!r} comes twice. Name each one once.")
+    return names

@@ -1,0 +1,62 @@
+"""The environment ids."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from fairgym.checks import import_attribute, known_name, names_attribute
+from fairgym.games import GAMES
+from fairgym.games.custom import CustomGame
+
+_SINGLE = "fairgym.envs.single:FairEnv"
+# The environments check their own order of calls and arguments, so they go without Gymnasium's wrappers.
+_BARE: dict[str, Any] = {"order_enforce": False, "disable_env_checker": True}
+
+
+def _register(env_id: str, game: Any) -> None:
+    gym.register(
+        env_id,
+        _SINGLE,
+        vector_entry_point="fairgym.envs.vector:FairVectorEnv",
+        kwargs={"game": game},
+        **_BARE,
+    )
+
+
+def register_built_in() -> None:
+    for name in GAMES:
+        _register(f"fairgym/{name}-v0", name)
+
+
+def _checked(game: Any) -> type[CustomGame]:
+    if not (isinstance(game, type) and issubclass(game, CustomGame)):
+        raise ValueError(f"Pass a subclass of fairgym.CustomGame, the class itself, not {game!r}.")
+    return game
+
+
+def register_game(game: type[CustomGame], env_id: str | None = None) -> str:
+    """Register a `CustomGame` subclass, single and vector, and return its id.
+
+    The id defaults to "custom/<class name>-v0".
+    """
+    _checked(game)
+    env_id = env_id or f"custom/{game.__name__}-v0"
+    if env_id.startswith("fairgym/"):
+        raise ValueError(f"Ids under fairgym/ are kept for the built-in games. Use 'custom/{env_id[8:]}'.")
+    gym.registry.pop(env_id, None)  # a notebook defines the class anew each time its cell runs
+    _register(env_id, game)
+    return env_id
+
+
+def game_of(name: str) -> Any:
+    """The game behind an environment id, a short name such as "Proportional", or "module:Class"."""
+    games = {
+        env_id: spec.kwargs["game"] for env_id, spec in gym.registry.items() if spec.entry_point == _SINGLE
+    }
+    name = name.removeprefix("fairgym:")
+    if name in games:
+        return games[name]
+    if names_attribute(name):
+        return _checked(import_attribute(name))
+    short = {gym.spec(env_id).name: game for env_id, game in games.items()}
+    return short[known_name("environment", name, short)]

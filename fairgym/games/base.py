@@ -1,0 +1,176 @@
+"""What every game provides. The defaults are those of a game in which one agent receives an item."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from fairgym import limits
+from fairgym.jit import Array, kernel, methods, part
+from fairgym.layout import clip
+
+Blocks = dict[str, tuple[int, ...]]
+
+
+@part
+def ratio(gap: float, scale: float) -> float:
+    """The signed deficit as it is observed; x/0 is 0."""
+    return clip(gap / scale) if scale > 0 else 0.0
+
+
+class Arithmetic(NamedTuple):
+    """A game's compiled half. Every array is flat, and belongs to one environment.
+
+    `gaps` and `scale` have `size` entries. Gaps are stored times `unit`, so that whole values
+    give whole numbers and sums stay exact. `values` is the waiting round, of `width` entries.
+    """
+
+    n_agents: int
+    n_actions: int
+    size: int
+    width: int
+    unit: float
+    value_set: Array
+
+    def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
+        """Move gaps and scale, in place, by this round."""
+        raise NotImplementedError
+
+    def observe(
+        self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array
+    ) -> None:
+        """Write the game's own blocks of the observation."""
+        raise NotImplementedError
+
+    def foresee(self, observation: Array, base: Array, after: Array) -> None:
+        """Read the next signed deficits: action a gives `base`, with `after[a]` at `Game.touched[a]`."""
+        raise NotImplementedError
+
+    def observed_gap(self, observation: Array, requirement: int) -> float:
+        return observation[self.size + self.n_agents + requirement]
+
+    def relieve(self, observation: Array, requirement: int) -> int:
+        """The action that the owner of a requirement likes best."""
+        return requirement // (self.size // self.n_agents)
+
+    def favourite(self, observation: Array, agent: int) -> int:
+        return agent
+
+    def offered(self, observation: Array, action: int) -> bool:
+        return True
+
+    def worth(self, values: Array, action: int, agent: int) -> float:
+        """What an action delivers to one agent."""
+        return values[agent] if action == agent else 0.0
+
+    def best_worth(self, values: Array, agent: int) -> float:
+        return values[agent]
+
+    def delivered(self, values: Array, action: int) -> float:
+        """What an action delivers to all agents together."""
+        return values[action]
+
+    def admit(self, values: Array, whole_table: bool) -> None:
+        """Make a legal round from numbers in [0, 1]: one for each agent, or a whole table of them."""
+
+
+methods(
+    Arithmetic,
+    *("settle", "observe", "foresee", "observed_gap", "relieve", "favourite", "offered"),
+    *("worth", "best_worth", "delivered", "admit"),
+)
+
+
+class Game:
+    """A game's description: its sizes, its observation blocks and the values that it takes.
+
+    In the paper's symbols, `n_requirements` is m, `n_references` is n and `sigma2` is σ².
+    """
+
+    options: ClassVar[tuple[str, ...]] = ()
+    first_scale = 0.0
+    largest_value = limits.VALUE
+    sigma2 = 1.0
+    items = True  # a round is one item and the action its recipient, as opposed to a table of outcomes
+    compiled = True
+    arithmetic: Arithmetic
+
+    def __init__(self, n_agents: int) -> None:
+        self.name = type(self).__name__
+        self.n_agents = self.n_actions = self.n_references = self.n_requirements = n_agents
+        self.round_shape: tuple[int, ...] = (n_agents,)
+
+    def blocks(self) -> Blocks:
+        """The shapes of the game's own blocks. The first two are `deficits` and `values`."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def touched(self) -> Array:
+        """[actions, count]: the entries of `deficits` in which each action differs from the base."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def tracked(self) -> Array:
+        """[m]: the entries of `deficits` that are requirements."""
+        return np.arange(self.n_requirements)
+
+    def requirement_names(self, agents: list[str]) -> list[str]:
+        return agents
+
+    def action_names(self, agents: list[str]) -> list[str]:
+        return agents if self.items else [str(action) for action in range(self.n_actions)]
+
+    def welfares(self, values: Array) -> Array:
+        """[B, actions]: what each action delivers in all, for flat rounds or `values` blocks [B, …]."""
+        return values[:, : self.n_agents]
+
+    def reference_actions(self, values: Array) -> Array:
+        """[n]: the reference actions of local balance, for a flat round."""
+        return np.arange(self.n_agents)
+
+    def bind(self, function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
+        """`function`, ready to run on this game with arguments like `args`."""
+        return kernel(function, *args)
+
+    def _arithmetic(self, kind: type[Arithmetic], unit: float = 1.0, value_set: Any = ()) -> Arithmetic:
+        blocks = self.blocks()
+        width = math.prod(blocks["values"]) + math.prod(blocks.get("on_offer", (0,)))
+        size = math.prod(blocks["deficits"])
+        return kind(self.n_agents, self.n_actions, size, width, float(unit), np.array(value_set, dtype=float))
+
+    def flatten(self, values: Array, on_offer: Array | None = None) -> Array:
+        """Checked rounds [T, …] as the engine holds them, [T, width]."""
+        if values.shape[1:] != self.round_shape:
+            raise ValueError(
+                f"A round of {self.name} has shape {self.round_shape} here, not {values.shape[1:]}. "
+                "Give one value for each agent" + ("." if self.items else " and outcome.")
+            )
+        return values.reshape(len(values), -1)
+
+    def legal(self, values: Array, locate: Callable[[tuple[int, ...]], str]) -> Array:
+        """`values`, if the game takes them all. `locate` names the place of an index."""
+        refuse_values(~(values >= 0) | (values > limits.VALUE), values, locate, VALUE_CURE)
+        cure = (
+            f"{self.name} takes no value above {self.largest_value:g}. "
+            "Scale the values down, or use an unbounded game."
+        )
+        refuse_values(values > self.largest_value, values, locate, cure)
+        return values
+
+    def from_unit(self, numbers: Array) -> Array:
+        """The flat round made from numbers in [0, 1], as the built-in adversaries make theirs."""
+        values = np.zeros(self.arithmetic.width)
+        values[: numbers.size] = numbers.ravel()
+        self.arithmetic.admit(values, numbers.ndim == 2)
+        return values
+
+
+VALUE_CURE = f"Values must be finite and not negative: give a number from 0 to {limits.VALUE:g}."
+
+
+def refuse_values(bad: Array, values: Array, locate: Callable[[tuple[int, ...]], str], cure: str) -> None:
+    if bad.any():
+        index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+        raise ValueError(f"{locate(index)} is {values[index]:.12g}. {cure}")

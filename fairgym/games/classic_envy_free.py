@@ -1,0 +1,107 @@
+"""Classical EFc over a known set of values: envy in the count of items worth at least each threshold."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fairgym import limits
+from fairgym.checks import whole_number
+from fairgym.games.base import Arithmetic, Blocks, refuse_values
+from fairgym.games.envy_free import PairGame
+from fairgym.jit import Array, part
+from fairgym.layout import clip
+
+
+@part
+def _nearest(value_set: Array, value: float) -> int:
+    """The index of the nearest member of a sorted set; halfway goes down."""
+    low, high = 0, len(value_set) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if value - value_set[middle] <= value_set[middle + 1] - value:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+class ClassicArithmetic(Arithmetic):
+    def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
+        n, levels = self.n_agents, len(self.value_set)
+        reached = _nearest(self.value_set, values[action]) + 1
+        for other in range(n):
+            if other != action:
+                for level in range(reached):
+                    gaps[(action * n + other) * levels + level] -= 1
+                for level in range(_nearest(self.value_set, values[other]) + 1):
+                    gaps[(other * n + action) * levels + level] += 1
+
+    def observe(
+        self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array
+    ) -> None:
+        for q in range(self.size):
+            out[q] = gaps[q]
+        for i in range(self.n_agents):
+            out[self.size + i] = clip(values[i])
+            out[self.size + self.n_agents + i] = _nearest(self.value_set, values[i])
+
+    def foresee(self, observation: Array, base: Array, after: Array) -> None:
+        n, size, levels = self.n_agents, self.size, len(self.value_set)
+        memory = size + 3 * n
+        for q in range(size):
+            base[q] = np.float64(observation[memory]) * observation[q]
+            if len(observation) > memory + 2:
+                base[q] -= observation[memory + 2 + q]
+        for action in range(n):
+            for k in range(n - 1):
+                other = k + (k >= action)
+                for level in range(levels):
+                    eased = base[(action * n + other) * levels + level]
+                    worsened = base[(other * n + action) * levels + level]
+                    after[action, k * levels + level] = eased - int(level <= observation[size + n + action])
+                    after[action, (n - 1 + k) * levels + level] = worsened + int(
+                        level <= observation[size + n + other]
+                    )
+
+    def observed_gap(self, observation: Array, requirement: int) -> float:
+        return observation[requirement]
+
+    def admit(self, values: Array, whole_table: bool) -> None:
+        for i in range(self.n_agents):
+            values[i] = self.value_set[_nearest(self.value_set, values[i] * self.value_set[-1])]
+
+
+class ClassicEnvyFree(PairGame):
+    """With full memory, no deficit above c implies classical EF⌈c⌉."""
+
+    options = ("value_set",)
+    first_scale = 1.0
+
+    def __init__(self, n_agents: int, value_set: Any = (0, 0.25, 0.5, 0.75, 1)) -> None:
+        try:
+            whole_number("The size of value_set", len(value_set), 1, limits.VALUE_SET)
+            members = np.unique([float(value) for value in value_set])
+        except TypeError:
+            raise ValueError(f"value_set must be a list of numbers, not {value_set!r}.") from None
+        super().__init__(n_agents, len(members))
+        self.value_set = super().legal(members, lambda _: "A member of value_set")
+        self.arithmetic = self._arithmetic(ClassicArithmetic, value_set=members)
+
+    def blocks(self) -> Blocks:
+        n = self.n_agents
+        return {"deficits": (n, n, self.levels), "values": (n,), "level": (n,)}
+
+    def requirement_names(self, agents: list[str]) -> list[str]:
+        return [
+            f"{pair} ≥ {value:g}" for pair in super().requirement_names(agents) for value in self.value_set
+        ]
+
+    def legal(self, values: Array, locate: Callable[[tuple[int, ...]], str]) -> Array:
+        members = self.value_set
+        values = super().legal(values, locate)
+        snapped = members[np.searchsorted((members[1:] + members[:-1]) / 2, values)]
+        shown = ", ".join(f"{value:g}" for value in members[:12]) + ", …" * (len(members) > 12)
+        cure = f"That is outside the value set ({shown}). Give a value_set that holds every value."
+        refuse_values(np.abs(snapped - values) > 1e-9 * members[-1], values, locate, cure)
+        return snapped

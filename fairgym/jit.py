@@ -1,0 +1,81 @@
+"""How plain Python functions become cached machine code.
+
+A *part* is a function that kernels call. It stays callable from Python, which is how a user's
+own NumPy game runs through the same loop. A *kernel* is a part compiled for one tuple of argument
+types. Neither allocates, so Numba's reference counting is off.
+"""
+
+import functools
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import overload_method, register_jitable
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_PART_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_kernels: dict[Any, Callable[..., Any]] = {}
+_lock = threading.Lock()
+
+
+def part(function: Function) -> Function:
+    """Let kernels call `function`."""
+    register_jitable(**_PART_OPTIONS)(function)
+    return function
+
+
+def methods(base: type, *names: str) -> None:
+    """Let kernels call these methods on a named tuple, picking the override of its subclass."""
+
+    def register(name: str) -> None:
+        @overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=_PART_OPTIONS)
+        @functools.wraps(getattr(base, name))
+        def choose(self: Any, *args: Any) -> Any:
+            return getattr(self.instance_class, name) if issubclass(self.instance_class, base) else None
+
+    for name in names:
+        register(name)
+
+
+def kernel(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
+    """Compile `function` for arguments typed like `args`.
+
+    The result skips Numba's type check, so later calls must pass the same dtypes, dimensions and
+    contiguity.
+    """
+    signature = tuple(numba.typeof(arg) for arg in args)
+    with _lock:
+        if (function, signature) not in _kernels:
+            _kernels[function, signature] = _compile(function, signature)
+        return _kernels[function, signature]
+
+
+def _compile(function: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
+    # Numba notices edits only in a kernel's own file, and processes that cache two signatures under
+    # one name can swap their files. A name made from all sources and the signature cures both.
+    packages = sorted({"fairgym", function.__module__.partition(".")[0]})
+    identity = "".join(map(_fingerprint, packages)) + str(signature)
+    copy = FunctionType(function.__code__, function.__globals__, function.__name__)
+    copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+    try:
+        return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(copy).compile(signature)
+    except (RuntimeError, OSError):  # no folder can hold the cache
+        return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(copy).compile(signature)
+
+
+@functools.cache
+def _fingerprint(package: str) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__import__(package).__path__[0]).rglob("*.py")):
+        source = path.read_bytes()
+        if b"@part" in source or b"Arithmetic" in source:  # only such files hold compiled code
+            digest.update(source)
+    return digest.hexdigest()

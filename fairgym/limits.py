@@ -1,0 +1,12 @@
+"""The sizes past which fairgym refuses a problem, before it allocates anything."""
+
+AGENTS = 100_000
+OUTCOMES = 100_000
+VALUE_SET = 100_000
+WINDOW = 10_000_000
+BATCH = 1_000_000
+P = 1e9
+VALUE = 1e250  # sums of such values over any run stay finite in float64
+ENGINE_BYTES = 4 * 2**30
+FILE_BYTES = 256 * 2**20
+STREAM_CELLS = 100_000_000
