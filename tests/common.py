@@ -1,0 +1,51 @@
+"""What many test modules need."""
+
+import gymnasium as gym
+import numpy as np
+
+import fairgym  # noqa: F401
+
+GAMES = [
+    "Proportional",
+    "PublicDecision",
+    "EnvyFree",
+    "ClassicEnvyFree",
+    "BoundedProportional",
+    "BoundedEnvyFree",
+]
+IDS = [env_id for env_id in gym.registry if env_id.removeprefix("fairgym/").removesuffix("-v0") in GAMES]
+DISCOUNTED = ["full", "geometric:0.75", "polynomial:0.5", "logarithmic"]
+MEMORIES = [*DISCOUNTED, "window:3"]
+ADVERSARIES = ["lower-bound", "pressure", "mixed", "uniform", "identical", "skewed", "sparse"]
+
+
+def make(game, **arguments):
+    return gym.make(f"fairgym/{game}-v0", **arguments)
+
+
+def make_vec(game, n_envs, **arguments):
+    return gym.make_vec(f"fairgym/{game}-v0", n_envs, **arguments)
+
+
+def random_data(game, seed, rounds=14, n=3, k=4):
+    """Quarters, with many ties and zeros, and of growing size where the game allows it."""
+    rng = np.random.default_rng(seed)
+    values = rng.integers(0, 5, (rounds, k, n) if game == "PublicDecision" else (rounds, n)) / 4
+    if game in ("Proportional", "PublicDecision", "EnvyFree"):
+        values = (values.T * rng.integers(1, 2 + np.arange(rounds))).T
+    return values
+
+
+def play(env, policy, seed=0):
+    """Yields (observation, action, reward, info) for each round of one episode."""
+    observation, _ = env.reset(seed=seed)
+    state, ended = None, False
+    while not ended:
+        action, state = policy.predict(observation, state)
+        after, reward, terminated, truncated, info = env.step(action)
+        yield observation, int(action), reward, info
+        observation, ended = after, terminated or truncated
+
+
+def actions_of(env, policy, seed=0):
+    return [action for _, action, _, _ in play(env, policy, seed)]

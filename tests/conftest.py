@@ -1,0 +1,60 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from fairgym_experiments.cli import main
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the suite runs one process a core
+os.environ["MPLBACKEND"] = "agg"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=30,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def real_data():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the real data is not in ../shared/data")
+    return folder
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    def refused(self, *words):
+        """Whether this was a user's mistake, reported in one message with these words."""
+        assert self.status == 2 and self.out == "" and "Traceback" not in self.err, self
+        return all(word in self.err for word in words) or pytest.fail(self.err)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the real command in this process: cli("compare --seed 1", "--data", path)."""
+
+    def run(line, *words):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([*line.split(), *map(str, words)])
+        return Run(stop.value.code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Installs fairgym with every extra into .venv, and runs the linters and the tests.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+[ -x .venv/bin/python ] || python3 -m venv .venv
+export PATH="$PWD/.venv/bin:$PATH"
+pip install --quiet torch==2.13.0  # first, or pip may pick a far larger CUDA build
+pip install --quiet --editable '.[dev]'
+
+ruff check .
+ruff format --check .
+mypy
+lint-imports --no-cache
+pytest --quiet --numprocesses auto --maxprocesses 4 "$@"

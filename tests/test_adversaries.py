@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+import reference
+from common import ADVERSARIES, GAMES, actions_of, make, make_vec, play
+
+from fairgym_agents import make_policy
+
+
+def rounds_of(game, adversary, horizon=400, seed=0, **arguments):
+    env = make(game, adversary=adversary, horizon=horizon, **arguments)
+    steps = play(env, make_policy("round-robin", env), seed)
+    return np.array([env.unwrapped.layout.split(observation)["values"] for observation, *_ in steps])
+
+
+@pytest.mark.parametrize(
+    ("adversary", "expected"), [("lower-bound", [67, 303, 79, 383]), ("pressure", [11, 28, 17, 46])]
+)
+def test_break_rounds_of_the_potential_rule(adversary, expected):
+    envs = [
+        make("BoundedProportional", adversary=adversary, n_agents=n, slack=c, horizon=999)
+        for n in (2, 4)
+        for c in (1, 2)
+    ]
+    assert [len(actions_of(env, make_policy("potential", env))) for env in envs] == expected
+
+
+@pytest.mark.parametrize("adversary", ["lower-bound", "pressure"])
+@pytest.mark.parametrize("memory", ["full", "geometric:0.95", "window:12"])
+@pytest.mark.parametrize("game", GAMES)
+def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
+    env, n, level, history = make(game, adversary=adversary, memory=memory, n_agents=3), 3, 1, []
+    observation = env.reset(seed=0)[0]
+    for action in [0] * 11 + [1, 2, 1, 0]:
+        d = np.array(reference.signed_deficits("BoundedProportional", n, memory, history), dtype=float)
+        level += d.max() > level + 1e-9
+        if adversary == "lower-bound":
+            x = (2 * level - d) / (3 * level - d)
+        else:
+            x = (
+                np.ones(n)
+                if (level - d < 1 / n - 1e-9).sum() > 1
+                else (level - d + 0.5) / (level - d + 0.5).max()
+            )
+        if game == "ClassicEnvyFree":
+            x = np.ceil(4 * x - 0.5 - 1e-12) / 4
+        values = env.unwrapped.layout.split(observation)["values"]
+        np.testing.assert_allclose(values, np.diag(x) if game == "PublicDecision" else x, rtol=1e-6)
+        history.append((x, action))
+        observation = env.step(action)[0]
+    assert level > 1
+
+
+def test_random_adversaries_have_their_distributions():
+    uniform, skewed, sparse, identical = (
+        rounds_of("Proportional", name, 4000, n_agents=3)
+        for name in ("uniform", "skewed", "sparse", "identical")
+    )
+    np.testing.assert_allclose(np.quantile(uniform, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.02)
+    np.testing.assert_allclose(np.corrcoef(uniform.T), np.eye(3), atol=0.05)
+    np.testing.assert_allclose(skewed.max(axis=0), [0.2, 0.6, 1], atol=0.005)
+    np.testing.assert_allclose([(sparse > 0).mean(), sparse[sparse > 0].mean()], [0.25, 0.5], atol=0.02)
+    assert not np.ptp(identical, axis=1).any() and identical.std() == pytest.approx(12**-0.5, abs=0.01)
+
+
+def test_public_rounds_put_an_agents_value_on_her_own_outcome_or_fill_the_table():
+    shape = {"n_agents": 3, "n_outcomes": 2}
+    assert ((rounds_of("PublicDecision", "identical", **shape) > 0) == [[1, 0, 1], [0, 1, 0]]).all()
+    assert rounds_of("PublicDecision", "uniform", **shape).all()
+
+
+@pytest.mark.parametrize("adversary", ADVERSARIES)
+def test_generated_values_snap_to_the_value_set(adversary):
+    assert {10, 7} & set(rounds_of("ClassicEnvyFree", adversary, value_set=[10, 0, 7]).ravel())
+    assert set(rounds_of("ClassicEnvyFree", adversary, value_set=[10, 0, 7]).ravel()) <= {0, 7, 10}
+
+
+def test_mixed_draws_each_of_its_four_kinds():
+    env = make_vec("Proportional", 2000)
+    first = env.layout.split(env.reset(seed=0)[0])["values"]
+    lower_bound, pressure = (first == np.float32(2 / 3)).all(axis=1), (first == 1).all(axis=1)
+    skewed = np.ptp(first, axis=1) > 0
+    np.testing.assert_allclose([lower_bound.mean(), pressure.mean(), skewed.mean()], 0.25, atol=0.03)
+
+
+class Spiteful:
+    """Worth most to whoever received last, for as long as the episode has lasted."""
+
+    def reset(self):
+        self.calls = 0
+
+    def __call__(self, situation):
+        assert self.calls == situation.round
+        self.calls += 1
+        values = situation.rng.integers(0, 3, situation.shape) / 4
+        values[..., situation.last_action or 0] = 1
+        return values
+
+
+@pytest.mark.parametrize("game", GAMES)
+def test_a_users_adversary_adapts_and_repeats(game):
+    rounds = rounds_of(game, Spiteful(), 9, seed=4)
+    np.testing.assert_array_equal(rounds, rounds_of(game, Spiteful(), 9, seed=4))
+    assert (rounds != rounds_of(game, Spiteful(), 9, seed=5)).any()
+    if game != "PublicDecision":
+        assert rounds.argmax(axis=1).tolist() == [0, 0, 1, 2, 3, 0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("round-robin-trap", [(1, 1), (0.01, 0.01), (1, 1), (0.01, 0.01), (1, 1)]),
+        ("maxmin-trap:0.5", [(1, 1), (1, 0.5), (1, 0.5), (1, 0.5), (1, 0.5)]),
+        ("greedy-trap", [(1, 1), (1, 0.01), (1, 0.01), (0.01, 1), (1, 0.01)]),
+        ("benade-trap", [(1, 0.1), (1, 0.1), (0, 0), (0, 0), (0, 0)]),
+    ],
+)
+def test_traps_are_the_papers_sequences(name, expected):
+    np.testing.assert_array_equal(rounds_of("Proportional", name, 5, n_agents=2), np.float32(expected))
+
+
+def test_bisection_takes_geometric_midpoints():
+    low, high = np.full(3, 6.0**-32), np.ones(3)
+    for t, values in enumerate(rounds_of("EnvyFree", "bisection", 5, n_agents=3)):
+        middle = np.sqrt(low) * np.sqrt(high)
+        np.testing.assert_allclose(values, middle, rtol=1e-6)
+        wins = np.arange(3) == t % 3
+        low, high = np.where(wins, middle, low), np.where(wins, high, middle)

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+import scipy.stats
+from common import make, play
+
+from fairgym_agents import make_policy
+from fairgym_experiments import compare, progress
+
+EUROVISION = (
+    "--agents GB,ES,DE,FR --columns round=year,agent=from_country,outcome=to_country,value=total_points"
+)
+
+
+class First:
+    """A user's policy, which gives everything to agent 0."""
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return np.zeros(len(observation), dtype=int), None
+
+
+class Lost(First):
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return np.full(len(observation), 9), None
+
+
+def test_with_no_flags_it_ranks_eight_rules_by_their_worst_peak(cli):
+    worst = {}
+    for row in cli("compare --json").json:
+        worst[row["policy"]] = max(worst.get(row["policy"], 0), round(row["peak_deficit"], 9))
+        assert (row["peak_deficit_ci"] is None) == (
+            row["adversary"] in ("lower-bound", "pressure") and row["policy"] != "random"
+        )
+    assert len(worst) == 8 and list(worst.values()) == sorted(worst.values())
+    table = cli("compare").out
+    assert sorted(worst, key=lambda policy: table.index(f"\n{policy} ")) == list(worst)
+    assert all(word in table for word in ("welfare", "bound", "±"))
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"horizon": 100}, {"slack": 1.5, "horizon": 100}, {"slack": 9, "horizon": 5000}]
+)
+def test_rows_equal_a_plain_loop_over_the_same_seeds(arguments):
+    env, episodes = make("Proportional", adversary="uniform", **arguments), []
+    for seed in range(3_000_000, 3_000_005):
+        steps = list(play(env, make_policy("round-robin", env), seed))
+        deficits = [info["max_deficit"] for *_, info in steps]
+        share = sum(info["welfare"] for *_, info in steps) / sum(float(step[0][4:8].max()) for step in steps)
+        episodes.append(
+            [len(steps), max(deficits), np.mean(deficits), deficits[-1], steps[-1][3]["bound"], share]
+        )
+    (row,) = compare(policies=["round-robin"], adversaries=["uniform"], seed=3, episodes=5, **arguments)
+    names = ["rounds", "peak_deficit", "mean_deficit", "final_deficit", "bound", "welfare"]
+    assert [row[name] for name in names] == pytest.approx(np.mean(episodes, axis=0), rel=1e-6)
+    low, high = scipy.stats.ttest_1samp(np.array(episodes)[:, 1], 0).confidence_interval()
+    assert row["peak_deficit_ci"] == pytest.approx((high - low) / 2)
+
+
+def test_a_row_does_not_depend_on_the_other_policies():
+    alone = compare(policies=["random"], adversaries=["sparse"])
+    assert alone[0] in compare(policies=["nash", "random"], adversaries=["uniform", "sparse"])
+
+
+def test_eurovision(cli, real_data):
+    line = f"compare --json --policies potential,utilitarian,round-robin {EUROVISION} --data"
+    rows = cli(line, real_data / "eurovision_finals.csv").json
+    measured = [
+        (row["policy"], row["rounds"], round(row["peak_deficit"], 4), round(row["welfare"], 4))
+        for row in rows
+    ]
+    assert measured == [
+        ("potential", 1359, 0.2917, 0.9992),
+        ("utilitarian", 1359, 0.5, 1),
+        ("round-robin", 1359, 5.625, 0.4832),
+    ]
+    rows = cli(line, real_data / "eurovision_finals.csv", "--env", "PublicDecision").json
+    assert [(row["rounds"], round(row["peak_deficit"], 4)) for row in rows[:2]] == [(65, 0.0833), (65, 0.25)]
+
+
+def test_a_users_policy_and_adversary_by_name(cli):
+    (row,) = cli("compare --json --policies test_compare:First --adversaries test_adversaries:Spiteful").json
+    assert row["final_deficit"] > 10
+    assert cli("compare --policies test_compare:Lost").refused("from 0 to 3")
+
+
+def test_an_infinite_bound_is_null(cli):
+    assert (
+        cli("compare --json --policies nash --adversaries sparse --memory window:3").json[0]["bound"] is None
+    )
+
+
+def test_progress_goes_to_standard_error(cli, monkeypatch):
+    monkeypatch.setattr(progress, "LOG_EVERY", 0)
+    run = cli("compare --json --policies nash --adversaries sparse")
+    assert "nash against sparse" in run.err and len(run.json) == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("compar", "Did you mean 'compare'"),
+        ("compare --policies potental", "Did you mean 'potential'"),
+        ("compare --adversaries unifrom", "Did you mean 'uniform'"),
+        ("compare --env proportinal", "Did you mean 'Proportional'"),
+        ("compare --n-agents 1", "at least 2"),
+        ("compare --n-agents two", "not a valid integer"),
+        ("compare --p 0", "at least 1"),
+        ("compare --seed -1", "at least 0"),
+        ("compare --data nowhere.csv", "no file nowhere.csv"),
+        ("compare --agents a,b", "--data"),
+        ("compare --data x --columns year", "role=name"),
+        ("compare --policies potential,perpetual-pav", "Use PublicDecision"),
+        ("compare --csv no/such/folder.csv", "folder that exists"),
+        ("compare --worst-case", "Give a slack"),
+    ],
+)
+def test_a_mistake_gets_one_message(cli, line, words):
+    assert cli(line).refused(words)

@@ -1,0 +1,222 @@
+"""Every game under every memory, step by step against the reference."""
+
+import numpy as np
+import pytest
+import reference
+from common import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play, random_data
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fairgym
+from fairgym_agents import make_policy
+
+N = 3
+seeds = st.integers(0, 2**32)
+
+
+def floats(numbers):
+    return np.array([float(number) for number in numbers])
+
+
+def tracked(block):
+    return block if block.ndim == 1 else block[~np.eye(N, dtype=bool)].ravel()
+
+
+def close(block, numbers):
+    np.testing.assert_allclose(tracked(block), floats(numbers), rtol=1e-6, atol=1e-9)
+
+
+def check_observation(game, memory, blocks, history, waiting):
+    t, requirements = len(history), reference.requirements(game, N)
+    close(blocks["deficits"], reference.signed_deficits(game, N, memory, history))
+    np.testing.assert_array_equal(blocks["values"], np.array(waiting, dtype=np.float32))
+    assert blocks["last_action"].tolist() == [t > 0 and a == history[-1][1] for a in range(len(waiting))]
+    close(blocks["memory"], [reference.gamma(memory, t), 1 / (1 + reference.length(memory, t))])
+    if "gaps" in blocks:
+        gaps, scale = zip(
+            *(reference.gap_and_scale(game, N, memory, history, q) for q in requirements), strict=True
+        )
+        close(blocks["gaps"], gaps)
+        close(blocks["scale"], scale)
+    if memory == "window:3":
+        oldest = history[-3:-2]
+        close(
+            blocks["leaving"], [reference.gap_and_scale(game, N, "full", oldest, q)[0] for q in requirements]
+        )
+    after = [
+        reference.signed_deficits(game, N, memory, [*history, (waiting, a)]) for a in range(len(waiting))
+    ]
+    if game == "PublicDecision":
+        close(blocks["if_chosen"].ravel(), np.ravel(after))
+    elif game == "ClassicEnvyFree":
+        assert blocks["level"].tolist() == [4 * value for value in waiting]
+    elif "Envy" in game:
+        close(blocks["if_envious_receives"], [after[i][q] for q, (i, _) in enumerate(requirements)])
+        close(blocks["if_envied_receives"], [after[j][q] for q, (_, j) in enumerate(requirements)])
+    else:
+        close(blocks["if_received"], [after[i][i] for i in range(N)])
+        close(blocks["if_missed"], [after[i - 1][i] for i in range(N)])
+
+
+@pytest.mark.parametrize("memory", MEMORIES)
+@pytest.mark.parametrize("game", GAMES)
+def test_every_step_agrees_with_the_reference(game, memory):
+    data = random_data(game, seed=1, rounds=10)
+    env, rounds = make(game, data=data, memory=memory), reference.exact([*data, 0 * data[0]])
+    rng = np.random.default_rng(2)
+    for _ in range(2):  # the second episode must not feel the first
+        observation, history = env.reset()[0], []
+        for t in range(len(data)):
+            check_observation(game, memory, env.unwrapped.layout.split(observation), history, rounds[t])
+            action = int(rng.integers(env.action_space.n))
+            observation, reward, terminated, truncated, info = env.step(action)
+            history.append((rounds[t], action))
+            z = reference.deficits(game, N, memory, history)
+            np.testing.assert_allclose(env.unwrapped.deficits, floats(z), atol=1e-12)
+            assert env.unwrapped.potential == pytest.approx(reference.psi(game, N, z), rel=1e-12)
+            welfare = sum(reference.delivered(game, rounds[t], action))
+            expected = {
+                "max_deficit": max(z),
+                "bound": reference.bound(game, N, memory, t + 1),
+                "welfare": welfare,
+            }
+            assert info == pytest.approx({key: float(value) for key, value in expected.items()}, abs=1e-12)
+            assert (reward, terminated, truncated) == (-info["max_deficit"], False, t + 1 == len(data))
+        check_observation(game, memory, env.unwrapped.layout.split(observation), history, rounds[-1])
+
+
+def test_blocks_come_in_the_documented_order():
+    order = {
+        "Proportional": "deficits values gaps scale if_received if_missed",
+        "PublicDecision": "deficits values gaps scale if_chosen on_offer",
+        "EnvyFree": "deficits values gaps scale if_envious_receives if_envied_receives",
+        "ClassicEnvyFree": "deficits values level",
+    }
+    for game in GAMES:
+        env = make(game, memory="window:2")
+        observation = env.reset(seed=0)[0]
+        blocks = env.unwrapped.layout.split(observation)
+        assert " ".join(blocks) == order[game.removeprefix("Bounded")] + " last_action memory leaving"
+        np.testing.assert_array_equal(
+            np.concatenate([block.ravel() for block in blocks.values()]), observation
+        )
+
+
+@pytest.mark.parametrize("game", GAMES)
+def test_rewards(game):
+    def own(step):
+        return step.previous_deficits.sum() - step.deficits.sum() + step.values.sum() + step.action
+
+    data = random_data(game, seed=3)
+    envs = {name: make(game, data=data, reward=name) for name in ("potential", "welfare", own)}
+    envs["survival"] = make(game, data=data, slack=1)
+    for env in envs.values():
+        env.reset()
+    rounds, history, before, broke = reference.exact(data), [], reference.deficits(game, N, "full", []), False
+    for t, values in enumerate(rounds):
+        history.append((values, 1))
+        z = reference.deficits(game, N, "full", history)
+        steps = {name: env.step(1) for name, env in envs.items()}
+        assert steps["potential"][1] == pytest.approx(
+            reference.psi(game, N, before) - reference.psi(game, N, z), abs=1e-9
+        )
+        assert steps["welfare"][1] == sum(reference.delivered(game, values, 1))
+        assert steps["survival"][1:3] == ((0.0, True) if max(z) > 1 else (1.0, False))
+        assert steps[own][1] == pytest.approx(float(sum(before) - sum(z)) + data[t].sum() + 1)
+        before, broke = z, broke or max(z) > 1
+    assert broke or game == "PublicDecision"
+
+
+def test_a_deficit_must_pass_the_slack_by_more_than_rounding():
+    for value, ends in ((0.5 + 1e-9, False), (0.5 + 1e-8, True)):
+        env = make("BoundedProportional", data=[[value, value]], slack=0.25)
+        env.reset()
+        assert env.step(0)[2] is ends
+
+
+@pytest.mark.parametrize("memory", DISCOUNTED)
+@pytest.mark.parametrize("game", GAMES)
+@given(
+    seed=seeds,
+    n=st.integers(2, 5),
+    adversary=st.sampled_from(["mixed", "sparse"]),
+    p=st.sampled_from([None, 1, 7]),
+)
+def test_the_potential_rule_keeps_its_bound(game, memory, seed, n, adversary, p):
+    env = make(game, n_agents=n, memory=memory, adversary=adversary, p=p, horizon=120)
+    assert all(
+        info["max_deficit"] <= info["bound"] for *_, info in play(env, make_policy("potential", env), seed)
+    )
+
+
+def deficits_along(game, data, actions, memory):
+    env = make(game, data=data, memory=memory)
+    env.reset()
+    return np.array([(env.step(action), env.unwrapped.deficits)[1] for action in actions])
+
+
+@pytest.mark.parametrize("game", ["Proportional", "PublicDecision", "EnvyFree"])
+@given(seed=seeds, memory=st.sampled_from(MEMORIES), exponent=st.floats(-60, 60))
+def test_an_agents_unit_changes_no_deficit(game, seed, memory, exponent):
+    data, actions = random_data(game, seed), np.random.default_rng(seed).integers(N, size=14)
+    rescaled = deficits_along(game, data * [1, 10**exponent, 1], actions, memory)
+    np.testing.assert_allclose(rescaled, deficits_along(game, data, actions, memory), atol=1e-11)
+
+
+@pytest.mark.parametrize("game", GAMES)
+@given(seed=seeds, memory=st.sampled_from(MEMORIES), order=st.permutations(range(N)))
+def test_relabelling_agents_relabels_deficits(game, seed, memory, order):
+    data, actions = random_data(game, seed), np.random.default_rng(seed).integers(N, size=14)
+    moved = actions if game == "PublicDecision" else np.argsort(order)[actions]
+    requirements = reference.requirements(game, N)
+    places = [requirements.index((*(order[i] for i in q[:2]), *q[2:])) for q in requirements]
+    relabelled = deficits_along(game, data[..., order], moved, memory)
+    np.testing.assert_allclose(relabelled, deficits_along(game, data, actions, memory)[:, places], atol=1e-12)
+
+
+@pytest.mark.parametrize("game", GAMES)
+def test_all_zero_values_give_zero_deficits(game):
+    env = make(game, data=np.zeros((5, 3)))
+    for observation, *_ in play(env, make_policy("potential", env)):
+        assert np.isfinite(observation).all()
+        deficits = env.unwrapped.deficits
+        # The threshold 0 counts items, whatever they are worth.
+        assert not (deficits.reshape(-1, 5)[:, 1:] if game == "ClassicEnvyFree" else deficits).any()
+
+
+def test_only_the_observation_is_clipped():
+    env = make("Proportional", data=[[1e200, 1e-200], [1e-200, 1e200], [1e200, 1]])
+    assert env.reset()[0] in env.observation_space
+    for _ in range(3):
+        assert env.step(1)[0] in env.observation_space
+    np.testing.assert_allclose(env.unwrapped.deficits, [1, 0])
+
+
+def test_an_outcome_that_is_not_on_offer_is_worth_nothing():
+    stream = fairgym.Stream(np.ones((2, 3, 2)), on_offer=[[1, 0, 1], [0, 1, 0]])
+    env = make("PublicDecision", data=stream)
+    env.reset()
+    assert env.action_masks().tolist() == [True, False, True]
+    assert env.step(1)[4]["welfare"] == 0
+    assert env.action_masks().tolist() == [False, True, False]
+    items = make("Proportional", data=stream)
+    assert len(actions_of(items, make_policy("nash", items))) == 3
+
+
+@pytest.mark.parametrize("game", GAMES)
+def test_target_lengths_can_be_the_polynomial_memory(game):
+    data, actions = random_data(game, 5), [0, 1, 1, 2] * 3
+    targeted = deficits_along(game, data, actions, fairgym.TargetLengths(lambda t: t**0.5))
+    np.testing.assert_allclose(targeted, deficits_along(game, data, actions, "polynomial:0.5"), atol=1e-12)
+
+
+def test_ten_million_rounds_stay_exact():
+    from fairgym.engine import Engine
+
+    data = np.random.default_rng(0).integers(0, 1000, (10**7, 3), dtype=np.int16)
+    env = make("BoundedProportional", data=data / 1000)
+    engine, policy = Engine(env.unwrapped.settings, 1), make_policy("potential", env)
+    engine.reset([0])
+    actions = np.concatenate([policy.play(engine, np.zeros((1, 0)), 10**6)[-1, :, 0] for _ in range(10)])
+    exact = [(int(data[:, i].sum()) - 3 * int(data[actions == i, i].sum())) / 3000 for i in range(3)]
+    np.testing.assert_allclose(engine.signed_deficits(0), exact, rtol=0, atol=1e-6)
