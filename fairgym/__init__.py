@@ -1,6 +1,8 @@
 """Gymnasium environments for perpetual online fairness. Importing this package registers them."""
 
+from fairgym import audit
 from fairgym.adversaries.situation import Situation
+from fairgym.balance import check_local_balance
 from fairgym.data import Stream, load_stream
 from fairgym.envs.registry import register_built_in as _register_built_in
 from fairgym.envs.registry import register_game
@@ -16,6 +18,8 @@ __all__ = [
     "Stream",
     "TargetLengths",
     "Transition",
+    "audit",
+    "check_local_balance",
     "load_stream",
     "register_game",
 ]

@@ -12,8 +12,8 @@ from fairgym import limits
 from fairgym.adversaries import compiled
 from fairgym.envs.single import FairEnv
 from fairgym.jit import Array
-from fairgym_agents import make_policy
 from fairgym_experiments.play import summarise, traces
+from fairgym_experiments.worst_case import policy_for, worst_case_columns
 
 Row = dict[str, Any]
 MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")
@@ -26,13 +26,6 @@ def interval(samples: Array) -> float | None:
     from scipy.special import stdtrit
 
     return float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(len(samples)))
-
-
-def policy_for(policy: Any, env: FairEnv, seed: int) -> Any:
-    """The policy itself, or the one that it names."""
-    if hasattr(policy, "predict"):
-        return policy
-    return make_policy(policy, env, **({"seed": seed} if policy == "random" else {}))
 
 
 @dataclass(frozen=True)
@@ -75,4 +68,6 @@ class Cell:
         row |= {name: float(getattr(played, name).mean()) for name in (*MEASURES, "bound")}
         row["rounds"] = int(row["rounds"]) if row["rounds"].is_integer() else row["rounds"]
         row |= {f"{name}_ci": interval(getattr(played, name)) for name in MEASURES}
+        if self.worst_case:
+            row |= worst_case_columns(self.prepare()[1], settings, self.seed, on_progress)
         return row | {"slack": settings.slack, "curve": played.curve}

@@ -12,7 +12,7 @@ import click
 from fairgym.checks import MissingExtra, known_name
 from fairgym.envs.viewer import printable
 
-COMMANDS = ("compare",)
+COMMANDS = ("compare", "allocate", "reproduce", "solve", "exploit", "train", "bench")
 
 
 class Commands(click.Group):

@@ -68,6 +68,10 @@ def compare(
         raise ValueError(
             "A worst case is the first round in which a slack breaks. Give a slack, and no data."
         )
+    if worst_case and (shield or budget is not None):
+        raise ValueError(
+            "The search for a worst case does not play behind the shield. Leave one of them out."
+        )
     sources = _sources(adversaries, arguments)
     players = _labelled(
         "policy", policies, lambda policy: hasattr(policy, "predict") or check_policy_name(policy)

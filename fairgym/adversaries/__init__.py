@@ -99,7 +99,7 @@ def make_adversary(
             )
         return OUTSIDE, Writer(Bisection(horizon), in_unit=True)
     if name == "optimal":
-        from fairgym.adversaries.optimal import OptimalAdversary
+        from fairgym.adversaries.optimal import OptimalAdversary  # here, since the loop imports this package
 
         return OUTSIDE, Writer(OptimalAdversary(game, memory, slack), in_unit=True)
     return COMPILED[name], None

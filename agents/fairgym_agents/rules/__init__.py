@@ -6,6 +6,7 @@ from fairgym_agents.policy import Policy
 from fairgym_agents.rules.benade import Benade
 from fairgym_agents.rules.blind import Random, RoundRobin
 from fairgym_agents.rules.deficits import DeficitGreedy, Minmax, PotentialRule
+from fairgym_agents.rules.optimal import Optimal
 from fairgym_agents.rules.perpetual import PerpetualConsensus, PerpetualPav, PerpetualPhragmen
 from fairgym_agents.rules.utilities import MaxminUtility, Nash, Utilitarian
 
@@ -26,4 +27,5 @@ RULES: dict[str, Callable[..., Policy]] = {
     "perpetual-pav": PerpetualPav,
     "perpetual-consensus": PerpetualConsensus,
     "perpetual-phragmen": PerpetualPhragmen,
+    "optimal": Optimal,
 }

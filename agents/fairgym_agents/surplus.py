@@ -1,0 +1,52 @@
+"""Policies for BoundedProportional that rate the state which each recipient would leave."""
+
+import numpy as np
+
+from fairgym.jit import Array
+from fairgym.settings import Settings
+from fairgym.solver.table import check_bounded_game
+from fairgym_agents.policy import OF_THE_GAPS, Policy
+
+TIE = 1e-6  # ratings this close are equal, and the lowest index wins
+_ROUNDING = 2e-7  # of a gap in a float32 observation, as a share of the level
+
+
+class SurplusPolicy(Policy):
+    """Plays to the slack. Without one, and after a break, it plays to the rising level.
+
+    Its state is how far the level has risen, so with a slack it needs none until the break.
+    """
+
+    reads, state_size = OF_THE_GAPS, 1
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(name, settings)
+        check_bounded_game(f"The policy {name}", settings.game, settings.memory)
+        self.slack = settings.slack
+
+    def needs_state(self) -> bool:
+        return self.slack is None
+
+    def rate(self, surplus: Array) -> Array:
+        """[B]: how good the unbroken states δ [B, n] are; at least 0."""
+        raise NotImplementedError
+
+    def rate_gaps(self, gaps: Array, level: Array | float) -> Array:
+        """The same for gaps [B, n]. A broken state rates below all others, and lower the worse it is."""
+        surplus = self.game.n_agents * (level - gaps)
+        least = surplus.min(axis=1)
+        broken = least < -_ROUNDING * self.game.n_agents * np.ravel(level)
+        return np.where(broken, least - 1, self.rate(np.maximum(surplus, 0)))
+
+    def choose(self, observations: Array, memory: Array) -> Array:
+        blocks, n = self.layout.split(observations.astype(float)), self.game.n_agents
+        first = 1.0 if self.slack is None else self.slack
+        # The level starts at max(1, slack), so a slack below 1 first rises to that.
+        highest = blocks["gaps"].max(axis=1, keepdims=True) * (1 - _ROUNDING) - 1e-9
+        needed = np.where(
+            highest > first, np.maximum(max(1, first) + np.ceil(highest - max(1, first)), 1), first
+        )
+        np.maximum(memory, needed - first, out=memory)
+        after = np.where(np.eye(n, dtype=bool), blocks["if_received"][:, None], blocks["if_missed"][:, None])
+        ratings = self.rate_gaps(after.reshape(-1, n), np.repeat(first + memory, n, axis=0)).reshape(-1, n)
+        return (ratings >= ratings.max(axis=1, keepdims=True) - TIE).argmax(axis=1)

@@ -1,0 +1,68 @@
+import math
+import sys
+import textwrap
+
+import click
+
+from fairgym_experiments import pictures
+from fairgym_experiments.claims import CLAIMS
+from fairgym_experiments.claims.tools import Curves
+from fairgym_experiments.commands import flags
+from fairgym_experiments.output import Table, print_table, to_json
+from fairgym_experiments.progress import progress
+
+
+@click.command("reproduce")
+@click.option("--plot", metavar="FILE.png", help="Draw the paper's curves from the measured play.")
+@flags.as_json
+def command(plot: str | None, as_json: bool) -> None:
+    """Check the paper's claims. Exits with 1 if one fails."""
+    if plot:
+        pictures.picture_kind(plot)
+    claims = [(part, claim) for part, own in CLAIMS.items() for claim in own]
+    rows, curves = [], {}
+    with progress("Checking") as report:
+        for done, (part, claim) in enumerate(claims):
+            title = claim.__doc__ or claim.__name__
+            report(done / len(claims), title)
+            finding = claim()
+            row = {"part": part, "claim": title, "expected": finding.expected, "measured": finding.measured}
+            rows.append(row | {"holds": bool(finding.holds)})
+            if finding.curves:
+                curves[title] = finding.curves
+    holding = sum(map(bool, (row["holds"] for row in rows)))
+    if as_json:
+        print(to_json(rows))
+    else:
+        lines = [[*map(str, list(row.values())[:-1]), "yes" if row["holds"] else "NO"] for row in rows]
+        note = f"{holding} of {len(rows)} claims hold."
+        print_table(
+            Table("Perpetual Fully-Online Approximate Fairness", list(rows[0]), lines, note, (0, 1, 2, 3))
+        )
+    if plot:
+        _draw(curves, plot)
+    sys.exit(int(holding < len(rows)))
+
+
+def _draw(panels: dict[str, Curves], path: str) -> None:
+    rows = math.ceil(len(panels) / 3)
+    with pictures.figure(13, 3.1 * rows) as figure:
+        for place, (title, curves) in enumerate(panels.items(), start=1):
+            axes, colour = figure.add_subplot(rows, 3, place), None
+            for label, points in curves.lines.items():
+                if label.startswith("bound"):
+                    axes.plot(*points, "--", color=colour, label="c_t" if len(curves.lines) == 2 else None)
+                else:
+                    colour = axes.plot(*points, "o-" if curves.logarithmic else "-", label=label)[
+                        0
+                    ].get_color()
+            if curves.logarithmic:
+                axes.set(xscale="log", yscale="log")
+                for axis in (axes.xaxis, axes.yaxis):
+                    axis.set_major_formatter("{x:,.0f}")
+                axes.xaxis.set_minor_formatter("")
+                axes.yaxis.set_minor_formatter("{x:.0f}")
+            axes.set(xlabel=curves.x, ylabel=curves.y)
+            axes.set_title(textwrap.fill(title, 48), fontsize=10)
+            axes.legend(fontsize=8)
+        pictures.save(figure, path)

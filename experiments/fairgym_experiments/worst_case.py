@@ -1,0 +1,68 @@
+"""A policy's worst case, alone or beside the best that any policy can do."""
+
+import functools
+from typing import Any
+
+from fairgym.envs.registry import game_of
+from fairgym.envs.single import FairEnv
+from fairgym.games.proportional import BoundedProportional
+from fairgym.memory import FULL
+from fairgym.settings import Settings
+from fairgym.solver import solve
+from fairgym_agents import make_policy
+from fairgym_agents.attacks import Attack, attack
+from fairgym_experiments.progress import progress as show_progress
+
+
+def policy_for(policy: Any, env: FairEnv, seed: int) -> Any:
+    """The policy itself, or the one that it names."""
+    if hasattr(policy, "predict"):
+        return policy
+    return make_policy(policy, env, **({"seed": seed} if policy == "random" else {}))
+
+
+def exploit(
+    policy: Any,
+    env: str = "BoundedProportional",
+    *,
+    slack: float,
+    grid: int = 32,
+    width: int = 256,
+    max_surplus: float | None = None,
+    time_limit: float = 600,
+    seed: int = 0,
+    progress: bool = False,
+    **arguments: Any,
+) -> Attack:
+    """The shortest stream found that breaks `policy`, a name or an object with `predict`.
+
+    Values come from 0, 1/grid, …, 1. `width` is that of the beams. The exhaustive search drops states
+    with a surplus above `max_surplus`, by default 3·slack. Other `arguments` go to the environment,
+    whose horizon is the longest stream tried.
+    """
+    made = FairEnv(game_of(env), slack=slack, **arguments)
+    with show_progress("Searching", progress) as report:
+        return attack(
+            policy_for(policy, made, seed), made.settings, grid, width, max_surplus, time_limit, seed, report
+        )
+
+
+@functools.cache
+def _optimum(n_agents: int, slack: float) -> int | None:
+    if n_agents > 3 or slack > (3 if n_agents == 2 else 1):
+        return None
+    bracket = solve(n_agents, slack, time_limit=3600, max_grid=4096 if n_agents == 2 else 32)
+    return bracket.rounds_max if bracket.rounds_max - bracket.rounds_min <= 1 else None
+
+
+def worst_case_columns(policy: Any, settings: Settings, seed: int, report: Any) -> dict[str, Any]:
+    """What `compare --worst-case` adds to a row. The optimum counts as known where its bracket is one round wide."""
+    found = attack(policy, settings, seed=seed, on_progress=lambda share, step: report(1.0))
+    solvable = isinstance(settings.game, BoundedProportional) and settings.memory.kind == FULL
+    optimum = _optimum(settings.game.n_agents, settings.slack) if solvable else None
+    return {
+        "worst_case": found.rounds,
+        "worst_case_exact": found.exact,
+        "worst_case_optimum": optimum,
+        "worst_case_share": found.rounds / optimum if found.rounds and optimum else None,
+    }

@@ -1,0 +1,127 @@
+"""A search for a state and round that break local balance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fairgym import loop
+from fairgym.checks import real_number, whole_number
+from fairgym.engine import Engine
+from fairgym.games.base import Game
+from fairgym.jit import Array
+from fairgym.settings import settings_of
+
+TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    """After the rounds `history` were settled by `actions`, the round `values` breaks local balance.
+
+    `deficit` is that of `requirement`, with memory's factor on it, and `next_deficits` are what the
+    `reference_actions` make of it. `needed_sigma2` is infinite where no shifts sum to at most 0.
+    """
+
+    history: Array
+    actions: list[int]
+    values: Array
+    requirement: str
+    deficit: float
+    reference_actions: list[int]
+    next_deficits: Array
+    needed_sigma2: float
+    sigma2: float
+
+    def __str__(self) -> str:
+        def shown(numbers: Any) -> str:
+            return np.array2string(np.asarray(numbers), precision=4, separator=", ").replace("\n", "")
+
+        if np.isinf(self.needed_sigma2):
+            reason = "On average it rises, so no shifts can sum to at most 0."
+        else:
+            reason = (
+                f"Shifts that sum to at most 0 need σ² ≥ {self.needed_sigma2:.4g}, but σ² is {self.sigma2:g}."
+            )
+        rounds = zip(self.history, self.actions, strict=True)
+        return "\n".join(
+            [
+                f"Local balance fails in round {len(self.actions) + 1}, for the requirement {self.requirement}.",
+                *(
+                    f"  round {t}: {shown(values)}, action {action}"
+                    for t, (values, action) in enumerate(rounds, 1)
+                ),
+                f"  round {len(self.actions) + 1}: {shown(self.values)}",
+                f"The reference actions {self.reference_actions} take its deficit from {self.deficit:.4g} to "
+                f"{shown(self.next_deficits)}. {reason}",
+            ]
+        )
+
+
+def least_sigma2(deficits: Array, next_deficits: Array) -> Array:
+    """The least ΣΔ² over shifts with z_k ≤ [z + Δ_k]+ and ΣΔ ≤ 0; `next_deficits` is [references, …].
+
+    Each Δ_k has a floor, or none where z_k is 0. The best shifts are max(floor, −μ), for the least
+    μ ≥ 0 that brings their sum to 0.
+    """
+    floors = np.where(next_deficits > TOLERANCE, next_deficits - deficits, -np.inf)
+    ordered = -np.sort(-floors, axis=0)
+    free = np.arange(len(floors) - 1, 0, -1).reshape(-1, *[1] * deficits.ndim)
+    mu = (ordered.cumsum(axis=0)[:-1] / free).max(axis=0, initial=0)
+    return np.where(floors.sum(axis=0) > TOLERANCE, np.inf, (np.maximum(floors, -mu) ** 2).sum(axis=0))
+
+
+def _random_rounds(game: Game, rng: np.random.Generator, count: int) -> Array:
+    """Corners, inner points and rounds valued alike, with sudden changes of size where the game allows."""
+    shape, each = (count, *game.round_shape), (count, *[1] * len(game.round_shape))
+    kind, inner = rng.integers(4, size=each), rng.random(shape)
+    units = np.select([kind == 0, kind == 1], [inner.round(), rng.random(each).round(1)], inner.round(2))
+    if len(members := game.arithmetic.value_set):
+        return members[(units * (len(members) - 1)).round().astype(int)]
+    if game.largest_value < 1e9:
+        return units * game.largest_value
+    return units * 10.0 ** (rng.integers(-2, 3, size=shape) * (kind == 3))
+
+
+def check_local_balance(
+    env: Any, *, episodes: int = 64, rounds: int = 40, seed: int = 0, sigma2: float | None = None
+) -> Imbalance | None:
+    """Play random episodes of `env`'s game under its memory, and return the earliest break found.
+
+    None means that the search found no break, which is evidence and not proof. `sigma2` replaces
+    the game's own σ².
+    """
+    settings = settings_of(env)
+    game, rng = settings.game, np.random.default_rng(whole_number("seed", seed, 0))
+    sigma2 = game.sigma2 if sigma2 is None else real_number("sigma2", sigma2, 0)
+    engine = Engine(settings, whole_number("episodes", episodes, 1), driven=True)
+    engine.reset(range(episodes))
+    leanings = rng.dirichlet(np.full(game.n_actions, 0.5), episodes).cumsum(
+        axis=1
+    )  # unfair play reaches far states
+    history, taken = [], []
+    for _ in range(whole_number("rounds", rounds, 1)):
+        history.append(_random_rounds(game, rng, episodes))
+        engine.offer(game.flatten(history[-1]))
+        references = np.array([game.reference_actions(values) for values in engine.state.values]).T
+        fork = engine.fork(np.tile(np.arange(episodes), len(references)))
+        fork.step(np.ascontiguousarray(references.ravel(), dtype=np.int64))
+        now = engine.deficits() * engine.state.clock[:, [loop.GAMMA]]
+        after = fork.deficits().reshape(len(references), episodes, -1)
+        needed = least_sigma2(now, after)
+        if needed.max() > sigma2 * (1 + TOLERANCE):
+            episode, q = np.unravel_index(needed.argmax(), needed.shape)
+            return Imbalance(
+                history=np.array(history)[:-1, episode],
+                actions=[int(actions[episode]) for actions in taken],
+                values=history[-1][episode],
+                requirement=game.requirement_names(settings.agent_names)[q],
+                deficit=float(now[episode, q]),
+                reference_actions=references[:, episode].tolist(),
+                next_deficits=after[:, episode, q],
+                needed_sigma2=float(needed[episode, q]),
+                sigma2=sigma2,
+            )
+        taken.append((rng.random((episodes, 1)) > leanings[:, :-1]).sum(axis=1))
+        engine.step(taken[-1])
+    return None
