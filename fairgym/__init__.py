@@ -5,7 +5,7 @@ from fairgym.adversaries.situation import Situation
 from fairgym.balance import check_local_balance
 from fairgym.data import Stream, load_stream
 from fairgym.envs.registry import register_built_in as _register_built_in
-from fairgym.envs.registry import register_game
+from fairgym.envs.registry import register_game, two_player
 from fairgym.envs.shield import Shield
 from fairgym.games.custom import CustomGame
 from fairgym.memory import TargetLengths
@@ -22,6 +22,7 @@ __all__ = [
     "check_local_balance",
     "load_stream",
     "register_game",
+    "two_player",
 ]
 
 _register_built_in()

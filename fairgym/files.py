@@ -51,9 +51,16 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 def read_versioned(path: Path, format_name: str, newest: int, cure: str) -> dict[str, Any]:
     """A JSON file that fairgym wrote, in a version that this release knows."""
     try:
-        stored = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is missing or damaged ({error!s:.100}). {cure}") from None
+        return check_versioned(path.read_bytes(), path, format_name, newest, cure)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}. {cure}") from None
+
+
+def check_versioned(text: bytes, path: Path, format_name: str, newest: int, cure: str) -> dict[str, Any]:
+    try:
+        stored = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is damaged ({error!s:.100}). {cure}") from None
     if not isinstance(stored, dict) or stored.get("format") != format_name:
         raise ValueError(f"{path} is no {format_name} file. {cure}")
     if stored.get("version") not in range(1, newest + 1):

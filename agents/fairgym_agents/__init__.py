@@ -1,5 +1,13 @@
-"""Whatever chooses an action: rules and learned policies, all with Stable-Baselines3's `predict`."""
+"""Whatever chooses an action: rules and learned policies, all with Stable-Baselines3's `predict`.
 
-from fairgym_agents.factory import make_policy
+Importing this package registers fairgym/Adversary-v0, in which such a policy is the opponent.
+"""
 
-__all__ = ["make_policy"]
+import gymnasium as _gym
+
+from fairgym_agents.allocator import Allocator
+from fairgym_agents.factory import make_policy, make_sb3_env
+
+__all__ = ["Allocator", "make_policy", "make_sb3_env"]
+
+_gym.register("fairgym/Adversary-v0", "fairgym_agents.adversary_env:AdversaryEnv")

@@ -1,15 +1,16 @@
-"""From a policy's name to the policy."""
+"""From names to policies, and to Stable-Baselines3 environments."""
 
 import inspect
 import os
 from pathlib import Path
 from typing import Any
 
-from fairgym.checks import import_attribute, known_name, names_attribute
+from fairgym.checks import import_attribute, import_extra, known_name, names_attribute, whole_number
+from fairgym.envs.registry import game_of
+from fairgym.envs.vector import FairVectorEnv
 from fairgym.settings import settings_of
+from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.rules import RULES
-
-SHIPPED = ("ppo", "minimax")
 
 
 def make_policy(name: Any, env: Any, **options: Any) -> Any:
@@ -26,9 +27,33 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
         return _users_policy(name, env, options)
     check_policy_name(name)
     _check_options(name, options, [])
-    from fairgym_agents.learned.loading import load_policy
-
     return load_policy(name, settings)
+
+
+def policy_for(policy: Any, env: Any, seed: int) -> Any:
+    """The policy itself, or the one that it names."""
+    if hasattr(policy, "predict"):
+        return policy
+    return make_policy(policy, env, **({"seed": seed} if policy == "random" else {}))
+
+
+def make_sb3_env(
+    env_id: str,
+    n_envs: int,
+    seed: int | None = None,
+    *,
+    shield: bool = False,
+    budget: float | None = None,
+    **kwargs: Any,
+) -> Any:
+    """A native Stable-Baselines3 `VecEnv`, behind the shield if `shield` or a `budget` is given."""
+    import_extra("stable_baselines3", "train")
+    from fairgym_agents.vec_env import FairVecEnv
+
+    envs = FairVecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shield, budget)
+    if seed is not None:
+        envs.seed(whole_number("seed", seed, 0))
+    return envs
 
 
 def check_policy_name(name: Any) -> None:

@@ -12,8 +12,9 @@ from fairgym import limits
 from fairgym.adversaries import compiled
 from fairgym.envs.single import FairEnv
 from fairgym.jit import Array
+from fairgym_agents.factory import policy_for
 from fairgym_experiments.play import summarise, traces
-from fairgym_experiments.worst_case import policy_for, worst_case_columns
+from fairgym_experiments.worst_case import worst_case_columns
 
 Row = dict[str, Any]
 MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")

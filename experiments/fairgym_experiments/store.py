@@ -21,8 +21,7 @@ def _recipe(cell: Cell) -> Row:
     """All that a cell's row depends on. Data and trained policies count by their content."""
     arguments = dict(cell.arguments)
     if stream := arguments.pop("data", None):
-        offer = b"" if stream.on_offer is None else stream.on_offer.tobytes()
-        arguments["data"] = _digest(repr(stream.values.shape).encode(), stream.values.tobytes(), offer)
+        arguments["data"] = stream.digest()
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
     recipe |= {
         "shield": cell.shield,

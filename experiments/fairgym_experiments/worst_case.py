@@ -9,16 +9,9 @@ from fairgym.games.proportional import BoundedProportional
 from fairgym.memory import FULL
 from fairgym.settings import Settings
 from fairgym.solver import solve
-from fairgym_agents import make_policy
 from fairgym_agents.attacks import Attack, attack
+from fairgym_agents.factory import policy_for
 from fairgym_experiments.progress import progress as show_progress
-
-
-def policy_for(policy: Any, env: FairEnv, seed: int) -> Any:
-    """The policy itself, or the one that it names."""
-    if hasattr(policy, "predict"):
-        return policy
-    return make_policy(policy, env, **({"seed": seed} if policy == "random" else {}))
 
 
 def exploit(

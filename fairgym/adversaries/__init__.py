@@ -1,5 +1,6 @@
 """Who writes the next round."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -45,6 +46,10 @@ def _numbers(game: Game, given: Any, origin: str) -> tuple[Array, Callable[[tupl
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):
         values = np.zeros(0)
+    if (
+        values.shape == (math.prod(game.round_shape),) and game.n_actions > 1
+    ):  # a learned adversary's table is flat
+        values = values.reshape(game.round_shape)
     if values.shape not in (game.round_shape, (game.n_agents,)):
         raise ValueError(f"Give numbers of shape {game.round_shape} for {origin}, not {given!r:.200}.")
     return values, lambda index: f"The value of agent {index[-1]} in {origin}"

@@ -1,6 +1,7 @@
 """Rounds to replay, with their names."""
 
 import collections
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -54,6 +55,11 @@ class Stream:
     @property
     def rounds(self) -> list[str]:
         return self._rounds or [str(t + 1) for t in range(len(self.values))]
+
+    def digest(self) -> str:
+        """A checksum of what is played, whatever the names and the file."""
+        offer = b"" if self.on_offer is None else self.on_offer.tobytes()
+        return hashlib.sha256(repr(self.values.shape).encode() + self.values.tobytes() + offer).hexdigest()
 
     def locate(self, index: tuple[int, ...]) -> str:
         """Words for the place of one value."""

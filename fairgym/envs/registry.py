@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from fairgym.checks import import_attribute, known_name, names_attribute
+from fairgym.checks import import_attribute, import_extra, known_name, names_attribute
 from fairgym.games import GAMES
 from fairgym.games.custom import CustomGame
 
@@ -60,3 +60,11 @@ def game_of(name: str) -> Any:
         return _checked(import_attribute(name))
     short = {gym.spec(env_id).name: game for env_id, game in games.items()}
     return short[known_name("environment", name, short)]
+
+
+def two_player(game: str = "BoundedProportional", render_mode: str | None = None, **arguments: Any) -> Any:
+    """The game between "adversary_0" and "allocator_0", as a PettingZoo AEC environment."""
+    import_extra("pettingzoo", "pettingzoo")
+    from fairgym.envs.two_player import TwoPlayerEnv
+
+    return TwoPlayerEnv(game, render_mode, arguments)

@@ -31,6 +31,11 @@ def checked_action(engine: Engine, action: Any) -> int:
     return index
 
 
+def info_of(engine: Engine) -> dict[str, Any]:
+    _, deficit, bound, welfare = engine.state.numbers[:, 0].tolist()
+    return {"max_deficit": deficit, "bound": bound, "welfare": welfare}
+
+
 class FairEnv(gym.Env[Array, Any]):
     """Made by `gym.make`; docs/environments.md lists the arguments."""
 
@@ -54,8 +59,7 @@ class FairEnv(gym.Env[Array, Any]):
         observation = self.engine.reset([seed])[0]
         if self._viewer:
             self._viewer.record()
-        _, deficit, bound, welfare = self.engine.state.numbers[:, 0].tolist()
-        return observation, {"max_deficit": deficit, "bound": bound, "welfare": welfare}
+        return observation, info_of(self.engine)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         engine = self.engine

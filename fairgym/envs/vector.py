@@ -85,8 +85,7 @@ class FairVectorEnv(VectorEnv):
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         engine, mode = self.engine, self.autoreset_mode
-        if not engine.started:
-            raise gym.error.ResetNeeded(NOT_STARTED)
+        self.check_started()
         actions = checked_actions(actions, self.num_envs)
         if mode is AutoresetMode.SAME_STEP:
             observations, final, report, flags = engine.step_and_restart(actions)
@@ -101,9 +100,16 @@ class FairVectorEnv(VectorEnv):
             observations = engine.step(actions, loop.PLAY_OR_RESTART)
             report, flags = engine.state.numbers.copy(), engine.state.flags.copy()
             infos = _infos(report, self._all.copy())
+        self.record()
+        return observations, report[loop.REWARD], flags[loop.TERMINATED], flags[loop.TRUNCATED], infos
+
+    def check_started(self) -> None:
+        if not self.engine.started:
+            raise gym.error.ResetNeeded(NOT_STARTED)
+
+    def record(self) -> None:
         for viewer in self._viewers:
             viewer.record()
-        return observations, report[loop.REWARD], flags[loop.TERMINATED], flags[loop.TRUNCATED], infos
 
     def _final_infos(self, final: Array, report: Array, ended: Array) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, dtype=object)

@@ -126,6 +126,13 @@ class Game:
         """[B, actions]: what each action delivers in all, for flat rounds or `values` blocks [B, …]."""
         return values[:, : self.n_agents]
 
+    def worths(self, values: Array, action: int) -> tuple[Array, Array]:
+        """[agents] twice: what an action delivers in a flat round, and the most that any action would."""
+        game, agents = self.arithmetic, range(self.n_agents)
+        return np.array([game.worth(values, action, i) for i in agents]), np.array(
+            [game.best_worth(values, i) for i in agents]
+        )
+
     def reference_actions(self, values: Array) -> Array:
         """[n]: the reference actions of local balance, for a flat round."""
         return np.arange(self.n_agents)

@@ -39,7 +39,7 @@ def _together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def environment(default: str = "Proportional", lists: bool = False) -> Decorator:
+def environment(default: str | None = "Proportional", lists: bool = False) -> Decorator:
     text, whole = (Listed(), Listed(click.INT)) if lists else (click.STRING, click.INT)
     return _together(
         click.option("--env", type=text, default=default, help="The game, or module:Class for your own."),

@@ -64,5 +64,6 @@ def _draw(panels: dict[str, Curves], path: str) -> None:
                 axes.yaxis.set_minor_formatter("{x:.0f}")
             axes.set(xlabel=curves.x, ylabel=curves.y)
             axes.set_title(textwrap.fill(title, 48), fontsize=10)
-            axes.legend(fontsize=8)
+            axes.set_ylim(top=1.3 * axes.get_ylim()[1])  # room for the legend
+            axes.legend(fontsize=8, loc="upper left")
         pictures.save(figure, path)

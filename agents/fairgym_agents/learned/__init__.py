@@ -1,0 +1,1 @@
+"""Learned policies. Playing one needs only NumPy; training needs the extra `train`."""

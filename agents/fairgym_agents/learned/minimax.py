@@ -1,0 +1,136 @@
+"""Fitted value iteration for BoundedProportional. It never sees the solver's answers.
+
+Each step backs V up on three kinds of states: sampled ones, those of play against the worst items,
+and those through which `exploit`'s beams attack the current policy.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from fairgym.jit import Array
+from fairgym.settings import Settings
+from fairgym_agents.attacks.beam import beam_search
+from fairgym_agents.attacks.guides import guides
+from fairgym_agents.attacks.target import Target, keep_freed_memory
+from fairgym_agents.learned.backup import successors, worst_item
+from fairgym_agents.learned.networks import log_rounds_left, value_layers
+from fairgym_agents.learned.policies import MinimaxPolicy
+from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    steps: int = 1500  # backups
+    hidden: int = 64
+    states: int = 1024  # of each of the three kinds, in one backup
+    updates: int = 24  # for each backup
+    batch: int = 512
+    learning_rate: float = 5e-3  # falls along a cosine
+    largest_slack: float = 5
+    attacked_slacks: tuple[float, ...] = (1, 2)
+    beam_width: int = 24
+    steps_per_checkpoint: int = 50
+
+
+def _network(n: int, hidden: int) -> torch.nn.ParameterDict:
+    weights = torch.nn.ParameterDict()
+    for name, (inputs, outputs) in value_layers(n, hidden).items():
+        sparse = (
+            torch.rand(inputs, outputs) ** 4 * 5 / inputs
+        )  # else all units would start as the same average
+        weights[f"{name}_weight"] = sparse * (2 if name == "first" else 1)
+        weights[f"{name}_bias"] = torch.randn(outputs) * (0 if name == "out" else 0.7)
+    return weights
+
+
+def _sampled(count: int, n: int, largest_slack: float) -> torch.Tensor:
+    """States of all sizes, from even to very uneven."""
+    size = n * largest_slack * torch.rand(count, 1) ** 2 + 0.5
+    return size * (-torch.rand(count, n).clamp(min=1e-6).log()) ** (1.2 * torch.rand(count, 1))
+
+
+def _starts(count: int, n: int, largest_slack: float) -> torch.Tensor:
+    return (n * (0.5 + (largest_slack - 0.5) * torch.rand(count, 1) ** 3)).repeat(1, n)
+
+
+def _attacked(
+    weights: dict[str, Array], n: int, how: Hyperparameters, seed: int
+) -> tuple[torch.Tensor, dict[str, float]]:
+    """The states in the beams of an attack on these weights, and the round of the break at each slack."""
+    rng, seen, lasted = np.random.default_rng(seed), [], {}
+    for slack in how.attacked_slacks:
+        settings = Settings("BoundedProportional", n_agents=n, slack=slack)
+        target = Target(
+            MinimaxPolicy("minimax", settings, weights), settings, int(rng.integers(41, 60)), math.inf
+        )
+        own, *others = guides(target).values()
+        guide = own if rng.random() < 0.5 else others[rng.integers(len(others))]
+        most = round(20 * slack**2)
+        stream = beam_search(
+            target,
+            guide,
+            how.beam_width,
+            most,
+            rng,
+            lambda beam, start=n * slack: seen.append(start - beam.state.gaps),  # type: ignore[misc]
+        )
+        lasted[f"rounds under attack at slack {slack:g}"] = float(most if stream is None else len(stream))
+    return torch.tensor(np.unique(np.vstack(seen), axis=0), dtype=torch.float32), lasted
+
+
+def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
+    """Train up to `how.steps`, and return the weights of V."""
+    keep_freed_memory()
+    torch.manual_seed(run.seed_for(0))
+    network = _network(n, how.hidden)
+    weights, optimizer = dict(network), torch.optim.Adam(network.parameters(), fused=True)
+    playing = _starts(how.states, n, how.largest_slack)
+    attacked = _sampled(how.states, n, 1)
+    if run.tensors:
+        restore_learner(network, optimizer, run.tensors)
+        playing, attacked = torch.tensor(run.tensors["playing"]), torch.tensor(run.tensors["attacked"])
+
+    def log_value(states: torch.Tensor) -> torch.Tensor:
+        return log_rounds_left(torch, weights, states.sort(dim=1).values)
+
+    @torch.no_grad()
+    def value(states: torch.Tensor) -> torch.Tensor:
+        rounds = log_value(states.reshape(-1, n).clamp(min=0)).exp().clamp(min=1).reshape(states.shape[:-1])
+        return rounds * (states.amin(dim=-1) >= 0)
+
+    while run.step < how.steps:
+        torch.manual_seed(run.seed_for(run.step + 1))
+        end = min(run.step + how.steps_per_checkpoint, how.steps)
+        for step in range(run.step, end):
+            optimizer.param_groups[0]["lr"] = how.learning_rate * (
+                0.505 + 0.495 * math.cos(math.pi * step / how.steps)
+            )
+            near = attacked[torch.randint(len(attacked), (how.states,))]
+            near = (near + torch.randn_like(near) * torch.rand(how.states, 1) ** 2 / 2).abs()
+            states = torch.cat([playing, near, _sampled(how.states, n, how.largest_slack)])
+            targets, items = worst_item(value, states, (1 + torch.rand(len(states), 1) / 2) / 6)
+            for rows in torch.randint(len(states), (how.updates, how.batch)):
+                loss = (log_value(states[rows]) - targets[rows].log()).square().mean()
+                optimizer.zero_grad()
+                loss.backward()
+                optimizer.step()
+                for name in value_layers(n, how.hidden):
+                    weights[f"{name}_weight"].data.clamp_(min=0)
+            # The worst item leaves the allocator nearly indifferent, so play follows any recipient who is close.
+            options = successors(playing, items[: how.states])
+            chosen = (value(options) * (1 + 0.1 * torch.rand(how.states, n))).argmax(dim=1)
+            playing = options[torch.arange(how.states), chosen]
+            over = (playing.amin(dim=1) < 0) | (torch.rand(how.states) < 0.005)
+            playing[over] = _starts(int(over.sum()), n, how.largest_slack)
+        found, lasted = _attacked(arrays_of(network), n, how, run.seed_for(end))
+        attacked = torch.cat([found, attacked])[: 8 * how.states]
+        *others, (name, rounds) = lasted.items()
+        run.log(end, name, rounds, loss=loss.item(), **dict(others))
+        run.checkpoint(
+            end,
+            learner_arrays(network, optimizer) | {"playing": playing.numpy(), "attacked": attacked.numpy()},
+        )
+    return arrays_of(network)

@@ -1,0 +1,64 @@
+"""The two networks, as functions of their weights. `xp` is NumPy for play and torch for training."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fairgym_agents.learned.features import N_FEATURES, OFFERED
+
+Weights = Mapping[str, Any]
+Layers = dict[str, tuple[int, int]]  # by name, (inputs, outputs)
+LOG_OFFSETS = (0.1, 1.0, 5.0)
+STEPS = (1, 2, 3)  # V jumps where an agent can afford to miss one more item worth 1
+
+
+def _layer(weights: Weights, name: str, inputs: Any) -> Any:
+    return inputs @ weights[f"{name}_weight"] + weights[f"{name}_bias"]
+
+
+def scorer_layers(hidden: int) -> Layers:
+    return {
+        "own": (N_FEATURES, hidden),
+        "mix": (hidden, hidden),
+        "pool": (2 * hidden, hidden),
+        "out": (hidden, 1),
+    }
+
+
+def score_actions(xp: Any, weights: Weights, features: Any) -> Any:
+    """[B, actions]: one network scores each action, from its own features and a summary of all on offer."""
+    offered = features[..., OFFERED, None]
+    own = xp.tanh(_layer(weights, "own", features))
+    mean, largest = (own * offered).sum(1) / offered.sum(1), xp.amax(own + 2 * (offered - 1), 1)
+    summary = _layer(weights, "pool", xp.concatenate([mean, largest], 1))
+    return _layer(weights, "out", xp.tanh(_layer(weights, "mix", own) + summary[:, None]))[..., 0]
+
+
+def value_layers(n_agents: int, hidden: int) -> Layers:
+    return {
+        "first": ((len(LOG_OFFSETS) + len(STEPS)) * n_agents, hidden),
+        "second": (hidden, hidden),
+        "out": (hidden, 1),
+    }
+
+
+def log_rounds_left(xp: Any, weights: Weights, ordered: Any) -> Any:
+    """[B]: ln V of unbroken states δ [B, n], each sorted, which makes V treat agents alike.
+
+    No weight is negative and every unit rises, so more surplus never lowers V. Half of the units
+    bend up and half bend down, so that V can still take any such shape.
+    """
+    logs = [xp.log((ordered + offset) / (2 + offset)) for offset in LOG_OFFSETS]
+    steps = [(ordered >= step - 1e-5) * 0.5 - 0.25 for step in STEPS]
+    hidden = xp.concatenate(logs + steps, 1)
+    up = xp.arange(len(weights["first_bias"])) % 2 == 0
+    floor, ceiling = xp.where(up, 0.0, -xp.inf), xp.where(up, xp.inf, 0.0)
+    for name in ("first", "second"):
+        hidden = _layer(weights, name, hidden).clip(floor, ceiling)
+    return _layer(weights, "out", hidden)[:, 0]
+
+
+def shapes_of(layers: Layers) -> dict[str, tuple[int, ...]]:
+    shapes: dict[str, tuple[int, ...]] = {}
+    for name, shape in layers.items():
+        shapes |= {f"{name}_weight": shape, f"{name}_bias": shape[1:]}
+    return shapes

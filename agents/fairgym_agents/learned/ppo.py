@@ -1,0 +1,157 @@
+"""PPO and MaskablePPO from Stable-Baselines3, with a policy that treats agents alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.utils import set_random_seed
+from stable_baselines3.common.vec_env import VecNormalize
+
+from fairgym.jit import Array
+from fairgym.settings import Settings
+from fairgym_agents.learned.features import OFFERED, Features
+from fairgym_agents.learned.networks import score_actions, scorer_layers
+from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
+from fairgym_agents.vec_env import FairVecEnv
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    steps: int = 1_000_000
+    hidden: int = 32
+    n_envs: int = 64
+    rollout: int = 64
+    epochs: int = 4
+    learning_rate: float = 3e-3  # falls evenly to 0
+    gamma: float = 0.98
+    gae_lambda: float = 0.9
+    entropy: float = 0.003
+    rollouts_per_checkpoint: int = 4
+
+
+def _scorer(hidden: int, last_gain: float) -> torch.nn.ParameterDict:
+    weights = torch.nn.ParameterDict()
+    for name, shape in scorer_layers(hidden).items():
+        weights[f"{name}_weight"] = torch.nn.init.orthogonal_(
+            torch.empty(shape), last_gain if name == "out" else 1
+        )  # type: ignore[arg-type]
+        weights[f"{name}_bias"] = torch.zeros(shape[1])
+    return weights
+
+
+class Scorers(torch.nn.Module):
+    """Stands where SB3 has its MLP, and gives the logits and the value themselves."""
+
+    def __init__(self, settings: Settings, hidden: int) -> None:
+        super().__init__()
+        self.features, self.latent_dim_pi, self.latent_dim_vf = Features(settings), settings.game.n_actions, 1
+        self.actor, self.critic = _scorer(hidden, 0.01), _scorer(hidden, 1)
+
+    def _describe(self, observations: torch.Tensor) -> torch.Tensor:
+        return torch.from_numpy(self.features(observations.numpy()))
+
+    def _logits(self, features: torch.Tensor) -> torch.Tensor:
+        return score_actions(torch, dict(self.actor), features) + 1e4 * (features[..., OFFERED] - 1)
+
+    def _value(self, features: torch.Tensor) -> torch.Tensor:
+        scores, offered = score_actions(torch, dict(self.critic), features), features[..., OFFERED]
+        return (scores * offered).sum(1, keepdim=True) / offered.sum(1, keepdim=True)
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        features = self._describe(observations)
+        return self._logits(features), self._value(features)
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        return self._logits(self._describe(observations))
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        return self._value(self._describe(observations))
+
+
+class _Symmetric:
+    """Replaces the layers of an SB3 policy by `Scorers`."""
+
+    def __init__(self, *args: Any, settings: Settings, hidden: int, **kwargs: Any) -> None:
+        self._making = settings, hidden
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Any) -> None:
+        self.mlp_extractor: Any = Scorers(*self._making)
+        self.action_net: Any = torch.nn.Identity()
+        self.value_net: Any = torch.nn.Identity()
+        self.optimizer: Any = torch.optim.Adam(
+            self.mlp_extractor.parameters(), lr_schedule(1), eps=1e-5, fused=True
+        )
+
+
+class SymmetricPolicy(_Symmetric, ActorCriticPolicy):
+    pass
+
+
+class MaskableSymmetricPolicy(_Symmetric, MaskableActorCriticPolicy):
+    pass
+
+
+def _live_arrays(model: Any, envs: FairVecEnv, scaled: VecNormalize) -> dict[str, Array]:
+    """The episodes in play, and the running sums that scale rewards. Writing to these restores them."""
+    moments = scaled.ret_rms
+    moments.mean, moments.var, moments.count = map(np.array, (moments.mean, moments.var, moments.count))  # type: ignore[assignment]
+    arrays = envs.engine.state._asdict() | {"returns": scaled.returns, "starts": model._last_episode_starts}
+    return arrays | {
+        "observations": model._last_obs,
+        "mean": moments.mean,
+        "var": moments.var,
+        "count": moments.count,
+    }
+
+
+def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) -> dict[str, Array]:
+    """Train up to `how.steps`, and return the actor's weights."""
+    scaled = VecNormalize(envs, norm_obs=False, gamma=how.gamma)
+    rollout = min(how.rollout, max(2, how.steps // how.n_envs))
+    model: Any = (MaskablePPO if masked else PPO)(
+        MaskableSymmetricPolicy if masked else SymmetricPolicy,  # type: ignore[arg-type]
+        scaled,
+        learning_rate=lambda _: how.learning_rate * (1 - run.step / how.steps),
+        n_steps=rollout,
+        batch_size=how.n_envs * rollout // 4,
+        n_epochs=how.epochs,
+        gamma=how.gamma,
+        gae_lambda=how.gae_lambda,
+        ent_coef=how.entropy,
+        policy_kwargs={"settings": envs.settings, "hidden": how.hidden},
+        seed=run.seed_for(0),
+        device="cpu",
+    )
+    model.set_logger(Logger(None, []))
+    envs.seed(2**40 + run.seed_for(0))  # far from every seed that `compare` plays
+    model.learn(0)  # starts the episodes
+    if run.tensors:
+        restore_learner(model.policy, model.policy.optimizer, run.tensors)
+        if (
+            envs.engine.all_compiled
+        ):  # a Python adversary's own state is not stored, so its episodes start anew
+            for name, array in _live_arrays(model, envs, scaled).items():
+                array[...] = run.tensors[name]
+    while run.step < how.steps:
+        set_random_seed(run.seed_for(run.step))
+        began, rewards = model.num_timesteps, []
+
+        def note_rewards(*_: Any, rewards: list[Array] = rewards) -> bool:
+            rewards.append(scaled.get_original_reward())
+            return True
+
+        stretch = min(how.rollouts_per_checkpoint * rollout * how.n_envs, how.steps - run.step)
+        model.learn(stretch, note_rewards, log_interval=None, reset_num_timesteps=False)
+        step = run.step + model.num_timesteps - began
+        run.log(step, "reward a round", float(np.mean(rewards)), **model.logger.name_to_value)
+        run.checkpoint(
+            step, learner_arrays(model.policy, model.policy.optimizer) | _live_arrays(model, envs, scaled)
+        )
+    return arrays_of(model.policy.mlp_extractor.actor)

@@ -1,0 +1,136 @@
+"""A training run's folder: who may write there, its checkpoint, its logs and its final policy."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from fairgym.files import check_versioned, write_whole
+from fairgym.jit import Array
+from fairgym_agents.learned import saved
+
+FORMAT, VERSION = "fairgym-checkpoint", 1
+CHECKPOINT, LOGS, CURVE, RESULTS = "checkpoint.safetensors", "tensorboard", "curve.png", "results.json"
+
+
+def _checksum(tensors: dict[str, Array]) -> str:
+    return hashlib.sha256(b"".join(tensors[name].tobytes() for name in sorted(tensors))).hexdigest()
+
+
+class Run:
+    """`recipe` is all that decides the result. `step` and `curve` say how far it has come, and
+    `tensors` are those of the checkpoint that it resumes from.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        recipe: dict[str, Any],
+        resume: bool,
+        overwrite: bool,
+        report: Callable[[float, str], None],
+    ) -> None:
+        self.folder, self.recipe, self._report = folder, recipe, report
+        self.step, self.tensors = 0, dict[str, Array]()
+        self.curve: list[tuple[int, float]] = []
+        if resume and overwrite:
+            raise ValueError("resume keeps a run, and overwrite replaces it. Leave one of them out.")
+        if folder.exists() and not folder.is_dir():
+            raise ValueError(f"{folder} is a file. Give a folder for the run.")
+        drafts = list(folder.glob(".*.tmp"))  # what a run that was killed in mid-save left behind
+        if overwrite:
+            shutil.rmtree(folder / LOGS, ignore_errors=True)
+            drafts += [
+                folder / name for name in (saved.DESCRIPTION, saved.TENSORS, CHECKPOINT, CURVE, RESULTS)
+            ]
+        elif (folder / CHECKPOINT).exists() and (resume or not (folder / saved.DESCRIPTION).exists()):
+            self._resume()
+        elif set(folder.glob("*")) - set(drafts):
+            raise ValueError(
+                f"{folder} is not empty{', and has no checkpoint to resume' * resume}. "
+                "Choose another folder, or pass --overwrite to replace the run in it."
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in drafts:
+            path.unlink(missing_ok=True)
+        if not self.tensors:
+            self.checkpoint(0, {})  # marks the folder as this run's, however early it is stopped
+        self._writer = SummaryWriter(str(folder / LOGS), purge_step=self.step + 1)
+
+    def _resume(self) -> None:
+        path, cure = self.folder / CHECKPOINT, "Pass --overwrite to start anew."
+        try:
+            with safetensors.safe_open(path, "numpy") as file:
+                text, tensors = (
+                    file.metadata()["fairgym"],
+                    {name: file.get_tensor(name) for name in file.keys()},
+                )  # noqa: SIM118
+        except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"{path} is damaged ({error!s:.100}). {cure}") from None
+        stored = check_versioned(text.encode(), path, FORMAT, VERSION, cure)
+        if stored.get("sha256") != _checksum(tensors) or not {"recipe", "step", "curve"} <= stored.keys():
+            raise ValueError(f"{path} is damaged (it does not match its checksum). {cure}")
+        for name in sorted(self.recipe.keys() | stored["recipe"].keys()):
+            if self.recipe.get(name) != stored["recipe"].get(name):
+                raise ValueError(
+                    f"{self.folder} holds a run with {name} = {stored['recipe'].get(name)}, not "
+                    f"{self.recipe.get(name)}. Resume it with its own settings, or choose another folder. {cure}"
+                )
+        self.step, self.curve, self.tensors = stored["step"], stored["curve"], tensors
+
+    def seed_for(self, step: int) -> int:
+        """Each stretch between checkpoints has its own seed, so a resumed run equals an unbroken one."""
+        return int(np.random.SeedSequence([self.recipe["seed"], step]).generate_state(1)[0])
+
+    def log(self, step: int, name: str, value: float, **others: float) -> None:
+        """Add a point to the learning curve, and to TensorBoard."""
+        self.curve.append((step, value))
+        for tag, number in {name: value, **others}.items():
+            self._writer.add_scalar(tag, number, step)
+        self._report(min(1.0, step / self.recipe["steps"]), f"{name} {value:.3f}")
+
+    def checkpoint(self, step: int, tensors: dict[str, Array]) -> None:
+        self.step, tensors = step, {name: np.array(tensor, order="C") for name, tensor in tensors.items()}
+        stored = {
+            "format": FORMAT,
+            "version": VERSION,
+            "recipe": self.recipe,
+            "step": step,
+            "curve": self.curve,
+        }
+        metadata = {"fairgym": json.dumps(stored | {"sha256": _checksum(tensors)})}
+        write_whole(self.folder / CHECKPOINT, safetensors.numpy.save(tensors, metadata))
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+def arrays_of(module: torch.nn.Module) -> dict[str, Array]:
+    return {name: tensor.numpy().copy() for name, tensor in module.state_dict().items()}
+
+
+def learner_arrays(module: torch.nn.Module, optimizer: torch.optim.Optimizer) -> dict[str, Array]:
+    arrays = {f"module/{name}": array for name, array in arrays_of(module).items()}
+    for index, moments in optimizer.state_dict()["state"].items():
+        arrays |= {f"optimizer/{index}/{name}": moment.numpy() for name, moment in moments.items()}
+    return arrays
+
+
+def restore_learner(
+    module: torch.nn.Module, optimizer: torch.optim.Optimizer, arrays: dict[str, Array]
+) -> None:
+    module.load_state_dict({name: torch.tensor(arrays[f"module/{name}"]) for name in module.state_dict()})
+    state: dict[int, dict[str, torch.Tensor]] = {}
+    for key, array in arrays.items():
+        if key.startswith("optimizer/"):
+            _, index, name = key.split("/")
+            state.setdefault(int(index), {})[name] = torch.tensor(array)
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": state})

@@ -1,0 +1,42 @@
+import click
+
+from fairgym.checks import known_name, whole_number
+from fairgym.games import GAMES
+from fairgym_experiments import benchmark
+from fairgym_experiments.commands import flags
+from fairgym_experiments.output import Table, print_table, to_json
+from fairgym_experiments.progress import progress
+
+
+@click.command("bench")
+@click.option("--env", type=flags.Listed(), help="The games to measure.  [default: all six]")
+@click.option("--repeats", default=9, help="Turns for each side.")
+@click.option("--scaling", is_flag=True, help="Instead, measure how cost grows with agents and rounds.")
+@flags.as_json
+def command(env: list[str] | None, repeats: int, scaling: bool, as_json: bool) -> None:
+    """Measure speed beside Gymnasium's CartPole."""
+    games, repeats = (
+        [known_name("game", name, GAMES) for name in env or GAMES],
+        whole_number("repeats", repeats, 1),
+    )
+    with progress("Measuring") as report:
+        rows = (
+            benchmark.scaling(repeats, report)
+            if scaling
+            else benchmark.against_cartpole(games, repeats, report)
+        )
+    if as_json:
+        print(to_json(rows))
+        return
+    if scaling:
+        title, left = "The potential rule against lower-bound", (0,)
+        headings = ["game", "agents", "rounds", "ns a round", "ns a requirement", "peak MiB"]
+        line = "{env}|{n_agents:,}|{rounds:,}|{ns_per_round:,.0f}|{ns_per_requirement:.1f}|{peak_mib:.1f}"
+    else:
+        title, left = f"Steps a second, the median of {repeats} turns", (0, 1)  # type: ignore[assignment]
+        headings = ["game", "play", "environments", "fairgym", "CartPole", "ratio", "spread"]
+        line = (
+            "{env}|{mode}|{n_envs:,}|{steps_per_second:,.0f}|{cartpole_steps_per_second:,.0f}|"
+            "{ratio:.1f}×|{ratio_min:.1f} to {ratio_max:.1f}"
+        )
+    print_table(Table(title, headings, [line.format(**row).split("|") for row in rows], left=left))

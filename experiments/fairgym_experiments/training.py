@@ -1,0 +1,117 @@
+"""Train a policy, save it, and compare it with the potential rule on unseen seeds."""
+
+import contextlib
+import dataclasses
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fairgym.checks import import_extra, known_name, whole_number
+from fairgym.data import as_stream
+from fairgym.envs.registry import game_of
+from fairgym.files import write_whole
+from fairgym.settings import Settings
+from fairgym.solver.table import check_bounded_game
+from fairgym_agents import make_sb3_env
+from fairgym_agents.learned.saved import save_policy
+from fairgym_experiments import pictures
+from fairgym_experiments.cell import Row
+from fairgym_experiments.comparison import compare
+from fairgym_experiments.output import to_json
+from fairgym_experiments.progress import progress as show_progress
+
+ALGORITHMS = ("ppo", "maskable-ppo", "minimax")
+
+
+@contextlib.contextmanager
+def _one_thread(torch: Any) -> Iterator[None]:
+    """Networks this small gain nothing from more, and sums then round alike on any number of cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def train(
+    algo: str,
+    out: str | os.PathLike[str],
+    env: str | None = None,
+    *,
+    seed: int = 0,
+    steps: int | None = None,
+    shield: bool = False,
+    budget: float | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+    **arguments: Any,
+) -> list[Row]:
+    """Train into the folder `out`, which then names a policy, and return the closing comparison.
+
+    An unfinished run with the same settings in `out` is resumed. Other `arguments` go to the environment.
+    """
+    minimax = known_name("algorithm", algo, ALGORITHMS) == "minimax"
+    env = env or ("BoundedProportional" if minimax else "Proportional")
+    if arguments.get("data") is not None:
+        arguments["data"] = as_stream(arguments["data"])
+    settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
+    if minimax:
+        check_bounded_game("The minimax learner", settings.game, settings.memory)
+        whole_number("n_agents, for the minimax learner,", settings.game.n_agents, 2, 16)
+    torch = import_extra("torch", "train")
+    for module in ("tensorboard", "sb3_contrib"):
+        import_extra(module, "train")
+    from fairgym_agents.learned import minimax as value_iteration
+    from fairgym_agents.learned import ppo, run
+
+    how: Any = value_iteration.Hyperparameters() if minimax else ppo.Hyperparameters()
+    how = how if steps is None else dataclasses.replace(how, steps=whole_number("steps", steps, 1))
+    envs = None if minimax else make_sb3_env(env, how.n_envs, shield=shield, budget=budget, **arguments)
+    recipe = {"algo": algo, "game": settings.game.name, "seed": seed, "shield": shield, "budget": budget}
+    recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(how)}
+    recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
+    folder = Path(out)
+    with (
+        show_progress("Training", progress) as report,
+        contextlib.closing(run.Run(folder, recipe, resume, overwrite, report)) as training,
+        _one_thread(torch),
+    ):
+        if envs is None:
+            weights = value_iteration.train_minimax(training, settings.game.n_agents, how)
+        else:
+            weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", how)
+    save_policy(folder, recipe, weights)
+    _draw_curve(training.curve, minimax, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
+
+    if settings.stream is None:
+        default = ["pressure", "lower-bound"] if minimax else ["mixed"]
+        arguments["adversaries"] = [arguments.pop("adversary")] if "adversary" in arguments else default
+    players = {algo: folder, "potential": "potential"}
+    rows = compare(
+        env, policies=players, episodes=256, shield=shield, budget=budget, progress=progress, **arguments
+    )
+    write_whole(folder / run.RESULTS, to_json({"format": "fairgym-results", "version": 1, "rows": rows}))
+    return rows
+
+
+def _name_in_recipe(thing: Any) -> Any:
+    if hasattr(thing, "tolist"):
+        return thing.tolist()
+    return thing.digest() if hasattr(thing, "digest") else getattr(thing, "__name__", type(thing).__name__)
+
+
+def _draw_curve(curve: list[tuple[int, float]], minimax: bool, title: str, path: Path) -> None:
+    labels = (
+        ("backups", "rounds under a quick attack, at slack 2")
+        if minimax
+        else ("rounds played", "reward a round")
+    )
+    with pictures.figure(6.4, 4) as figure:
+        axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1], title=title)
+        axes.plot(*zip(*curve, strict=True), marker=".")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        pictures.save(figure, path)

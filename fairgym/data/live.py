@@ -1,0 +1,75 @@
+"""A wide table that arrives line by line. Nothing is read ahead, so each round can be answered at once."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator
+
+from fairgym.data import wide
+from fairgym.data.cells import decimal_mark, read_values
+from fairgym.data.long import is_long
+from fairgym.data.options import Options, option
+from fairgym.data.stream import pick_agents
+from fairgym.data.table import filled_width, fit_row
+from fairgym.data.text import SEP_LINE, Row, find_delimiter, split_rows
+from fairgym.jit import Array
+
+SOURCE = "standard input"
+
+
+class LiveTable:
+    """Reads up to the first row when made. `has_header` says whether that row held names."""
+
+    def __init__(self, lines: Iterable[str], options: Options) -> None:
+        lines, skipped, declared = iter(lines), 0, None
+        for first in lines:
+            if match := SEP_LINE.match(first):
+                declared = match[1]
+            elif first.strip() and not first.startswith("# "):
+                break
+            skipped += 1
+        else:
+            first = ""
+        self._options, self._delimiter = options, options.delimiter or declared or find_delimiter([first])
+        self._rows = split_rows(itertools.chain([first], lines), self._delimiter, SOURCE, skipped)
+        line, row = next(self._rows, (0, ()))
+        if not row:
+            raise ValueError("Standard input is empty. Send one line of values for each round.")
+        if is_long(row, options) or options.agents_in == "rows":
+            raise ValueError(
+                "Standard input takes one line a round, with a column for each agent. Use a file instead."
+            )
+        self.has_header = wide.has_header([row], options, f"{SOURCE}, line {line}")
+        self._header: Row | None = row if self.has_header else None
+        self._width = filled_width(row) if self.has_header else len(row)
+        if not self.has_header:
+            self._rows = itertools.chain([(line, row)], self._rows)
+
+    def __iter__(self) -> Iterator[tuple[list[str], str | None, Array]]:
+        """The agents' names, the round's label if it has one, and its values."""
+        names: list[str] = []
+        for line, row in self._rows:
+            row = fit_row(row, self._width, f"{SOURCE}, line {line}")
+            if not names:
+                labels = wide.count_labels(self._header, [row], self._options)
+                everyone = wide.agent_names(self._header and self._header[: self._width], self._width, labels)
+                kept = pick_agents(everyone, self._options.agents, SOURCE)
+                names = [everyone[agent] for agent in kept]
+
+            def locate(index: int, line: int = line, names: list[str] = names) -> str:
+                return f"{SOURCE}, line {line}, agent {names[index]!r}"
+
+            cells = [row[labels + agent] for agent in kept]
+            if self._options.decimal is None and (mark := decimal_mark(cells, self._delimiter, locate)):
+                self._options = dataclasses.replace(self._options, decimal=mark)
+            label = row[labels - 1].strip() if labels else None
+            yield names, label, read_values(cells, self._delimiter, self._options, locate)
+
+
+def decoded(lines: Iterable[str]) -> Iterator[str]:
+    """The lines of a text stream, with a clear error for bytes that are not in its encoding."""
+    try:
+        yield from lines
+    except UnicodeError:
+        raise ValueError(
+            f"Standard input is not UTF-8. Name its encoding, as in {option('encoding', 'cp1252')}."
+        ) from None

@@ -1,0 +1,69 @@
+"""The zero-sum game between adversary and allocator, as a PettingZoo environment."""
+
+from typing import Any
+
+import gymnasium as gym
+from pettingzoo import AECEnv
+
+from fairgym.envs.duel import Duel
+from fairgym.envs.single import spaces_of
+from fairgym.envs.viewer import METADATA
+from fairgym.jit import Array
+
+ADVERSARY, ALLOCATOR = "adversary_0", "allocator_0"
+
+
+class TwoPlayerEnv(AECEnv[str, Array, Any]):
+    metadata = {**METADATA, "name": "fairgym_two_player_v0", "is_parallelizable": False}  # noqa: RUF012
+
+    def __init__(self, game: str, render_mode: str | None, arguments: dict[str, Any]) -> None:
+        super().__init__()
+        self._duel, self.render_mode = Duel(game, render_mode, arguments), render_mode
+        self.settings, self.layout = self._duel.settings, self._duel.settings.layout
+        self.possible_agents = [ADVERSARY, ALLOCATOR]
+        observations, actions = spaces_of(self.settings)
+        self.observation_spaces = {ADVERSARY: self._duel.situation_space, ALLOCATOR: observations}
+        self.action_spaces = {ADVERSARY: self._duel.round_space, ALLOCATOR: actions}
+
+    def observation_space(self, agent: str) -> gym.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gym.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        """The game holds no chance, so the seed changes nothing."""
+        self.agents, self.agent_selection = list(self.possible_agents), ADVERSARY
+        self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
+        self._report(0.0, False, False, self._duel.reset())
+
+    def observe(self, agent: str) -> Array:
+        return self._duel.situation() if agent == ADVERSARY else self._duel.engine.observe()[0]
+
+    def step(self, action: Any) -> None:
+        if not getattr(self, "agents", None):
+            raise gym.error.ResetNeeded("No episode is in play. Call reset() first.")
+        agent = self.agent_selection
+        if self.terminations[agent] or self.truncations[agent]:
+            self._was_dead_step(action)
+            return
+        if agent == ADVERSARY:
+            self._duel.write(action)
+            self._clear_rewards()
+        else:
+            self._report(*self._duel.settle(action))
+        self._cumulative_rewards[agent] = 0.0
+        self._accumulate_rewards()
+        self.agent_selection = ALLOCATOR if agent == ADVERSARY else ADVERSARY
+
+    def _report(self, reward: float, terminated: bool, truncated: bool, info: dict[str, Any]) -> None:
+        self.rewards = {ADVERSARY: 0.0 - reward, ALLOCATOR: reward}
+        self.terminations = dict.fromkeys(self.agents, terminated)
+        self.truncations = dict.fromkeys(self.agents, truncated)
+        self.infos = {agent: dict(info) for agent in self.agents}
+
+    def render(self) -> Any:
+        return self._duel.render()
+
+    def close(self) -> None:
+        self._duel.close()

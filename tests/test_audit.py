@@ -1,0 +1,88 @@
+"""The audits against brute force."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from fairgym import audit
+
+values = st.sampled_from([Fraction(k, 10) for k in (0, 0, 1, 2, 3, 7, 30)])
+allocations = st.integers(2, 3).flatmap(
+    lambda n: st.lists(st.tuples(st.tuples(*[values] * n), st.integers(0, n - 1)), min_size=1, max_size=7)
+)
+vectors = st.lists(values, min_size=4, max_size=4)
+
+
+def least_c(is_fair):
+    return next(c for c in itertools.count() if is_fair(c))
+
+
+def best_subset(worths, c):
+    return max(sum(subset) for size in range(c + 1) for subset in itertools.combinations(worths, size))
+
+
+@settings(max_examples=200)
+@given(allocations)
+@example([((Fraction(0), Fraction(0)), 0)] * 3)
+def test_classical_audits(allocation):
+    items, recipients = zip(*allocation, strict=True)
+    agents = range(len(items[0]))
+
+    def held(i, owners):
+        return [item[i] for item, owner in allocation if owner in owners]
+
+    def proportional(c):
+        share = [sum(held(i, agents)) / len(agents) for i in agents]
+        return all(sum(held(i, [i])) + best_subset(held(i, set(agents) - {i}), c) >= share[i] for i in agents)
+
+    def envy_free(c):
+        pairs = itertools.permutations(agents, 2)
+        return all(sum(held(i, [i])) >= sum(held(i, [j])) - best_subset(held(i, [j]), c) for i, j in pairs)
+
+    for given_items in (items, np.array(items, dtype=float)):
+        assert audit.classical_prop(given_items, np.array(recipients)) == least_c(proportional)
+        assert audit.classical_ef(given_items, recipients) == least_c(envy_free)
+
+
+@given(vectors, vectors)
+@example([Fraction(0)] * 4, [Fraction(0)] * 4)
+def test_tail_sums_and_gini(z, other):
+    assert audit.tail_sums(z) == [best_subset(z, k) for k in range(1, 5)]
+    assert audit.lorenz_dominates(z, other) == all(
+        best_subset(z, k) <= best_subset(other, k) for k in range(1, 5)
+    )
+    differences = sum(abs(a - b) for a in z for b in z)
+    assert audit.gini_mean_difference(z) == differences / 16
+    assert audit.gini(z) == (differences / (8 * sum(z)) if any(z) else 0)
+    assert audit.gini(np.array(z, dtype=float)) == pytest.approx(float(audit.gini(z)))
+
+
+def test_bisection_values_are_exact_geometric_midpoints():
+    horizon, recipients = 12, [0, 1, 1, 2, 0, 0, 2, 1, 0, 1, 2, 2]
+    low, high = [Fraction(1, 13**2**horizon)] * 3, [1] * 3
+    for item, recipient in zip(audit.bisection_values(3, horizon, recipients), recipients, strict=True):
+        for i, value in enumerate(item):
+            assert value**2 == low[i] * high[i]
+            (low if i == recipient else high)[i] = value
+    assert audit.bisection_exponents(2, 100, [1])[1] == [2**99 + 2**98, 2**98]
+
+
+@pytest.mark.parametrize(
+    ("items", "recipients"),
+    [
+        ([[1, -1]], [0]),
+        ([[1, math.nan]], [0]),
+        ([[1, 1]], [2]),
+        ([[1, 1]], []),
+        ([[1, 1], [1]], [0, 0]),
+        ([1, 1], [0, 0]),
+    ],
+)
+def test_bad_allocations(items, recipients):
+    with pytest.raises(ValueError, match=r"Give|must be|Use"):
+        audit.classical_ef(items, recipients)

@@ -1,0 +1,48 @@
+"""Start-up in awkward places, and the benchmark."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+
+import fairgym
+from fairgym_experiments import benchmark
+
+
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    # A file in the place of each folder stops even a superuser.
+    package = shutil.copytree(
+        Path(fairgym.__file__).parent, tmp_path / "fairgym", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for place in [*(path.parent / "__pycache__" for path in package.rglob("__init__.py")), tmp_path / "home"]:
+        place.touch()
+    variables = {name: value for name, value in os.environ.items() if "CACHE" not in name} | {
+        "HOME": str(tmp_path / "home")
+    }
+    script = "import gymnasium, fairgym; e = gymnasium.make('fairgym/Proportional-v0'); e.reset(); e.step(0); print(fairgym.__file__)"
+    run = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=variables,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert run.stdout.startswith(str(package)) and not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_users_own_compiled_named_tuples_are_left_alone():
+    import collections
+
+    pair = collections.namedtuple("pair", "settle worth")
+    assert numba.njit(lambda given: given.settle + given.worth)(pair(1, 2)) == 3
+
+
+def test_bench_reports_each_case(cli, monkeypatch):
+    monkeypatch.setattr(benchmark, "STREAM_ROUNDS", 100)
+    rows = cli("bench --json --env Proportional --repeats 2").json
+    assert [row["n_envs"] for row in rows] == [1, 64, 1024, 1]
+    assert all(0 < row["ratio_min"] <= row["ratio"] <= row["ratio_max"] for row in rows)

@@ -1,0 +1,117 @@
+"""The shipped policies."""
+
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from common import GAMES, actions_of, make, play, random_data
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fairgym import Shield
+from fairgym.solver import losing_sets
+from fairgym_agents import make_policy
+from fairgym_agents.learned.backup import worst_item
+from fairgym_experiments import compare, exploit
+
+
+@pytest.mark.parametrize("game", GAMES)
+@given(seed=st.integers(0, 999), order=st.permutations(range(5)), shuffle=st.permutations(range(3)))
+def test_relabelling_relabels_the_scores_of_ppo(game, seed, order, shuffle):
+    data, public = random_data(game, seed, n=5, k=3), game == "PublicDecision"
+    moved = np.array(shuffle if public else order)
+    env, relabelled = make(game, data=data), make(game, data=(data[:, moved] if public else data)[..., order])
+    policy, seen = make_policy("ppo", env), [env.reset()[0], relabelled.reset()[0]]
+    for action in np.random.default_rng(seed).integers(3, size=10):
+        scores = policy.scores(np.array(seen))
+        np.testing.assert_allclose(scores[1], scores[0][moved], atol=1e-4)
+        seen = [env.step(action)[0], relabelled.step(np.argsort(moved)[action])[0]]
+
+
+@pytest.mark.parametrize(
+    ("game", "n", "share"),
+    [("Proportional", 4, 0.8), ("Proportional", 8, 1), *((game, 4, 1) for game in GAMES[1:])],
+)
+def test_shipped_ppo_beats_the_rule_against_the_default_adversary(game, n, share):
+    rows = compare(
+        game, policies=["ppo", "potential"], adversaries=["mixed"], n_agents=n, episodes=64, seed=9
+    )
+    mean = {row["policy"]: row["mean_deficit"] for row in rows}
+    assert mean["ppo"] <= share * mean["potential"]
+
+
+@pytest.mark.parametrize("grid", [32, 23])
+@pytest.mark.parametrize(("slack", "least"), [(1, 9), (2, 36), (3, 70)])
+def test_shipped_minimax_holds_with_two_agents(slack, least, grid):
+    found = exploit("minimax", n_agents=2, slack=slack, grid=grid, width=1)
+    assert found.exact and found.rounds >= least
+
+
+@pytest.mark.parametrize(("slack", "least"), [(1, 12), (2, 35)])
+def test_shipped_minimax_holds_with_four_agents_against_a_narrow_beam(slack, least):
+    assert exploit("minimax", slack=slack, width=16).rounds >= least
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_the_learned_value_is_monotone_and_treats_agents_alike(n):
+    policy, rng = make_policy("minimax", make("BoundedProportional", n_agents=n)), np.random.default_rng(0)
+    states = rng.exponential(4, (500, n))
+    np.testing.assert_allclose(policy.rate(rng.permuted(states, axis=1)), policy.rate(states))
+    assert (policy.rate(states + rng.random((500, n)) ** 4) >= policy.rate(states)).all()
+
+
+def test_the_backup_of_the_exact_value_is_the_exact_value():
+    sets = [torch.tensor(np.array(points, dtype=float)) for points in losing_sets(2, 7)]
+
+    def value(states):
+        return sum(~(points > states[..., None, :]).all(dim=-1).any(dim=-1) for points in sets).float()
+
+    states = torch.tensor(list(itertools.product(np.arange(0.11, 1.6, 0.13), repeat=2)), dtype=torch.float32)
+    backed_up, _ = worst_item(value, states, torch.full((len(states), 1), 0.2))
+    assert (backed_up >= value(states)).all() and (backed_up == value(states)).float().mean() > 0.8
+
+
+@pytest.mark.parametrize("slack", [None, 0.5, 1.5])
+def test_minimax_plays_to_the_rising_level(slack):
+    env = make("BoundedProportional", n_agents=3, slack=slack, adversary="pressure")
+    policy, observation, state = make_policy("minimax", env), env.reset()[0], None
+    level = slack or 1
+    for t in range(120):
+        action, state = policy.predict(observation, state)
+        assert (
+            action
+            == make_policy("minimax", make("BoundedProportional", n_agents=3, slack=level)).predict(
+                observation
+            )[0]
+        )
+        observation, *_, info = env.step(action if t % 30 > 8 else 0)  # past a break too
+        if info["max_deficit"] > level + 1e-9:
+            level = 1 if level < 1 and info["max_deficit"] <= 1 + 1e-9 else max(level, 1) + 1
+    assert level > 2
+
+
+def test_minimax_needs_its_state_only_without_a_slack():
+    env = Shield(make("BoundedProportional"))
+    steps = list(play(env, make_policy("minimax", env)))
+    assert all(info["max_deficit"] <= info["bound"] for *_, info in steps)
+    with pytest.raises(ValueError, match="no state in mid-episode"):
+        make_policy("minimax", env).predict(steps[1][0])
+    assert len(actions_of(env, make_policy("minimax", env))) == 256
+
+
+@pytest.mark.parametrize(
+    ("game", "arguments", "words"),
+    [
+        ("Proportional", {}, "BoundedProportional with full memory only"),
+        ("BoundedProportional", {"memory": "logarithmic"}, "full memory only"),
+        (
+            "BoundedProportional",
+            {"n_agents": 5},
+            "fairgym train --algo minimax --env BoundedProportional --n-agents 5",
+        ),
+    ],
+)
+def test_minimax_refuses_a_game_that_it_does_not_fit(game, arguments, words):
+    with pytest.raises(ValueError, match=words):
+        make_policy("minimax", make(game, **arguments))

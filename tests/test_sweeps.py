@@ -1,0 +1,91 @@
+"""One sweep gives the same rows wherever it runs. Ray stays on 127.0.0.1."""
+
+import json
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from fairgym_agents import make_policy
+from fairgym_experiments import CellsFailed, compare, ray_cluster
+
+SWEEP = {
+    "env": ["Proportional", "EnvyFree"],
+    "n_agents": [2, 3],
+    "memory": ["full", "window:4"],
+    "seed": [0, 1],
+    "adversaries": ["mixed"],
+    "policies": ["random", "test_sweeps:fragile"],
+    "horizon": 20,
+    "episodes": 3,
+}
+
+
+def fragile(env):
+    """The potential rule. It counts its cells, and kills the first worker that finds the trap armed."""
+    folder = Path(os.environ["SWEEP_FOLDER"])
+    with (folder / "played").open("a") as file:
+        file.write("x")
+    try:
+        (folder / "armed").unlink()
+    except FileNotFoundError:
+        return make_policy("potential", env)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def deadly(env):
+    if env.unwrapped.action_space.n == 3:
+        os._exit(1)
+    return make_policy("potential", env)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("SWEEP_FOLDER", str(tmp_path))
+    return tmp_path
+
+
+def check_a_killed_worker_and_a_resume(folder, **placing):
+    serial = compare(**SWEEP)
+    assert len(serial) == 32
+    (folder / "armed").touch()
+    assert compare(**SWEEP, **placing, out=folder / "cells") == serial and not (folder / "armed").exists()
+    stored = [path for path in (folder / "cells").iterdir() if "fragile" in path.read_text()]
+    for path in stored[:3]:
+        path.unlink()
+    (folder / "played").unlink()
+    assert compare(**SWEEP, **placing, out=folder / "cells") == serial
+    assert (folder / "played").read_text() == "xxx"
+
+
+def test_local_processes(folder):
+    check_a_killed_worker_and_a_resume(folder, jobs=2)
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::FutureWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_a_local_ray_cluster(folder):
+    with ray_cluster("local") as ray:
+        assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
+        assert ray.get(ray.remote(lambda: os.environ["HOME"]).remote()) == str(Path.home())
+        check_a_killed_worker_and_a_resume(folder, ray="local")
+
+
+def test_a_failing_cell_loses_no_other(cli):
+    run = cli("compare --json --policies nash --adversaries greedy-trap --n-agents 2,3")
+    assert run.status == 1 and [row["n_agents"] for row in json.loads(run.out)] == [2]
+    assert "1 of 2 cells failed" in run.err and "two agents, not 3" in run.err
+    with pytest.raises(CellsFailed, match="n_agents 3.*BrokenProcessPool") as failed:
+        compare(policies=["test_sweeps:deadly"], adversaries=["sparse"], n_agents=[2, 3, 4], jobs=2)
+    assert [row["n_agents"] for row in failed.value.rows] == [2, 4]
+
+
+def test_stored_cells_are_told_apart_and_checked(cli, tmp_path):
+    for data in ([[1, 2]], [[2, 2]]):
+        assert compare(policies=["nash"], data=data, out=tmp_path) == compare(policies=["nash"], data=data)
+    for path in tmp_path.iterdir():
+        path.write_text(path.read_text().replace('"rounds": 1', '"rounds": 2'))
+    with pytest.raises(ValueError, match="changed after it was written. Delete it"):
+        compare(policies=["nash"], data=data, out=tmp_path)

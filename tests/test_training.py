@@ -1,0 +1,138 @@
+"""The real command on a tiny budget, and the files that it leaves."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from common import make, random_data
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from fairgym_agents import make_policy
+from fairgym_agents.learned.loading import WEIGHTS
+
+PPO = "train --horizon 30 --steps 33000 --seed 1"  # three checkpoints
+MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"  # two
+
+# Dies after the bytes of the given checkpoint are half written.
+KILLED = """
+import os, signal, sys
+from fairgym_experiments.cli import main
+saves, sync = 0, os.fsync
+def fsync(file):
+    global saves
+    saves += 1
+    if saves == 3:
+        os.ftruncate(file, 1000)
+        os.kill(os.getpid(), signal.SIGKILL)
+    sync(file)
+os.fsync = fsync
+main(sys.argv[1:])
+"""
+
+
+def weights(folder):
+    return (folder / "policy.safetensors").read_bytes()
+
+
+@pytest.mark.parametrize("line", [PPO, MINIMAX], ids=["ppo", "minimax"])
+def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, line):
+    whole, stopped = tmp_path / "whole", tmp_path / "stopped"
+    rows = cli(line, "--json", "--out", whole).json
+    assert (
+        len({row["policy"] for row in rows}) == 2
+        and json.loads((whole / "results.json").read_text())["rows"] == rows
+    )
+    assert (whole / "curve.png").read_bytes().startswith(b"\x89PNG")
+    assert EventAccumulator(str(whole / "tensorboard")).Reload().Tags()["scalars"]
+
+    killed = subprocess.run([sys.executable, "-c", KILLED, *line.split(), "--out", stopped], check=False)
+    assert killed.returncode == -signal.SIGKILL and list(stopped.glob(".*.tmp"))
+    assert cli(line, "--out", stopped, "--seed", 2).refused("seed = 1, not 2")
+    assert cli(line, "--out", stopped).status == 0
+    assert weights(stopped) == weights(whole) and not list(stopped.glob(".*.tmp"))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--algo maskable-ppo --adversary skewed --reward welfare --budget 1",
+        "--env PublicDecision --n-outcomes 3 --memory window:4 --slack 2",
+        "--env ClassicEnvyFree --n-agents 3 --shield",
+        "--env EnvyFree --data DATA",
+    ],
+)
+def test_training_takes_any_environment_flags(cli, tmp_path, flags):
+    np.save(tmp_path / "data.npy", random_data("EnvyFree", 0))
+    rows = cli(
+        "train --json --steps 256 --horizon 10",
+        *flags.replace("DATA", str(tmp_path / "data.npy")).split(),
+        "--out",
+        tmp_path / "run",
+    ).json
+    assert make_policy(tmp_path / "run", make(rows[0]["env"], n_agents=7)).name == str(tmp_path / "run")
+
+
+def test_a_full_folder_is_never_overwritten_unasked(cli, tmp_path):
+    line = "train --steps 128 --horizon 5 --out"
+    (tmp_path / "notes.txt").write_text("mine")
+    assert cli(line, tmp_path).refused("not empty", "--overwrite")
+    assert cli(line, tmp_path, "--overwrite").status == 0
+    first = weights(tmp_path)
+    assert cli(line, tmp_path, "--seed", 1).refused("not empty")
+    assert cli(line, tmp_path, "--overwrite", "--memory", "bad").refused("Unknown memory")
+    assert cli(line, tmp_path, "--resume").status == 0 and weights(tmp_path) == first
+    assert cli(line, tmp_path, "--overwrite", "--seed", 1).status == 0
+    assert weights(tmp_path) != first and (tmp_path / "notes.txt").read_text() == "mine"
+
+    checkpoint = tmp_path / "checkpoint.safetensors"
+    for damaged in (checkpoint.read_bytes()[:-4] + b"oops", checkpoint.read_bytes()[:500]):
+        checkpoint.write_bytes(damaged)
+        assert cli(line, tmp_path, "--resume", "--seed", 1).refused("damaged", "--overwrite")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("train --algo pop", "Did you mean 'ppo'"),
+        ("train --algo minimax --env EnvyFree", "BoundedProportional with full memory only"),
+        ("train --steps 0", "at least 1"),
+    ],
+)
+def test_a_mistake_leaves_no_folder(cli, tmp_path, line, words):
+    assert cli(line, "--out", tmp_path / "run").refused(words) and not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "words"),
+    [
+        ("policy.safetensors", lambda content: content[:-1] + b"x", "damaged.*checksum"),
+        ("policy.safetensors", lambda content: b"", "damaged"),
+        ("policy.json", lambda content: content[:40], "damaged"),
+        ("policy.json", lambda content: b"[]", "no fairgym-policy file"),
+        ("policy.json", lambda content: content.replace(b'"hidden": 32', b'"hidden": 8'), "do not fit"),
+        ("policy.json", lambda content: content.replace(b'"version": 1', b'"version": 2'), "Upgrade fairgym"),
+        (
+            "policy.json",
+            lambda content: content.replace(b"Proportional", b"EnvyFree"),
+            "trained for EnvyFree.*fairgym train",
+        ),
+    ],
+)
+def test_a_damaged_or_foreign_policy_is_refused(tmp_path, name, damage, words):
+    folder = shutil.copytree(WEIGHTS / "ppo-Proportional", tmp_path / "policy")
+    (folder / name).write_bytes(damage((folder / name).read_bytes()))
+    with pytest.raises(ValueError, match=words):
+        make_policy(folder, make("Proportional"))
+
+
+def test_without_torch_policies_play_and_training_names_the_extra(tmp_path):
+    script = "import sys; sys.modules['torch'] = None; from fairgym_experiments.cli import main; main(sys.argv[1:])"
+    playing, training = (
+        subprocess.run([sys.executable, "-c", script, *line], capture_output=True, text=True, check=False)
+        for line in (["compare", "--policies", "ppo", "--horizon", "5"], ["train", "--out", tmp_path])
+    )
+    assert playing.returncode == 0 and training.returncode == 2 and "fairgym[train]" in training.stderr
