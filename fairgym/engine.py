@@ -10,10 +10,20 @@ import numpy as np
 from fairgym import loop, memory
 from fairgym.adversaries.compiled import OUTSIDE
 from fairgym.adversaries.situation import Situation
-from fairgym.jit import Array
+from fairgym.jit import Array, Fixed
 from fairgym.loop import Rules, State
 from fairgym.rewards import Transition, checked_reward
 from fairgym.settings import Settings
+
+# A large batch of few agents is worth a kernel compiled for its own sizes.
+_LARGE_BATCH, _FEW_AGENTS = 48, 8
+
+
+def keep_freed_memory() -> None:
+    """Free one large block. After that glibc reuses freed arrays up to that size, where it would
+    otherwise return each to the system, and fault it in again in the next step.
+    """
+    np.empty(30 * 2**20, np.uint8)
 
 
 def checked_actions(actions: Any, n_envs: int) -> Array:
@@ -69,6 +79,13 @@ class Engine:
             self.writers or settings.reward_function or settings.memory.kind == memory.CUSTOM
         )
         self._advance: Callable[..., int] | None = None
+        self._arithmetic = game.arithmetic
+        if n_envs >= _LARGE_BATCH:
+            keep_freed_memory()
+            if game.compiled and not driven and n <= _FEW_AGENTS:
+                self._arithmetic = game.arithmetic._replace(
+                    n_agents=Fixed(n), n_actions=Fixed(game.n_actions), size=Fixed(size)
+                )
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_advance": None}
@@ -169,7 +186,7 @@ class Engine:
     def _run(self, actions: Array, mode: int) -> Array:
         settings = self.settings
         observations = np.empty((self.n_envs, settings.layout.size), np.float32)
-        game = settings.game.arithmetic
+        game = self._arithmetic
         args = (
             game,
             self.rules,

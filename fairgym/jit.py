@@ -14,7 +14,7 @@ from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import overload_method, register_jitable
+from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -32,14 +32,33 @@ def part(function: Function) -> Function:
     return function
 
 
+class _WithMethods(numba.types.NamedTuple):
+    """Numba's type for our named tuples, so that their methods shadow no field of anyone else's."""
+
+
+register_model(_WithMethods)(models.TupleModel)
+
+
+class Fixed(int):
+    """A field that is compiled in as a constant, so that short loops unroll. Each value gets its own kernel."""
+
+
 def methods(base: type, *names: str) -> None:
     """Let kernels call these methods on a named tuple, picking the override of its subclass."""
 
+    @typeof_impl.register(base)
+    def type_of(value: Any, context: Any) -> Any:
+        fields = [
+            numba.types.literal(int(field)) if isinstance(field, Fixed) else numba.typeof(field)
+            for field in value
+        ]
+        return _WithMethods(fields, type(value))
+
     def register(name: str) -> None:
-        @overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=_PART_OPTIONS)
+        @overload_method(_WithMethods, name, strict=False, jit_options=_PART_OPTIONS)
         @functools.wraps(getattr(base, name))
         def choose(self: Any, *args: Any) -> Any:
-            return getattr(self.instance_class, name) if issubclass(self.instance_class, base) else None
+            return getattr(self.instance_class, name)
 
     for name in names:
         register(name)

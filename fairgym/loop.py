@@ -114,9 +114,9 @@ def _move(game: Arithmetic, rules: Rules, state: State, env: int, action: int) -
         _record(gaps, slot, 0, True)
         _record(shares, slot, game.size, True)
     game.settle(gaps, state.scale[env], values, action)
+    game.move_shares(shares, values, action)
     highest = 0.0
     for i in range(n):
-        shares[i] += game.best_worth(values, i) - n * game.worth(values, action, i)
         highest = max(highest, shares[i])
     if rules.window:
         _record(gaps, slot, 0, False)
@@ -177,8 +177,10 @@ def observe(game: Arithmetic, rules: Rules, state: State, env: int, out: Array) 
         end -= game.size
         for q in range(game.size):
             out[end + q] = clip(leaving[q] / game.unit)
+    last_action = out[end - 2 - game.n_actions :]
     for action in range(game.n_actions):
-        out[end - 2 - game.n_actions + action] = action == clock[LAST_ACTION]
+        last_action[action] = 0.0
+    last_action[max(0, int(clock[LAST_ACTION]))] = clock[LAST_ACTION] >= 0
     out[end - 2], out[end - 1] = clock[GAMMA], 1 / (1 + clock[LENGTH])
 
 
@@ -200,18 +202,18 @@ def advance(
         for env in range(len(actions)):
             if not 0 <= actions[env] < game.n_actions and (mode == PLAY or not state.clock[env, ENDED]):
                 return -1
+    # Three short passes let the processor overlap neighbouring environments, which one long pass would not.
+    if mode != OBSERVE:
+        for env in range(len(actions)):
+            if mode == PLAY or (mode == PLAY_OR_RESTART and not state.clock[env, ENDED]):
+                settle(game, rules, potential, state, env, actions[env])
+            elif mode == PLAY_OR_RESTART or actions[env]:
+                restart(game, rules, potential, state, env)
+        for env in range(len(actions)):
+            if mode != RESTART_MARKED or actions[env]:
+                draw(game, rules, state, rounds, env)
     ended = 0
     for env in range(len(actions)):
-        playing = mode == PLAY or (mode == PLAY_OR_RESTART and not state.clock[env, ENDED])
-        restarting = not playing and (
-            mode == PLAY_OR_RESTART or (mode == RESTART_MARKED and actions[env] != 0)
-        )
-        if playing:
-            settle(game, rules, potential, state, env, actions[env])
-        elif restarting:
-            restart(game, rules, potential, state, env)
-        if playing or restarting:
-            draw(game, rules, state, rounds, env)
         observe(game, rules, state, env, observations[env])
-        ended += int(state.clock[env, ENDED])
+        ended += state.clock[env, ENDED] > 0
     return ended

@@ -49,6 +49,7 @@ def _local(ray: Any) -> Iterator[None]:
             "PYTHONUSERBASE": site.getuserbase(),
             "PYTHONPATH": os.pathsep.join(path or os.getcwd() for path in sys.path),
             "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_worker_niceness": "0",  # by default, workers starve beside any other busy program
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this picks the loopback address
         }
         try:

@@ -33,7 +33,7 @@ def traces(
         compiled = settings.horizon >= COMPILED_FROM
     if compiled and isinstance(policy, Rule) and engine.all_compiled and not shield:
         memory = np.zeros((len(seeds), policy.state_size))
-        rounds = max(1, 2**21 // (len(seeds) * settings.layout.size))
+        rounds = max(64, 2**16 // (len(seeds) * settings.game.n_agents))
         while not engine.state.clock[:, loop.ENDED].all():
             yield policy.play(engine, memory, rounds)
     else:
@@ -84,11 +84,14 @@ def summarise(pieces: Iterator[Array], horizon: float, on_progress: Callable[[fl
     for trace in pieces:
         live = ~np.isnan(trace[MAX_DEFICIT])
         count = live.sum(axis=0)
-        rounds, sums = rounds + count, sums + trace.sum(axis=1, where=live)
-        peak = np.maximum(peak, trace[MAX_DEFICIT].max(axis=0, where=live, initial=0))
+        trace = trace if live.all() else np.where(live, trace, 0)
+        rounds, sums = rounds + count, sums + trace.sum(axis=1)
+        peak = np.maximum(peak, trace[MAX_DEFICIT].max(axis=0))
         last = np.where(count > 0, trace[:, count - 1, np.arange(len(count))], last)
-        for t in range((stride - 1 - played) % stride, count.max(), stride):
-            curve.append([played + t + 1, *trace[: BOUND + 1, t, live[t]].mean(axis=1).tolist()])
+        marks = np.arange((stride - 1 - played) % stride, count.max(), stride)
+        curve += np.c_[
+            played + marks + 1, (trace[: BOUND + 1, marks].sum(axis=2) / live[marks].sum(axis=1)).T
+        ].tolist()
         played += trace.shape[1]
         on_progress(min(1.0, played / horizon))
     best = sums[BEST_WELFARE]

@@ -75,6 +75,11 @@ def agent_names(header: Row | None, width: int, labels: int) -> list[str]:
 
 
 def read_wide(grid: Grid, options: Options) -> Stream:
+    if len(grid.rows[0]) == 1 and options.agents_in == "columns":
+        raise ValueError(
+            f"{grid.source} has one column, and fairness needs at least two agents. "
+            f"Give each a column, or name what separates them, as in {option('delimiter', ':')}."
+        )
     by_rows = options.agents_in == "rows"
     rows = list(zip(*grid.rows, strict=True)) if by_rows else grid.rows
     header = rows[0] if has_header(rows, options, f"{grid.source}, line {grid.lines[0]}") else None

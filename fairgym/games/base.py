@@ -48,6 +48,13 @@ class Arithmetic(NamedTuple):
         """Read the next signed deficits: action a gives `base`, with `after[a]` at `Game.touched[a]`."""
         raise NotImplementedError
 
+    def move_shares(self, shares: Array, values: Array, action: int) -> None:
+        """Move the proportional gaps, times n, that adversaries watch in every game."""
+        received = shares[action] + (values[action] - self.n_agents * values[action])
+        for i in range(self.n_agents):
+            shares[i] += values[i]
+        shares[action] = received
+
     def observed_gap(self, observation: Array, requirement: int) -> float:
         return observation[self.size + self.n_agents + requirement]
 
@@ -78,7 +85,7 @@ class Arithmetic(NamedTuple):
 
 methods(
     Arithmetic,
-    *("settle", "observe", "foresee", "observed_gap", "relieve", "favourite", "offered"),
+    *("settle", "observe", "foresee", "move_shares", "observed_gap", "relieve", "favourite", "offered"),
     *("worth", "best_worth", "delivered", "admit"),
 )
 

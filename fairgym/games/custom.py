@@ -66,6 +66,10 @@ class CustomArithmetic(Arithmetic):
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
         read_table(observation, 3 * self.size + self.width, base, after)
 
+    def move_shares(self, shares: Array, values: Array, action: int) -> None:
+        utilities = self.game.utilities(values)
+        shares += utilities.max(axis=0) - self.n_agents * utilities[action]
+
     def observed_gap(self, observation: Array, requirement: int) -> float:
         return observation[self.size + self.width + requirement]
 

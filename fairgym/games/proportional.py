@@ -17,8 +17,11 @@ def _moved(gap: float, scale: float, value: float, receives: bool, n: int) -> tu
 
 class ProportionalArithmetic(Arithmetic):
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
+        # All miss the item, and then the recipient is put right: a branch on the action would be mispredicted.
+        received = _moved(gaps[action], scale[action], values[action], True, self.n_agents)
         for i in range(self.n_agents):
-            gaps[i], scale[i] = _moved(gaps[i], scale[i], values[i], i == action, self.n_agents)
+            gaps[i], scale[i] = _moved(gaps[i], scale[i], values[i], False, self.n_agents)
+        gaps[action], scale[action] = received
 
     def observe(
         self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array

@@ -45,6 +45,10 @@ class PublicArithmetic(Arithmetic):
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
         read_table(observation, (3 + self.n_actions) * self.n_agents, base, after)
 
+    def move_shares(self, shares: Array, values: Array, action: int) -> None:
+        for i in range(self.n_agents):
+            shares[i] += self.best_worth(values, i) - self.n_agents * self.worth(values, action, i)
+
     def observed_gap(self, observation: Array, requirement: int) -> float:
         return observation[(1 + self.n_actions) * self.n_agents + requirement]
 

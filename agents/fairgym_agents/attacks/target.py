@@ -14,13 +14,6 @@ from fairgym.settings import Settings
 from fairgym_agents.asking import Asker
 
 
-def keep_freed_memory() -> None:
-    """Free one large block. After that glibc reuses freed arrays up to that size, where it would
-    otherwise return each to the system and fault it in again, at a third of a search's time.
-    """
-    np.empty(30 * 2**20, np.uint8)
-
-
 class Target:
     """`alphabet` holds the values that an attack may use. `check` raises TimeoutError once time is up."""
 
@@ -32,7 +25,6 @@ class Target:
         seconds: float,
         on_progress: Callable[[float, str], None] = lambda share, step: None,
     ) -> None:
-        keep_freed_memory()
         game = settings.game
         assert settings.slack is not None
         self.settings, self.slack, self.grid = settings, settings.slack, grid

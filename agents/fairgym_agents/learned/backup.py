@@ -41,4 +41,4 @@ def worst_item(value: Value, states: torch.Tensor, step: torch.Tensor) -> tuple[
         rounds = outcomes(items)
         too_good = rounds > 0.7 * rounds.amax(dim=1, keepdim=True) + 0.3 * rounds.amin(dim=1, keepdim=True)
         items = (items + step * SHRINK ** (refinement + 1) * (0.5 - 1.5 * too_good)).clamp(0, 1)
-    return 1 + least, best
+    return 1 + torch.minimum(least, value(states)), best  # a worthless item leaves the state as it is

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from fairgym.engine import keep_freed_memory
 from fairgym.jit import Array
 from fairgym.settings import Settings
 from fairgym_agents.attacks.beam import beam_search
 from fairgym_agents.attacks.guides import guides
-from fairgym_agents.attacks.target import Target, keep_freed_memory
+from fairgym_agents.attacks.target import Target
 from fairgym_agents.learned.backup import successors, worst_item
 from fairgym_agents.learned.networks import log_rounds_left, value_layers
 from fairgym_agents.learned.policies import MinimaxPolicy
@@ -23,15 +24,15 @@ from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_l
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    steps: int = 1500  # backups
+    steps: int = 800  # backups
     hidden: int = 64
     states: int = 1024  # of each of the three kinds, in one backup
-    updates: int = 24  # for each backup
+    updates: int = 48  # for each backup
     batch: int = 512
     learning_rate: float = 5e-3  # falls along a cosine
+    pessimism: float = 4  # how much more it costs to overrate a state than to underrate it
     largest_slack: float = 5
-    attacked_slacks: tuple[float, ...] = (1, 2)
-    beam_width: int = 24
+    attacks: tuple[tuple[float, int], ...] = ((1, 64), (1, 64), (2, 12))  # (slack, beam width)
     steps_per_checkpoint: int = 50
 
 
@@ -48,12 +49,12 @@ def _network(n: int, hidden: int) -> torch.nn.ParameterDict:
 
 def _sampled(count: int, n: int, largest_slack: float) -> torch.Tensor:
     """States of all sizes, from even to very uneven."""
-    size = n * largest_slack * torch.rand(count, 1) ** 2 + 0.5
+    size = n * largest_slack * torch.rand(count, 1) ** 3 + 1
     return size * (-torch.rand(count, n).clamp(min=1e-6).log()) ** (1.2 * torch.rand(count, 1))
 
 
 def _starts(count: int, n: int, largest_slack: float) -> torch.Tensor:
-    return (n * (0.5 + (largest_slack - 0.5) * torch.rand(count, 1) ** 3)).repeat(1, n)
+    return (n * (0.5 + (largest_slack - 0.5) * torch.rand(count, 1) ** 4)).repeat(1, n)
 
 
 def _attacked(
@@ -61,18 +62,18 @@ def _attacked(
 ) -> tuple[torch.Tensor, dict[str, float]]:
     """The states in the beams of an attack on these weights, and the round of the break at each slack."""
     rng, seen, lasted = np.random.default_rng(seed), [], {}
-    for slack in how.attacked_slacks:
+    for slack, width in how.attacks:
         settings = Settings("BoundedProportional", n_agents=n, slack=slack)
         target = Target(
             MinimaxPolicy("minimax", settings, weights), settings, int(rng.integers(41, 60)), math.inf
         )
         own, *others = guides(target).values()
-        guide = own if rng.random() < 0.5 else others[rng.integers(len(others))]
+        guide = own if rng.random() < 0.7 else others[rng.integers(len(others))]
         most = round(20 * slack**2)
         stream = beam_search(
             target,
             guide,
-            how.beam_width,
+            width,
             most,
             rng,
             lambda beam, start=n * slack: seen.append(start - beam.state.gaps),  # type: ignore[misc]
@@ -113,7 +114,8 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
             states = torch.cat([playing, near, _sampled(how.states, n, how.largest_slack)])
             targets, items = worst_item(value, states, (1 + torch.rand(len(states), 1) / 2) / 6)
             for rows in torch.randint(len(states), (how.updates, how.batch)):
-                loss = (log_value(states[rows]) - targets[rows].log()).square().mean()
+                errors = log_value(states[rows]) - targets[rows].log()
+                loss = (errors.square() * torch.where(errors > 0, how.pessimism, 1)).mean()
                 optimizer.zero_grad()
                 loss.backward()
                 optimizer.step()
@@ -123,7 +125,7 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
             options = successors(playing, items[: how.states])
             chosen = (value(options) * (1 + 0.1 * torch.rand(how.states, n))).argmax(dim=1)
             playing = options[torch.arange(how.states), chosen]
-            over = (playing.amin(dim=1) < 0) | (torch.rand(how.states) < 0.005)
+            over = (playing.amin(dim=1) < 0) | (torch.rand(how.states) < 0.02)
             playing[over] = _starts(int(over.sum()), n, how.largest_slack)
         found, lasted = _attacked(arrays_of(network), n, how, run.seed_for(end))
         attacked = torch.cat([found, attacked])[: 8 * how.states]

@@ -47,7 +47,9 @@ def log_rounds_left(xp: Any, weights: Weights, ordered: Any) -> Any:
     No weight is negative and every unit rises, so more surplus never lowers V. Half of the units
     bend up and half bend down, so that V can still take any such shape.
     """
-    logs = [xp.log((ordered + offset) / (2 + offset)) for offset in LOG_OFFSETS]
+    # Means over the k tightest agents, so that V leans on them and has no ridge where two agents are level.
+    ranks = xp.arange(1, ordered.shape[1] + 1)
+    logs = [xp.log((ordered + offset) / (2 + offset)).cumsum(1) / ranks for offset in LOG_OFFSETS]
     steps = [(ordered >= step - 1e-5) * 0.5 - 0.25 for step in STEPS]
     hidden = xp.concatenate(logs + steps, 1)
     up = xp.arange(len(weights["first_bias"])) % 2 == 0
