@@ -11,9 +11,7 @@ def main(iterations: int) -> None:
     config = (
         PPOConfig()
         .environment("fairgym:fairgym/Proportional-v0", env_config={"adversary": "uniform", "horizon": 32})
-        .env_runners(
-            num_env_runners=0, num_envs_per_env_runner=32, gym_env_vectorize_mode="vector_entry_point"
-        )
+        .env_runners(num_env_runners=0, num_envs_per_env_runner=32, gym_env_vectorize_mode="vector_entry_point")
         .training(train_batch_size_per_learner=2048, minibatch_size=256, num_epochs=6, lr=2e-3, gamma=0.8)
         .rl_module(model_config={"fcnet_hiddens": [64, 64]})
         .debugging(seed=0)

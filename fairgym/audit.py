@@ -87,9 +87,7 @@ def lorenz_dominates(deficits: Iterable[Any], other: Iterable[Any]) -> bool:
     """Whether no tail sum of `deficits` exceeds that of `other`."""
     mine, theirs = tail_sums(deficits), tail_sums(other)
     if len(mine) != len(theirs):
-        raise ValueError(
-            f"The vectors have {len(mine)} and {len(theirs)} deficits. Give two of the same length."
-        )
+        raise ValueError(f"The vectors have {len(mine)} and {len(theirs)} deficits. Give two of the same length.")
     return all(map(_at_most, mine, theirs))
 
 

@@ -40,17 +40,12 @@ class Imbalance:
         if np.isinf(self.needed_sigma2):
             reason = "On average it rises, so no shifts can sum to at most 0."
         else:
-            reason = (
-                f"Shifts that sum to at most 0 need σ² ≥ {self.needed_sigma2:.4g}, but σ² is {self.sigma2:g}."
-            )
+            reason = f"Shifts that sum to at most 0 need σ² ≥ {self.needed_sigma2:.4g}, but σ² is {self.sigma2:g}."
         rounds = zip(self.history, self.actions, strict=True)
         return "\n".join(
             [
                 f"Local balance fails in round {len(self.actions) + 1}, for the requirement {self.requirement}.",
-                *(
-                    f"  round {t}: {shown(values)}, action {action}"
-                    for t, (values, action) in enumerate(rounds, 1)
-                ),
+                *(f"  round {t}: {shown(values)}, action {action}" for t, (values, action) in enumerate(rounds, 1)),
                 f"  round {len(self.actions) + 1}: {shown(self.values)}",
                 f"The reference actions {self.reference_actions} take its deficit from {self.deficit:.4g} to "
                 f"{shown(self.next_deficits)}. {reason}",
@@ -96,10 +91,9 @@ def check_local_balance(
     sigma2 = game.sigma2 if sigma2 is None else real_number("sigma2", sigma2, 0)
     engine = Engine(settings, whole_number("episodes", episodes, 1), driven=True)
     engine.reset(range(episodes))
-    leanings = rng.dirichlet(np.full(game.n_actions, 0.5), episodes).cumsum(
-        axis=1
-    )  # unfair play reaches far states
-    history, taken = [], []
+    leanings = rng.dirichlet(np.full(game.n_actions, 0.5), episodes).cumsum(axis=1)  # unfair play reaches far states
+    history: list[Array] = []
+    taken: list[Array] = []
     for _ in range(whole_number("rounds", rounds, 1)):
         history.append(_random_rounds(game, rng, episodes))
         engine.offer(game.flatten(history[-1]))

@@ -30,9 +30,7 @@ def checked_actions(actions: Any, n_envs: int) -> Array:
     """A user's actions as `Engine.step` takes them. Their range is checked there."""
     array = np.asarray(actions)
     if array.dtype.kind not in "iu" or array.shape != (n_envs,):
-        raise ValueError(
-            f"Give {n_envs} whole numbers as actions, one for each environment, not {actions!r:.200}."
-        )
+        raise ValueError(f"Give {n_envs} whole numbers as actions, one for each environment, not {actions!r:.200}.")
     return np.ascontiguousarray(array, dtype=np.int64)
 
 
@@ -71,9 +69,7 @@ class Engine:
             numbers=np.zeros((4, n_envs)),
             flags=np.zeros((2, n_envs), dtype=bool),
         )
-        self.writers = [
-            copy.deepcopy(settings.writer) for _ in range(n_envs) if settings.writer and not driven
-        ]
+        self.writers = [copy.deepcopy(settings.writer) for _ in range(n_envs) if settings.writer and not driven]
         self._generators: dict[int, np.random.Generator] = {}
         self.all_compiled = game.compiled and not (
             self.writers or settings.reward_function or settings.memory.kind == memory.CUSTOM
@@ -93,7 +89,7 @@ class Engine:
     def __setstate__(self, fields: dict[str, Any]) -> None:
         self.__dict__.update(fields)
         # Ray hands over arrays that are read-only and shared.
-        self.state = State(*(np.require(array, requirements="CW") for array in self.state))
+        self.state = State(*(np.require(array, requirements=("C", "W")) for array in self.state))
 
     def reset(self, seeds: Sequence[int | None] = (), marked: Array | None = None) -> Array:
         """Restart the `marked` environments, or all. One without a seed goes on in its own stream."""
@@ -120,7 +116,7 @@ class Engine:
         with self._undo_on_error(restarting=True):
             final = self.step(actions)
             numbers, flags = self.state.numbers.copy(), self.state.flags.copy()
-            return self.reset(marked=flags.any(axis=0)) if self.n_ended else final, final, numbers, flags
+            return self.reset(marked=flags[0] | flags[1]) if self.n_ended else final, final, numbers, flags
 
     def observe(self) -> Array:
         return self._run(np.zeros(self.n_envs, dtype=np.int64), loop.OBSERVE)
@@ -136,7 +132,7 @@ class Engine:
         fork.__dict__.update(self.__dict__, n_envs=len(envs), writers=[])
         fork.rules = self.rules._replace(source=OUTSIDE)
         *rows, numbers, flags = self.state
-        fork.state = State(*(a.take(envs, axis=0) for a in rows), numbers.take(envs, 1), flags.take(envs, 1))
+        fork.state = State._make([*(a.take(envs, axis=0) for a in rows), numbers.take(envs, 1), flags.take(envs, 1)])
         return fork
 
     def bad_action(self, action: Any) -> ValueError:
@@ -187,16 +183,7 @@ class Engine:
         settings = self.settings
         observations = np.empty((self.n_envs, settings.layout.size), np.float32)
         game = self._arithmetic
-        args = (
-            game,
-            self.rules,
-            settings.potential,
-            self.state,
-            settings.rounds,
-            actions,
-            observations,
-            mode,
-        )
+        args = (game, self.rules, settings.potential, self.state, settings.rounds, actions, observations, mode)
         if self._advance is None:
             self._advance = settings.game.bind(loop.advance, *args)
         ended = self._advance(*args)
@@ -210,7 +197,7 @@ class Engine:
         rewarded = range(self.n_envs) if settings.reward_function and mode != loop.RESTART_MARKED else ()
         before = {env: (self.waiting_round(env), self.deficits(env)) for env in rewarded}
         self._run(actions, mode)
-        for env in np.flatnonzero(actions) if mode == loop.RESTART_MARKED else range(self.n_envs):
+        for env in np.flatnonzero(actions).tolist() if mode == loop.RESTART_MARKED else range(self.n_envs):
             t = int(state.clock[env, loop.ROUND])
             if settings.reward_function and t:
                 values, previous = before[env]

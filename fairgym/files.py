@@ -31,9 +31,7 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
 def check_writable(path: str | os.PathLike[str] | None) -> None:
     """Refuse, before long work, a path that could not take the result."""
     if path is not None and (Path(path).is_dir() or not os.access(Path(path).parent, os.W_OK | os.X_OK)):
-        raise ValueError(
-            f"{path} cannot be written. Give a file name in a folder that exists and is writable."
-        )
+        raise ValueError(f"{path} cannot be written. Give a file name in a folder that exists and is writable.")
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

@@ -49,8 +49,7 @@ def methods(base: type, *names: str) -> None:
     @typeof_impl.register(base)
     def type_of(value: Any, context: Any) -> Any:
         fields = [
-            numba.types.literal(int(field)) if isinstance(field, Fixed) else numba.typeof(field)
-            for field in value
+            numba.types.literal(int(field)) if isinstance(field, Fixed) else numba.typeof(field) for field in value
         ]
         return _WithMethods(fields, type(value))
 

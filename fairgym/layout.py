@@ -33,10 +33,7 @@ class Layout:
             observation = np.asarray(observation)
         self.check(observation)
         batch = tuple(observation.shape[:-1])
-        return {
-            name: observation[..., self.slices[name]].reshape(batch + shape)
-            for name, shape in self.shapes.items()
-        }
+        return {name: observation[..., self.slices[name]].reshape(batch + shape) for name, shape in self.shapes.items()}
 
     def check(self, observation: Array) -> None:
         if tuple(observation.shape[-1:]) != (self.size,):

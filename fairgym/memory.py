@@ -9,13 +9,7 @@ from fairgym.checks import known_name, whole_number
 from fairgym.jit import part
 
 FULL, GEOMETRIC, POLYNOMIAL, LOGARITHMIC, WINDOW, CUSTOM = range(6)
-_KINDS = {
-    "full": FULL,
-    "geometric": GEOMETRIC,
-    "polynomial": POLYNOMIAL,
-    "logarithmic": LOGARITHMIC,
-    "window": WINDOW,
-}
+_KINDS = {"full": FULL, "geometric": GEOMETRIC, "polynomial": POLYNOMIAL, "logarithmic": LOGARITHMIC, "window": WINDOW}
 
 
 @part
@@ -83,9 +77,7 @@ def make_memory(memory: Any) -> Memory:
     if callable(getattr(memory, "gamma", None)):
         return Memory(CUSTOM, custom=memory)
     if not isinstance(memory, str):
-        raise ValueError(
-            f"memory must be a name such as 'geometric:0.9' or an object with gamma(t), not {memory!r}."
-        )
+        raise ValueError(f"memory must be a name such as 'geometric:0.9' or an object with gamma(t), not {memory!r}.")
     name, colon, text = memory.partition(":")
     kind = _KINDS[known_name("memory", name, _KINDS)]
     if kind in (FULL, LOGARITHMIC):
@@ -102,9 +94,7 @@ def make_memory(memory: Any) -> Memory:
         WINDOW: (parameter >= 1 and parameter.is_integer(), "a whole number of rounds, as in 'window:3'"),
     }[kind]
     if not valid:
-        raise ValueError(
-            f"The memory {memory!r} has a parameter that is missing or out of range. Give {cure}."
-        )
+        raise ValueError(f"The memory {memory!r} has a parameter that is missing or out of range. Give {cure}.")
     if kind == WINDOW:
         whole_number("The window", int(parameter), 1, limits.WINDOW)
     return Memory(kind, parameter)

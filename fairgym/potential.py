@@ -91,21 +91,27 @@ def make_outlook(game: Game) -> Outlook:
 
 
 @part
-def _term(potential: Potential, deficit: float, shift: float) -> tuple[float, float]:
+def _term(potential: Potential, deficit: float, shift: float, quick: bool) -> tuple[float, float]:
     """f(z)/f(0) − 1, scaled by exp(−shift), and how far rounding in z can move it."""
     if deficit <= 0:
         return 0.0, 0.0
-    exponent = potential.p * math.log1p(deficit * deficit / potential.floor)
-    size = math.exp(exponent - shift) - math.exp(-shift) if shift else math.expm1(exponent)
+    excess = deficit * deficit / potential.floor
+    if shift:
+        size = math.exp(potential.p * math.log1p(excess) - shift) - math.exp(-shift)
+    elif quick and excess > 1e-4:
+        size = (1 + excess) ** potential.p - 1
+    else:
+        size = math.expm1(potential.p * math.log1p(excess))
     slope = (size + (0.0 if shift else 1.0)) * 2 * potential.p * deficit / (potential.floor + deficit**2)
     return size, slope * (RELATIVE_ROUNDING * deficit + ABSOLUTE_ROUNDING)
 
 
 @part
-def price(potential: Potential, outlook: Outlook) -> None:
+def price(potential: Potential, outlook: Outlook, quick: bool) -> None:
     """Set each action's cost to its next Ψ^p, less a constant and times a constant.
 
-    Only the terms that an action changes are summed, so no difference drowns in the total.
+    Only the terms that an action changes are summed, so no difference drowns in the total. `quick`
+    halves the time, and gives up digits that lie far below an action's error.
     """
     base, after, touched = outlook.base, outlook.after, outlook.touched
     top = 0.0
@@ -120,8 +126,8 @@ def price(potential: Potential, outlook: Outlook) -> None:
         cost = error = 0.0
         for k in range(after.shape[1]):
             if after[action, k] != base[touched[action, k]]:
-                new, new_error = _term(potential, after[action, k], shift)
-                old, old_error = _term(potential, base[touched[action, k]], shift)
+                new, new_error = _term(potential, after[action, k], shift, quick)
+                old, old_error = _term(potential, base[touched[action, k]], shift, quick)
                 cost += new - old
                 error += new_error + old_error
         outlook.cost[action], outlook.error[action] = cost, error

@@ -60,7 +60,7 @@ def judge(
     for env in range(len(verdict.fallback)):
         loop.observe(game, rules, state, env, observation)  # in float64, unlike a policy's
         game.foresee(observation, outlook.base, outlook.after)
-        price(potential, outlook)
+        price(potential, outlook, False)
         for action in range(game.n_actions):
             outlook.allowed[action] = game.offered(observation, action)
         choice = cheapest(game, observation, outlook, True)
@@ -94,19 +94,9 @@ class Guard:
     def verdict(self) -> Verdict:
         engine, settings = self.engine, self.engine.settings
         game = settings.game
-        verdict = Verdict(
-            np.empty((engine.n_envs, game.n_actions), dtype=bool), np.empty(engine.n_envs, np.int64)
-        )
+        verdict = Verdict(np.empty((engine.n_envs, game.n_actions), dtype=bool), np.empty(engine.n_envs, np.int64))
         self._space = self._space or (np.zeros(settings.layout.size), make_outlook(game))
-        args = (
-            game.arithmetic,
-            engine.rules,
-            settings.potential,
-            engine.state,
-            self.budget,
-            *self._space,
-            verdict,
-        )
+        args = (game.arithmetic, engine.rules, settings.potential, engine.state, self.budget, *self._space, verdict)
         self._judge = self._judge or game.bind(judge, *args)
         self._judge(*args)
         return verdict

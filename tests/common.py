@@ -5,14 +5,7 @@ import numpy as np
 
 import fairgym  # noqa: F401
 
-GAMES = [
-    "Proportional",
-    "PublicDecision",
-    "EnvyFree",
-    "ClassicEnvyFree",
-    "BoundedProportional",
-    "BoundedEnvyFree",
-]
+GAMES = ["Proportional", "PublicDecision", "EnvyFree", "ClassicEnvyFree", "BoundedProportional", "BoundedEnvyFree"]
 IDS = [env_id for env_id in gym.registry if env_id.removeprefix("fairgym/").removesuffix("-v0") in GAMES]
 DISCOUNTED = ["full", "geometric:0.75", "polynomial:0.5", "logarithmic"]
 MEMORIES = [*DISCOUNTED, "window:3"]

@@ -12,12 +12,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the suite runs one process a co
 os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    max_examples=30,
-    database=None,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 

@@ -82,9 +82,7 @@ def bound(game, n, memory, t):
     if memory.startswith("window"):
         return math.inf
     m, sigma2, p = constants(game, n)
-    return m ** (1 / (2 * p)) * math.sqrt(
-        sigma2 * (4 * p * p + 2 * math.sqrt(math.e) * p * length(memory, t) / n)
-    )
+    return m ** (1 / (2 * p)) * math.sqrt(sigma2 * (4 * p * p + 2 * math.sqrt(math.e) * p * length(memory, t) / n))
 
 
 def delivered(game, values, action):

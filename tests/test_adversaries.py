@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+
 import reference
 from common import ADVERSARIES, GAMES, actions_of, make, make_vec, play
-
 from fairgym_agents import make_policy
 
 
@@ -36,11 +36,7 @@ def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
         if adversary == "lower-bound":
             x = (2 * level - d) / (3 * level - d)
         else:
-            x = (
-                np.ones(n)
-                if (level - d < 1 / n - 1e-9).sum() > 1
-                else (level - d + 0.5) / (level - d + 0.5).max()
-            )
+            x = np.ones(n) if (level - d < 1 / n - 1e-9).sum() > 1 else (level - d + 0.5) / (level - d + 0.5).max()
         if game == "ClassicEnvyFree":
             x = np.ceil(4 * x - 0.5 - 1e-12) / 4
         values = env.unwrapped.layout.split(observation)["values"]
@@ -52,8 +48,7 @@ def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
 
 def test_random_adversaries_have_their_distributions():
     uniform, skewed, sparse, identical = (
-        rounds_of("Proportional", name, 4000, n_agents=3)
-        for name in ("uniform", "skewed", "sparse", "identical")
+        rounds_of("Proportional", name, 4000, n_agents=3) for name in ("uniform", "skewed", "sparse", "identical")
     )
     np.testing.assert_allclose(np.quantile(uniform, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.02)
     np.testing.assert_allclose(np.corrcoef(uniform.T), np.eye(3), atol=0.05)

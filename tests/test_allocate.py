@@ -6,8 +6,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from common import GAMES, actions_of, make, random_data
 
+from common import GAMES, actions_of, make, random_data
 from fairgym_agents import Allocator, make_policy
 
 TABLE = "item,Ann,Bo\ncake,1,1\npie,1,0.1\ntart,1,0.1\nbun,0.1,1\n"
@@ -22,10 +22,7 @@ def pipe(monkeypatch, content):
 @pytest.mark.parametrize("game", GAMES)
 def test_an_allocator_decides_as_the_environment_does(game, policy):
     data = random_data(game, 0, k=3)
-    env, allocator = (
-        make(game, data=data, memory="logarithmic"),
-        Allocator(3, game, policy, memory="logarithmic"),
-    )
+    env, allocator = (make(game, data=data, memory="logarithmic"), Allocator(3, game, policy, memory="logarithmic"))
     assert [allocator.decide(values) for values in data] == actions_of(env, make_policy(policy, env))
     np.testing.assert_array_equal(allocator.deficits, env.unwrapped.deficits)
 
@@ -79,7 +76,7 @@ def test_standard_input_is_answered_before_the_next_round_arrives():
     [
         TABLE.encode("utf-8-sig"),
         TABLE.encode("utf-16"),
-        ("sep=;\r\n\r\n" + TABLE.replace(",", ";").replace(".", ",")).encode(),
+        ("sep=;\r\nOur cakes;;\r\r" + TABLE.replace(",", ";").replace(".", ",")).encode(),
     ],
     ids=["bom", "utf-16", "semicolons"],
 )
@@ -92,11 +89,7 @@ def test_a_bad_line_on_standard_input_keeps_the_decisions_before_it(cli, monkeyp
     pipe(monkeypatch, b"1,2\n3,x\n")
     run = cli("allocate --data -")
     assert (run.status, run.out) == (2, "1,1\n") and "line 2, agent '1'" in run.err
-    for content, words in (
-        (b"", "empty"),
-        (b"a,b\n\xff,1", "encoding"),
-        (b"round,agent,value\n", "one line a round"),
-    ):
+    for content, words in ((b"", "empty"), (b"a,b\n\xff,1", "encoding"), (b"round,agent,value\n", "one line a round")):
         pipe(monkeypatch, content)
         assert cli("allocate --json --data -").refused(words)
 

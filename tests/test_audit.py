@@ -53,9 +53,7 @@ def test_classical_audits(allocation):
 @example([Fraction(0)] * 4, [Fraction(0)] * 4)
 def test_tail_sums_and_gini(z, other):
     assert audit.tail_sums(z) == [best_subset(z, k) for k in range(1, 5)]
-    assert audit.lorenz_dominates(z, other) == all(
-        best_subset(z, k) <= best_subset(other, k) for k in range(1, 5)
-    )
+    assert audit.lorenz_dominates(z, other) == all(best_subset(z, k) <= best_subset(other, k) for k in range(1, 5))
     differences = sum(abs(a - b) for a in z for b in z)
     assert audit.gini_mean_difference(z) == differences / 16
     assert audit.gini(z) == (differences / (8 * sum(z)) if any(z) else 0)

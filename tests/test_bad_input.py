@@ -6,9 +6,9 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from common import GAMES, make, make_vec
 
 import fairgym
+from common import GAMES, make, make_vec
 from fairgym_agents import make_policy
 
 ONES = np.ones((3, 2))
@@ -115,11 +115,7 @@ def reward(step):
 @pytest.mark.parametrize(
     ("game", "fault", "words"),
     [
-        *(
-            (game, [1, bad], "agent 1 in the adversary's round")
-            for game in GAMES
-            for bad in (-1, math.nan, math.inf)
-        ),
+        *((game, [1, bad], "agent 1 in the adversary's round") for game in GAMES for bad in (-1, math.nan, math.inf)),
         ("BoundedProportional", [2, 0], "no value above 1"),
         ("ClassicEnvyFree", [0.3, 0], "outside the value set"),
         ("Proportional", [1, 2, 3], r"shape \(2,\)"),

@@ -1,14 +1,12 @@
 import numpy as np
 import pytest
 import scipy.stats
-from common import make, play
 
+from common import make, play
 from fairgym_agents import make_policy
 from fairgym_experiments import compare, progress
 
-EUROVISION = (
-    "--agents GB,ES,DE,FR --columns round=year,agent=from_country,outcome=to_country,value=total_points"
-)
+EUROVISION = "--agents GB,ES,DE,FR --columns round=year,agent=from_country,outcome=to_country,value=total_points"
 
 
 class First:
@@ -36,18 +34,14 @@ def test_with_no_flags_it_ranks_eight_rules_by_their_worst_peak(cli):
     assert all(word in table for word in ("welfare", "bound", "±"))
 
 
-@pytest.mark.parametrize(
-    "arguments", [{"horizon": 100}, {"slack": 1.5, "horizon": 100}, {"slack": 9, "horizon": 5000}]
-)
+@pytest.mark.parametrize("arguments", [{"horizon": 100}, {"slack": 1.5, "horizon": 100}, {"slack": 9, "horizon": 5000}])
 def test_rows_equal_a_plain_loop_over_the_same_seeds(arguments):
     env, episodes = make("Proportional", adversary="uniform", **arguments), []
     for seed in range(3_000_000, 3_000_005):
         steps = list(play(env, make_policy("round-robin", env), seed))
         deficits = [info["max_deficit"] for *_, info in steps]
         share = sum(info["welfare"] for *_, info in steps) / sum(float(step[0][4:8].max()) for step in steps)
-        episodes.append(
-            [len(steps), max(deficits), np.mean(deficits), deficits[-1], steps[-1][3]["bound"], share]
-        )
+        episodes.append([len(steps), max(deficits), np.mean(deficits), deficits[-1], steps[-1][3]["bound"], share])
     (row,) = compare(policies=["round-robin"], adversaries=["uniform"], seed=3, episodes=5, **arguments)
     names = ["rounds", "peak_deficit", "mean_deficit", "final_deficit", "bound", "welfare"]
     assert [row[name] for name in names] == pytest.approx(np.mean(episodes, axis=0), rel=1e-6)
@@ -63,10 +57,7 @@ def test_a_row_does_not_depend_on_the_other_policies():
 def test_eurovision(cli, real_data):
     line = f"compare --json --policies potential,utilitarian,round-robin {EUROVISION} --data"
     rows = cli(line, real_data / "eurovision_finals.csv").json
-    measured = [
-        (row["policy"], row["rounds"], round(row["peak_deficit"], 4), round(row["welfare"], 4))
-        for row in rows
-    ]
+    measured = [(row["policy"], row["rounds"], round(row["peak_deficit"], 4), round(row["welfare"], 4)) for row in rows]
     assert measured == [
         ("potential", 1359, 0.2917, 0.9992),
         ("utilitarian", 1359, 0.5, 1),
@@ -83,9 +74,7 @@ def test_a_users_policy_and_adversary_by_name(cli):
 
 
 def test_an_infinite_bound_is_null(cli):
-    assert (
-        cli("compare --json --policies nash --adversaries sparse --memory window:3").json[0]["bound"] is None
-    )
+    assert cli("compare --json --policies nash --adversaries sparse --memory window:3").json[0]["bound"] is None
 
 
 def test_progress_goes_to_standard_error(cli, monkeypatch):

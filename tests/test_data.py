@@ -53,10 +53,8 @@ def npy(array, **options):
 
 RESAVED = {
     "clean": lambda text: text,
-    **{
-        name: lambda text, name=name: text.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
-    },
+    **{name: lambda text, name=name: text.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "two kinds of accent": lambda text: text.replace("ë", "e\u0308", 1),
     "windows lines": lambda text: text.replace("\n", "\r\n"),
     "old mac lines": lambda text: text.replace("\n", "\r"),
     "tabs": lambda text: text.replace(",", "\t"),
@@ -71,9 +69,7 @@ RESAVED = {
     "empty columns": lambda text: each_line(text, lambda k, line: f",{line},,"),
     "pandas index": lambda text: each_line(text, lambda k, line: f"{k - 1 if k else ''},{line}"),
     "dates": lambda text: each_line(text, lambda k, line: f"{f'0{k}.05.2026' if k else 'When'},{line}"),
-    "spaces and case": lambda text: (
-        text.replace(",", " , ").replace("agent", "AGENT").replace("value", "Value")
-    ),
+    "spaces and case": lambda text: text.replace(",", " , ").replace("agent", "AGENT").replace("value", "Value"),
     "quotes": lambda text: each_line(text, lambda k, line: '"' + line.replace(",", '","') + '"'),
 }
 
@@ -89,11 +85,7 @@ def test_headers_and_labels_are_optional(load):
     assert load("cake,1.5,0,2\npie,0.25,3,1000").rounds == ["cake", "pie"]
     assert load("Item No,7,8\n1,5,6").agents == ["7", "8"]
     assert load(",item,a,b\n0,cake,1,2").rounds == ["cake"]
-    assert (
-        load("7,8\n5,6", header=True).values.tolist()
-        == load("7,5,6", labels=True).values.tolist()
-        == [[5, 6]]
-    )
+    assert load("7,8\n5,6", header=True).values.tolist() == load("7,5,6", labels=True).values.tolist() == [[5, 6]]
     assert load("1 2\n3 4", "values.txt").values.tolist() == [[1, 2], [3, 4]]
 
 
@@ -105,9 +97,7 @@ def test_agents_in_rows(load, top):
 def test_a_long_table_with_outcomes(load):
     text = "round,year,who,song,points\nf,2,b,y,1\nf,1,a,x,2\nf,1,a,y,3\nf,2,c,z,NA\n"
     stream = load(
-        text,
-        agents=["A", "b"],
-        columns={"round": "Year", "agent": "who", "outcome": "song", "value": "points"},
+        text, agents=["A", "b"], columns={"round": "Year", "agent": "who", "outcome": "song", "value": "points"}
     )
     assert (stream.agents, stream.rounds, stream.outcomes) == (["a", "b"], ["2", "1"], ["y", "x", "z"])
     assert stream.on_offer.tolist() == [[True, False, True], [True, True, False]]
@@ -151,6 +141,8 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(load, text, words, o
         ("1,2\n3,x", {}, "line 2, agent '1'"),
         ("a;b\n1,5;2.5", {}, "does not fit the decimal mark"),
         ("", {}, "empty"),
+        ("Zoë,b\n1,2".encode() + b"\n\xe9", {}, "cannot be read as utf-8"),
+        ("round,agent,points\n1,a,1", {}, "no column for the value"),
         ("a,b\n", {}, "empty but for its header"),
         ("a,b\n1,2\n3", {}, "line 3: the table is ragged"),
         ("a,b\n1,2,3\n4,5,6", {}, "ragged"),
@@ -178,19 +170,13 @@ def test_excel_npy_and_frames(load):
         [None, "Day", *NAMES],
         *([None, day, *row] for day, row in zip(days, VALUES, strict=True)),
     ]
-    stream = load(workbook(Values=rows), "values.xlsx")
+    stream = load(workbook(Notes=[["Read me"]], Values=rows), "values.xlsx")
     assert is_clean(stream) and stream.rounds == ["2026-05-01", "2026-05-02"]
     assert load(npy(np.array(VALUES).T), "values.npy", agents_in="rows").values.tolist() == VALUES
     with pytest.raises(ValueError, match="pickles are never loaded"):
         load(npy(np.array([{}, {}]), allow_pickle=True), "values.npy")
     frame, long = pd.DataFrame(VALUES, columns=NAMES), pd.read_csv(io.StringIO(LONG))
-    for given_frame in (
-        frame,
-        frame.set_axis(days),
-        long,
-        long.set_index("round"),
-        long.set_index(["round", "agent"]),
-    ):
+    for given_frame in (frame, frame.set_axis(days), long, long.set_index("round"), long.set_index(["round", "agent"])):
         assert is_clean(load_stream(given_frame))
     assert is_clean(load_stream(frame.T, agents_in="rows"))
     assert load_stream(pd.DataFrame(VALUES)).values.tolist() == VALUES
@@ -198,10 +184,9 @@ def test_excel_npy_and_frames(load):
 
 def test_preflib(load):
     for suffix in ("soi", "toi"):
-        np.testing.assert_allclose(
-            load(SOI, f"votes.{suffix}").values.T, [[0.5, 0, 1, 0.5]] * 2 + [[0, 1, 0, 0]]
-        )
-    complete = "# NUMBER ALTERNATIVES: 3\n# ALTERNATIVE NAME 0: a\n# ALTERNATIVE NAME 2: c\n# ALTERNATIVE NAME 1: b\n2: 2,0,1"
+        np.testing.assert_allclose(load(SOI, f"votes.{suffix}").values.T, [[0.5, 0, 1, 0.5]] * 2 + [[0, 1, 0, 0]])
+    names = "".join(f"# ALTERNATIVE NAME {k}: {name}\n" for k, name in ((0, "a"), (2, "c"), (1, "b")))
+    complete = f"# NUMBER ALTERNATIVES: 3\n{names}2: 2,0,1"
     for suffix in ("soc", "toc"):
         stream = load(complete, f"votes.{suffix}")
         assert (stream.rounds, stream.values[:, 0].tolist()) == (["a", "b", "c"], [0.5, 0, 1])
@@ -215,9 +200,7 @@ def test_preflib(load):
             load(text, name)
 
 
-@pytest.mark.parametrize(
-    ("name", "shape"), [("00039-00000001.cat", (54, 31)), ("00035-00000002.soc", (15, 42))]
-)
+@pytest.mark.parametrize(("name", "shape"), [("00039-00000001.cat", (54, 31)), ("00035-00000002.soc", (15, 42))])
 def test_real_preflib_files(cli, real_data, name, shape):
     assert load_stream(real_data / name).values.shape == shape
     assert {row["rounds"] for row in cli("compare --json --data", real_data / name).json} == {shape[0]}
@@ -252,9 +235,7 @@ pieces = st.binary(max_size=3) | st.sampled_from(
 @pytest.mark.parametrize("name", SAMPLES)
 @settings(max_examples=300)
 @given(
-    edits=st.lists(
-        st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 2, 9, 10**6]), pieces), min_size=1, max_size=4
-    ),
+    edits=st.lists(st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 2, 9, 10**6]), pieces), min_size=1, max_size=4),
     agents_in=st.sampled_from(["columns", "rows"]),
 )
 def test_a_damaged_file_gives_a_stream_or_a_value_error(load, name, edits, agents_in):

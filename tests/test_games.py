@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import reference
-from common import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play, random_data
 from hypothesis import given
 from hypothesis import strategies as st
 
 import fairgym
+import reference
+from common import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play, random_data
 from fairgym_agents import make_policy
 
 N = 3
@@ -33,19 +33,13 @@ def check_observation(game, memory, blocks, history, waiting):
     assert blocks["last_action"].tolist() == [t > 0 and a == history[-1][1] for a in range(len(waiting))]
     close(blocks["memory"], [reference.gamma(memory, t), 1 / (1 + reference.length(memory, t))])
     if "gaps" in blocks:
-        gaps, scale = zip(
-            *(reference.gap_and_scale(game, N, memory, history, q) for q in requirements), strict=True
-        )
+        gaps, scale = zip(*(reference.gap_and_scale(game, N, memory, history, q) for q in requirements), strict=True)
         close(blocks["gaps"], gaps)
         close(blocks["scale"], scale)
     if memory == "window:3":
         oldest = history[-3:-2]
-        close(
-            blocks["leaving"], [reference.gap_and_scale(game, N, "full", oldest, q)[0] for q in requirements]
-        )
-    after = [
-        reference.signed_deficits(game, N, memory, [*history, (waiting, a)]) for a in range(len(waiting))
-    ]
+        close(blocks["leaving"], [reference.gap_and_scale(game, N, "full", oldest, q)[0] for q in requirements])
+    after = [reference.signed_deficits(game, N, memory, [*history, (waiting, a)]) for a in range(len(waiting))]
     if game == "PublicDecision":
         close(blocks["if_chosen"].ravel(), np.ravel(after))
     elif game == "ClassicEnvyFree":
@@ -75,11 +69,7 @@ def test_every_step_agrees_with_the_reference(game, memory):
             np.testing.assert_allclose(env.unwrapped.deficits, floats(z), atol=1e-12)
             assert env.unwrapped.potential == pytest.approx(reference.psi(game, N, z), rel=1e-12)
             welfare = sum(reference.delivered(game, rounds[t], action))
-            expected = {
-                "max_deficit": max(z),
-                "bound": reference.bound(game, N, memory, t + 1),
-                "welfare": welfare,
-            }
+            expected = {"max_deficit": max(z), "bound": reference.bound(game, N, memory, t + 1), "welfare": welfare}
             assert info == pytest.approx({key: float(value) for key, value in expected.items()}, abs=1e-12)
             assert (reward, terminated, truncated) == (-info["max_deficit"], False, t + 1 == len(data))
         check_observation(game, memory, env.unwrapped.layout.split(observation), history, rounds[-1])
@@ -97,9 +87,7 @@ def test_blocks_come_in_the_documented_order():
         observation = env.reset(seed=0)[0]
         blocks = env.unwrapped.layout.split(observation)
         assert " ".join(blocks) == order[game.removeprefix("Bounded")] + " last_action memory leaving"
-        np.testing.assert_array_equal(
-            np.concatenate([block.ravel() for block in blocks.values()]), observation
-        )
+        np.testing.assert_array_equal(np.concatenate([block.ravel() for block in blocks.values()]), observation)
 
 
 @pytest.mark.parametrize("game", GAMES)
@@ -136,17 +124,10 @@ def test_a_deficit_must_pass_the_slack_by_more_than_rounding():
 
 @pytest.mark.parametrize("memory", DISCOUNTED)
 @pytest.mark.parametrize("game", GAMES)
-@given(
-    seed=seeds,
-    n=st.integers(2, 5),
-    adversary=st.sampled_from(["mixed", "sparse"]),
-    p=st.sampled_from([None, 1, 7]),
-)
+@given(seed=seeds, n=st.integers(2, 5), adversary=st.sampled_from(["mixed", "sparse"]), p=st.sampled_from([None, 1, 7]))
 def test_the_potential_rule_keeps_its_bound(game, memory, seed, n, adversary, p):
     env = make(game, n_agents=n, memory=memory, adversary=adversary, p=p, horizon=120)
-    assert all(
-        info["max_deficit"] <= info["bound"] for *_, info in play(env, make_policy("potential", env), seed)
-    )
+    assert all(info["max_deficit"] <= info["bound"] for *_, info in play(env, make_policy("potential", env), seed))
 
 
 def deficits_along(game, data, actions, memory):

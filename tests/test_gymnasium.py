@@ -9,12 +9,12 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
-from common import IDS, random_data
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
-from test_adversaries import Spiteful
 
 import fairgym
+from common import IDS, random_data
+from test_adversaries import Spiteful
 
 everywhere = pytest.mark.parametrize("env_id", IDS)
 
@@ -58,12 +58,7 @@ def test_results_are_plain_and_never_change(env_id):
     steps(env), env.reset()
     assert data_equivalence(results, kept, exact=True)
     _, reward, terminated, truncated, info = results[0]
-    assert [type(x) for x in (reward, terminated, truncated, *info.values())] == [
-        float,
-        bool,
-        bool,
-        *[float] * 3,
-    ]
+    assert [type(x) for x in (reward, terminated, truncated, *info.values())] == [float, bool, bool, *[float] * 3]
 
 
 @everywhere
@@ -100,12 +95,8 @@ def test_actions_of_any_integer_kind_and_no_others(env_id):
 
 
 @everywhere
-@pytest.mark.parametrize(
-    "clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))], ids=["copy", "pickle"]
-)
-@pytest.mark.parametrize(
-    "arguments", [{"adversary": "uniform", "memory": "window:4"}, {"adversary": Spiteful()}]
-)
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))], ids=["copy", "pickle"])
+@pytest.mark.parametrize("arguments", [{"adversary": "uniform", "memory": "window:4"}, {"adversary": Spiteful()}])
 def test_a_clone_goes_on_in_mid_episode(env_id, clone, arguments):
     env = (
         fairgym.Shield(gym.make(env_id, adversary=arguments["adversary"]))
@@ -124,12 +115,7 @@ def test_a_clone_goes_on_in_mid_episode(env_id, clone, arguments):
 def test_the_vector_environment_equals_sync_vector_env(env_id, mode, source):
     arguments = {
         "mixed": {"slack": 1, "horizon": 9, "memory": "window:6"},
-        "own": {
-            "adversary": Spiteful(),
-            "slack": 1,
-            "horizon": 9,
-            "reward": lambda step: step.deficits.sum(),
-        },
+        "own": {"adversary": Spiteful(), "slack": 1, "horizon": 9, "reward": lambda step: step.deficits.sum()},
         "data": {"data": random_data(env_id[8:-3], 0, 6), "reward": "potential"},
     }[source]
     native = gym.make_vec(env_id, 4, autoreset_mode=mode, **arguments)

@@ -1,5 +1,6 @@
 """Start-up in awkward places, and the benchmark."""
 
+import collections
 import os
 import shutil
 import subprocess
@@ -22,21 +23,15 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     variables = {name: value for name, value in os.environ.items() if "CACHE" not in name} | {
         "HOME": str(tmp_path / "home")
     }
-    script = "import gymnasium, fairgym; e = gymnasium.make('fairgym/Proportional-v0'); e.reset(); e.step(0); print(fairgym.__file__)"
+    script = "import gymnasium, fairgym; e = gymnasium.make('fairgym/Proportional-v0'); e.reset()"
+    script += "; e.step(0); print(fairgym.__file__)"
     run = subprocess.run(
-        [sys.executable, "-c", script],
-        cwd=tmp_path,
-        env=variables,
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True, check=True
     )
     assert run.stdout.startswith(str(package)) and not list(tmp_path.rglob("*.nbi"))
 
 
 def test_a_users_own_compiled_named_tuples_are_left_alone():
-    import collections
-
     pair = collections.namedtuple("pair", "settle worth")
     assert numba.njit(lambda given: given.settle + given.worth)(pair(1, 2)) == 3
 

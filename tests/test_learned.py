@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 import torch
-from common import GAMES, actions_of, make, play, random_data
 from hypothesis import given
 from hypothesis import strategies as st
 
+from common import GAMES, actions_of, make, play, random_data
 from fairgym import Shield
 from fairgym.solver import losing_sets
 from fairgym_agents import make_policy
@@ -30,13 +30,10 @@ def test_relabelling_relabels_the_scores_of_ppo(game, seed, order, shuffle):
 
 
 @pytest.mark.parametrize(
-    ("game", "n", "share"),
-    [("Proportional", 4, 0.8), ("Proportional", 8, 1), *((game, 4, 1) for game in GAMES[1:])],
+    ("game", "n", "share"), [("Proportional", 4, 0.8), ("Proportional", 8, 1), *((game, 4, 1) for game in GAMES[1:])]
 )
 def test_shipped_ppo_beats_the_rule_against_the_default_adversary(game, n, share):
-    rows = compare(
-        game, policies=["ppo", "potential"], adversaries=["mixed"], n_agents=n, episodes=64, seed=9
-    )
+    rows = compare(game, policies=["ppo", "potential"], adversaries=["mixed"], n_agents=n, episodes=64, seed=9)
     mean = {row["policy"]: row["mean_deficit"] for row in rows}
     assert mean["ppo"] <= share * mean["potential"]
 
@@ -81,9 +78,7 @@ def test_minimax_plays_to_the_rising_level(slack):
         action, state = policy.predict(observation, state)
         assert (
             action
-            == make_policy("minimax", make("BoundedProportional", n_agents=3, slack=level)).predict(
-                observation
-            )[0]
+            == make_policy("minimax", make("BoundedProportional", n_agents=3, slack=level)).predict(observation)[0]
         )
         observation, *_, info = env.step(action if t % 30 > 8 else 0)  # past a break too
         if info["max_deficit"] > level + 1e-9:
@@ -105,11 +100,7 @@ def test_minimax_needs_its_state_only_without_a_slack():
     [
         ("Proportional", {}, "BoundedProportional with full memory only"),
         ("BoundedProportional", {"memory": "logarithmic"}, "full memory only"),
-        (
-            "BoundedProportional",
-            {"n_agents": 5},
-            "fairgym train --algo minimax --env BoundedProportional --n-agents 5",
-        ),
+        ("BoundedProportional", {"n_agents": 5}, "fairgym train --algo minimax --env BoundedProportional --n-agents 5"),
     ],
 )
 def test_minimax_refuses_a_game_that_it_does_not_fit(game, arguments, words):

@@ -6,12 +6,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import scipy.optimize
-from common import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 from hypothesis import strategies as st
 
 import fairgym
+from common import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play
 from fairgym.balance import least_sigma2
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
@@ -78,8 +78,7 @@ def test_a_users_copy_of_a_game_plays_as_the_built_in_one(own, built_in, memory)
 @pytest.mark.parametrize("rule", BASELINES)
 def test_every_baseline_plays_a_users_game(rule):
     mine, theirs = (
-        gym.make(id, adversary="uniform", horizon=10)
-        for id in (fairgym.register_game(Twin), "fairgym/Proportional-v0")
+        gym.make(id, adversary="uniform", horizon=10) for id in (fairgym.register_game(Twin), "fairgym/Proportional-v0")
     )
     assert actions_of(mine, make_policy(rule, mine)) == actions_of(theirs, make_policy(rule, theirs))
 
@@ -116,15 +115,11 @@ def test_the_checker_accepts_the_six_games(game, memory):
 
 
 def test_the_checker_rejects_an_unbalanced_game_and_an_understated_sigma():
-    assert (
-        fairgym.check_local_balance(gym.make(fairgym.register_game(PublicTwin)), episodes=8, rounds=8) is None
-    )
+    assert fairgym.check_local_balance(gym.make(fairgym.register_game(PublicTwin)), episodes=8, rounds=8) is None
     unbalanced = fairgym.check_local_balance(gym.make(fairgym.register_game(Greedy)))
     assert unbalanced.needed_sigma2 > 1 and "fails in round" in str(unbalanced)
     assert "but σ² is 1" in str(fairgym.check_local_balance(gym.make(fairgym.register_game(Jumpy))))
-    assert fairgym.check_local_balance(make("EnvyFree"), sigma2=1.9).needed_sigma2 == pytest.approx(
-        2, abs=0.1
-    )
+    assert fairgym.check_local_balance(make("EnvyFree"), sigma2=1.9).needed_sigma2 == pytest.approx(2, abs=0.1)
 
 
 @pytest.mark.parametrize("game", GAMES)
@@ -147,7 +142,5 @@ def test_the_least_sigma_solves_its_quadratic_program(now, after):
         assert needed == np.inf
     else:
         balanced = {"type": "ineq", "fun": lambda shifts: -shifts.sum()}
-        best = scipy.optimize.minimize(
-            lambda s: s @ s, np.zeros(len(after)), bounds=floors, constraints=balanced
-        )
+        best = scipy.optimize.minimize(lambda s: s @ s, np.zeros(len(after)), bounds=floors, constraints=balanced)
         assert needed == pytest.approx(best.fun, abs=1e-3)

@@ -6,10 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-import reference
-from common import GAMES, MEMORIES, actions_of, make, make_vec, play, random_data
 
 import fairgym
+import reference
+from common import GAMES, MEMORIES, actions_of, make, make_vec, play, random_data
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.play import traces
@@ -34,9 +34,7 @@ def defined_action(rule, game, memory, history, values):
         return reference.deficits(game, N, memory, [*history, (values, action)])
 
     def utilities(action):
-        return [
-            sum(reference.delivered(game, x, a)[i] for x, a in [*history, (values, action)]) for i in range(N)
-        ]
+        return [sum(reference.delivered(game, x, a)[i] for x, a in [*history, (values, action)]) for i in range(N)]
 
     def welfare(action):
         return sum(reference.delivered(game, values, action))
@@ -77,9 +75,7 @@ def test_the_potential_rule_attains_the_least_psi(game, memory):
     data = random_data(game, 7, rounds=10)
     data = data if game == "ClassicEnvyFree" else data * np.random.default_rng(0).random(data.shape)
     env, history = make(game, data=data, memory=memory), []
-    for values, action in zip(
-        reference.exact(data), actions_of(env, make_policy("potential", env)), strict=True
-    ):
+    for values, action in zip(reference.exact(data), actions_of(env, make_policy("potential", env)), strict=True):
         after = [reference.deficits(game, N, memory, [*history, (values, a)]) for a in range(len(values))]
         psi = [reference.psi(game, N, z) for z in after]
         assert psi[action] == pytest.approx(min(psi), rel=1e-9)
@@ -114,9 +110,7 @@ def test_the_worked_example():
         [0, 0.05, 0.05, 0],
         [0, 0.55, 0, 0],
     ]
-    np.testing.assert_allclose(
-        np.c_[received[:, 0], missed[:, 1], missed[:, 0], received[:, 1]], table, atol=1e-7
-    )
+    np.testing.assert_allclose(np.c_[received[:, 0], missed[:, 1], missed[:, 0], received[:, 1]], table, atol=1e-7)
 
 
 @pytest.mark.parametrize("rule", [*BASELINES, *VOTING])
@@ -192,23 +186,17 @@ def vote(rule, approvers, numbers):
 
 @pytest.mark.parametrize("rule", VOTING)
 def test_perpetual_voting_rules(rule):
-    data = (
-        np.random.default_rng(1).choice(3, (150, 3, 5), p=[0.6, 0.2, 0.2])
-        * (np.arange(150) % 9 > 0)[:, None, None]
-    )
+    data = np.random.default_rng(1).choice(3, (150, 3, 5), p=[0.6, 0.2, 0.2]) * (np.arange(150) % 9 > 0)[:, None, None]
     data[:100, :, 0] = 0  # an agent who has long been absent has a low load
     env, numbers = make("PublicDecision", data=data), [int(rule == "perpetual-consensus")] * 5
     for table, action in zip(data, actions_of(env, make_policy(rule, env)), strict=True):
-        votes = [
-            vote(rule, [i for i in range(5) if 0 < row[i] == table[:, i].max()], numbers) for row in table
-        ]
+        votes = [vote(rule, [i for i in range(5) if 0 < row[i] == table[:, i].max()], numbers) for row in table]
         assert action == max(range(3), key=lambda outcome: votes[outcome][0])
         numbers = votes[action][1]
 
 
 @pytest.mark.parametrize(
-    ("game", "rule"),
-    [*((game, "potential") for game in GAMES), ("Proportional", "nash"), ("Proportional", "random")],
+    ("game", "rule"), [*((game, "potential") for game in GAMES), ("Proportional", "nash"), ("Proportional", "random")]
 )
 def test_the_compiled_path_plays_as_stepping_does(game, rule):
     for arguments in (
@@ -218,9 +206,7 @@ def test_the_compiled_path_plays_as_stepping_does(game, rule):
     ):
         env = make(game, horizon=90, **arguments)
         fast, slow = (
-            np.hstack(
-                list(traces(env.unwrapped.settings, make_policy(rule, env), range(5), compiled=compiled))
-            )
+            np.hstack(list(traces(env.unwrapped.settings, make_policy(rule, env), range(5), compiled=compiled)))
             for compiled in (True, False)
         )
         rounds = min(90, slow.shape[1])

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from common import GAMES, IDS, make, play, random_data
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
+from common import GAMES, IDS, make, play, random_data
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy, make_sb3_env
 
@@ -29,9 +29,7 @@ def test_stock_ppo_trains_on_each_environment(game):
 def test_the_vec_env_equals_dummy_vec_env(env_id, budget):
     game, arguments = env_id[8:-3], {"slack": 1, "horizon": 6}
     native = make_sb3_env(env_id, 4, seed=7, budget=budget, **arguments)
-    dummy = DummyVecEnv(
-        [lambda: Shield(make(game, **arguments), budget) if budget else make(game, **arguments)] * 4
-    )
+    dummy = DummyVecEnv([lambda: Shield(make(game, **arguments), budget) if budget else make(game, **arguments)] * 4)
     dummy.seed(7)
     assert (native.observation_space, native.action_space) == (dummy.observation_space, dummy.action_space)
     endings = set()
@@ -56,16 +54,9 @@ def test_maskable_ppo_keeps_to_the_outcomes_on_offer():
 
 @pytest.mark.parametrize("name", ["potential", "nash", "ppo"])
 def test_evaluate_policy_takes_rules_and_models_alike(name):
-    envs, single = (
-        VecMonitor(make_sb3_env("Proportional", 3, seed=4, horizon=20)),
-        make("Proportional", horizon=20),
-    )
-    returns, _ = evaluate_policy(
-        make_policy(name, envs), envs, n_eval_episodes=3, return_episode_rewards=True
-    )
-    expected = [
-        sum(reward for _, _, reward, _ in play(single, make_policy(name, single), 4 + i)) for i in range(3)
-    ]
+    envs, single = (VecMonitor(make_sb3_env("Proportional", 3, seed=4, horizon=20)), make("Proportional", horizon=20))
+    returns, _ = evaluate_policy(make_policy(name, envs), envs, n_eval_episodes=3, return_episode_rewards=True)
+    expected = [sum(reward for _, _, reward, _ in play(single, make_policy(name, single), 4 + i)) for i in range(3)]
     np.testing.assert_allclose(returns, expected, rtol=1e-5)
     assert evaluate_policy(PPO("MlpPolicy", envs, **TINY), envs, n_eval_episodes=3)[0] < 0
 
@@ -76,9 +67,6 @@ def test_a_zip_says_that_it_runs_code(tmp_path):
     model.save(tmp_path / "model.zip")
     with pytest.warns(UserWarning, match="runs code"):
         loaded = make_policy(tmp_path / "model.zip", env)
-    assert (
-        loaded.predict(observation, deterministic=True)[0]
-        == model.predict(observation, deterministic=True)[0]
-    )
+    assert loaded.predict(observation, deterministic=True)[0] == model.predict(observation, deterministic=True)[0]
     with pytest.warns(UserWarning, match="runs code"), pytest.raises(ValueError, match="trained on"):
         make_policy(tmp_path / "model.zip", make("EnvyFree"))

@@ -3,13 +3,13 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
-import reference
-from common import ADVERSARIES, DISCOUNTED, GAMES, make, make_vec, random_data
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import reference
+from common import ADVERSARIES, DISCOUNTED, GAMES, make, make_vec, random_data
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy
 
@@ -33,12 +33,8 @@ def most_harmful(env):
     p=st.sampled_from([None, 1, 30]),
     budget=st.sampled_from([None, None, 0, 2]),
 )
-def test_no_policy_exceeds_the_bound_and_the_mask_is_never_empty(
-    game, memory, seed, n, adversary, hostile, p, budget
-):
-    env = Shield(
-        make(game, n_agents=n, memory=memory.replace("0.75", "0.99"), adversary=adversary, p=p), budget
-    )
+def test_no_policy_exceeds_the_bound_and_the_mask_is_never_empty(game, memory, seed, n, adversary, hostile, p, budget):
+    env = Shield(make(game, n_agents=n, memory=memory.replace("0.75", "0.99"), adversary=adversary, p=p), budget)
     env.reset(seed=seed)
     for _ in range(150):
         assert env.action_masks().any()
@@ -74,9 +70,7 @@ def test_masks_and_replacements_follow_the_definition(game, budget):
 def test_a_vector_shield_equals_single_shields(mode):
     arguments = {"horizon": 7, "adversary": "uniform"}
     native = Shield(make_vec("EnvyFree", 3, autoreset_mode=mode, **arguments), 1)
-    singles = gym.vector.SyncVectorEnv(
-        [lambda: Shield(make("EnvyFree", **arguments), 1)] * 3, autoreset_mode=mode
-    )
+    singles = gym.vector.SyncVectorEnv([lambda: Shield(make("EnvyFree", **arguments), 1)] * 3, autoreset_mode=mode)
     native.reset(seed=0), singles.reset(seed=0)
     for _ in range(7 if mode is AutoresetMode.DISABLED else 20):
         np.testing.assert_array_equal(native.action_masks(), singles.call("action_masks"))

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 import scipy.optimize
-from common import ADVERSARIES, actions_of, make
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from common import ADVERSARIES, actions_of, make
 from fairgym.solver import losing_sets, solve
 from fairgym.solver.grid import Grid
 from fairgym.solver.sets import scaled_reach
@@ -23,9 +23,7 @@ def test_the_closed_form_solves_the_papers_lp(coordinates):
     limits = [(row, x) for row, x in [([1, n - 1], own), *(([1, -1], x) for x in others)] if x < math.inf]
     rows, ceilings = zip(([0, 0], 0), *limits, strict=True)
     lp = scipy.optimize.linprog([-1, 0], rows, ceilings, bounds=[(None, None), (0, 1)])
-    assert scaled_reach(own, min(others), n, 1) / n == pytest.approx(
-        -lp.fun if limits else math.inf, abs=1e-6
-    )
+    assert scaled_reach(own, min(others), n, 1) / n == pytest.approx(-lp.fun if limits else math.inf, abs=1e-6)
 
 
 def test_the_pruned_sets_and_the_papers_ten():
@@ -44,13 +42,9 @@ def test_grids_bracket_the_exact_sets_and_a_fine_one_equals_them(n, rounds, exac
     for steps, up in itertools.product((exact_steps, 2, 5), (False, True)):
         grid = Grid(n, 1, steps, up)
         cells, heights = grid.place(states)
-        lost = np.array(
-            [level.ravel()[cells] > heights for level in itertools.islice(grid.maps(), rounds + 1)]
-        )
+        lost = np.array([level.ravel()[cells] > heights for level in itertools.islice(grid.maps(), rounds + 1)])
         exact = truth[: len(lost)]
-        assert (
-            (lost == exact).all() if steps == exact_steps else (lost >= exact if up else lost <= exact).all()
-        )
+        assert (lost == exact).all() if steps == exact_steps else (lost >= exact if up else lost <= exact).all()
 
 
 def brute_force(n, slack, steps):
@@ -62,10 +56,7 @@ def brute_force(n, slack, steps):
         if state[0] < 0 or state[0] >= rounds * steps:
             return state[0] < 0
         after = (
-            [
-                [d + x * (n * (i == w) - 1) for i, (d, x) in enumerate(zip(state, item, strict=True))]
-                for w in range(n)
-            ]
+            [[d + x * (n * (i == w) - 1) for i, (d, x) in enumerate(zip(state, item, strict=True))] for w in range(n)]
             for item in items
         )
         return any(all(lost(tuple(sorted(option)), rounds - 1) for option in options) for options in after)
@@ -96,9 +87,7 @@ def test_at_a_limit_it_returns_the_bracket_that_it_has():
 
 def test_too_large_a_problem_is_refused(cli):
     assert cli("solve --n-agents 12").refused("too much", "3 agents up to slack")
-    assert cli("compare --env BoundedProportional --slack 3 --policies optimal").refused(
-        "out of reach", "It fits"
-    )
+    assert cli("compare --env BoundedProportional --slack 3 --policies optimal").refused("out of reach", "It fits")
     assert cli("compare --policies optimal").refused("BoundedProportional with full memory only")
     assert cli("compare --adversaries optimal").refused("BoundedProportional with full memory only")
 
@@ -119,11 +108,7 @@ def test_the_optimal_adversary_breaks_every_rule_and_every_action_sequence_by_ro
 def test_no_adversary_breaks_the_optimal_rule_before_round_ten():
     traps = ["round-robin-trap", "maxmin-trap", "greedy-trap", "benade-trap"]
     assert (
-        min(
-            rounds_lasted("optimal", name, seed)
-            for name in [*ADVERSARIES, *traps, "optimal"]
-            for seed in range(3)
-        )
+        min(rounds_lasted("optimal", name, seed) for name in [*ADVERSARIES, *traps, "optimal"] for seed in range(3))
         == 10
     )
 

@@ -77,7 +77,7 @@ def test_a_failing_cell_loses_no_other(cli):
     run = cli("compare --json --policies nash --adversaries greedy-trap --n-agents 2,3")
     assert run.status == 1 and [row["n_agents"] for row in json.loads(run.out)] == [2]
     assert "1 of 2 cells failed" in run.err and "two agents, not 3" in run.err
-    with pytest.raises(CellsFailed, match="n_agents 3.*BrokenProcessPool") as failed:
+    with pytest.raises(CellsFailed, match=r"n_agents 3.*BrokenProcessPool") as failed:
         compare(policies=["test_sweeps:deadly"], adversaries=["sparse"], n_agents=[2, 3, 4], jobs=2)
     assert [row["n_agents"] for row in failed.value.rows] == [2, 4]
 
@@ -87,5 +87,5 @@ def test_stored_cells_are_told_apart_and_checked(cli, tmp_path):
         assert compare(policies=["nash"], data=data, out=tmp_path) == compare(policies=["nash"], data=data)
     for path in tmp_path.iterdir():
         path.write_text(path.read_text().replace('"rounds": 1', '"rounds": 2'))
-    with pytest.raises(ValueError, match="changed after it was written. Delete it"):
+    with pytest.raises(ValueError, match=r"changed after it was written. Delete it"):
         compare(policies=["nash"], data=data, out=tmp_path)

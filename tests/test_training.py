@@ -8,9 +8,9 @@ import sys
 
 import numpy as np
 import pytest
-from common import make, random_data
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from common import make, random_data
 from fairgym_agents import make_policy
 from fairgym_agents.learned.loading import WEIGHTS
 
@@ -43,8 +43,7 @@ def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, lin
     whole, stopped = tmp_path / "whole", tmp_path / "stopped"
     rows = cli(line, "--json", "--out", whole).json
     assert (
-        len({row["policy"] for row in rows}) == 2
-        and json.loads((whole / "results.json").read_text())["rows"] == rows
+        len({row["policy"] for row in rows}) == 2 and json.loads((whole / "results.json").read_text())["rows"] == rows
     )
     assert (whole / "curve.png").read_bytes().startswith(b"\x89PNG")
     assert EventAccumulator(str(whole / "tensorboard")).Reload().Tags()["scalars"]

@@ -5,11 +5,11 @@ import functools
 import gymnasium as gym
 import numpy as np
 import pytest
-from common import GAMES, make, play, random_data
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import api_test, seed_test
 
 import fairgym
+from common import GAMES, make, play, random_data
 from fairgym_agents import make_policy
 
 
@@ -27,9 +27,7 @@ def test_both_sides_see_the_game_of_the_single_environment(game):
     env, duel = make(game, data=data), fairgym.two_player(game, horizon=len(data))
     side = gym.make("fairgym/Adversary-v0", game=game, policy="nash", horizon=len(data))
     duel.reset(), side.reset()
-    for values, (observation, action, reward, info) in zip(
-        data, play(env, make_policy("nash", env)), strict=True
-    ):
+    for values, (observation, action, reward, info) in zip(data, play(env, make_policy("nash", env)), strict=True):
         duel.step(values.ravel())
         np.testing.assert_array_equal(duel.last()[0], observation)
         duel.step(action)
@@ -43,8 +41,7 @@ def test_both_sides_see_the_game_of_the_single_environment(game):
 @pytest.mark.parametrize("policy", ["potential", "random"])
 def test_check_env_on_the_adversarys_side(game, policy):
     check_env(
-        gym.make("fairgym/Adversary-v0", game=game, policy=policy).unwrapped,
-        skip_render_check=game != "EnvyFree",
+        gym.make("fairgym/Adversary-v0", game=game, policy=policy).unwrapped, skip_render_check=game != "EnvyFree"
     )
 
 

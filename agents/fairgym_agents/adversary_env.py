@@ -32,9 +32,7 @@ class AdversaryEnv(gym.Env[Array, Array]):
         self._ask = Asker(policy_for(policy, self._allocators_env, 0), self._duel.settings.game.n_actions)
         self._state: Any = None
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         if self._policy == "random":
             self._ask.policy = policy_for("random", self._allocators_env, int(self.np_random.integers(2**63)))

@@ -39,9 +39,7 @@ class Allocator:
         names = [str(name) for name in agents] if named else []  # type: ignore[union-attr]
         if len(set(names)) < len(names):
             raise ValueError(f"A name comes twice among the agents {names!r:.200}. Give each her own.")
-        made = FairEnv(
-            game_of(env), **{"n_agents": len(names) if named else agents, "horizon": math.inf, **arguments}
-        )
+        made = FairEnv(game_of(env), **{"n_agents": len(names) if named else agents, "horizon": math.inf, **arguments})
         settings = self.settings = made.settings
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)

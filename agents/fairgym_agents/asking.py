@@ -23,9 +23,7 @@ class Asker:
     ) -> tuple[Array, Any]:
         extra = {"action_masks": masks()} if masks and self._takes_masks else {}
         starts = np.full(len(observations), starting)
-        answer = self.policy.predict(
-            observations, state=state, episode_start=starts, deterministic=True, **extra
-        )
+        answer = self.policy.predict(observations, state=state, episode_start=starts, deterministic=True, **extra)
         actions = np.asarray(answer[0] if isinstance(answer, tuple) and len(answer) == 2 else ()).reshape(-1)
         whole = actions.dtype.kind in "iu" and len(actions) == len(observations)
         if not whole or actions.min() < 0 or actions.max() >= self.n_actions:

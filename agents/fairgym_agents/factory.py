@@ -57,12 +57,12 @@ def make_sb3_env(
 
 
 def check_policy_name(name: Any) -> None:
+    if hasattr(name, "predict"):
+        return
     if isinstance(name, str | os.PathLike) and (names_attribute(name) or (name and Path(name).exists())):
         return
     if isinstance(name, os.PathLike) or os.sep in str(name):
-        raise ValueError(
-            f"There is no trained policy at {name}. Give the folder that `fairgym train --out` wrote."
-        )
+        raise ValueError(f"There is no trained policy at {name}. Give the folder that `fairgym train --out` wrote.")
     known_name("policy", name, [*RULES, *SHIPPED])
 
 
@@ -79,7 +79,5 @@ def _users_policy(name: str, env: Any, options: dict[str, Any]) -> Any:
         required = [p for p in inspect.signature(policy).parameters.values() if p.name not in options]
         policy = policy(env, **options) if required else policy(**options)
     if not hasattr(policy, "predict"):
-        raise ValueError(
-            f"{name} is no policy. Name an object with predict(), or something that makes one from env."
-        )
+        raise ValueError(f"{name} is no policy. Name an object with predict(), or something that makes one from env.")
     return policy

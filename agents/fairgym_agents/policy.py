@@ -43,7 +43,7 @@ class Policy:
         raise NotImplementedError
 
     def batch_of(self, observation: Any) -> tuple[Array, bool]:
-        batch = np.require(observation, np.float32, "CW")
+        batch = np.require(observation, np.float32, ("C", "W"))
         self.layout.check(batch)
         if batch.ndim > 2:
             raise ValueError(f"Give one observation or a flat batch of them, not shape {batch.shape}.")

@@ -43,9 +43,7 @@ class SurplusPolicy(Policy):
         first = 1.0 if self.slack is None else self.slack
         # The level starts at max(1, slack), so a slack below 1 first rises to that.
         highest = blocks["gaps"].max(axis=1, keepdims=True) * (1 - _ROUNDING) - 1e-9
-        needed = np.where(
-            highest > first, np.maximum(max(1, first) + np.ceil(highest - max(1, first)), 1), first
-        )
+        needed = np.where(highest > first, np.maximum(max(1, first) + np.ceil(highest - max(1, first)), 1), first)
         np.maximum(memory, needed - first, out=memory)
         after = np.where(np.eye(n, dtype=bool), blocks["if_received"][:, None], blocks["if_missed"][:, None])
         ratings = self.rate_gaps(after.reshape(-1, n), np.repeat(first + memory, n, axis=0)).reshape(-1, n)

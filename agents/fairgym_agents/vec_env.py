@@ -44,18 +44,12 @@ class FairVecEnv(VecEnv):
                 infos[env]["terminal_observation"] = final[env]
         return observations, numbers[0].astype(np.float32), ended, infos
 
-    def _infos(
-        self, numbers: Array, replaced: Array | None, cut_short: Array | None = None
-    ) -> list[dict[str, Any]]:
+    def _infos(self, numbers: Array, replaced: Array | None, cut_short: Array | None = None) -> list[dict[str, Any]]:
         _, deficits, bounds, welfares = numbers.tolist()
         infos = [
-            {"max_deficit": d, "bound": b, "welfare": w}
-            for d, b, w in zip(deficits, bounds, welfares, strict=True)
+            {"max_deficit": d, "bound": b, "welfare": w} for d, b, w in zip(deficits, bounds, welfares, strict=True)
         ]
-        for name, flags in (
-            ("TimeLimit.truncated", cut_short),
-            ("overridden", replaced if self._guard else None),
-        ):
+        for name, flags in (("TimeLimit.truncated", cut_short), ("overridden", replaced if self._guard else None)):
             for info, flag in zip(infos, () if flags is None else flags.tolist(), strict=False):
                 info[name] = flag
         return infos
@@ -64,24 +58,16 @@ class FairVecEnv(VecEnv):
         return self._guard.verdict().allowed if self._guard else self.engine.on_offer()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        shared = getattr(
-            self if attr_name in vars(self) or attr_name == "action_masks" else self.envs, attr_name
-        )
+        shared = getattr(self if attr_name in vars(self) or attr_name == "action_masks" else self.envs, attr_name)
         each = attr_name in _FOR_EACH and not callable(shared)
         return [shared[env] if each else shared for env in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise ValueError(
-            f"The environments share fixed settings, so {attr_name} cannot be set. Make a new VecEnv."
-        )
+        raise ValueError(f"The environments share fixed settings, so {attr_name} cannot be set. Make a new VecEnv.")
 
-    def env_method(
-        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
         if method_name != "action_masks":
-            raise AttributeError(
-                f"env_method offers 'action_masks' only, not {method_name!r}. Call the VecEnv itself."
-            )
+            raise AttributeError(f"env_method offers 'action_masks' only, not {method_name!r}. Call the VecEnv itself.")
         masks = self.action_masks()
         return [masks[env] for env in self._get_indices(indices)]
 

@@ -59,17 +59,10 @@ def against_cartpole(games: list[str], repeats: int, report: Report) -> list[Row
     cases: list[tuple[str, str, int, Callable[[], Timer]]] = []
     for game in games:
         for n_envs in (1, 64, 1024):
-            cases.append(
-                (game, "random actions", n_envs, functools.partial(_stepping, f"fairgym/{game}-v0", n_envs))
-            )
+            cases.append((game, "random actions", n_envs, functools.partial(_stepping, f"fairgym/{game}-v0", n_envs)))
         # Against lower-bound, deficits stay positive, which is when the rule has most to compute.
         cases.append(
-            (
-                game,
-                "potential rule",
-                1,
-                functools.partial(_streaming, game, STREAM_ROUNDS, adversary="lower-bound"),
-            )
+            (game, "potential rule", 1, functools.partial(_streaming, game, STREAM_ROUNDS, adversary="lower-bound"))
         )
     rows = []
     for done, (game, mode, n_envs, make_timer) in enumerate(cases):
@@ -85,9 +78,7 @@ def against_cartpole(games: list[str], repeats: int, report: Report) -> list[Row
             "steps_per_second": speed,
             "cartpole_steps_per_second": cartpole,
         }
-        rows.append(
-            row | {"ratio": statistics.median(ratios), "ratio_min": min(ratios), "ratio_max": max(ratios)}
-        )
+        rows.append(row | {"ratio": statistics.median(ratios), "ratio_min": min(ratios), "ratio_max": max(ratios)})
     return rows
 
 
@@ -105,9 +96,6 @@ def scaling(repeats: int, report: Report) -> list[Row]:
         timer()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        cost = {
-            "ns_per_round": 1e9 / speed,
-            "ns_per_requirement": 1e9 / speed / GAMES[game](n).n_requirements,
-        }
+        cost = {"ns_per_round": 1e9 / speed, "ns_per_requirement": 1e9 / speed / GAMES[game](n).n_requirements}
         rows.append({"env": game, "n_agents": n, "rounds": rounds, **cost, "peak_mib": peak / 2**20})
     return rows

@@ -62,9 +62,7 @@ class Cell:
         )
         episodes = 1 if fixed_rounds and getattr(policy, "deterministic", False) is True else self.episodes
         seeds = range(self.seed * limits.BATCH, self.seed * limits.BATCH + episodes)
-        played = summarise(
-            traces(settings, policy, seeds, self.shield, self.budget), settings.horizon, on_progress
-        )
+        played = summarise(traces(settings, policy, seeds, self.shield, self.budget), settings.horizon, on_progress)
         row = {**self.labels, "n_agents": settings.game.n_agents, "episodes": episodes}
         row |= {name: float(getattr(played, name).mean()) for name in (*MEASURES, "bound")}
         row["rounds"] = int(row["rounds"]) if row["rounds"].is_integer() else row["rounds"]

@@ -1,6 +1,7 @@
 """The `fairgym` command."""
 
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -38,6 +39,8 @@ def _show_warning(message: Any, *args: Any, **kwargs: Any) -> None:
 
 def main(words: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if words is None else words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a name's letters
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # for module:attribute
     try:

@@ -39,10 +39,7 @@ def _local(ray: Any) -> Iterator[None]:
     # this file in its home folder. So its daemons get a home that has one.
     with tempfile.TemporaryDirectory() as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        ray._private.ray_constants.ENABLE_RAY_CLUSTER, was_on = (
-            False,
-            ray._private.ray_constants.ENABLE_RAY_CLUSTER,
-        )
+        ray._private.ray_constants.ENABLE_RAY_CLUSTER, was_on = (False, ray._private.ray_constants.ENABLE_RAY_CLUSTER)
         variables = {
             "HOME": home,
             "FAIRGYM_HOME": str(Path.home()),

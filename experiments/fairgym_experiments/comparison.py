@@ -29,9 +29,7 @@ class CellsFailed(RuntimeError):
     """Some cells failed. `rows` has all the others, and `failures` one line for each that failed."""
 
     def __init__(self, rows: list[Row], failures: list[str]) -> None:
-        super().__init__(
-            "\n".join([f"{len(failures)} of {len(rows) + len(failures)} cells failed:", *failures])
-        )
+        super().__init__("\n".join([f"{len(failures)} of {len(rows) + len(failures)} cells failed:", *failures]))
         self.rows, self.failures = rows, failures
 
 
@@ -65,17 +63,11 @@ def compare(
         raise ValueError("Both jobs and ray would place the cells. Leave one of them out.")
     budget = None if budget is None else real_number("budget", budget, 0)
     if worst_case and (arguments.get("slack") is None or arguments.get("data") is not None):
-        raise ValueError(
-            "A worst case is the first round in which a slack breaks. Give a slack, and no data."
-        )
+        raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
     if worst_case and (shield or budget is not None):
-        raise ValueError(
-            "The search for a worst case does not play behind the shield. Leave one of them out."
-        )
+        raise ValueError("The search for a worst case does not play behind the shield. Leave one of them out.")
     sources = _sources(adversaries, arguments)
-    players = _labelled(
-        "policy", policies, lambda policy: hasattr(policy, "predict") or check_policy_name(policy)
-    )
+    players = _labelled("policy", policies, check_policy_name)
     scenarios = list(itertools.product(_listed(env), _listed(n_agents), _listed(memory), _listed(seed)))
     cells = []
     for name, n, remembering, one_seed in scenarios:
@@ -93,17 +85,7 @@ def compare(
             given = {key: value for key, value in given.items() if value is not None}
             attack = worst_case and opponent == next(iter(sources))
             cells.append(
-                Cell(
-                    labels,
-                    game,
-                    given,
-                    policy,
-                    one_seed,
-                    episodes,
-                    shield or budget is not None,
-                    budget,
-                    attack,
-                )
+                Cell(labels, game, given, policy, one_seed, episodes, shield or budget is not None, budget, attack)
             )
     if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
         for cell in cells[:: len(sources)] + cells[1 : len(sources)]:
@@ -116,9 +98,7 @@ def compare(
     rows = ranked([row for row in results.values() if not isinstance(row, Exception)])
     rows = [{key: value for key, value in row.items() if curves or key != "curve"} for row in rows]
     if errors:
-        raise CellsFailed(
-            rows, [f"{cells[i]}: {type(error).__name__}: {error}" for i, error in errors.items()]
-        )
+        raise CellsFailed(rows, [f"{cells[i]}: {type(error).__name__}: {error}" for i, error in errors.items()])
     return rows
 
 
@@ -139,9 +119,7 @@ def _labelled(kind: str, given: Any, check: Callable[[Any], Any]) -> dict[str, A
     things = list(given.values()) if isinstance(given, Mapping) else _listed(given)
     labelled = dict(given) if isinstance(given, Mapping) else {_label(thing): thing for thing in things}
     if len(labelled) < len(things) or not things:
-        raise ValueError(
-            f"Each {kind} needs a label of its own. Pass a dict, such as {{'first': a, 'second': b}}."
-        )
+        raise ValueError(f"Each {kind} needs a label of its own. Pass a dict, such as {{'first': a, 'second': b}}.")
     for thing in things:
         check(thing)
     return labelled
@@ -161,9 +139,7 @@ def _sources(adversaries: Any, arguments: dict[str, Any]) -> dict[str, dict[str,
     return {"data": {"data": as_stream(arguments["data"])}}
 
 
-def _run(
-    cells: list[Cell], jobs: int, ray: str | None, out: Any, report: Report
-) -> dict[int, Row | Exception]:
+def _run(cells: list[Cell], jobs: int, ray: str | None, out: Any, report: Report) -> dict[int, Row | Exception]:
     store = None if out is None else Store(out, cells)
     results: dict[int, Row | Exception] = {}
     if store:
@@ -171,9 +147,7 @@ def _run(
     todo = {index: cell for index, cell in enumerate(cells) if index not in results}
 
     def tell(cell: Cell, share: float) -> None:
-        report(
-            (len(results) + share) / len(cells), f"{cell.labels['policy']} against {cell.labels['adversary']}"
-        )
+        report((len(results) + share) / len(cells), f"{cell.labels['policy']} against {cell.labels['adversary']}")
 
     if todo and (ray or jobs > 1):
         finished = workers.run_on_ray(todo, ray) if ray else workers.run_in_processes(todo, jobs)

@@ -46,14 +46,10 @@ def print_table(table: Table, file: Any = None) -> None:
     from rich.table import Table as RichTable
 
     file = file or sys.stdout
-    console = Console(
-        file=file, markup=False, emoji=False, highlight=False, width=None if file.isatty() else 200
-    )
+    console = Console(file=file, markup=False, emoji=False, highlight=False, width=None if file.isatty() else 200)
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column, heading in enumerate(table.headings):
-        drawn.add_column(
-            printable(heading), justify="left" if column in table.left else "right", overflow="fold"
-        )
+        drawn.add_column(printable(heading), justify="left" if column in table.left else "right", overflow="fold")
     for row in table.rows:
         drawn.add_row(*map(printable, row))
     console.print(printable(table.title), style="bold")

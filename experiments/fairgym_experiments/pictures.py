@@ -11,18 +11,7 @@ from typing import Any
 from fairgym.checks import known_name
 from fairgym.files import check_writable, write_whole
 
-COLOURS = (
-    "#2a6fb0",
-    "#e08214",
-    "#2e9160",
-    "#c8442f",
-    "#8456b5",
-    "#8a5a44",
-    "#d45fa8",
-    "#6b7280",
-    "#a3a615",
-    "#17a2b8",
-)
+COLOURS = ("#2a6fb0", "#e08214", "#2e9160", "#c8442f", "#8456b5", "#8a5a44", "#d45fa8", "#6b7280", "#a3a615", "#17a2b8")
 _STYLE: Any = {
     "text.parse_math": False,  # a name with $ in it stays text
     "axes.formatter.use_mathtext": False,
@@ -39,8 +28,9 @@ def figure(width: float, height: float) -> Iterator[Any]:
     """A figure, in inches, to draw and save inside the block."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
-    style = _STYLE | {"axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS)}
+    style = _STYLE | {"axes.prop_cycle": cycler(color=COLOURS)}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure(figsize=(width, height), dpi=110, layout="constrained")

@@ -89,9 +89,7 @@ def summarise(pieces: Iterator[Array], horizon: float, on_progress: Callable[[fl
         peak = np.maximum(peak, trace[MAX_DEFICIT].max(axis=0))
         last = np.where(count > 0, trace[:, count - 1, np.arange(len(count))], last)
         marks = np.arange((stride - 1 - played) % stride, count.max(), stride)
-        curve += np.c_[
-            played + marks + 1, (trace[: BOUND + 1, marks].sum(axis=2) / live[marks].sum(axis=1)).T
-        ].tolist()
+        curve += np.c_[played + marks + 1, (trace[: BOUND + 1, marks].sum(axis=2) / live[marks].sum(axis=1)).T].tolist()
         played += trace.shape[1]
         on_progress(min(1.0, played / horizon))
     best = sums[BEST_WELFARE]

@@ -19,9 +19,7 @@ def progress(title: str, shown: bool = True) -> Iterator[Report]:
 
         text = bars.TextColumn("{task.description}", markup=False)
         columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn(), text
-        with bars.Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-        ) as bar:
+        with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(title, total=1)
             yield lambda share, step: bar.update(task, completed=share, description=f"{title}: {step}")
         return

@@ -28,10 +28,7 @@ def _worst_case(row: Row) -> list[str]:
     if row.get("worst_case") is None:
         return ["not broken", ""]
     share = row["worst_case_share"]
-    return [
-        f"{'' if row['worst_case_exact'] else '≤ '}{row['worst_case']}",
-        "" if share is None else f"{share:.0%}",
-    ]
+    return [f"{'' if row['worst_case_exact'] else '≤ '}{row['worst_case']}", "" if share is None else f"{share:.0%}"]
 
 
 def tables(rows: list[Row]) -> list[Table]:
@@ -62,8 +59,6 @@ def tables(rows: list[Row]) -> list[Table]:
     result = [Table(title, headings, lines, note, left=(0, 2) if several else (0,))]
     if several:
         cells = {(row["policy"], row["adversary"]): _measure(row, measure) for row in rows}
-        lines = [
-            [policy, *(cells.get((policy, name), "failed") for name in adversaries)] for policy in policies
-        ]
+        lines = [[policy, *(cells.get((policy, name), "failed") for name in adversaries)] for policy in policies]
         result.append(Table(f"{words.capitalize()} against each adversary", ["policy", *adversaries], lines))
     return result

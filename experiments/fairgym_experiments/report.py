@@ -64,9 +64,7 @@ def deficits_over_time(rows: list[Row], looks: dict[str, dict[str, str]]) -> str
 
 def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]]) -> str:
     with pictures.figure(9.5, 4) as figure:
-        axes = figure.add_subplot(
-            xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit"
-        )
+        axes = figure.add_subplot(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit")
         handles = {}
         for (policy,), own in grouped(rows, "policy").items():
             point = statistics.mean(row["welfare"] for row in own), max(row["peak_deficit"] for row in own)
@@ -92,9 +90,7 @@ def report_page(rows: list[Row], command: str, stream: Stream | None, failures: 
     ]
     versions = {name: importlib.metadata.version(name) for name in ("fairgym", "gymnasium", "numpy", "numba")}
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(
-        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
-    ).from_string(template)
+    page = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).from_string(template)
     return page.render(
         sections=sections,
         command=command,

@@ -23,12 +23,7 @@ def _recipe(cell: Cell) -> Row:
     if stream := arguments.pop("data", None):
         arguments["data"] = stream.digest()
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
-    recipe |= {
-        "shield": cell.shield,
-        "budget": cell.budget,
-        "worst_case": cell.worst_case,
-        "policy_name": cell.policy,
-    }
+    recipe |= {"shield": cell.shield, "budget": cell.budget, "worst_case": cell.worst_case, "policy_name": cell.policy}
     if isinstance(cell.policy, str | os.PathLike) and (path := Path(cell.policy)).exists():
         files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
         recipe |= {"policy_name": str(path), "weights": _digest(*(file.read_bytes() for file in files))}
@@ -49,9 +44,7 @@ class Store:
         try:
             Path(folder).mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise ValueError(
-                f"The folder {folder} cannot be made: {error.strerror}. Choose another."
-            ) from None
+            raise ValueError(f"The folder {folder} cannot be made: {error.strerror}. Choose another.") from None
 
     def load(self, index: int) -> Row | None:
         path = self._paths[index]
@@ -60,9 +53,7 @@ class Store:
         cure = "Delete it, and its cell is played again."
         stored = read_versioned(path, FORMAT, VERSION, cure)
         row = stored.get("row")
-        if stored.get("recipe") != self._recipes[index] or stored.get("sha256") != _digest(
-            to_json(row).encode()
-        ):
+        if stored.get("recipe") != self._recipes[index] or stored.get("sha256") != _digest(to_json(row).encode()):
             raise ValueError(f"{path} was changed after it was written. {cure}")
         assert isinstance(row, dict)
         curve = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row["curve"]]

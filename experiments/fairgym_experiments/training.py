@@ -91,9 +91,7 @@ def train(
         default = ["pressure", "lower-bound"] if minimax else ["mixed"]
         arguments["adversaries"] = [arguments.pop("adversary")] if "adversary" in arguments else default
     players = {algo: folder, "potential": "potential"}
-    rows = compare(
-        env, policies=players, episodes=256, shield=shield, budget=budget, progress=progress, **arguments
-    )
+    rows = compare(env, policies=players, episodes=256, shield=shield, budget=budget, progress=progress, **arguments)
     write_whole(folder / run.RESULTS, to_json({"format": "fairgym-results", "version": 1, "rows": rows}))
     return rows
 
@@ -105,11 +103,7 @@ def _name_in_recipe(thing: Any) -> Any:
 
 
 def _draw_curve(curve: list[tuple[int, float]], minimax: bool, title: str, path: Path) -> None:
-    labels = (
-        ("backups", "rounds under a quick attack, at slack 2")
-        if minimax
-        else ("rounds played", "reward a round")
-    )
+    labels = ("backups", "rounds under a quick attack, at slack 2") if minimax else ("rounds played", "reward a round")
     with pictures.figure(6.4, 4) as figure:
         axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1], title=title)
         axes.plot(*zip(*curve, strict=True), marker=".")

@@ -57,10 +57,7 @@ def _serve(waiting: "queue.SimpleQueue[tuple[int, Cell] | None]", done: "queue.S
 def run_in_processes(cells: dict[int, Cell], jobs: int) -> Results:
     waiting: queue.SimpleQueue[tuple[int, Cell] | None] = queue.SimpleQueue()
     done: queue.SimpleQueue = queue.SimpleQueue()
-    threads = [
-        threading.Thread(target=_serve, args=(waiting, done), daemon=True)
-        for _ in range(min(jobs, len(cells)))
-    ]
+    threads = [threading.Thread(target=_serve, args=(waiting, done), daemon=True) for _ in range(min(jobs, len(cells)))]
     for job in [*cells.items(), *[None] * len(threads)]:
         waiting.put(job)
     for thread in threads:

@@ -35,9 +35,7 @@ def exploit(
     """
     made = FairEnv(game_of(env), slack=slack, **arguments)
     with show_progress("Searching", progress) as report:
-        return attack(
-            policy_for(policy, made, seed), made.settings, grid, width, max_surplus, time_limit, seed, report
-        )
+        return attack(policy_for(policy, made, seed), made.settings, grid, width, max_surplus, time_limit, seed, report)
 
 
 @functools.cache

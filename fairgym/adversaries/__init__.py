@@ -46,9 +46,7 @@ def _numbers(game: Game, given: Any, origin: str) -> tuple[Array, Callable[[tupl
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):
         values = np.zeros(0)
-    if (
-        values.shape == (math.prod(game.round_shape),) and game.n_actions > 1
-    ):  # a learned adversary's table is flat
+    if values.shape == (math.prod(game.round_shape),) and game.n_actions > 1:  # a learned adversary's table is flat
         values = values.reshape(game.round_shape)
     if values.shape not in (game.round_shape, (game.n_agents,)):
         raise ValueError(f"Give numbers of shape {game.round_shape} for {origin}, not {given!r:.200}.")
@@ -118,6 +116,4 @@ def _trap(name: str, parameter: str | None, game: Game, horizon: float) -> Any:
     try:
         return TRAPS[name](horizon, real_number("ε", float(parameter), 0, 1))
     except ValueError:
-        raise ValueError(
-            f"The ε of {name} is {parameter!r}. Give one from 0 to 1, as in '{name}:0.1'."
-        ) from None
+        raise ValueError(f"The ε of {name} is {parameter!r}. Give one from 0 to 1, as in '{name}:0.1'.") from None

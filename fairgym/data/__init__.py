@@ -45,9 +45,7 @@ def load_stream(
 
     What is None is found from the file. Where the file leaves it open, a ValueError names the option.
     """
-    options = Options(
-        agents, agents_in, columns, missing, header, labels, decimal, delimiter, encoding, sheet
-    )
+    options = Options(agents, agents_in, columns, missing, header, labels, decimal, delimiter, encoding, sheet)
     if hasattr(path, "columns"):
         if agents_in == "rows" and labels is None:
             options = dataclasses.replace(options, labels=True)
@@ -88,13 +86,9 @@ def _read_file(path: Path) -> bytes:
         with path.open("rb") as file:
             content = b"" if too_large else file.read(limits.FILE_BYTES + 1)  # a pipe tells no size
     except FileNotFoundError:
-        raise FileNotFoundError(
-            f"There is no file {path}. Check the path, which starts from {Path.cwd()}."
-        ) from None
+        raise FileNotFoundError(f"There is no file {path}. Check the path, which starts from {Path.cwd()}.") from None
     except OSError as error:
-        raise ValueError(
-            f"{path} cannot be read: {error.strerror}. Give the path of a readable file."
-        ) from None
+        raise ValueError(f"{path} cannot be read: {error.strerror}. Give the path of a readable file.") from None
     if too_large or len(content) > limits.FILE_BYTES:
         raise ValueError(
             f"{path} is above the limit of {limits.FILE_BYTES // 2**20} MiB. Split it, or pipe a wide table "
@@ -108,9 +102,7 @@ def _read_npy(content: bytes, source: str) -> Any:
         with warnings.catch_warnings(action="ignore"):  # NumPy remarks on old headers
             file, formats = io.BytesIO(content), np.lib.format
             newer = formats.read_magic(file) != (1, 0)
-            shape, _, dtype = (formats.read_array_header_2_0 if newer else formats.read_array_header_1_0)(
-                file
-            )
+            shape, _, dtype = (formats.read_array_header_2_0 if newer else formats.read_array_header_1_0)(file)
             if math.prod(shape) * max(1, dtype.itemsize) > len(content) and not dtype.hasobject:
                 raise ValueError("it is shorter than its header says")
             return np.load(io.BytesIO(content), allow_pickle=False)

@@ -2,10 +2,11 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 
 from fairgym.data import wide
-from fairgym.data.cells import decimal_mark, read_values
+from fairgym.data.cells import decimal_mark, is_text, read_values
 from fairgym.data.long import is_long
 from fairgym.data.options import Options, option
 from fairgym.data.stream import pick_agents
@@ -16,6 +17,13 @@ from fairgym.jit import Array
 SOURCE = "standard input"
 
 
+def _is_title(line: str, delimiter: str | None) -> bool:
+    """Whether a line above the table is empty, a comment, or a lone cell of text."""
+    cells = [cell for cell in re.split(re.escape(delimiter) if delimiter else "[,;|\t]", line) if cell.strip()]
+    lone_text = len(cells) == 1 and is_text(cells[0].split()[0])
+    return not cells or line.startswith("# ") or lone_text
+
+
 class LiveTable:
     """Reads up to the first row when made. `has_header` says whether that row held names."""
 
@@ -24,7 +32,7 @@ class LiveTable:
         for first in lines:
             if match := SEP_LINE.match(first):
                 declared = match[1]
-            elif first.strip() and not first.startswith("# "):
+            elif not _is_title(first, options.delimiter or declared):
                 break
             skipped += 1
         else:
@@ -35,9 +43,7 @@ class LiveTable:
         if not row:
             raise ValueError("Standard input is empty. Send one line of values for each round.")
         if is_long(row, options) or options.agents_in == "rows":
-            raise ValueError(
-                "Standard input takes one line a round, with a column for each agent. Use a file instead."
-            )
+            raise ValueError("Standard input takes one line a round, with a column for each agent. Use a file instead.")
         self.has_header = wide.has_header([row], options, f"{SOURCE}, line {line}")
         self._header: Row | None = row if self.has_header else None
         self._width = filled_width(row) if self.has_header else len(row)
@@ -62,7 +68,7 @@ class LiveTable:
             if self._options.decimal is None and (mark := decimal_mark(cells, self._delimiter, locate)):
                 self._options = dataclasses.replace(self._options, decimal=mark)
             label = row[labels - 1].strip() if labels else None
-            yield names, label, read_values(cells, self._delimiter, self._options, locate)
+            yield names, label, read_values(cells, self._delimiter, self._options, locate, wide.TEXT_HINT)
 
 
 def decoded(lines: Iterable[str]) -> Iterator[str]:

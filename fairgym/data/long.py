@@ -17,7 +17,8 @@ def _folded(heading: str) -> str:
 
 
 def is_long(first_row: Row, options: Options) -> bool:
-    return bool(options.columns) or {"agent", "value"} <= set(map(_folded, first_row))
+    headings = set(map(_folded, first_row))
+    return bool(options.columns) or ("agent" in headings and bool(headings & {"round", "value"}))
 
 
 def _find_columns(grid: Grid, options: Options) -> dict[str, int]:
@@ -35,9 +36,7 @@ def _find_columns(grid: Grid, options: Options) -> dict[str, int]:
             )
         found[role] = headings.index(known_name(f"column in {grid.source}:", name, headings))
         if headings.count(name) > 1 or list(found.values()).count(found[role]) > 1:
-            raise ValueError(
-                f"In {grid.source}, the column {name!r} comes or is used twice. Give each role its own."
-            )
+            raise ValueError(f"In {grid.source}, the column {name!r} comes or is used twice. Give each role its own.")
     return found
 
 
@@ -74,8 +73,7 @@ def read_long(grid: Grid, options: Options) -> Stream:
         row = int(repeats.min())
         raise ValueError(
             f"{locate(row)}: this repeats line {grid.lines[1 + int((keys == keys[row]).argmax())]}. Keep one of "
-            "them"
-            + ("." if public else ", or name the column that tells them apart as the outcome in columns.")
+            "them" + ("." if public else ", or name the column that tells them apart as the outcome in columns.")
         )
     place = np.full(len(agents), -1)
     place[kept] = range(len(kept))

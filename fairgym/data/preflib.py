@@ -30,23 +30,15 @@ def read_preflib(text: str, source: str, suffix: str) -> Stream:
         return int(facts[key])
 
     size = whole_number(f"The number of alternatives in {source}", count("NUMBER ALTERNATIVES"), 1, 10**6)
-    named = {
-        int(key[17:]): name for key, name in facts.items() if re.fullmatch(f"ALTERNATIVE NAME {_NUMBER}", key)
-    }
+    named = {int(key[17:]): name for key, name in facts.items() if re.fullmatch(f"ALTERNATIVE NAME {_NUMBER}", key)}
     numbers = sorted(named) if len(named) == size else list(range(1, size + 1))
     place = {number: k for k, number in enumerate(numbers)}
     categories = count("NUMBER CATEGORIES") if suffix == ".cat" else 0
     check_cells(size * len(ballots), source)
-    read = [
-        _read_ballot(where, line, place, categories, suffix in (".soc", ".toc")) for where, line in ballots
-    ]
-    voters = whole_number(
-        f"The number of voters in {source}", sum(times for times, _ in read), 2, limits.AGENTS
-    )
+    read = [_read_ballot(where, line, place, categories, suffix in (".soc", ".toc")) for where, line in ballots]
+    voters = whole_number(f"The number of voters in {source}", sum(times for times, _ in read), 2, limits.AGENTS)
     if "NUMBER VOTERS" in facts and count("NUMBER VOTERS") != voters:
-        raise ValueError(
-            f"{source} announces {count('NUMBER VOTERS')} voters, but holds {voters}. {_FETCH_AGAIN}"
-        )
+        raise ValueError(f"{source} announces {count('NUMBER VOTERS')} voters, but holds {voters}. {_FETCH_AGAIN}")
     check_cells(size * voters, source)
     values = np.repeat([worth for _, worth in read], [times for times, _ in read], axis=0).T
     rounds = [named.get(number) or str(number) for number in numbers]
@@ -63,15 +55,11 @@ def _read_ballot(
     groups = [[int(n) for n in re.findall(_NUMBER, group)] for group in re.findall(_GROUP, match[2] or "")]
     listed = [number for group in groups for number in group]
     if len(set(listed)) < len(listed) or not place.keys() >= set(listed):
-        raise ValueError(
-            f"{where}: an alternative is repeated, or is not among the {len(place)}. {_FETCH_AGAIN}"
-        )
+        raise ValueError(f"{where}: an alternative is repeated, or is not among the {len(place)}. {_FETCH_AGAIN}")
     if complete and len(listed) < len(place):
         raise ValueError(f"{where}: the ranking is incomplete. Complete it, or name the file .soi or .toi.")
     if categories and len(groups) != categories:
-        raise ValueError(
-            f"{where}: the ballot has {len(groups)} categories, not {categories}. {_FETCH_AGAIN}"
-        )
+        raise ValueError(f"{where}: the ballot has {len(groups)} categories, not {categories}. {_FETCH_AGAIN}")
     worth, above = np.zeros(len(place)), 0
     for k, group in enumerate(groups):
         if categories:

@@ -9,9 +9,10 @@ from typing import Any
 
 from fairgym import limits
 from fairgym.checks import known_name
+from fairgym.data.cells import is_missing, is_text
 from fairgym.data.options import ROLES, Options, option
 from fairgym.data.stream import check_cells
-from fairgym.data.text import Grid
+from fairgym.data.text import Grid, Row
 
 
 def _cell(content: Any) -> str:
@@ -33,6 +34,10 @@ def _grid(source: str, rows: Iterable[Iterable[Any]]) -> Grid:
             grid.lines.append(line)
     grid.rows = [row + ("",) * (width - len(row)) for row in grid.rows]
     return grid
+
+
+def _has_number(row: Row) -> bool:
+    return any(not is_text(cell) and not is_missing(cell) for cell in row)
 
 
 def frame_grid(frame: Any, source: str, agents_in_rows: bool) -> Grid:
@@ -66,10 +71,12 @@ def excel_grid(content: bytes, source: str, options: Options) -> Grid:
             f"{source} cannot be read as an Excel workbook ({error!s:.200}). Save it again as .xlsx or CSV."
         ) from None
     if options.sheet is not None:
-        return grids[
-            known_name(f"sheet in {source}:", options.sheet, [sheet.title for sheet in book.worksheets])
-        ]
-    filled = [name for name, grid in grids.items() if grid.rows]
+        return grids[known_name(f"sheet in {source}:", options.sheet, [sheet.title for sheet in book.worksheets])]
+    filled = [name for name, grid in grids.items() if any(map(_has_number, grid.rows))]
     if len(filled) > 1:
         raise ValueError(f"{source} has the sheets {filled!r}. Pick one, as in {option('sheet', filled[0])}.")
-    return grids[filled[0]] if filled else Grid(source, [], [])
+    return (
+        grids[filled[0]]
+        if filled
+        else max(grids.values(), key=lambda grid: len(grid.rows), default=Grid(source, [], []))
+    )

@@ -36,16 +36,12 @@ class Stream:
         self.agents = _names("agents", agents, shape[-1], source)
         self.outcomes = _names("outcomes", outcomes, shape[1] if len(shape) == 3 else 0, source)
         self._rounds = None if rounds is None else _names("rounds", rounds, shape[0], source)
-        refuse_values(
-            ~(self.values >= 0) | (self.values > limits.VALUE), self.values, self.locate, VALUE_CURE
-        )
+        refuse_values(~(self.values >= 0) | (self.values > limits.VALUE), self.values, self.locate, VALUE_CURE)
         self.on_offer: Array | None = None
         if self.outcomes:
             offer = np.ones(shape[:2], dtype=bool) if on_offer is None else np.array(on_offer, dtype=bool)
             if offer.shape != shape[:2] or not offer.any(axis=1).all():
-                raise ValueError(
-                    f"on_offer must have shape {shape[:2]}, and offer an outcome in every round."
-                )
+                raise ValueError(f"on_offer must have shape {shape[:2]}, and offer an outcome in every round.")
             self.on_offer = offer
             self.values[~offer] = 0
 
@@ -66,8 +62,7 @@ class Stream:
         label = f" ({self._rounds[index[0]]!r})" if self._rounds else ""
         outcome = f" for outcome {self.outcomes[index[1]]!r}" if self.outcomes else ""
         return (
-            f"In {self.source}, the value of agent {self.agents[index[-1]]!r}{outcome} "
-            f"in round {index[0] + 1}{label}"
+            f"In {self.source}, the value of agent {self.agents[index[-1]]!r}{outcome} in round {index[0] + 1}{label}"
         )
 
     def as_items(self) -> "Stream":
@@ -131,18 +126,14 @@ def _table(values: Any, source: str) -> Array:
     if array.dtype != float or array.ndim not in (2, 3):
         raise ValueError(f"{source} has shape {array.shape} and type {array.dtype}. Give numbers, {shapes}.")
     if array.shape[-1] < 2:
-        raise ValueError(
-            f"{source} has one agent, and fairness needs at least two. Give values for more agents."
-        )
+        raise ValueError(f"{source} has one agent, and fairness needs at least two. Give values for more agents.")
     return array
 
 
 def _names(kind: str, names: Sequence[str] | None, count: int, source: str) -> list[str]:
     names = [str(name) for name in (range(count) if names is None else names)]
     if len(names) != count:
-        raise ValueError(
-            f"{source} has {count} {kind}, but {len(names)} names for them. Give one name for each."
-        )
+        raise ValueError(f"{source} has {count} {kind}, but {len(names)} names for them. Give one name for each.")
     if kind != "rounds" and len(set(names)) < count:
         twice = collections.Counter(names).most_common(1)[0][0]
         raise ValueError(f"Among the {kind} of {source}, the name {twice!r} comes twice. Name each one once.")

@@ -23,9 +23,7 @@ def _count_titles(rows: list[Row]) -> int:
     width = statistics.median_high(map(filled_width, rows))
     for k, row in enumerate(rows[:-1]):
         filled = [cell for cell in row if cell.strip()]
-        headed = any(
-            filled_width(below) >= width and all(map(is_text, below[1:width])) for below in rows[k + 1 :][:5]
-        )
+        headed = any(filled_width(below) >= width and all(map(is_text, below[1:width])) for below in rows[k + 1 :][:5])
         short = filled_width(row) < width and (len(filled) == 1 or headed)
         if not (is_text(filled[0]) and (short or filled[0].startswith("# "))):
             return k

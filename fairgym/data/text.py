@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 import statistics
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -51,8 +52,10 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
             content.decode("utf-8")
             encoding = "utf-8"
         except UnicodeDecodeError:
-            # Western names have a few accents among plain letters; other scripts come in runs.
-            encoding = "utf-8" if re.search(rb"[\x80-\xff]{3}", content) else "cp1252"
+            # Western names have a few accents among plain letters. Other scripts come in runs, and a
+            # file with valid UTF-8 in it is damaged or mixed.
+            doubtful = re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]", content)
+            encoding = "utf-8" if doubtful else "cp1252"
     try:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except LookupError:
@@ -64,21 +67,19 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
         ) from None
     if "\0" in text:
         raise ValueError(f"{source} holds binary data, not text. Save it as CSV or as .xlsx.")
-    return text
+    return unicodedata.normalize("NFC", text)  # an accent can be typed in two ways
 
 
 def find_delimiter(lines: list[str]) -> str:
     """The first delimiter that splits most of these lines. A comma comes late: it may be a decimal one."""
     unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines if line.strip() and not line.startswith("#")]
     for delimiter in "\t;|, ":
-        if unquoted and statistics.median_high(line.strip(" ").count(delimiter) for line in unquoted):
+        if unquoted and statistics.median_high([line.strip(" ").count(delimiter) for line in unquoted]) > 0:
             return delimiter
     return ","
 
 
-def split_rows(
-    lines: Iterable[str], delimiter: str, source: str, skipped: int = 0
-) -> Iterator[tuple[int, Row]]:
+def split_rows(lines: Iterable[str], delimiter: str, source: str, skipped: int = 0) -> Iterator[tuple[int, Row]]:
     """The rows that are not empty, each with its line number."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:

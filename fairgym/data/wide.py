@@ -107,6 +107,4 @@ def read_wide(grid: Grid, options: Options) -> Stream:
 def _refuse_totals(values: Array, last_name: str, source: str) -> None:
     named = re.match(r"(grand )?(total|sum)s?\b", last_name, re.IGNORECASE)
     if named and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=0.01):
-        raise ValueError(
-            f"In {source}, {last_name!r} only adds up the others. Delete it, or give it another name."
-        )
+        raise ValueError(f"In {source}, {last_name!r} only adds up the others. Delete it, or give it another name.")

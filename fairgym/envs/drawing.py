@@ -15,9 +15,7 @@ _BAR = 30  # characters
 
 
 def _limit_words(scene: Scene) -> str:
-    return (
-        f"{scene.limit_name} {scene.limit:.3g}" if math.isfinite(scene.limit) else "no bound under a window"
-    )
+    return f"{scene.limit_name} {scene.limit:.3g}" if math.isfinite(scene.limit) else "no bound under a window"
 
 
 def _top(scene: Scene) -> float:
@@ -28,36 +26,24 @@ def _top(scene: Scene) -> float:
 def as_text(scene: Scene) -> str:
     label = max(map(len, [*scene.rows, *scene.requirements]))
     width = max(7, *map(len, scene.agents))
-    lines = [
-        scene.title,
-        "",
-        scene.waiting,
-        " " * (label + 2) + "".join(f" {name:>{width}}" for name in scene.agents),
-    ]
+    lines = [scene.title, "", scene.waiting, " " * (label + 2) + "".join(f" {name:>{width}}" for name in scene.agents)]
     for name, row in zip(scene.rows, scene.values, strict=True):
         lines.append(f"  {name:<{label}}" + "".join(f" {value:>{width}.3g}" for value in row))
     lines += ["", f"{scene.deficits_title}, {_limit_words(scene)}"]
     for name, deficit in zip(scene.requirements, scene.deficits, strict=True):
         bar = "█" * math.ceil(_BAR * deficit / _top(scene) - 1e-9)
-        lines.append(
-            f"  {name:<{label}} {deficit:7.3f} {bar:·<{_BAR}}" + " over" * bool(deficit > scene.limit + 1e-9)
-        )
+        lines.append(f"  {name:<{label}} {deficit:7.3f} {bar:·<{_BAR}}" + " over" * bool(deficit > scene.limit + 1e-9))
     recent = scene.history[-60:]
     highest = recent[:, 1].max()
     sparks = "".join("▁▂▃▄▅▆▇█"[round(7 * deficit / (highest or 1))] for deficit in recent[:, 1])
-    lines += [
-        "",
-        f"Largest deficit, rounds {recent[0, 0]:.0f} to {recent[-1, 0]:.0f} (at most {highest:.3f})",
-    ]
+    lines += ["", f"Largest deficit, rounds {recent[0, 0]:.0f} to {recent[-1, 0]:.0f} (at most {highest:.3f})"]
     return "\n".join([*lines, f"  {sparks}", ""])
 
 
 def _draw_round(axes: Any, scene: Scene) -> None:
     largest = scene.values.max() or 1
     if scene.rows == ["value"]:
-        axes.bar_label(
-            axes.bar(range(len(scene.agents)), scene.values[0], color=GREY), fmt="%.2g", fontsize=8
-        )
+        axes.bar_label(axes.bar(range(len(scene.agents)), scene.values[0], color=GREY), fmt="%.2g", fontsize=8)
         axes.set(ylim=(0, 1.15 * largest), ylabel="value")
     else:
         axes.imshow(scene.values, cmap="Greys", vmin=0, vmax=2.2 * largest, aspect="auto")
@@ -66,17 +52,13 @@ def _draw_round(axes: Any, scene: Scene) -> None:
         axes.set_yticks(range(len(scene.rows)), scene.rows)
         axes.set_ylabel("outcome")
     crowded = len(scene.agents) * max(map(len, scene.agents)) > 30
-    axes.set_xticks(
-        range(len(scene.agents)), scene.agents, **({"rotation": 35, "ha": "right"} if crowded else {})
-    )
+    axes.set_xticks(range(len(scene.agents)), scene.agents, **({"rotation": 35, "ha": "right"} if crowded else {}))
     axes.set_title(f"{scene.waiting}, by agent")
 
 
 def _draw_deficits(axes: Any, scene: Scene) -> None:
     colours = [RED if deficit > scene.limit + 1e-9 else BLUE for deficit in scene.deficits]
-    axes.bar_label(
-        axes.barh(range(len(colours)), scene.deficits, color=colours), fmt="%.2f", fontsize=8, padding=2
-    )
+    axes.bar_label(axes.barh(range(len(colours)), scene.deficits, color=colours), fmt="%.2f", fontsize=8, padding=2)
     axes.set_yticks(range(len(colours)), scene.requirements)
     axes.set(xlim=(0, 1.2 * _top(scene)), ylim=(len(colours) - 0.5, -0.5), title=scene.deficits_title)
     if math.isfinite(scene.limit):

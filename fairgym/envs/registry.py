@@ -15,11 +15,7 @@ _BARE: dict[str, Any] = {"order_enforce": False, "disable_env_checker": True}
 
 def _register(env_id: str, game: Any) -> None:
     gym.register(
-        env_id,
-        _SINGLE,
-        vector_entry_point="fairgym.envs.vector:FairVectorEnv",
-        kwargs={"game": game},
-        **_BARE,
+        env_id, _SINGLE, vector_entry_point="fairgym.envs.vector:FairVectorEnv", kwargs={"game": game}, **_BARE
     )
 
 
@@ -50,9 +46,7 @@ def register_game(game: type[CustomGame], env_id: str | None = None) -> str:
 
 def game_of(name: str) -> Any:
     """The game behind an environment id, a short name such as "Proportional", or "module:Class"."""
-    games = {
-        env_id: spec.kwargs["game"] for env_id, spec in gym.registry.items() if spec.entry_point == _SINGLE
-    }
+    games = {env_id: spec.kwargs["game"] for env_id, spec in gym.registry.items() if spec.entry_point == _SINGLE}
     name = name.removeprefix("fairgym:")
     if name in games:
         return games[name]

@@ -65,8 +65,7 @@ class VectorShield(Shield, VectorWrapper):
     def __init__(self, env: VectorEnv, budget: float | None = None) -> None:
         inner = env.unwrapped
         self._guards = [
-            Guard(_engine_of(one), budget)
-            for one in (inner.envs if isinstance(inner, SyncVectorEnv) else [env])
+            Guard(_engine_of(one), budget) for one in (inner.envs if isinstance(inner, SyncVectorEnv) else [env])
         ]
         VectorWrapper.__init__(self, env)
 
@@ -82,9 +81,7 @@ class VectorShield(Shield, VectorWrapper):
         corrections = [guard.correct(part) for guard, part in zip(self._guards, parts, strict=True)]
         taken, overridden = map(np.concatenate, zip(*corrections, strict=True))
         if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:  # a restart ignores its action
-            overridden &= (
-                np.concatenate([guard.engine.state.clock[:, loop.ENDED] for guard in self._guards]) == 0
-            )
+            overridden &= np.concatenate([guard.engine.state.clock[:, loop.ENDED] for guard in self._guards]) == 0
         *result, infos = self.env.step(taken)
         if "final_info" in infos:
             infos["final_info"] = _marked(infos["final_info"], overridden & infos["_final_info"])

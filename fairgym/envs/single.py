@@ -50,9 +50,7 @@ class FairEnv(gym.Env[Array, Any]):
         self._viewer = make_viewer(render_mode, self.engine, 0)
         self._actions = np.zeros(1, dtype=np.int64)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         if seed is None and not self.engine.started:
             seed = int(self.np_random.integers(2**63))

@@ -58,9 +58,7 @@ class FairVectorEnv(VectorEnv):
         self._viewers = [viewer for viewer in viewers if viewer]
         self._all = np.ones((3, self.num_envs), dtype=bool)
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         marked = np.asarray((options or {}).get("reset_mask", self._all[0]))
         if marked.shape != (self.num_envs,) or marked.dtype != bool:
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, one for each environment.")
@@ -91,7 +89,7 @@ class FairVectorEnv(VectorEnv):
             observations, final, report, flags = engine.step_and_restart(actions)
             infos = _infos(engine.state.numbers.copy(), self._all.copy())
             if observations is not final:
-                infos |= self._final_infos(final, report, flags.any(axis=0))
+                infos |= self._final_infos(final, report, flags[0] | flags[1])
         else:
             if engine.n_ended and mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded(

@@ -81,8 +81,7 @@ class Viewer:
             waiting="Waiting round" + (" (in part)" if values.size < whole else ""),
             requirements=[names[q] for q in worst],
             deficits=deficits[worst],
-            deficits_title="Deficits"
-            + (f" (largest {MOST_BARS} of {len(names)})" if len(names) > MOST_BARS else ""),
+            deficits_title="Deficits" + (f" (largest {MOST_BARS} of {len(names)})" if len(names) > MOST_BARS else ""),
             limit_name="bound" if settings.slack is None else "slack",
             limit=history[-1, 2],
             history=history,
@@ -113,8 +112,4 @@ def _largest(numbers: Array) -> Array:
 
 
 def make_viewer(mode: str | None, engine: Engine, env: int) -> Viewer | None:
-    return (
-        None
-        if mode is None
-        else Viewer(known_name("render_mode", mode, METADATA["render_modes"]), engine, env)
-    )
+    return None if mode is None else Viewer(known_name("render_mode", mode, METADATA["render_modes"]), engine, env)

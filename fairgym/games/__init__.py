@@ -12,14 +12,7 @@ from fairgym.games.public_decision import PublicDecision
 
 GAMES: dict[str, type[Game]] = {
     game.__name__: game
-    for game in (
-        Proportional,
-        PublicDecision,
-        EnvyFree,
-        ClassicEnvyFree,
-        BoundedProportional,
-        BoundedEnvyFree,
-    )
+    for game in (Proportional, PublicDecision, EnvyFree, ClassicEnvyFree, BoundedProportional, BoundedEnvyFree)
 }
 
 

@@ -38,9 +38,7 @@ class Arithmetic(NamedTuple):
         """Move gaps and scale, in place, by this round."""
         raise NotImplementedError
 
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         """Write the game's own blocks of the observation."""
         raise NotImplementedError
 
@@ -167,8 +165,7 @@ class Game:
         """`values`, if the game takes them all. `locate` names the place of an index."""
         refuse_values(~(values >= 0) | (values > limits.VALUE), values, locate, VALUE_CURE)
         cure = (
-            f"{self.name} takes no value above {self.largest_value:g}. "
-            "Scale the values down, or use an unbounded game."
+            f"{self.name} takes no value above {self.largest_value:g}. Scale the values down, or use an unbounded game."
         )
         refuse_values(values > self.largest_value, values, locate, cure)
         return values

@@ -37,9 +37,7 @@ class ClassicArithmetic(Arithmetic):
                 for level in range(_nearest(self.value_set, values[other]) + 1):
                     gaps[(other * n + action) * levels + level] += 1
 
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         for q in range(self.size):
             out[q] = gaps[q]
         for i in range(self.n_agents):
@@ -60,9 +58,7 @@ class ClassicArithmetic(Arithmetic):
                     eased = base[(action * n + other) * levels + level]
                     worsened = base[(other * n + action) * levels + level]
                     after[action, k * levels + level] = eased - int(level <= observation[size + n + action])
-                    after[action, (n - 1 + k) * levels + level] = worsened + int(
-                        level <= observation[size + n + other]
-                    )
+                    after[action, (n - 1 + k) * levels + level] = worsened + int(level <= observation[size + n + other])
 
     def observed_gap(self, observation: Array, requirement: int) -> float:
         return observation[requirement]
@@ -93,9 +89,7 @@ class ClassicEnvyFree(PairGame):
         return {"deficits": (n, n, self.levels), "values": (n,), "level": (n,)}
 
     def requirement_names(self, agents: list[str]) -> list[str]:
-        return [
-            f"{pair} ≥ {value:g}" for pair in super().requirement_names(agents) for value in self.value_set
-        ]
+        return [f"{pair} ≥ {value:g}" for pair in super().requirement_names(agents) for value in self.value_set]
 
     def legal(self, values: Array, locate: Callable[[tuple[int, ...]], str]) -> Array:
         members = self.value_set

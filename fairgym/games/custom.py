@@ -55,9 +55,7 @@ class CustomArithmetic(Arithmetic):
         next_gaps, next_scale = self.game.tables(gaps, scale, values)
         gaps[:], scale[:] = next_gaps[action], next_scale[action]
 
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         next_gaps, next_scale = self.game.tables(gamma * gaps - leaving[: self.size], scale, values)
         after = [ratio(*pair) for pair in zip(next_gaps.flat, next_scale.flat, strict=True)]
         own = np.concatenate([list(map(ratio, gaps, scale)), values, gaps, scale, after])
@@ -92,9 +90,7 @@ class CustomArithmetic(Arithmetic):
     def admit(self, values: Array, whole_table: bool) -> None:
         n = self.n_agents
         if self.width > n and not whole_table:
-            values[:] = (
-                values[:n] * (np.arange(self.n_actions)[:, None] == np.arange(n) % self.n_actions)
-            ).flat
+            values[:] = (values[:n] * (np.arange(self.n_actions)[:, None] == np.arange(n) % self.n_actions)).flat
 
 
 class Adapter(Game):

@@ -25,9 +25,7 @@ class EnvyArithmetic(Arithmetic):
                 q = other * n + action
                 gaps[q], scale[q] = _moved(gaps[q], scale[q], values[other], True)
 
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         n, size = self.n_agents, self.size
         for i in range(n):
             out[size + i] = clip(values[i])

@@ -23,9 +23,7 @@ class ProportionalArithmetic(Arithmetic):
             gaps[i], scale[i] = _moved(gaps[i], scale[i], values[i], False, self.n_agents)
         gaps[action], scale[action] = received
 
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         n = self.n_agents
         for i in range(n):
             carried = gamma * gaps[i] - leaving[i]

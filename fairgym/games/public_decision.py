@@ -26,9 +26,7 @@ class PublicArithmetic(Arithmetic):
             best, worth = self.best_worth(values, i), self.worth(values, action, i)
             gaps[i], scale[i] = _moved(gaps[i], scale[i], best, worth, self.n_agents)
 
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         n, table = self.n_agents, self.n_actions * self.n_agents
         for i in range(n):
             out[i] = ratio(gaps[i], n * scale[i])
@@ -120,14 +118,7 @@ class PublicDecision(Game):
 
     def blocks(self) -> Blocks:
         k, n = self.round_shape
-        return {
-            "deficits": (n,),
-            "values": (k, n),
-            "gaps": (n,),
-            "scale": (n,),
-            "if_chosen": (k, n),
-            "on_offer": (k,),
-        }
+        return {"deficits": (n,), "values": (k, n), "gaps": (n,), "scale": (n,), "if_chosen": (k, n), "on_offer": (k,)}
 
     @functools.cached_property
     def touched(self) -> Array:
@@ -135,9 +126,7 @@ class PublicDecision(Game):
 
     def welfares(self, values: Array) -> Array:
         # cumsum adds in the order of `delivered`, so the two agree to the last bit.
-        return (
-            values[:, : self.n_actions * self.n_agents].reshape(-1, *self.round_shape).cumsum(axis=2)[..., -1]
-        )
+        return values[:, : self.n_actions * self.n_agents].reshape(-1, *self.round_shape).cumsum(axis=2)[..., -1]
 
     def reference_actions(self, values: Array) -> Array:
         table, on_offer = np.split(values, [self.n_actions * self.n_agents])

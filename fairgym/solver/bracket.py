@@ -56,10 +56,7 @@ def solve(
     gives the same bracket on any computer. `on_progress` gets the share of time used, and some words.
     """
     n, slack = whole_number("n_agents", n_agents, 2), real_number("slack", slack, 0, 1000)
-    seconds, memory = (
-        real_number("time_limit", time_limit, 0),
-        real_number("memory_limit", memory_limit, 0) * 2**30,
-    )
+    seconds, memory = (real_number("time_limit", time_limit, 0), real_number("memory_limit", memory_limit, 0) * 2**30)
     finest = math.inf if max_grid is None else whole_number("max_grid", max_grid, FIRST_STEPS)
     check_size(n, slack, memory)
     # A round costs a missing agent at most 1/n, and the paper's adversary wins within 4900nc².
@@ -83,9 +80,7 @@ def solve(
                     break
                 low = max(low, k + 1)
             # A grid that is far too coarse would only creep towards a bound of no use.
-            for k, heights in zip(
-                range(min(high, 8 * low) if low < high else 0), down.maps(check), strict=False
-            ):
+            for k, heights in zip(range(min(high, 8 * low) if low < high else 0), down.maps(check), strict=False):
                 if down.start_is_lost(heights):
                     high = k
                     break

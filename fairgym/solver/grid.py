@@ -38,11 +38,7 @@ def _try_items(best: Array, heights: Array, starts: Array, moves: Array, other: 
                     least = other
                 own = heights[start + moves[item, n - 1] :]
                 for cell in range(len(out)):
-                    a, b, c = (
-                        agents * own[cell],
-                        own[cell] + rest * least[cell],
-                        agents * (least[cell] + largest),
-                    )
+                    a, b, c = (agents * own[cell], own[cell] + rest * least[cell], agents * (least[cell] + largest))
                     a = a if a < b else b
                     a = a if a < c else c
                     out[cell] = a if a > out[cell] else out[cell]
@@ -95,10 +91,7 @@ class Grid:
         padded = np.pad(heights, (self.steps, (self.n - 1) * self.steps), mode="edge")
         if not self.up:
             inside = (slice(self.steps + self.side),) * (self.n - 1)
-            kept, padded = (
-                padded[inside],
-                np.pad(self.ended(padded.shape[0] - self.steps), (self.steps, 0), "edge"),
-            )
+            kept, padded = (padded[inside], np.pad(self.ended(padded.shape[0] - self.steps), (self.steps, 0), "edge"))
             padded[inside] = kept
         return padded
 

@@ -42,9 +42,7 @@ def _scaled_sets(n: int) -> Iterator[Array]:
     for k in itertools.count():
         yield points
         if len(points) ** n > MOST_TUPLES:
-            raise ValueError(
-                f"For {n} agents the exact sets end at {k} rounds. Use solve, which rounds to a grid."
-            )
+            raise ValueError(f"For {n} agents the exact sets end at {k} rounds. Use solve, which rounds to a grid.")
         found = []
         for first in points:  # the point for agent 0's win; the other winners' points vary in `rest`
             rest = points[np.indices([len(points)] * (n - 1)).reshape(n - 1, -1).T]

@@ -53,11 +53,7 @@ class Table:
 
     @staticmethod
     def _fits(grid: Grid, depth: int) -> bool:
-        return (
-            grid.steps <= _FINEST
-            and grid.work * depth <= _WORK
-            and 4 * grid.side ** (grid.n - 1) * depth <= _BYTES
-        )
+        return grid.steps <= _FINEST and grid.work * depth <= _WORK and 4 * grid.side ** (grid.n - 1) * depth <= _BYTES
 
     def __deepcopy__(self, memo: object) -> "Table":
         return self

@@ -79,11 +79,7 @@ def attack(
     def shorter() -> int:
         return horizon if best is None else len(best) - 1
 
-    for name, formula in (
-        ("pressure", compiled.pressure),
-        ("lower-bound", compiled.lower_bound),
-        ("ones", _ones),
-    ):
+    for name, formula in (("pressure", compiled.pressure), ("lower-bound", compiled.lower_bound), ("ones", _ones)):
         consider(target.play(_writer(target, formula), shorter()), f"the {name} adversary")
     exact, timed_out = False, True
     with contextlib.suppress(TimeoutError):
@@ -101,11 +97,7 @@ def attack(
 
 
 def _beams(
-    target: Target,
-    width: int,
-    seed: int,
-    shorter: Callable[[], int],
-    consider: Callable[[Array | None, str], bool],
+    target: Target, width: int, seed: int, shorter: Callable[[], int], consider: Callable[[Array | None, str], bool]
 ) -> None:
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     for name, guide in guides(target).items():
@@ -125,12 +117,7 @@ def _writer(target: Target, formula: Callable[..., None]) -> Callable[[Engine, i
     game = target.settings.game
 
     def write(engine: Engine, t: int) -> Array:
-        formula(
-            units := np.zeros(game.n_agents),
-            engine.state.shares[0],
-            engine.state.clock[0, loop.LEVEL],
-            len(units),
-        )
+        formula(units := np.zeros(game.n_agents), engine.state.shares[0], engine.state.clock[0, loop.LEVEL], len(units))
         values = game.from_unit(units)[: np.prod(game.round_shape)].reshape(game.round_shape)
         return target.alphabet[np.searchsorted((target.alphabet[1:] + target.alphabet[:-1]) / 2, values)]
 

@@ -24,9 +24,7 @@ def _first_tries(target: Target, rng: np.random.Generator, count: int) -> Array:
     each = (count, FIRST_TRIES, *[1] * len(game.round_shape))
     shape = (count, FIRST_TRIES, *game.round_shape)
     spread = 1 - rng.random(shape) * rng.choice([0.25, 0.5, 1.0], each)
-    units = np.where(
-        rng.random(shape) < rng.random(each), 1.0, spread * (rng.random(shape) > 0.1 * rng.random(each))
-    )
+    units = np.where(rng.random(shape) < rng.random(each), 1.0, spread * (rng.random(shape) > 0.1 * rng.random(each)))
     units[:, 0] = 1
     if len(game.round_shape) == 2:  # most tables give each agent one outcome of her own
         own = np.arange(game.n_actions)[:, None] == np.arange(game.n_agents) % game.n_actions
@@ -49,30 +47,19 @@ def _best_distinct(scores: Array, room: Array, width: int) -> Array:
 
 
 def beam_search(
-    target: Target,
-    guide: Guide,
-    width: int,
-    most_rounds: int,
-    rng: np.random.Generator,
-    tell: Callable[[Engine], None],
+    target: Target, guide: Guide, width: int, most_rounds: int, rng: np.random.Generator, tell: Callable[[Engine], None]
 ) -> Array | None:
     """A stream of at most `most_rounds` that breaks the policy, or None. `tell` sees each round's beam."""
     width = max(
         1,
-        min(
-            width,
-            _MOST_NUMBERS
-            // (FIRST_TRIES * target.settings.layout.size * (1 + target.settings.memory.window)),
-        ),
+        min(width, _MOST_NUMBERS // (FIRST_TRIES * target.settings.layout.size * (1 + target.settings.memory.window))),
     )
     beam, state, top = target.start(1), None, len(target.alphabet) - 1
     history: list[tuple[Array, Array]] = []
 
     def attempt(parents: Array, tries: Array) -> tuple[Engine, object]:
         children = beam.fork(parents)
-        return children, target.respond(
-            children, target.alphabet[tries], take_state(state, parents, beam.n_envs)
-        )
+        return children, target.respond(children, target.alphabet[tries], take_state(state, parents, beam.n_envs))
 
     for _ in range(most_rounds):
         starts = np.arange(beam.n_envs) if history else np.zeros(width, dtype=int)

@@ -23,9 +23,7 @@ class TooManyStates(Exception):
     """The policy tells more states apart than the search can hold."""
 
 
-def _open_edges(
-    cells: Array, done: int, wanted: Array, grid: int, ratings: Array, edges: Array
-) -> tuple[int, int]:
+def _open_edges(cells: Array, done: int, wanted: Array, grid: int, ratings: Array, edges: Array) -> tuple[int, int]:
     """List the (state, item) pairs from state `done` on that may lead to a wanted cell, until `edges` is full.
 
     With `ratings`, the policy's choice is known, so only its own successor counts, and once only.
@@ -56,9 +54,7 @@ def check_size(slack: float, grid: int, max_surplus: float) -> None:
     if edges(grid) > _MOST_EDGES:
         fitting = max((steps for steps in range(1, 1025) if edges(steps) <= _MOST_EDGES), default=0)
         cure = f"Use a grid of at most {fitting}" if fitting else "Use a smaller slack"
-        raise ValueError(
-            f"An exhaustive search with slack {slack:g} on a grid of {grid} is too large. {cure}."
-        )
+        raise ValueError(f"An exhaustive search with slack {slack:g} on a grid of {grid} is too large. {cure}.")
 
 
 class Breadth:
@@ -122,13 +118,7 @@ class Breadth:
             reached = cells[parents] + values * np.where(actions[:, None] == (0, 1), 1, -1)
             new = np.arange(count) if self.ratings.size else self._claim(wanted, actions, reached)
             if len(new):
-                yield (
-                    parents[new],
-                    values[new] / self.grid,
-                    reached[new],
-                    actions[new],
-                    take_state(after, new, count),
-                )
+                yield (parents[new], values[new] / self.grid, reached[new], actions[new], take_state(after, new, count))
 
     def _claim(self, wanted: Array, actions: Array, reached: Array) -> Array:
         """The edges that are first to reach a wanted state, which is then wanted no more."""

@@ -100,9 +100,7 @@ def take_state(state: Any, rows: Array, batch: int) -> Any:
 
 def join_states(states: list[Any]) -> Any:
     if isinstance(states[0], tuple):
-        return tuple(
-            np.concatenate(parts, axis=int(parts[0].ndim == 3)) for parts in zip(*states, strict=True)
-        )
+        return tuple(np.concatenate(parts, axis=int(parts[0].ndim == 3)) for parts in zip(*states, strict=True))
     return None if states[0] is None else np.concatenate(states)
 
 

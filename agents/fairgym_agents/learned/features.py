@@ -32,12 +32,7 @@ def _describe_touched(observation: Array, outlook: Outlook, action: int, top: fl
     for k in range(count):
         q = outlook.touched[action, k]
         old, new = outlook.base[q], outlook.after[action, k]
-        now, after, change, size = (
-            now + observation[q],
-            after + new,
-            change + new - old,
-            size + abs(new - old),
-        )
+        now, after, change, size = (now + observation[q], after + new, change + new - old, size + abs(new - old))
         excess += max(new, 0.0) - max(old, 0.0)
         most_base, most_after, least_after = max(most_base, old), max(most_after, new), min(least_after, new)
     out[0], out[1], out[2] = _squash(now / count), _squash(after / count), _squash(change / count)
@@ -57,18 +52,12 @@ def _worst_untouched(outlook: Outlook, action: int, marks: Array) -> float:
 
 
 def describe(
-    game: Arithmetic,
-    potential: Potential,
-    outlook: Outlook,
-    marks: Array,
-    memory: int,
-    observations: Array,
-    out: Array,
+    game: Arithmetic, potential: Potential, outlook: Outlook, marks: Array, memory: int, observations: Array, out: Array
 ) -> None:
     for env in range(len(observations)):
         observation, rows = observations[env], out[env]
         game.foresee(observation, outlook.base, outlook.after)
-        price(potential, outlook)
+        price(potential, outlook, False)
         worst, top = 0.0, -math.inf
         for q in outlook.tracked:
             worst, top, marks[q] = max(worst, observation[q]), max(top, outlook.base[q]), -1
@@ -90,11 +79,7 @@ def describe(
             spread = most_cost - least_cost
             row[COST] = min(1.0, (cost - least_cost) / spread) if spread and not row[CHEAPEST] else 0.0
             row[REGRET], row[NEXT_WORST] = _squash(row[NEXT_WORST] - least_next), _squash(row[NEXT_WORST])
-            row[WORST], row[GAMMA], row[FRESHNESS] = (
-                _squash(worst),
-                observation[memory],
-                observation[memory + 1],
-            )
+            row[WORST], row[GAMMA], row[FRESHNESS] = (_squash(worst), observation[memory], observation[memory + 1])
 
 
 class Features:
@@ -108,7 +93,7 @@ class Features:
         return {**self.__dict__, "_bound": None}
 
     def __call__(self, observations: Array) -> Array:
-        game, observations = self._game, np.require(observations, np.float32, "CW")
+        game, observations = self._game, np.require(observations, np.float32, ("C", "W"))
         out = np.empty((len(observations), game.n_actions, N_FEATURES), np.float32)
         if self._bound is None:
             fixed = (

@@ -27,9 +27,7 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
             check_bounded_game("The policy minimax", settings.game, settings.memory)
         path = WEIGHTS / (f"ppo-{game}" if name == "ppo" else f"minimax-{n}")
         if not path.exists() or not settings.game.compiled:
-            raise ValueError(
-                f"No shipped {name} weights cover {game} with {n} agents. {_cure(name, settings)}"
-            )
+            raise ValueError(f"No shipped {name} weights cover {game} with {n} agents. {_cure(name, settings)}")
     description, weights = read_policy(path)
     algo = description["algo"]
     if description["game"] != game or (algo == "minimax" and description["n_agents"] != n):
@@ -42,9 +40,7 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
 
 def _cure(algo: Any, settings: Settings) -> str:
     game = settings.game
-    env = (
-        "BoundedProportional" if algo == "minimax" else game.name if game.compiled else f"MODULE:{game.name}"
-    )
+    env = "BoundedProportional" if algo == "minimax" else game.name if game.compiled else f"MODULE:{game.name}"
     return f"Train one with: fairgym train --algo {algo} --env {env} --n-agents {game.n_agents} --out DIR"
 
 
@@ -53,20 +49,13 @@ def _load_sb3(path: Path, settings: Settings) -> Any:
         with zipfile.ZipFile(path) as archive:
             module = json.loads(archive.read("data"))["policy_class"]["__module__"]
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
-        raise ValueError(
-            f"{path} is damaged, or no Stable-Baselines3 model. Save it again with model.save."
-        ) from None
-    warnings.warn(
-        f"Loading {path} unpickles it, which runs code. Load only files that you trust.", stacklevel=4
-    )
+        raise ValueError(f"{path} is damaged, or no Stable-Baselines3 model. Save it again with model.save.") from None
+    warnings.warn(f"Loading {path} unpickles it, which runs code. Load only files that you trust.", stacklevel=4)
     library, algo = "stable_baselines3", "DQN" if ".dqn." in module else "PPO"
     if module.startswith("sb3_contrib"):
         library, algo = "sb3_contrib", "MaskablePPO" if "maskable" in module else "RecurrentPPO"
     model = getattr(import_extra(library, "train"), algo).load(path, device="cpu")
-    if (
-        model.observation_space.shape != (settings.layout.size,)
-        or model.action_space.n != settings.game.n_actions
-    ):
+    if model.observation_space.shape != (settings.layout.size,) or model.action_space.n != settings.game.n_actions:
         raise ValueError(
             f"{path} takes observations of shape {model.observation_space.shape}, and this environment gives "
             f"{settings.layout.size} numbers. Use the game and settings that it was trained on."

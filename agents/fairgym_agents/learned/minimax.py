@@ -39,9 +39,7 @@ class Hyperparameters:
 def _network(n: int, hidden: int) -> torch.nn.ParameterDict:
     weights = torch.nn.ParameterDict()
     for name, (inputs, outputs) in value_layers(n, hidden).items():
-        sparse = (
-            torch.rand(inputs, outputs) ** 4 * 5 / inputs
-        )  # else all units would start as the same average
+        sparse = torch.rand(inputs, outputs) ** 4 * 5 / inputs  # else all units would start as the same average
         weights[f"{name}_weight"] = sparse * (2 if name == "first" else 1)
         weights[f"{name}_bias"] = torch.randn(outputs) * (0 if name == "out" else 0.7)
     return weights
@@ -64,9 +62,7 @@ def _attacked(
     rng, seen, lasted = np.random.default_rng(seed), [], {}
     for slack, width in how.attacks:
         settings = Settings("BoundedProportional", n_agents=n, slack=slack)
-        target = Target(
-            MinimaxPolicy("minimax", settings, weights), settings, int(rng.integers(41, 60)), math.inf
-        )
+        target = Target(MinimaxPolicy("minimax", settings, weights), settings, int(rng.integers(41, 60)), math.inf)
         own, *others = guides(target).values()
         guide = own if rng.random() < 0.7 else others[rng.integers(len(others))]
         most = round(20 * slack**2)
@@ -106,9 +102,7 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
         torch.manual_seed(run.seed_for(run.step + 1))
         end = min(run.step + how.steps_per_checkpoint, how.steps)
         for step in range(run.step, end):
-            optimizer.param_groups[0]["lr"] = how.learning_rate * (
-                0.505 + 0.495 * math.cos(math.pi * step / how.steps)
-            )
+            optimizer.param_groups[0]["lr"] = how.learning_rate * (0.505 + 0.495 * math.cos(math.pi * step / how.steps))
             near = attacked[torch.randint(len(attacked), (how.states,))]
             near = (near + torch.randn_like(near) * torch.rand(how.states, 1) ** 2 / 2).abs()
             states = torch.cat([playing, near, _sampled(how.states, n, how.largest_slack)])
@@ -132,7 +126,6 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
         *others, (name, rounds) = lasted.items()
         run.log(end, name, rounds, loss=loss.item(), **dict(others))
         run.checkpoint(
-            end,
-            learner_arrays(network, optimizer) | {"playing": playing.numpy(), "attacked": attacked.numpy()},
+            end, learner_arrays(network, optimizer) | {"playing": playing.numpy(), "attacked": attacked.numpy()}
         )
     return arrays_of(network)

@@ -16,12 +16,7 @@ def _layer(weights: Weights, name: str, inputs: Any) -> Any:
 
 
 def scorer_layers(hidden: int) -> Layers:
-    return {
-        "own": (N_FEATURES, hidden),
-        "mix": (hidden, hidden),
-        "pool": (2 * hidden, hidden),
-        "out": (hidden, 1),
-    }
+    return {"own": (N_FEATURES, hidden), "mix": (hidden, hidden), "pool": (2 * hidden, hidden), "out": (hidden, 1)}
 
 
 def score_actions(xp: Any, weights: Weights, features: Any) -> Any:

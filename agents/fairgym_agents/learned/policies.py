@@ -19,9 +19,7 @@ def _in_float64(weights: Weights) -> dict[str, Array]:
 
 
 def _in_pieces(function: Any, rows: Array) -> Array:
-    return np.concatenate(
-        [function(rows[start : start + _ROWS]) for start in range(0, max(1, len(rows)), _ROWS)]
-    )
+    return np.concatenate([function(rows[start : start + _ROWS]) for start in range(0, max(1, len(rows)), _ROWS)])
 
 
 class ScoringPolicy(Policy):
@@ -61,6 +59,4 @@ class MinimaxPolicy(SurplusPolicy):
         self._weights = _in_float64(weights)
 
     def rate(self, surplus: Array) -> Array:
-        return np.exp(
-            _in_pieces(lambda rows: log_rounds_left(np, self._weights, rows), np.sort(surplus, axis=1))
-        )
+        return np.exp(_in_pieces(lambda rows: log_rounds_left(np, self._weights, rows), np.sort(surplus, axis=1)))

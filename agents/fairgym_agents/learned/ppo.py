@@ -38,9 +38,7 @@ class Hyperparameters:
 def _scorer(hidden: int, last_gain: float) -> torch.nn.ParameterDict:
     weights = torch.nn.ParameterDict()
     for name, shape in scorer_layers(hidden).items():
-        weights[f"{name}_weight"] = torch.nn.init.orthogonal_(
-            torch.empty(shape), last_gain if name == "out" else 1
-        )  # type: ignore[arg-type]
+        weights[f"{name}_weight"] = torch.nn.init.orthogonal_(torch.empty(shape), last_gain if name == "out" else 1)
         weights[f"{name}_bias"] = torch.zeros(shape[1])
     return weights
 
@@ -85,9 +83,7 @@ class _Symmetric:
         self.mlp_extractor: Any = Scorers(*self._making)
         self.action_net: Any = torch.nn.Identity()
         self.value_net: Any = torch.nn.Identity()
-        self.optimizer: Any = torch.optim.Adam(
-            self.mlp_extractor.parameters(), lr_schedule(1), eps=1e-5, fused=True
-        )
+        self.optimizer: Any = torch.optim.Adam(self.mlp_extractor.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
 
 class SymmetricPolicy(_Symmetric, ActorCriticPolicy):
@@ -103,12 +99,7 @@ def _live_arrays(model: Any, envs: FairVecEnv, scaled: VecNormalize) -> dict[str
     moments = scaled.ret_rms
     moments.mean, moments.var, moments.count = map(np.array, (moments.mean, moments.var, moments.count))  # type: ignore[assignment]
     arrays = envs.engine.state._asdict() | {"returns": scaled.returns, "starts": model._last_episode_starts}
-    return arrays | {
-        "observations": model._last_obs,
-        "mean": moments.mean,
-        "var": moments.var,
-        "count": moments.count,
-    }
+    return arrays | {"observations": model._last_obs, "mean": moments.mean, "var": moments.var, "count": moments.count}
 
 
 def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) -> dict[str, Array]:
@@ -134,14 +125,12 @@ def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) ->
     model.learn(0)  # starts the episodes
     if run.tensors:
         restore_learner(model.policy, model.policy.optimizer, run.tensors)
-        if (
-            envs.engine.all_compiled
-        ):  # a Python adversary's own state is not stored, so its episodes start anew
+        if envs.engine.all_compiled:  # a Python adversary's own state is not stored, so its episodes start anew
             for name, array in _live_arrays(model, envs, scaled).items():
                 array[...] = run.tensors[name]
     while run.step < how.steps:
         set_random_seed(run.seed_for(run.step))
-        began, rewards = model.num_timesteps, []
+        began, rewards = model.num_timesteps, list[Array]()
 
         def note_rewards(*_: Any, rewards: list[Array] = rewards) -> bool:
             rewards.append(scaled.get_original_reward())
@@ -151,7 +140,5 @@ def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) ->
         model.learn(stretch, note_rewards, log_interval=None, reset_num_timesteps=False)
         step = run.step + model.num_timesteps - began
         run.log(step, "reward a round", float(np.mean(rewards)), **model.logger.name_to_value)
-        run.checkpoint(
-            step, learner_arrays(model.policy, model.policy.optimizer) | _live_arrays(model, envs, scaled)
-        )
+        run.checkpoint(step, learner_arrays(model.policy, model.policy.optimizer) | _live_arrays(model, envs, scaled))
     return arrays_of(model.policy.mlp_extractor.actor)

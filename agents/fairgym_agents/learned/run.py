@@ -31,12 +31,7 @@ class Run:
     """
 
     def __init__(
-        self,
-        folder: Path,
-        recipe: dict[str, Any],
-        resume: bool,
-        overwrite: bool,
-        report: Callable[[float, str], None],
+        self, folder: Path, recipe: dict[str, Any], resume: bool, overwrite: bool, report: Callable[[float, str], None]
     ) -> None:
         self.folder, self.recipe, self._report = folder, recipe, report
         self.step, self.tensors = 0, dict[str, Array]()
@@ -48,9 +43,7 @@ class Run:
         drafts = list(folder.glob(".*.tmp"))  # what a run that was killed in mid-save left behind
         if overwrite:
             shutil.rmtree(folder / LOGS, ignore_errors=True)
-            drafts += [
-                folder / name for name in (saved.DESCRIPTION, saved.TENSORS, CHECKPOINT, CURVE, RESULTS)
-            ]
+            drafts += [folder / name for name in (saved.DESCRIPTION, saved.TENSORS, CHECKPOINT, CURVE, RESULTS)]
         elif (folder / CHECKPOINT).exists() and (resume or not (folder / saved.DESCRIPTION).exists()):
             self._resume()
         elif set(folder.glob("*")) - set(drafts):
@@ -69,10 +62,8 @@ class Run:
         path, cure = self.folder / CHECKPOINT, "Pass --overwrite to start anew."
         try:
             with safetensors.safe_open(path, "numpy") as file:
-                text, tensors = (
-                    file.metadata()["fairgym"],
-                    {name: file.get_tensor(name) for name in file.keys()},
-                )  # noqa: SIM118
+                text, names = file.metadata()["fairgym"], file.keys()
+                tensors = {name: file.get_tensor(name) for name in names}
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged ({error!s:.100}). {cure}") from None
         stored = check_versioned(text.encode(), path, FORMAT, VERSION, cure)
@@ -99,13 +90,7 @@ class Run:
 
     def checkpoint(self, step: int, tensors: dict[str, Array]) -> None:
         self.step, tensors = step, {name: np.array(tensor, order="C") for name, tensor in tensors.items()}
-        stored = {
-            "format": FORMAT,
-            "version": VERSION,
-            "recipe": self.recipe,
-            "step": step,
-            "curve": self.curve,
-        }
+        stored = {"format": FORMAT, "version": VERSION, "recipe": self.recipe, "step": step, "curve": self.curve}
         metadata = {"fairgym": json.dumps(stored | {"sha256": _checksum(tensors)})}
         write_whole(self.folder / CHECKPOINT, safetensors.numpy.save(tensors, metadata))
 
@@ -124,9 +109,7 @@ def learner_arrays(module: torch.nn.Module, optimizer: torch.optim.Optimizer) ->
     return arrays
 
 
-def restore_learner(
-    module: torch.nn.Module, optimizer: torch.optim.Optimizer, arrays: dict[str, Array]
-) -> None:
+def restore_learner(module: torch.nn.Module, optimizer: torch.optim.Optimizer, arrays: dict[str, Array]) -> None:
     module.load_state_dict({name: torch.tensor(arrays[f"module/{name}"]) for name in module.state_dict()})
     state: dict[int, dict[str, torch.Tensor]] = {}
     for key, array in arrays.items():

@@ -21,21 +21,14 @@ def save_policy(folder: Path, description: dict[str, Any], weights: dict[str, Ar
     """`description` has at least `algo`, `game`, `n_agents` and `hidden`."""
     content = safetensors.numpy.save(weights)
     write_whole(folder / TENSORS, content)
-    stored = {
-        "format": FORMAT,
-        "version": VERSION,
-        **description,
-        "sha256": hashlib.sha256(content).hexdigest(),
-    }
+    stored = {"format": FORMAT, "version": VERSION, **description, "sha256": hashlib.sha256(content).hexdigest()}
     write_whole(folder / DESCRIPTION, json.dumps(stored, indent=1) + "\n")
 
 
 def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array]]:
     """The description and weights in a folder, or beside one of its two files."""
     folder = Path(path).parent if Path(path).name in (DESCRIPTION, TENSORS) else Path(path)
-    cure = (
-        "Give a folder that `fairgym train` finished; running the same command again resumes or rewrites it."
-    )
+    cure = "Give a folder that `fairgym train` finished; running the same command again resumes or rewrites it."
     description = read_versioned(folder / DESCRIPTION, FORMAT, VERSION, cure)
     try:
         content = (folder / TENSORS).read_bytes()
@@ -46,9 +39,7 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
         layers = value_layers(description["n_agents"], hidden) if minimax else scorer_layers(hidden)
         if {name: tensor.shape for name, tensor in weights.items()} != shapes_of(layers):
             raise ValueError("the weights do not fit the network")
-        if not isinstance(description["game"], str) or not all(
-            np.isfinite(w).all() for w in weights.values()
-        ):
+        if not isinstance(description["game"], str) or not all(np.isfinite(w).all() for w in weights.values()):
             raise ValueError("it holds no game, or weights that are not finite")
     except (OSError, ValueError, KeyError, TypeError, safetensors.SafetensorError) as error:
         raise ValueError(f"The policy in {folder} is damaged ({error!s:.200}). {cure}") from None

@@ -61,9 +61,7 @@ def action_taken(rule: Chooser, game: Arithmetic, observation: Array) -> int:
 
 
 @part
-def _decide(
-    rule: Chooser, game: Arithmetic, observation: Array, desk: Desk, memory: Array, luck: float
-) -> int:
+def _decide(rule: Chooser, game: Arithmetic, observation: Array, desk: Desk, memory: Array, luck: float) -> int:
     tallies = memory[1 + rule.n_values :]
     if len(memory):
         if memory[0]:
@@ -77,13 +75,7 @@ def _decide(
 
 
 def decide_batch(
-    rule: Chooser,
-    game: Arithmetic,
-    desk: Desk,
-    observations: Array,
-    memory: Array,
-    luck: Array,
-    actions: Array,
+    rule: Chooser, game: Arithmetic, desk: Desk, observations: Array, memory: Array, luck: Array, actions: Array
 ) -> None:
     for env in range(len(actions)):
         actions[env] = _decide(rule, game, observations[env], desk, memory[env], luck[env])
@@ -126,9 +118,7 @@ class Rule(Policy):
         super().__init__(name, settings)
         n_values = math.prod(self.game.round_shape)
         self.state_size = 1 + n_values + tallies if tallies else 0
-        self.rule = self.chooser(
-            settings.potential, parameter, n_values, self.layout.slices["last_action"].start
-        )
+        self.rule = self.chooser(settings.potential, parameter, n_values, self.layout.slices["last_action"].start)
         outlook = make_outlook(self.game)
         room = max(2 * outlook.after.shape[1], self.game.n_agents)
         self._desk = Desk(outlook, np.zeros(room), np.zeros(room))

@@ -31,16 +31,11 @@ class BenadeChooser(Chooser):
             eased = worsened = 0.0
             for other in range(n):
                 if other != action and values[action] > 0:
-                    eased -= math.exp(s * (tallies[action * n + other] - top)) * math.expm1(
-                        -s * values[action]
-                    )
+                    eased -= math.exp(s * (tallies[action * n + other] - top)) * math.expm1(-s * values[action])
                 if other != action and values[other] > 0:
                     envy = tallies[other * n + action] + values[other]
                     worsened -= math.exp(s * (envy - top)) * math.expm1(-s * values[other])
-            outlook.cost[action], outlook.error[action] = (
-                worsened - eased,
-                RELATIVE_ROUNDING * (worsened + eased),
-            )
+            outlook.cost[action], outlook.error[action] = (worsened - eased, RELATIVE_ROUNDING * (worsened + eased))
         return cheapest(game, observation, outlook, False)
 
 

@@ -16,7 +16,7 @@ from fairgym_agents.rules.order import leximax_less
 class PotentialChooser(Chooser):
     def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
         game.foresee(observation, desk.outlook.base, desk.outlook.after)
-        price(self.potential, desk.outlook)
+        price(self.potential, desk.outlook, True)
         return cheapest(game, observation, desk.outlook, self.parameter > 0)
 
 
@@ -29,9 +29,7 @@ class PotentialRule(Rule):
         by_welfare = known_name("tie rule", ties, ("welfare", "first")) == "welfare"
         super().__init__(name, settings, parameter=float(by_welfare))
         if p is not None:
-            self.rule = self.rule._replace(
-                potential=make_potential(self.game, real_number("p", p, 1, limits.P))
-            )
+            self.rule = self.rule._replace(potential=make_potential(self.game, real_number("p", p, 1, limits.P)))
 
 
 class GreedyChooser(Chooser):
@@ -65,10 +63,7 @@ class MinmaxChooser(Chooser):
             if best >= 0:
                 # Entries that neither action touches are the same on both sides, so they cannot decide.
                 for k in range(count):
-                    desk.left[k], desk.left[count + k] = (
-                        max(after[action, k], 0.0),
-                        max(base[touched[best, k]], 0.0),
-                    )
+                    desk.left[k], desk.left[count + k] = (max(after[action, k], 0.0), max(base[touched[best, k]], 0.0))
                     desk.right[k], desk.right[count + k] = (
                         max(after[best, k], 0.0),
                         max(base[touched[action, k]], 0.0),

@@ -110,9 +110,7 @@ class PhragmenChooser(VotingChooser):
 class VotingRule(Rule):
     def __init__(self, name: str, settings: Settings) -> None:
         if len(settings.game.round_shape) != 2:
-            raise ValueError(
-                f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision."
-            )
+            raise ValueError(f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision.")
         super().__init__(name, settings, tallies=settings.game.n_agents)
 
 

@@ -42,18 +42,14 @@ def renormalising_jumps(new_maximum: float = 1000) -> Finding:
     return Finding("one term grows by exp(99.9s)", f"by exp({jump:.4g}s)", holds)
 
 
-def bisection_forces_linear_c(
-    items: Callable[[int, int, Sequence[int]], Any] = audit.bisection_values,
-) -> Finding:
+def bisection_forces_linear_c(items: Callable[[int, int, Sequence[int]], Any] = audit.bisection_values) -> Finding:
     """Bisection forces classical EFc with c ≥ ⌈T/n⌉, whatever the actions"""
     margins = [
         audit.classical_ef(items(n, horizon, actions), actions) - math.ceil(horizon / n)
         for n, horizon in BISECTION_SIZES
         for actions in itertools.product(range(n), repeat=horizon)
     ]
-    return Finding(
-        "c − ⌈T/n⌉ ≥ 0", f"at least {min(margins)} on all {len(margins):,} sequences", min(margins) >= 0
-    )
+    return Finding("c − ⌈T/n⌉ ≥ 0", f"at least {min(margins)} on all {len(margins):,} sequences", min(margins) >= 0)
 
 
 def round_robin_attains_it(rule: str = "round-robin") -> Finding:
@@ -62,9 +58,7 @@ def round_robin_attains_it(rule: str = "round-robin") -> Finding:
     for n, horizon in BISECTION_SIZES:
         # No environment can carry these values, but round-robin's turns do not depend on them.
         actions = trace("EnvyFree", rule, data=np.ones((horizon, n)))[ACTION].astype(int).tolist()
-        misses += audit.classical_ef(audit.bisection_values(n, horizon, actions), actions) != math.ceil(
-            horizon / n
-        )
+        misses += audit.classical_ef(audit.bisection_values(n, horizon, actions), actions) != math.ceil(horizon / n)
     count = len(BISECTION_SIZES)
     return Finding(f"in all {count} sizes", f"in {count - misses}", misses == 0)
 
@@ -78,9 +72,7 @@ def dominance_orders_psi(dominates: Callable[[Array, Array], bool] = audit.loren
     """Lorenz dominance orders the potential"""
     pairs = itertools.permutations(_played_states(), 2)
     ordered = [psi <= other_psi + ROUNDING for (z, psi), (other, other_psi) in pairs if dominates(z, other)]
-    return Finding(
-        "in every dominating pair", f"in {sum(ordered):,} of {len(ordered):,}", ordered and all(ordered)
-    )
+    return Finding("in every dominating pair", f"in {sum(ordered):,} of {len(ordered):,}", ordered and all(ordered))
 
 
 def gini_bound(factor: float = 2) -> Finding:

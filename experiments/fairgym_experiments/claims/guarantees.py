@@ -41,9 +41,7 @@ def count_above_c(rule: str = "potential") -> Finding:
 def _keeps_bound(game: str, rule: str, memories: Sequence[str] = ("full",)) -> Finding:
     largest, curves = 0.0, Curves("round", "largest deficit")
     for memory in memories:
-        runs = [
-            trace(game, rule, adversary=adversary, memory=memory, horizon=1500) for adversary in ADVERSARIES
-        ]
+        runs = [trace(game, rule, adversary=adversary, memory=memory, horizon=1500) for adversary in ADVERSARIES]
         worst, bound = np.max([run[MAX_DEFICIT] for run in runs], axis=0), runs[0][BOUND]
         largest = max(largest, (worst / bound).max())
         curves.lines |= {f"{memory} memory": numbered(worst), f"bound, {memory}": numbered(bound)}

@@ -19,9 +19,7 @@ SIZES = ((2, 1), (2, 2), (4, 1), (4, 2))  # (n, c)
 def _breaks(game: str, rules: Sequence[str], constant: float) -> Finding:
     largest, all_broke = 0.0, True
     for rule, (n, c) in itertools.product(rules, SIZES):
-        run = trace(
-            game, rule, adversary="lower-bound", n_agents=n, slack=c, horizon=int(constant * n * c * c)
-        )
+        run = trace(game, rule, adversary="lower-bound", n_agents=n, slack=c, horizon=int(constant * n * c * c))
         largest, all_broke = max(largest, run.shape[1] / (n * c * c)), all_broke and run[MAX_DEFICIT, -1] > c
     measured = f"within {largest:.1f}·nc²" if all_broke else "a rule did not break"
     return Finding(f"within {constant:g}·nc² rounds", measured, all_broke)
@@ -56,8 +54,7 @@ def stream_of_ones(value: float = 1.0) -> Finding:
     """T < n items worth 1 to all force a deficit of T/n"""
     n = 8
     least = min(
-        (trace(GAME, rule, data=np.full((n - 1, n), value))[MAX_DEFICIT] * n / np.arange(1, n)).min()
-        for rule in RULES
+        (trace(GAME, rule, data=np.full((n - 1, n), value))[MAX_DEFICIT] * n / np.arange(1, n)).min() for rule in RULES
     )
     return Finding("deficit / (T/n) ≥ 1 for every rule", f"at least {least:.3f}", least >= 1 - ROUNDING)
 

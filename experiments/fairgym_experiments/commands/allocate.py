@@ -35,9 +35,7 @@ def command(as_json: bool, **given: Any) -> None:
     if given["data"] is None:
         raise ValueError("allocate needs rounds to decide. Give --data FILE, or --data - for standard input.")
     live = given["data"] == "-"
-    decisions = (
-        _from_standard_input(given, not as_json) if live else _from_file(flags.arguments(given), not as_json)
-    )
+    decisions = _from_standard_input(given, not as_json) if live else _from_file(flags.arguments(given), not as_json)
     allocator, actions = None, []
     try:
         for allocator, label, action in decisions:
@@ -47,9 +45,7 @@ def command(as_json: bool, **given: Any) -> None:
                 _print_row(label, allocator.actions[action], flush=live)
         if as_json and allocator:
             closing = {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
-            print(
-                to_json({"actions": actions, "names": allocator.actions, **closing, "bound": allocator.bound})
-            )
+            print(to_json({"actions": actions, "names": allocator.actions, **closing, "bound": allocator.bound}))
     finally:
         if allocator:
             print_table(_summary(allocator), sys.stderr)
@@ -60,7 +56,8 @@ def _print_row(*cells: str, flush: bool = False) -> None:
 
 
 def _from_file(arguments: dict[str, Any], header: bool) -> Decisions:
-    allocator = Allocator(arguments["data"].agents, **{"horizon": None, **arguments})
+    arguments.setdefault("horizon", None)
+    allocator = Allocator(arguments["data"].agents, **arguments)
     settings = allocator.settings
     assert settings.stream is not None
     if header:
@@ -82,7 +79,7 @@ def _from_standard_input(given: dict[str, Any], header: bool) -> Decisions:
         codecs.lookup(encoding)
     except LookupError:
         raise ValueError(f"Unknown encoding {encoding!r}. Give a name such as 'utf-8' or 'cp1252'.") from None
-    table, allocator = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="\n")), options), None
+    table, allocator = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options), None
     if header and table.has_header:
         _print_row(*HEADER, flush=True)
     for names, label, values in table:
@@ -95,9 +92,7 @@ def _from_standard_input(given: dict[str, Any], header: bool) -> Decisions:
 def _summary(allocator: Allocator) -> Table:
     game, n = allocator.settings.game, len(allocator.agents)
     # A built-in game lists each agent's requirements together. In a user's game they have no owner.
-    deficits = (
-        allocator.deficits.reshape(n, -1).max(axis=1) if game.compiled else [allocator.deficits.max()] * n
-    )
+    deficits = allocator.deficits.reshape(n, -1).max(axis=1) if game.compiled else [allocator.deficits.max()] * n
     rows = [
         [name, f"{share:.1%}", number(deficit)]
         for name, share, deficit in zip(allocator.agents, allocator.shares, deficits, strict=True)

@@ -15,16 +15,9 @@ from fairgym_experiments.progress import progress
 @flags.as_json
 def command(env: list[str] | None, repeats: int, scaling: bool, as_json: bool) -> None:
     """Measure speed beside Gymnasium's CartPole."""
-    games, repeats = (
-        [known_name("game", name, GAMES) for name in env or GAMES],
-        whole_number("repeats", repeats, 1),
-    )
+    games, repeats = ([known_name("game", name, GAMES) for name in env or GAMES], whole_number("repeats", repeats, 1))
     with progress("Measuring") as report:
-        rows = (
-            benchmark.scaling(repeats, report)
-            if scaling
-            else benchmark.against_cartpole(games, repeats, report)
-        )
+        rows = benchmark.scaling(repeats, report) if scaling else benchmark.against_cartpole(games, repeats, report)
     if as_json:
         print(to_json(rows))
         return

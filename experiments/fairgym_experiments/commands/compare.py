@@ -12,15 +12,9 @@ from fairgym_experiments.output import print_table, to_json
 
 
 @click.command("compare")
-@click.option(
-    "--policies", type=flags.Listed(), help="Names, folders or module:attribute.  [default: eight rules]"
-)
-@click.option(
-    "--adversaries", "--adversary", type=flags.Listed(), help="Names or module:attribute.  [default: six]"
-)
-@click.option(
-    "--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same."
-)
+@click.option("--policies", type=flags.Listed(), help="Names, folders or module:attribute.  [default: eight rules]")
+@click.option("--adversaries", "--adversary", type=flags.Listed(), help="Names or module:attribute.  [default: six]")
+@click.option("--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same.")
 @click.option("--episodes", default=16, help="For each cell in which play is random.")
 @flags.environment(lists=True)
 @flags.data

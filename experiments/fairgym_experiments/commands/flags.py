@@ -22,9 +22,7 @@ class Listed(click.ParamType):
         self.each = each
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
-        parts = [
-            part.strip() for part in next(csv.reader([str(value)], skipinitialspace=True)) if part.strip()
-        ]
+        parts = [part.strip() for part in next(csv.reader([str(value)], skipinitialspace=True)) if part.strip()]
         if not parts:
             self.fail("the list is empty. Give values with commas between them.", param, ctx)
         return [self.each.convert(part, param, ctx) for part in parts]
@@ -47,10 +45,7 @@ def environment(default: str | None = "Proportional", lists: bool = False) -> De
         click.option("--n-outcomes", type=int, help="For PublicDecision."),
         click.option("--value-set", type=Listed(click.FLOAT), help="For ClassicEnvyFree."),
         click.option(
-            "--memory",
-            type=text,
-            default="full",
-            help="Or geometric:0.9, polynomial:0.5, logarithmic, window:3.",
+            "--memory", type=text, default="full", help="Or geometric:0.9, polynomial:0.5, logarithmic, window:3."
         ),
         click.option("--horizon", type=int, help="Rounds in an episode.  [default: 256, or all of the data]"),
         click.option("--slack", type=float, help="Play ends once a deficit exceeds this."),
@@ -62,9 +57,7 @@ def environment(default: str | None = "Proportional", lists: bool = False) -> De
 data = _together(
     click.option("--data", metavar="FILE", help="Replay this file: CSV, TSV, .xlsx, .npy or PrefLib."),
     click.option("--agents", type=Listed(), help="Keep these agents of the file."),
-    click.option(
-        "--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."
-    ),
+    click.option("--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."),
     click.option("--columns", type=Listed(), help="A long table's own names: round=year,agent=voter,..."),
     click.option("--missing", type=click.Choice(["error", "zero"]), help="What an empty or NA cell is."),
     click.option("--header/--no-header", default=None, help="Whether the table names its agents."),
@@ -83,17 +76,13 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.
 
 def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
     """Move the options of `load_stream` out of `flags`."""
-    options = {
-        name: value for name in Options.__annotations__ if (value := flags.pop(name, None)) is not None
-    }
+    options = {name: value for name in Options.__annotations__ if (value := flags.pop(name, None)) is not None}
     if options and flags.get("data") is None:
         raise ValueError(f"--{next(iter(options)).replace('_', '-')} describes a file. Name one with --data.")
     if "columns" in options:
         pairs = [pair.partition("=") for pair in options["columns"]]
         if not all(name for _, _, name in pairs):
-            raise ValueError(
-                "--columns takes role=name pairs, as in --columns round=year,agent=voter,value=points."
-            )
+            raise ValueError("--columns takes role=name pairs, as in --columns round=year,agent=voter,value=points.")
         options["columns"] = {role.strip(): name for role, _, name in pairs}
     if options.get("delimiter") == "\\t":
         options["delimiter"] = "\t"

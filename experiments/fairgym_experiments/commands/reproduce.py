@@ -36,9 +36,7 @@ def command(plot: str | None, as_json: bool) -> None:
     else:
         lines = [[*map(str, list(row.values())[:-1]), "yes" if row["holds"] else "NO"] for row in rows]
         note = f"{holding} of {len(rows)} claims hold."
-        print_table(
-            Table("Perpetual Fully-Online Approximate Fairness", list(rows[0]), lines, note, (0, 1, 2, 3))
-        )
+        print_table(Table("Perpetual Fully-Online Approximate Fairness", list(rows[0]), lines, note, (0, 1, 2, 3)))
     if plot:
         _draw(curves, plot)
     sys.exit(int(holding < len(rows)))
@@ -53,9 +51,7 @@ def _draw(panels: dict[str, Curves], path: str) -> None:
                 if label.startswith("bound"):
                     axes.plot(*points, "--", color=colour, label="c_t" if len(curves.lines) == 2 else None)
                 else:
-                    colour = axes.plot(*points, "o-" if curves.logarithmic else "-", label=label)[
-                        0
-                    ].get_color()
+                    colour = axes.plot(*points, "o-" if curves.logarithmic else "-", label=label)[0].get_color()
             if curves.logarithmic:
                 axes.set(xscale="log", yscale="log")
                 for axis in (axes.xaxis, axes.yaxis):

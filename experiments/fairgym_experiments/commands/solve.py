@@ -23,9 +23,7 @@ def command(plot: str | None, as_json: bool, **given: Any) -> None:
     if plot:
         pictures.picture_kind(plot)
         if given["n_agents"] != 2:
-            raise ValueError(
-                "The regions can be drawn for two agents only. Leave --plot out, or use --n-agents 2."
-            )
+            raise ValueError("The regions can be drawn for two agents only. Leave --plot out, or use --n-agents 2.")
     with progress("Solving") as report:
         bracket = solve(**given, on_progress=report)
     if plot:
@@ -51,9 +49,7 @@ def _draw_regions(path: str, start: float, rounds: int = 10, edge: float = 4.5) 
             axes.fill_between(x, y, step="pre", color=colours(k - 1), linewidth=0, label=str(k))
         if start < edge:
             axes.plot(start, start, "o", color="white", markeredgecolor="black")
-            axes.annotate(
-                f"the start at slack {start / 2:g}", (start, start), (10, 8), textcoords="offset points"
-            )
+            axes.annotate(f"the start at slack {start / 2:g}", (start, start), (10, 8), textcoords="offset points")
         axes.set_title("States that the adversary can break, by δ = 2(slack − gap)")
         figure.legend(title="within rounds", loc="outside center right")
         pictures.save(figure, path)

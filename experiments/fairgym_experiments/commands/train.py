@@ -17,9 +17,7 @@ from fairgym_experiments.training import ALGORITHMS, train
 @flags.environment(None)
 @flags.data
 @flags.shield
-@click.option(
-    "--resume", is_flag=True, help="Go on from the checkpoint in DIR. An unfinished run does so anyway."
-)
+@click.option("--resume", is_flag=True, help="Go on from the checkpoint in DIR. An unfinished run does so anyway.")
 @click.option("--overwrite", is_flag=True, help="Replace the run in DIR.")
 @flags.as_json
 def command(as_json: bool, **given: Any) -> None:
