@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import inspect
 import math
 import numbers
 import operator
@@ -66,3 +67,14 @@ def import_attribute(name: str) -> Any:
         raise ValueError(
             f"{name} cannot be loaded: {error}. Write module:attribute, for a module that Python can import."
         ) from error
+
+
+def accepts(function: Any, *args: Any, **kwargs: Any) -> bool:
+    """Whether a user's function or class can be called with these arguments."""
+    try:
+        inspect.signature(function).bind(*args, **kwargs)
+    except TypeError:
+        return False
+    except ValueError:  # compiled code may hide its signature
+        pass
+    return True

@@ -99,3 +99,14 @@ def test_names_stay_text_in_the_terminal_and_in_a_spreadsheet(cli, tmp_path):
     run = cli("allocate --data", tmp_path / "odd.csv")
     assert list(csv.reader(run.out.splitlines()))[1:] == [["'@sum", "'=1+1"], ["'-2", "[red]\\x1b[2J"]]
     assert "[red]\\x1b[2J" in run.err and "\x1b" not in run.out + run.err
+
+
+def test_standard_input_finds_a_header_in_a_comment_or_between_spaces(cli, monkeypatch):
+    for content in (b"# round,Ann,Bo\n1,1,2\n", b"item Ann Bo\napple 1 2\n", b"Ann Bo\n1 2\n"):
+        pipe(monkeypatch, content)
+        assert cli("allocate --json --data -").json["names"] == ["Ann", "Bo"]
+
+
+def test_a_typo_in_the_first_cell_of_standard_input_is_caught(cli, monkeypatch):
+    pipe(monkeypatch, b"Ann,Bo,Cy\n1O,2,3\n9,1,1\n")
+    assert cli("allocate --json --data -").refused("line 3", "read as labels")

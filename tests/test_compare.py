@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -104,3 +106,47 @@ def test_progress_goes_to_standard_error(cli, monkeypatch):
 )
 def test_a_mistake_gets_one_message(cli, line, words):
     assert cli(line).refused(words)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "rounds"), [({"horizon": 600}, range(4, 601, 4)), ({"horizon": 10**6, "slack": 1}, range(1, 80))]
+)
+def test_a_curve_spans_the_rounds_that_were_played(arguments, rounds):
+    (row,) = compare(
+        "BoundedProportional", policies=["potential"], adversaries=["lower-bound"], curves=True, **arguments
+    )
+    assert [point[0] for point in row["curve"]] == list(rounds)
+    assert row["curve"][-1][1:] == [row["final_deficit"], row["bound"]]
+
+
+@pytest.mark.parametrize("horizon", [10, 5000])
+def test_a_rule_that_was_made_for_other_settings_is_refused(horizon):
+    with pytest.raises(ValueError, match="same"):
+        compare(policies=[make_policy("potential", make("Proportional", n_agents=64))], n_agents=2, horizon=horizon)
+
+
+@dataclasses.dataclass
+class Favouring(First):
+    favourite: int = 0
+
+    def __call__(self, situation):
+        return np.arange(4) == self.favourite
+
+
+class Terse:
+    def predict(self, observation):
+        return 0
+
+
+def test_users_objects_of_many_shapes(cli):
+    assert make_policy("test_compare:Favouring", make("Proportional")).favourite == 0
+    assert compare(policies=[Favouring()], adversaries=[Favouring(1).__call__], horizon=4)[0]["peak_deficit"] == 1
+    assert cli("compare --policies test_compare:Terse").refused("Write predict(self, observation, state=None")
+    assert cli("compare --adversaries test_exploit:Moody").refused("Situation")
+
+
+def test_a_folder_with_a_shipped_name_is_not_passed_over(cli, tmp_path, monkeypatch):
+    (tmp_path / "ppo").mkdir()
+    (tmp_path / "ppo" / "policy.json").touch()
+    monkeypatch.chdir(tmp_path)
+    assert cli("compare --policies ppo").refused("./ppo")

@@ -104,6 +104,21 @@ def test_a_long_table_with_outcomes(load):
     assert stream.as_items().values.tolist() == [[0, 1], [0, 0], [3, 0], [2, 0]]
 
 
+def test_no_first_row_or_label_column_is_misread(load):
+    assert load("Ann,,\nBo,1,2\nCy,3,4", agents_in="rows", missing="zero").agents == ["Ann", "Bo", "Cy"]
+    assert load("# made by hand\n# round,Ann,Bo\n1,0.5,0.2").agents == ["Ann", "Bo"]
+    assert load("id,year,Ann,Bo\n1,2020,3,4").agents == load('round_index,"Ann" ,"Bo" \n1,3,4').agents == ["Ann", "Bo"]
+
+
+def test_missing_cells_in_frames_and_masked_arrays():
+    for holed in (pd.DataFrame([[1, 2], [None, None]], dtype=object), np.ma.masked_greater([[1, 2], [9, 9]], 5)):
+        assert load_stream(holed, missing="zero").values.tolist() == [[1, 2], [0, 0]]
+        with pytest.raises(ValueError, match=r"missing|finite"):
+            load_stream(holed)
+    with pytest.raises(ValueError, match="the agent is empty"):
+        load_stream(pd.DataFrame({"round": [1, 1], "agent": ["a", np.nan], "value": [1, 2]}))
+
+
 def test_an_empty_cell_is_the_users_choice(load):
     for text in ("a,b\n1,\n2,NA", "round,agent,value\n1,a,1\n1,b,\n2,a,2"):
         assert load(text, missing="zero").values.tolist() == [[1, 0], [2, 0]]
@@ -141,6 +156,8 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(load, text, words, o
         ("1,2\n3,x", {}, "line 2, agent '1'"),
         ("a;b\n1,5;2.5", {}, "does not fit the decimal mark"),
         ("", {}, "empty"),
+        ('item,a,b\n"5 inch,1,2\npear,3,4\n"fig",5,6', {}, "Check the quotes"),
+        ("round,voter,value\n1,1,5\n1,2,6", {}, "no column for the agent"),
         ("Zoë,b\n1,2".encode() + b"\n\xe9", {}, "cannot be read as utf-8"),
         ("round,agent,points\n1,a,1", {}, "no column for the value"),
         ("a,b\n", {}, "empty but for its header"),

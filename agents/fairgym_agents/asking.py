@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fairgym.checks import accepts
 from fairgym.jit import Array
 
 
@@ -15,6 +16,11 @@ class Asker:
     def __init__(self, policy: Any, n_actions: int) -> None:
         if not hasattr(policy, "predict"):
             raise ValueError(f"{policy!r:.80} is no policy. Give a name, or an object with predict().")
+        if not accepts(policy.predict, None, state=None, episode_start=None, deterministic=True):
+            raise ValueError(
+                f"{type(policy).__name__}.predict takes other arguments than Stable-Baselines3's. "
+                "Write predict(self, observation, state=None, episode_start=None, deterministic=True)."
+            )
         self.policy, self.n_actions = policy, n_actions
         self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
 

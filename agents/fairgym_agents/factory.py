@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fairgym.checks import import_attribute, import_extra, known_name, names_attribute, whole_number
+from fairgym.checks import accepts, import_attribute, import_extra, known_name, names_attribute, whole_number
 from fairgym.envs.registry import game_of
 from fairgym.envs.vector import FairVectorEnv
 from fairgym.settings import settings_of
@@ -76,8 +76,10 @@ def _check_options(name: str, options: dict[str, Any], accepted: list[str]) -> N
 def _users_policy(name: str, env: Any, options: dict[str, Any]) -> Any:
     policy = import_attribute(name)
     if isinstance(policy, type) or (callable(policy) and not hasattr(policy, "predict")):
-        required = [p for p in inspect.signature(policy).parameters.values() if p.name not in options]
-        policy = policy(env, **options) if required else policy(**options)
+        wants_env = "env" in inspect.signature(policy).parameters or not accepts(policy, **options)
+        if wants_env and not accepts(policy, env, **options):
+            raise ValueError(f"{name} cannot be made from the environment alone. Give its other arguments defaults.")
+        policy = policy(env, **options) if wants_env else policy(**options)
     if not hasattr(policy, "predict"):
         raise ValueError(f"{name} is no policy. Name an object with predict(), or something that makes one from env.")
     return policy

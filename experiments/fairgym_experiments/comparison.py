@@ -103,7 +103,8 @@ def compare(
 
 
 def _listed(given: Any) -> list[Any]:
-    values = list(dict.fromkeys(given)) if isinstance(given, list | tuple | range) else [given]
+    values = list(given) if isinstance(given, list | tuple | range) else [given]
+    values = [value for k, value in enumerate(values) if value not in values[:k]]
     if not values:
         raise ValueError("A list of settings is empty. Give at least one value in each.")
     return values

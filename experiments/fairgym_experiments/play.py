@@ -15,7 +15,7 @@ from fairgym_agents.asking import Asker
 from fairgym_agents.rules.base import ACTION, BEST_WELFARE, BOUND, MAX_DEFICIT, WELFARE, Rule
 
 COMPILED_FROM = 5_000  # rounds; a shorter episode is over before its own kernel would be compiled
-CURVE_POINTS = 200
+CURVE_POINTS = 256  # at most
 
 
 def traces(
@@ -80,7 +80,7 @@ def summarise(pieces: Iterator[Array], horizon: float, on_progress: Callable[[fl
     rounds: Any = 0
     peak: Any = 0.0
     last: Any = 0.0
-    curve, played, stride = [], 0, max(1, -(-int(horizon) // CURVE_POINTS))
+    curve, played, stride = np.zeros((0, 3)), 0, 1
     for trace in pieces:
         live = ~np.isnan(trace[MAX_DEFICIT])
         count = live.sum(axis=0)
@@ -88,10 +88,13 @@ def summarise(pieces: Iterator[Array], horizon: float, on_progress: Callable[[fl
         rounds, sums = rounds + count, sums + trace.sum(axis=1)
         peak = np.maximum(peak, trace[MAX_DEFICIT].max(axis=0))
         last = np.where(count > 0, trace[:, count - 1, np.arange(len(count))], last)
+        while played + count.max() > stride * CURVE_POINTS:
+            curve, stride = curve[1::2], 2 * stride
         marks = np.arange((stride - 1 - played) % stride, count.max(), stride)
-        curve += np.c_[played + marks + 1, (trace[: BOUND + 1, marks].sum(axis=2) / live[marks].sum(axis=1)).T].tolist()
+        means = trace[: BOUND + 1, marks].sum(axis=2) / live[marks].sum(axis=1)
+        curve = np.vstack([curve, np.c_[played + marks + 1, means.T]])
         played += trace.shape[1]
         on_progress(min(1.0, played / horizon))
     best = sums[BEST_WELFARE]
     share = np.divide(sums[WELFARE], best, out=np.ones_like(best), where=best > 0)
-    return Episodes(rounds, peak, sums[MAX_DEFICIT] / rounds, last[MAX_DEFICIT], last[BOUND], share, curve)
+    return Episodes(rounds, peak, sums[MAX_DEFICIT] / rounds, last[MAX_DEFICIT], last[BOUND], share, curve.tolist())

@@ -1,11 +1,14 @@
 """Finished cells on disk, one JSON file each, so that a stopped sweep resumes."""
 
+import contextlib
 import hashlib
+import importlib.util
 import json
 import math
 import os
 from pathlib import Path
 
+from fairgym.checks import names_attribute
 from fairgym.files import read_versioned, write_whole
 from fairgym_experiments.cell import Cell, Row
 from fairgym_experiments.output import to_json
@@ -17,13 +20,24 @@ def _digest(*contents: bytes) -> str:
     return hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in contents)).hexdigest()
 
 
+def _source_digest(module: str) -> str | None:
+    with contextlib.suppress(ImportError, AttributeError, OSError, ValueError):
+        return _digest(Path(importlib.util.find_spec(module).origin).read_bytes())  # type: ignore[union-attr, arg-type]
+    return None
+
+
 def _recipe(cell: Cell) -> Row:
-    """All that a cell's row depends on. Data and trained policies count by their content."""
+    """All that a cell's row depends on. Data, weights and a user's modules count by their content."""
     arguments = dict(cell.arguments)
     if stream := arguments.pop("data", None):
         arguments["data"] = stream.digest()
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
     recipe |= {"shield": cell.shield, "budget": cell.budget, "worst_case": cell.worst_case, "policy_name": cell.policy}
+    named = (cell.policy, arguments.get("adversary"))
+    modules = [str(name).partition(":")[0] for name in named if names_attribute(name)]
+    recipe["code"] = [
+        _source_digest(name) for name in modules + ([] if isinstance(cell.game, str) else [cell.game.__module__])
+    ]
     if isinstance(cell.policy, str | os.PathLike) and (path := Path(cell.policy)).exists():
         files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
         recipe |= {"policy_name": str(path), "weights": _digest(*(file.read_bytes() for file in files))}

@@ -10,7 +10,7 @@ from fairgym.adversaries.bisection import Bisection
 from fairgym.adversaries.compiled import COMPILED, OUTSIDE
 from fairgym.adversaries.situation import Situation
 from fairgym.adversaries.traps import TRAPS
-from fairgym.checks import import_attribute, known_name, names_attribute, real_number
+from fairgym.checks import accepts, import_attribute, known_name, names_attribute, real_number
 from fairgym.games.base import Game, refuse_values
 from fairgym.jit import Array
 from fairgym.memory import Memory
@@ -82,8 +82,8 @@ def make_adversary(
     """The kind for the compiled loop, and the writer if that kind is OUTSIDE."""
     if check_adversary_name(adversary):
         adversary = import_attribute(adversary)
-        adversary = adversary() if isinstance(adversary, type) else adversary
-    if hasattr(adversary, "predict") or (callable(adversary) and not isinstance(adversary, type)):
+        adversary = adversary() if isinstance(adversary, type) and accepts(adversary) else adversary
+    if not isinstance(adversary, type) and (hasattr(adversary, "predict") or accepts(adversary, None)):
         return OUTSIDE, Writer(adversary, in_unit=hasattr(adversary, "predict"))
     if not isinstance(adversary, str):
         raise ValueError(

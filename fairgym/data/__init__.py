@@ -73,6 +73,8 @@ def as_stream(data: Any) -> Stream:
 def _from_array(values: Any, source: str, options: Options) -> Stream:
     if isinstance(values, Stream):
         return values.keep(options.agents)
+    if np.ma.isMaskedArray(values):
+        values = np.ma.filled(values.astype(float), np.nan)
     if options.agents_in == "rows":
         values = np.transpose(values)
     if options.missing == "zero" and np.asarray(values).dtype.kind == "f":

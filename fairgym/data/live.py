@@ -10,7 +10,7 @@ from fairgym.data.cells import decimal_mark, is_text, read_values
 from fairgym.data.long import is_long
 from fairgym.data.options import Options, option
 from fairgym.data.stream import pick_agents
-from fairgym.data.table import filled_width, fit_row
+from fairgym.data.table import filled_width, fit_row, uncommented
 from fairgym.data.text import SEP_LINE, Row, find_delimiter, split_rows
 from fairgym.jit import Array
 
@@ -18,23 +18,22 @@ SOURCE = "standard input"
 
 
 def _is_title(line: str, delimiter: str | None) -> bool:
-    """Whether a line above the table is empty, a comment, or a lone cell of text."""
+    """Whether a line above the table is empty, a comment, or a lone cell of words."""
     cells = [cell for cell in re.split(re.escape(delimiter) if delimiter else "[,;|\t]", line) if cell.strip()]
-    lone_text = len(cells) == 1 and is_text(cells[0].split()[0])
-    return not cells or line.startswith("# ") or lone_text
+    return not cells or line.startswith("# ") or (len(cells) == 1 and all(map(is_text, cells[0].split())))
 
 
 class LiveTable:
     """Reads up to the first row when made. `has_header` says whether that row held names."""
 
     def __init__(self, lines: Iterable[str], options: Options) -> None:
-        lines, skipped, declared = iter(lines), 0, None
+        lines, skipped, declared, above = iter(lines), 0, None, ""
         for first in lines:
             if match := SEP_LINE.match(first):
                 declared = match[1]
             elif not _is_title(first, options.delimiter or declared):
                 break
-            skipped += 1
+            skipped, above = skipped + 1, first
         else:
             first = ""
         self._options, self._delimiter = options, options.delimiter or declared or find_delimiter([first])
@@ -49,6 +48,9 @@ class LiveTable:
         self._width = filled_width(row) if self.has_header else len(row)
         if not self.has_header:
             self._rows = itertools.chain([(line, row)], self._rows)
+            # Only now does it show whether the line above was a header: in a comment, or split by spaces.
+            for _, cells in split_rows([above.replace('"', "")], self._delimiter, SOURCE):
+                self._header = uncommented(cells, row)
 
     def __iter__(self) -> Iterator[tuple[list[str], str | None, Array]]:
         """The agents' names, the round's label if it has one, and its values."""
@@ -60,6 +62,16 @@ class LiveTable:
                 everyone = wide.agent_names(self._header and self._header[: self._width], self._width, labels)
                 kept = pick_agents(everyone, self._options.agents, SOURCE)
                 names = [everyone[agent] for agent in kept]
+                guessed = (
+                    labels
+                    and self._options.labels is None
+                    and not (self._header and wide.names_labels(self._header[0]))
+                )
+            elif guessed and not is_text(row[0]):
+                raise ValueError(
+                    f"{SOURCE}, line {line}: the first column began with text, so it was read as labels, but "
+                    f"here it holds {row[0]!r}. Mend the first round, or pass {option('labels', True)}."
+                )
 
             def locate(index: int, line: int = line, names: list[str] = names) -> str:
                 return f"{SOURCE}, line {line}, agent {names[index]!r}"

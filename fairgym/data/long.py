@@ -17,8 +17,7 @@ def _folded(heading: str) -> str:
 
 
 def is_long(first_row: Row, options: Options) -> bool:
-    headings = set(map(_folded, first_row))
-    return bool(options.columns) or ("agent" in headings and bool(headings & {"round", "value"}))
+    return bool(options.columns) or len({"round", "agent", "value"} & set(map(_folded, first_row))) > 1
 
 
 def _find_columns(grid: Grid, options: Options) -> dict[str, int]:

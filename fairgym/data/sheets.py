@@ -23,13 +23,13 @@ def _cell(content: Any) -> str:
     return "" if content is None else str(content)
 
 
-def _grid(source: str, rows: Iterable[Iterable[Any]]) -> Grid:
+def _grid(source: str, rows: Iterable[Iterable[Any]], keep_empty: bool = False) -> Grid:
     grid, width = Grid(source, [], []), 0
     for line, row in enumerate(rows, start=1):
         cells = tuple(map(_cell, row))
         width = max(width, len(cells))
         check_cells(line * max(width, 20), source)  # a damaged sheet can claim any number of empty rows
-        if "".join(cells).strip():
+        if keep_empty or "".join(cells).strip():
             grid.rows.append(cells)
             grid.lines.append(line)
     grid.rows = [row + ("",) * (width - len(row)) for row in grid.rows]
@@ -43,13 +43,14 @@ def _has_number(row: Row) -> bool:
 def frame_grid(frame: Any, source: str, agents_in_rows: bool) -> Grid:
     """A pandas or Polars frame as a table. A pandas index counts unless it only numbers the rows."""
     if not hasattr(frame, "index"):
-        return _grid(source, [frame.columns, *frame.iter_rows()])
+        return _grid(source, [frame.columns, *frame.iter_rows()], keep_empty=True)
     index = frame.index
     if index.nlevels > 1 or index.name in ROLES:
         frame = frame.reset_index()
     elif index.dtype.kind not in "iu" or (index.name is not None and not agents_in_rows):
-        return _grid(source, [("", *frame.columns), *frame.itertuples(name=None)])
-    return _grid(source, [frame.columns, *frame.itertuples(index=False, name=None)])
+        frame = frame.reset_index(names="", allow_duplicates=True)
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    return _grid(source, [frame.columns, *rows], keep_empty=True)
 
 
 def excel_grid(content: bytes, source: str, options: Options) -> Grid:

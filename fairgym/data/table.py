@@ -1,5 +1,6 @@
 """From a grid of cells to a stream: drop titles and margins, and read the table as long or wide."""
 
+import itertools
 import statistics
 
 from fairgym.data.cells import is_text
@@ -7,7 +8,7 @@ from fairgym.data.long import is_long, read_long
 from fairgym.data.options import Options, option
 from fairgym.data.stream import Stream
 from fairgym.data.text import Grid, Row
-from fairgym.data.wide import read_wide
+from fairgym.data.wide import names_labels, read_wide
 
 
 def filled_width(row: Row) -> int:
@@ -18,13 +19,26 @@ def filled_width(row: Row) -> int:
     return width
 
 
+def is_headings(row: Row) -> bool:
+    return any(map(is_text, row[1:])) or names_labels(row[0])
+
+
+def uncommented(comment: Row, first_row: Row) -> Row | None:
+    """The header that a comment holds, as NumPy writes one, if it fits the table and no other follows."""
+    header = (comment[0].removeprefix("#"), *comment[1:]) if comment[0] != "#" else comment[1:]
+    fits = filled_width(header) == filled_width(first_row) > 1 and all(map(is_text, header))
+    return header if fits and not is_headings(first_row) else None
+
+
 def _count_titles(rows: list[Row]) -> int:
     """A title is a lone cell of text, a comment, or a short row of text above a full row of headings."""
     width = statistics.median_high(map(filled_width, rows))
-    for k, row in enumerate(rows[:-1]):
+    for k, (row, below) in enumerate(itertools.pairwise(rows)):
         filled = [cell for cell in row if cell.strip()]
-        headed = any(filled_width(below) >= width and all(map(is_text, below[1:width])) for below in rows[k + 1 :][:5])
-        short = filled_width(row) < width and (len(filled) == 1 or headed)
+        headed = any(filled_width(later) >= width and all(map(is_text, later[1:width])) for later in rows[k + 1 :][:5])
+        # Above labelled values, a name followed by empty cells is one more row of them.
+        unfilled = len(row) >= width and filled_width(below) > 1 and is_text(below[0]) and not is_headings(below)
+        short = filled_width(row) < width and (headed or (len(filled) == 1 and not unfilled))
         if not (is_text(filled[0]) and (short or filled[0].startswith("# "))):
             return k
     return len(rows) - 1
@@ -40,9 +54,12 @@ def fit_row(row: Row, width: int, where: str) -> Row:
 
 
 def read_table(grid: Grid, options: Options) -> Stream:
-    if not grid.rows:
+    if not grid.rows or not filled_width(grid.rows[0]):
         raise ValueError(f"{grid.source} is empty. Give at least one round.")
-    titles = _count_titles(grid.rows[:50])
+    titles = _count_titles(list(itertools.takewhile(filled_width, grid.rows[:50])))
+    if titles and grid.rows[titles - 1][0].startswith("# ") and (header := uncommented(*grid.rows[titles - 1 :][:2])):
+        titles -= 1
+        grid.rows[titles] = header
     rows, lines = grid.rows[titles:], grid.lines[titles:]
     width = len(rows[0])
     if filled_width(rows[0]) < width:

@@ -81,7 +81,10 @@ def find_delimiter(lines: list[str]) -> str:
 
 def split_rows(lines: Iterable[str], delimiter: str, source: str, skipped: int = 0) -> Iterator[tuple[int, Row]]:
     """The rows that are not empty, each with its line number."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    # Strict quoting catches a quote that is never closed, but would also refuse a space after one.
+    stray = re.compile(f'" +(?={re.escape(delimiter)}|\\s*$)')
+    tidied = (stray.sub('"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader(tidied, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for row in reader:
             if row and (row[0].strip() or "".join(row).strip()):

@@ -13,8 +13,8 @@ from fairgym.jit import Array
 
 _INDEX = re.compile(r"|index|unnamed: ?\d+")
 _LABEL = re.compile(
-    r"(round|item|id|date|time|timestamp|day|week|month|year|period|step|row|name|label|good|number"
-    r"|agent|voter|person|player)s?([ _-]?(id|no\.?|nr\.?|number|name|#))?|#|no\.|nr\.?"
+    r"(round|item|id|date|time|timestamp|day|week|month|year|period|step|row|name|label|good|number|task|trial"
+    r"|agent|voter|person|player)s?([ _-]?(id|index|no\.?|nr\.?|number|name|#))?|#|no\.|nr\.?"
 )
 TEXT_HINT = (
     f" If the first column holds labels, pass {option('labels', True)}; to skip other columns, name the"
@@ -22,7 +22,7 @@ TEXT_HINT = (
 )
 
 
-def _names_labels(heading: str) -> bool:
+def names_labels(heading: str) -> bool:
     heading = heading.strip().casefold()
     return bool(_INDEX.fullmatch(heading) or _LABEL.fullmatch(heading))
 
@@ -37,7 +37,7 @@ def has_header(rows: Sequence[Row], options: Options, where: str) -> bool:
     (corner, *rest), column = rows[0], [row[0] for row in rows[1:]]
     texts = [is_text(cell) for cell in rest if not is_missing(cell)]
     labelled = options.labels or all(map(is_text, column))
-    if (corner.strip() and _names_labels(corner)) or (any(texts) and all(texts) and is_text(corner)):
+    if (corner.strip() and names_labels(corner)) or (any(texts) and all(texts) and is_text(corner)):
         return True
     if not corner.strip() and (any(texts) or labelled or _counts_up(column, 0) or _counts_up(column, 1)):
         return True
@@ -53,20 +53,23 @@ def has_header(rows: Sequence[Row], options: Options, where: str) -> bool:
 
 
 def count_labels(header: Row | None, body: Sequence[Row], options: Options) -> int:
-    """How many leading columns are labels: one, or two where a pandas index precedes one."""
+    """How many leading columns are labels. After the first, only a heading or a pandas index makes one."""
 
     def is_label(k: int) -> bool:
         cells = (row[k] for row in body if not is_missing(row[k]))
         first = next(cells, None)
-        named = header is not None and _names_labels(header[k])
+        named = header is not None and names_labels(header[k])
         return named or (first is not None and is_text(first) and all(map(is_text, cells)))
 
-    if options.labels is not None:
-        return int(options.labels)
-    if not is_label(0):
+    if not (is_label(0) if options.labels is None else options.labels):
         return 0
-    indexed = header is not None and len(header) > 1 and _INDEX.fullmatch(header[0].strip().casefold())
-    return 2 if indexed and is_label(1) else 1
+    count = 1
+    while header is not None and count < len(header) - 2:
+        after_index = count == 1 and _INDEX.fullmatch(header[0].strip().casefold()) and is_label(1)
+        if not (after_index or _LABEL.fullmatch(header[count].strip().casefold())):
+            break
+        count += 1
+    return count
 
 
 def agent_names(header: Row | None, width: int, labels: int) -> list[str]:

@@ -47,7 +47,6 @@ def attack(
     time_limit: float = 600,
     seed: int = 0,
     on_progress: Callable[[float, str], None] = lambda share, step: None,
-    shortcut: bool = True,
 ) -> Attack:
     """Try the adaptive adversaries, then beams, and then, where it can be done, everything shorter."""
     game, slack = settings.game, settings.slack
@@ -79,19 +78,18 @@ def attack(
     def shorter() -> int:
         return horizon if best is None else len(best) - 1
 
-    for name, formula in (("pressure", compiled.pressure), ("lower-bound", compiled.lower_bound), ("ones", _ones)):
-        consider(target.play(_writer(target, formula), shorter()), f"the {name} adversary")
     exact, timed_out = False, True
     with contextlib.suppress(TimeoutError):
+        for name, formula in (("pressure", compiled.pressure), ("lower-bound", compiled.lower_bound), ("ones", _ones)):
+            consider(target.play(_writer(target, formula), shorter()), f"the {name} adversary")
+        # A known break prunes the exhaustive search. Where that is sure to finish, narrow beams are enough.
+        merging = exhaustive and not target.reads("memory") and not target.stateful
+        if target.deterministic:
+            _beams(target, min(width, 16) if merging else width, seed, shorter, consider)
         if exhaustive:
-            # Narrow beams first, since a known break prunes the search.
-            _beams(target, min(width, 16), seed, shorter, consider)
             with contextlib.suppress(breadth.TooManyStates):
-                exact = consider(
-                    breadth.Breadth(target, max_surplus, shortcut).search(shorter()), "breadth-first search"
-                )
-        if target.deterministic and not exact:
-            _beams(target, width, seed, shorter, consider)
+                shortest = breadth.Breadth(target, max_surplus).search(shorter())
+                exact = consider(shortest, "breadth-first search")
         timed_out = False
     return Attack(None if best is None else len(best), exact and best is not None, best, method, timed_out)
 
@@ -117,6 +115,7 @@ def _writer(target: Target, formula: Callable[..., None]) -> Callable[[Engine, i
     game = target.settings.game
 
     def write(engine: Engine, t: int) -> Array:
+        target.check(f"round {t + 1:,} against an adversary")
         formula(units := np.zeros(game.n_agents), engine.state.shares[0], engine.state.clock[0, loop.LEVEL], len(units))
         values = game.from_unit(units)[: np.prod(game.round_shape)].reshape(game.round_shape)
         return target.alphabet[np.searchsorted((target.alphabet[1:] + target.alphabet[:-1]) / 2, values)]

@@ -60,7 +60,7 @@ def check_size(slack: float, grid: int, max_surplus: float) -> None:
 class Breadth:
     """Cells are shifted by one move, so that those of broken and of dropped states fit the maps too."""
 
-    def __init__(self, target: Target, max_surplus: float, shortcut: bool) -> None:
+    def __init__(self, target: Target, max_surplus: float, shortcut: bool = True) -> None:
         self.target, self.grid = target, target.grid
         self.origin = self.grid + math.floor(2 * (target.slack + loop.TOLERANCE) * self.grid)
         self.end = self.origin + math.floor(2 * max_surplus * self.grid) + 1

@@ -11,7 +11,7 @@ from fairgym.checks import import_extra
 from fairgym.settings import Settings
 from fairgym.solver.table import check_bounded_game
 from fairgym_agents.learned.policies import MinimaxPolicy, ScoringPolicy
-from fairgym_agents.learned.saved import read_policy
+from fairgym_agents.learned.saved import DESCRIPTION, read_policy
 
 SHIPPED = ("ppo", "minimax")
 WEIGHTS = Path(__file__).with_name("weights")
@@ -23,6 +23,10 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
         return _load_sb3(Path(name), settings)
     path = Path(name)
     if name in SHIPPED:
+        if (path / DESCRIPTION).exists():
+            raise ValueError(
+                f"{name} names both a shipped policy and a folder here. Write ./{name}, or rename the folder."
+            )
         if name == "minimax":
             check_bounded_game("The policy minimax", settings.game, settings.memory)
         path = WEIGHTS / (f"ppo-{game}" if name == "ppo" else f"minimax-{n}")

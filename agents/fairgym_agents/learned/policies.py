@@ -8,7 +8,7 @@ from fairgym.jit import Array
 from fairgym.settings import Settings
 from fairgym_agents.learned.features import OFFERED, Features
 from fairgym_agents.learned.networks import Weights, log_rounds_left, score_actions
-from fairgym_agents.policy import Policy
+from fairgym_agents.policy import OF_THE_GAPS, Policy
 from fairgym_agents.surplus import SurplusPolicy
 
 _ROWS = 512  # at a time, so that the hidden layers stay in the processor's cache
@@ -24,6 +24,8 @@ def _in_pieces(function: Any, rows: Array) -> Array:
 
 class ScoringPolicy(Policy):
     """Takes the action with the best score, whatever `deterministic` says."""
+
+    reads = OF_THE_GAPS | {"memory"}
 
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
         super().__init__(name, settings)

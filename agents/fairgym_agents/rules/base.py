@@ -145,6 +145,12 @@ class Rule(Policy):
         Returns the trace [5, n_rounds, B], which is NaN once an episode has ended.
         """
         settings, shape = engine.settings, (n_rounds, engine.n_envs)
+        game = settings.game.arithmetic
+        if type(game) is not type(self.game.arithmetic) or settings.layout.shapes != self.layout.shapes:
+            raise ValueError(
+                f"This {self.name} policy was made for {self.game.name} with {self.game.n_agents} agents, and does not "
+                f"fit these settings. Make it from the same environment, or pass its name."
+            )
         trace, observation = np.full((5, *shape), np.nan), np.empty(self.layout.size, np.float32)
         fixed = engine.rules, settings.potential, engine.state, settings.rounds
         self._call(play_rounds, *fixed, observation, memory, self.luck(shape), trace)

@@ -1,3 +1,4 @@
+import os
 from typing import Any
 
 import click
@@ -31,4 +32,4 @@ def command(as_json: bool, **given: Any) -> None:
     else:
         for table in ranking.tables(rows):
             print_table(table)
-        print(f"Saved. Name the policy by its folder: --policies {given['out']}")
+        print(f"Saved. Name the policy by its folder: --policies {os.path.join('.', given['out'])}")
