@@ -1,7 +1,7 @@
 """Fitted value iteration for BoundedProportional. It never sees the solver's answers.
 
-Each step backs V up on three kinds of states: sampled ones, those of play against the worst items,
-and those through which `exploit`'s beams attack the current policy.
+Each step backs V up on four kinds of states: sampled ones, those of play against the worst items,
+those through which `exploit`'s beams attack the current policy, and those that V last overrated most.
 """
 
 import math
@@ -24,10 +24,11 @@ from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_l
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    steps: int = 800  # backups
-    hidden: int = 64
-    states: int = 1024  # of each of the three kinds, in one backup
-    updates: int = 48  # for each backup
+    steps: int = 600  # backups
+    hidden: int = 96
+    states: int = 640  # of each of the four kinds, in one backup
+    updates: int = 96  # for each backup
+    replayed: int = 4  # how many of the latest backups the updates draw on
     batch: int = 512
     learning_rate: float = 5e-3  # falls along a cosine
     pessimism: float = 4  # how much more it costs to overrate a state than to underrate it
@@ -49,6 +50,11 @@ def _sampled(count: int, n: int, largest_slack: float) -> torch.Tensor:
     """States of all sizes, from even to very uneven."""
     size = n * largest_slack * torch.rand(count, 1) ** 3 + 1
     return size * (-torch.rand(count, n).clamp(min=1e-6).log()) ** (1.2 * torch.rand(count, 1))
+
+
+def _near(states: torch.Tensor, count: int) -> torch.Tensor:
+    picked = states[torch.randint(len(states), (count,))]
+    return (picked + torch.randn_like(picked) * torch.rand(count, 1) ** 2 / 2).abs()
 
 
 def _starts(count: int, n: int, largest_slack: float) -> torch.Tensor:
@@ -100,15 +106,19 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
 
     while run.step < how.steps:
         torch.manual_seed(run.seed_for(run.step + 1))
+        overrated, lessons = attacked, torch.zeros(0, n + 1)
         end = min(run.step + how.steps_per_checkpoint, how.steps)
         for step in range(run.step, end):
             optimizer.param_groups[0]["lr"] = how.learning_rate * (0.505 + 0.495 * math.cos(math.pi * step / how.steps))
-            near = attacked[torch.randint(len(attacked), (how.states,))]
-            near = (near + torch.randn_like(near) * torch.rand(how.states, 1) ** 2 / 2).abs()
-            states = torch.cat([playing, near, _sampled(how.states, n, how.largest_slack)])
+            sampled = _sampled(how.states, n, how.largest_slack)
+            states = torch.cat([playing, sampled, _near(attacked, how.states), _near(overrated, how.states)])
             targets, items = worst_item(value, states, (1 + torch.rand(len(states), 1) / 2) / 6)
-            for rows in torch.randint(len(states), (how.updates, how.batch)):
-                errors = log_value(states[rows]) - targets[rows].log()
+            # The 4 keeps the search off the last rounds, where one round is a large share of V.
+            excess = (value(states) - targets) / (targets + 4)
+            overrated = states[excess.topk(how.states // 2).indices]
+            lessons = torch.cat([torch.column_stack([states, targets.log()]), lessons])[: how.replayed * len(states)]
+            for rows in torch.randint(len(lessons), (how.updates, how.batch)):
+                errors = log_value(lessons[rows, :n]) - lessons[rows, n]
                 loss = (errors.square() * torch.where(errors > 0, how.pessimism, 1)).mean()
                 optimizer.zero_grad()
                 loss.backward()

@@ -8,7 +8,7 @@ from fairgym_agents.learned.features import N_FEATURES, OFFERED
 Weights = Mapping[str, Any]
 Layers = dict[str, tuple[int, int]]  # by name, (inputs, outputs)
 LOG_OFFSETS = (0.1, 1.0, 5.0)
-STEPS = (1, 2, 3)  # V jumps where an agent can afford to miss one more item worth 1
+STEPS = (0.25, 0.5, 1, 1.5, 2, 3, 4)  # V jumps, as where an agent can afford to miss one more item worth 1
 
 
 def _layer(weights: Weights, name: str, inputs: Any) -> Any:
@@ -30,7 +30,7 @@ def score_actions(xp: Any, weights: Weights, features: Any) -> Any:
 
 def value_layers(n_agents: int, hidden: int) -> Layers:
     return {
-        "first": ((len(LOG_OFFSETS) + len(STEPS)) * n_agents, hidden),
+        "first": ((len(LOG_OFFSETS) + 2 + len(STEPS)) * n_agents, hidden),
         "second": (hidden, hidden),
         "out": (hidden, 1),
     }
@@ -42,11 +42,12 @@ def log_rounds_left(xp: Any, weights: Weights, ordered: Any) -> Any:
     No weight is negative and every unit rises, so more surplus never lowers V. Half of the units
     bend up and half bend down, so that V can still take any such shape.
     """
-    # Means over the k tightest agents, so that V leans on them and has no ridge where two agents are level.
+    # Means over the k tightest agents, which give V no ridge where two agents are level.
     ranks = xp.arange(1, ordered.shape[1] + 1)
     logs = [xp.log((ordered + offset) / (2 + offset)).cumsum(1) / ranks for offset in LOG_OFFSETS]
     steps = [(ordered >= step - 1e-5) * 0.5 - 0.25 for step in STEPS]
-    hidden = xp.concatenate(logs + steps, 1)
+    own = [xp.log((ordered + 0.1) / 2.1), ordered.clip(max=4) / 2 - 1]
+    hidden = xp.concatenate(logs + steps + own, 1)
     up = xp.arange(len(weights["first_bias"])) % 2 == 0
     floor, ceiling = xp.where(up, 0.0, -xp.inf), xp.where(up, xp.inf, 0.0)
     for name in ("first", "second"):

@@ -13,7 +13,7 @@ from fairgym_experiments.training import ALGORITHMS, train
 @click.option("--algo", default="ppo", metavar="|".join(ALGORITHMS))
 @click.option("--out", required=True, metavar="DIR", help="The run's folder, which then names the policy.")
 @click.option("--seed", default=0, help="The same seed repeats the run.")
-@click.option("--steps", type=int, help="Rounds for PPO, backups for minimax.  [default: 1000000, 800]")
+@click.option("--steps", type=int, help="Rounds for PPO, backups for minimax.  [default: 1000000, 600]")
 @click.option("--adversary", help="A name or module:attribute.  [default: mixed]")
 @flags.environment(None)
 @flags.data
