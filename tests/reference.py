@@ -26,6 +26,8 @@ def gamma(memory, t):
 
 def weights(memory, t):
     """How much each of the rounds 1..t counts at time t."""
+    if memory == "full":
+        return [1] * t
     if memory.startswith("window"):
         return [int(t - r < int(memory[7:])) for r in range(1, t + 1)]
     return [math.prod(gamma(memory, s) for s in range(r, t)) for r in range(1, t + 1)]

@@ -1,5 +1,6 @@
 """PPO and MaskablePPO from Stable-Baselines3, with a policy that treats agents alike."""
 
+import collections
 from dataclasses import dataclass
 from typing import Any
 
@@ -128,14 +129,16 @@ def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) ->
         if envs.engine.all_compiled:  # a Python adversary's own state is not stored, so its episodes start anew
             for name, array in _live_arrays(model, envs, scaled).items():
                 array[...] = run.tensors[name]
+    # A short last stretch sees only the start of each episode, so the curve averages over a whole one.
+    rewards: collections.deque[Array] = collections.deque(maxlen=how.rollouts_per_checkpoint * rollout)
+
+    def note_rewards(*_: Any) -> bool:
+        rewards.append(scaled.get_original_reward())
+        return True
+
     while run.step < how.steps:
         set_random_seed(run.seed_for(run.step))
-        began, rewards = model.num_timesteps, list[Array]()
-
-        def note_rewards(*_: Any, rewards: list[Array] = rewards) -> bool:
-            rewards.append(scaled.get_original_reward())
-            return True
-
+        began = model.num_timesteps
         stretch = min(how.rollouts_per_checkpoint * rollout * how.n_envs, how.steps - run.step)
         model.learn(stretch, note_rewards, log_interval=None, reset_num_timesteps=False)
         step = run.step + model.num_timesteps - began
