@@ -106,3 +106,11 @@ def test_minimax_needs_its_state_only_without_a_slack():
 def test_minimax_refuses_a_game_that_it_does_not_fit(game, arguments, words):
     with pytest.raises(ValueError, match=words):
         make_policy("minimax", make(game, **arguments))
+
+
+def test_the_backup_finds_a_forced_move():
+    def value(states):
+        return torch.where(states.sort().values[..., 1] < 1, 1.0, 5.0) * (states.amin(dim=-1) >= 0)
+
+    # Only a value between 0.24 and 0.2533 forces the item on agent 2, and still leaves her below 1.
+    assert worst_item(value, torch.tensor([[6, 5.7, 0.24, 1.97]]), torch.tensor([[0.2]]))[0] == 2

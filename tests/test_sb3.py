@@ -1,5 +1,6 @@
 """What Stable-Baselines3 expects."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
@@ -8,7 +9,7 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
-from common import GAMES, IDS, make, play, random_data
+from common import GAMES, IDS, make, make_vec, play, random_data
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy, make_sb3_env
 
@@ -70,3 +71,14 @@ def test_a_zip_says_that_it_runs_code(tmp_path):
     assert loaded.predict(observation, deterministic=True)[0] == model.predict(observation, deterministic=True)[0]
     with pytest.warns(UserWarning, match="runs code"), pytest.raises(ValueError, match="trained on"):
         make_policy(tmp_path / "model.zip", make("EnvyFree"))
+
+
+def test_a_model_that_has_just_trained_can_be_the_adversary():
+    model = PPO("MlpPolicy", gym.make("fairgym/Adversary-v0"), **TINY).learn(32)
+    single = Shield(make("BoundedProportional", adversary=model))
+    for envs in (
+        make_vec("BoundedProportional", 2, adversary=model),
+        make_sb3_env("BoundedProportional", 2, adversary=model),
+    ):
+        first = envs.reset()
+        np.testing.assert_array_equal(np.atleast_2d(first[0])[0], single.reset()[0])

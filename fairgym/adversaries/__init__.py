@@ -1,5 +1,6 @@
 """Who writes the next round."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -28,6 +29,11 @@ class Writer:
     def __init__(self, adversary: Any, in_unit: bool) -> None:
         self.adversary, self.in_unit = adversary, in_unit
         self.built_in = type(adversary).__module__.startswith("fairgym.")  # and so not random
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Writer":
+        # A model keeps nothing between rounds, and torch cannot copy one that has just trained.
+        shared = hasattr(self.adversary, "predict")
+        return Writer(self.adversary if shared else copy.deepcopy(self.adversary, memo), self.in_unit)
 
     def write(self, game: Game, situation: Situation) -> Array:
         adversary = self.adversary

@@ -41,4 +41,7 @@ def worst_item(value: Value, states: torch.Tensor, step: torch.Tensor) -> tuple[
         rounds = outcomes(items)
         too_good = rounds > 0.7 * rounds.amax(dim=1, keepdim=True) + 0.3 * rounds.amin(dim=1, keepdim=True)
         items = (items + step * SHRINK ** (refinement + 1) * (0.5 - 1.5 * too_good)).clamp(0, 1)
+    # An item worth just more than the tightest agent can afford to miss forces the choice, and gives her least.
+    # That edge is too narrow for the walk to find.
+    outcomes(torch.where(states < 1, (states + 1e-4).clamp(max=1), 1))
     return 1 + torch.minimum(least, value(states)), best  # a worthless item leaves the state as it is
