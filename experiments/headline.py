@@ -4,7 +4,7 @@ from fairgym_experiments import exploit, solve
 
 COLUMNS = ((2, 1), (2, 2), (2, 3), (4, 1), (4, 2))  # (agents, slack)
 SOLVER_GRID = {2: 2048, 4: 8}
-SECONDS = {"potential": 600, "ppo": 60, "minimax": 600}  # ppo reads the round, so no search of it ends soon
+SECONDS = {"potential": 600, "ppo": 40, "minimax": 600}  # ppo reads the round, so no search of it ends soon
 
 
 def worst_case(policy: str, n_agents: int, slack: int) -> str:

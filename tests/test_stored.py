@@ -5,8 +5,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from common import actions_of, make
 
+from common import actions_of, make
 from fairgym_agents import make_policy
 from fairgym_experiments import compare
 

@@ -68,7 +68,7 @@ def train(
     from fairgym_agents.learned import minimax as value_iteration
     from fairgym_agents.learned import ppo, run
 
-    how: Any = value_iteration.Hyperparameters() if minimax else ppo.Hyperparameters()
+    how: Any = value_iteration.hyperparameters(settings.game.n_agents) if minimax else ppo.Hyperparameters()
     how = how if steps is None else dataclasses.replace(how, steps=whole_number("steps", steps, 1))
     envs = None if minimax else make_sb3_env(env, how.n_envs, shield=shield, budget=budget, **arguments)
     recipe = {"algo": algo, "game": settings.game.name, "seed": seed, "shield": shield, "budget": budget}

@@ -26,7 +26,7 @@ from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_l
 class Hyperparameters:
     steps: int = 600  # backups
     hidden: int = 96
-    states: int = 640  # of each of the four kinds, in one backup
+    states: int = 640  # of each kind, in one backup
     updates: int = 96  # for each backup
     replayed: int = 4  # how many of the latest backups the updates draw on
     batch: int = 512
@@ -35,6 +35,14 @@ class Hyperparameters:
     largest_slack: float = 5
     attacks: tuple[tuple[float, int], ...] = ((1, 64), (1, 64), (2, 12))  # (slack, beam width)
     steps_per_checkpoint: int = 50
+    revisits_overrated: bool = True
+
+
+def hyperparameters(n_agents: int) -> Hyperparameters:
+    """With two agents V fits well as it is, and revisiting overrated states only costs rounds at large slacks."""
+    if n_agents == 2:
+        return Hyperparameters(hidden=64, states=1024, updates=48, replayed=1, revisits_overrated=False)
+    return Hyperparameters()
 
 
 def _network(n: int, hidden: int) -> torch.nn.ParameterDict:
@@ -111,7 +119,8 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
         for step in range(run.step, end):
             optimizer.param_groups[0]["lr"] = how.learning_rate * (0.505 + 0.495 * math.cos(math.pi * step / how.steps))
             sampled = _sampled(how.states, n, how.largest_slack)
-            states = torch.cat([playing, sampled, _near(attacked, how.states), _near(overrated, how.states)])
+            revisited = (attacked, overrated) if how.revisits_overrated else (attacked,)
+            states = torch.cat([playing, sampled, *(_near(found, how.states) for found in revisited)])
             targets, items = worst_item(value, states, (1 + torch.rand(len(states), 1) / 2) / 6)
             # The 4 keeps the search off the last rounds, where one round is a large share of V.
             excess = (value(states) - targets) / (targets + 4)
