@@ -80,7 +80,7 @@ def test_minimax_plays_to_the_rising_level(slack):
             action
             == make_policy("minimax", make("BoundedProportional", n_agents=3, slack=level)).predict(observation)[0]
         )
-        observation, *_, info = env.step(action if t % 30 > 8 else 0)  # past a break too
+        observation, *_, info = env.step(action if t % 30 > 14 else 0)  # past a break too
         if info["max_deficit"] > level + 1e-9:
             level = 1 if level < 1 and info["max_deficit"] <= 1 + 1e-9 else max(level, 1) + 1
     assert level > 2
