@@ -3,7 +3,7 @@
 from fairgym_experiments import exploit, solve
 
 COLUMNS = ((2, 1), (2, 2), (2, 3), (4, 1), (4, 2))  # (agents, slack)
-SOLVER_GRID = {2: 2048, 4: 8}
+SOLVER_GRID = {2: 2048, 4: 4}
 SECONDS = {"potential": 600, "ppo": 40, "minimax": 600}  # ppo reads the round, so no search of it ends soon
 
 

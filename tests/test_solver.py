@@ -65,7 +65,7 @@ def brute_force(n, slack, steps):
 
 
 def test_three_agents_agree_with_brute_force_on_a_coarse_grid():
-    for slack, steps in ((2 / 3, 3), (1, 2)):
+    for slack, steps in ((2 / 3, 3), (1, 3)):
         bracket = solve(3, slack, max_grid=16)
         assert bracket.rounds_min <= bracket.rounds_max <= brute_force(3, slack, steps)
 
