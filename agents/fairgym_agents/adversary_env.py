@@ -31,6 +31,7 @@ class AdversaryEnv(gym.Env[Array, Array]):
         self._policy, self._allocators_env = policy, FairEnv(game_of(game), **arguments)
         self._ask = Asker(policy_for(policy, self._allocators_env, 0), self._duel.settings.game.n_actions)
         self._state: Any = None
+        self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)

@@ -44,6 +44,7 @@ class FairEnv(gym.Env[Array, Any]):
     def __init__(self, game: Any, render_mode: str | None = None, **arguments: Any) -> None:
         self.settings = Settings(game, **arguments)
         self.layout = self.settings.layout
+        self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it
         self.observation_space, self.action_space = spaces_of(self.settings)
         self.engine = Engine(self.settings, 1)
         self.render_mode = render_mode
