@@ -111,7 +111,7 @@ def price(potential: Potential, outlook: Outlook, quick: bool) -> None:
     """Set each action's cost to its next Ψ^p, less a constant and times a constant.
 
     Only the terms that an action changes are summed, so no difference drowns in the total. `quick`
-    halves the time, and gives up digits that lie far below an action's error.
+    uses one power for each term, and gives up digits that lie far below an action's error.
     """
     base, after, touched = outlook.base, outlook.after, outlook.touched
     top = 0.0
