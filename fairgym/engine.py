@@ -2,12 +2,14 @@
 
 import contextlib
 import copy
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from fairgym import loop, memory
+from fairgym.adversaries import hunter
 from fairgym.adversaries.compiled import OUTSIDE
 from fairgym.adversaries.situation import Situation
 from fairgym.jit import Array, Fixed
@@ -68,6 +70,8 @@ class Engine:
             keys=np.zeros((n_envs, 2), dtype=np.uint64),
             numbers=np.zeros((4, n_envs)),
             flags=np.zeros((2, n_envs), dtype=bool),
+            places=np.tile(np.arange(n, dtype=float), (n_envs, 1)),
+            notes=np.zeros((n_envs, hunter.notes_size(game.n_actions))),
         )
         self.writers = [copy.deepcopy(settings.writer) for _ in range(n_envs) if settings.writer and not driven]
         self._generators: dict[int, np.random.Generator] = {}
@@ -88,6 +92,9 @@ class Engine:
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         self.__dict__.update(fields)
+        if not self.state.places.size:  # a pickle from before these arrays existed
+            fresh = Engine(self.settings, self.n_envs, driven=True).state
+            self.state = self.state._replace(places=fresh.places, notes=fresh.notes)
         # Ray hands over arrays that are read-only and shared.
         self.state = State(*(np.require(array, requirements=("C", "W")) for array in self.state))
 
@@ -131,8 +138,8 @@ class Engine:
         fork = object.__new__(Engine)
         fork.__dict__.update(self.__dict__, n_envs=len(envs), writers=[])
         fork.rules = self.rules._replace(source=OUTSIDE)
-        *rows, numbers, flags = self.state
-        fork.state = State._make([*(a.take(envs, axis=0) for a in rows), numbers.take(envs, 1), flags.take(envs, 1)])
+        reports = self.state.numbers, self.state.flags
+        fork.state = State._make([a.take(envs, axis=int(a is reports[0] or a is reports[1])) for a in self.state])
         return fork
 
     def bad_action(self, action: Any) -> ValueError:
@@ -148,6 +155,36 @@ class Engine:
 
     def deficits(self, envs: Any = slice(None)) -> Array:
         return np.maximum(self.signed_deficits(envs), 0.0)
+
+    def round(self, envs: Any = slice(None)) -> Array:
+        """[…]: how many rounds are settled."""
+        return self.state.clock[envs, loop.ROUND].astype(int)
+
+    def max_deficits(self) -> Array:
+        return self.state.numbers[loop.MAX_DEFICIT].copy()
+
+    def broken(self) -> Array:
+        """[B]: whether the last round left a deficit past the slack."""
+        return self.state.flags[loop.TERMINATED].copy()
+
+    def scales(self) -> Array:
+        """[B, m]: what each gap is measured in."""
+        return self.state.scale[:, self.settings.game.tracked]
+
+    def stored_gaps(self) -> Array:
+        """[B, m]: the gaps times the game's unit, free of any rounding by division."""
+        return self.state.gaps[:, self.settings.game.tracked]
+
+    def jump_to(self, t: int, stored_gaps: Array, last_actions: Array) -> None:
+        """Put fresh environments of a bounded game with full memory in these states, after t rounds."""
+        self.state.gaps[:, self.settings.game.tracked] = stored_gaps
+        self.state.clock[:, loop.ROUND] = self.state.clock[:, loop.LENGTH] = t
+        self.state.clock[:, loop.LAST_ACTION] = last_actions
+
+    def waiting_rounds(self) -> Array:
+        """[B, …]"""
+        shape = self.settings.game.round_shape
+        return self.state.values[:, : math.prod(shape)].reshape(-1, *shape).copy()
 
     def potential(self, env: int) -> float:
         deficits = self.deficits(env)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fairgym import memory, rewards
-from fairgym.adversaries import compiled
+from fairgym.adversaries import compiled, hunter
+from fairgym.adversaries.draws import random_bits
 from fairgym.games.base import Arithmetic
 from fairgym.jit import Array, part
 from fairgym.layout import clip
@@ -44,7 +45,8 @@ class State(NamedTuple):
     `shares` [B, n] is n times the proportional gaps, which adversaries watch in every game.
     `window` [B, W, size + n] is what each recent round added to the gaps and to the shares; with
     no window it is one row of zeros. `keys` [B, 2] are the random streams, of episodes and of
-    rounds. `numbers` [4, B] and `flags` [2, B] report the last step.
+    rounds. `numbers` [4, B] and `flags` [2, B] report the last step. `places` and `notes` belong to
+    the compiled adversary.
     """
 
     clock: Array
@@ -56,6 +58,8 @@ class State(NamedTuple):
     keys: Array
     numbers: Array
     flags: Array
+    places: Array = np.zeros(0)
+    notes: Array = np.zeros(0)
 
 
 @part
@@ -79,8 +83,8 @@ def restart(game: Arithmetic, rules: Rules, potential: Potential, state: State, 
     for slot in range(int(min(rules.window, clock[ROUND]))):
         for q in range(game.size + game.n_agents):
             state.window[env, slot, q] = 0.0
-    keys[1] = compiled.random_bits(keys, 0)
-    clock[KIND] = int(4 * compiled.uniform(keys)) if rules.source == compiled.MIXED else rules.source
+    keys[1] = random_bits(keys, 0)
+    clock[KIND] = compiled.begin(rules.source, state.places[env], keys)
     clock[ROUND] = clock[LENGTH] = clock[ENDED] = 0.0
     clock[GAMMA], clock[LEVEL], clock[LAST_ACTION] = 1.0, rules.first_level, -1.0
     clock[PSI] = potential.envelope(0.0)
@@ -163,8 +167,11 @@ def draw(game: Arithmetic, rules: Rules, state: State, rounds: Array, env: int) 
         for k in range(game.width):
             values[k] = rounds[int(clock[ROUND]), k]
     elif rules.source != compiled.OUTSIDE:
-        kind, shares, keys = int(clock[KIND]), state.shares[env], state.keys[env]
-        compiled.write_round(game, kind, rules.table_rows, values, shares, clock[LEVEL], keys)
+        kind, t, notes, keys = int(clock[KIND]), clock[ROUND], state.notes[env], state.keys[env]
+        if kind == compiled.HUNTER:
+            hunter.review(game, notes, int(t), int(clock[LAST_ACTION]), state.gaps[env], state.scale[env], keys)
+        shares, places = state.shares[env], state.places[env]
+        compiled.write_round(game, kind, rules.table_rows, t, values, shares, clock[LEVEL], places, notes, keys)
 
 
 @part

@@ -1,6 +1,7 @@
 """An environment's arguments, checked once."""
 
 import contextlib
+import copy
 import math
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fairgym import limits
 from fairgym.adversaries import make_adversary
-from fairgym.adversaries.compiled import REPLAY
+from fairgym.adversaries.compiled import LOWER_BOUND, PRESSURE, REPLAY
 from fairgym.checks import real_number, whole_number
 from fairgym.data import Stream, as_stream
 from fairgym.games import make_game
@@ -82,6 +83,18 @@ class Settings:
                     f"The horizon is {horizon}, but the data has {length} rounds. "
                     f"Use at most {length}, or leave the horizon out."
                 )
+
+    def against(self, adversary: str) -> "Settings":
+        """These settings with a built-in adversary, and with no reward function of the user's."""
+        other = copy.copy(self)
+        other.source, other.writer = make_adversary(adversary, self.game, self.memory, self.horizon, self.slack)
+        other.reward_function = None
+        return other
+
+    @property
+    def random(self) -> bool:
+        """Whether the same play can meet other rounds under another seed."""
+        return not self.writer.built_in if self.writer else self.source not in (LOWER_BOUND, PRESSURE, REPLAY)
 
     def _flat_rounds(self, stream: Stream) -> Array:
         game = self.game

@@ -91,6 +91,14 @@ class Guard:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_judge": None, "_space": None}
 
+    def on(self, engine: Engine) -> "Guard":
+        """The same shield on another engine of the same game and memory."""
+        if self._judge is None:
+            self.verdict()
+        other = object.__new__(Guard)
+        other.__dict__.update(self.__dict__, engine=engine)
+        return other
+
     def verdict(self) -> Verdict:
         engine, settings = self.engine, self.engine.settings
         game = settings.game

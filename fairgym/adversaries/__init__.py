@@ -2,13 +2,13 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fairgym.adversaries.bisection import Bisection
-from fairgym.adversaries.compiled import COMPILED, OUTSIDE
+from fairgym.adversaries.compiled import COMPILED, OUTSIDE, VARIED_BOUNDED
 from fairgym.adversaries.situation import Situation
 from fairgym.adversaries.traps import TRAPS
 from fairgym.checks import accepts, import_attribute, known_name, names_attribute, real_number
@@ -71,14 +71,19 @@ def unit_round(game: Game, given: Any, origin: str) -> Array:
     return game.from_unit(values)
 
 
-def check_adversary_name(adversary: Any) -> bool:
-    """Refuse an unknown name, and say whether this one is a user's module:attribute."""
+def check_adversary_name(adversary: Any, others: Sequence[str] = ()) -> bool:
+    """Refuse an unknown name, and say whether this one is a user's module:attribute. Hints list `others` too."""
     if not isinstance(adversary, str):
         return False
     name = adversary.partition(":")[0]
     if names_attribute(adversary) and name not in ADVERSARIES:
         return True
-    known_name("adversary", name, ADVERSARIES)
+    if name == "best-response":
+        raise ValueError(
+            "best-response asks a policy before it writes a round, so an environment cannot play it. "
+            "Use it in `fairgym compare`, or here use hunter, which adapts as it goes."
+        )
+    known_name("adversary", name, [*ADVERSARIES, *others])
     return False
 
 
@@ -111,7 +116,12 @@ def make_adversary(
         from fairgym.adversaries.optimal import OptimalAdversary  # here, since the loop imports this package
 
         return OUTSIDE, Writer(OptimalAdversary(game, memory, slack), in_unit=True)
-    return COMPILED[name], None
+    if name == "inflation" and not game.unbounded:
+        raise ValueError(
+            f"The inflation adversary needs values of any size, which {game.name} does not take. "
+            "Use an unbounded game, such as Proportional, or another adversary."
+        )
+    return VARIED_BOUNDED if name == "varied" and not game.unbounded else COMPILED[name], None
 
 
 def _trap(name: str, parameter: str | None, game: Game, horizon: float) -> Any:

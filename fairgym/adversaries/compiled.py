@@ -1,64 +1,62 @@
-"""The adversaries that run inside the compiled loop, and their random stream.
+"""The adversaries that run inside the compiled loop.
 
-Each environment has its own SplitMix64 stream, so its rounds do not depend on the batch around it.
+`kind` is an episode's adversary. `places` [n] is the order in which it takes the agents, and `notes`
+is what else it keeps during the episode.
 """
 
-import numpy as np
-
-from fairgym.games.base import Arithmetic
+from fairgym.adversaries import hunter
+from fairgym.adversaries.draws import below, uniform
+from fairgym.adversaries.formulas import lower_bound, pressure
+from fairgym.games.base import LARGEST_GENERATED, Arithmetic
 from fairgym.jit import Array, part
 
 LOWER_BOUND, PRESSURE, IDENTICAL, SKEWED, UNIFORM, SPARSE, MIXED, REPLAY, OUTSIDE = range(9)
+HUNTER, INFLATION, VARIED, VARIED_BOUNDED = range(9, 13)
 COMPILED = {
     "lower-bound": LOWER_BOUND,
     "pressure": PRESSURE,
-    "mixed": MIXED,  # draws one of the first four kinds for each episode
+    "mixed": MIXED,
     "uniform": UNIFORM,
     "identical": IDENTICAL,
     "skewed": SKEWED,
     "sparse": SPARSE,
+    "hunter": HUNTER,
+    "inflation": INFLATION,
+    "varied": VARIED,
 }
+_MIXTURE = LOWER_BOUND, PRESSURE, IDENTICAL, SKEWED
+_VARIETY = LOWER_BOUND, PRESSURE, HUNTER, UNIFORM, IDENTICAL, SPARSE, SKEWED, INFLATION  # the last needs large values
 
 
 @part
-def random_bits(keys: Array, stream: int) -> np.uint64:
-    keys[stream] += np.uint64(0x9E3779B97F4A7C15)
-    bits = keys[stream]
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@part
-def uniform(keys: Array) -> float:
-    """A number in [0, 1) from the episode's stream."""
-    return float(np.int64(random_bits(keys, 1) >> np.uint64(11))) * 2.0**-53
-
-
-@part
-def lower_bound(values: Array, shares: Array, level: float, n: int) -> None:
-    """The paper's x_i = Z_i/(Z_i + c), Z_i = 2c − d_i. `shares` is n·d, and `level` is c."""
-    for i in range(n):
-        room = 2 * n * level - shares[i]
-        values[i] = room / (room + n * level)
-
-
-@part
-def pressure(values: Array, shares: Array, level: float, n: int) -> None:
-    """x_i = Z_i/max Z, Z_i = c − d_i + ½; all ones once two agents cannot afford to miss a 1."""
-    lowest, cornered = np.inf, 0
-    for i in range(n):
-        lowest = min(lowest, shares[i])
-        cornered += n * level - shares[i] < 1 - 1e-9
-    for i in range(n):
-        values[i] = 1.0 if cornered >= 2 else (n * (level + 0.5) - shares[i]) / (n * (level + 0.5) - lowest)
+def begin(source: int, places: Array, keys: Array) -> int:
+    """Start an episode, and return its kind."""
+    shuffled = source >= INFLATION
+    for i in range(len(places)):
+        other = below(keys, i + 1) if shuffled else i
+        places[i] = places[other]
+        places[other] = i
+    if source == MIXED:
+        return _MIXTURE[below(keys, len(_MIXTURE))]
+    if source >= VARIED:
+        return _VARIETY[below(keys, len(_VARIETY) - (source == VARIED_BOUNDED))]
+    return source
 
 
 @part
 def write_round(
-    game: Arithmetic, kind: int, rows: int, values: Array, shares: Array, level: float, keys: Array
+    game: Arithmetic,
+    kind: int,
+    rows: int,
+    t: float,
+    values: Array,
+    shares: Array,
+    level: float,
+    places: Array,
+    notes: Array,
+    keys: Array,
 ) -> None:
-    """Fill `values` with the next round. A round's table has `rows` rows."""
+    """Fill `values` with the round after t. A round's table has `rows` rows."""
     n = game.n_agents
     if kind == LOWER_BOUND:
         lower_bound(values, shares, level, n)
@@ -68,13 +66,19 @@ def write_round(
         value = uniform(keys)
         for i in range(n):
             values[i] = value
-    else:
+    elif kind <= SPARSE:
         for row in range(rows):
             for i in range(n):
                 value = uniform(keys)
                 if kind == SKEWED:
-                    value *= 0.2 + 0.8 * i / (n - 1)
+                    value *= 0.2 + 0.8 * places[i] / (n - 1)
                 elif kind == SPARSE:
                     value = 4 * value if value < 0.25 else 0.0
                 values[row * n + i] = value
-    game.admit(values, kind >= SKEWED)
+    elif kind == HUNTER:
+        hunter.hunt(game, notes, values, shares, level, places)
+    else:
+        inflated = min(1.1 ** min(t, 1000.0), LARGEST_GENERATED)
+        for i in range(n):
+            values[i] = 1.0 if places[i] else inflated
+    game.admit(values, SKEWED <= kind <= SPARSE)

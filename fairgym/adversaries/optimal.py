@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairgym.adversaries.compiled import pressure
+from fairgym.adversaries.formulas import pressure
 from fairgym.adversaries.situation import Situation
 from fairgym.games.base import Game
 from fairgym.jit import Array

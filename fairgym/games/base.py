@@ -12,6 +12,7 @@ from fairgym.jit import Array, kernel, methods, part
 from fairgym.layout import clip
 
 Blocks = dict[str, tuple[int, ...]]
+LARGEST_GENERATED = 1e12  # adversaries stop here, well inside the observation space
 
 
 @part
@@ -100,12 +101,31 @@ class Game:
     sigma2 = 1.0
     items = True  # a round is one item and the action its recipient, as opposed to a table of outcomes
     compiled = True
+    value_set: Array = np.zeros(0)  # the only values that it takes, if it is not empty
     arithmetic: Arithmetic
 
     def __init__(self, n_agents: int) -> None:
         self.name = type(self).__name__
         self.n_agents = self.n_actions = self.n_references = self.n_requirements = n_agents
         self.round_shape: tuple[int, ...] = (n_agents,)
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether an adversary may raise values at will."""
+        return self.largest_value >= LARGEST_GENERATED and not len(self.value_set)
+
+    @functools.cached_property
+    def own_outcomes(self) -> Array:
+        """[actions, agents]: where an item's values go in a table."""
+        return np.arange(self.n_actions)[:, None] == np.arange(self.n_agents) % self.n_actions
+
+    def served(self, actions: Array) -> Array:
+        """[B, agents]: who gets her value of an item under each of these actions."""
+        return actions[:, None] == np.arange(self.n_agents) % self.n_actions
+
+    def by_agent(self, numbers: Array) -> Array:
+        """[B, m] by requirement, as [B, agents, …]: the requirements that each agent's values move."""
+        return numbers.reshape(len(numbers), self.n_agents, -1)
 
     def blocks(self) -> Blocks:
         """The shapes of the game's own blocks. The first two are `deficits` and `values`."""
@@ -176,6 +196,11 @@ class Game:
         values[: numbers.size] = numbers.ravel()
         self.arithmetic.admit(values, numbers.ndim == 2)
         return values
+
+    def rounds_from_unit(self, numbers: Array) -> Array:
+        """Rounds [B, …], each made as `from_unit` makes it."""
+        flat = np.array([self.from_unit(row) for row in numbers])
+        return flat[:, : math.prod(self.round_shape)].reshape(-1, *self.round_shape)
 
 
 VALUE_CURE = f"Values must be finite and not negative: give a number from 0 to {limits.VALUE:g}."

@@ -136,6 +136,14 @@ class Adapter(Game):
     def action_names(self, agents: list[str]) -> list[str]:
         return [str(name) for name in self.custom.actions]
 
+    def served(self, actions: Array) -> Array:
+        if self.custom.public:
+            return super().served(actions)
+        return (self.utilities(np.full(self.n_agents, min(1.0, self.largest_value))) > 0)[actions]
+
+    def by_agent(self, numbers: Array) -> Array:
+        return np.broadcast_to(numbers[:, None], (len(numbers), self.n_agents, self.n_requirements))
+
     def welfares(self, values: Array) -> Array:
         return np.array([self.utilities(row).sum(axis=1) for row in values])
 

@@ -17,8 +17,13 @@ _BYTES = 2**28
 _FINEST = 2048
 
 
+def is_solvable(game: Game, memory: Memory) -> bool:
+    """Whether this is the solver's game: BoundedProportional with full memory."""
+    return isinstance(game, BoundedProportional) and memory.kind == FULL
+
+
 def check_bounded_game(what: str, game: Game, memory: Memory) -> None:
-    if not isinstance(game, BoundedProportional) or memory.kind != FULL:
+    if not is_solvable(game, memory):
         raise ValueError(
             f"{what} plays BoundedProportional with full memory only. Use that game and memory, or something else here."
         )

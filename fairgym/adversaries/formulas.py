@@ -1,0 +1,24 @@
+"""Adaptive items in closed form. `shares` is n times the proportional gaps d, and `level` is c."""
+
+import numpy as np
+
+from fairgym.jit import Array, part
+
+
+@part
+def lower_bound(values: Array, shares: Array, level: float, n: int) -> None:
+    """The paper's x_i = Z_i/(Z_i + c), Z_i = 2c − d_i."""
+    for i in range(n):
+        room = 2 * n * level - shares[i]
+        values[i] = room / (room + n * level)
+
+
+@part
+def pressure(values: Array, shares: Array, level: float, n: int) -> None:
+    """x_i = Z_i/max Z, Z_i = c − d_i + ½; all ones once two agents cannot afford to miss a 1."""
+    lowest, cornered = np.inf, 0
+    for i in range(n):
+        lowest = min(lowest, shares[i])
+        cornered += n * level - shares[i] < 1 - 1e-9
+    for i in range(n):
+        values[i] = 1.0 if cornered >= 2 else (n * (level + 0.5) - shares[i]) / (n * (level + 0.5) - lowest)
