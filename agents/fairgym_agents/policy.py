@@ -14,12 +14,14 @@ class Policy:
     """A policy reads the settings when it is made, and after that observations only.
 
     `reads` names the blocks of a BoundedProportional observation that its choice depends on, which
-    lets `exploit` merge states. `state_size` is how many numbers it carries between rounds.
+    lets `exploit` merge states. `state_size` is how many numbers it carries between rounds, and
+    `step_cost` how many times a rule's time it takes for one choice, by which a search narrows.
     """
 
     deterministic: ClassVar[bool] = True
     reads: frozenset[str] | None = None
     state_size = 0
+    step_cost = 1.0
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name, self.game, self.layout = name, settings.game, settings.layout

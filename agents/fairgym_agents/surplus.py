@@ -3,6 +3,7 @@
 import numpy as np
 
 from fairgym.jit import Array
+from fairgym.loop import TOLERANCE
 from fairgym.settings import Settings
 from fairgym.solver.table import check_bounded_game
 from fairgym_agents.policy import OF_THE_GAPS, Policy
@@ -14,10 +15,12 @@ _ROUNDING = 2e-7  # of a gap in a float32 observation, as a share of the level
 class SurplusPolicy(Policy):
     """Plays to the slack. Without one, and after a break, it plays to the rising level.
 
-    Its state is how far the level has risen, so with a slack it needs none until the break.
+    Its state is how far the level has risen, so with a slack it needs none until the break. A gap that
+    float32 shows right at the level may lie just past it, unless values are known to lie `on_a_grid`.
     """
 
-    reads, state_size = OF_THE_GAPS, 1
+    reads, state_size, step_cost = OF_THE_GAPS, 1, 5.0
+    on_a_grid = False
 
     def __init__(self, name: str, settings: Settings) -> None:
         super().__init__(name, settings)
@@ -32,11 +35,14 @@ class SurplusPolicy(Policy):
         raise NotImplementedError
 
     def rate_gaps(self, gaps: Array, level: Array | float) -> Array:
-        """The same for gaps [B, n]. A broken state rates below all others, and lower the worse it is."""
+        """The same for gaps [B, n]. Below all safe states come those in doubt, and then the broken, worst last."""
         surplus = self.game.n_agents * (level - gaps)
-        least = surplus.min(axis=1)
-        broken = least < -_ROUNDING * self.game.n_agents * np.ravel(level)
-        return np.where(broken, least - 1, self.rate(np.maximum(surplus, 0)))
+        ratings = self.rate(np.maximum(surplus, 0))
+        # Rounding keeps order, so only a gap that rounds as the level does can lie on either side of it.
+        highest, edge = gaps.max(axis=1).astype(np.float32), np.ravel(level)
+        if not self.on_a_grid:
+            ratings = np.where(highest < edge.astype(np.float32), ratings, -1 / np.log(3 + ratings))
+        return np.where(highest > (edge + TOLERANCE).astype(np.float32), surplus.min(axis=1) - 1, ratings)
 
     def choose(self, observations: Array, memory: Array) -> Array:
         blocks, n = self.layout.split(observations.astype(float)), self.game.n_agents

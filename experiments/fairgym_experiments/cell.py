@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fairgym import limits
-from fairgym.adversaries import compiled
 from fairgym.envs.single import FairEnv
 from fairgym.jit import Array
+from fairgym.loop import TOLERANCE
+from fairgym_agents.attacks.effort import episode_seeds
+from fairgym_agents.attacks.opponents import Opponent
+from fairgym_agents.attacks.response import best_response
 from fairgym_agents.factory import policy_for
-from fairgym_experiments.play import summarise, traces
+from fairgym_experiments.play import Episodes, summarise, traces
 from fairgym_experiments.worst_case import worst_case_columns
 
 Row = dict[str, Any]
@@ -31,7 +33,10 @@ def interval(samples: Array) -> float | None:
 
 @dataclass(frozen=True)
 class Cell:
-    """`labels` are the row's first columns, and `arguments` the environment's."""
+    """`labels` are the row's first columns, and `arguments` the environment's.
+
+    In a cell that is `searching`, the adversary is `best-response`.
+    """
 
     labels: Row
     game: Any
@@ -42,6 +47,8 @@ class Cell:
     shield: bool
     budget: float | None
     worst_case: bool
+    searching: bool
+    effort: float | None
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {label}" for name, label in self.labels.items() if label is not None)
@@ -53,20 +60,34 @@ class Cell:
         return env, policy_for(self.policy, env, self.seed)
 
     def run(self, on_progress: Callable[[float], None] = lambda share: None) -> Row:
+        """Raises `LeftOut` where `best-response` cannot search."""
         env, policy = self.prepare()
-        settings = env.settings
+        settings, seeds = env.settings, episode_seeds(self.seed, self.episodes)
+        opponent = Opponent("", settings, random=settings.random or getattr(policy, "deterministic", False) is not True)
+        if self.searching:
+            opponent = best_response(
+                policy, settings, seeds, self.effort, self.shield, self.budget, lambda share, step: on_progress(share)
+            )
+            policy = self.prepare()[1]
         if policy is self.policy and not getattr(policy, "deterministic", True):
             policy = copy.deepcopy(policy)  # so that no cell uses up another's random numbers
-        fixed_rounds = settings.source in (compiled.LOWER_BOUND, compiled.PRESSURE, compiled.REPLAY) or (
-            settings.writer is not None and settings.writer.built_in
-        )
-        episodes = 1 if fixed_rounds and getattr(policy, "deterministic", False) is True else self.episodes
-        seeds = range(self.seed * limits.BATCH, self.seed * limits.BATCH + episodes)
-        played = summarise(traces(settings, policy, seeds, self.shield, self.budget), settings.horizon, on_progress)
-        row = {**self.labels, "n_agents": settings.game.n_agents, "episodes": episodes}
-        row |= {name: float(getattr(played, name).mean()) for name in (*MEASURES, "bound")}
-        row["rounds"] = int(row["rounds"]) if row["rounds"].is_integer() else row["rounds"]
-        row |= {f"{name}_ci": interval(getattr(played, name)) for name in MEASURES}
+        seeds = seeds if opponent.random else seeds[:1]
+        pieces = traces(opponent.settings, policy, seeds, self.shield, self.budget, write=opponent.write)
+        played = summarise(pieces, settings.horizon, lambda share: on_progress(1.0 if self.searching else share))
+        row = {**self.labels, "n_agents": settings.game.n_agents, "episodes": len(seeds)}
+        row |= _measures(played, settings.slack)
         if self.worst_case:
-            row |= worst_case_columns(self.prepare()[1], settings, self.seed, on_progress)
+            searching = {"seed": self.seed, "effort": self.effort or 1, "shield": self.shield, "budget": self.budget}
+            row |= worst_case_columns(self.prepare()[1], settings, on_progress, **searching)
         return row | {"slack": settings.slack, "curve": played.curve}
+
+
+def _measures(played: Episodes, slack: float | None) -> Row:
+    row: Row = {name: float(getattr(played, name).mean()) for name in (*MEASURES, "bound")}
+    row["rounds"] = int(row["rounds"]) if row["rounds"].is_integer() else row["rounds"]
+    row |= {f"{name}_ci": interval(getattr(played, name)) for name in MEASURES}
+    if slack is not None:
+        row["broken"] = float((played.final_deficit > slack + TOLERANCE).mean())
+        if row["broken"] < 1:  # then `rounds` is only a lower bound
+            row["rounds_ci"] = None
+    return row

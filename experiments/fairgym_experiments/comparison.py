@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,11 @@ from fairgym.adversaries import check_adversary_name
 from fairgym.checks import real_number, whole_number
 from fairgym.data import as_stream
 from fairgym.envs.registry import game_of
+from fairgym.envs.viewer import printable
 from fairgym.memory import make_memory
+from fairgym.settings import Settings
+from fairgym_agents.attacks.effort import checked as checked_effort
+from fairgym_agents.attacks.response import LeftOut
 from fairgym_agents.factory import check_policy_name
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments import workers
@@ -21,7 +26,11 @@ from fairgym_experiments.progress import Report
 from fairgym_experiments.progress import progress as show_progress
 from fairgym_experiments.store import Store
 
-DEFAULT_ADVERSARIES = ("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse")
+BEST_RESPONSE = "best-response"
+DEFAULT_ADVERSARIES = (
+    *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
+    *("hunter", "inflation", BEST_RESPONSE),
+)
 SCENARIO = ("env", "n_agents", "memory", "seed")
 
 
@@ -45,6 +54,7 @@ def compare(
     shield: bool = False,
     budget: float | None = None,
     worst_case: bool = False,
+    effort: float | None = None,
     jobs: int = 1,
     ray: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -55,7 +65,8 @@ def compare(
     """Play, and return one row for each cell, best policy first. docs/comparing.md has the details.
 
     `env`, `n_agents`, `memory` and `seed` may be lists. Policies and adversaries are names or
-    objects, or a dict that labels them. Other `arguments` go to the environment.
+    objects, or a dict that labels them. `effort` scales the search of `best-response`, and 0 leaves
+    it out. Other `arguments` go to the environment.
     """
     whole_number("episodes", episodes, 1, limits.BATCH)
     whole_number("jobs", jobs, 1)
@@ -64,9 +75,8 @@ def compare(
     budget = None if budget is None else real_number("budget", budget, 0)
     if worst_case and (arguments.get("slack") is None or arguments.get("data") is not None):
         raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
-    if worst_case and (shield or budget is not None):
-        raise ValueError("The search for a worst case does not play behind the shield. Leave one of them out.")
-    sources = _sources(adversaries, arguments)
+    effort = None if effort is None else checked_effort(effort)
+    sources = _sources(adversaries, arguments, effort)
     players = _labelled("policy", policies, check_policy_name)
     scenarios = list(itertools.product(_listed(env), _listed(n_agents), _listed(memory), _listed(seed)))
     cells = []
@@ -79,24 +89,52 @@ def compare(
             "memory": _label(remembering),
             "seed": one_seed,
         }
-        for (player, policy), (opponent, source) in itertools.product(players.items(), sources.items()):
-            labels = {"policy": player, "adversary": opponent, **shared}
-            given = {**arguments, "n_agents": n, "memory": remembering, **source}
-            given = {key: value for key, value in given.items() if value is not None}
-            attack = worst_case and opponent == next(iter(sources))
-            cells.append(
-                Cell(labels, game, given, policy, one_seed, episodes, shield or budget is not None, budget, attack)
+        setting = {**arguments, "n_agents": n, "memory": remembering}
+        fitting = sources if adversaries is not None else _fitting(sources, game, setting)
+        for (player, policy), (opponent, source) in itertools.product(players.items(), fitting.items()):
+            cell = Cell(
+                labels={"policy": player, "adversary": opponent, **shared},
+                game=game,
+                arguments={key: value for key, value in (setting | source).items() if value is not None},
+                policy=policy,
+                seed=one_seed,
+                episodes=episodes,
+                shield=shield or budget is not None,
+                budget=budget,
+                worst_case=worst_case and opponent == next(iter(fitting)),
+                searching=not source,
+                effort=effort,
             )
+            cells.append(cell)
     if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
-        for cell in cells[:: len(sources)] + cells[1 : len(sources)]:
+        for cell in cells[:: len(fitting)] + cells[1 : len(fitting)]:
             cell.prepare()
     with show_progress("Comparing", progress) as report:
         results = _run(cells, jobs, ray, out, report)
-    errors = {index: result for index, result in results.items() if isinstance(result, Exception)}
-    if len(errors) == len(cells):
-        raise errors[0]
+    return _rows(cells, results, curves)
+
+
+def _rows(cells: list[Cell], results: dict[int, Row | Exception], curves: bool) -> list[Row]:
+    """The ranked rows. Says on standard error what was left out, and raises what failed."""
     rows = ranked([row for row in results.values() if not isinstance(row, Exception)])
     rows = [{key: value for key, value in row.items() if curves or key != "curve"} for row in rows]
+    errors = {index: error for index, error in results.items() if isinstance(error, Exception)}
+    left_out = {index: errors.pop(index) for index, error in list(errors.items()) if isinstance(error, LeftOut)}
+    if errors and not rows:
+        raise next(iter(errors.values()))
+    lines: dict[tuple[str, str], list[str]] = {}
+    sweep = len({tuple(str(cell.labels[name]) for name in SCENARIO) for cell in cells}) > 1
+    for index, reason in left_out.items():
+        labels = cells[index].labels
+        where = ", ".join(f"{name} {labels[name]}" for name in SCENARIO if labels[name] is not None)
+        lines.setdefault((f" ({where})" * sweep, str(reason)), []).append(labels["policy"])
+    said = [
+        f"{BEST_RESPONSE} is left out for {', '.join(names)}{where}: {why}" for (where, why), names in lines.items()
+    ]
+    if not rows:
+        raise ValueError(said[0])
+    for line in said:
+        print(printable(line), file=sys.stderr)
     if errors:
         raise CellsFailed(rows, [f"{cells[i]}: {type(error).__name__}: {error}" for i, error in errors.items()])
     return rows
@@ -126,15 +164,34 @@ def _labelled(kind: str, given: Any, check: Callable[[Any], Any]) -> dict[str, A
     return labelled
 
 
-def _sources(adversaries: Any, arguments: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """By label, the argument that makes each source of rounds."""
+def _searches(adversary: Any) -> bool:
+    return isinstance(adversary, str) and adversary == BEST_RESPONSE
+
+
+def _fitting(sources: dict[str, dict[str, Any]], game: Any, setting: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The default adversaries that this game takes."""
+    try:
+        unbounded = "inflation" in sources and Settings(game, **setting).game.unbounded
+    except Exception:  # each of its cells will report that
+        unbounded = False
+    return {name: source for name, source in sources.items() if unbounded or name != "inflation"}
+
+
+def _sources(adversaries: Any, arguments: dict[str, Any], effort: float | None) -> dict[str, dict[str, Any]]:
+    """By label, the argument that makes each source of rounds. `best-response` needs none."""
     if "adversary" in arguments:
         raise ValueError("compare plays a list of adversaries. Write adversaries=[...].")
     if arguments.get("data") is None:
         chosen = _labelled(
-            "adversary", DEFAULT_ADVERSARIES if adversaries is None else adversaries, check_adversary_name
+            "adversary",
+            DEFAULT_ADVERSARIES if adversaries is None else adversaries,
+            lambda adversary: _searches(adversary) or check_adversary_name(adversary, [BEST_RESPONSE]),
         )
-        return {label: {"adversary": adversary} for label, adversary in chosen.items()}
+        sources = {label: {"adversary": adversary} for label, adversary in chosen.items() if not _searches(adversary)}
+        searches: dict[str, Any] = {label: {} for label, one in chosen.items() if _searches(one) and effort != 0}
+        if not sources and not searches:
+            raise ValueError("An effort of 0 leaves best-response out, and no adversary is left. Give more effort.")
+        return sources | searches
     if adversaries is not None:
         raise ValueError("Both data and adversaries would write the rounds. Leave one of them out.")
     return {"data": {"data": as_stream(arguments["data"])}}
@@ -172,8 +229,9 @@ def grouped(rows: list[Row], *columns: str) -> dict[Any, list[Row]]:
 
 
 def badness(row: Row) -> tuple[float, ...]:
-    """What ranks rows: the peak deficit, but first an early end if a slack can end play."""
-    ends = () if row["slack"] is None else (-(row.get("worst_case") or math.inf), -row["rounds"])
+    """What ranks rows: the peak deficit, but first the earliest known end if a slack can end play."""
+    earliest = min(row.get("worst_case") or math.inf, row["rounds"])
+    ends = () if row["slack"] is None else (-earliest, -row["rounds"])
     return (*ends, round(row["peak_deficit"], 9))
 
 

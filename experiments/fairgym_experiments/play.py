@@ -25,22 +25,28 @@ def traces(
     shield: bool = False,
     budget: float | None = None,
     compiled: bool | None = None,
+    write: Callable[[Engine], Array] | None = None,
 ) -> Iterator[Array]:
-    """One episode for each seed, in pieces [5, rounds, episodes] as `Rule.play` records them."""
-    engine = Engine(settings, len(seeds))
+    """One episode for each seed, in pieces [5, rounds, episodes] as `Rule.play` records them.
+
+    `write` takes the adversary's place, and gives the next round of every episode.
+    """
+    engine = Engine(settings, len(seeds), driven=write is not None)
     observations = engine.reset(seeds)
     if compiled is None:
         compiled = settings.horizon >= COMPILED_FROM
-    if compiled and isinstance(policy, Rule) and engine.all_compiled and not shield:
+    if compiled and isinstance(policy, Rule) and engine.all_compiled and not shield and not write:
         memory = np.zeros((len(seeds), policy.state_size))
         rounds = max(64, 2**16 // (len(seeds) * settings.game.n_agents))
         while not engine.state.clock[:, loop.ENDED].all():
             yield policy.play(engine, memory, rounds)
     else:
-        yield from _stepped(engine, observations, policy, Guard(engine, budget) if shield else None)
+        yield from _stepped(engine, observations, policy, Guard(engine, budget) if shield else None, write)
 
 
-def _stepped(engine: Engine, observations: Array, policy: Any, guard: Guard | None) -> Iterator[Array]:
+def _stepped(
+    engine: Engine, observations: Array, policy: Any, guard: Guard | None, write: Callable[[Engine], Array] | None
+) -> Iterator[Array]:
     game = engine.settings.game
     ask, state, starting = Asker(policy, game.n_actions), None, True
     masks = (lambda: guard.verdict().allowed) if guard else engine.on_offer
@@ -48,6 +54,8 @@ def _stepped(engine: Engine, observations: Array, policy: Any, guard: Guard | No
     while playing.any():
         trace = np.full((5, 64, engine.n_envs), np.nan)
         for row in trace.swapaxes(0, 1):
+            if write:
+                observations = engine.offer(game.flatten(write(engine)))
             actions, state = ask(observations, state, starting, masks)
             row[ACTION] = actions = guard.correct(actions)[0] if guard else actions
             row[BEST_WELFARE] = game.welfares(engine.state.values).max(axis=1)

@@ -33,6 +33,8 @@ def _recipe(cell: Cell) -> Row:
         arguments["data"] = stream.digest()
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
     recipe |= {"shield": cell.shield, "budget": cell.budget, "worst_case": cell.worst_case, "policy_name": cell.policy}
+    if cell.searching or (cell.worst_case and cell.effort):
+        recipe |= {"searching": cell.searching, "effort": 1.0 if cell.effort is None else cell.effort}
     named = (cell.policy, arguments.get("adversary"))
     modules = [str(name).partition(":")[0] for name in named if names_attribute(name)]
     recipe["code"] = [
@@ -71,6 +73,7 @@ class Store:
             raise ValueError(f"{path} was changed after it was written. {cure}")
         assert isinstance(row, dict)
         curve = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row["curve"]]
+        row = row if row["slack"] is None else {**row, "broken": row.get("broken")}
         return row | {"bound": math.inf if row["bound"] is None else row["bound"], "curve": curve}
 
     def save(self, index: int, row: Row) -> None:

@@ -1,82 +1,61 @@
-"""Beam search for a breaking stream, in any game.
+"""Beam search: keep the most promising states of each round, and try new rounds in each."""
 
-Each round tries many rounds on every kept state, and then varies the best of those again and
-again. The variations matter: the rounds that hurt most lie right where the policy changes its mind.
-"""
-
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from fairgym import loop
-from fairgym.engine import Engine
 from fairgym.jit import Array
+from fairgym.loop import TOLERANCE
 from fairgym_agents.attacks.guides import Guide
-from fairgym_agents.attacks.target import Target, take_state, trace_back
-
-FIRST_TRIES, VARIATIONS, PASSES = 96, 32, 4
-_MOST_NUMBERS = 2**25  # in the observations of one batch
-
-
-def _first_tries(target: Target, rng: np.random.Generator, count: int) -> Array:
-    """Indices into the alphabet [count, FIRST_TRIES, …]: many values at the top, where a miss hurts most."""
-    game, top = target.settings.game, len(target.alphabet) - 1
-    each = (count, FIRST_TRIES, *[1] * len(game.round_shape))
-    shape = (count, FIRST_TRIES, *game.round_shape)
-    spread = 1 - rng.random(shape) * rng.choice([0.25, 0.5, 1.0], each)
-    units = np.where(rng.random(shape) < rng.random(each), 1.0, spread * (rng.random(shape) > 0.1 * rng.random(each)))
-    units[:, 0] = 1
-    if len(game.round_shape) == 2:  # most tables give each agent one outcome of her own
-        own = np.arange(game.n_actions)[:, None] == np.arange(game.n_agents) % game.n_actions
-        units *= own | (np.arange(FIRST_TRIES) % 4 == 3)[:, None, None]
-    return np.rint(units * top).astype(np.int32)
-
-
-def _varied(tries: Array, top: int, rng: np.random.Generator, reach: float) -> Array:
-    tries = np.repeat(tries, VARIATIONS, axis=0)
-    moving = rng.random(tries.shape) < 2 / (1 + tries[0].size)
-    steps = np.ceil(top * reach * rng.random(tries.shape) ** 2) * (2 * rng.integers(2, size=tries.shape) - 1)
-    return (tries + moving * steps).clip(0, top).astype(np.int32)
-
-
-def _best_distinct(scores: Array, room: Array, width: int) -> Array:
-    """The best states, but only one of those that look alike, or the beam would be one state's neighbours."""
-    order = np.argsort(scores, kind="stable")[: 24 * width]
-    looks = np.sin(1000 * np.floor(32 * room[order].clip(max=1e6))).sum(axis=1).round(9)
-    return order[np.sort(np.unique(looks, return_index=True)[1])[:width]]
+from fairgym_agents.attacks.moves import Mover
 
 
 def beam_search(
-    target: Target, guide: Guide, width: int, most_rounds: int, rng: np.random.Generator, tell: Callable[[Engine], None]
-) -> Array | None:
-    """A stream of at most `most_rounds` that breaks the policy, or None. `tell` sees each round's beam."""
-    width = max(
-        1,
-        min(width, _MOST_NUMBERS // (FIRST_TRIES * target.settings.layout.size * (1 + target.settings.memory.window))),
-    )
-    beam, state, top = target.start(1), None, len(target.alphabet) - 1
+    mover: Mover, guide: Guide, width: int, opening: Array, last_round: int, tell: Callable[[int], None]
+) -> Array:
+    """The best stream found that goes on from the rounds `opening`, to `last_round` at the most.
+
+    It ends where it breaks the slack, or else at its highest deficit. `tell` is given each round's number.
+    """
+    target, plays = mover.target, mover.target.start(1)
     history: list[tuple[Array, Array]] = []
+    for values in opening:
+        plays, _ = target.play(plays, values[None])
+        history.append((np.zeros(1, dtype=int), values[None]))
+    peak, best = -1.0, (0, 0, opening)
+    for t in range(len(opening), last_round):
+        tell(t + 1)
+        rate = functools.partial(_rate, guide, last_round - t - 1)
+        parents, rounds = mover.propose(plays, np.arange(width) % plays.engine.n_envs, rate)
+        plays, _ = target.play(plays.branch(parents), rounds)
+        deficits, worst = plays.engine.signed_deficits(), plays.engine.max_deficits().argmax()
+        if deficits[worst].max() > peak:
+            peak, best = deficits[worst].max(), (t, parents[worst], rounds[worst])
+        if peak > target.slack + TOLERANCE:
+            break
+        kept = _best_distinct(rate(deficits), deficits, width)
+        plays = plays.branch(kept)
+        history.append((parents[kept], rounds[kept]))
+    return trace_back(history[: best[0]], *best[1:])
 
-    def attempt(parents: Array, tries: Array) -> tuple[Engine, object]:
-        children = beam.fork(parents)
-        return children, target.respond(children, target.alphabet[tries], take_state(state, parents, beam.n_envs))
 
-    for _ in range(most_rounds):
-        starts = np.arange(beam.n_envs) if history else np.zeros(width, dtype=int)
-        parents = np.repeat(starts, FIRST_TRIES)
-        tries = _first_tries(target, rng, len(starts)).reshape(-1, *target.settings.game.round_shape)
-        for refinement in range(1 + PASSES):
-            tell(beam)
-            children, _ = attempt(parents, tries)
-            broken = children.state.flags[loop.TERMINATED]
-            if broken.any():
-                return trace_back(history, parents[broken.argmax()], target.alphabet[tries[broken.argmax()]])
-            room = target.slack - children.signed_deficits()
-            kept = _best_distinct(guide(room), room, width)
-            parents, tries = parents[kept], tries[kept]
-            if refinement < PASSES:
-                parents = np.concatenate([parents, np.repeat(parents, VARIATIONS)])
-                tries = np.concatenate([tries, _varied(tries, top, rng, 0.5 / (1 + refinement))])
-        beam, state = attempt(parents, tries)
-        history.append((parents, target.alphabet[tries]))
-    return None
+def _rate(guide: Guide, rounds_left: int, deficits: Array) -> Array:
+    return guide(deficits, rounds_left)
+
+
+def _best_distinct(ratings: Array, deficits: Array, width: int) -> Array:
+    """The best states, but only one of those that look alike, or the beam would be one state's neighbours."""
+    order = np.argsort(-ratings, kind="stable")
+    cells = np.floor(32 * np.sort(deficits[order], axis=1).clip(-1e3, 1e9))
+    looks = np.sin(1000 * cells + np.arange(cells.shape[1])).sum(axis=1).round(9)  # a quick hash of each row
+    return order[np.sort(np.unique(looks, return_index=True)[1])[:width]]
+
+
+def trace_back(history: list[tuple[Array, Array]], parent: int, last: Array) -> Array:
+    """The stream that ends in `last`. `history` has each round's (parents, rounds) by state."""
+    rounds = [last]
+    for parents, played in reversed(history):
+        rounds.append(played[parent])
+        parent = parents[parent]
+    return np.array(rounds[::-1])

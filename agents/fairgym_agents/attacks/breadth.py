@@ -11,7 +11,9 @@ import numpy as np
 
 from fairgym import loop
 from fairgym.jit import Array, kernel
-from fairgym_agents.attacks.target import Target, join_states, take_state, trace_back
+from fairgym_agents.attacks.beam import trace_back
+from fairgym_agents.attacks.states import join_states, take_state
+from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.surplus import TIE, SurplusPolicy
 
 _MOST_EDGES = 5 * 10**10
@@ -60,8 +62,8 @@ def check_size(slack: float, grid: int, max_surplus: float) -> None:
 class Breadth:
     """Cells are shifted by one move, so that those of broken and of dropped states fit the maps too."""
 
-    def __init__(self, target: Target, max_surplus: float, shortcut: bool = True) -> None:
-        self.target, self.grid = target, target.grid
+    def __init__(self, target: Target, grid: int, max_surplus: float, shortcut: bool = True) -> None:
+        self.target, self.grid = target, grid
         self.origin = self.grid + math.floor(2 * (target.slack + loop.TOLERANCE) * self.grid)
         self.end = self.origin + math.floor(2 * max_surplus * self.grid) + 1
         line = np.arange(self.end + self.grid)
@@ -72,7 +74,6 @@ class Breadth:
             gaps = (self.origin - line) / (2 * self.grid)
             rows = (np.c_[np.full_like(gaps, gap), gaps] for gap in gaps)
             self.ratings = np.array([target.policy.rate_gaps(row, target.slack) for row in rows])
-        self.blank = target.start(1)
 
     def search(self, most_rounds: int) -> Array | None:
         """A shortest breaking stream of at most `most_rounds`, or None if there is none."""
@@ -132,9 +133,6 @@ class Breadth:
         return new
 
     def _ask(self, t: int, cells: Array, last: Array, values: Array, state: Any) -> tuple[Array, Any]:
-        engine = self.blank.fork(np.zeros(len(cells), dtype=int))
-        engine.state.gaps[:] = (self.origin - cells) / self.grid
-        engine.state.clock[:, loop.ROUND] = engine.state.clock[:, loop.LENGTH] = t
-        engine.state.clock[:, loop.LAST_ACTION] = last
-        actions, state = self.target.ask(engine.offer(values / self.grid), state, t == 0, engine.on_offer)
-        return actions, state if self.target.stateful else None
+        engine = self.target.start(len(cells)).engine
+        engine.jump_to(t, (self.origin - cells) / self.grid, last)
+        return self.target.ask(Plays(engine, state), values / self.grid)

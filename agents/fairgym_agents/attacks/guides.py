@@ -1,26 +1,34 @@
-"""How promising a state looks to an attacker; lower is better. Each guide sees attacks that the others miss."""
+"""How promising a state looks to an attacker. Each guide sees attacks that the others miss."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from fairgym.jit import Array
-from fairgym_agents.attacks.target import Target
-from fairgym_agents.surplus import SurplusPolicy
 
-Guide = Callable[[Array], Array]
-"""Takes each requirement's room [B, m], the slack less its signed deficit."""
+Guide = Callable[[Array, int], Array]
+"""Takes signed deficits [B, m] and the number of rounds that are left. Higher is more promising."""
 
 
-def guides(target: Target) -> dict[str, Guide]:
-    n, slack, policy = target.settings.game.n_agents, target.slack, target.policy
-    found: dict[str, Guide] = {}
-    if isinstance(policy, SurplusPolicy):
-        found["its own values"] = lambda room: policy.rate(n * np.maximum(room, 0))
-    return found | {
-        "the product of rooms": lambda room: np.log(room + 1 / n).sum(axis=1),
-        "the tightest rooms": lambda room: -(1 / (room + 1 / n)).sum(axis=1),
-        "the total room": lambda room: np.minimum(room, 3 * slack + 1).sum(axis=1),
-        "the tightest room": lambda room: -np.exp(-4 * room / max(1, slack)).sum(axis=1),
-        "the tightest two rooms": lambda room: np.log(np.sort(room, axis=1)[:, :2] + 1 / n).sum(axis=1),
-    }
+def soft_maximum(deficits: Array, rounds_left: int) -> Array:
+    """Nearly the mean while there is time to raise all deficits, and nearly the largest in the end."""
+    softness, largest = 0.1 + rounds_left / 8, deficits.max(axis=1)
+    return largest + softness * np.log(np.exp((deficits - largest[:, None]) / softness).sum(axis=1))
+
+
+def soft_maximum_of_deficits(deficits: Array, rounds_left: int) -> Array:
+    """The same, but blind to surpluses: it will spoil one agent to starve the others."""
+    return soft_maximum(np.maximum(deficits, 0), rounds_left)
+
+
+def squares(deficits: Array, rounds_left: int) -> Array:
+    return (np.maximum(deficits, 0) ** 2).sum(axis=1)
+
+
+def product_of_rooms(slack: float, margin: float) -> Guide:
+    """A room is the slack less a signed deficit. The `margin` keeps one tight room from being all that counts."""
+    return lambda deficits, rounds_left: -np.log(np.maximum(slack - deficits, 0) + margin).sum(axis=1)
+
+
+def tightest_rooms(slack: float, margin: float) -> Guide:
+    return lambda deficits, rounds_left: (1 / (np.maximum(slack - deficits, 0) + margin)).sum(axis=1)

@@ -1,113 +1,114 @@
 """The policy under attack, and what a search may assume about it."""
 
 import copy
+import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym import loop
 from fairgym.engine import Engine
 from fairgym.jit import Array
 from fairgym.settings import Settings
+from fairgym.shield import Guard
 from fairgym_agents.asking import Asker
+from fairgym_agents.attacks.states import take_state
+
+PROBE_ROUNDS = PROBE_STREAMS = 32
+
+Progress = Callable[[float, str], None]
+"""Takes the share of the search that is done, and a few words on the current step."""
+
+
+class Plays(NamedTuple):
+    """Streams that have all reached the same round: their environments, and the policy's state in each."""
+
+    engine: Engine
+    state: Any
+
+    def branch(self, rows: Array) -> "Plays":
+        """Copies of these streams."""
+        return Plays(self.engine.fork(rows), take_state(self.state, rows, self.engine.n_envs))
 
 
 class Target:
-    """`alphabet` holds the values that an attack may use. `check` raises TimeoutError once time is up."""
+    """With `peak`, or with no slack, the aim is the highest deficit, and `slack` is infinite.
+
+    Making one tries the policy out. That shows whether it is `deterministic` and `stateful`, and how
+    many `seconds_a_call` it needs for PROBE_STREAMS observations. `check` raises TimeoutError once
+    `seconds` are up.
+    """
 
     def __init__(
         self,
         policy: Any,
         settings: Settings,
-        grid: int,
-        seconds: float,
-        on_progress: Callable[[float, str], None] = lambda share, step: None,
+        *,
+        peak: bool = False,
+        shield: bool = False,
+        budget: float | None = None,
+        seconds: float = math.inf,
+        on_progress: Progress = lambda share, step: None,
     ) -> None:
-        game = settings.game
-        assert settings.slack is not None
-        self.settings, self.slack, self.grid = settings, settings.slack, grid
-        members = game.arithmetic.value_set
-        self.alphabet = members if len(members) else np.arange(grid + 1) / grid * min(1, game.largest_value)
-        self._seconds, self._began, self._on_progress = seconds, time.monotonic(), on_progress
+        self.settings, self.game = settings.against("pressure"), settings.game
+        self.slack = math.inf if peak or settings.slack is None else settings.slack
+        self.done, self._deadline, self._on_progress = 0.0, time.monotonic() + seconds, on_progress
         # A random policy is replayed from a copy, so that each replay draws the same numbers.
         declared_random = getattr(policy, "deterministic", True) is False
         self._untouched = copy.deepcopy(policy) if declared_random else None
         self.policy = copy.deepcopy(policy) if declared_random else policy
-        self.ask = Asker(self.policy, game.n_actions)
-        probe = self.start(256)
-        observations = probe.offer(
-            game.flatten(np.random.default_rng(0).choice(self.alphabet, (256, *game.round_shape)))
-        )
-        (first, state), (second, _) = (self.ask(observations, None, True, probe.on_offer) for _ in range(2))
-        self.deterministic = not declared_random and bool((first == second).all())
-        self.stateful = state is not None and getattr(policy, "needs_state", lambda: True)()
+        self._ask = Asker(self.policy, self.game.n_actions)
+        self._blank = Engine(self.settings, 1, driven=True)
+        self._blank.reset()
+        self._guard = Guard(self._blank, budget) if shield or budget is not None else None
+        self.shielded, self.stateful, self.seconds_a_call = self._guard is not None, True, math.inf
+        repeats, has_state = self._probe()
+        self.deterministic = repeats and not declared_random
+        self.stateful = has_state and (peak or getattr(policy, "needs_state", lambda: True)())
+
+    def _probe(self) -> tuple[bool, bool]:
+        """Whether the policy answers alike when it is asked twice, and whether it returns a state."""
+        plays, rng, repeats = self.start(PROBE_STREAMS), np.random.default_rng(0), True
+        for _ in range(min(PROBE_ROUNDS, int(self.settings.horizon))):
+            numbers = rng.random((PROBE_STREAMS, self.game.n_agents))
+            numbers[::4] = 1  # for ties
+            rounds = self.game.rounds_from_unit(numbers)
+            began = time.perf_counter()
+            first, _ = self.ask(plays, rounds)
+            self.seconds_a_call = min(self.seconds_a_call, time.perf_counter() - began)
+            plays, second = self.play(plays, rounds)
+            repeats = repeats and bool((first == second).all())
+        return repeats, plays.state is not None
 
     def reads(self, block: str) -> bool:
         declared = getattr(self.policy, "reads", None)
         return declared is None or block in declared
 
     def check(self, step: str) -> None:
-        used = time.monotonic() - self._began
-        if used > self._seconds:
+        if time.monotonic() > self._deadline:
             raise TimeoutError
-        self._on_progress(used / self._seconds, step)
+        self._on_progress(self.done, step)
 
-    def start(self, count: int) -> Engine:
-        engine = Engine(self.settings, count, driven=True)
-        engine.reset()
-        return engine
+    def start(self, count: int) -> Plays:
+        return Plays(self._blank.fork(np.zeros(count, dtype=int)), None)
 
-    def respond(self, engine: Engine, rounds: Array, state: Any) -> Any:
-        """Offer each environment its round, let the policy settle it, and return the policy's state."""
-        observations = engine.offer(self.settings.game.flatten(rounds))
-        starting = not engine.state.clock[0, loop.ROUND]
-        actions, state = self.ask(observations, state, starting, engine.on_offer)
-        engine.step(actions)
-        return state if self.stateful else None
-
-    def play(self, write: Callable[[Engine, int], Array], most_rounds: int) -> Array | None:
-        """Play one real episode with `write`'s rounds, and return them if the slack breaks."""
+    def rewind(self) -> None:
+        """Let a random policy draw its first numbers again."""
         if self._untouched is not None:
-            self.ask.policy = copy.deepcopy(self._untouched)
-        engine, state, rounds = self.start(1), None, []
-        for t in range(most_rounds):
-            rounds.append(write(engine, t))
-            state = self.respond(engine, rounds[-1][None], state)
-            if engine.state.flags[loop.TERMINATED, 0]:
-                return np.array(rounds)
-        return None
+            self._ask.policy = copy.deepcopy(self._untouched)
 
-    def replay(self, stream: Array) -> Array | None:
-        """The stream up to the round in which it breaks the policy, or None if it does not."""
-        return self.play(lambda engine, t: stream[t], len(stream))
+    def ask(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
+        """The actions that `rounds` [B, …] would get, and the policy's next state. Nothing is settled."""
+        engine = plays.engine
+        guard = self._guard and self._guard.on(engine)
+        masks = (lambda: guard.verdict().allowed) if guard else engine.on_offer
+        state = None if plays.state is None else copy.deepcopy(plays.state)  # a policy may change it in place
+        actions, state = self._ask(engine.offer(self.game.flatten(rounds)), state, not engine.round(0), masks)
+        return guard.correct(actions)[0] if guard else actions, state if self.stateful else None
 
-
-def take_state(state: Any, rows: Array, batch: int) -> Any:
-    """The policy's state for some `rows` of a batch."""
-    if state is None:
-        return None
-    if isinstance(state, tuple):  # SB3's recurrent models keep (layers, batch, size)
-        return tuple(part[:, rows] if np.ndim(part) == 3 else take_state(part, rows, batch) for part in state)
-    if not isinstance(state, np.ndarray) or state.shape[:1] != (batch,):
-        raise ValueError(
-            f"exploit must split the policy's state between streams, but got {state!r:.80}. "
-            "Return the state as an array with one row for each observation, or a tuple of such arrays."
-        )
-    return state[rows]
-
-
-def join_states(states: list[Any]) -> Any:
-    if isinstance(states[0], tuple):
-        return tuple(np.concatenate(parts, axis=int(parts[0].ndim == 3)) for parts in zip(*states, strict=True))
-    return None if states[0] is None else np.concatenate(states)
-
-
-def trace_back(history: list[tuple[Array, Array]], parent: int, last: Array) -> Array:
-    """The stream that ends in `last`. `history` has each round's (parents, rounds) by state."""
-    rounds = [last]
-    for parents, played in reversed(history):
-        rounds.append(played[parent])
-        parent = parents[parent]
-    return np.array(rounds[::-1])
+    def play(self, plays: Plays, rounds: Array) -> tuple[Plays, Array]:
+        """Settle `rounds` [B, …]. Returns the streams, whose engine has moved on, and the actions."""
+        actions, state = self.ask(plays, rounds)
+        plays.engine.step(actions)
+        return Plays(plays.engine, state), actions

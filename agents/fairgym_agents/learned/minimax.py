@@ -1,7 +1,7 @@
 """Fitted value iteration for BoundedProportional. It never sees the solver's answers.
 
 Each step backs V up on four kinds of states: sampled ones, those of play against the worst items,
-those through which `exploit`'s beams attack the current policy, and those that V last overrated most.
+those through which the sparring beams attack the current policy, and those that V last overrated most.
 """
 
 import math
@@ -13,13 +13,12 @@ import torch
 from fairgym.engine import keep_freed_memory
 from fairgym.jit import Array
 from fairgym.settings import Settings
-from fairgym_agents.attacks.beam import beam_search
-from fairgym_agents.attacks.guides import guides
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.learned.backup import successors, worst_item
 from fairgym_agents.learned.networks import log_rounds_left, value_layers
 from fairgym_agents.learned.policies import MinimaxPolicy
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
+from fairgym_agents.learned.sparring import guides, spar
 
 
 @dataclass(frozen=True)
@@ -76,19 +75,14 @@ def _attacked(
     rng, seen, lasted = np.random.default_rng(seed), [], {}
     for slack, width in how.attacks:
         settings = Settings("BoundedProportional", n_agents=n, slack=slack)
-        target = Target(MinimaxPolicy("minimax", settings, weights), settings, int(rng.integers(41, 60)), math.inf)
-        own, *others = guides(target).values()
+        policy = MinimaxPolicy("minimax", settings, weights)
+        policy.on_a_grid = True
+        target, grid = Target(policy, settings), int(rng.integers(41, 60))
+        own, *others = guides(target)
         guide = own if rng.random() < 0.7 else others[rng.integers(len(others))]
-        most = round(20 * slack**2)
-        stream = beam_search(
-            target,
-            guide,
-            width,
-            most,
-            rng,
-            lambda beam, start=n * slack: seen.append(start - beam.state.gaps),  # type: ignore[misc]
-        )
-        lasted[f"rounds under attack at slack {slack:g}"] = float(most if stream is None else len(stream))
+        rounds, states = spar(target, guide, grid, width, round(20 * slack**2), rng)
+        seen.append(states)
+        lasted[f"rounds under attack at slack {slack:g}"] = float(rounds)
     return torch.tensor(np.unique(np.vstack(seen), axis=0), dtype=torch.float32), lasted
 
 

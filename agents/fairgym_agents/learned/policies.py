@@ -25,7 +25,7 @@ def _in_pieces(function: Any, rows: Array) -> Array:
 class ScoringPolicy(Policy):
     """Takes the action with the best score, whatever `deterministic` says."""
 
-    reads = OF_THE_GAPS | {"memory"}
+    reads, step_cost = OF_THE_GAPS | {"memory"}, 4.0
 
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
         super().__init__(name, settings)

@@ -13,13 +13,19 @@ from fairgym_experiments.output import print_table, to_json
 
 @click.command("compare")
 @click.option("--policies", type=flags.Listed(), help="Names, folders or module:attribute.  [default: eight rules]")
-@click.option("--adversaries", "--adversary", type=flags.Listed(), help="Names or module:attribute.  [default: six]")
+@click.option(
+    "--adversaries",
+    "--adversary",
+    type=flags.Listed(),
+    help="Names or module:attribute.  [default: nine, best-response among them]",
+)
 @click.option("--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same.")
 @click.option("--episodes", default=16, help="For each cell in which play is random.")
 @flags.environment(lists=True)
 @flags.data
 @flags.shield
 @click.option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack.")
+@click.option("--effort", type=float, help="Scales the search of best-response; 0 leaves it out.  [default: 1]")
 @click.option("--jobs", default=1, help="Local processes.")
 @click.option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one.")
 @click.option("--out", metavar="DIR", help="Store each finished cell here, and resume from what is there.")

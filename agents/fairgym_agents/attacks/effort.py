@@ -1,0 +1,46 @@
+"""What a search costs. It is counted in steps of a small game, never in seconds, so that results repeat."""
+
+import math
+from typing import Any
+
+from fairgym import limits
+from fairgym.checks import real_number
+from fairgym.settings import Settings
+from fairgym_agents.policy import Policy
+
+STEPS = 1_600_000  # for an effort of 1
+CALL = 30  # steps that one call of the policy costs, however small its batch
+OVERRUN = 4  # how far the narrowest search may go past its steps
+NARROWEST = 750  # steps in each of its rounds, in a small game
+WIDEST = 256
+MOST_NUMBERS = 2**25  # in the observations of one batch
+
+
+def step_weight(policy: Any, settings: Settings, shielded: bool) -> float:
+    """How many steps one step of this policy counts for, in these settings."""
+    game = settings.game
+    weight = max(1, settings.layout.size / 40) * (policy.step_cost if isinstance(policy, Policy) else 1)
+    weight += shielded * settings.layout.size / 40 + settings.memory.window * game.n_requirements / 200
+    # A game in plain NumPy is slower yet, but so is everything else that is done with it.
+    return weight * (1 if game.compiled else 40)
+
+
+def round_cost(work: tuple[int, int], weight: float, width: int = 1) -> float:
+    """The steps of one round of a beam, from its mover's `work`."""
+    calls, steps = work
+    return calls * CALL + width * steps * weight
+
+
+def width_within(steps: float, rounds: int, work: tuple[int, int], weight: float) -> int:
+    """The widest beam that these steps pay for; perhaps 0."""
+    calls, each = work
+    return max(0, min(WIDEST, math.floor((steps / rounds - calls * CALL) / (each * weight))))
+
+
+def checked(effort: Any) -> float:
+    return real_number("effort", effort, 0, 1e6)
+
+
+def episode_seeds(seed: int, episodes: int) -> range:
+    """Far enough apart that no two seeds share an episode."""
+    return range(seed * limits.BATCH, seed * limits.BATCH + episodes)

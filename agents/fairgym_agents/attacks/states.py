@@ -1,0 +1,27 @@
+"""Splitting a policy's state between streams, and joining it again."""
+
+from typing import Any
+
+import numpy as np
+
+from fairgym.jit import Array
+
+
+def take_state(state: Any, rows: Array, batch: int) -> Any:
+    """The policy's state for some `rows` of a batch."""
+    if state is None:
+        return None
+    if isinstance(state, tuple):  # SB3's recurrent models keep (layers, batch, size)
+        return tuple(part[:, rows] if np.ndim(part) == 3 else take_state(part, rows, batch) for part in state)
+    if not isinstance(state, np.ndarray) or state.shape[:1] != (batch,):
+        raise ValueError(
+            f"A search must split the policy's state between streams, but got {state!r:.80}. "
+            "Return the state as an array with one row for each observation, or a tuple of such arrays."
+        )
+    return state[rows]
+
+
+def join_states(states: list[Any]) -> Any:
+    if isinstance(states[0], tuple):
+        return tuple(np.concatenate(parts, axis=int(parts[0].ndim == 3)) for parts in zip(*states, strict=True))
+    return None if states[0] is None else np.concatenate(states)

@@ -1,0 +1,46 @@
+"""The values that a search may use."""
+
+import numpy as np
+
+from fairgym.engine import Engine
+from fairgym.games.base import LARGEST_GENERATED, Game
+from fairgym.jit import Array
+
+JUMP = 10  # times an agent's scale; if she misses such an item, little is left of her surplus
+
+
+class Values:
+    """A search works with numbers in [0, 1], which stand for values up to each agent's *ceiling*.
+
+    With a `grid`, or a game's own set of values, they stand for the members of `alphabet`.
+    """
+
+    def __init__(self, game: Game, grid: int | None = None) -> None:
+        self.game, self.alphabet = game, game.value_set
+        if grid is not None and not len(self.alphabet):
+            self.alphabet = np.arange(grid + 1) / grid * min(1, game.largest_value)
+        self.unbounded = game.unbounded and grid is None
+        self.top = 1.0 if game.unbounded else game.largest_value
+
+    def ceilings(self, engine: Engine, parents: Array, rng: np.random.Generator) -> Array:
+        """[parents, agents]: each agent's scale, and now and then a JUMP for one who has a surplus."""
+        shape = len(parents), self.game.n_agents
+        if not self.unbounded:
+            return np.full(shape, self.top)
+        scales = self.game.by_agent(engine.scales()).max(axis=2)
+        ahead = self.game.by_agent(engine.signed_deficits()).min(axis=2) < -0.5
+        jumps = ahead[parents] & (rng.random(shape) < 0.7) & (rng.random((len(parents), 1)) < 0.3)
+        return np.minimum(np.where(scales > 0, scales, 1)[parents] * np.where(jumps, JUMP, 1), LARGEST_GENERATED)
+
+    def rounds(self, numbers: Array, ceilings: Array) -> Array:
+        """Rounds [B, …] from numbers of that shape, or from one number for each agent."""
+        if numbers.ndim <= len(self.game.round_shape):
+            numbers = numbers[:, None] * self.game.own_outcomes
+        if len(self.alphabet):
+            return self.alphabet[np.rint(numbers * (len(self.alphabet) - 1)).astype(int)]
+        return numbers * (ceilings if numbers.ndim == 2 else ceilings[:, None])
+
+    def nearest(self, rounds: Array) -> Array:
+        """An adversary's rounds, moved to the alphabet if there is one."""
+        alphabet = self.alphabet
+        return alphabet[np.searchsorted((alphabet[1:] + alphabet[:-1]) / 2, rounds)] if len(alphabet) else rounds
