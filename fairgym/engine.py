@@ -160,6 +160,10 @@ class Engine:
         """[…]: how many rounds are settled."""
         return self.state.clock[envs, loop.ROUND].astype(int)
 
+    def is_fresh(self) -> bool:
+        """Whether the first environment has yet to settle a round."""
+        return not self.state.clock[0, loop.ROUND]
+
     def max_deficits(self) -> Array:
         return self.state.numbers[loop.MAX_DEFICIT].copy()
 

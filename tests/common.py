@@ -9,7 +9,7 @@ GAMES = ["Proportional", "PublicDecision", "EnvyFree", "ClassicEnvyFree", "Bound
 IDS = [env_id for env_id in gym.registry if env_id.removeprefix("fairgym/").removesuffix("-v0") in GAMES]
 DISCOUNTED = ["full", "geometric:0.75", "polynomial:0.5", "logarithmic"]
 MEMORIES = [*DISCOUNTED, "window:3"]
-ADVERSARIES = ["lower-bound", "pressure", "mixed", "uniform", "identical", "skewed", "sparse"]
+ADVERSARIES = ["lower-bound", "pressure", "mixed", "uniform", "identical", "skewed", "sparse", "hunter", "varied"]
 
 
 def make(game, **arguments):

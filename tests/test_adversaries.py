@@ -4,6 +4,7 @@ import pytest
 import reference
 from common import ADVERSARIES, GAMES, actions_of, make, make_vec, play
 from fairgym_agents import make_policy
+from fairgym_experiments import compare
 
 
 def rounds_of(game, adversary, horizon=400, seed=0, **arguments):
@@ -120,3 +121,36 @@ def test_bisection_takes_geometric_midpoints():
         np.testing.assert_allclose(values, middle, rtol=1e-6)
         wins = np.arange(3) == t % 3
         low, high = np.where(wins, middle, low), np.where(wins, high, middle)
+
+
+@pytest.mark.parametrize("policy", ["round-robin", "deficit-greedy"])
+def test_the_hunter_finds_a_blind_rules_weak_spot(policy):
+    assert compare(policies=[policy], adversaries=["hunter"])[0]["peak_deficit"] >= 30
+
+
+def test_the_hunter_tries_each_tactic_for_eight_rounds():
+    spells = rounds_of("Proportional", "hunter", 48).reshape(6, 8, 4)
+    np.testing.assert_array_equal(spells[0], rounds_of("Proportional", "pressure", 8))
+    for spell, lowered in zip(spells[[1, 2, 3, 5]], (0.8, 0.02, 0, 0.02), strict=True):
+        np.testing.assert_array_equal(np.sort(spell), np.float32([[lowered, 1, 1, 1]] * 8))
+    assert spells[3].argmin(axis=1).tolist() == [0, 1, 2, 3] * 2  # whoever's turn it is
+
+
+def test_inflation_raises_one_agents_values_up_to_a_cap():
+    rounds = np.sort(rounds_of("Proportional", "inflation"))
+    np.testing.assert_allclose(rounds[:, -1], np.minimum(1.1 ** np.arange(400), 1e12), rtol=1e-6)
+    assert (rounds[:, :-1] == 1).all()
+    with pytest.raises(ValueError, match="unbounded"):
+        make("BoundedProportional", adversary="inflation")
+
+
+@pytest.mark.parametrize(("game", "inflated"), [("Proportional", 1 / 8), ("BoundedProportional", 0)])
+def test_varied_draws_every_kind_that_fits_and_shuffles_the_agents(game, inflated):
+    env = make_vec(game, 4000, adversary="varied")
+    first = env.layout.split(env.reset(seed=0)[0])["values"]
+    second = env.layout.split(env.step(np.zeros(4000, dtype=int))[0])["values"]
+    kinds = 8 if inflated else 7
+    assert (second > 1).any(axis=1).mean() == pytest.approx(inflated, abs=0.02)
+    assert (first == np.float32(2 / 3)).all(axis=1).mean() == pytest.approx(1 / kinds, abs=0.02)
+    assert (first == 0).any(axis=1).mean() == pytest.approx(1 / kinds, abs=0.02)
+    assert np.ptp(second.mean(axis=0)[1:]) < 0.03  # skewed, unshuffled, would favour the last

@@ -1,4 +1,5 @@
 import dataclasses
+import io
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import scipy.stats
 from common import make, play
 from fairgym_agents import make_policy
 from fairgym_experiments import compare, progress
+from fairgym_experiments.output import Table, print_table
 
 EUROVISION = "--agents GB,ES,DE,FR --columns round=year,agent=from_country,outcome=to_country,value=total_points"
 
@@ -23,15 +25,14 @@ class Lost(First):
         return np.full(len(observation), 9), None
 
 
-def test_with_no_flags_it_ranks_eight_rules_by_their_worst_peak(cli):
+def test_it_ranks_eight_rules_by_their_worst_peak(cli):
     worst = {}
-    for row in cli("compare --json").json:
+    for row in cli("compare --json --effort 0").json:
         worst[row["policy"]] = max(worst.get(row["policy"], 0), round(row["peak_deficit"], 9))
-        assert (row["peak_deficit_ci"] is None) == (
-            row["adversary"] in ("lower-bound", "pressure") and row["policy"] != "random"
-        )
+        fixed = row["adversary"] in ("lower-bound", "pressure") and row["policy"] != "random"
+        assert row["episodes"] == (1 if fixed else 16) and not (fixed and row["peak_deficit_ci"])
     assert len(worst) == 8 and list(worst.values()) == sorted(worst.values())
-    table = cli("compare").out
+    table = cli("compare --effort 0").out
     assert sorted(worst, key=lambda policy: table.index(f"\n{policy} ")) == list(worst)
     assert all(word in table for word in ("welfare", "bound", "±"))
 
@@ -49,6 +50,24 @@ def test_rows_equal_a_plain_loop_over_the_same_seeds(arguments):
     assert [row[name] for name in names] == pytest.approx(np.mean(episodes, axis=0), rel=1e-6)
     low, high = scipy.stats.ttest_1samp(np.array(episodes)[:, 1], 0).confidence_interval()
     assert row["peak_deficit_ci"] == pytest.approx((high - low) / 2)
+
+
+def test_where_not_every_episode_broke_rounds_is_a_lower_bound(cli):
+    line = "compare --policies round-robin --adversaries uniform,hunter --slack 2"
+    some, every = cli(line, "--json").json
+    env = make("Proportional", adversary="uniform", slack=2)
+    ends = [list(play(env, make_policy("round-robin", env), seed))[-1][3]["max_deficit"] for seed in range(16)]
+    assert 0 < some["broken"] == np.mean(np.array(ends) > 2) < 1 == every["broken"] and some["rounds_ci"] is None
+    assert f"≥ {some['rounds']:.1f}" in cli(line).out
+
+
+def test_a_wide_table_goes_on_below_in_a_narrow_terminal(monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setenv("COLUMNS", "40")
+    headings = ["policy", *(f"adversary-{k}" for k in range(5))]
+    print_table(Table("title", headings, [["nash", *["12.345 ±0.678"] * 5]], splits=True), screen)
+    assert screen.getvalue().count("12.345 ±0.678") == 5 and screen.getvalue().count("nash") == 3
 
 
 def test_a_row_does_not_depend_on_the_other_policies():

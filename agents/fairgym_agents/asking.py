@@ -32,9 +32,10 @@ class Asker:
         answer = self.policy.predict(observations, state=state, episode_start=starts, deterministic=True, **extra)
         actions = np.asarray(answer[0] if isinstance(answer, tuple) and len(answer) == 2 else ()).reshape(-1)
         whole = actions.dtype.kind in "iu" and len(actions) == len(observations)
-        if not whole or actions.min() < 0 or actions.max() >= self.n_actions:
+        actions = actions.astype(np.int64, copy=False) if whole else actions
+        if not whole or actions.view(np.uint64).max() >= self.n_actions:  # a negative one is then huge
             raise ValueError(
                 f"For a batch of {len(observations)} observations, predict must return (actions, state), with one "
                 f"whole number from 0 to {self.n_actions - 1} for each. It returned {answer!r:.200}."
             )
-        return actions.astype(np.int64, copy=False), answer[1]
+        return actions, answer[1]

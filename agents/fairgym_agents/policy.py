@@ -45,7 +45,8 @@ class Policy:
         raise NotImplementedError
 
     def batch_of(self, observation: Any) -> tuple[Array, bool]:
-        batch = np.require(observation, np.float32, ("C", "W"))
+        batch = np.asarray(observation, np.float32, order="C")
+        batch = batch if batch.flags.writeable else batch.copy()
         self.layout.check(batch)
         if batch.ndim > 2:
             raise ValueError(f"Give one observation or a flat batch of them, not shape {batch.shape}.")

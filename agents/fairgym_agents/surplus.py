@@ -19,13 +19,13 @@ class SurplusPolicy(Policy):
     float32 shows right at the level may lie just past it, unless values are known to lie `on_a_grid`.
     """
 
-    reads, state_size, step_cost = OF_THE_GAPS, 1, 5.0
+    reads, state_size = OF_THE_GAPS, 1
     on_a_grid = False
 
     def __init__(self, name: str, settings: Settings) -> None:
         super().__init__(name, settings)
         check_bounded_game(f"The policy {name}", settings.game, settings.memory)
-        self.slack = settings.slack
+        self.slack, self.step_cost = settings.slack, 2.5 * self.game.n_agents
 
     def needs_state(self) -> bool:
         return self.slack is None

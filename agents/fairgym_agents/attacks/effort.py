@@ -8,7 +8,7 @@ from fairgym.checks import real_number
 from fairgym.settings import Settings
 from fairgym_agents.policy import Policy
 
-STEPS = 1_600_000  # for an effort of 1
+STEPS = 1_300_000  # for an effort of 1
 CALL = 30  # steps that one call of the policy costs, however small its batch
 OVERRUN = 4  # how far the narrowest search may go past its steps
 NARROWEST = 750  # steps in each of its rounds, in a small game

@@ -104,7 +104,7 @@ class Target:
         guard = self._guard and self._guard.on(engine)
         masks = (lambda: guard.verdict().allowed) if guard else engine.on_offer
         state = None if plays.state is None else copy.deepcopy(plays.state)  # a policy may change it in place
-        actions, state = self._ask(engine.offer(self.game.flatten(rounds)), state, not engine.round(0), masks)
+        actions, state = self._ask(engine.offer(self.game.flatten(rounds)), state, engine.is_fresh(), masks)
         return guard.correct(actions)[0] if guard else actions, state if self.stateful else None
 
     def play(self, plays: Plays, rounds: Array) -> tuple[Plays, Array]:
