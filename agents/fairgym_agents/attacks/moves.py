@@ -83,6 +83,9 @@ class Climber(Mover):
         spread = 1 - rng.random(shape) * 0.5 ** rng.integers(3, size=each)
         spread *= rng.random(shape) > 0.2 * rng.random(each)
         numbers = np.where(rng.random(shape) < rng.random(each), 1.0, spread)
+        if len(shape) == 3:  # each full table gets one outcome that is poor for all, in case the policy takes it
+            full = np.arange(3, shape[0], 4)
+            numbers[full, rng.integers(shape[1], size=len(full))] *= 0.5 ** rng.integers(8, size=(len(full), 1))
         numbers[:: self.TRIES] = 1
         return numbers
 

@@ -128,7 +128,7 @@ def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) ->
         restore_learner(model.policy, model.policy.optimizer, run.tensors)
         if envs.engine.all_compiled:  # a Python adversary's own state is not stored, so its episodes start anew
             for name, array in _live_arrays(model, envs, scaled).items():
-                array[...] = run.tensors[name]
+                array[...] = run.tensors.get(name, array)  # not every checkpoint has the adversary's notes
     # A short last stretch sees only the start of each episode, so the curve averages over a whole one.
     rewards: collections.deque[Array] = collections.deque(maxlen=how.rollouts_per_checkpoint * rollout)
 
