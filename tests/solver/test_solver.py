@@ -8,12 +8,12 @@ import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common import ADVERSARIES, actions_of, make
 from fairgym.solver import losing_sets, solve
 from fairgym.solver.grid import Grid
 from fairgym.solver.sets import scaled_reach
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
+from support import ADVERSARIES, actions_of, make
 
 
 @settings(max_examples=100)

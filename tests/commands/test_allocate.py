@@ -7,8 +7,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from common import GAMES, actions_of, make, random_data
 from fairgym_agents import Allocator, make_policy
+from support import GAMES, actions_of, make, random_data
 
 TABLE = "item,Ann,Bo\ncake,1,1\npie,1,0.1\ntart,1,0.1\nbun,0.1,1\n"
 DECISIONS = "round,decision\ncake,Ann\npie,Bo\ntart,Ann\nbun,Bo\n"

@@ -9,8 +9,8 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import api_test, seed_test
 
 import fairgym
-from common import GAMES, make, play, random_data
 from fairgym_agents import make_policy
+from support import GAMES, make, play, random_data
 
 
 # The players differ by nature, and a game starts with deficits of 0.

@@ -94,6 +94,6 @@ def test_stored_cells_are_told_apart_and_checked(cli, tmp_path):
 def test_a_stored_cell_is_played_again_once_its_module_changes(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     for comment in ("one", "two"):
-        (tmp_path / "edited.py").write_text(f"from test_compare import First  # {comment}")
+        (tmp_path / "edited.py").write_text(f"from support.own import First  # {comment}")
         compare(policies=["edited:First"], adversaries=["sparse"], horizon=2, out=tmp_path / "cells")
     assert len(list((tmp_path / "cells").iterdir())) == 2

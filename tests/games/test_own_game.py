@@ -11,38 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fairgym
-from common import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play
 from fairgym.balance import least_sigma2
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
-
-
-class Twin(fairgym.CustomGame):
-    """Proportional, written as a user would."""
-
-    sigma2, first_scale = 1, 0
-
-    def __init__(self, n_agents):
-        self.requirements = self.actions = range(n_agents)
-
-    def next_gaps(self, gaps, values):
-        return gaps + values / len(values) - np.diag(values)
-
-    def next_scale(self, scale, values):
-        return np.maximum(scale, values - np.diag(values))
-
-
-class PublicTwin(Twin):
-    public = True
-
-    def next_gaps(self, gaps, values):
-        return gaps + values.max(axis=0) / len(gaps) - values
-
-    def next_scale(self, scale, values):
-        return np.tile(np.maximum(scale, values.max(axis=0)), (len(values), 1))
-
-    def reference_actions(self, values):
-        return values.argmax(axis=0)
+from support import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play
+from support.own import PublicTwin, Twin
 
 
 class Greedy(Twin):
@@ -92,10 +65,10 @@ def test_a_users_game_is_a_full_environment(cli):
     for _ in range(6):
         np.testing.assert_equal(envs.step([0, 1]), sync.step([0, 1]))
     line = "compare --json --policies potential --adversaries pressure --horizon 20 --env"
-    assert cli(line, "test_own_game:Twin").json[0]["peak_deficit"] == pytest.approx(
+    assert cli(line, "support.own:Twin").json[0]["peak_deficit"] == pytest.approx(
         cli(line, "Proportional").json[0]["peak_deficit"]
     )
-    assert cli("compare --policies ppo --env test_own_game:Twin").refused("fairgym train --algo ppo")
+    assert cli("compare --policies ppo --env support.own:Twin").refused("fairgym train --algo ppo")
 
 
 def test_mistakes_in_a_users_game():

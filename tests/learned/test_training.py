@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from common import make, random_data
 from fairgym_agents import make_policy
 from fairgym_agents.learned.loading import WEIGHTS
+from support import make, random_data
 
 PPO = "train --horizon 30 --steps 33000 --seed 1"  # three checkpoints
 MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"  # two

@@ -1,10 +1,15 @@
 """What many test modules need."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 
 import fairgym  # noqa: F401
 
+ROOT = Path(__file__).parents[2]
+STORED = ROOT / "tests" / "stored"
+MARKUP = "<img src=x onerror=\"document.title='run'\"><b>$\\bad{$"
 GAMES = ["Proportional", "PublicDecision", "EnvyFree", "ClassicEnvyFree", "BoundedProportional", "BoundedEnvyFree"]
 IDS = [env_id for env_id in gym.registry if env_id.removeprefix("fairgym/").removesuffix("-v0") in GAMES]
 DISCOUNTED = ["full", "geometric:0.75", "polynomial:0.5", "logarithmic"]

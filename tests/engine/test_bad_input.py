@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import fairgym
-from common import GAMES, make, make_vec
 from fairgym_agents import make_policy
+from support import GAMES, make, make_vec
 
 ONES = np.ones((3, 2))
 

@@ -9,9 +9,9 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
-from common import GAMES, IDS, make, make_vec, play, random_data
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy, make_sb3_env
+from support import GAMES, IDS, make, make_vec, play, random_data
 
 TINY = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
 

@@ -3,10 +3,10 @@ import time
 import numpy as np
 import pytest
 
-from common import GAMES, make
 from fairgym_agents import make_policy
 from fairgym_agents.attacks import response
 from fairgym_experiments import compare, exploit
+from support import GAMES, make
 
 SHORT = {"horizon": 96, "effort": 0.4, "episodes": 4}
 
@@ -90,7 +90,7 @@ def test_in_every_game_the_rule_beats_blind_rules_twice_over(game):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{}, {"memory": "window:5"}, {"memory": "geometric:0.9"}, {"budget": 1}, {"env": "test_own_game:Twin"}],
+    [{}, {"memory": "window:5"}, {"memory": "geometric:0.9"}, {"budget": 1}, {"env": "support.own:Twin"}],
     ids=str,
 )
 @pytest.mark.filterwarnings("ignore:Under a window")

@@ -8,12 +8,12 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common import GAMES, actions_of, make, play, random_data
 from fairgym import Shield
 from fairgym.solver import losing_sets
 from fairgym_agents import make_policy
 from fairgym_agents.learned.backup import worst_item
 from fairgym_experiments import compare, exploit
+from support import GAMES, actions_of, make, play, random_data
 
 
 @pytest.mark.parametrize("game", GAMES)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-import reference
-from common import ADVERSARIES, GAMES, actions_of, make, make_vec, play
 from fairgym_agents import make_policy
 from fairgym_experiments import compare
+from support import ADVERSARIES, GAMES, actions_of, make, make_vec, play, reference
+from support.own import Spiteful
 
 
 def rounds_of(game, adversary, horizon=400, seed=0, **arguments):
@@ -76,20 +76,6 @@ def test_mixed_draws_each_of_its_four_kinds():
     lower_bound, pressure = (first == np.float32(2 / 3)).all(axis=1), (first == 1).all(axis=1)
     skewed = np.ptp(first, axis=1) > 0
     np.testing.assert_allclose([lower_bound.mean(), pressure.mean(), skewed.mean()], 0.25, atol=0.03)
-
-
-class Spiteful:
-    """Worth most to whoever received last, for as long as the episode has lasted."""
-
-    def reset(self):
-        self.calls = 0
-
-    def __call__(self, situation):
-        assert self.calls == situation.round
-        self.calls += 1
-        values = situation.rng.integers(0, 3, situation.shape) / 4
-        values[..., situation.last_action or 0] = 1
-        return values
 
 
 @pytest.mark.parametrize("game", GAMES)

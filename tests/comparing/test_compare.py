@@ -5,19 +5,13 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from common import make, play
 from fairgym_agents import make_policy
 from fairgym_experiments import compare, progress
 from fairgym_experiments.output import Table, print_table
+from support import make, play
+from support.own import First
 
 EUROVISION = "--agents GB,ES,DE,FR --columns round=year,agent=from_country,outcome=to_country,value=total_points"
-
-
-class First:
-    """A user's policy, which gives everything to agent 0."""
-
-    def predict(self, observation, state=None, episode_start=None, deterministic=True):
-        return np.zeros(len(observation), dtype=int), None
 
 
 class Lost(First):
@@ -89,7 +83,7 @@ def test_eurovision(cli, real_data):
 
 
 def test_a_users_policy_and_adversary_by_name(cli):
-    (row,) = cli("compare --json --policies test_compare:First --adversaries test_adversaries:Spiteful").json
+    (row,) = cli("compare --json --policies support.own:First --adversaries support.own:Spiteful").json
     assert row["final_deficit"] > 10
     assert cli("compare --policies test_compare:Lost").refused("from 0 to 3")
 
@@ -161,7 +155,7 @@ def test_users_objects_of_many_shapes(cli):
     assert make_policy("test_compare:Favouring", make("Proportional")).favourite == 0
     assert compare(policies=[Favouring()], adversaries=[Favouring(1).__call__], horizon=4)[0]["peak_deficit"] == 1
     assert cli("compare --policies test_compare:Terse").refused("Write predict(self, observation, state=None")
-    assert cli("compare --adversaries test_exploit:Moody").refused("Situation")
+    assert cli("compare --adversaries test_compare:Terse").refused("Situation")
 
 
 def test_a_folder_with_a_shipped_name_is_not_passed_over(cli, tmp_path, monkeypatch):

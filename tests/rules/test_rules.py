@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 
 import fairgym
-import reference
-from common import GAMES, MEMORIES, actions_of, make, make_vec, play, random_data
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.play import traces
+from support import GAMES, MEMORIES, actions_of, make, make_vec, play, random_data, reference
 
 N = 3
 VOTING = ["perpetual-pav", "perpetual-consensus", "perpetual-phragmen"]

@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fairgym
-import reference
-from common import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play, random_data
 from fairgym_agents import make_policy
+from support import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play, random_data, reference
 
 N = 3
 seeds = st.integers(0, 2**32)

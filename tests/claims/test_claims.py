@@ -1,9 +1,8 @@
-from pathlib import Path
-
 import pytest
 
 from fairgym_experiments.claims import CLAIMS, examples
 from fairgym_experiments.commands import reproduce
+from support import ROOT
 
 ALL = [claim for claims in CLAIMS.values() for claim in claims]
 UNFAIR, FORGETFUL = {"rule": "utilitarian"}, {"memory": "geometric:0.5"}
@@ -60,5 +59,5 @@ def test_a_failing_claim_exits_with_1(cli, monkeypatch):
 
 
 def test_the_manual_maps_every_claim():
-    page = (Path(__file__).parents[1] / "docs" / "paper.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
     assert [claim.__name__ for claim in ALL if f"`{claim.__name__}`" not in page] == []

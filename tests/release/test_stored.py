@@ -2,15 +2,12 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import pytest
 
-from common import actions_of, make
 from fairgym_agents import make_policy
 from fairgym_experiments import compare
-
-STORED = Path(__file__).with_name("stored")
+from support import STORED, actions_of, make
 
 
 @pytest.mark.parametrize(

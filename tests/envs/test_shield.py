@@ -8,10 +8,9 @@ from gymnasium.vector import AutoresetMode
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import reference
-from common import ADVERSARIES, DISCOUNTED, GAMES, make, make_vec, random_data
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy
+from support import ADVERSARIES, DISCOUNTED, GAMES, make, make_vec, random_data, reference
 
 
 def most_harmful(env):

@@ -13,8 +13,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import fairgym
-from common import IDS, random_data
-from test_adversaries import Spiteful
+from support import IDS, random_data
+from support.own import Spiteful
 
 everywhere = pytest.mark.parametrize("env_id", IDS)
 
