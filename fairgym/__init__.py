@@ -1,15 +1,16 @@
 """Gymnasium environments for perpetual online fairness. Importing this package registers them."""
 
 from fairgym import audit
+from fairgym import compat as _compat
 from fairgym.adversaries.situation import Situation
 from fairgym.balance import check_local_balance
 from fairgym.data import Stream, load_stream
+from fairgym.engine.rewards import Transition
 from fairgym.envs.registry import register_built_in as _register_built_in
 from fairgym.envs.registry import register_game, two_player
 from fairgym.envs.shield import Shield
 from fairgym.games.custom import CustomGame
-from fairgym.memory import TargetLengths
-from fairgym.rewards import Transition
+from fairgym.theory.memory import TargetLengths
 
 __all__ = [
     "CustomGame",
@@ -26,3 +27,4 @@ __all__ = [
 ]
 
 _register_built_in()
+_compat.install("fairgym")

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from fairgym.adversaries.bisection import bisection_exponents, bisection_values
-from fairgym.checks import whole_number
+from fairgym.support.checks import whole_number
 
 __all__ = [
     "bisection_exponents",

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fairgym import loop
-from fairgym.checks import real_number, whole_number
-from fairgym.engine import Engine
+from fairgym.engine.engine import Engine
+from fairgym.engine.settings import settings_of
 from fairgym.games.base import Game
-from fairgym.jit import Array
-from fairgym.settings import settings_of
+from fairgym.support import Array
+from fairgym.support.checks import real_number, whole_number
 
 TOLERANCE = 1e-7
 
@@ -71,7 +70,7 @@ def _random_rounds(game: Game, rng: np.random.Generator, count: int) -> Array:
     shape, each = (count, *game.round_shape), (count, *[1] * len(game.round_shape))
     kind, inner = rng.integers(4, size=each), rng.random(shape)
     units = np.select([kind == 0, kind == 1], [inner.round(), rng.random(each).round(1)], inner.round(2))
-    if len(members := game.arithmetic.value_set):
+    if len(members := game.value_set):
         return members[(units * (len(members) - 1)).round().astype(int)]
     if game.largest_value < 1e9:
         return units * game.largest_value
@@ -97,10 +96,10 @@ def check_local_balance(
     for _ in range(whole_number("rounds", rounds, 1)):
         history.append(_random_rounds(game, rng, episodes))
         engine.offer(game.flatten(history[-1]))
-        references = np.array([game.reference_actions(values) for values in engine.state.values]).T
+        references = np.array([game.reference_actions(values) for values in engine.flat_rounds()]).T
         fork = engine.fork(np.tile(np.arange(episodes), len(references)))
         fork.step(np.ascontiguousarray(references.ravel(), dtype=np.int64))
-        now = engine.deficits() * engine.state.clock[:, [loop.GAMMA]]
+        now = engine.deficits() * engine.gammas()[:, None]
         after = fork.deficits().reshape(len(references), episodes, -1)
         needed = least_sigma2(now, after)
         if needed.max() > sigma2 * (1 + TOLERANCE):

@@ -5,9 +5,11 @@ Importing this package registers fairgym/Adversary-v0, in which such a policy is
 
 import gymnasium as _gym
 
+from fairgym import compat as _compat
 from fairgym_agents.allocator import Allocator
 from fairgym_agents.factory import make_policy, make_sb3_env
 
 __all__ = ["Allocator", "make_policy", "make_sb3_env"]
 
 _gym.register("fairgym/Adversary-v0", "fairgym_agents.adversary_env:AdversaryEnv")
+_compat.install("fairgym_agents")

@@ -4,20 +4,21 @@ from typing import Any
 
 import gymnasium as gym
 
-from fairgym import loop
 from fairgym.envs.duel import Duel
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
-from fairgym.envs.viewer import METADATA
-from fairgym.jit import Array
-from fairgym_agents.asking import Asker
+from fairgym.rendering.viewer import METADATA
+from fairgym.support import Array
+from fairgym.support.pickling import Pickled
+from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.factory import policy_for
 
 
-class AdversaryEnv(gym.Env[Array, Array]):
+class AdversaryEnv(Pickled, gym.Env[Array, Array]):
     """An action is the next round, and the reward is minus the allocator's."""
 
     metadata = METADATA
+    rebuilt = ("_duel", "_policy", "_state", "_reseeded")
 
     def __init__(
         self,
@@ -26,25 +27,33 @@ class AdversaryEnv(gym.Env[Array, Array]):
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        self._duel, self.render_mode = Duel(game, render_mode, arguments), render_mode
+        arguments["game"] = game_of(game)
+        self._duel, self.render_mode = Duel(render_mode, arguments), render_mode
         self.observation_space, self.action_space = self._duel.situation_space, self._duel.round_space
-        self._policy, self._allocators_env = policy, FairEnv(game_of(game), **arguments)
-        self._ask = Asker(policy_for(policy, self._allocators_env, 0), self._duel.settings.game.n_actions)
-        self._state: Any = None
+        self._play(policy_for(policy, FairEnv(**arguments), 0), None, reseeded=policy == "random")
         self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it
+
+    def _play(self, policy: Any, state: Any, reseeded: bool) -> None:
+        self._policy = CheckedPolicy(policy, self._duel.settings.game.n_actions)
+        self._state, self._reseeded = state, reseeded
+
+    def _stored(self) -> dict[str, Any]:
+        return self._duel.stored() | {"policy": self._policy.policy, "state": self._state, "reseeded": self._reseeded}
+
+    def _rebuild(self, policy: Any, state: Any, reseeded: bool, **play: Any) -> None:
+        self._duel = Duel.restored(self.render_mode, **play)
+        self._play(policy, state, reseeded)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        if self._policy == "random":
-            self._ask.policy = policy_for("random", self._allocators_env, int(self.np_random.integers(2**63)))
+        if self._reseeded:
+            self._policy.policy = policy_for("random", self._duel.settings, int(self.np_random.integers(2**63)))
         self._state, info = None, self._duel.reset()
         return self._duel.situation(), info
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        observation, engine = self._duel.write(action), self._duel.engine
-        choice, state = self._ask(
-            observation[None], self._state, not engine.state.clock[0, loop.ROUND], engine.on_offer
-        )
+        observation = self._duel.write(action)
+        choice, state = self._policy.act(self._duel.engine, None, observation[None], self._state)
         reward, terminated, truncated, info = self._duel.settle(choice[0])
         self._state = state
         return self._duel.situation(), 0.0 - reward, terminated, truncated, info

@@ -6,23 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from fairgym import loop
-from fairgym.adversaries import checked_round
-from fairgym.checks import known_name
-from fairgym.engine import Engine
+from fairgym.adversaries.writer import checked_round
+from fairgym.engine.engine import Engine
+from fairgym.engine.guard import make_guard, restored_guard, shielding, stored_shield
+from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
-from fairgym.jit import Array
-from fairgym.shield import Guard
-from fairgym_agents.asking import Asker
+from fairgym.support import Array
+from fairgym.support.checks import known_name
+from fairgym.support.pickling import Pickled
+from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.factory import policy_for
 
 
-class Allocator:
+class Allocator(Pickled):
     """`agents` is a number, or a list of names. Other `arguments` are those of the environment.
 
     Play never ends here: a slack or a horizon only informs a policy that uses one.
     """
+
+    rebuilt = ("settings", "_engine", "_guard", "_policy", "_state", "_received", "_attainable")
 
     def __init__(
         self,
@@ -40,14 +43,33 @@ class Allocator:
         if len(set(names)) < len(names):
             raise ValueError(f"A name comes twice among the agents {names!r:.200}. Give each her own.")
         made = FairEnv(game_of(env), **{"n_agents": len(names) if named else agents, "horizon": math.inf, **arguments})
-        settings = self.settings = made.settings
+        settings = made.settings
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
-        self._engine = Engine(settings, 1, driven=True)
+        self._build(settings, policy_for(policy, made, seed), None, *np.zeros((2, len(self.agents))))
+        self._guard = make_guard(self._engine, shielding(shield, budget))
+
+    def _build(self, settings: Settings, policy: Any, state: Any, received: Array, attainable: Array) -> None:
+        self.settings, self._engine = settings, Engine(settings, 1, driven=True)
         self._engine.reset()
-        self._guard = Guard(self._engine, budget) if shield or budget is not None else None
-        self._ask, self._state = Asker(policy_for(policy, made, seed), settings.game.n_actions), None
-        self._received, self._attainable = np.zeros((2, len(self.agents)))
+        self._policy, self._state = CheckedPolicy(policy, settings.game.n_actions), state
+        self._received, self._attainable = np.array(received), np.array(attainable)
+
+    def _stored(self) -> dict[str, Any]:
+        return {
+            "arguments": self.settings.arguments(),
+            "snapshot": self._engine.snapshot(),
+            "shield": stored_shield(self._guard),
+            "policy": self._policy.policy,
+            "state": self._state,
+            "received": self._received,
+            "attainable": self._attainable,
+        }
+
+    def _rebuild(self, arguments: dict[str, Any], snapshot: dict[str, Any], shield: Any, **playing: Any) -> None:
+        self._build(Settings(**arguments), **playing)
+        self._engine.restore(snapshot)
+        self._guard = restored_guard(self._engine, shield)
 
     def decide(self, values: Any) -> int:
         """Settle one round for good, and return the index in `actions` of the recipient or outcome.
@@ -64,10 +86,8 @@ class Allocator:
 
     def settle(self, values: Array) -> int:
         """As `decide`, for a flat round that is already checked."""
-        engine, guard = self._engine, self._guard
-        masks = (lambda: guard.verdict().allowed) if guard else engine.on_offer
-        actions, state = self._ask(engine.offer(values), self._state, self.rounds == 0, masks)
-        actions = guard.correct(actions)[0] if guard else actions
+        engine = self._engine
+        actions, state = self._policy.act(engine, self._guard, engine.offer(values), self._state)
         received, attainable = self.settings.game.worths(values, int(actions[0]))
         engine.step(actions)
         self._state = state
@@ -77,11 +97,11 @@ class Allocator:
 
     @property
     def rounds(self) -> int:
-        return int(self._engine.state.clock[0, loop.ROUND])
+        return int(self._engine.round(0))
 
     @property
     def shares(self) -> Array:
-        """[agents]: what each received, as a share of all that the rounds offered her. 1/n is proportional."""
+        """[agents]: what each received, as a share of all that the rounds offered her."""
         return np.divide(
             self._received, self._attainable, out=np.zeros_like(self._received), where=self._attainable > 0
         )
@@ -94,4 +114,4 @@ class Allocator:
     @property
     def bound(self) -> float:
         """c_t, which holds under the potential rule or behind the shield."""
-        return float(self._engine.state.numbers[loop.BOUND, 0])
+        return self._engine.report_of(0).bound

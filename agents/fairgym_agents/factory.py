@@ -5,10 +5,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fairgym.checks import accepts, import_attribute, import_extra, known_name, names_attribute, whole_number
+from fairgym.engine.guard import shielding
+from fairgym.engine.settings import settings_of
 from fairgym.envs.registry import game_of
 from fairgym.envs.vector import FairVectorEnv
-from fairgym.settings import settings_of
+from fairgym.support.checks import accepts, import_attribute, import_extra, known_name, names_attribute, whole_number
 from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.rules import RULES
 
@@ -48,9 +49,9 @@ def make_sb3_env(
 ) -> Any:
     """A native Stable-Baselines3 `VecEnv`, behind the shield if `shield` or a `budget` is given."""
     import_extra("stable_baselines3", "train")
-    from fairgym_agents.vec_env import FairVecEnv
+    from fairgym_agents.sb3 import SB3VecEnv
 
-    envs = FairVecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shield, budget)
+    envs = SB3VecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shielding(shield, budget))
     if seed is not None:
         envs.seed(whole_number("seed", seed, 0))
     return envs

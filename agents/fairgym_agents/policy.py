@@ -4,13 +4,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fairgym.jit import Array
-from fairgym.settings import Settings
+from fairgym.engine.settings import Settings
+from fairgym.support import Array
+from fairgym.support.pickling import Pickled
 
-OF_THE_GAPS = frozenset({"deficits", "values", "gaps", "scale", "if_received", "if_missed"})
+# A BoundedProportional observation without the blocks that all games share.
+GAME_BLOCKS = frozenset({"deficits", "values", "gaps", "scale", "if_received", "if_missed"})
 
 
-class Policy:
+class Policy(Pickled):
     """A policy reads the settings when it is made, and after that observations only.
 
     `reads` names the blocks of a BoundedProportional observation that its choice depends on, which
@@ -22,9 +24,17 @@ class Policy:
     reads: frozenset[str] | None = None
     state_size = 0
     step_cost = 1.0
+    rebuilt: ClassVar[tuple[str, ...]] = ("name", "settings", "game", "layout", "options", "state_size")
 
     def __init__(self, name: str, settings: Settings) -> None:
-        self.name, self.game, self.layout = name, settings.game, settings.layout
+        self.name, self.settings, self.game, self.layout = name, settings, settings.game, settings.layout
+        self.options: dict[str, Any] = {}  # the further arguments that would make it again
+
+    def _stored(self) -> dict[str, Any]:
+        return {"name": self.name, "arguments": self.settings.arguments_for_policy(), "options": self.options}
+
+    def _rebuild(self, name: str, arguments: dict[str, Any], options: dict[str, Any]) -> None:
+        type(self).__init__(self, name, Settings(**arguments), **options)
 
     def __repr__(self) -> str:
         return f"<{self.name} policy for {self.game.name}>"
@@ -34,14 +44,14 @@ class Policy:
     ) -> tuple[Any, Array | None]:
         """The action for one observation [size] or a batch [B, size], and the state for the next call."""
         batch, single = self.batch_of(observation)
-        memory = self._memory(batch, state, episode_start)
-        actions = self.choose(batch, memory)
+        state = self._fresh_copy(batch, state, episode_start)
+        actions = self.choose(batch, state)
         if single:
-            return actions[0], memory[0] if self.state_size else None
-        return actions, memory if self.state_size else None
+            return actions[0], state[0] if self.state_size else None
+        return actions, state if self.state_size else None
 
-    def choose(self, observations: Array, memory: Array) -> Array:
-        """Actions [B]. Updates `memory` [B, state_size] in place; it is zeros at an episode's start."""
+    def choose(self, observations: Array, state: Array) -> Array:
+        """Actions [B]. Updates `state` [B, state_size] in place; it is zeros at an episode's start."""
         raise NotImplementedError
 
     def batch_of(self, observation: Any) -> tuple[Array, bool]:
@@ -55,7 +65,7 @@ class Policy:
     def needs_state(self) -> bool:
         return self.state_size > 0
 
-    def _memory(self, batch: Array, state: Any, episode_start: Any) -> Array:
+    def _fresh_copy(self, batch: Array, state: Any, episode_start: Any) -> Array:
         shape = (len(batch), self.state_size)
         if not self.state_size:
             return np.zeros(shape)
@@ -69,11 +79,11 @@ class Policy:
                     "Pass it back each round: action, state = policy.predict(observation, state)."
                 )
             return np.zeros(shape)
-        memory = np.array(state, dtype=float, order="C", ndmin=2)
-        if memory.shape != shape:
+        state = np.array(state, dtype=float, order="C", ndmin=2)
+        if state.shape != shape:
             raise ValueError(
-                f"The state has shape {memory.shape}, but {self.name} needs {shape} for these observations. "
+                f"The state has shape {state.shape}, but {self.name} needs {shape} for these observations. "
                 "Pass the state that its last call returned."
             )
-        memory[fresh] = 0
-        return memory
+        state[fresh] = 0
+        return state

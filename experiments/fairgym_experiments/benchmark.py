@@ -10,12 +10,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from fairgym.engine.settings import Settings
 from fairgym.games import GAMES
-from fairgym.settings import Settings
 from fairgym_agents import make_policy
-from fairgym_experiments.cell import Row
-from fairgym_experiments.play import summarise, traces
-from fairgym_experiments.progress import Report
+from fairgym_experiments.comparing.play import summarise, traces
+from fairgym_experiments.reporting.progress import Report
+from fairgym_experiments.reporting.rows import Row
 
 Timer = Callable[[], float]
 """Does a fixed amount of work, and returns its steps a second."""

@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from fairgym.checks import MissingExtra, known_name
-from fairgym.envs.viewer import printable
+from fairgym.support.checks import MissingExtra, known_name
+from fairgym.support.text import printable
 
 COMMANDS = ("compare", "allocate", "reproduce", "solve", "exploit", "train", "bench")
 

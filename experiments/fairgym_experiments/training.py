@@ -8,19 +8,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fairgym.checks import import_extra, known_name, whole_number
 from fairgym.data import as_stream
+from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
-from fairgym.files import write_whole
-from fairgym.settings import Settings
-from fairgym.solver.table import check_bounded_game
+from fairgym.solver.rounds_left import check_bounded_game
+from fairgym.support.checks import import_extra, known_name, whole_number
+from fairgym.support.files import write_whole
 from fairgym_agents import make_sb3_env
 from fairgym_agents.learned.saved import save_policy
-from fairgym_experiments import pictures
-from fairgym_experiments.cell import Row
-from fairgym_experiments.comparison import compare
-from fairgym_experiments.output import to_json
-from fairgym_experiments.progress import progress as show_progress
+from fairgym_experiments.comparing.comparison import compare
+from fairgym_experiments.reporting import pictures
+from fairgym_experiments.reporting.output import to_json
+from fairgym_experiments.reporting.progress import progress as show_progress
+from fairgym_experiments.reporting.rows import Row
 
 ALGORITHMS = ("ppo", "maskable-ppo", "minimax")
 

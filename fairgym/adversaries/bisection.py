@@ -9,8 +9,8 @@ from fractions import Fraction
 import numpy as np
 
 from fairgym.adversaries.situation import Situation
-from fairgym.checks import whole_number
-from fairgym.jit import Array
+from fairgym.support import Array
+from fairgym.support.checks import whole_number
 
 ENVIRONMENT_HORIZON = 5  # at 6 the smallest value, 7^(−63), is 0 in a float32 observation
 EXACT_HORIZON = 20  # a value then has over a million digits

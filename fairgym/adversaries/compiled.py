@@ -8,7 +8,8 @@ from fairgym.adversaries import hunter
 from fairgym.adversaries.draws import below, uniform
 from fairgym.adversaries.formulas import lower_bound, pressure
 from fairgym.games.base import LARGEST_GENERATED, Arithmetic
-from fairgym.jit import Array, part
+from fairgym.support import Array
+from fairgym.support.compiling import compilable
 
 LOWER_BOUND, PRESSURE, IDENTICAL, SKEWED, UNIFORM, SPARSE, MIXED, REPLAY, OUTSIDE = range(9)
 HUNTER, INFLATION, VARIED, VARIED_BOUNDED = range(9, 13)
@@ -28,7 +29,7 @@ _MIXTURE = LOWER_BOUND, PRESSURE, IDENTICAL, SKEWED
 _VARIETY = LOWER_BOUND, PRESSURE, HUNTER, UNIFORM, IDENTICAL, SPARSE, SKEWED, INFLATION  # the last needs large values
 
 
-@part
+@compilable
 def begin(source: int, places: Array, keys: Array) -> int:
     """Start an episode, and return its kind."""
     shuffled = source >= INFLATION
@@ -43,7 +44,7 @@ def begin(source: int, places: Array, keys: Array) -> int:
     return source
 
 
-@part
+@compilable
 def write_round(
     game: Arithmetic,
     kind: int,
@@ -61,7 +62,7 @@ def write_round(
     if kind == LOWER_BOUND:
         lower_bound(values, shares, level, n)
     elif kind == PRESSURE:
-        pressure(values, shares, level, n)
+        pressure(game, values, shares, level)
     elif kind == IDENTICAL:
         value = uniform(keys)
         for i in range(n):

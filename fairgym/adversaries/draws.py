@@ -5,10 +5,11 @@ Each environment has its own SplitMix64 stream, so its rounds do not depend on t
 
 import numpy as np
 
-from fairgym.jit import Array, part
+from fairgym.support import Array
+from fairgym.support.compiling import compilable
 
 
-@part
+@compilable
 def random_bits(keys: Array, stream: int) -> np.uint64:
     keys[stream] += np.uint64(0x9E3779B97F4A7C15)
     bits = keys[stream]
@@ -17,13 +18,13 @@ def random_bits(keys: Array, stream: int) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@part
+@compilable
 def uniform(keys: Array) -> float:
     """A number in [0, 1) from the episode's stream."""
     return float(np.int64(random_bits(keys, 1) >> np.uint64(11))) * 2.0**-53
 
 
-@part
+@compilable
 def below(keys: Array, count: int) -> int:
     """A whole number from 0 to `count` − 1."""
     return int(count * uniform(keys))

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from fairgym.jit import Array, part
+from fairgym.games.base import Arithmetic
+from fairgym.support import Array
+from fairgym.support.compiling import compilable
 
 
-@part
+@compilable
 def lower_bound(values: Array, shares: Array, level: float, n: int) -> None:
     """The paper's x_i = Z_i/(Z_i + c), Z_i = 2c − d_i."""
     for i in range(n):
@@ -13,12 +15,12 @@ def lower_bound(values: Array, shares: Array, level: float, n: int) -> None:
         values[i] = room / (room + n * level)
 
 
-@part
-def pressure(values: Array, shares: Array, level: float, n: int) -> None:
+@compilable
+def pressure(game: Arithmetic, values: Array, shares: Array, level: float) -> None:
     """x_i = Z_i/max Z, Z_i = c − d_i + ½; all ones once two agents cannot afford to miss a 1."""
-    lowest, cornered = np.inf, 0
+    n, lowest, cornered = game.n_agents, np.inf, 0
     for i in range(n):
         lowest = min(lowest, shares[i])
-        cornered += n * level - shares[i] < 1 - 1e-9
+        cornered += n * level - shares[i] < game.claim(i) - 1e-9
     for i in range(n):
         values[i] = 1.0 if cornered >= 2 else (n * (level + 0.5) - shares[i]) / (n * (level + 0.5) - lowest)

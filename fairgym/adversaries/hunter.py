@@ -5,7 +5,8 @@ import math
 from fairgym.adversaries.draws import below, uniform
 from fairgym.adversaries.formulas import pressure
 from fairgym.games.base import Arithmetic
-from fairgym.jit import Array, part
+from fairgym.support import Array
+from fairgym.support.compiling import compilable
 
 SPELL = 8  # rounds of one tactic
 EXPLORATION = 0.1
@@ -20,7 +21,7 @@ def notes_size(n_actions: int) -> int:
     return FOLLOWERS + n_actions
 
 
-@part
+@compilable
 def _size(game: Arithmetic, gaps: Array, scale: Array) -> float:
     """The root mean square of the deficits."""
     total = 0.0
@@ -30,7 +31,7 @@ def _size(game: Arithmetic, gaps: Array, scale: Array) -> float:
     return math.sqrt(total / game.size)
 
 
-@part
+@compilable
 def _choose_tactic(notes: Array, spell: int, size: float, keys: Array) -> None:
     """Score the spell that has ended. Try each tactic once, and after that mostly the best."""
     if spell:
@@ -46,7 +47,7 @@ def _choose_tactic(notes: Array, spell: int, size: float, keys: Array) -> None:
     notes[TACTIC], notes[SIZE_BEFORE] = best, size
 
 
-@part
+@compilable
 def review(game: Arithmetic, notes: Array, t: int, last_action: int, gaps: Array, scale: Array, keys: Array) -> None:
     """Take note of the state after t rounds."""
     if t == 0:
@@ -59,7 +60,7 @@ def review(game: Arithmetic, notes: Array, t: int, last_action: int, gaps: Array
         _choose_tactic(notes, t // SPELL, _size(game, gaps, scale), keys)
 
 
-@part
+@compilable
 def hunt(game: Arithmetic, notes: Array, values: Array, shares: Array, level: float, places: Array) -> None:
     """Write the tactic's item. Among agents who are level, it takes the one with the lowest of `places`."""
     n, tactic, first, last = game.n_agents, notes[TACTIC], 0, 0
@@ -74,7 +75,7 @@ def hunt(game: Arithmetic, notes: Array, values: Array, shares: Array, level: fl
         if tactic == EVEN_OUT:
             values[i] = (max(shares[first], 0.0) + n / 2) / (max(shares[i], 0.0) + n / 2)
     if tactic == PRESSURE:
-        pressure(values, shares, level, n)
+        pressure(game, values, shares, level)
     elif tactic == STINT_LAST:
         values[last] = 0.8
     elif tactic == STARVE_LAST:

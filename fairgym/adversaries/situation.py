@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairgym.jit import Array
-from fairgym.layout import LIMIT
+from fairgym.games.layout import LIMIT
+from fairgym.support import Array
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from fairgym import limits
 from fairgym.data import preflib, sheets, text
 from fairgym.data.options import Options
 from fairgym.data.stream import Stream
 from fairgym.data.table import read_table
+from fairgym.support import limits
 
 __all__ = ["Stream", "load_stream"]
 

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fairgym import limits
 from fairgym.data.options import Options, option
 from fairgym.games.base import VALUE_CURE
-from fairgym.jit import Array
+from fairgym.support import Array, limits
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "?"})
 _GAPS = " '\u00a0\u202f’"  # between thousands, whatever the decimal mark

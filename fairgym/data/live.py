@@ -12,7 +12,7 @@ from fairgym.data.options import Options, option
 from fairgym.data.stream import pick_agents
 from fairgym.data.table import filled_width, fit_row, uncommented
 from fairgym.data.text import SEP_LINE, Row, find_delimiter, split_rows
-from fairgym.jit import Array
+from fairgym.support import Array
 
 SOURCE = "standard input"
 

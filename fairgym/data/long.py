@@ -4,12 +4,12 @@ import operator
 
 import numpy as np
 
-from fairgym.checks import known_name
 from fairgym.data.cells import read_values
 from fairgym.data.options import ROLES, Options
 from fairgym.data.stream import Stream, check_cells, pick_agents
 from fairgym.data.text import Grid, Row
-from fairgym.jit import Array
+from fairgym.support import Array
+from fairgym.support.checks import known_name
 
 
 def _folded(heading: str) -> str:

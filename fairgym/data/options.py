@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from fairgym.checks import known_name
+from fairgym.support.checks import known_encoding, known_name
 
 ROLES = ("round", "agent", "value", "outcome")
 
@@ -30,6 +30,8 @@ class Options:
             known_name("decimal mark", self.decimal, (".", ","))
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise ValueError(f"The delimiter must be one character, such as ';', not {self.delimiter!r}.")
+        if self.encoding is not None:
+            known_encoding(self.encoding)
         if isinstance(self.agents, str):
             raise ValueError(f"agents must be a list of names, such as {self.agents.split(',')!r}.")
         if self.columns is not None and not isinstance(self.columns, Mapping):

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from fairgym import limits
-from fairgym.checks import whole_number
 from fairgym.data.stream import Stream, check_cells
+from fairgym.support import limits
+from fairgym.support.checks import whole_number
 
 SUFFIXES = (".soc", ".soi", ".toc", ".toi", ".cat")
 _NUMBER = r"[0-9]{1,9}"

@@ -7,12 +7,12 @@ import zipfile
 from collections.abc import Iterable
 from typing import Any
 
-from fairgym import limits
-from fairgym.checks import known_name
 from fairgym.data.cells import is_missing, is_text
 from fairgym.data.options import ROLES, Options, option
 from fairgym.data.stream import check_cells
 from fairgym.data.text import Grid, Row
+from fairgym.support import limits
+from fairgym.support.checks import known_name
 
 
 def _cell(content: Any) -> str:

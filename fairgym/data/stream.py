@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fairgym import limits
-from fairgym.checks import known_name
 from fairgym.games.base import VALUE_CURE, refuse_values
-from fairgym.jit import Array
+from fairgym.support import Array, limits
+from fairgym.support.checks import known_name
 
 
 class Stream:

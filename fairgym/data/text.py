@@ -58,8 +58,6 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
             encoding = "utf-8" if doubtful else "cp1252"
     try:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-    except LookupError:
-        raise ValueError(f"Unknown encoding {encoding!r}. Give a name such as 'utf-8' or 'cp1251'.") from None
     except UnicodeError:
         raise ValueError(
             f"{source} cannot be read as {encoding} text. Save it as UTF-8, "

@@ -9,7 +9,7 @@ from fairgym.data.cells import is_missing, is_text, read_values
 from fairgym.data.options import Options, option
 from fairgym.data.stream import Stream, pick_agents
 from fairgym.data.text import Grid, Row
-from fairgym.jit import Array
+from fairgym.support import Array
 
 _INDEX = re.compile(r"|index|unnamed: ?\d+")
 _LABEL = re.compile(

@@ -5,26 +5,24 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fairgym import loop
-from fairgym.adversaries import unit_round
-from fairgym.engine import Engine
-from fairgym.envs.registry import game_of
+from fairgym.adversaries.writer import unit_round
+from fairgym.engine.engine import Engine
+from fairgym.engine.settings import Settings
 from fairgym.envs.single import NOT_STARTED, checked_action, info_of
-from fairgym.envs.viewer import make_viewer
-from fairgym.jit import Array
-from fairgym.layout import LIMIT
-from fairgym.settings import Settings
+from fairgym.games.layout import LIMIT
+from fairgym.rendering.viewer import make_viewers, restore_play, stored_play
+from fairgym.support import Array
 
 
 class Duel:
     """The adversary's action is a round of numbers in [0, 1], flat; the game fits them to its values."""
 
-    def __init__(self, game: str, render_mode: str | None, arguments: dict[str, Any]) -> None:
-        if {"adversary", "data"} & arguments.keys():
+    def __init__(self, render_mode: str | None, arguments: dict[str, Any]) -> None:
+        if arguments.get("adversary") is not None or arguments.get("data") is not None:
             raise ValueError("Here a player writes the rounds. Leave adversary and data out.")
-        self.settings = Settings(game_of(game), **arguments)
+        self.settings = Settings(**arguments)
         self.engine = Engine(self.settings, 1, driven=True)
-        self.viewer = make_viewer(render_mode, self.engine, 0)
+        self.viewers = make_viewers(render_mode, self.engine)
         self.round_space = gym.spaces.Box(0, 1, (int(np.prod(self.settings.game.round_shape)),), np.float32)
         self.situation_space = gym.spaces.Box(-LIMIT, LIMIT, self.situation().shape, np.float32)
 
@@ -44,20 +42,29 @@ class Duel:
     def settle(self, action: Any) -> tuple[float, bool, bool, dict[str, Any]]:
         """The allocator's reward, the two endings, and the info."""
         self.engine.step(np.array([checked_action(self.engine, action)]))
-        terminated, truncated = self.engine.state.flags[:, 0].tolist()
-        return float(self.engine.state.numbers[loop.REWARD, 0]), terminated, truncated, self._cleared()
+        report = self.engine.report_of(0)
+        return report.reward, report.terminated, report.truncated, self._cleared()
 
     def _cleared(self) -> dict[str, Any]:
         """Show no round until the adversary has written the next."""
         game = self.settings.game
-        self.engine.state.values[:] = game.flatten(np.zeros((1, *game.round_shape)))
-        if self.viewer:
-            self.viewer.record()
-        return info_of(self.engine)
+        self.engine.offer(game.flatten(np.zeros((1, *game.round_shape))))
+        for viewer in self.viewers:
+            viewer.record()
+        return info_of(self.engine.report_of(0))
+
+    def stored(self) -> dict[str, Any]:
+        return stored_play(self.engine, self.viewers)
+
+    @classmethod
+    def restored(cls, render_mode: str | None, arguments: dict[str, Any], **play: Any) -> "Duel":
+        duel = cls(render_mode, arguments | {"adversary": None})
+        restore_play(duel.engine, duel.viewers, **play)
+        return duel
 
     def render(self) -> Any:
-        return self.viewer.render() if self.viewer else None
+        return self.viewers[0].render() if self.viewers else None
 
     def close(self) -> None:
-        if self.viewer:
-            self.viewer.close()
+        for viewer in self.viewers:
+            viewer.close()

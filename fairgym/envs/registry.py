@@ -4,9 +4,9 @@ from typing import Any
 
 import gymnasium as gym
 
-from fairgym.checks import import_attribute, import_extra, known_name, names_attribute
 from fairgym.games import GAMES
 from fairgym.games.custom import CustomGame
+from fairgym.support.checks import import_attribute, import_extra, known_name, names_attribute
 
 _SINGLE = "fairgym.envs.single:FairEnv"
 # The environments check their own order of calls and arguments, so they go without Gymnasium's wrappers.
@@ -61,4 +61,4 @@ def two_player(game: str = "BoundedProportional", render_mode: str | None = None
     import_extra("pettingzoo", "pettingzoo")
     from fairgym.envs.two_player import TwoPlayerEnv
 
-    return TwoPlayerEnv(game, render_mode, arguments)
+    return TwoPlayerEnv(render_mode, {"game": game_of(game), **arguments})

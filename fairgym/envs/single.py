@@ -6,12 +6,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fairgym import loop
-from fairgym.engine import Engine
-from fairgym.envs.viewer import METADATA, make_viewer
-from fairgym.jit import Array
-from fairgym.layout import LIMIT
-from fairgym.settings import Settings
+from fairgym.engine.engine import Engine
+from fairgym.engine.reading import Report
+from fairgym.engine.settings import Settings
+from fairgym.games.layout import LIMIT
+from fairgym.rendering.viewer import METADATA, make_viewers, restore_play, stored_play
+from fairgym.support import Array
+from fairgym.support.pickling import Pickled
 
 NOT_STARTED = "No episode has started. Call reset() first."
 
@@ -31,47 +32,54 @@ def checked_action(engine: Engine, action: Any) -> int:
     return index
 
 
-def info_of(engine: Engine) -> dict[str, Any]:
-    _, deficit, bound, welfare = engine.state.numbers[:, 0].tolist()
-    return {"max_deficit": deficit, "bound": bound, "welfare": welfare}
+def info_of(report: Report) -> dict[str, Any]:
+    return {"max_deficit": report.max_deficit, "bound": report.bound, "welfare": report.welfare}
 
 
-class FairEnv(gym.Env[Array, Any]):
+class FairEnv(Pickled, gym.Env[Array, Any]):
     """Made by `gym.make`; docs/environments.md lists the arguments."""
 
     metadata = METADATA
+    rebuilt = ("settings", "layout", "engine", "_viewers", "_actions")
 
     def __init__(self, game: Any, render_mode: str | None = None, **arguments: Any) -> None:
-        self.settings = Settings(game, **arguments)
-        self.layout = self.settings.layout
         self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it
-        self.observation_space, self.action_space = spaces_of(self.settings)
-        self.engine = Engine(self.settings, 1)
         self.render_mode = render_mode
-        self._viewer = make_viewer(render_mode, self.engine, 0)
+        self._build(Settings(game, **arguments))
+        self.observation_space, self.action_space = spaces_of(self.settings)
+
+    def _build(self, settings: Settings) -> None:
+        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1)
+        self._viewers = make_viewers(self.render_mode, self.engine)
         self._actions = np.zeros(1, dtype=np.int64)
+
+    def _stored(self) -> dict[str, Any]:
+        return stored_play(self.engine, self._viewers)
+
+    def _rebuild(self, arguments: dict[str, Any], **play: Any) -> None:
+        self._build(Settings(**arguments))
+        restore_play(self.engine, self._viewers, **play)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         if seed is None and not self.engine.started:
             seed = int(self.np_random.integers(2**63))
         observation = self.engine.reset([seed])[0]
-        if self._viewer:
-            self._viewer.record()
-        return observation, info_of(self.engine)
+        for viewer in self._viewers:
+            viewer.record()
+        return observation, info_of(self.engine.report_of(0))
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         engine = self.engine
         if not engine.started:
             raise gym.error.ResetNeeded(NOT_STARTED)
-        if engine.n_ended and engine.state.clock[0, loop.ROUND] + 1 == len(self.settings.rounds):
+        if engine.n_ended and engine.round(0) + 1 == len(self.settings.rounds):
             raise gym.error.ResetNeeded("The data has ended. Call reset() to replay it.")
         self._actions[0] = checked_action(engine, action)
         observation = engine.step(self._actions)[0]
-        if self._viewer:
-            self._viewer.record()
-        (reward,), (deficit,), (bound,), (welfare,) = engine.state.numbers.tolist()
-        (terminated,), (truncated,) = engine.state.flags.tolist() if engine.n_ended else ((False,), (False,))
+        for viewer in self._viewers:
+            viewer.record()
+        reward, deficit, bound, welfare, terminated, truncated = engine.only_report()
         info = {"max_deficit": deficit, "bound": bound, "welfare": welfare}
         return observation, reward, terminated, truncated, info
 
@@ -90,8 +98,8 @@ class FairEnv(gym.Env[Array, Any]):
         return self.engine.potential(0)
 
     def render(self) -> Any:
-        return self._viewer.render() if self._viewer else None
+        return self._viewers[0].render() if self._viewers else None
 
     def close(self) -> None:
-        if self._viewer:
-            self._viewer.close()
+        for viewer in self._viewers:
+            viewer.close()

@@ -7,23 +7,34 @@ from pettingzoo import AECEnv
 
 from fairgym.envs.duel import Duel
 from fairgym.envs.single import spaces_of
-from fairgym.envs.viewer import METADATA
-from fairgym.jit import Array
+from fairgym.rendering.viewer import METADATA
+from fairgym.support import Array
+from fairgym.support.pickling import Pickled
 
 ADVERSARY, ALLOCATOR = "adversary_0", "allocator_0"
 
 
-class TwoPlayerEnv(AECEnv[str, Array, Any]):
+class TwoPlayerEnv(Pickled, AECEnv[str, Array, Any]):
     metadata = {**METADATA, "name": "fairgym_two_player_v0", "is_parallelizable": False}  # noqa: RUF012
+    rebuilt = ("_duel", "settings", "layout")
 
-    def __init__(self, game: str, render_mode: str | None, arguments: dict[str, Any]) -> None:
+    def __init__(self, render_mode: str | None, arguments: dict[str, Any]) -> None:
         super().__init__()
-        self._duel, self.render_mode = Duel(game, render_mode, arguments), render_mode
-        self.settings, self.layout = self._duel.settings, self._duel.settings.layout
+        self.render_mode = render_mode
+        self._build(Duel(render_mode, arguments))
         self.possible_agents = [ADVERSARY, ALLOCATOR]
         observations, actions = spaces_of(self.settings)
         self.observation_spaces = {ADVERSARY: self._duel.situation_space, ALLOCATOR: observations}
         self.action_spaces = {ADVERSARY: self._duel.round_space, ALLOCATOR: actions}
+
+    def _build(self, duel: Duel) -> None:
+        self._duel, self.settings, self.layout = duel, duel.settings, duel.settings.layout
+
+    def _stored(self) -> dict[str, Any]:
+        return self._duel.stored()
+
+    def _rebuild(self, **play: Any) -> None:
+        self._build(Duel.restored(self.render_mode, **play))
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
         return self.observation_spaces[agent]

@@ -8,31 +8,37 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fairgym import loop
-from fairgym.checks import known_name, whole_number
-from fairgym.engine import Engine, checked_actions
+from fairgym.engine.engine import Engine, checked_actions
+from fairgym.engine.reading import Report
+from fairgym.engine.settings import Settings
 from fairgym.envs.single import NOT_STARTED, spaces_of
-from fairgym.envs.viewer import METADATA, make_viewer
-from fairgym.jit import Array
-from fairgym.settings import Settings
+from fairgym.rendering.viewer import METADATA, make_viewers, restore_play, stored_play
+from fairgym.support import Array
+from fairgym.support.checks import known_name, whole_number
+from fairgym.support.pickling import Pickled
 
 
-def _infos(report: Array, present: Array) -> dict[str, Any]:
-    """Gymnasium's infos from the engine's numbers [4, B] and three rows of masks."""
+def _infos(report: Report, present: Array) -> dict[str, Any]:
+    """Gymnasium's infos from a report and three rows of masks."""
     return {
-        "max_deficit": report[loop.MAX_DEFICIT],
+        "max_deficit": report.max_deficit,
         "_max_deficit": present[0],
-        "bound": report[loop.BOUND],
+        "bound": report.bound,
         "_bound": present[1],
-        "welfare": report[loop.WELFARE],
+        "welfare": report.welfare,
         "_welfare": present[2],
     }
 
 
-class FairVectorEnv(VectorEnv):
+def _infos_of_some(report: Report, some: Array) -> dict[str, Any]:
+    return _infos(Report(*np.where(some, report, 0.0)), np.array([some] * 3))
+
+
+class FairVectorEnv(Pickled, VectorEnv):
     """Made by `gym.make_vec`. Environment i of seed s plays as a single one of seed s + i."""
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    rebuilt = ("settings", "layout", "engine", "_viewers", "_all")
 
     def __init__(
         self,
@@ -47,16 +53,24 @@ class FairVectorEnv(VectorEnv):
             autoreset_mode = AutoresetMode(known_name("autoreset_mode", autoreset_mode, names))
         self.autoreset_mode = autoreset_mode
         self.metadata = {**METADATA, "autoreset_mode": autoreset_mode}
-        self.settings = Settings(game, **arguments)
-        self.layout = self.settings.layout
-        self.engine = Engine(self.settings, num_envs)
-        self.num_envs, self.render_mode = int(num_envs), render_mode
+        self.num_envs = whole_number("The number of environments", num_envs, 1)
+        self.render_mode = render_mode
+        self._build(Settings(game, **arguments))
         self.single_observation_space, self.single_action_space = spaces_of(self.settings)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        viewers = (make_viewer(render_mode, self.engine, env) for env in range(self.num_envs))
-        self._viewers = [viewer for viewer in viewers if viewer]
+
+    def _build(self, settings: Settings) -> None:
+        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, self.num_envs)
+        self._viewers = make_viewers(self.render_mode, self.engine)
         self._all = np.ones((3, self.num_envs), dtype=bool)
+
+    def _stored(self) -> dict[str, Any]:
+        return stored_play(self.engine, self._viewers)
+
+    def _rebuild(self, arguments: dict[str, Any], **play: Any) -> None:
+        self._build(Settings(**arguments))
+        restore_play(self.engine, self._viewers, **play)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         marked = np.asarray((options or {}).get("reset_mask", self._all[0]))
@@ -68,7 +82,7 @@ class FairVectorEnv(VectorEnv):
         for viewer in self._viewers:
             if marked[viewer.env]:
                 viewer.record()
-        return observations, _infos(np.where(marked, self.engine.state.numbers, 0.0), self._all & marked)
+        return observations, _infos_of_some(self.engine.report(), marked)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if isinstance(seed, numbers.Number):
@@ -86,20 +100,20 @@ class FairVectorEnv(VectorEnv):
         self.check_started()
         actions = checked_actions(actions, self.num_envs)
         if mode is AutoresetMode.SAME_STEP:
-            observations, final, report, flags = engine.step_and_restart(actions)
-            infos = _infos(engine.state.numbers.copy(), self._all.copy())
+            observations, final, report = engine.step_and_restart(actions)
+            infos = _infos(engine.report(), self._all.copy())
             if observations is not final:
-                infos |= self._final_infos(final, report, flags[0] | flags[1])
+                infos |= self._final_infos(final, report, report.terminated | report.truncated)
         else:
             if engine.n_ended and mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded(
                     "An episode has ended, and autoreset is disabled. Call reset(options={'reset_mask': ended})."
                 )
-            observations = engine.step(actions, loop.PLAY_OR_RESTART)
-            report, flags = engine.state.numbers.copy(), engine.state.flags.copy()
+            observations = engine.step_or_restart(actions)
+            report = engine.report()
             infos = _infos(report, self._all.copy())
         self.record()
-        return observations, report[loop.REWARD], flags[loop.TERMINATED], flags[loop.TRUNCATED], infos
+        return observations, report.reward, report.terminated, report.truncated, infos
 
     def check_started(self) -> None:
         if not self.engine.started:
@@ -109,14 +123,14 @@ class FairVectorEnv(VectorEnv):
         for viewer in self._viewers:
             viewer.record()
 
-    def _final_infos(self, final: Array, report: Array, ended: Array) -> dict[str, Any]:
+    def _final_infos(self, final: Array, report: Report, ended: Array) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, dtype=object)
         for env in np.flatnonzero(ended):
             observations[env] = final[env]
         return {
             "final_obs": observations,
             "_final_obs": ended,
-            "final_info": _infos(np.where(ended, report, 0.0), self._all & ended),
+            "final_info": _infos_of_some(report, ended),
             "_final_info": ended.copy(),
         }
 

@@ -1,31 +1,47 @@
 """The fairness notions, by name."""
 
+import copy
 from typing import Any
 
-from fairgym.checks import known_name
 from fairgym.games.base import Game
 from fairgym.games.classic_envy_free import ClassicEnvyFree
 from fairgym.games.custom import Adapter, CustomGame
 from fairgym.games.envy_free import BoundedEnvyFree, EnvyFree
 from fairgym.games.proportional import BoundedProportional, Proportional
 from fairgym.games.public_decision import PublicDecision
+from fairgym.support.checks import known_name
 
 GAMES: dict[str, type[Game]] = {
     game.__name__: game
-    for game in (Proportional, PublicDecision, EnvyFree, ClassicEnvyFree, BoundedProportional, BoundedEnvyFree)
+    for game in (
+        Proportional,
+        PublicDecision,
+        EnvyFree,
+        ClassicEnvyFree,
+        BoundedProportional,
+        BoundedEnvyFree,
+    )
 }
+_SHARED = ("n_agents", "adversary", "data", "memory", "horizon", "slack", "reward", "p", "render_mode")
 
 
-def make_game(game: str | type[CustomGame], n_agents: int, options: dict[str, Any]) -> Game:
+def games_with(parameter: str) -> list[str]:
+    return [name for name, game in GAMES.items() if parameter in game.parameters]
+
+
+def make_game(
+    game: str | type[CustomGame] | CustomGame, n_agents: int, options: dict[str, Any], data_shape: tuple[int, ...] = ()
+) -> tuple[Game, dict[str, Any]]:
+    """The game, and the arguments that would make it again."""
     options = {name: value for name, value in options.items() if value is not None}
     if not isinstance(game, str):
         maker: Any = game
-        return Adapter(game.__name__, maker(n_agents, **options), n_agents)
+        custom = game if isinstance(game, CustomGame) else maker(n_agents, **options)
+        return Adapter(type(custom).__name__, custom, n_agents), {"game": custom, "n_agents": n_agents}
     kind = GAMES[known_name("game", game, GAMES)]
-    for option in options.keys() - set(kind.options):
-        owners = [name for name, other in GAMES.items() if option in other.options]
-        if owners:
-            raise ValueError(f"{option} belongs to {owners[0]} only. Leave it out for {game}.")
-        shared = ("n_agents", "adversary", "data", "memory", "horizon", "slack", "reward", "p", "render_mode")
-        known_name("argument", option, shared + kind.options)
-    return kind(n_agents, **options)
+    for option in options.keys() - kind.parameters.keys():
+        if owners := games_with(option):
+            raise ValueError(f"{option} belongs to {', '.join(owners)} only. Leave it out for {game}.")
+        known_name("argument", option, [*_SHARED, *kind.parameters])
+    options = kind.defaults_for(data_shape) | options
+    return kind(n_agents, **options), {"game": game, "n_agents": n_agents, **copy.deepcopy(options)}

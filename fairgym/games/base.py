@@ -7,15 +7,23 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from fairgym import limits
-from fairgym.jit import Array, kernel, methods, part
-from fairgym.layout import clip
+from fairgym.games.layout import clip
+from fairgym.support import Array, limits
+from fairgym.support.compiling import compilable, kernel, methods
 
 Blocks = dict[str, tuple[int, ...]]
 LARGEST_GENERATED = 1e12  # adversaries stop here, well inside the observation space
 
 
-@part
+class Parameter(NamedTuple):
+    """An argument of a game's own, and its flag, which takes a `kind` or if `listed` several."""
+
+    kind: type
+    help: str
+    listed: bool = False
+
+
+@compilable
 def ratio(gap: float, scale: float) -> float:
     """The signed deficit as it is observed; x/0 is 0."""
     return clip(gap / scale) if scale > 0 else 0.0
@@ -26,6 +34,7 @@ class Arithmetic(NamedTuple):
 
     `gaps` and `scale` have `size` entries. Gaps are stored times `unit`, so that whole values
     give whole numbers and sums stay exact. `values` is the waiting round, of `width` entries.
+    The game's own blocks of an observation end at `shared_start`. `constants` are for the game's own use.
     """
 
     n_agents: int
@@ -33,7 +42,8 @@ class Arithmetic(NamedTuple):
     size: int
     width: int
     unit: float
-    value_set: Array
+    constants: Array
+    shared_start: int = 0
 
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
         """Move gaps and scale, in place, by this round."""
@@ -47,12 +57,31 @@ class Arithmetic(NamedTuple):
         """Read the next signed deficits: action a gives `base`, with `after[a]` at `Game.touched[a]`."""
         raise NotImplementedError
 
+    def claim(self, agent: int) -> float:
+        """An agent's fair share, times n."""
+        return 1.0
+
     def move_shares(self, shares: Array, values: Array, action: int) -> None:
         """Move the proportional gaps, times n, that adversaries watch in every game."""
         received = shares[action] + (values[action] - self.n_agents * values[action])
         for i in range(self.n_agents):
             shares[i] += values[i]
         shares[action] = received
+
+    def values_at(self) -> int:
+        """Where an observation's block `values` starts."""
+        return self.size
+
+    def memory_at(self) -> int:
+        """Where its block `memory` starts. Under a window, `leaving` follows."""
+        return self.shared_start + self.n_actions
+
+    def last_action_in(self, observation: Array) -> int:
+        """−1 at the start."""
+        for action in range(self.n_actions):
+            if observation[self.shared_start + action] > 0:
+                return action
+        return -1
 
     def observed_gap(self, observation: Array, requirement: int) -> float:
         return observation[self.size + self.n_agents + requirement]
@@ -85,7 +114,7 @@ class Arithmetic(NamedTuple):
 methods(
     Arithmetic,
     *("settle", "observe", "foresee", "move_shares", "observed_gap", "relieve", "favourite", "offered"),
-    *("worth", "best_worth", "delivered", "admit"),
+    *("claim", "values_at", "memory_at", "last_action_in", "worth", "best_worth", "delivered", "admit"),
 )
 
 
@@ -95,7 +124,7 @@ class Game:
     In the paper's symbols, `n_requirements` is m, `n_references` is n and `sigma2` is σ².
     """
 
-    options: ClassVar[tuple[str, ...]] = ()
+    parameters: ClassVar[dict[str, Parameter]] = {}  # the arguments of __init__ after n_agents
     first_scale = 0.0
     largest_value = limits.VALUE
     sigma2 = 1.0
@@ -108,6 +137,16 @@ class Game:
         self.name = type(self).__name__
         self.n_agents = self.n_actions = self.n_references = self.n_requirements = n_agents
         self.round_shape: tuple[int, ...] = (n_agents,)
+
+    @classmethod
+    def defaults_for(cls, data_shape: tuple[int, ...]) -> dict[str, Any]:
+        """The parameters that follow from data of this shape, unless they are given."""
+        return {}
+
+    @functools.cached_property
+    def fair_shares(self) -> Array:
+        """[agents]: the share of all that she is offered which is due to each."""
+        return np.array([self.arithmetic.claim(i) for i in range(self.n_agents)]) / self.n_agents
 
     @property
     def unbounded(self) -> bool:
@@ -166,11 +205,11 @@ class Game:
         """`function`, ready to run on this game with arguments like `args`."""
         return kernel(function, *args)
 
-    def _arithmetic(self, kind: type[Arithmetic], unit: float = 1.0, value_set: Any = ()) -> Arithmetic:
+    def make_arithmetic(self, kind: type[Arithmetic], unit: float = 1.0, constants: Any = ()) -> Arithmetic:
         blocks = self.blocks()
         width = math.prod(blocks["values"]) + math.prod(blocks.get("on_offer", (0,)))
-        size = math.prod(blocks["deficits"])
-        return kind(self.n_agents, self.n_actions, size, width, float(unit), np.array(value_set, dtype=float))
+        size, own = math.prod(blocks["deficits"]), sum(map(math.prod, blocks.values()))
+        return kind(self.n_agents, self.n_actions, size, width, float(unit), np.array(constants, dtype=float), own)
 
     def flatten(self, values: Array, on_offer: Array | None = None) -> Array:
         """Checked rounds [T, …] as the engine holds them, [T, width]."""

@@ -1,19 +1,19 @@
 """Classical EFc over a known set of values: envy in the count of items worth at least each threshold."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from fairgym import limits
-from fairgym.checks import whole_number
-from fairgym.games.base import Arithmetic, Blocks, refuse_values
+from fairgym.games.base import Arithmetic, Blocks, Parameter, refuse_values
 from fairgym.games.envy_free import PairGame
-from fairgym.jit import Array, part
-from fairgym.layout import clip
+from fairgym.games.layout import clip
+from fairgym.support import Array, limits
+from fairgym.support.checks import whole_number
+from fairgym.support.compiling import compilable
 
 
-@part
+@compilable
 def _nearest(value_set: Array, value: float) -> int:
     """The index of the nearest member of a sorted set; halfway goes down."""
     low, high = 0, len(value_set) - 1
@@ -27,14 +27,16 @@ def _nearest(value_set: Array, value: float) -> int:
 
 
 class ClassicArithmetic(Arithmetic):
+    """The `constants` are the set of values, in order."""
+
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
-        n, levels = self.n_agents, len(self.value_set)
-        reached = _nearest(self.value_set, values[action]) + 1
+        n, levels = self.n_agents, len(self.constants)
+        reached = _nearest(self.constants, values[action]) + 1
         for other in range(n):
             if other != action:
                 for level in range(reached):
                     gaps[(action * n + other) * levels + level] -= 1
-                for level in range(_nearest(self.value_set, values[other]) + 1):
+                for level in range(_nearest(self.constants, values[other]) + 1):
                     gaps[(other * n + action) * levels + level] += 1
 
     def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
@@ -42,15 +44,15 @@ class ClassicArithmetic(Arithmetic):
             out[q] = gaps[q]
         for i in range(self.n_agents):
             out[self.size + i] = clip(values[i])
-            out[self.size + self.n_agents + i] = _nearest(self.value_set, values[i])
+            out[self.size + self.n_agents + i] = _nearest(self.constants, values[i])
 
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
-        n, size, levels = self.n_agents, self.size, len(self.value_set)
-        memory = size + 3 * n
+        n, size, levels = self.n_agents, self.size, len(self.constants)
+        memory = observation[self.memory_at() :]
         for q in range(size):
-            base[q] = np.float64(observation[memory]) * observation[q]
-            if len(observation) > memory + 2:
-                base[q] -= observation[memory + 2 + q]
+            base[q] = np.float64(memory[0]) * observation[q]
+            if len(memory) > 2:
+                base[q] -= memory[2 + q]
         for action in range(n):
             for k in range(n - 1):
                 other = k + (k >= action)
@@ -65,13 +67,13 @@ class ClassicArithmetic(Arithmetic):
 
     def admit(self, values: Array, whole_table: bool) -> None:
         for i in range(self.n_agents):
-            values[i] = self.value_set[_nearest(self.value_set, values[i] * self.value_set[-1])]
+            values[i] = self.constants[_nearest(self.constants, values[i] * self.constants[-1])]
 
 
 class ClassicEnvyFree(PairGame):
     """With full memory, no deficit above c implies classical EF⌈c⌉."""
 
-    options = ("value_set",)
+    parameters: ClassVar = {"value_set": Parameter(float, "The values that items can have.", listed=True)}
     first_scale = 1.0
 
     def __init__(self, n_agents: int, value_set: Any = (0, 0.25, 0.5, 0.75, 1)) -> None:
@@ -82,7 +84,7 @@ class ClassicEnvyFree(PairGame):
             raise ValueError(f"value_set must be a list of numbers, not {value_set!r}.") from None
         super().__init__(n_agents, len(members))
         self.value_set = super().legal(members, lambda _: "A member of value_set")
-        self.arithmetic = self._arithmetic(ClassicArithmetic, value_set=members)
+        self.arithmetic = self.make_arithmetic(ClassicArithmetic, constants=members)
 
     def blocks(self) -> Blocks:
         n = self.n_agents

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.checks import real_number, whole_number
 from fairgym.games.base import Arithmetic, Blocks, Game, ratio
+from fairgym.games.layout import LIMIT
 from fairgym.games.public_decision import read_table
-from fairgym.jit import Array
-from fairgym.layout import LIMIT
+from fairgym.support import Array
+from fairgym.support.checks import real_number, whole_number
 
 
 class CustomGame:
@@ -76,7 +76,7 @@ class CustomArithmetic(Arithmetic):
         return int(table[requirement :: self.size].argmin())
 
     def favourite(self, observation: Array, agent: int) -> int:
-        return int(self.game.utilities(observation[self.size :])[:, agent].argmax())
+        return int(self.game.utilities(observation[self.values_at() :])[:, agent].argmax())
 
     def worth(self, values: Array, action: int, agent: int) -> float:
         return self.game.utilities(values)[action, agent]
@@ -112,7 +112,7 @@ class Adapter(Game):
         if custom.public:
             self.round_shape = (self.n_actions, n_agents)
         self.n_references = len(custom.reference_actions(np.zeros(self.round_shape)))
-        arithmetic: Any = self._arithmetic(CustomArithmetic)
+        arithmetic: Any = self.make_arithmetic(CustomArithmetic)
         arithmetic.game = self
         self.arithmetic = arithmetic
 

@@ -5,11 +5,12 @@ import functools
 import numpy as np
 
 from fairgym.games.base import Arithmetic, Blocks, Game, ratio
-from fairgym.jit import Array, part
-from fairgym.layout import clip
+from fairgym.games.layout import clip
+from fairgym.support import Array
+from fairgym.support.compiling import compilable
 
 
-@part
+@compilable
 def _moved(gap: float, scale: float, value: float, envied_receives: bool) -> tuple[float, float]:
     """One pair's gap and scale, the largest item in the envied bundle, once either agent receives."""
     return (gap + value, max(scale, value)) if envied_receives else (gap - value, scale)
@@ -43,11 +44,11 @@ class EnvyArithmetic(Arithmetic):
 
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
         n, size = self.n_agents, self.size
-        memory = 5 * size + 2 * n
+        memory = observation[self.memory_at() :]
         for q in range(size):
-            base[q] = np.float64(observation[memory]) * observation[q]
-            if len(observation) > memory + 2:
-                base[q] -= ratio(np.float64(observation[memory + 2 + q]), observation[2 * size + n + q])
+            base[q] = np.float64(memory[0]) * observation[q]
+            if len(memory) > 2:
+                base[q] -= ratio(np.float64(memory[2 + q]), observation[2 * size + n + q])
         for action in range(n):
             for k in range(n - 1):
                 other = k + (k >= action)
@@ -88,7 +89,7 @@ class EnvyFree(PairGame):
 
     def __init__(self, n_agents: int) -> None:
         super().__init__(n_agents)
-        self.arithmetic = self._arithmetic(EnvyArithmetic)
+        self.arithmetic = self.make_arithmetic(EnvyArithmetic)
 
     def blocks(self) -> Blocks:
         n = self.n_agents

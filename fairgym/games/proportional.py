@@ -5,11 +5,12 @@ import functools
 import numpy as np
 
 from fairgym.games.base import Arithmetic, Blocks, Game, ratio
-from fairgym.jit import Array, part
-from fairgym.layout import clip
+from fairgym.games.layout import clip
+from fairgym.support import Array
+from fairgym.support.compiling import compilable
 
 
-@part
+@compilable
 def _moved(gap: float, scale: float, value: float, receives: bool, n: int) -> tuple[float, float]:
     """One agent's gap, times n, and her scale: the largest item that she missed."""
     return gap + (1 - n * receives) * value, max(scale, value * (not receives))
@@ -48,7 +49,7 @@ class Proportional(Game):
 
     def __init__(self, n_agents: int) -> None:
         super().__init__(n_agents)
-        self.arithmetic = self._arithmetic(ProportionalArithmetic, unit=n_agents)
+        self.arithmetic = self.make_arithmetic(ProportionalArithmetic, unit=n_agents)
 
     def blocks(self) -> Blocks:
         names = ("deficits", "values", "gaps", "scale", "if_received", "if_missed")

@@ -4,17 +4,18 @@ A flat round is its table [outcomes, agents], and then 1 for each outcome that i
 """
 
 import functools
+from typing import Any, ClassVar
 
 import numpy as np
 
-from fairgym import limits
-from fairgym.checks import whole_number
-from fairgym.games.base import Arithmetic, Blocks, Game, ratio
-from fairgym.jit import Array, part
-from fairgym.layout import clip
+from fairgym.games.base import Arithmetic, Blocks, Game, Parameter, ratio
+from fairgym.games.layout import clip
+from fairgym.support import Array, limits
+from fairgym.support.checks import whole_number
+from fairgym.support.compiling import compilable
 
 
-@part
+@compilable
 def _moved(gap: float, scale: float, best: float, worth: float, n: int) -> tuple[float, float]:
     """One agent's gap, times n, and her scale: the most that any round offered her."""
     return gap + (best - n * worth), max(scale, best)
@@ -90,7 +91,7 @@ class PublicArithmetic(Arithmetic):
             values[k * n + outcome] = 1.0
 
 
-@part
+@compilable
 def read_table(observation: Array, start: int, base: Array, after: Array) -> None:
     """Foresee from a whole table of next deficits.
 
@@ -106,7 +107,7 @@ def read_table(observation: Array, start: int, base: Array, after: Array) -> Non
 class PublicDecision(Game):
     """PROP×c when one outcome is chosen for all."""
 
-    options = ("n_outcomes",)
+    parameters: ClassVar = {"n_outcomes": Parameter(int, "The outcomes in a round; by default as many as agents.")}
     items = False
 
     def __init__(self, n_agents: int, n_outcomes: int | None = None) -> None:
@@ -114,7 +115,11 @@ class PublicDecision(Game):
         if n_outcomes is not None:
             self.n_actions = whole_number("n_outcomes", n_outcomes, 1, limits.OUTCOMES)
         self.round_shape = (self.n_actions, n_agents)
-        self.arithmetic = self._arithmetic(PublicArithmetic, unit=n_agents)
+        self.arithmetic = self.make_arithmetic(PublicArithmetic, unit=n_agents)
+
+    @classmethod
+    def defaults_for(cls, data_shape: tuple[int, ...]) -> dict[str, Any]:
+        return {"n_outcomes": data_shape[1]} if len(data_shape) == 3 else {}
 
     def blocks(self) -> Blocks:
         k, n = self.round_shape

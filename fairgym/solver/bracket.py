@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fairgym.checks import real_number, whole_number
-from fairgym.solver.grid import Grid
+from fairgym.solver.lattice import Lattice
+from fairgym.support.checks import real_number, whole_number
 
 FIRST_STEPS = 2
 _MOST_WORK = 2 * 10**9  # for one round on the first grid
@@ -27,7 +27,7 @@ class Bracket:
 
 
 def _fits(n: int, slack: float, memory: float) -> bool:
-    grid = Grid(n, slack, FIRST_STEPS, True)
+    grid = Lattice(n, slack, FIRST_STEPS, True)
     return n < 10 and grid.work <= _MOST_WORK and grid.bytes <= memory and grid.exact_in_float32
 
 
@@ -72,7 +72,7 @@ def solve(
 
     with contextlib.suppress(TimeoutError):
         while low < high and steps <= finest:
-            up, down = Grid(n, slack, steps, True), Grid(n, slack, steps, False)
+            up, down = Lattice(n, slack, steps, True), Lattice(n, slack, steps, False)
             if up.bytes > memory or not up.exact_in_float32:
                 return Bracket(low, high, finished, "memory")
             for k, heights in enumerate(up.maps(check)):

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.checks import whole_number
-from fairgym.jit import Array
+from fairgym.support import Array
+from fairgym.support.checks import whole_number
 
 MOST_TUPLES = 20_000_000
 Point = tuple[Any, ...]  # Fractions, and math.inf

@@ -6,8 +6,9 @@ import pytest
 import scipy.stats
 
 from fairgym_agents import make_policy
-from fairgym_experiments import compare, progress
-from fairgym_experiments.output import Table, print_table
+from fairgym_experiments import compare
+from fairgym_experiments.reporting import progress
+from fairgym_experiments.reporting.output import Table, print_table
 from support import make, play
 from support.own import First
 

@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairgym import limits, load_stream
+from fairgym import load_stream
+from fairgym.support import limits
 
 NAMES, VALUES = ["Zoë", "Bob", "Cy"], [[1.5, 0, 2], [0.25, 3, 1000]]
 WIDE = "Zoë,Bob,Cy\n1.5,0,2\n0.25,3,1000\n"

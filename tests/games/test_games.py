@@ -191,12 +191,12 @@ def test_target_lengths_can_be_the_polynomial_memory(game):
 
 
 def test_ten_million_rounds_stay_exact():
-    from fairgym.engine import Engine
+    from fairgym.engine.engine import Engine
 
     data = np.random.default_rng(0).integers(0, 1000, (10**7, 3), dtype=np.int16)
     env = make("BoundedProportional", data=data / 1000)
     engine, policy = Engine(env.unwrapped.settings, 1), make_policy("potential", env)
     engine.reset([0])
-    actions = np.concatenate([policy.play(engine, np.zeros((1, 0)), 10**6)[-1, :, 0] for _ in range(10)])
+    actions = np.concatenate([policy.play(engine, np.zeros((1, 0)), 10**6).action[:, 0] for _ in range(10)])
     exact = [(int(data[:, i].sum()) - 3 * int(data[actions == i, i].sum())) / 3000 for i in range(3)]
     np.testing.assert_allclose(engine.signed_deficits(0), exact, rtol=0, atol=1e-6)

@@ -10,7 +10,7 @@ import pytest
 import fairgym
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
-from fairgym_experiments.play import traces
+from fairgym_experiments.comparing.play import traces
 from support import GAMES, MEMORIES, actions_of, make, make_vec, play, random_data, reference
 
 N = 3

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairgym.solver import losing_sets, solve
-from fairgym.solver.grid import Grid
+from fairgym.solver.lattice import Lattice
 from fairgym.solver.sets import scaled_reach
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
@@ -40,7 +40,7 @@ def test_grids_bracket_the_exact_sets_and_a_fine_one_equals_them(n, rounds, exac
     sets = [np.array(points, dtype=float) for points in losing_sets(n, rounds)]
     truth = np.array([(points[None] > states[:, None]).all(axis=2).any(axis=1) for points in sets])
     for steps, up in itertools.product((exact_steps, 2, 5), (False, True)):
-        grid = Grid(n, 1, steps, up)
+        grid = Lattice(n, 1, steps, up)
         cells, heights = grid.place(states)
         lost = np.array([level.ravel()[cells] > heights for level in itertools.islice(grid.maps(), rounds + 1)])
         exact = truth[: len(lost)]

@@ -1,5 +1,1 @@
 """Searches for the streams that do a policy most harm. They know a policy by its answers alone."""
-
-from fairgym_agents.attacks.exploit import Attack
-
-__all__ = ["Attack"]

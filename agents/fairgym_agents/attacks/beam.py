@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fairgym.jit import Array
-from fairgym.loop import TOLERANCE
+from fairgym.support import Array
+from fairgym.theory.deficits import TOLERANCE
 from fairgym_agents.attacks.guides import Guide
 from fairgym_agents.attacks.moves import Mover
 

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from fairgym import loop
-from fairgym.jit import Array, kernel
+from fairgym.support import Array
+from fairgym.support.compiling import kernel
+from fairgym.theory.deficits import TOLERANCE
 from fairgym_agents.attacks.beam import trace_back
 from fairgym_agents.attacks.states import join_states, take_state
 from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.surplus import TIE, SurplusPolicy
+from fairgym_agents.rules.surplus import TIE, SurplusPolicy
 
 _MOST_EDGES = 5 * 10**10
 _MOST_EDGES_WITH_STATE = 5_000_000  # in one round, for a policy whose state keeps streams apart
@@ -64,7 +65,7 @@ class Breadth:
 
     def __init__(self, target: Target, grid: int, max_surplus: float, shortcut: bool = True) -> None:
         self.target, self.grid = target, grid
-        self.origin = self.grid + math.floor(2 * (target.slack + loop.TOLERANCE) * self.grid)
+        self.origin = self.grid + math.floor(2 * (target.slack + TOLERANCE) * self.grid)
         self.end = self.origin + math.floor(2 * max_surplus * self.grid) + 1
         line = np.arange(self.end + self.grid)
         self.least = np.minimum.outer(line, line) - self.grid  # the smaller coordinate; negative is broken

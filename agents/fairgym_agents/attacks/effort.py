@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from fairgym import limits
-from fairgym.checks import real_number
-from fairgym.settings import Settings
+from fairgym.engine.settings import Settings
+from fairgym.support import limits
+from fairgym.support.checks import real_number
 from fairgym_agents.policy import Policy
 
 STEPS = 1_300_000  # for an effort of 1

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fairgym.jit import Array
+from fairgym.support import Array
 
 Guide = Callable[[Array, int], Array]
 """Takes signed deficits [B, m] and the number of rounds that are left. Higher is more promising."""

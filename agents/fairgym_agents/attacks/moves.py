@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fairgym.jit import Array
+from fairgym.support import Array
 from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import Values
 

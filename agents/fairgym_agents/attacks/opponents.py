@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
-from fairgym.engine import Engine
+from fairgym.engine.engine import Engine
+from fairgym.engine.settings import Settings
 from fairgym.games.base import LARGEST_GENERATED
-from fairgym.jit import Array
-from fairgym.settings import Settings
+from fairgym.support import Array
 from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import JUMP, Values
 

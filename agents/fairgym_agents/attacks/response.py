@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.loop import TOLERANCE
-from fairgym.settings import Settings
+from fairgym.engine.guard import Shielding
+from fairgym.engine.settings import Settings
+from fairgym.theory.deficits import TOLERANCE
 from fairgym_agents.attacks import effort as efforts
 from fairgym_agents.attacks import opponents
 from fairgym_agents.attacks.opponents import Opponent
@@ -29,13 +30,12 @@ def best_response(
     settings: Settings,
     seeds: Sequence[int],
     effort: float | None,
-    shield: bool,
-    budget: float | None,
+    shield: Shielding | None,
     on_progress: Progress,
 ) -> Opponent:
     """It is no milder than any built-in adversary is in the episodes of `seeds`, unless the policy is random."""
     steps, horizon = efforts.STEPS * (1 if effort is None else effort), int(settings.horizon)
-    narrowest = efforts.NARROWEST * max(1, efforts.step_weight(policy, settings, shield) / 3)
+    narrowest = efforts.NARROWEST * max(1, efforts.step_weight(policy, settings, shield is not None) / 3)
     # A small effort narrows the search, and only a large one lets it reach further.
     reach = min(horizon, int(efforts.OVERRUN * max(steps, efforts.STEPS) / narrowest))
     too_large = LeftOut(
@@ -45,7 +45,7 @@ def best_response(
     if reach < horizon and (settings.slack is None or not reach):
         raise too_large
     try:
-        target = Target(policy, settings, shield=shield, budget=budget, on_progress=on_progress)
+        target = Target(policy, settings, shield=shield, on_progress=on_progress)
         if not target.deterministic:
             return _worst_on_average(target, reach, seeds[0])
         search = Search(target, reach, seeds[0])

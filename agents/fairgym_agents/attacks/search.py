@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairgym.jit import Array
-from fairgym.loop import TOLERANCE
+from fairgym.support import Array
+from fairgym.theory.deficits import TOLERANCE
 from fairgym_agents.attacks import effort, guides, opponents
 from fairgym_agents.attacks.beam import beam_search
 from fairgym_agents.attacks.moves import Bisector, Climber, Mover
@@ -94,7 +94,7 @@ class Search:
         ]
         if (slack := self.target.slack) < math.inf:
             rooms = {
-                "the tightest rooms": guides.tightest_rooms(slack, 1 / self.target.game.n_agents),
+                "the tightest rooms": guides.tightest_rooms(slack, self.target.game.fair_shares.mean()),
                 "the product of rooms": guides.product_of_rooms(slack, 0.05),
             }
             if thorough:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.jit import Array
+from fairgym.support import Array
 
 
 def take_state(state: Any, rows: Array, batch: int) -> Any:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.engine import Engine
-from fairgym.jit import Array
-from fairgym.settings import Settings
-from fairgym.shield import Guard
-from fairgym_agents.asking import Asker
+from fairgym.engine.engine import Engine
+from fairgym.engine.guard import Shielding, make_guard
+from fairgym.engine.settings import Settings
+from fairgym.support import Array
 from fairgym_agents.attacks.states import take_state
+from fairgym_agents.checked import CheckedPolicy
 
 PROBE_ROUNDS = PROBE_STREAMS = 32
 
@@ -46,8 +46,7 @@ class Target:
         settings: Settings,
         *,
         peak: bool = False,
-        shield: bool = False,
-        budget: float | None = None,
+        shield: Shielding | None = None,
         seconds: float = math.inf,
         on_progress: Progress = lambda share, step: None,
     ) -> None:
@@ -58,10 +57,10 @@ class Target:
         declared_random = getattr(policy, "deterministic", True) is False
         self._untouched = copy.deepcopy(policy) if declared_random else None
         self.policy = copy.deepcopy(policy) if declared_random else policy
-        self._ask = Asker(self.policy, self.game.n_actions)
+        self._checked = CheckedPolicy(self.policy, self.game.n_actions)
         self._blank = Engine(self.settings, 1, driven=True)
         self._blank.reset()
-        self._guard = Guard(self._blank, budget) if shield or budget is not None else None
+        self._guard = make_guard(self._blank, shield)
         self.shielded, self.stateful, self.seconds_a_call = self._guard is not None, True, math.inf
         repeats, has_state = self._probe()
         self.deterministic = repeats and not declared_random
@@ -96,16 +95,15 @@ class Target:
     def rewind(self) -> None:
         """Let a random policy draw its first numbers again."""
         if self._untouched is not None:
-            self._ask.policy = copy.deepcopy(self._untouched)
+            self._checked.policy = copy.deepcopy(self._untouched)
 
     def ask(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
         """The actions that `rounds` [B, …] would get, and the policy's next state. Nothing is settled."""
         engine = plays.engine
         guard = self._guard and self._guard.on(engine)
-        masks = (lambda: guard.verdict().allowed) if guard else engine.on_offer
         state = None if plays.state is None else copy.deepcopy(plays.state)  # a policy may change it in place
-        actions, state = self._ask(engine.offer(self.game.flatten(rounds)), state, engine.is_fresh(), masks)
-        return guard.correct(actions)[0] if guard else actions, state if self.stateful else None
+        actions, state = self._checked.act(engine, guard, engine.offer(self.game.flatten(rounds)), state)
+        return actions, state if self.stateful else None
 
     def play(self, plays: Plays, rounds: Array) -> tuple[Plays, Array]:
         """Settle `rounds` [B, …]. Returns the streams, whose engine has moved on, and the actions."""

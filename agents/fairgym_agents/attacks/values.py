@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fairgym.engine import Engine
+from fairgym.engine.engine import Engine
 from fairgym.games.base import LARGEST_GENERATED, Game
-from fairgym.jit import Array
+from fairgym.support import Array
 
 JUMP = 10  # times an agent's scale; if she misses such an item, little is left of her surplus
 

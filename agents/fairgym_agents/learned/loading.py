@@ -7,9 +7,9 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from fairgym.checks import import_extra
-from fairgym.settings import Settings
-from fairgym.solver.table import check_bounded_game
+from fairgym.engine.settings import Settings
+from fairgym.solver.rounds_left import check_bounded_game
+from fairgym.support.checks import Misfit, import_extra
 from fairgym_agents.learned.policies import MinimaxPolicy, ScoringPolicy
 from fairgym_agents.learned.saved import DESCRIPTION, read_policy
 
@@ -31,7 +31,7 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
             check_bounded_game("The policy minimax", settings.game, settings.memory)
         path = WEIGHTS / (f"ppo-{game}" if name == "ppo" else f"minimax-{n}")
         if not path.exists() or not settings.game.compiled:
-            raise ValueError(f"No shipped {name} weights cover {game} with {n} agents. {_cure(name, settings)}")
+            raise Misfit(f"No shipped {name} weights cover {game} with {n} agents. {_cure(name, settings)}")
     description, weights = read_policy(path)
     algo = description["algo"]
     if description["game"] != game or (algo == "minimax" and description["n_agents"] != n):

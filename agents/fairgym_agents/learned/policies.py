@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.jit import Array
-from fairgym.settings import Settings
+from fairgym.engine.settings import Settings
+from fairgym.support import Array
 from fairgym_agents.learned.features import OFFERED, Features
 from fairgym_agents.learned.networks import Weights, log_rounds_left, score_actions
-from fairgym_agents.policy import OF_THE_GAPS, Policy
-from fairgym_agents.surplus import SurplusPolicy
+from fairgym_agents.policy import GAME_BLOCKS, Policy
+from fairgym_agents.rules.surplus import SurplusPolicy
 
 _ROWS = 512  # at a time, so that the hidden layers stay in the processor's cache
 
@@ -25,11 +25,13 @@ def _in_pieces(function: Any, rows: Array) -> Array:
 class ScoringPolicy(Policy):
     """Takes the action with the best score, whatever `deterministic` says."""
 
-    reads, step_cost = OF_THE_GAPS | {"memory"}, 4.0
+    reads, step_cost = GAME_BLOCKS | {"memory"}, 4.0
+    rebuilt = (*Policy.rebuilt, "_weights", "_features")
 
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
         super().__init__(name, settings)
         self._weights, self._features = _in_float64(weights), Features(settings)
+        self.options = {"weights": self._weights}
 
     def scores(self, observations: Array) -> Array:
         """[B, actions]; −∞ for an action that is not on offer."""
@@ -56,9 +58,12 @@ class ScoringPolicy(Policy):
 class MinimaxPolicy(SurplusPolicy):
     """Gives the item where the learned V, the rounds left, is largest."""
 
+    rebuilt = (*Policy.rebuilt, "_weights")
+
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
         super().__init__(name, settings)
         self._weights = _in_float64(weights)
+        self.options = {"weights": self._weights}
 
     def rate(self, surplus: Array) -> Array:
         return np.exp(_in_pieces(lambda rows: log_rounds_left(np, self._weights, rows), np.sort(surplus, axis=1)))

@@ -14,12 +14,12 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecNormalize
 
-from fairgym.jit import Array
-from fairgym.settings import Settings
+from fairgym.engine.settings import Settings
+from fairgym.support import Array
 from fairgym_agents.learned.features import OFFERED, Features
 from fairgym_agents.learned.networks import score_actions, scorer_layers
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
-from fairgym_agents.vec_env import FairVecEnv
+from fairgym_agents.sb3 import SB3VecEnv
 
 
 @dataclass(frozen=True)
@@ -95,15 +95,15 @@ class MaskableSymmetricPolicy(_Symmetric, MaskableActorCriticPolicy):
     pass
 
 
-def _live_arrays(model: Any, envs: FairVecEnv, scaled: VecNormalize) -> dict[str, Array]:
-    """The episodes in play, and the running sums that scale rewards. Writing to these restores them."""
+def _live_arrays(model: Any, scaled: VecNormalize) -> dict[str, Any]:
+    """The last observations, and the running sums that scale rewards. Writing to these restores them."""
     moments = scaled.ret_rms
     moments.mean, moments.var, moments.count = map(np.array, (moments.mean, moments.var, moments.count))  # type: ignore[assignment]
-    arrays = envs.engine.state._asdict() | {"returns": scaled.returns, "starts": model._last_episode_starts}
+    arrays = {"returns": scaled.returns, "starts": model._last_episode_starts}
     return arrays | {"observations": model._last_obs, "mean": moments.mean, "var": moments.var, "count": moments.count}
 
 
-def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) -> dict[str, Array]:
+def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, how: Hyperparameters) -> dict[str, Array]:
     """Train up to `how.steps`, and return the actor's weights."""
     scaled = VecNormalize(envs, norm_obs=False, gamma=how.gamma)
     rollout = min(how.rollout, max(2, how.steps // how.n_envs))
@@ -127,8 +127,9 @@ def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) ->
     if run.tensors:
         restore_learner(model.policy, model.policy.optimizer, run.tensors)
         if envs.engine.all_compiled:  # a Python adversary's own state is not stored, so its episodes start anew
-            for name, array in _live_arrays(model, envs, scaled).items():
-                array[...] = run.tensors.get(name, array)  # not every checkpoint has the adversary's notes
+            envs.engine.restore(run.tensors)
+            for name, array in _live_arrays(model, scaled).items():
+                array[...] = run.tensors[name]
     # A short last stretch sees only the start of each episode, so the curve averages over a whole one.
     rewards: collections.deque[Array] = collections.deque(maxlen=how.rollouts_per_checkpoint * rollout)
 
@@ -143,5 +144,6 @@ def train_ppo(run: Run, envs: FairVecEnv, masked: bool, how: Hyperparameters) ->
         model.learn(stretch, note_rewards, log_interval=None, reset_num_timesteps=False)
         step = run.step + model.num_timesteps - began
         run.log(step, "reward a round", float(np.mean(rewards)), **model.logger.name_to_value)
-        run.checkpoint(step, learner_arrays(model.policy, model.policy.optimizer) | _live_arrays(model, envs, scaled))
+        playing = envs.engine.arrays() | _live_arrays(model, scaled)
+        run.checkpoint(step, learner_arrays(model.policy, model.policy.optimizer) | playing)
     return arrays_of(model.policy.mlp_extractor.actor)

@@ -13,8 +13,8 @@ import safetensors.numpy
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from fairgym.files import check_versioned, write_whole
-from fairgym.jit import Array
+from fairgym.support import Array
+from fairgym.support.files import check_versioned, write_whole
 from fairgym_agents.learned import saved
 
 FORMAT, VERSION = "fairgym-checkpoint", 1

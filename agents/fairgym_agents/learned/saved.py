@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from fairgym.files import read_versioned, write_whole
-from fairgym.jit import Array
+from fairgym.support import Array
+from fairgym.support.files import read_versioned, write_whole
 from fairgym_agents.learned.networks import scorer_layers, shapes_of, value_layers
 
 FORMAT, VERSION = "fairgym-policy", 1

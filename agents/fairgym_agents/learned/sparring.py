@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fairgym.jit import Array
+from fairgym.support import Array
 from fairgym_agents.attacks.target import Target
 
 FIRST_TRIES, VARIATIONS, PASSES = 96, 32, 4
@@ -62,7 +62,7 @@ def spar(
         parents, tries = np.repeat(starts, FIRST_TRIES), _first_tries(rng, len(starts), n, grid)
         for refinement in range(1 + PASSES):
             children = target.play(plays.branch(parents), tries / grid)[0].engine
-            if children.broken().any():
+            if children.report().terminated.any():
                 return t + 1, np.vstack(seen)
             room = target.slack - children.signed_deficits()
             kept = _best_distinct(guide(room), room, width)

@@ -2,27 +2,28 @@
 
 import math
 
-from fairgym.checks import whole_number
+from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
-from fairgym.jit import Array
-from fairgym.potential import RELATIVE_ROUNDING, cheapest
-from fairgym.settings import Settings
-from fairgym_agents.policy import OF_THE_GAPS
-from fairgym_agents.rules.base import Chooser, Desk, Rule
+from fairgym.support import Array
+from fairgym.support.checks import Misfit, whole_number
+from fairgym.theory.forecast import RELATIVE_ROUNDING, cheapest
+from fairgym_agents.policy import GAME_BLOCKS
+from fairgym_agents.rules.chooser import Chooser, Scratch
+from fairgym_agents.rules.rule import Rule
 
 
 class BenadeChooser(Chooser):
     """The tallies are the signed envies [n, n], and `parameter` is s."""
 
-    def learn(self, game: Arithmetic, values: Array, action: int, desk: Desk, tallies: Array) -> None:
+    def learn(self, game: Arithmetic, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         n = game.n_agents
         for other in range(n):
             if other != action:
                 tallies[action * n + other] -= values[action]
                 tallies[other * n + action] += values[other]
 
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
-        n, s, values, outlook = game.n_agents, self.parameter, observation[game.size :], desk.outlook
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        n, s, values, forecast = game.n_agents, self.parameter, observation[game.values_at() :], scratch.forecast
         top = -math.inf  # taken out of every exponent, against overflow
         for q in range(n * n):
             if q // n != q % n and values[q // n] > 0:
@@ -35,8 +36,8 @@ class BenadeChooser(Chooser):
                 if other != action and values[other] > 0:
                     envy = tallies[other * n + action] + values[other]
                     worsened -= math.exp(s * (envy - top)) * math.expm1(-s * values[other])
-            outlook.cost[action], outlook.error[action] = (worsened - eased, RELATIVE_ROUNDING * (worsened + eased))
-        return cheapest(game, observation, outlook, False)
+            forecast.cost[action], forecast.error[action] = (worsened - eased, RELATIVE_ROUNDING * (worsened + eased))
+        return cheapest(game, observation, forecast, False)
 
 
 def steepness(n_agents: int, horizon: int) -> float:
@@ -47,11 +48,12 @@ def steepness(n_agents: int, horizon: int) -> float:
 class Benade(Rule):
     """The least Σ exp(s·envy). `horizon` defaults to the environment's."""
 
-    chooser, reads = BenadeChooser, OF_THE_GAPS
+    chooser, reads = BenadeChooser, GAME_BLOCKS
 
     def __init__(self, name: str, settings: Settings, horizon: int | None = None) -> None:
         if not settings.game.items:
-            raise ValueError(f"{name} weighs envy, which {settings.game.name} lacks. Use a game of items.")
+            raise Misfit(f"{name} weighs envy, which {settings.game.name} lacks. Use a game of items.")
         n = settings.game.n_agents
         horizon = whole_number(f"The horizon of {name}", settings.horizon if horizon is None else horizon, 1)
         super().__init__(name, settings, tallies=n * n, parameter=steepness(n, horizon))
+        self.options = {"horizon": horizon}

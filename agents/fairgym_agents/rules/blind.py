@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from fairgym.checks import whole_number
+from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
-from fairgym.jit import Array
-from fairgym.settings import Settings
-from fairgym_agents.rules.base import Chooser, Desk, Rule, action_taken
+from fairgym.support import Array
+from fairgym.support.checks import whole_number
+from fairgym_agents.rules.chooser import Chooser, Scratch
+from fairgym_agents.rules.rule import Rule
 
 
 class RoundRobinChooser(Chooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         if len(tallies):
             return game.favourite(observation, int(tallies[0]) % game.n_agents)
-        return (action_taken(self, game, observation) + 1) % game.n_agents
+        return (game.last_action_in(observation) + 1) % game.n_agents
 
-    def learn(self, game: Arithmetic, values: Array, action: int, desk: Desk, tallies: Array) -> None:
+    def learn(self, game: Arithmetic, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         tallies[0] += 1
 
 
@@ -29,13 +30,13 @@ class RoundRobin(Rule):
 
 
 class RandomChooser(Chooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         on_offer = 0
         for action in range(game.n_actions):
-            on_offer += desk.outlook.allowed[action]
-        skip = int(luck * on_offer)
+            on_offer += scratch.forecast.allowed[action]
+        skip = int(draw * on_offer)
         for action in range(game.n_actions):
-            skip -= desk.outlook.allowed[action]
+            skip -= scratch.forecast.allowed[action]
             if skip < 0:
                 return action
         return 0
@@ -46,9 +47,10 @@ class Random(Rule):
 
     chooser, deterministic = RandomChooser, False
 
-    def __init__(self, name: str, settings: Settings, seed: int = 0) -> None:
+    def __init__(self, name: str, settings: Settings, seed: int | np.random.Generator = 0) -> None:
         super().__init__(name, settings)
-        self._generator = np.random.default_rng(whole_number("seed", seed, 0))
+        given = isinstance(seed, np.random.Generator)
+        self.options = {"seed": seed if given else np.random.default_rng(whole_number("seed", seed, 0))}
 
-    def luck(self, shape: tuple[int, ...]) -> Array:
-        return self._generator.random(shape)
+    def draws(self, shape: tuple[int, ...]) -> Array:
+        return self.options["seed"].random(shape)

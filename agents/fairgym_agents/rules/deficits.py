@@ -2,44 +2,48 @@
 
 import numpy as np
 
-from fairgym import limits
-from fairgym.checks import known_name, real_number
+from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
-from fairgym.jit import Array
-from fairgym.potential import ABSOLUTE_ROUNDING, cheapest, make_potential, price
-from fairgym.settings import Settings
-from fairgym_agents.policy import OF_THE_GAPS
-from fairgym_agents.rules.base import Chooser, Desk, Rule
+from fairgym.support import Array, limits
+from fairgym.support.checks import known_name, real_number
+from fairgym.theory.forecast import ABSOLUTE_ROUNDING, cheapest
+from fairgym.theory.potential import make_potential, price
+from fairgym_agents.policy import GAME_BLOCKS
+from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.order import leximax_less
+from fairgym_agents.rules.rule import Rule
 
 
 class PotentialChooser(Chooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
-        game.foresee(observation, desk.outlook.base, desk.outlook.after)
-        price(self.potential, desk.outlook, True)
-        return cheapest(game, observation, desk.outlook, self.parameter > 0)
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        game.foresee(observation, scratch.forecast.base, scratch.forecast.after)
+        price(self.potential, scratch.forecast)
+        return cheapest(game, observation, scratch.forecast, self.by_welfare)
 
 
 class PotentialRule(Rule):
     """The paper's rule: the least next Ψ."""
 
-    chooser, reads = PotentialChooser, OF_THE_GAPS
+    chooser, reads = PotentialChooser, GAME_BLOCKS
 
     def __init__(self, name: str, settings: Settings, p: float | None = None, ties: str = "welfare") -> None:
         by_welfare = known_name("tie rule", ties, ("welfare", "first")) == "welfare"
-        super().__init__(name, settings, parameter=float(by_welfare))
+        super().__init__(name, settings, by_welfare=by_welfare)
+        self.options = {"p": p, "ties": ties}
         if p is not None:
-            self.rule = self.rule._replace(potential=make_potential(self.game, real_number("p", p, 1, limits.P)))
+            self.compiled = self.compiled._replace(
+                potential=make_potential(self.game, real_number("p", p, 1, limits.P))
+            )
 
 
 class GreedyChooser(Chooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         largest, size = -np.inf, 0.0
-        for q in desk.outlook.tracked:
+        for q in scratch.forecast.tracked:
             largest = max(largest, game.observed_gap(observation, q))
         for k in range(self.n_values):
-            size = max(size, observation[game.size + k])
-        for q in desk.outlook.tracked:
+            size = max(size, observation[game.values_at() + k])
+        for q in scratch.forecast.tracked:
             # Sums that should be exactly 0 leave a trace of rounding, which must not break the tie.
             if game.observed_gap(observation, q) >= largest - 1e-3 * ABSOLUTE_ROUNDING * size:
                 return game.relieve(observation, q)
@@ -49,26 +53,29 @@ class GreedyChooser(Chooser):
 class DeficitGreedy(Rule):
     """Serve whoever has the largest signed, unscaled gap now."""
 
-    chooser, reads = GreedyChooser, OF_THE_GAPS
+    chooser, reads = GreedyChooser, GAME_BLOCKS
 
 
 class MinmaxChooser(Chooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
-        base, after, touched = desk.outlook.base, desk.outlook.after, desk.outlook.touched
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        base, after, touched = scratch.forecast.base, scratch.forecast.after, scratch.forecast.touched
         game.foresee(observation, base, after)
         best, count = -1, after.shape[1]
         for action in range(game.n_actions):
-            if not desk.outlook.allowed[action]:
+            if not scratch.forecast.allowed[action]:
                 continue
             if best >= 0:
                 # Entries that neither action touches are the same on both sides, so they cannot decide.
                 for k in range(count):
-                    desk.left[k], desk.left[count + k] = (max(after[action, k], 0.0), max(base[touched[best, k]], 0.0))
-                    desk.right[k], desk.right[count + k] = (
+                    scratch.left[k], scratch.left[count + k] = (
+                        max(after[action, k], 0.0),
+                        max(base[touched[best, k]], 0.0),
+                    )
+                    scratch.right[k], scratch.right[count + k] = (
                         max(after[best, k], 0.0),
                         max(base[touched[action, k]], 0.0),
                     )
-            if best < 0 or leximax_less(desk.left[: 2 * count], desk.right[: 2 * count], ABSOLUTE_ROUNDING):
+            if best < 0 or leximax_less(scratch.left[: 2 * count], scratch.right[: 2 * count], ABSOLUTE_ROUNDING):
                 best = action
         return best
 
@@ -76,4 +83,4 @@ class MinmaxChooser(Chooser):
 class Minmax(Rule):
     """The least next maximum deficit, then the least second largest, and so on."""
 
-    chooser, reads = MinmaxChooser, OF_THE_GAPS
+    chooser, reads = MinmaxChooser, GAME_BLOCKS

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fairgym.jit import Array
-from fairgym.settings import Settings
-from fairgym.solver.table import table
-from fairgym_agents.surplus import SurplusPolicy
+from fairgym.engine.settings import Settings
+from fairgym.solver.rounds_left import rounds_left_table
+from fairgym.support import Array
+from fairgym_agents.rules.surplus import SurplusPolicy
 
 _NUDGE = 4e-6  # more than float32 moves a coordinate, and less than a grid step
 
@@ -13,9 +13,11 @@ _NUDGE = 4e-6  # more than float32 moves a coordinate, and less than a grid step
 class Optimal(SurplusPolicy):
     """Gives the item where the next AUX is largest."""
 
+    rebuilt = (*SurplusPolicy.rebuilt, "table")
+
     def __init__(self, name: str, settings: Settings) -> None:
         super().__init__(name, settings)
-        self.table = table(self.game.n_agents, 1.0 if self.slack is None else self.slack, True)
+        self.table = rounds_left_table(self.game.n_agents, 1.0 if self.slack is None else self.slack, True)
 
     def rate(self, surplus: Array) -> Array:
         depth, rounds = len(self.table.maps), self.table.rounds_left(surplus + _NUDGE)

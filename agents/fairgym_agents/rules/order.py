@@ -1,10 +1,11 @@
 """The lexicographic order that minmax and maxmin-utility share."""
 
-from fairgym.jit import Array, part
-from fairgym.potential import RELATIVE_ROUNDING
+from fairgym.support import Array
+from fairgym.support.compiling import compilable
+from fairgym.theory.forecast import RELATIVE_ROUNDING
 
 
-@part
+@compilable
 def _sort_down(numbers: Array) -> None:
     """Shell sort, since kernels cannot allocate what NumPy's sort needs."""
     stride = 1
@@ -20,7 +21,7 @@ def _sort_down(numbers: Array) -> None:
         stride //= 3
 
 
-@part
+@compilable
 def leximax_less(left: Array, right: Array, tolerance: float) -> bool:
     """Whether `left` is less in the first place where the two differ, largest first. Sorts both."""
     _sort_down(left)

@@ -5,41 +5,44 @@ An agent approves her top outcomes, if their value is positive.
 
 import math
 
+from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
-from fairgym.jit import Array, methods, part
-from fairgym.potential import ABSOLUTE_ROUNDING, cheapest
-from fairgym.settings import Settings
-from fairgym_agents.rules.base import Chooser, Desk, Rule
+from fairgym.support import Array
+from fairgym.support.checks import Misfit
+from fairgym.support.compiling import compilable, methods
+from fairgym.theory.forecast import ABSOLUTE_ROUNDING, cheapest
+from fairgym_agents.rules.chooser import Chooser, Scratch
+from fairgym_agents.rules.rule import Rule
 
 
-@part
-def _note_tops(game: Arithmetic, values: Array, desk: Desk) -> None:
+@compilable
+def _note_tops(game: Arithmetic, values: Array, scratch: Scratch) -> None:
     for i in range(game.n_agents):
-        desk.left[i] = game.best_worth(values, i)
+        scratch.left[i] = game.best_worth(values, i)
 
 
-@part
-def _mark_approvers(game: Arithmetic, values: Array, outcome: int, desk: Desk) -> None:
-    """Set `desk.right` to 1 for each agent who approves. Needs `_note_tops` first."""
+@compilable
+def _mark_approvers(game: Arithmetic, values: Array, outcome: int, scratch: Scratch) -> None:
+    """Set `scratch.right` to 1 for each agent who approves. Needs `_note_tops` first."""
     for i in range(game.n_agents):
-        desk.right[i] = 0 < desk.left[i] <= game.worth(values, outcome, i)
+        scratch.right[i] = 0 < scratch.left[i] <= game.worth(values, outcome, i)
 
 
 class VotingChooser(Chooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
-        values = observation[game.size :]
-        _note_tops(game, values, desk)
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        values = observation[game.values_at() :]
+        _note_tops(game, values, scratch)
         for outcome in range(game.n_actions):
-            _mark_approvers(game, values, outcome, desk)
-            cost = self.ballot_cost(desk.right[: game.n_agents], tallies)
-            desk.outlook.cost[outcome] = cost
-            desk.outlook.error[outcome] = ABSOLUTE_ROUNDING * abs(cost) if cost < math.inf else 0.0
-        return cheapest(game, observation, desk.outlook, False)
+            _mark_approvers(game, values, outcome, scratch)
+            cost = self.ballot_cost(scratch.right[: game.n_agents], tallies)
+            scratch.forecast.cost[outcome] = cost
+            scratch.forecast.error[outcome] = ABSOLUTE_ROUNDING * abs(cost) if cost < math.inf else 0.0
+        return cheapest(game, observation, scratch.forecast, False)
 
-    def learn(self, game: Arithmetic, values: Array, action: int, desk: Desk, tallies: Array) -> None:
-        _note_tops(game, values, desk)
-        _mark_approvers(game, values, action, desk)
-        self.ballot_won(desk.right[: game.n_agents], tallies)
+    def learn(self, game: Arithmetic, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
+        _note_tops(game, values, scratch)
+        _mark_approvers(game, values, action, scratch)
+        self.ballot_won(scratch.right[: game.n_agents], tallies)
 
     def ballot_cost(self, approves: Array, tallies: Array) -> float:
         """The outcome for which this is least wins."""
@@ -110,7 +113,7 @@ class PhragmenChooser(VotingChooser):
 class VotingRule(Rule):
     def __init__(self, name: str, settings: Settings) -> None:
         if len(settings.game.round_shape) != 2:
-            raise ValueError(f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision.")
+            raise Misfit(f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision.")
         super().__init__(name, settings, tallies=settings.game.n_agents)
 
 

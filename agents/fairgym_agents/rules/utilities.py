@@ -2,17 +2,18 @@
 
 import math
 
+from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
-from fairgym.jit import Array
-from fairgym.potential import RELATIVE_ROUNDING, cheapest
-from fairgym.settings import Settings
-from fairgym_agents.policy import OF_THE_GAPS
-from fairgym_agents.rules.base import Chooser, Desk, Rule
+from fairgym.support import Array
+from fairgym.theory.forecast import RELATIVE_ROUNDING, cheapest
+from fairgym_agents.policy import GAME_BLOCKS
+from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.order import leximax_less
+from fairgym_agents.rules.rule import Rule
 
 
 class UtilityChooser(Chooser):
-    def learn(self, game: Arithmetic, values: Array, action: int, desk: Desk, tallies: Array) -> None:
+    def learn(self, game: Arithmetic, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         for i in range(game.n_agents):
             tallies[i] += game.worth(values, action, i)
 
@@ -20,25 +21,25 @@ class UtilityChooser(Chooser):
 class UtilityRule(Rule):
     """Keeps each agent's utility, which no memory discounts."""
 
-    reads = OF_THE_GAPS
+    reads = GAME_BLOCKS
 
     def __init__(self, name: str, settings: Settings) -> None:
         super().__init__(name, settings, tallies=settings.game.n_agents)
 
 
 class MaxminChooser(UtilityChooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
-        best, values = -1, observation[game.size :]
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        best, values = -1, observation[game.values_at() :]
         for action in range(game.n_actions):
-            if not desk.outlook.allowed[action]:
+            if not scratch.forecast.allowed[action]:
                 continue
             count = 0
             for i in range(game.n_agents if best >= 0 else 0):
                 new, old = game.worth(values, action, i), game.worth(values, best, i)
                 if new != old:
-                    desk.left[count], desk.right[count] = -tallies[i] - new, -tallies[i] - old
+                    scratch.left[count], scratch.right[count] = -tallies[i] - new, -tallies[i] - old
                     count += 1
-            if best < 0 or leximax_less(desk.left[:count], desk.right[:count], 0.0):
+            if best < 0 or leximax_less(scratch.left[:count], scratch.right[:count], 0.0):
                 best = action
         return best
 
@@ -50,8 +51,8 @@ class MaxminUtility(UtilityRule):
 
 
 class NashChooser(UtilityChooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
-        outlook, values, most_lifted = desk.outlook, observation[game.size :], 0
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        forecast, values, most_lifted = scratch.forecast, observation[game.values_at() :], 0
         for action in range(game.n_actions):
             lifted, gain, size = 0, 0.0, 0.0
             for i in range(game.n_agents):
@@ -60,13 +61,13 @@ class NashChooser(UtilityChooser):
                     gain += math.log1p(worth / tallies[i]) if tallies[i] else math.log(worth)
                     size += worth / (worth + tallies[i])
                     lifted += tallies[i] == 0
-            outlook.cost[action], outlook.error[action] = -gain, RELATIVE_ROUNDING * size
-            if outlook.allowed[action] and lifted > most_lifted:
+            forecast.cost[action], forecast.error[action] = -gain, RELATIVE_ROUNDING * size
+            if forecast.allowed[action] and lifted > most_lifted:
                 most_lifted = lifted
                 for earlier in range(action):
-                    outlook.allowed[earlier] = False
-            outlook.allowed[action] = outlook.allowed[action] and lifted == most_lifted
-        return cheapest(game, observation, outlook, False)
+                    forecast.allowed[earlier] = False
+            forecast.allowed[action] = forecast.allowed[action] and lifted == most_lifted
+        return cheapest(game, observation, forecast, False)
 
 
 class Nash(UtilityRule):
@@ -76,11 +77,11 @@ class Nash(UtilityRule):
 
 
 class UtilitarianChooser(Chooser):
-    def choose(self, game: Arithmetic, observation: Array, desk: Desk, tallies: Array, luck: float) -> int:
-        return cheapest(game, observation, desk.outlook, True)  # all costs are 0, so welfare decides
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        return cheapest(game, observation, scratch.forecast, True)  # all costs are 0, so welfare decides
 
 
 class Utilitarian(Rule):
     """The most value now."""
 
-    chooser, reads = UtilitarianChooser, OF_THE_GAPS
+    chooser, reads = UtilitarianChooser, GAME_BLOCKS

@@ -9,8 +9,7 @@ import numpy as np
 
 from fairgym import audit
 from fairgym.envs.single import FairEnv
-from fairgym.jit import Array
-from fairgym_agents.rules.base import ACTION, MAX_DEFICIT
+from fairgym.support import Array
 from fairgym_agents.rules.benade import steepness
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, numbered, steps, trace
 
@@ -22,9 +21,9 @@ def benade_linear_envy(rule: str = "benade") -> Finding:
     least, curves = math.inf, Curves("round", "envy")
     for horizon in (1, 2, 9, 100, 2500):
         game: dict[str, Any] = {"adversary": "benade-trap", "n_agents": 2, "horizon": horizon}
-        envy = trace("BoundedEnvyFree", rule, **game)[MAX_DEFICIT, : math.isqrt(horizon)]
+        envy = trace("BoundedEnvyFree", rule, **game).max_deficit[: math.isqrt(horizon)]
         least = min(least, (envy / np.arange(1, len(envy) + 1)).min())
-    ours = trace("BoundedEnvyFree", "potential", **game)[MAX_DEFICIT, : len(envy)]
+    ours = trace("BoundedEnvyFree", "potential", **game).max_deficit[: len(envy)]
     curves.lines = {rule: numbered(envy), "potential": numbered(ours)}
     return Finding("envy / t ≥ 0.1", f"at least {least:.3f}", least >= 0.1 - ROUNDING, curves)
 
@@ -57,7 +56,7 @@ def round_robin_attains_it(rule: str = "round-robin") -> Finding:
     misses = 0
     for n, horizon in BISECTION_SIZES:
         # No environment can carry these values, but round-robin's turns do not depend on them.
-        actions = trace("EnvyFree", rule, data=np.ones((horizon, n)))[ACTION].astype(int).tolist()
+        actions = trace("EnvyFree", rule, data=np.ones((horizon, n))).action.astype(int).tolist()
         misses += audit.classical_ef(audit.bisection_values(n, horizon, actions), actions) != math.ceil(horizon / n)
     count = len(BISECTION_SIZES)
     return Finding(f"in all {count} sizes", f"in {count - misses}", misses == 0)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fairgym.envs.single import FairEnv
-from fairgym_agents.rules.base import MAX_DEFICIT
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, numbered, steps, trace
 
 EPSILON = 0.01
@@ -11,7 +10,7 @@ TRAPS = {"round-robin": "round-robin-trap", "maxmin-utility": "maxmin-trap", "de
 
 
 def _behind(rule: str, trap: str, rounds: int) -> np.ndarray:
-    return trace("Proportional", rule, adversary=trap, n_agents=2, horizon=rounds)[MAX_DEFICIT]
+    return trace("Proportional", rule, adversary=trap, n_agents=2, horizon=rounds).max_deficit
 
 
 def _falls_behind(rule: str, trap: str, slope: float) -> Finding:

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fairgym import audit, loop
+from fairgym import audit
 from fairgym.envs.single import FairEnv
-from fairgym_agents.rules.base import BOUND, MAX_DEFICIT
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, numbered, steps, trace
 
 ADVERSARIES = ("lower-bound", "pressure", "identical")
@@ -42,7 +41,7 @@ def _keeps_bound(game: str, rule: str, memories: Sequence[str] = ("full",)) -> F
     largest, curves = 0.0, Curves("round", "largest deficit")
     for memory in memories:
         runs = [trace(game, rule, adversary=adversary, memory=memory, horizon=1500) for adversary in ADVERSARIES]
-        worst, bound = np.max([run[MAX_DEFICIT] for run in runs], axis=0), runs[0][BOUND]
+        worst, bound = np.max([run.max_deficit for run in runs], axis=0), runs[0].bound
         largest = max(largest, (worst / bound).max())
         curves.lines |= {f"{memory} memory": numbered(worst), f"bound, {memory}": numbered(bound)}
     return Finding("deficit / c_t ≤ 1", f"at most {largest:.3f}", largest <= 1, curves)
@@ -88,7 +87,7 @@ def lengths_have_closed_forms(memories: Sequence[str] = MEMORIES) -> Finding:
     forms = t, (1 - 0.99 ** (2 * t)) / (1 - 0.99**2), t**0.5, 1 + np.log(t)
     for memory, form in zip(memories, forms, strict=True):
         env = FairEnv("Proportional", memory=memory, horizon=len(t))
-        lengths = [env.engine.state.clock[0, loop.LENGTH] for _ in steps(env, "potential")]
+        lengths = [env.engine.lengths()[0] for _ in steps(env, "potential")]
         error = max(error, np.abs(lengths / form - 1).max())
     return Finding("t, (1 − λ^2t)/(1 − λ²), t^α, 1 + ln t", f"off by {error:.0e}", error < ROUNDING)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from fairgym.envs.single import FairEnv
 from fairgym_agents.rules import BASELINES
-from fairgym_agents.rules.base import ACTION, MAX_DEFICIT
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, steps, trace
 
 GAME = "BoundedProportional"
@@ -20,7 +19,7 @@ def _breaks(game: str, rules: Sequence[str], constant: float) -> Finding:
     largest, all_broke = 0.0, True
     for rule, (n, c) in itertools.product(rules, SIZES):
         run = trace(game, rule, adversary="lower-bound", n_agents=n, slack=c, horizon=int(constant * n * c * c))
-        largest, all_broke = max(largest, run.shape[1] / (n * c * c)), all_broke and run[MAX_DEFICIT, -1] > c
+        largest, all_broke = max(largest, len(run.action) / (n * c * c)), all_broke and run.max_deficit[-1] > c
     measured = f"within {largest:.1f}·nc²" if all_broke else "a rule did not break"
     return Finding(f"within {constant:g}·nc² rounds", measured, all_broke)
 
@@ -54,7 +53,7 @@ def stream_of_ones(value: float = 1.0) -> Finding:
     """T < n items worth 1 to all force a deficit of T/n"""
     n = 8
     least = min(
-        (trace(GAME, rule, data=np.full((n - 1, n), value))[MAX_DEFICIT] * n / np.arange(1, n)).min() for rule in RULES
+        (trace(GAME, rule, data=np.full((n - 1, n), value)).max_deficit * n / np.arange(1, n)).min() for rule in RULES
     )
     return Finding("deficit / (T/n) ≥ 1 for every rule", f"at least {least:.3f}", least >= 1 - ROUNDING)
 
@@ -63,7 +62,7 @@ def padding_with_zeros(memory: str = "full") -> Finding:
     """Padding with zeros keeps a forced deficit up to the horizon"""
     n, horizon = 4, 500
     padded = np.vstack([np.ones((n - 1, n)), np.zeros((horizon - n + 1, n))])
-    least = min(trace(GAME, rule, data=padded, memory=memory)[MAX_DEFICIT, -1] for rule in RULES)
+    least = min(trace(GAME, rule, data=padded, memory=memory).max_deficit[-1] for rule in RULES)
     holds = least >= (n - 1) / n - ROUNDING and least > math.sqrt(horizon / n) / 140
     return Finding(f"≥ (n − 1)/n = {(n - 1) / n} at T = {horizon}", f"at least {least:.3f}", holds)
 
@@ -77,7 +76,7 @@ def square_root_growth(rule: str = "potential") -> Finding:
             trace(GAME, rule, True, adversary="lower-bound", n_agents=n, slack=c, horizon=4900 * n * c * c)
             for c in slacks
         )
-        rounds = [len(run[ACTION]) for run in runs]
+        rounds = [len(run.action) for run in runs]
         curves.lines[f"{n} agents"] = rounds, slacks
         points += [(c, t, n, math.e) for t, c in zip(rounds, slacks, strict=True)]
     logs = np.log(points)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from fairgym.engine.streaming import Trace
 from fairgym.envs.single import FairEnv
-from fairgym.jit import Array
+from fairgym.support import Array
 from fairgym_agents import make_policy
-from fairgym_agents.rules.base import MAX_DEFICIT
-from fairgym_experiments.play import traces
+from fairgym_experiments.comparing.play import traces
 
 ROUNDING = 1e-9
 
@@ -33,11 +33,11 @@ class Finding:
     curves: Curves | None = None
 
 
-def trace(game: str, rule: str, compiled: bool = False, **arguments: Any) -> Array:
-    """One episode, as [5, rounds]; the rows are those of `Rule.play`."""
+def trace(game: str, rule: str, compiled: bool = False, **arguments: Any) -> Trace:
+    """One episode: each field is [rounds]."""
     env = FairEnv(game, **arguments)
     whole = np.hstack(list(traces(env.settings, make_policy(rule, env), [0], compiled=compiled)))[..., 0]
-    return whole[:, ~np.isnan(whole[MAX_DEFICIT])]
+    return Trace(*whole[:, ~np.isnan(whole[0])])
 
 
 def steps(env: FairEnv, rule: str, seed: int = 0) -> Iterator[tuple[dict[str, Array], int]]:

@@ -1,4 +1,3 @@
-import codecs
 import io
 import sys
 from collections.abc import Iterator
@@ -9,12 +8,12 @@ import click
 from fairgym.data.live import LiveTable, decoded
 from fairgym.data.options import Options
 from fairgym.data.text import marked_encoding
-from fairgym.envs.viewer import printable
-from fairgym.files import csv_text
+from fairgym.support.files import csv_text
+from fairgym.support.text import printable
 from fairgym_agents import Allocator
 from fairgym_experiments.commands import flags
-from fairgym_experiments.output import Table, number, print_table, to_json
-from fairgym_experiments.progress import progress
+from fairgym_experiments.reporting.output import Table, number, print_table, to_json
+from fairgym_experiments.reporting.progress import progress
 
 Decisions = Iterator[tuple[Allocator, str, int]]  # who decided, the round's label, and the action
 HEADER = ("round", "decision")
@@ -75,10 +74,6 @@ def _from_standard_input(given: dict[str, Any], header: bool) -> Decisions:
     source: Any = sys.stdin.buffer
     start = source.peek(4)[:200]
     encoding = options.encoding or (marked_encoding(start) if start else None) or "utf-8"
-    try:
-        codecs.lookup(encoding)
-    except LookupError:
-        raise ValueError(f"Unknown encoding {encoding!r}. Give a name such as 'utf-8' or 'cp1252'.") from None
     table, allocator = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options), None
     if header and table.has_header:
         _print_row(*HEADER, flush=True)
@@ -90,15 +85,16 @@ def _from_standard_input(given: dict[str, Any], header: bool) -> Decisions:
 
 
 def _summary(allocator: Allocator) -> Table:
-    game, n = allocator.settings.game, len(allocator.agents)
-    # A built-in game lists each agent's requirements together. In a user's game they have no owner.
-    deficits = allocator.deficits.reshape(n, -1).max(axis=1) if game.compiled else [allocator.deficits.max()] * n
+    game = allocator.settings.game
+    deficits = game.by_agent(allocator.deficits[None])[0].max(axis=1)
     rows = [
-        [name, f"{share:.1%}", number(deficit)]
-        for name, share, deficit in zip(allocator.agents, allocator.shares, deficits, strict=True)
+        [name, f"{share:.1%}", f"{due:.1%}", number(deficit)]
+        for name, share, due, deficit in zip(
+            allocator.agents, allocator.shares, game.fair_shares, deficits, strict=True
+        )
     ]
     note = (
-        f"A share is of all that the rounds offered that agent; {1 / n:.1%} is proportional. "
+        "A share is of all that the rounds offered that agent. "
         f"The bound, the paper's guarantee for the potential rule, is {number(allocator.bound, digits=2)}."
     )
-    return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "deficit"], rows, note)
+    return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)

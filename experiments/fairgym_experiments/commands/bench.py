@@ -1,15 +1,15 @@
 import click
 
-from fairgym.checks import known_name, whole_number
 from fairgym.games import GAMES
+from fairgym.support.checks import known_name, whole_number
 from fairgym_experiments import benchmark
 from fairgym_experiments.commands import flags
-from fairgym_experiments.output import Table, print_table, to_json
-from fairgym_experiments.progress import progress
+from fairgym_experiments.reporting.output import Table, print_table, to_json
+from fairgym_experiments.reporting.progress import progress
 
 
 @click.command("bench")
-@click.option("--env", type=flags.Listed(), help="The games to measure.  [default: all six]")
+@click.option("--env", type=flags.Listed(), help="The games to measure.  [default: all]")
 @click.option("--repeats", default=9, help="Turns for each side.")
 @click.option("--scaling", is_flag=True, help="Instead, measure how cost grows with agents and rounds.")
 @flags.as_json

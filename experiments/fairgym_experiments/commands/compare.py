@@ -4,11 +4,12 @@ from typing import Any
 
 import click
 
-from fairgym.files import check_writable, csv_text, write_whole
-from fairgym_experiments import ranking
+from fairgym.support.files import check_writable, csv_text, write_whole
 from fairgym_experiments.commands import flags
-from fairgym_experiments.comparison import SCENARIO, CellsFailed, compare, grouped
-from fairgym_experiments.output import print_table, to_json
+from fairgym_experiments.comparing.comparison import CellsFailed, compare
+from fairgym_experiments.reporting import ranking
+from fairgym_experiments.reporting.output import print_table, to_json
+from fairgym_experiments.reporting.rows import SCENARIO, grouped
 
 
 @click.command("compare")
@@ -55,7 +56,7 @@ def command(report: str | None, csv: str | None, as_json: bool, **given: Any) ->
         columns = list(dict.fromkeys(name for row in flat for name in row))
         write_whole(csv, csv_text([columns, *([row.get(name) for name in columns] for row in flat)]))
     if report:
-        from fairgym_experiments.report import report_page
+        from fairgym_experiments.reporting.report import report_page
 
         typed = shlex.join(["fairgym", *click.get_current_context().obj])
         write_whole(report, report_page(rows, typed, given.get("data"), failed.failures if failed else []))

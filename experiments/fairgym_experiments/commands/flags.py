@@ -8,7 +8,8 @@ import click
 
 from fairgym.data import load_stream
 from fairgym.data.options import Options
-from fairgym.rewards import REWARDS
+from fairgym.engine.rewards import REWARDS
+from fairgym.games import GAMES, games_with
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -37,13 +38,25 @@ def _together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def _game_parameters() -> list[Decorator]:
+    """A flag for each parameter of each game."""
+    parameters = {name: parameter for game in GAMES.values() for name, parameter in game.parameters.items()}
+    return [
+        click.option(
+            f"--{name.replace('_', '-')}",
+            type=Listed(click.types.convert_type(kind)) if listed else kind,
+            help=f"{words} For {', '.join(games_with(name))}.",
+        )
+        for name, (kind, words, listed) in parameters.items()
+    ]
+
+
 def environment(default: str | None = "Proportional", lists: bool = False) -> Decorator:
     text, whole = (Listed(), Listed(click.INT)) if lists else (click.STRING, click.INT)
     return _together(
         click.option("--env", type=text, default=default, help="The game, or module:Class for your own."),
         click.option("--n-agents", type=whole, help="At least 2."),
-        click.option("--n-outcomes", type=int, help="For PublicDecision."),
-        click.option("--value-set", type=Listed(click.FLOAT), help="For ClassicEnvyFree."),
+        *_game_parameters(),
         click.option(
             "--memory", type=text, default="full", help="Or geometric:0.9, polynomial:0.5, logarithmic, window:3."
         ),

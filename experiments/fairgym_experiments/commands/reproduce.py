@@ -4,12 +4,12 @@ import textwrap
 
 import click
 
-from fairgym_experiments import pictures
 from fairgym_experiments.claims import CLAIMS
 from fairgym_experiments.claims.tools import Curves
 from fairgym_experiments.commands import flags
-from fairgym_experiments.output import Table, print_table, to_json
-from fairgym_experiments.progress import progress
+from fairgym_experiments.reporting import pictures
+from fairgym_experiments.reporting.output import Table, print_table, to_json
+from fairgym_experiments.reporting.progress import progress
 
 
 @click.command("reproduce")

@@ -4,10 +4,10 @@ import click
 import numpy as np
 
 from fairgym.solver import losing_sets, solve
-from fairgym_experiments import pictures
 from fairgym_experiments.commands import flags
-from fairgym_experiments.output import to_json
-from fairgym_experiments.progress import progress
+from fairgym_experiments.reporting import pictures
+from fairgym_experiments.reporting.output import to_json
+from fairgym_experiments.reporting.progress import progress
 
 
 @click.command("solve")

@@ -3,9 +3,9 @@ from typing import Any
 
 import click
 
-from fairgym_experiments import ranking
 from fairgym_experiments.commands import flags
-from fairgym_experiments.output import print_table, to_json
+from fairgym_experiments.reporting import ranking
+from fairgym_experiments.reporting.output import print_table, to_json
 from fairgym_experiments.training import ALGORITHMS, train
 
 

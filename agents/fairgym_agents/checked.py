@@ -1,0 +1,43 @@
+"""Asking any policy for a batch of actions, whoever wrote it."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from fairgym.engine.engine import Engine
+from fairgym.engine.guard import Guard
+from fairgym.support import Array
+from fairgym.support.checks import accepts
+
+
+class CheckedPolicy:
+    """Checks what `predict` returns, and gives the masks to a policy that takes them."""
+
+    def __init__(self, policy: Any, n_actions: int) -> None:
+        if not hasattr(policy, "predict"):
+            raise ValueError(f"{policy!r:.80} is no policy. Give a name, or an object with predict().")
+        if not accepts(policy.predict, None, state=None, episode_start=None, deterministic=True):
+            raise ValueError(
+                f"{type(policy).__name__}.predict takes other arguments than Stable-Baselines3's. "
+                "Write predict(self, observation, state=None, episode_start=None, deterministic=True)."
+            )
+        self.policy, self.n_actions = policy, n_actions
+        self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
+
+    def act(self, engine: Engine, guard: Guard | None, observations: Array, state: Any) -> tuple[Array, Any]:
+        """The actions for episodes that began together, as the guard lets them through, and the next state."""
+        extra = {}
+        if self._takes_masks:
+            extra["action_masks"] = guard.verdict().allowed if guard else engine.on_offer()
+        starts = np.full(len(observations), state is None and engine.is_fresh())
+        answer = self.policy.predict(observations, state=state, episode_start=starts, deterministic=True, **extra)
+        actions = np.asarray(answer[0] if isinstance(answer, tuple) and len(answer) == 2 else ()).reshape(-1)
+        whole = actions.dtype.kind in "iu" and len(actions) == len(observations)
+        actions = actions.astype(np.int64, copy=False) if whole else actions
+        if not whole or actions.view(np.uint64).max() >= self.n_actions:  # a negative one is then huge
+            raise ValueError(
+                f"For a batch of {len(observations)} observations, predict must return (actions, state), with one "
+                f"whole number from 0 to {self.n_actions - 1} for each. It returned {answer!r:.200}."
+            )
+        return guard.correct(actions)[0] if guard else actions, answer[1]

@@ -1,0 +1,66 @@
+"""How a rule runs: on a batch of observations, or along whole episodes without leaving compiled code."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fairgym.engine.engine import Engine
+from fairgym.engine.settings import Settings
+from fairgym.engine.streaming import Trace, play_on
+from fairgym.games.base import Arithmetic
+from fairgym.support import Array
+from fairgym.theory.forecast import make_forecast
+from fairgym_agents.policy import Policy
+from fairgym_agents.rules.chooser import Chooser, Scratch
+
+
+def decide_batch(
+    rule: Chooser, game: Arithmetic, scratch: Scratch, observations: Array, states: Array, draws: Array, actions: Array
+) -> None:
+    for env in range(len(actions)):
+        actions[env] = rule.decide(game, observations[env], scratch, states[env], draws[env])
+
+
+class Rule(Policy):
+    """A subclass names its `chooser`, and says how many `tallies` it keeps, if any."""
+
+    chooser: type[Chooser]
+    rebuilt = (*Policy.rebuilt, "compiled", "_scratch", "_decide")
+
+    def __init__(
+        self, name: str, settings: Settings, tallies: int = 0, parameter: float = 0.0, by_welfare: bool = False
+    ) -> None:
+        super().__init__(name, settings)
+        n_values = math.prod(self.game.round_shape)
+        self.state_size = 1 + n_values + tallies if tallies else 0
+        self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare)
+        forecast = make_forecast(self.game)
+        room = max(2 * forecast.after.shape[1], self.game.n_agents)
+        self._scratch = Scratch(forecast, np.zeros(room), np.zeros(room))
+        self._decide: Callable[..., None] | None = None
+
+    def draws(self, shape: tuple[int, ...]) -> Array:
+        """Random numbers in [0, 1), for a rule that uses them."""
+        return np.zeros(shape)
+
+    def choose(self, observations: Array, state: Array) -> Array:
+        actions = np.empty(len(observations), dtype=np.int64)
+        draws = self.draws(actions.shape)
+        args = self.compiled, self.game.arithmetic, self._scratch, observations, state, draws, actions
+        self._decide = self._decide or self.game.bind(decide_batch, *args)
+        self._decide(*args)
+        return actions
+
+    def play(self, engine: Engine, state: Array, n_rounds: int) -> Trace:
+        """Play on in an engine that is `all_compiled`, exactly as stepping would."""
+        settings = engine.settings
+        if (
+            type(settings.game.arithmetic) is not type(self.game.arithmetic)
+            or settings.layout.shapes != self.layout.shapes
+        ):
+            raise ValueError(
+                f"This {self.name} policy was made for {self.game.name} with {self.game.n_agents} agents, and does not "
+                f"fit these settings. Make it from the same environment, or pass its name."
+            )
+        return play_on(engine, self.compiled, self._scratch, state, self.draws((n_rounds, engine.n_envs)))

@@ -1,0 +1,95 @@
+"""The batched engine as a Stable-Baselines3 `VecEnv`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+
+from fairgym.engine.engine import checked_actions
+from fairgym.engine.guard import Shielding, make_guard, restored_guard, stored_shield
+from fairgym.engine.reading import Report
+from fairgym.envs.vector import FairVectorEnv
+from fairgym.support import Array
+from fairgym.support.pickling import Pickled
+
+_FOR_EACH = ("action_masks", "deficits", "potential")  # these have one row for each environment
+
+
+class SB3VecEnv(Pickled, VecEnv):
+    """Restarts an episode in the step that ends it, as SB3 expects."""
+
+    rebuilt = ("engine", "settings", "layout", "_guard")
+
+    def __init__(self, envs: FairVectorEnv, shield: Shielding | None) -> None:
+        self.envs, self.render_mode = envs, envs.render_mode
+        self._rebuild(None)
+        self._guard = make_guard(self.engine, shield)
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def _stored(self) -> dict[str, Any]:
+        return {"shield": stored_shield(self._guard)}
+
+    def _rebuild(self, shield: dict[str, Any] | None) -> None:
+        self.engine, self.settings, self.layout = self.envs.engine, self.envs.settings, self.envs.layout
+        self._guard = restored_guard(self.engine, shield)
+
+    def reset(self) -> Array:
+        observations, _ = self.envs.reset(seed=self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        self.reset_infos = self._infos(self.engine.report(), np.zeros(self.num_envs, dtype=bool))
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = checked_actions(actions, self.num_envs)
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        self.envs.check_started()
+        actions, replaced = self._guard.correct(self._actions) if self._guard else (self._actions, None)
+        observations, final, report = self.engine.step_and_restart(actions)
+        self.envs.record()
+        infos, ended = (
+            self._infos(report, replaced, report.truncated & ~report.terminated),
+            report.terminated | report.truncated,
+        )
+        if observations is not final:
+            for env in np.flatnonzero(ended):
+                infos[env]["terminal_observation"] = final[env]
+        return observations, report.reward.astype(np.float32), ended, infos
+
+    def _infos(self, report: Report, replaced: Array | None, cut_short: Array | None = None) -> list[dict[str, Any]]:
+        deficits, bounds, welfares = report.max_deficit.tolist(), report.bound.tolist(), report.welfare.tolist()
+        infos = [
+            {"max_deficit": d, "bound": b, "welfare": w} for d, b, w in zip(deficits, bounds, welfares, strict=True)
+        ]
+        for name, flags in (("TimeLimit.truncated", cut_short), ("overridden", replaced if self._guard else None)):
+            for info, flag in zip(infos, () if flags is None else flags.tolist(), strict=False):
+                info[name] = flag
+        return infos
+
+    def action_masks(self) -> Array:
+        return self._guard.verdict().allowed if self._guard else self.engine.on_offer()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        shared = getattr(self if attr_name in vars(self) or attr_name == "action_masks" else self.envs, attr_name)
+        each = attr_name in _FOR_EACH and not callable(shared)
+        return [shared[env] if each else shared for env in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise ValueError(f"The environments share fixed settings, so {attr_name} cannot be set. Make a new VecEnv.")
+
+    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
+        if method_name != "action_masks":
+            raise AttributeError(f"env_method offers 'action_masks' only, not {method_name!r}. Call the VecEnv itself.")
+        masks = self.action_masks()
+        return [masks[env] for env in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Array | None]:
+        return self.envs.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def close(self) -> None:
+        self.envs.close()

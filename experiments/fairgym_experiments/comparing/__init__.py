@@ -1,0 +1,1 @@
+"""Playing policies against adversaries: one cell, a sweep of them, and a worst case."""

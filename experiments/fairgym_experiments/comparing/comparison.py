@@ -1,0 +1,226 @@
+"""Every policy against every adversary, over any number of settings."""
+
+import contextlib
+import itertools
+import os
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from fairgym.adversaries import check_adversary_name
+from fairgym.data import as_stream
+from fairgym.engine.guard import shielding
+from fairgym.engine.settings import Settings
+from fairgym.envs.registry import game_of
+from fairgym.support import limits
+from fairgym.support.checks import Misfit, whole_number
+from fairgym.support.text import printable
+from fairgym.theory.memory import make_memory
+from fairgym_agents.attacks.effort import checked as checked_effort
+from fairgym_agents.attacks.response import LeftOut
+from fairgym_agents.factory import check_policy_name, make_policy
+from fairgym_agents.rules import BASELINES
+from fairgym_experiments.comparing import workers
+from fairgym_experiments.comparing.cell import Cell
+from fairgym_experiments.comparing.store import Store
+from fairgym_experiments.reporting.progress import Report
+from fairgym_experiments.reporting.progress import progress as show_progress
+from fairgym_experiments.reporting.rows import BEST_RESPONSE, SCENARIO, Row, ranked
+
+DEFAULT_ADVERSARIES = (
+    *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
+    *("hunter", "inflation", BEST_RESPONSE),
+)
+
+
+class CellsFailed(RuntimeError):
+    """Some cells failed. `rows` has all the others, and `failures` one line for each that failed."""
+
+    def __init__(self, rows: list[Row], failures: list[str]) -> None:
+        super().__init__("\n".join([f"{len(failures)} of {len(rows) + len(failures)} cells failed:", *failures]))
+        self.rows, self.failures = rows, failures
+
+
+def compare(
+    env: str | Sequence[str] = "Proportional",
+    *,
+    policies: Sequence[Any] | Mapping[str, Any] | None = None,
+    adversaries: Sequence[Any] | Mapping[str, Any] | None = None,
+    n_agents: int | Sequence[int] | None = None,
+    memory: Any = "full",
+    seed: int | Sequence[int] = 0,
+    episodes: int = 16,
+    shield: bool = False,
+    budget: float | None = None,
+    worst_case: bool = False,
+    effort: float | None = None,
+    jobs: int = 1,
+    ray: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    curves: bool = False,
+    progress: bool = False,
+    **arguments: Any,
+) -> list[Row]:
+    """Play, and return one row for each cell, best policy first. docs/comparing.md has the details.
+
+    `env`, `n_agents`, `memory` and `seed` may be lists. Policies and adversaries are names or
+    objects, or a dict that labels them. `effort` scales the search of `best-response`, and 0 leaves
+    it out. Other `arguments` go to the environment.
+    """
+    whole_number("episodes", episodes, 1, limits.BATCH)
+    whole_number("jobs", jobs, 1)
+    if jobs > 1 and ray:
+        raise ValueError("Both jobs and ray would place the cells. Leave one of them out.")
+    guarding = shielding(shield, budget)
+    if worst_case and (arguments.get("slack") is None or arguments.get("data") is not None):
+        raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
+    effort = None if effort is None else checked_effort(effort)
+    if arguments.get("data") is not None:
+        arguments["data"] = as_stream(arguments["data"])
+    sources = _sources(adversaries, arguments, effort)
+    players = _labelled("policy", list(BASELINES) if policies is None else policies, check_policy_name)
+    scenarios = list(itertools.product(_listed(env), _listed(n_agents), _listed(memory), _listed(seed)))
+    cells = []
+    for name, n, remembering, one_seed in scenarios:
+        make_memory(remembering)
+        game, one_seed = game_of(name), whole_number("seed", one_seed, 0)
+        shared = {
+            "env": getattr(game, "__name__", game),
+            "n_agents": n,
+            "memory": _label(remembering),
+            "seed": one_seed,
+        }
+        setting = {**arguments, "n_agents": n, "memory": remembering}
+        fitting, playing = sources, players
+        if adversaries is None:
+            fitting = {name: one for name, one in sources.items() if _fits(None, game, setting | one)}
+        if policies is None:
+            playing = {name: one for name, one in players.items() if _fits(one, game, setting)}
+        for (player, policy), (opponent, source) in itertools.product(playing.items(), fitting.items()):
+            cell = Cell(
+                labels={"policy": player, "adversary": opponent, **shared},
+                game=game,
+                arguments={key: value for key, value in (setting | source).items() if value is not None},
+                policy=policy,
+                seed=one_seed,
+                episodes=episodes,
+                shield=guarding,
+                worst_case=worst_case and opponent == next(iter(fitting)),
+                searching=not source,
+                effort=effort,
+            )
+            cells.append(cell)
+    if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
+        for cell in cells[:: len(fitting)] + cells[1 : len(fitting)]:
+            cell.prepare()
+    with show_progress("Comparing", progress) as report:
+        results = _run(cells, jobs, ray, out, report)
+    return _rows(cells, results, curves)
+
+
+def _rows(cells: list[Cell], results: dict[int, Row | Exception], curves: bool) -> list[Row]:
+    """The ranked rows. Says on standard error what was left out, and raises what failed."""
+    rows = ranked([row for row in results.values() if not isinstance(row, Exception)])
+    rows = [{key: value for key, value in row.items() if curves or key != "curve"} for row in rows]
+    errors = {index: error for index, error in results.items() if isinstance(error, Exception)}
+    left_out = {index: errors.pop(index) for index, error in list(errors.items()) if isinstance(error, LeftOut)}
+    if errors and not rows:
+        raise next(iter(errors.values()))
+    lines: dict[tuple[str, str], list[str]] = {}
+    sweep = len({tuple(str(cell.labels[name]) for name in SCENARIO) for cell in cells}) > 1
+    for index, reason in left_out.items():
+        labels = cells[index].labels
+        where = ", ".join(f"{name} {labels[name]}" for name in SCENARIO if labels[name] is not None)
+        lines.setdefault((f" ({where})" * sweep, str(reason)), []).append(labels["policy"])
+    said = [
+        f"{BEST_RESPONSE} is left out for {', '.join(names)}{where}: {why}" for (where, why), names in lines.items()
+    ]
+    if not rows:
+        raise ValueError(said[0])
+    for line in said:
+        print(printable(line), file=sys.stderr)
+    if errors:
+        raise CellsFailed(rows, [f"{cells[i]}: {type(error).__name__}: {error}" for i, error in errors.items()])
+    return rows
+
+
+def _listed(given: Any) -> list[Any]:
+    values = list(given) if isinstance(given, list | tuple | range) else [given]
+    values = [value for k, value in enumerate(values) if value not in values[:k]]
+    if not values:
+        raise ValueError("A list of settings is empty. Give at least one value in each.")
+    return values
+
+
+def _label(thing: Any) -> str:
+    if isinstance(thing, str | os.PathLike):
+        return os.fspath(thing)
+    return getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
+
+
+def _labelled(kind: str, given: Any, check: Callable[[Any], Any]) -> dict[str, Any]:
+    things = list(given.values()) if isinstance(given, Mapping) else _listed(given)
+    labelled = dict(given) if isinstance(given, Mapping) else {_label(thing): thing for thing in things}
+    if len(labelled) < len(things) or not things:
+        raise ValueError(f"Each {kind} needs a label of its own. Pass a dict, such as {{'first': a, 'second': b}}.")
+    for thing in things:
+        check(thing)
+    return labelled
+
+
+def _searches(adversary: Any) -> bool:
+    return isinstance(adversary, str) and adversary == BEST_RESPONSE
+
+
+def _fits(policy: str | None, game: Any, arguments: dict[str, Any]) -> bool:
+    """Whether a default policy, or the adversary among the arguments, has a meaning in this game."""
+    try:
+        settings = Settings(game, **arguments)
+        if policy is not None:
+            make_policy(policy, settings)
+    except Exception as error:  # any other fault is for its cells to report
+        return not isinstance(error, Misfit)
+    return True
+
+
+def _sources(adversaries: Any, arguments: dict[str, Any], effort: float | None) -> dict[str, dict[str, Any]]:
+    """By label, the argument that makes each source of rounds. `best-response` needs none."""
+    if "adversary" in arguments:
+        raise ValueError("compare plays a list of adversaries. Write adversaries=[...].")
+    if arguments.get("data") is None:
+        chosen = _labelled(
+            "adversary",
+            DEFAULT_ADVERSARIES if adversaries is None else adversaries,
+            lambda adversary: _searches(adversary) or check_adversary_name(adversary, [BEST_RESPONSE]),
+        )
+        sources = {label: {"adversary": adversary} for label, adversary in chosen.items() if not _searches(adversary)}
+        searches: dict[str, Any] = {label: {} for label, one in chosen.items() if _searches(one) and effort != 0}
+        if not sources and not searches:
+            raise ValueError("An effort of 0 leaves best-response out, and no adversary is left. Give more effort.")
+        return sources | searches
+    if adversaries is not None:
+        raise ValueError("Both data and adversaries would write the rounds. Leave one of them out.")
+    return {"data": {"data": arguments["data"]}}
+
+
+def _run(cells: list[Cell], jobs: int, ray: str | None, out: Any, report: Report) -> dict[int, Row | Exception]:
+    store = None if out is None else Store(out, cells)
+    results: dict[int, Row | Exception] = {}
+    if store:
+        results = {index: row for index in range(len(cells)) if (row := store.load(index))}
+    todo = {index: cell for index, cell in enumerate(cells) if index not in results}
+
+    def tell(cell: Cell, share: float) -> None:
+        report((len(results) + share) / len(cells), f"{cell.labels['policy']} against {cell.labels['adversary']}")
+
+    if todo and (ray or jobs > 1):
+        finished = workers.run_on_ray(todo, ray) if ray else workers.run_in_processes(todo, jobs)
+    else:
+        finished = workers.run_here(todo, tell)
+    with contextlib.closing(finished):
+        for index, result in finished:
+            results[index] = result
+            if store and not isinstance(result, Exception):
+                store.save(index, result)
+            tell(cells[index], 0.0)
+    return dict(sorted(results.items()))

@@ -1,0 +1,104 @@
+"""Playing episodes to their end, in memory that does not grow with their length."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fairgym.engine.engine import Engine
+from fairgym.engine.guard import Guard, Shielding, make_guard
+from fairgym.engine.settings import Settings
+from fairgym.engine.streaming import Trace, blank_trace
+from fairgym.support import Array
+from fairgym_agents.checked import CheckedPolicy
+from fairgym_agents.rules.rule import Rule
+
+COMPILED_FROM = 5_000  # rounds; a shorter episode is over before its own kernel would be compiled
+CURVE_POINTS = 256  # at most
+
+
+def traces(
+    settings: Settings,
+    policy: Any,
+    seeds: Sequence[int],
+    shield: Shielding | None = None,
+    compiled: bool | None = None,
+    write: Callable[[Engine], Array] | None = None,
+) -> Iterator[Trace]:
+    """One episode for each seed, in pieces.
+
+    `write` takes the adversary's place, and gives the next round of every episode.
+    """
+    engine = Engine(settings, len(seeds), driven=write is not None)
+    observations = engine.reset(seeds)
+    if compiled is None:
+        compiled = settings.horizon >= COMPILED_FROM
+    if compiled and isinstance(policy, Rule) and engine.all_compiled and shield is None and not write:
+        state = np.zeros((len(seeds), policy.state_size))
+        rounds = max(64, 2**16 // (len(seeds) * settings.game.n_agents))
+        while not engine.ended().all():
+            yield policy.play(engine, state, rounds)
+    else:
+        yield from _stepped(engine, observations, policy, make_guard(engine, shield), write)
+
+
+def _stepped(
+    engine: Engine, observations: Array, policy: Any, guard: Guard | None, write: Callable[[Engine], Array] | None
+) -> Iterator[Trace]:
+    game = engine.settings.game
+    checked, state, playing = CheckedPolicy(policy, game.n_actions), None, np.ones(engine.n_envs, dtype=bool)
+    while playing.any():
+        trace = blank_trace(64, engine.n_envs)
+        for t in range(64):
+            if write:
+                observations = engine.offer(game.flatten(write(engine)))
+            actions, state = checked.act(engine, guard, observations, state)
+            best = game.welfares(engine.flat_rounds()).max(axis=1)
+            observations, report = engine.step_or_restart(actions), engine.report()
+            live = slice(None) if playing.all() else playing
+            for column, row in zip(
+                trace, (report.max_deficit, report.bound, report.welfare, best, actions), strict=True
+            ):
+                column[t, live] = row[live]
+            if engine.n_ended and not (playing := playing & ~engine.ended()).any():
+                break
+        yield trace
+
+
+@dataclass
+class Episodes:
+    """One entry for each episode. `curve` has rows (round, mean largest deficit, bound)."""
+
+    rounds: Array
+    peak_deficit: Array
+    mean_deficit: Array
+    final_deficit: Array
+    bound: Array
+    welfare: Array
+    curve: list[list[float]]
+
+
+def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[float], None]) -> Episodes:
+    rounds = peak = total = final = bound = welfare = best = np.zeros(1)
+    curve, played, stride = np.zeros((0, 3)), 0, 1
+    for trace in pieces:
+        live = ~np.isnan(trace.max_deficit)
+        count = live.sum(axis=0)
+        trace = trace if live.all() else Trace(*np.where(live, trace, 0))
+        rounds, total = rounds + count, total + trace.max_deficit.sum(axis=0)
+        welfare, best = welfare + trace.welfare.sum(axis=0), best + trace.best_welfare.sum(axis=0)
+        peak, last = np.maximum(peak, trace.max_deficit.max(axis=0)), (count - 1, np.arange(len(count)))
+        final, bound = (
+            np.where(count > 0, trace.max_deficit[last], final),
+            np.where(count > 0, trace.bound[last], bound),
+        )
+        while played + count.max() > stride * CURVE_POINTS:
+            curve, stride = curve[1::2], 2 * stride
+        marks = np.arange((stride - 1 - played) % stride, count.max(), stride)
+        means = (column[marks].sum(axis=1) / live[marks].sum(axis=1) for column in (trace.max_deficit, trace.bound))
+        curve = np.vstack([curve, np.column_stack([played + marks + 1, *means])])
+        played += len(live)
+        on_progress(min(1.0, played / horizon))
+    share = np.divide(welfare, best, out=np.ones_like(best), where=best > 0)
+    return Episodes(rounds, peak, total / rounds, final, bound, share, curve.tolist())

@@ -1,0 +1,83 @@
+"""Finished cells on disk, one JSON file each, so that a stopped sweep resumes."""
+
+import contextlib
+import hashlib
+import importlib.util
+import json
+import math
+import os
+from pathlib import Path
+
+from fairgym.support.checks import names_attribute
+from fairgym.support.files import read_versioned, write_whole
+from fairgym_experiments.comparing.cell import Cell
+from fairgym_experiments.reporting.output import to_json
+from fairgym_experiments.reporting.rows import Row
+
+FORMAT, VERSION = "fairgym-cell", 1
+
+
+def _digest(*contents: bytes) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in contents)).hexdigest()
+
+
+def _source_digest(module: str) -> str | None:
+    with contextlib.suppress(ImportError, AttributeError, OSError, ValueError):
+        return _digest(Path(importlib.util.find_spec(module).origin).read_bytes())  # type: ignore[union-attr, arg-type]
+    return None
+
+
+def _recipe(cell: Cell) -> Row:
+    """All that a cell's row depends on. Data, weights and a user's modules count by their content."""
+    arguments = dict(cell.arguments)
+    if stream := arguments.pop("data", None):
+        arguments["data"] = stream.digest()
+    recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
+    recipe |= {"shield": cell.shield is not None, "budget": cell.shield and cell.shield.budget}
+    recipe |= {"worst_case": cell.worst_case, "policy_name": cell.policy}
+    if cell.searching or (cell.worst_case and cell.effort):
+        recipe |= {"searching": cell.searching, "effort": 1.0 if cell.effort is None else cell.effort}
+    named = (cell.policy, arguments.get("adversary"))
+    modules = [str(name).partition(":")[0] for name in named if names_attribute(name)]
+    recipe["code"] = [
+        _source_digest(name) for name in modules + ([] if isinstance(cell.game, str) else [cell.game.__module__])
+    ]
+    if isinstance(cell.policy, str | os.PathLike) and (path := Path(cell.policy)).exists():
+        files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
+        recipe |= {"policy_name": str(path), "weights": _digest(*(file.read_bytes() for file in files))}
+    try:
+        return json.loads(json.dumps(recipe))
+    except TypeError:
+        raise ValueError(
+            "A stored sweep needs plain arguments, so that it can tell its cells apart. "
+            "Name your own policy or adversary as module:attribute, or leave `out` out."
+        ) from None
+
+
+class Store:
+    def __init__(self, folder: str | os.PathLike[str], cells: list[Cell]) -> None:
+        self._recipes = [_recipe(cell) for cell in cells]
+        names = (_digest(json.dumps(recipe, sort_keys=True).encode())[:24] for recipe in self._recipes)
+        self._paths = [Path(folder) / f"{name}.json" for name in names]
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ValueError(f"The folder {folder} cannot be made: {error.strerror}. Choose another.") from None
+
+    def load(self, index: int) -> Row | None:
+        path = self._paths[index]
+        if not path.exists():
+            return None
+        cure = "Delete it, and its cell is played again."
+        stored = read_versioned(path, FORMAT, VERSION, cure)
+        row = stored.get("row")
+        if stored.get("recipe") != self._recipes[index] or stored.get("sha256") != _digest(to_json(row).encode()):
+            raise ValueError(f"{path} was changed after it was written. {cure}")
+        assert isinstance(row, dict)
+        curve = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row["curve"]]
+        row = row if row["slack"] is None else {**row, "broken": row.get("broken")}
+        return row | {"bound": math.inf if row["bound"] is None else row["bound"], "curve": curve}
+
+    def save(self, index: int, row: Row) -> None:
+        stored = {"format": FORMAT, "version": VERSION, "recipe": self._recipes[index], "row": row}
+        write_whole(self._paths[index], to_json(stored | {"sha256": _digest(to_json(row).encode())}))

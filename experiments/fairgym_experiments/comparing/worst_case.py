@@ -1,0 +1,77 @@
+"""A policy's worst case, alone or beside the best that any policy can do."""
+
+import functools
+from typing import Any
+
+from fairgym.engine.guard import shielding
+from fairgym.engine.settings import Settings
+from fairgym.envs.registry import game_of
+from fairgym.envs.single import FairEnv
+from fairgym.solver import solve
+from fairgym.solver.rounds_left import is_solvable
+from fairgym_agents.attacks.exploit import Attack, attack
+from fairgym_agents.factory import policy_for
+from fairgym_experiments.reporting.progress import progress as show_progress
+
+
+def exploit(
+    policy: Any,
+    env: str = "BoundedProportional",
+    *,
+    slack: float | None = None,
+    peak: bool = False,
+    effort: float = 1,
+    grid: int | None = None,
+    width: int | None = None,
+    max_surplus: float | None = None,
+    shield: bool = False,
+    budget: float | None = None,
+    time_limit: float = 600,
+    seed: int = 0,
+    progress: bool = False,
+    **arguments: Any,
+) -> Attack:
+    """The shortest stream found that breaks `policy`'s slack, or with `peak` the one with the highest deficit.
+
+    `policy` is a name or an object with `predict`. `effort` scales the search, and sets the `width` of
+    its beams unless that is given. With a `grid`, all values come from 0, 1/grid, …, 1. The exhaustive
+    search drops states with a surplus above `max_surplus`, by default 3·slack. Other `arguments` go to
+    the environment, whose horizon is the longest stream tried.
+    """
+    made = FairEnv(game_of(env), slack=slack, **arguments)
+    with show_progress("Searching", progress) as report:
+        return attack(
+            policy_for(policy, made, seed),
+            made.settings,
+            peak=peak,
+            effort=effort,
+            grid=grid,
+            width=width,
+            max_surplus=max_surplus,
+            shield=shielding(shield, budget),
+            time_limit=time_limit,
+            seed=seed,
+            on_progress=report,
+        )
+
+
+@functools.cache
+def _optimum(n_agents: int, slack: float) -> int | None:
+    if n_agents > 3 or slack > (3 if n_agents == 2 else 1):
+        return None
+    bracket = solve(n_agents, slack, time_limit=3600, max_grid=4096 if n_agents == 2 else 32)
+    return bracket.rounds_max if bracket.rounds_max - bracket.rounds_min <= 1 else None
+
+
+def worst_case_columns(policy: Any, settings: Settings, report: Any, **searching: Any) -> dict[str, Any]:
+    """What `compare --worst-case` adds to a row. The optimum counts as known where its bracket is one round wide."""
+    found = attack(policy, settings, on_progress=lambda share, step: report(share), **searching)
+    solvable = is_solvable(settings.game, settings.memory)
+    optimum = _optimum(settings.game.n_agents, settings.slack) if solvable else None
+    return {
+        "worst_case": found.rounds,
+        "worst_case_exact": found.exact,
+        "worst_case_grid": found.grid_rounds,
+        "worst_case_optimum": optimum,
+        "worst_case_share": found.rounds / optimum if found.rounds and optimum else None,
+    }

@@ -1,0 +1,80 @@
+"""Results as JSON and as tables."""
+
+import json
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fairgym.support.text import printable
+
+
+@dataclass
+class Table:
+    """Text cells. The columns in `left` hold words, and the others numbers.
+
+    In a narrow terminal, one that `splits` goes on below, where another would wrap its cells.
+    """
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    left: tuple[int, ...] = (0,)
+    splits: bool = False
+
+
+def to_json(result: Any) -> str:
+    """Strict JSON, with null for an infinite number."""
+
+    def finite(thing: Any) -> Any:
+        if isinstance(thing, dict):
+            return {key: finite(value) for key, value in thing.items()}
+        if isinstance(thing, list | tuple):
+            return [finite(value) for value in thing]
+        return None if isinstance(thing, float) and not math.isfinite(thing) else thing
+
+    return json.dumps(finite(result))
+
+
+def number(value: float, interval: float | None = None, digits: int = 3) -> str:
+    if math.isinf(value):
+        return "none"
+    return f"{value:.{digits}f}" + ("" if interval is None else f" ±{interval:.{digits}f}")
+
+
+def _column_groups(table: Table, width: int) -> list[list[int]]:
+    """The columns, in as few groups as fit the width. Each group starts with the first column."""
+    widths = [2 + max(map(len, column)) for column in zip(table.headings, *table.rows, strict=True)]
+    groups = [[0]]
+    for column in range(1, len(widths)):
+        if len(groups[-1]) > 1 and sum(widths[k] for k in [*groups[-1], column]) - 2 > width:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
+
+
+def print_table(table: Table, file: Any = None) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+
+    file = file or sys.stdout
+    console = Console(file=file, markup=False, emoji=False, highlight=False, width=None if file.isatty() else 200)
+    console.print(printable(table.title), style="bold")
+    groups = _column_groups(table, console.width) if table.splits else [list(range(len(table.headings)))]
+    for columns in groups:
+        drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for k in columns:
+            drawn.add_column(
+                printable(table.headings[k]), justify="left" if k in table.left else "right", overflow="fold"
+            )
+        for row in table.rows:
+            drawn.add_row(*(printable(row[k]) for k in columns))
+        if columns is not groups[0]:
+            console.print()
+        console.print(drawn)
+    if table.note:
+        console.print(table.note, style="dim", width=min(console.width, 110))
+    console.print()

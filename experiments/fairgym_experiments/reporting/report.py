@@ -1,0 +1,100 @@
+"""A comparison as one self-contained HTML page."""
+
+import base64
+import importlib.metadata
+import math
+import platform
+import statistics
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from fairgym.data import Stream
+from fairgym.support.text import printable
+from fairgym_experiments.reporting import pictures, ranking
+from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
+
+_MARKERS = "osD^vP*Xph"
+
+
+def _as_link(figure: Any) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(pictures.picture_bytes(figure, "svg")).decode()
+
+
+def _looks(rows: list[Row]) -> dict[str, dict[str, str]]:
+    """Each policy's colour and marker, the same in every picture."""
+    policies = (policy for (policy,) in grouped(rows, "policy"))
+    return {
+        policy: {"color": pictures.COLOURS[k % len(pictures.COLOURS)], "marker": _MARKERS[k % len(_MARKERS)]}
+        for k, policy in enumerate(policies)
+    }
+
+
+def _legend(figure: Any, handles: dict[str, Any], **placing: Any) -> None:
+    figure.legend(handles.values(), [printable(label, 30) for label in handles], **placing)
+
+
+def deficits_over_time(rows: list[Row], looks: dict[str, dict[str, str]]) -> str:
+    panels = grouped(rows, "adversary")
+    columns = min(3, len(panels))
+    height = math.ceil(len(panels) / columns)
+    with pictures.figure(9.5, 0.8 + (2.7 * height if len(panels) > 1 else 3.6)) as figure:
+        handles, first = {}, None
+        for place, ((adversary,), own) in enumerate(panels.items(), start=1):
+            axes = figure.add_subplot(
+                height, columns, place, title=printable(adversary, 30), xlabel="round", sharey=first
+            )
+            first = first or axes
+            for row in own:
+                points = [point[:2] for point in row["curve"]]
+                style = {"color": looks[row["policy"]]["color"], "linewidth": 1.3}
+                (handles[row["policy"]],) = axes.plot(*zip((0, 0), *points, strict=True), **style)
+            bound = [(t, c) for t, _, c in max((row["curve"] for row in own), key=len) if math.isfinite(c)]
+            if bound:
+                (handles["the bound c_t"],) = axes.plot(*zip(*bound, strict=True), "k--", linewidth=1)
+            axes.set_yscale("symlog", linthresh=1)
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.set_ylabel("largest deficit" if (place - 1) % columns == 0 else None)
+        axes.set_ylim(bottom=0)
+        _legend(figure, handles, loc="outside lower center", ncols=5)
+        return _as_link(figure)
+
+
+def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]]) -> str:
+    with pictures.figure(9.5, 4) as figure:
+        axes = figure.add_subplot(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit")
+        handles = {}
+        for (policy,), own in grouped(rows, "policy").items():
+            point = statistics.mean(row["welfare"] for row in own), max(row["peak_deficit"] for row in own)
+            (handles[policy],) = axes.plot(
+                *point, linestyle="", markersize=9, alpha=0.85, clip_on=False, **looks[policy]
+            )
+        axes.set_ylim(bottom=0)
+        axes.xaxis.set_major_formatter("{x:.1%}")
+        axes.grid(alpha=0.25)
+        _legend(figure, handles, loc="outside center right")
+        return _as_link(figure)
+
+
+def report_page(rows: list[Row], command: str, stream: Stream | None, failures: list[str]) -> str:
+    looks = _looks(rows)
+    sections = [
+        {
+            "tables": ranking.tables(own),
+            "deficits": deficits_over_time(own, looks),
+            "welfare": fairness_against_welfare(own, looks),
+        }
+        for own in grouped(rows, *SCENARIO).values()
+    ]
+    versions = {name: importlib.metadata.version(name) for name in ("fairgym", "gymnasium", "numpy", "numba")}
+    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).from_string(template)
+    return page.render(
+        sections=sections,
+        command=command,
+        stream=stream,
+        failures=failures,
+        seeds=[seed for (seed,) in grouped(rows, "seed")],
+        versions=versions | {"Python": platform.python_version()},
+    )

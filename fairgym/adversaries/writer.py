@@ -1,0 +1,75 @@
+"""Rounds that are written in Python, and the checks on them."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fairgym.adversaries.bisection import Bisection
+from fairgym.adversaries.situation import Situation
+from fairgym.games.base import Game, refuse_values
+from fairgym.support import Array
+
+
+class Writer:
+    """An adversary in Python, which turns a `Situation` into a flat round.
+
+    With `in_unit`, it gives numbers in [0, 1] that are fitted to the game. Otherwise its values
+    must be legal as they stand.
+    """
+
+    def __init__(self, adversary: Any, in_unit: bool) -> None:
+        self.adversary, self.in_unit = adversary, in_unit
+        self.built_in = type(adversary).__module__.startswith("fairgym.")  # and so not random
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Writer":
+        # A model keeps nothing between rounds, and torch cannot copy one that has just trained.
+        shared = hasattr(self.adversary, "predict")
+        return Writer(self.adversary if shared else copy.deepcopy(self.adversary, memo), self.in_unit)
+
+    def snapshot(self) -> Any:
+        """What it remembers: a user's adversary itself, and plain numbers for a built-in one."""
+        return getattr(self.adversary, "recipients", None) if self.built_in else self.adversary
+
+    def restore(self, snapshot: Any) -> None:
+        if not self.built_in:
+            self.adversary = snapshot
+        elif isinstance(self.adversary, Bisection):
+            self.adversary.recipients = list(snapshot)
+
+    def write(self, game: Game, situation: Situation) -> Array:
+        adversary = self.adversary
+        if situation.round == 0 and hasattr(adversary, "reset"):
+            adversary.reset()
+        if hasattr(adversary, "predict"):
+            given = adversary.predict(situation.observation, deterministic=True)[0]
+        else:
+            given = adversary(situation)
+        origin = f"the adversary's round {situation.round + 1}"
+        return unit_round(game, given, origin) if self.in_unit else checked_round(game, given, origin)
+
+
+def _numbers(game: Game, given: Any, origin: str) -> tuple[Array, Callable[[tuple[int, ...]], str]]:
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.shape == (math.prod(game.round_shape),) and game.n_actions > 1:  # a learned adversary's table is flat
+        values = values.reshape(game.round_shape)
+    if values.shape not in (game.round_shape, (game.n_agents,)):
+        raise ValueError(f"Give numbers of shape {game.round_shape} for {origin}, not {given!r:.200}.")
+    return values, lambda index: f"The value of agent {index[-1]} in {origin}"
+
+
+def checked_round(game: Game, given: Any, origin: str) -> Array:
+    """The flat round with exactly these values."""
+    return game.flatten(game.legal(*_numbers(game, given, origin))[None])[0]
+
+
+def unit_round(game: Game, given: Any, origin: str) -> Array:
+    """The flat round that these numbers in [0, 1] stand for."""
+    values, locate = _numbers(game, given, origin)
+    refuse_values(~((values >= 0) & (values <= 1)), values, locate, "Give a number from 0 to 1.")
+    return game.from_unit(values)

@@ -1,0 +1,212 @@
+"""A batch of episodes. It owns the state, and calls the compiled loop and the user's Python parts."""
+
+import contextlib
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fairgym.adversaries.compiled import OUTSIDE
+from fairgym.adversaries.situation import Situation
+from fairgym.engine import loop
+from fairgym.engine import state as at
+from fairgym.engine.reading import Readings, Report
+from fairgym.engine.rewards import Transition, checked_reward
+from fairgym.engine.settings import Settings
+from fairgym.support import Array
+from fairgym.support.compiling import Fixed
+from fairgym.theory import memory
+
+# A large batch of few agents is worth a kernel compiled for its own sizes.
+_LARGE_BATCH, _FEW_AGENTS = 48, 8
+
+
+def keep_freed_memory() -> None:
+    """Free one large block. After that glibc reuses freed arrays up to that size, where it would
+    otherwise return each to the system, and fault it in again in the next step.
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
+def checked_actions(actions: Any, n_envs: int) -> Array:
+    """A user's actions as `Engine.step` takes them. Their range is checked there."""
+    array = np.asarray(actions)
+    if array.dtype.kind not in "iu" or array.shape != (n_envs,):
+        raise ValueError(f"Give {n_envs} whole numbers as actions, one for each environment, not {actions!r:.200}.")
+    return np.ascontiguousarray(array, dtype=np.int64)
+
+
+class Engine(Readings):
+    """Every step returns fresh observations [B, size], and `report` tells the rest.
+    `n_ended` counts the episodes that stand ended.
+
+    A `driven` engine has no adversary: its caller writes each round with `offer`.
+    """
+
+    def __init__(self, settings: Settings, n_envs: int, driven: bool = False) -> None:
+        settings.check_size(n_envs)
+        self.settings, self.n_envs, self.n_ended, self.started = settings, n_envs, 0, False
+        game = settings.game
+        self._params, self._state = at.make_params(settings, driven), at.make_state(settings, n_envs)
+        self._writers = [copy.deepcopy(settings.writer) for _ in range(n_envs) if settings.writer and not driven]
+        self._generators: dict[int, np.random.Generator] = {}
+        self.all_compiled = game.compiled and not (
+            self._writers or settings.reward_function or settings.memory.kind == memory.CUSTOM
+        )
+        self._advance: Callable[..., int] | None = None
+        self._arithmetic = own = game.arithmetic
+        if n_envs >= _LARGE_BATCH:
+            keep_freed_memory()
+            if game.compiled and not driven and game.n_agents <= _FEW_AGENTS:
+                sizes = "n_agents", "n_actions", "size", "shared_start"
+                self._arithmetic = own._replace(**{name: Fixed(getattr(own, name)) for name in sizes})  # type: ignore[arg-type]
+
+    def reset(self, seeds: Sequence[int | None] = (), marked: Array | None = None) -> Array:
+        """Restart the `marked` environments, or all. One without a seed goes on in its own stream."""
+        marked = np.ones(self.n_envs, dtype=np.int64) if marked is None else marked.astype(np.int64)
+        with self._undo_on_error(restarting=True):
+            for env, seed in enumerate(seeds):
+                if seed is not None and marked[env]:
+                    self._state.keys[env, 0] = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+            observations = self._advance_all(marked, loop.RESTART_MARKED)
+        self.started = True
+        return observations
+
+    def step(self, actions: Array) -> Array:
+        """Play `actions`, a contiguous int64 array [B], also past an episode's end."""
+        return (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY)
+
+    def step_or_restart(self, actions: Array) -> Array:
+        """The same, but an episode that has ended ignores its action, and starts anew."""
+        return (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY_OR_RESTART)
+
+    def step_and_restart(self, actions: Array) -> tuple[Array, Array, Report]:
+        """Play, and restart what ends at once. Returns the next and the final observations, and the step's report."""
+        with self._undo_on_error(restarting=True):
+            final, report = self.step(actions), self.report()
+            return self.reset(marked=self.ended()) if self.n_ended else final, final, report
+
+    def observe(self) -> Array:
+        return self._run(np.zeros(self.n_envs, dtype=np.int64), loop.OBSERVE)
+
+    def offer(self, values: Array) -> Array:
+        """Make flat rounds [B, width] the waiting ones, and observe."""
+        self._state.values[:] = values
+        return self.observe()
+
+    def fork(self, envs: Array) -> "Engine":
+        """A driven engine whose environments are copies of these."""
+        fork = object.__new__(Engine)
+        fork.__dict__.update(self.__dict__, n_envs=len(envs), _writers=[])
+        fork._params, fork._state = self._params._replace(source=OUTSIDE), at.take_envs(self._state, envs)
+        return fork
+
+    def jump_to(self, t: int, stored_gaps: Array, last_actions: Array) -> None:
+        """Put fresh environments of a bounded game with full memory in these states, after t rounds."""
+        clock = self._state.clock
+        self._state.gaps[:, self.settings.game.tracked] = stored_gaps
+        clock[:, at.ROUND] = clock[:, at.LENGTH] = t
+        clock[:, at.LAST_ACTION] = last_actions
+
+    def arrays(self) -> dict[str, Array]:
+        """Copies of the state's arrays, by name. With `all_compiled` they are all of it."""
+        return {name: array.copy() for name, array in self._state._asdict().items()}
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that has changed since the engine was made."""
+        writers = [writer.snapshot() for writer in self._writers]
+        return {**self.arrays(), "started": self.started, "generators": dict(self._generators), "writers": writers}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Go on from a snapshot, or from its arrays. What it does not hold stays as it is."""
+        for name, array in self._state._asdict().items():
+            array[...] = snapshot.get(name, array)
+        for writer, remembered in zip(self._writers, snapshot.get("writers", ()), strict=False):
+            writer.restore(remembered)
+        self._generators = dict(snapshot.get("generators", self._generators))
+        self.started, self.n_ended = snapshot.get("started", self.started), int(self.ended().sum())
+
+    def kernel_arguments(self) -> tuple[Any, ...]:
+        """What the other kernels of this package start with: game, params, potential and state."""
+        return self.settings.game.arithmetic, self._params, self.settings.potential, self._state
+
+    def bad_action(self, action: Any) -> ValueError:
+        last = self.settings.game.n_actions - 1
+        return ValueError(f"The action {action!r} is out of range. Give a whole number from 0 to {last}.")
+
+    def situation(self, env: int) -> Situation:
+        game, clock = self.settings.game, self._state.clock[env]
+        t = int(clock[at.ROUND])
+        if t == 0 or env not in self._generators:
+            self._generators[env] = np.random.default_rng(self._state.keys[env, 1])
+        return Situation(
+            round=t,
+            gaps=self._state.shares[env] / game.n_agents,
+            deficits=self.signed_deficits(env),
+            level=float(clock[at.LEVEL]),
+            last_action=int(clock[at.LAST_ACTION]) if t else None,
+            n_actions=game.n_actions,
+            shape=game.round_shape,
+            rng=self._generators[env],
+        )
+
+    def _advance_all(self, actions: Array, mode: int) -> Array:
+        if self.all_compiled:
+            return self._run(actions, mode)
+        with self._undo_on_error(restarting=mode != loop.PLAY and self.n_ended > 0):
+            return self._run_with_python(actions, mode)
+
+    def _run(self, actions: Array, mode: int) -> Array:
+        settings = self.settings
+        observations = np.empty((self.n_envs, settings.layout.size), np.float32)
+        game = self._arithmetic
+        args = (game, self._params, settings.potential, self._state, settings.rounds, actions, observations, mode)
+        if self._advance is None:
+            self._advance = settings.game.bind(loop.advance, *args)
+        ended = self._advance(*args)
+        if ended < 0:
+            raise self.bad_action(int(actions[(actions < 0) | (actions >= game.n_actions)][0]))
+        self.n_ended = ended
+        return observations
+
+    def _run_with_python(self, actions: Array, mode: int) -> Array:
+        settings, state = self.settings, self._state
+        rewarded = range(self.n_envs) if settings.reward_function and mode != loop.RESTART_MARKED else ()
+        before = {env: (self.waiting_rounds(env), self.deficits(env)) for env in rewarded}
+        self._run(actions, mode)
+        for env in np.flatnonzero(actions).tolist() if mode == loop.RESTART_MARKED else range(self.n_envs):
+            t = int(state.clock[env, at.ROUND])
+            if settings.reward_function and t:
+                values, previous = before[env]
+                report = state.numbers[at.MAX_DEFICIT :, env].tolist()
+                transition = Transition(values, int(actions[env]), previous, self.deficits(env), *report)
+                state.numbers[at.REWARD, env] = checked_reward(settings.reward_function(transition))
+            if settings.memory.kind == memory.CUSTOM:
+                state.clock[env, at.GAMMA] = settings.memory.custom_discount(t)
+            if self._writers:
+                state.values[env] = self._writers[env].write(settings.game, self.situation(env))
+        return self.observe()
+
+    @contextlib.contextmanager
+    def _undo_on_error(self, restarting: bool) -> Iterator[None]:
+        """Put the state back if a user's adversary, memory, reward or game fails halfway."""
+        if self.all_compiled:
+            yield
+            return
+        state = self._state
+        slots = np.arange(self.n_envs), self.round() % state.window.shape[1]
+        # A round changes one slot of the window, and only a restart changes the rest.
+        places = [slots if array is state.window and not restarting else slice(None) for array in state]
+        saved = [array[place].copy() for array, place in zip(state, places, strict=True)]
+        generators, n_ended = dict(self._generators), self.n_ended
+        positions = [generator.bit_generator.state for generator in generators.values()]
+        try:
+            yield
+        except BaseException:
+            for array, place, content in zip(state, places, saved, strict=True):
+                array[place] = content
+            for generator, position in zip(generators.values(), positions, strict=True):
+                generator.bit_generator.state = position
+            self._generators, self.n_ended = generators, n_ended
+            raise

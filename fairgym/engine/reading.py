@@ -1,0 +1,111 @@
+"""What can be read off a batch of episodes, by name. `envs` is one environment or, by default, all."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairgym.engine import state as at
+from fairgym.engine.settings import Settings
+from fairgym.engine.state import EngineState
+from fairgym.support import Array
+
+ALL = slice(None)
+
+
+class Report(NamedTuple):
+    """What the last step came to. Each is an array [B], or for one environment a Python number."""
+
+    reward: Any
+    max_deficit: Any
+    bound: Any
+    welfare: Any
+    terminated: Any
+    truncated: Any
+
+
+class Readings:
+    """The half of `Engine` that changes nothing. No result shares memory with the state."""
+
+    settings: Settings
+    n_envs: int
+    n_ended: int
+    _state: EngineState
+
+    def report(self) -> Report:
+        numbers, flags = self._state.numbers.copy(), self._state.flags.copy()
+        return tuple.__new__(Report, (numbers[0], numbers[1], numbers[2], numbers[3], flags[0], flags[1]))
+
+    def report_of(self, env: int) -> Report:
+        return Report(*self._state.numbers[:, env].tolist(), *self._state.flags[:, env].tolist())
+
+    def only_report(self) -> tuple[float, float, float, float, bool, bool]:
+        """`report_of(0)` for a batch of one, as a plain tuple, which is quicker."""
+        (reward,), (deficit,), (bound,), (welfare,) = self._state.numbers.tolist()
+        (terminated,), (truncated,) = self._state.flags.tolist() if self.n_ended else ((False,), (False,))
+        return reward, deficit, bound, welfare, terminated, truncated
+
+    def ended(self) -> Array:
+        """[B]"""
+        return self._state.clock[:, at.ENDED] > 0
+
+    def max_deficits(self) -> Array:
+        """[B]"""
+        return self._state.numbers[at.MAX_DEFICIT].copy()
+
+    def signed_deficits(self, envs: Any = ALL) -> Array:
+        """[…, m] in float64; a surplus is negative."""
+        game = self.settings.game
+        gaps, scale = self._state.gaps[envs][..., game.tracked], self._state.scale[envs][..., game.tracked]
+        with np.errstate(over="ignore"):
+            return np.divide(gaps, game.arithmetic.unit * scale, out=np.zeros_like(gaps), where=scale > 0)
+
+    def deficits(self, envs: Any = ALL) -> Array:
+        return np.maximum(self.signed_deficits(envs), 0.0)
+
+    def potential(self, env: int) -> float:
+        deficits = self.deficits(env)
+        return float(self.settings.potential.psi(deficits, np.ones_like(deficits), 1.0))
+
+    def scales(self) -> Array:
+        """[B, m]: what each gap is measured in."""
+        return self._state.scale[:, self.settings.game.tracked]
+
+    def stored_gaps(self) -> Array:
+        """[B, m]: the gaps times the game's unit, free of any rounding by division."""
+        return self._state.gaps[:, self.settings.game.tracked]
+
+    def round(self, envs: Any = ALL) -> Array:
+        """[…]: how many rounds are settled."""
+        return self._state.clock[envs, at.ROUND].astype(int)
+
+    def is_fresh(self) -> bool:
+        """Whether the first environment has yet to settle a round."""
+        return not self._state.clock[0, at.ROUND]
+
+    def last_actions(self) -> Array:
+        """[B]; −1 at the start."""
+        return self._state.clock[:, at.LAST_ACTION].astype(int)
+
+    def gammas(self) -> Array:
+        """[B]: γ(t), memory's factor on the gaps in the waiting round."""
+        return self._state.clock[:, at.GAMMA].copy()
+
+    def lengths(self) -> Array:
+        """[B]: M(t)."""
+        return self._state.clock[:, at.LENGTH].copy()
+
+    def waiting_rounds(self, envs: Any = ALL) -> Array:
+        """[…, agents] or […, outcomes, agents]."""
+        shape, flat = self.settings.game.round_shape, self._state.values[envs]
+        return flat[..., : math.prod(shape)].reshape(*flat.shape[:-1], *shape).copy()
+
+    def flat_rounds(self) -> Array:
+        """[B, width]: the waiting rounds as the game's arithmetic takes them."""
+        return self._state.values.copy()
+
+    def on_offer(self) -> Array:
+        """[B, actions]. A flat round ends in these flags if the game has them."""
+        game = self.settings.game
+        flags = self._state.values[:, math.prod(game.round_shape) :]
+        return flags > 0 if flags.size else np.ones((self.n_envs, game.n_actions), dtype=bool)

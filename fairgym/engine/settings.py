@@ -1,0 +1,160 @@
+"""An environment's arguments, checked once."""
+
+import contextlib
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from fairgym.adversaries import make_adversary
+from fairgym.adversaries.compiled import LOWER_BOUND, PRESSURE, REPLAY
+from fairgym.data import Stream, as_stream
+from fairgym.engine.rewards import make_reward
+from fairgym.games import make_game
+from fairgym.games.custom import CustomGame
+from fairgym.games.layout import Layout
+from fairgym.support import Array, limits
+from fairgym.support.checks import real_number, whole_number
+from fairgym.theory.memory import make_memory
+from fairgym.theory.potential import make_potential
+
+DEFAULT_AGENTS = 4
+DEFAULT_HORIZON = 256
+_UNSEEN = ("adversary", "data", "reward")
+
+
+class Settings:
+    """The four parts that the engine is handed (game, adversary, memory, reward) and when play ends.
+
+    With data, `stream` is what the game replays, and `rounds` its flat rounds and a last empty one.
+    """
+
+    def __init__(
+        self,
+        game: str | type[CustomGame] | CustomGame,
+        *,
+        n_agents: int | None = None,
+        adversary: Any = None,
+        data: Any = None,
+        memory: Any = "full",
+        horizon: float | None = None,
+        slack: float | None = None,
+        reward: Any = None,
+        p: float | None = None,
+        **options: Any,
+    ) -> None:
+        stream = None if data is None else as_stream(data)
+        if stream is not None and adversary not in (None, "mixed"):
+            raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
+        if n_agents is None:
+            n_agents = DEFAULT_AGENTS if stream is None else len(stream.agents)
+        n_agents = whole_number("n_agents", n_agents, 2, limits.AGENTS)
+        self.game, self._arguments = make_game(game, n_agents, options, stream.values.shape if stream else ())
+        self.memory = make_memory(memory)
+        self.slack = None if slack is None else real_number("slack", slack, 0)
+        self.potential = make_potential(self.game, None if p is None else real_number("p", p, 1, limits.P))
+        self.reward_kind, self.reward_function = make_reward(reward, self.slack)
+        blocks = self.game.blocks()
+        blocks |= {"last_action": (self.game.n_actions,), "memory": (2,)}
+        self.layout = Layout(blocks | ({"leaving": blocks["deficits"]} if self.memory.window else {}))
+        self.check_size(1)
+
+        self.stream: Stream | None = None
+        self.rounds = np.zeros((0, 0))
+        if horizon is not None and horizon != math.inf:
+            horizon = whole_number("horizon", horizon, 1)
+        if stream is None:
+            self.horizon = DEFAULT_HORIZON if horizon is None else horizon
+            self.source, self.writer = make_adversary(
+                "mixed" if adversary is None else adversary, self.game, self.memory, self.horizon, self.slack
+            )
+        else:
+            self.source, self.writer = REPLAY, None
+            self.stream = stream.as_items() if len(self.game.round_shape) == 1 else stream
+            self.rounds = self._flat_rounds(self.stream)
+            length = len(self.stream.values)
+            self.horizon = length if horizon is None else horizon
+            if self.horizon > length:
+                raise ValueError(
+                    f"The horizon is {horizon}, but the data has {length} rounds. "
+                    f"Use at most {length}, or leave the horizon out."
+                )
+        own = self.writer.adversary if self.writer and not self.writer.built_in else None
+        self._arguments |= {"adversary": adversary if own is None else own, "data": self.stream, "reward": reward}
+        self._arguments |= {"memory": memory, "horizon": self.horizon, "slack": self.slack, "p": p}
+
+    def arguments(self) -> dict[str, Any]:
+        """What makes these settings again, with no file and no name left to look up."""
+        return dict(self._arguments)
+
+    def arguments_for_policy(self) -> dict[str, Any]:
+        """The same, less all that a policy knows only through observations. Any discount can stand for a user's."""
+        arguments = {name: value for name, value in self._arguments.items() if name not in _UNSEEN}
+        return arguments | ({} if self.memory.custom is None else {"memory": "logarithmic"})
+
+    def against(self, adversary: str) -> "Settings":
+        """These settings with a built-in adversary, and with no reward function of the user's."""
+        other = copy.copy(self)
+        other.source, other.writer = make_adversary(adversary, self.game, self.memory, self.horizon, self.slack)
+        other.reward_function, other._arguments = None, self._arguments | {"adversary": adversary, "reward": None}
+        return other
+
+    @property
+    def random(self) -> bool:
+        """Whether the same play can meet other rounds under another seed."""
+        return not self.writer.built_in if self.writer else self.source not in (LOWER_BOUND, PRESSURE, REPLAY)
+
+    def _flat_rounds(self, stream: Stream) -> Array:
+        game = self.game
+        if len(stream.agents) != game.n_agents:
+            raise ValueError(
+                f"n_agents is {game.n_agents}, but the data has {len(stream.agents)} agents. "
+                "Leave n_agents out, or pick agents by name when loading the data."
+            )
+        if stream.outcomes and len(stream.outcomes) != game.n_actions:
+            raise ValueError(
+                f"The game has {game.n_actions} outcomes, but the data has {len(stream.outcomes)}. "
+                "Leave n_outcomes out."
+            )
+        cells = "The data's size as a table of values"
+        whole_number(cells, len(stream.values) * math.prod(game.round_shape), 1, limits.STREAM_CELLS)
+        rounds = game.flatten(game.legal(stream.values, stream.locate), stream.on_offer)
+        return np.ascontiguousarray(np.vstack([rounds, game.flatten(np.zeros((1, *game.round_shape)))]))
+
+    def check_size(self, n_envs: int) -> None:
+        """Refuse a batch whose state, observations and spaces would not fit the limit."""
+        whole_number("The number of environments", n_envs, 1, limits.BATCH)
+        game = self.game.arithmetic
+        state = (self.memory.window + 3) * (game.size + game.n_agents) + game.width
+        needed = n_envs * (8 * state + 24 * self.layout.size)
+        if needed > limits.ENGINE_BYTES:
+            raise ValueError(
+                f"{n_envs:,} × {self.game.name} with {game.n_agents:,} agents would need {needed / 2**30:,.1f} GiB, "
+                f"above the limit of {limits.ENGINE_BYTES // 2**30} GiB. "
+                "Use fewer environments, agents, outcomes or values, or a shorter window."
+            )
+
+    @property
+    def agent_names(self) -> list[str]:
+        return list(self.stream.agents) if self.stream else [str(i) for i in range(self.game.n_agents)]
+
+    @property
+    def action_names(self) -> list[str]:
+        if self.stream and self.stream.outcomes:
+            return list(self.stream.outcomes)
+        return self.game.action_names(self.agent_names)
+
+
+def settings_of(env: Any) -> Settings:
+    """The settings of a single or vector environment, through Gymnasium's or SB3's wrappers."""
+    inner = getattr(env, "unwrapped", env)
+    found = inner if isinstance(inner, Settings) else getattr(inner, "settings", None)
+    if found is None and hasattr(inner, "get_attr"):
+        with contextlib.suppress(AttributeError):
+            found = inner.get_attr("settings")[0]
+    if not isinstance(found, Settings):
+        raise ValueError(
+            f"{env!r:.80} is not a fairgym environment. Make one with gym.make('fairgym/Proportional-v0')."
+        )
+    return found

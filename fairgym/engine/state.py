@@ -1,0 +1,94 @@
+"""The arrays and numbers that the compiled loop works on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fairgym.adversaries import hunter
+from fairgym.adversaries.compiled import OUTSIDE
+from fairgym.engine.settings import Settings
+from fairgym.support import Array
+
+# The columns of EngineState.clock. LENGTH is M(t), GAMMA is γ(t), and KIND is this episode's adversary.
+ROUND, LENGTH, GAMMA, LEVEL, LAST_ACTION, KIND, PSI, ENDED = range(8)
+# The rows of EngineState.numbers and EngineState.flags.
+REWARD, MAX_DEFICIT, BOUND, WELFARE = range(4)
+TERMINATED, TRUNCATED = range(2)
+
+
+class EngineParams(NamedTuple):
+    """What stays fixed during play. `table_rows` is the number of rows in a round."""
+
+    source: int
+    table_rows: int
+    memory_kind: int
+    memory_parameter: float
+    window: int
+    horizon: float
+    slack: float
+    first_level: float
+    first_scale: float
+    reward: int
+
+
+class EngineState(NamedTuple):
+    """All that changes during play, for a batch of B environments. Snapshots store it under these names.
+
+    `shares` [B, n] is n times the proportional gaps, which adversaries watch in every game.
+    `window` [B, W, size + n] is what each recent round added to the gaps and to the shares; with
+    no window it is one row of zeros. `keys` [B, 2] are the random streams, of episodes and of
+    rounds. `numbers` [4, B] and `flags` [2, B] report the last step. `places` and `notes` belong to
+    the compiled adversary.
+    """
+
+    clock: Array
+    gaps: Array
+    scale: Array
+    shares: Array
+    values: Array
+    window: Array
+    keys: Array
+    numbers: Array
+    flags: Array
+    places: Array
+    notes: Array
+
+
+def make_params(settings: Settings, driven: bool) -> EngineParams:
+    game, slack = settings.game, settings.slack
+    return EngineParams(
+        source=OUTSIDE if driven else settings.source,
+        table_rows=math.prod(game.round_shape[:-1]),
+        memory_kind=settings.memory.kind,
+        memory_parameter=settings.memory.parameter,
+        window=settings.memory.window,
+        horizon=float(settings.horizon),
+        slack=np.inf if slack is None else slack,
+        first_level=max(1.0, slack or 0),
+        first_scale=float(game.first_scale),
+        reward=settings.reward_kind,
+    )
+
+
+def make_state(settings: Settings, n_envs: int) -> EngineState:
+    game = settings.game
+    size, n = game.arithmetic.size, game.n_agents
+    return EngineState(
+        clock=np.zeros((n_envs, 8)),
+        gaps=np.zeros((n_envs, size)),
+        scale=np.zeros((n_envs, size)),
+        shares=np.zeros((n_envs, n)),
+        values=np.tile(game.from_unit(np.zeros(n)), (n_envs, 1)),
+        window=np.zeros((n_envs, max(1, settings.memory.window), size + n)),
+        keys=np.zeros((n_envs, 2), dtype=np.uint64),
+        numbers=np.zeros((4, n_envs)),
+        flags=np.zeros((2, n_envs), dtype=bool),
+        places=np.tile(np.arange(n, dtype=float), (n_envs, 1)),
+        notes=np.zeros((n_envs, hunter.notes_size(game.n_actions))),
+    )
+
+
+def take_envs(state: EngineState, envs: Array) -> EngineState:
+    """Copies of these environments."""
+    return EngineState._make([a.take(envs, axis=int(a is state.numbers or a is state.flags)) for a in state])

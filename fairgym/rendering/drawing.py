@@ -1,0 +1,124 @@
+"""A scene as text and as a picture."""
+
+import math
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+from fairgym.rendering.scene import Scene
+from fairgym.support import Array
+
+BLUE, RED, GREY = "#2a6fb0", "#c8442f", "#6b7280"
+_BAR = 30  # characters
+
+
+def _limit_words(scene: Scene) -> str:
+    return f"{scene.limit_name} {scene.limit:.3g}" if math.isfinite(scene.limit) else "no bound under a window"
+
+
+def _top(scene: Scene) -> float:
+    """Where the axis of deficits ends."""
+    return max(scene.deficits.max(), scene.limit if math.isfinite(scene.limit) else 1) or 1
+
+
+def as_text(scene: Scene) -> str:
+    label = max(map(len, [*scene.rows, *scene.requirements]))
+    width = max(7, *map(len, scene.agents))
+    lines = [scene.title, "", scene.waiting, " " * (label + 2) + "".join(f" {name:>{width}}" for name in scene.agents)]
+    for name, row in zip(scene.rows, scene.values, strict=True):
+        lines.append(f"  {name:<{label}}" + "".join(f" {value:>{width}.3g}" for value in row))
+    lines += ["", f"{scene.deficits_title}, {_limit_words(scene)}"]
+    for name, deficit in zip(scene.requirements, scene.deficits, strict=True):
+        bar = "█" * math.ceil(_BAR * deficit / _top(scene) - 1e-9)
+        lines.append(f"  {name:<{label}} {deficit:7.3f} {bar:·<{_BAR}}" + " over" * bool(deficit > scene.limit + 1e-9))
+    recent = scene.history[-60:]
+    highest = recent[:, 1].max()
+    sparks = "".join("▁▂▃▄▅▆▇█"[round(7 * deficit / (highest or 1))] for deficit in recent[:, 1])
+    lines += ["", f"Largest deficit, rounds {recent[0, 0]:.0f} to {recent[-1, 0]:.0f} (at most {highest:.3f})"]
+    return "\n".join([*lines, f"  {sparks}", ""])
+
+
+def _draw_round(axes: Any, scene: Scene) -> None:
+    largest = scene.values.max() or 1
+    if scene.rows == ["value"]:
+        axes.bar_label(axes.bar(range(len(scene.agents)), scene.values[0], color=GREY), fmt="%.2g", fontsize=8)
+        axes.set(ylim=(0, 1.15 * largest), ylabel="value")
+    else:
+        axes.imshow(scene.values, cmap="Greys", vmin=0, vmax=2.2 * largest, aspect="auto")
+        for (row, column), value in np.ndenumerate(scene.values):
+            axes.text(column, row, f"{value:.2g}", ha="center", va="center", fontsize=8)
+        axes.set_yticks(range(len(scene.rows)), scene.rows)
+        axes.set_ylabel("outcome")
+    crowded = len(scene.agents) * max(map(len, scene.agents)) > 30
+    axes.set_xticks(range(len(scene.agents)), scene.agents, **({"rotation": 35, "ha": "right"} if crowded else {}))
+    axes.set_title(f"{scene.waiting}, by agent")
+
+
+def _draw_deficits(axes: Any, scene: Scene) -> None:
+    colours = [RED if deficit > scene.limit + 1e-9 else BLUE for deficit in scene.deficits]
+    axes.bar_label(axes.barh(range(len(colours)), scene.deficits, color=colours), fmt="%.2f", fontsize=8, padding=2)
+    axes.set_yticks(range(len(colours)), scene.requirements)
+    axes.set(xlim=(0, 1.2 * _top(scene)), ylim=(len(colours) - 0.5, -0.5), title=scene.deficits_title)
+    if math.isfinite(scene.limit):
+        axes.axvline(scene.limit, color=RED, linestyle="--")
+
+
+def _draw_history(axes: Any, scene: Scene) -> None:
+    rounds, deficits, limits = scene.history.T
+    axes.plot(rounds, deficits, color=BLUE, label="largest deficit", clip_on=False)
+    axes.plot(rounds, limits, color=RED, linestyle="--", label=_limit_words(scene))
+    highest = max(_top(scene), deficits.max())
+    axes.set(xlabel="round", xlim=(rounds[0], max(10, rounds[-1])), ylim=(0, 1.35 * highest))
+    axes.legend(loc="upper left", ncols=2, frameon=False)
+
+
+class Canvas:
+    """A figure of 880 × 560 pixels, off screen or in a window. With no screen, `show` prints text."""
+
+    def __init__(self, window: bool) -> None:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        self._pyplot: Any = None
+        self._shown_at = 0.0
+        if window:
+            from matplotlib import pyplot
+
+            self._pyplot = pyplot
+        self.figure: Any = (self._pyplot.figure if window else Figure)(figsize=(8.8, 5.6), dpi=100)
+        if not window:
+            FigureCanvasAgg(self.figure)
+        boxes = (0.13, 0.5, 0.33, 0.37), (0.68, 0.5, 0.29, 0.37), (0.13, 0.09, 0.84, 0.24)
+        self._axes = [self.figure.add_axes(box) for box in boxes]
+
+    def _draw(self, scene: Scene) -> None:
+        import matplotlib
+
+        style: Any = {"text.parse_math": False, "font.size": 9}  # a name with $ in it stays text
+        with matplotlib.rc_context(style), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.figure.suptitle(scene.title, fontsize=12, fontweight="bold")
+            for axes, draw in zip(self._axes, (_draw_round, _draw_deficits, _draw_history), strict=True):
+                axes.clear()
+                axes.spines[["top", "right"]].set_visible(False)
+                draw(axes, scene)
+            self.figure.canvas.draw()
+
+    def frame(self, scene: Scene) -> Array:
+        self._draw(scene)
+        return np.array(self.figure.canvas.buffer_rgba())[..., :3].copy()
+
+    def show(self, scene: Scene, seconds: float) -> None:
+        if self.figure.canvas.required_interactive_framework is None:
+            print(as_text(scene))
+            return
+        self._draw(scene)
+        self._pyplot.show(block=False)
+        self.figure.canvas.start_event_loop(max(0.01, self._shown_at + seconds - time.monotonic()))
+        self._shown_at = time.monotonic()
+
+    def close(self) -> None:
+        if self._pyplot:
+            self._pyplot.close(self.figure)

@@ -1,0 +1,102 @@
+"""How plain Python functions become cached machine code.
+
+A *kernel* is a function compiled for one tuple of argument types, and may call any function marked
+`compilable`. Both stay callable from Python, which is how a user's own NumPy game runs through the
+same loop. Neither allocates, so Numba's reference counting is off.
+"""
+
+import functools
+import hashlib
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_kernels: dict[Any, Callable[..., Any]] = {}
+_lock = threading.Lock()
+
+
+def compilable(function: Function) -> Function:
+    """Let kernels call `function`."""
+    register_jitable(**_INLINED)(function)
+    return function
+
+
+class _WithMethods(numba.types.NamedTuple):
+    """Numba's type for our named tuples, so that their methods shadow no field of anyone else's."""
+
+
+register_model(_WithMethods)(models.TupleModel)
+
+
+class Fixed(int):
+    """A field that is compiled in as a constant, so that short loops unroll. Each value gets its own kernel."""
+
+
+def methods(base: type, *names: str) -> None:
+    """Let kernels call these methods on a named tuple, picking the override of its subclass."""
+
+    @typeof_impl.register(base)
+    def type_of(value: Any, context: Any) -> Any:
+        fields = [
+            numba.types.literal(int(field)) if isinstance(field, Fixed) else numba.typeof(field) for field in value
+        ]
+        return _WithMethods(fields, type(value))
+
+    def register(name: str) -> None:
+        @overload_method(_WithMethods, name, strict=False, jit_options=_INLINED)
+        @functools.wraps(getattr(base, name))
+        def choose(self: Any, *args: Any) -> Any:
+            return getattr(self.instance_class, name)
+
+    for name in names:
+        register(name)
+
+
+def kernel(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
+    """Compile `function` for arguments typed like `args`.
+
+    The result skips Numba's type check, so later calls must pass the same dtypes, dimensions and
+    contiguity.
+    """
+    signature = tuple(numba.typeof(arg) for arg in args)
+    with _lock:
+        if (function, signature) not in _kernels:
+            _kernels[function, signature] = _compile(function, signature, _packages(function, args))
+        return _kernels[function, signature]
+
+
+def _packages(function: Callable[..., Any], args: tuple[Any, ...]) -> list[str]:
+    """The packages whose code a kernel may hold: its own, and those of its arguments' methods."""
+    owners = [function, *(type(arg) for arg in args if isinstance(arg, tuple))]
+    return sorted({"fairgym", *(owner.__module__.partition(".")[0] for owner in owners)})
+
+
+def _compile(function: Any, signature: tuple[Any, ...], packages: list[str]) -> Callable[..., Any]:
+    # Numba notices edits only in a kernel's own file, and processes that cache two signatures under
+    # one name can swap their files. A name made from all sources and the signature cures both.
+    identity = "".join(map(fingerprint, packages)) + str(signature)
+    copy = FunctionType(function.__code__, function.__globals__, function.__name__)
+    copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+    try:
+        return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(copy).compile(signature)
+    except (RuntimeError, OSError):  # no folder can hold the cache
+        return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(copy).compile(signature)
+
+
+@functools.cache
+def fingerprint(package: str) -> str:
+    """A checksum of all the source files of an imported package or module."""
+    file, digest = Path(sys.modules[package].__file__ or ""), hashlib.sha256()
+    for path in sorted(file.parent.rglob("*.py")) if file.name == "__init__.py" else [file]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,60 @@
+"""What each action would make of the deficits, and the choice of the action that costs least."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fairgym.games.base import Arithmetic, Game
+from fairgym.support import Array
+from fairgym.support.compiling import compilable
+
+# A deficit is trusted to two float32 roundings, plus what float64 sums leave of an exact zero.
+RELATIVE_ROUNDING = 1.2e-7
+ABSOLUTE_ROUNDING = 1e-11
+
+
+class Forecast(NamedTuple):
+    """Working space for weighing the actions of one observation.
+
+    `base`, `after` and `touched` are as in `Arithmetic.foresee`. An action's `cost` is known to
+    within its `error`, and only `allowed` actions are chosen.
+    """
+
+    tracked: Array
+    touched: Array
+    base: Array
+    after: Array
+    cost: Array
+    error: Array
+    allowed: Array
+
+
+def make_forecast(game: Game) -> Forecast:
+    touched, actions = np.ascontiguousarray(game.touched), game.n_actions
+    return Forecast(
+        game.tracked,
+        touched,
+        np.zeros(game.arithmetic.size),
+        np.zeros(touched.shape),
+        np.zeros(actions),
+        np.zeros(actions),
+        np.ones(actions, dtype=bool),
+    )
+
+
+@compilable
+def cheapest(game: Arithmetic, observation: Array, forecast: Forecast, by_welfare: bool) -> int:
+    """The allowed action of least cost. Ties go to most value if `by_welfare`, then to the lowest index."""
+    ceiling = np.inf
+    for action in range(game.n_actions):
+        if forecast.allowed[action]:
+            ceiling = min(ceiling, forecast.cost[action] + forecast.error[action])
+    choice, most, values = 0, -1.0, observation[game.values_at() :]
+    for action in range(game.n_actions):
+        if forecast.allowed[action] and forecast.cost[action] - forecast.error[action] <= ceiling:
+            if not by_welfare:
+                return action
+            delivered = np.float64(game.delivered(values, action))
+            if delivered > most * (1 + RELATIVE_ROUNDING / 2):
+                choice, most = action, delivered
+    return choice

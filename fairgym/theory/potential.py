@@ -1,0 +1,86 @@
+"""The p-potential Ψ, the bounds that the paper proves for it, and what each action adds to it."""
+
+import math
+from typing import NamedTuple
+
+from fairgym.games.base import Game
+from fairgym.support import Array
+from fairgym.support.compiling import compilable, methods
+from fairgym.theory.deficits import largest_deficit
+from fairgym.theory.forecast import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Forecast
+
+
+class Potential(NamedTuple):
+    """`floor` is 4p²σ², `growth` is K = 2√e·p·σ²/n, `spread` is m^(1/p), and `length` below is M(t)."""
+
+    p: float
+    floor: float
+    growth: float
+    spread: float
+    n_requirements: int
+
+    def envelope(self, length: float) -> float:
+        """The most that Ψ can be under the potential rule."""
+        return self.spread * (self.floor + self.growth * length)
+
+    def count_above(self, level: float, length: float) -> float:
+        """The most deficits that can exceed `level` under the potential rule."""
+        share = (self.floor + self.growth * length) / (level**2 + self.floor)
+        return self.n_requirements * share**self.p
+
+    def psi(self, gaps: Array, scale: Array, unit: float) -> float:
+        """Ψ of a state. Entries beyond the m requirements are zeros, and do not count."""
+        top = self.floor + largest_deficit(gaps, scale, unit) ** 2
+        total, positive = 0.0, 0
+        for q in range(len(gaps)):
+            if gaps[q] > 0 and scale[q] > 0:
+                total += ((self.floor + (gaps[q] / (unit * scale[q])) ** 2) / top) ** self.p
+                positive += 1
+        total += (self.n_requirements - positive) * (self.floor / top) ** self.p
+        return top * total ** (1 / self.p)
+
+
+methods(Potential, "envelope", "psi")
+
+
+def make_potential(game: Game, p: float | None = None) -> Potential:
+    m = game.n_requirements
+    p = math.log(2 * m) if p is None else p
+    growth = 2 * math.sqrt(math.e) * p * game.sigma2 / game.n_references
+    return Potential(p, 4 * p * p * game.sigma2, growth, m ** (1 / p), m)
+
+
+@compilable
+def _term(potential: Potential, deficit: float, shift: float) -> tuple[float, float]:
+    """f(z)/f(0)·exp(−shift) − 1, and how far rounding in z can move it."""
+    if deficit <= 0:
+        return 0.0, 0.0
+    size = math.expm1(max(0.0, potential.p * math.log1p(deficit * deficit / potential.floor) - shift))
+    slope = (size + 1) * 2 * potential.p * deficit / (potential.floor + deficit**2)
+    return size, slope * (RELATIVE_ROUNDING * deficit + ABSOLUTE_ROUNDING)
+
+
+@compilable
+def price(potential: Potential, forecast: Forecast) -> None:
+    """Set each action's cost to its next Ψ^p, less a constant and times a constant.
+
+    Only the terms that an action changes are summed, so no difference drowns in the total.
+    """
+    base, after, touched = forecast.base, forecast.after, forecast.touched
+    top = 0.0
+    for action in range(after.shape[0]):
+        for k in range(after.shape[1]):
+            if after[action, k] != base[touched[action, k]]:
+                top = max(top, after[action, k], base[touched[action, k]])
+    shift = 0.0
+    if potential.p * top * top > 600 * potential.floor:  # only then can f overflow
+        shift = max(0.0, potential.p * math.log1p(top * top / potential.floor) - 600)
+    for action in range(after.shape[0]):
+        cost = error = 0.0
+        for k in range(after.shape[1]):
+            if after[action, k] != base[touched[action, k]]:
+                new, new_error = _term(potential, after[action, k], shift)
+                old, old_error = _term(potential, base[touched[action, k]], shift)
+                cost += new - old
+                error += new_error + old_error
+        forecast.cost[action], forecast.error[action] = cost, error
