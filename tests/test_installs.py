@@ -1,6 +1,7 @@
 """Start-up in awkward places, and the benchmark."""
 
 import collections
+import importlib
 import os
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 import numba
 
 import fairgym
+from fairgym.support.compiling import fingerprint
 from fairgym_experiments import benchmark
 
 
@@ -41,3 +43,15 @@ def test_bench_reports_each_case(cli, monkeypatch):
     rows = cli("bench --json --env Proportional --repeats 2").json
     assert [row["n_envs"] for row in rows] == [1, 64, 1024, 1]
     assert all(0 < row["ratio_min"] <= row["ratio"] <= row["ratio_max"] for row in rows)
+
+
+def test_any_changed_source_changes_the_compile_caches_fingerprint(tmp_path, monkeypatch):
+    (tmp_path / "edited_package").mkdir()
+    (tmp_path / "edited_package" / "__init__.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module("edited_package")
+    found = set()
+    for number in (1, 2):
+        (tmp_path / "edited_package" / "constants.py").write_text(f"LIMIT = {number}")
+        found.add(fingerprint.__wrapped__("edited_package"))
+    assert len(found) == 2

@@ -38,7 +38,12 @@ def make_adversary(
     if check_adversary_name(adversary):
         adversary = import_attribute(adversary)
         adversary = adversary() if isinstance(adversary, type) and accepts(adversary) else adversary
-    if not isinstance(adversary, type) and (hasattr(adversary, "predict") or accepts(adversary, None)):
+    usable = (
+        accepts(adversary.predict, None, deterministic=True)
+        if hasattr(adversary, "predict")
+        else accepts(adversary, None)
+    )
+    if usable and not isinstance(adversary, type):
         return OUTSIDE, Writer(adversary, in_unit=hasattr(adversary, "predict"))
     if not isinstance(adversary, str):
         raise ValueError(

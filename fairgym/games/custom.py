@@ -11,6 +11,7 @@ from fairgym.games.layout import LIMIT
 from fairgym.games.public_decision import read_table
 from fairgym.support import Array
 from fairgym.support.checks import real_number, whole_number
+from fairgym.support.compiling import uncompiled
 
 
 class CustomGame:
@@ -157,7 +158,7 @@ class Adapter(Game):
         return actions.astype(int)
 
     def bind(self, function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
-        return np.errstate(over="ignore")(function)  # the random stream wraps around on purpose
+        return uncompiled(function)
 
     def tables(self, gaps: Array, scale: Array, values: Array) -> tuple[Array, Array]:
         custom, m = self.custom, self.n_requirements

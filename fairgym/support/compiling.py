@@ -5,16 +5,19 @@ A *kernel* is a function compiled for one tuple of argument types, and may call 
 same loop. Neither allocates, so Numba's reference counting is off.
 """
 
+import contextlib
 import functools
 import hashlib
+import pickle
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -62,12 +65,19 @@ def methods(base: type, *names: str) -> None:
         register(name)
 
 
+def uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` in plain Python, as silent as compiled code: the random stream wraps around on purpose."""
+    return np.errstate(all="ignore")(function)
+
+
 def kernel(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
     """Compile `function` for arguments typed like `args`.
 
     The result skips Numba's type check, so later calls must pass the same dtypes, dimensions and
     contiguity.
     """
+    if numba.config.DISABLE_JIT:
+        return uncompiled(function)
     signature = tuple(numba.typeof(arg) for arg in args)
     with _lock:
         if (function, signature) not in _kernels:
@@ -84,13 +94,34 @@ def _packages(function: Callable[..., Any], args: tuple[Any, ...]) -> list[str]:
 def _compile(function: Any, signature: tuple[Any, ...], packages: list[str]) -> Callable[..., Any]:
     # Numba notices edits only in a kernel's own file, and processes that cache two signatures under
     # one name can swap their files. A name made from all sources and the signature cures both.
-    identity = "".join(map(fingerprint, packages)) + str(signature)
+    sources = _short_hash("".join(map(fingerprint, packages)))
     copy = FunctionType(function.__code__, function.__globals__, function.__name__)
-    copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+    copy.__qualname__ = f"{function.__name__}_{sources}_{_short_hash(str(signature))}"
+
+    def made(cache: bool) -> Any:
+        return numba.njit(cache=cache, no_cfunc_wrapper=True, **_OPTIONS)(copy)
+
     try:
-        return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(copy).compile(signature)
-    except (RuntimeError, OSError):  # no folder can hold the cache
-        return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(copy).compile(signature)
+        dispatcher = made(cache=True)
+        stored = list(Path(dispatcher.stats.cache_path).glob(f"*.{function.__name__}_*.nb[ic]"))
+        _remove(path for path in stored if f"_{sources}_" not in path.name)  # made from other sources
+        try:
+            return dispatcher.compile(signature)
+        except Exception:  # a damaged file fails in many ways, and any other fault comes again
+            _remove(path for path in stored if copy.__qualname__ in path.name)
+            return made(cache=True).compile(signature)
+    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):  # no folder can hold a sound cache
+        return made(cache=False).compile(signature)
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            path.unlink()
 
 
 @functools.cache

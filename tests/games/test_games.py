@@ -1,5 +1,7 @@
 """Every game under every memory, step by step against the reference."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 import fairgym
 from fairgym_agents import make_policy
-from support import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play, random_data, reference
+from support import DISCOUNTED, GAMES, MEMORIES, PUBLIC, ROOT, UNBOUNDED, actions_of, make, play, random_data, reference
 
 N = 3
 seeds = st.integers(0, 2**32)
@@ -39,11 +41,11 @@ def check_observation(game, memory, blocks, history, waiting):
         oldest = history[-3:-2]
         close(blocks["leaving"], [reference.gap_and_scale(game, N, "full", oldest, q)[0] for q in requirements])
     after = [reference.signed_deficits(game, N, memory, [*history, (waiting, a)]) for a in range(len(waiting))]
-    if game == "PublicDecision":
+    if "if_chosen" in blocks:
         close(blocks["if_chosen"].ravel(), np.ravel(after))
-    elif game == "ClassicEnvyFree":
+    elif "level" in blocks:
         assert blocks["level"].tolist() == [4 * value for value in waiting]
-    elif "Envy" in game:
+    elif "if_envied_receives" in blocks:
         close(blocks["if_envious_receives"], [after[i][q] for q, (i, _) in enumerate(requirements)])
         close(blocks["if_envied_receives"], [after[j][q] for q, (_, j) in enumerate(requirements)])
     else:
@@ -74,19 +76,14 @@ def test_every_step_agrees_with_the_reference(game, memory):
         check_observation(game, memory, env.unwrapped.layout.split(observation), history, rounds[-1])
 
 
-def test_blocks_come_in_the_documented_order():
-    order = {
-        "Proportional": "deficits values gaps scale if_received if_missed",
-        "PublicDecision": "deficits values gaps scale if_chosen on_offer",
-        "EnvyFree": "deficits values gaps scale if_envious_receives if_envied_receives",
-        "ClassicEnvyFree": "deficits values level",
-    }
-    for game in GAMES:
-        env = make(game, memory="window:2")
-        observation = env.reset(seed=0)[0]
-        blocks = env.unwrapped.layout.split(observation)
-        assert " ".join(blocks) == order[game.removeprefix("Bounded")] + " last_action memory leaving"
-        np.testing.assert_array_equal(np.concatenate([block.ravel() for block in blocks.values()]), observation)
+@pytest.mark.parametrize("game", GAMES)
+def test_blocks_come_in_the_order_of_the_games_page(game):
+    page = (ROOT / "docs" / "environments" / f"{game}.md").read_text(encoding="utf-8")
+    env = make(game, memory="window:2")
+    observation = env.reset(seed=0)[0]
+    blocks = env.unwrapped.layout.split(observation)
+    assert list(blocks) == [*re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE), "last_action", "memory", "leaving"]
+    np.testing.assert_array_equal(np.concatenate([block.ravel() for block in blocks.values()]), observation)
 
 
 @pytest.mark.parametrize("game", GAMES)
@@ -135,7 +132,7 @@ def deficits_along(game, data, actions, memory):
     return np.array([(env.step(action), env.unwrapped.deficits)[1] for action in actions])
 
 
-@pytest.mark.parametrize("game", ["Proportional", "PublicDecision", "EnvyFree"])
+@pytest.mark.parametrize("game", UNBOUNDED)
 @given(seed=seeds, memory=st.sampled_from(MEMORIES), exponent=st.floats(-60, 60))
 def test_an_agents_unit_changes_no_deficit(game, seed, memory, exponent):
     data, actions = random_data(game, seed), np.random.default_rng(seed).integers(N, size=14)
@@ -147,7 +144,7 @@ def test_an_agents_unit_changes_no_deficit(game, seed, memory, exponent):
 @given(seed=seeds, memory=st.sampled_from(MEMORIES), order=st.permutations(range(N)))
 def test_relabelling_agents_relabels_deficits(game, seed, memory, order):
     data, actions = random_data(game, seed), np.random.default_rng(seed).integers(N, size=14)
-    moved = actions if game == "PublicDecision" else np.argsort(order)[actions]
+    moved = actions if game in PUBLIC else np.argsort(order)[actions]
     requirements = reference.requirements(game, N)
     places = [requirements.index((*(order[i] for i in q[:2]), *q[2:])) for q in requirements]
     relabelled = deficits_along(game, data[..., order], moved, memory)

@@ -1,6 +1,7 @@
 """Every later commit is held to what each release did. The records in tests/stored/ are never rewritten."""
 
 import copy
+import io
 import json
 import pickle
 import zipfile
@@ -10,6 +11,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 import pins
+from fairgym.support.pickling import Pickled
 from support import STORED
 
 RELEASE = STORED / "release-10ca6d6"
@@ -56,3 +58,26 @@ def test_a_pickle_goes_on_as_it_did_and_so_do_its_copies(name):
 def test_a_stored_spec_makes_its_environment():
     for name, text in json.loads((RELEASE / "specs.json").read_text()).items():
         agree(f"spec {name}", pins.made_from(name, EnvSpec.from_json(text)))
+
+
+def test_a_new_pickle_names_no_inner_class():
+    named = set()
+
+    class Noting(pickle.Unpickler):
+        def find_class(self, module, name):
+            found = super().find_class(module, name)
+            if module.startswith("fairgym") and not issubclass(found, Pickled):
+                named.add(name)
+            return found
+
+    for content in PICKLES.values():
+        Noting(io.BytesIO(pickle.dumps(pickle.loads(content)))).load()
+    assert named == {"Attack", "Bracket", "Imbalance", "Stream", "TargetLengths"}
+
+
+def test_a_pickle_keeps_a_users_attributes_and_refuses_a_later_version():
+    env = pins.make("Proportional")
+    env.note = "mine"
+    assert copy.deepcopy(env).note == "mine"
+    with pytest.raises(ValueError, match="Upgrade"):
+        env.__setstate__(env.__getstate__() | {"fairgym-pickle": 99})

@@ -5,12 +5,14 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-import fairgym  # noqa: F401
+from fairgym.games import GAMES as REGISTRY
 
 ROOT = Path(__file__).parents[2]
 STORED = ROOT / "tests" / "stored"
 MARKUP = "<img src=x onerror=\"document.title='run'\"><b>$\\bad{$"
-GAMES = ["Proportional", "PublicDecision", "EnvyFree", "ClassicEnvyFree", "BoundedProportional", "BoundedEnvyFree"]
+GAMES = list(REGISTRY)
+UNBOUNDED = [name for name, game in REGISTRY.items() if game(2).unbounded]
+PUBLIC = [name for name, game in REGISTRY.items() if not game.items]
 IDS = [env_id for env_id in gym.registry if env_id.removeprefix("fairgym/").removesuffix("-v0") in GAMES]
 DISCOUNTED = ["full", "geometric:0.75", "polynomial:0.5", "logarithmic"]
 MEMORIES = [*DISCOUNTED, "window:3"]
@@ -28,8 +30,8 @@ def make_vec(game, n_envs, **arguments):
 def random_data(game, seed, rounds=14, n=3, k=4):
     """Quarters, with many ties and zeros, and of growing size where the game allows it."""
     rng = np.random.default_rng(seed)
-    values = rng.integers(0, 5, (rounds, k, n) if game == "PublicDecision" else (rounds, n)) / 4
-    if game in ("Proportional", "PublicDecision", "EnvyFree"):
+    values = rng.integers(0, 5, (rounds, k, n) if game in PUBLIC else (rounds, n)) / 4
+    if game in UNBOUNDED:
         values = (values.T * rng.integers(1, 2 + np.arange(rounds))).T
     return values
 

@@ -1,6 +1,7 @@
 """The games written from their definitions: slow, over the whole history, and exact where γ is rational.
 
-Nothing here uses fairgym. A history is a list of (values, action).
+Nothing here uses fairgym. Each game of its registry has a class of the same name.
+A history is a list of (values, action).
 """
 
 import math
@@ -37,28 +38,79 @@ def length(memory, t):
     return sum(weight**2 for weight in weights(memory, t))
 
 
+class Proportional:
+    """`w` is each agent's fair share, `rounds` a list of (weight, values, action)."""
+
+    sigma2 = 1
+
+    def requirements(self, n):
+        return [(i,) for i in range(n)]
+
+    def gap(self, w, rounds, i):
+        return sum(weight * x[i] * (w[i] - (a == i)) for weight, x, a in rounds)
+
+    def scale(self, history, i):
+        return max((x[i] for x, a in history if a != i), default=0)
+
+    def delivered(self, values, action):
+        """What each agent gets."""
+        return [value if i == action else 0 for i, value in enumerate(values)]
+
+
+class BoundedProportional(Proportional):
+    def scale(self, history, i):
+        return 1
+
+
+class PublicDecision(Proportional):
+    def gap(self, w, rounds, i):
+        return sum(weight * (max(row[i] for row in table) * w[i] - table[a][i]) for weight, table, a in rounds)
+
+    def scale(self, history, i):
+        return max((row[i] for table, _ in history for row in table), default=0)
+
+    def delivered(self, values, action):
+        return values[action]
+
+
+class EnvyFree(Proportional):
+    sigma2 = 2
+
+    def requirements(self, n):
+        return [(i, j) for i in range(n) for j in range(n) if i != j]
+
+    def gap(self, w, rounds, i, j):
+        return sum(weight * x[i] * ((a == j) - (a == i)) for weight, x, a in rounds)
+
+    def scale(self, history, i, j):
+        return max((x[i] for x, a in history if a == j), default=0)
+
+
+class BoundedEnvyFree(EnvyFree):
+    def scale(self, history, *q):
+        return 1
+
+
+class ClassicEnvyFree(BoundedEnvyFree):
+    def requirements(self, n):
+        return [(i, j, threshold) for i, j in super().requirements(n) for threshold in VALUE_SET]
+
+    def gap(self, w, rounds, i, j, threshold):
+        return sum(weight * (x[i] >= threshold) * ((a == j) - (a == i)) for weight, x, a in rounds)
+
+
+def definition(game):
+    return globals()[game]()
+
+
 def requirements(game, n):
-    pairs = [(i, j) for i in range(n) for j in range(n) if i != j]
-    if game == "ClassicEnvyFree":
-        return [(i, j, threshold) for i, j in pairs for threshold in VALUE_SET]
-    return pairs if "Envy" in game else [(i,) for i in range(n)]
+    return definition(game).requirements(n)
 
 
 def gap_and_scale(game, n, memory, history, requirement):
-    rounds = list(zip(weights(memory, len(history)), history, strict=True))
-    i = requirement[0]
-    if game == "PublicDecision":
-        gap = sum(w * (max(row[i] for row in table) / n - table[a][i]) for w, (table, a) in rounds)
-        return gap, max((row[i] for table, _ in history for row in table), default=0)
-    worth = (lambda x: int(x[i] >= requirement[2])) if game == "ClassicEnvyFree" else (lambda x: x[i])
-    own = sum(w * worth(x) for w, (x, a) in rounds if a == i)
-    if "Envy" in game:
-        gap = sum(w * worth(x) for w, (x, a) in rounds if a == requirement[1]) - own
-        scale = max((x[i] for x, a in history if a == requirement[1]), default=0)
-    else:
-        gap = sum(w * x[i] / n for w, (x, _) in rounds) - own
-        scale = max((x[i] for x, a in history if a != i), default=0)
-    return gap, scale if game in ("Proportional", "EnvyFree") else 1
+    rounds = [(weight, *step) for weight, step in zip(weights(memory, len(history)), history, strict=True)]
+    defined = definition(game)
+    return defined.gap([Fraction(1, n)] * n, rounds, *requirement), defined.scale(history, *requirement)
 
 
 def signed_deficits(game, n, memory, history):
@@ -72,7 +124,7 @@ def deficits(game, n, memory, history):
 
 def constants(game, n, p=None):
     m = len(requirements(game, n))
-    return m, 2 if "Envy" in game else 1, p or math.log(2 * m)
+    return m, definition(game).sigma2, p or math.log(2 * m)
 
 
 def psi(game, n, z, p=None):
@@ -88,7 +140,4 @@ def bound(game, n, memory, t):
 
 
 def delivered(game, values, action):
-    """What each agent gets."""
-    if game == "PublicDecision":
-        return values[action]
-    return [value if i == action else 0 for i, value in enumerate(values)]
+    return definition(game).delivered(values, action)
