@@ -8,12 +8,14 @@ from fairgym.data import Stream, load_stream
 from fairgym.engine.rewards import Transition
 from fairgym.envs.registry import register_built_in as _register_built_in
 from fairgym.envs.registry import register_game, two_player
+from fairgym.envs.scaled import ScaledObservation
 from fairgym.envs.shield import Shield
 from fairgym.games.custom import CustomGame
 from fairgym.theory.memory import TargetLengths
 
 __all__ = [
     "CustomGame",
+    "ScaledObservation",
     "Shield",
     "Situation",
     "Stream",

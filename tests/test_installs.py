@@ -55,3 +55,24 @@ def test_any_changed_source_changes_the_compile_caches_fingerprint(tmp_path, mon
         (tmp_path / "edited_package" / "constants.py").write_text(f"LIMIT = {number}")
         found.add(fingerprint.__wrapped__("edited_package"))
     assert len(found) == 2
+
+
+def first_rounds(**variables):
+    script = "import gymnasium, fairgym, fairgym_agents; e = gymnasium.make('fairgym/Proportional-v0')"
+    script += "; o, _ = e.reset(seed=0); print(e.step(fairgym_agents.make_policy('nash', e).predict(o)[0]))"
+    command = [sys.executable, "-W", "error", "-c", script]
+    return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True, check=True).stdout
+
+
+def test_a_damaged_or_stale_cache_is_mended(tmp_path):
+    expected = first_rounds(NUMBA_CACHE_DIR=str(tmp_path))
+    for path in tmp_path.rglob("*.nb[ic]"):
+        path.write_bytes(path.read_bytes()[:50])
+    stale = next(tmp_path.rglob("loop.*.nbi")).with_name("loop.advance_000000000000_000000000000-1.py311.nbi")
+    stale.touch()
+    assert first_rounds(NUMBA_CACHE_DIR=str(tmp_path)) == expected and not stale.exists()
+    assert all(path.stat().st_size > 50 for path in tmp_path.rglob("*.nb[ic]"))
+
+
+def test_it_plays_alike_with_compilation_off():
+    assert first_rounds(NUMBA_DISABLE_JIT="1") == first_rounds()

@@ -34,7 +34,7 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
         self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it
 
     def _play(self, policy: Any, state: Any, reseeded: bool) -> None:
-        self._policy = CheckedPolicy(policy, self._duel.settings.game.n_actions)
+        self._policy = CheckedPolicy(policy, self._duel.settings)
         self._state, self._reseeded = state, reseeded
 
     def _stored(self) -> dict[str, Any]:

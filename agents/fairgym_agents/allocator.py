@@ -1,8 +1,10 @@
 """Live use: one round in, one decision out, without end and in constant memory."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,10 +15,14 @@ from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
 from fairgym.support import Array
-from fairgym.support.checks import known_name
+from fairgym.support.checks import known_name, names_attribute
 from fairgym.support.pickling import Pickled
+from fairgym_agents import standing
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.factory import policy_for
+from fairgym_agents.factory import check_statistics, make_policy, policy_for, trained_files
+from fairgym_agents.learned.models import is_model
+from fairgym_agents.policy import Policy
+from fairgym_agents.rules.rule import Rule
 
 
 class Allocator(Pickled):
@@ -36,6 +42,7 @@ class Allocator(Pickled):
         shield: bool = False,
         budget: float | None = None,
         seed: int = 0,
+        vec_normalize: Any = None,
         **arguments: Any,
     ) -> None:
         named = isinstance(agents, Sequence) and not isinstance(agents, str)
@@ -43,16 +50,17 @@ class Allocator(Pickled):
         if len(set(names)) < len(names):
             raise ValueError(f"A name comes twice among the agents {names!r:.200}. Give each her own.")
         made = FairEnv(game_of(env), **{"n_agents": len(names) if named else agents, "horizon": math.inf, **arguments})
+        check_statistics(vec_normalize, [policy])
         settings = made.settings
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
-        self._build(settings, policy_for(policy, made, seed), None, *np.zeros((2, len(self.agents))))
+        self._build(settings, policy_for(policy, made, seed, vec_normalize), None, *np.zeros((2, len(self.agents))))
         self._guard = make_guard(self._engine, shielding(shield, budget))
 
     def _build(self, settings: Settings, policy: Any, state: Any, received: Array, attainable: Array) -> None:
         self.settings, self._engine = settings, Engine(settings, 1, driven=True)
         self._engine.reset()
-        self._policy, self._state = CheckedPolicy(policy, settings.game.n_actions), state
+        self._policy, self._state = CheckedPolicy(policy, settings), state
         self._received, self._attainable = np.array(received), np.array(attainable)
 
     def _stored(self) -> dict[str, Any]:
@@ -70,6 +78,77 @@ class Allocator(Pickled):
         self._build(Settings(**arguments), **playing)
         self._engine.restore(snapshot)
         self._guard = restored_guard(self._engine, shield)
+
+    def _recipe(self) -> dict[str, Any]:
+        """All that two allocators must share for one to go on from the other, by the arguments' names."""
+        game, policy = self.settings.game, self._policy.policy
+        arguments = self.settings.arguments_for_policy() | {"memory": self.settings.arguments()["memory"]}
+        arguments |= {"env": game.name, "n_actions": game.n_actions, "own_game": not game.compiled}
+        del arguments["game"]
+        name = policy.name if isinstance(policy, Policy) else standing.OWN
+        recipe = {"agents": self.agents, **{key: standing.plain(value) for key, value in arguments.items()}}
+        recipe |= {"policy": str(Path(name).resolve()) if trained_files(name) else name}  # type: ignore[arg-type]
+        return recipe | {"shield": stored_shield(self._guard)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everyone's standing to a file, in one step, so that a kill leaves the old file or the new.
+
+        Args:
+            path: The file, which holds JSON.
+        """
+        policy = self._policy.policy
+        options = policy.options if isinstance(policy, Rule) else {}
+        play = {
+            "arrays": self._engine.arrays(),
+            "state": self._state,
+            "received": self._received,
+            "attainable": self._attainable,
+        }
+        names = {"actions": self.actions, "rounds": self.rounds}
+        standing.write_standing(path, {"recipe": self._recipe(), "options": options, **names, **play})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], **own: Any) -> "Allocator":
+        """The allocator that `save` wrote. Loading runs no code from the file.
+
+        Args:
+            path: The file.
+            **own: Your own `policy`, `memory` or game (`env`, and its arguments), which a file cannot hold.
+        """
+        stored = standing.read_standing(path)
+        recipe = stored["recipe"]
+        arguments = {key: value for key, value in recipe.items() if key not in ("n_actions", "own_game", "shield")}
+        needed = [key for key, value in arguments.items() if isinstance(value, dict) and value == standing.OWN]
+        needed += ["env"] * (recipe["own_game"] or names_attribute(recipe["env"]))
+        needed += ["policy"] * (names_attribute(recipe["policy"]) or is_model(recipe["policy"]))
+        if absent := [key for key in needed if key not in own]:
+            raise ValueError(f"{path} was saved with your own {absent[0]}. Pass it again: load(path, {absent[0]}=...).")
+        if recipe["shield"]:
+            arguments |= {"shield": True, **recipe["shield"]}
+        allocator = cls(**arguments | own)
+        allocator.resume(path)
+        return allocator
+
+    def resume(self, path: str | os.PathLike[str]) -> None:
+        """Go on from the standing in a file, which must have been saved with the same agents and settings."""
+        stored, mine = standing.read_standing(path), self._recipe()
+        for key in {**stored["recipe"], **mine}:
+            theirs, ours = stored["recipe"].get(key), cast(Any, mine.get(key))
+            if not np.array_equal(theirs, ours):
+                raise ValueError(
+                    f"{path} was saved with {key} = {theirs!r:.200}, not {ours!r:.200}. "
+                    "Go on with the same agents and settings, or use another file."
+                )
+        policy = self._policy.policy
+        if isinstance(policy, Rule):
+            policy = make_policy(policy.name, self.settings, **stored["options"])
+        self._policy, self._state, self.actions = (
+            CheckedPolicy(policy, self.settings),
+            stored["state"],
+            stored["actions"],
+        )
+        self._received, self._attainable = stored["received"], stored["attainable"]
+        self._engine.restore(stored["arrays"])
 
     def decide(self, values: Any) -> int:
         """Settle one round for good, and return the index in `actions` of the recipient or outcome.

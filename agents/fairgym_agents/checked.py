@@ -7,14 +7,16 @@ import numpy as np
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.guard import Guard
+from fairgym.engine.settings import Settings
 from fairgym.support import Array
 from fairgym.support.checks import accepts
+from fairgym_agents.policy import Policy
 
 
 class CheckedPolicy:
-    """Checks what `predict` returns, and gives the masks to a policy that takes them."""
+    """Checks that a policy fits and what its `predict` returns, and gives the masks to a policy that takes them."""
 
-    def __init__(self, policy: Any, n_actions: int) -> None:
+    def __init__(self, policy: Any, settings: Settings) -> None:
         if not hasattr(policy, "predict"):
             raise ValueError(f"{policy!r:.80} is no policy. Give a name, or an object with predict().")
         if not accepts(policy.predict, None, state=None, episode_start=None, deterministic=True):
@@ -22,7 +24,12 @@ class CheckedPolicy:
                 f"{type(policy).__name__}.predict takes other arguments than Stable-Baselines3's. "
                 "Write predict(self, observation, state=None, episode_start=None, deterministic=True)."
             )
-        self.policy, self.n_actions = policy, n_actions
+        if isinstance(policy, Policy) and not policy.fits(settings):
+            raise ValueError(
+                f"This {policy.name} policy was made for {policy.game.name} with {policy.game.n_agents} agents, and "
+                "does not fit these settings. Make it from the same environment, or pass its name."
+            )
+        self.policy, self.n_actions = policy, settings.game.n_actions
         self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
 
     def act(self, engine: Engine, guard: Guard | None, observations: Array, state: Any) -> tuple[Array, Any]:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,31 +12,67 @@ from fairgym.envs.registry import game_of
 from fairgym.envs.vector import FairVectorEnv
 from fairgym.support.checks import accepts, import_attribute, import_extra, known_name, names_attribute, whole_number
 from fairgym_agents.learned.loading import SHIPPED, load_policy
+from fairgym_agents.learned.models import as_trained, is_model, load_model, warn_of_unused_statistics
+from fairgym_agents.learned.saved import DESCRIPTION, TENSORS
+from fairgym_agents.policy import Policy
 from fairgym_agents.rules import RULES
+from fairgym_agents.wrapped import changing_wrapper
 
 
 def make_policy(name: Any, env: Any, **options: Any) -> Any:
     """A policy for a single or vector environment.
 
-    `name` is a rule, a shipped policy ("ppo", "minimax"), the path of a trained one, or
-    "module:attribute": an object with `predict`, or a class or function that makes one from `env`.
+    Args:
+        name: A rule, a shipped policy, the path of a trained one, a Stable-Baselines3 model or its zip, or
+            "module:attribute": an object with `predict`, or a class or function that makes one from `env`.
+        env: The environment whose observations the policy will get.
+        **options: A rule's own, such as `ties`. For a model, `vec_normalize` is the file of its statistics.
     """
-    settings = settings_of(env)
+    settings, wrapper = settings_of(env), changing_wrapper(env)
+    statistics = options.pop("vec_normalize", None) if is_model(name) else None
     if isinstance(name, str) and name in RULES:
         _check_options(name, options, list(inspect.signature(RULES[name]).parameters)[2:])
-        return RULES[name](name, settings, **options)
-    if names_attribute(name) and not Path(name).exists():
-        return _users_policy(name, env, options)
-    check_policy_name(name)
-    _check_options(name, options, [])
-    return load_policy(name, settings)
+        policy = RULES[name](name, settings, **options)
+    elif names_attribute(name) and not Path(name).exists():
+        policy = _users_policy(name, env, options)
+    else:
+        check_policy_name(name)
+        _check_options(name, options, [])
+        policy = name if hasattr(name, "predict") else (load_model if is_model(name) else load_policy)(name, settings)
+        if policy is not name and is_model(name) and statistics is None and wrapper is None:
+            warn_of_unused_statistics(Path(name))
+    if wrapper and isinstance(policy, Policy):
+        warnings.warn(
+            f"{policy.name} reads raw observations, but {wrapper} changes them, so it would play badly. "
+            "Play it in an environment without that wrapper.",
+            stacklevel=2,
+        )
+    return policy if wrapper and statistics is None else as_trained(policy, settings, statistics)
 
 
-def policy_for(policy: Any, env: Any, seed: int) -> Any:
-    """The policy itself, or the one that it names."""
-    if hasattr(policy, "predict"):
-        return policy
-    return make_policy(policy, env, **({"seed": seed} if policy == "random" else {}))
+def policy_for(policy: Any, env: Any, seed: int, vec_normalize: Any = None) -> Any:
+    """`make_policy`, with `seed` for the random rule and `vec_normalize` for a model."""
+    options = {"vec_normalize": vec_normalize} if is_model(policy) else {"seed": seed} if policy == "random" else {}
+    return make_policy(policy, env, **options)
+
+
+def check_statistics(vec_normalize: Any, policies: list[Any]) -> None:
+    if vec_normalize is not None and not any(map(is_model, policies)):
+        raise ValueError("vec_normalize is for a Stable-Baselines3 model or its zip. Name one, or leave it out.")
+    if isinstance(vec_normalize, str | os.PathLike) and not Path(vec_normalize).is_file():
+        raise ValueError(f"There is no file {vec_normalize}. Give the one that VecNormalize.save wrote.")
+
+
+def trained_files(policy: Any) -> list[Path]:
+    """The files of a policy that is named by a path."""
+    if not isinstance(policy, str | os.PathLike) or policy in (*RULES, *SHIPPED) or not Path(policy).exists():
+        return []
+    folder = Path(policy) if Path(policy).is_dir() else Path(policy).parent
+    return (
+        [Path(policy)]
+        if is_model(policy)
+        else [path for name in (DESCRIPTION, TENSORS) if (path := folder / name).exists()]
+    )
 
 
 def make_sb3_env(

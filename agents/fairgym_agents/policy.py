@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fairgym.engine.settings import Settings
-from fairgym.support import Array
+from fairgym.support import Array, limits
 from fairgym.support.pickling import Pickled
 
 # A BoundedProportional observation without the blocks that all games share.
@@ -60,7 +60,24 @@ class Policy(Pickled):
         self.layout.check(batch)
         if batch.ndim > 2:
             raise ValueError(f"Give one observation or a flat batch of them, not shape {batch.shape}.")
+        if not np.vdot(batch, batch) < np.inf and not np.isfinite(batch).all():  # the first test is the quicker
+            raise ValueError(
+                "The observation holds NaN or an infinite number, which no environment gives. "
+                "Pass observations as they come, with no wrapper that changes them."
+            )
         return batch.reshape(-1, self.layout.size), batch.ndim == 1
+
+    def fits(self, settings: Settings) -> bool:
+        """Whether observations of these settings mean what they meant in its own."""
+        return settings.layout.shapes == self.layout.shapes and self.game.is_like(settings.game)
+
+    def check_state_size(self, n_envs: int) -> None:
+        if (needed := 8 * n_envs * self.state_size) > limits.ENGINE_BYTES:
+            raise ValueError(
+                f"{self.name} would need {needed / 2**30:,.1f} GiB for {n_envs:,} × {self.game.n_agents:,} agents, "
+                f"above the limit of {limits.ENGINE_BYTES // 2**30} GiB. "
+                "Use fewer agents or environments, or another policy."
+            )
 
     def needs_state(self) -> bool:
         return self.state_size > 0
@@ -69,6 +86,7 @@ class Policy(Pickled):
         shape = (len(batch), self.state_size)
         if not self.state_size:
             return np.zeros(shape)
+        self.check_state_size(len(batch))
         fresh = ~batch[:, self.layout.slices["last_action"]].any(axis=1)
         if episode_start is not None:
             fresh |= np.asarray(episode_start, dtype=bool).reshape(-1)

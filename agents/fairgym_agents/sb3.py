@@ -80,13 +80,22 @@ class SB3VecEnv(Pickled, VecEnv):
         raise ValueError(f"The environments share fixed settings, so {attr_name} cannot be set. Make a new VecEnv.")
 
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
-        if method_name != "action_masks":
-            raise AttributeError(f"env_method offers 'action_masks' only, not {method_name!r}. Call the VecEnv itself.")
-        masks = self.action_masks()
-        return [masks[env] for env in self._get_indices(indices)]
+        if method_name not in ("action_masks", "render"):
+            raise AttributeError(
+                f"env_method offers action_masks and render, not {method_name!r}. Call the VecEnv itself."
+            )
+        results = self.action_masks() if method_name == "action_masks" else self.envs.render() or [None] * self.num_envs
+        return [results[env] for env in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def render(self, mode: str | None = None) -> Any:
+        """One tiled picture for "rgb_array", and for "ansi" all the texts."""
+        if self.render_mode in (None, "rgb_array"):
+            return super().render(mode)
+        shown = self.envs.render()
+        return "\n".join(shown) if self.render_mode == "ansi" else None
 
     def get_images(self) -> Sequence[Array | None]:
         return self.envs.render() if self.render_mode == "rgb_array" else [None] * self.num_envs

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from fairgym.support.checks import MissingExtra, known_name
-from fairgym.support.text import printable
+from fairgym.support.text import printable, say
 
 COMMANDS = ("compare", "allocate", "reproduce", "solve", "exploit", "train", "bench")
 
@@ -34,7 +34,7 @@ def fairgym() -> None:
 
 
 def _show_warning(message: Any, *args: Any, **kwargs: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    say(f"Warning: {message}")
 
 
 def main(words: Sequence[str] | None = None) -> None:

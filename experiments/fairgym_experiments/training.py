@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -56,7 +57,11 @@ def train(
     """
     minimax = known_name("algorithm", algo, ALGORITHMS) == "minimax"
     env = env or ("BoundedProportional" if minimax else "Proportional")
+    if resume and overwrite:
+        raise ValueError("resume keeps a run, and overwrite replaces it. Leave one of them out.")
     if arguments.get("data") is not None:
+        if arguments.get("adversary") is not None:
+            raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
         arguments["data"] = as_stream(arguments["data"])
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
     if minimax:
@@ -75,25 +80,36 @@ def train(
     recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(how)}
     recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
     folder = Path(out)
-    with (
-        show_progress("Training", progress) as report,
-        contextlib.closing(run.Run(folder, recipe, resume, overwrite, report)) as training,
-        _one_thread(torch),
-    ):
-        if envs is None:
-            weights = value_iteration.train_minimax(training, settings.game.n_agents, how)
-        else:
-            weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", how)
-    save_policy(folder, recipe, weights)
-    _draw_curve(training.curve, minimax, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
+    closing = _closing_arguments(settings, minimax, arguments)
+    closing.update(shield=shield, budget=budget)
+    with run.claimed(folder):
+        with (
+            show_progress("Training", progress) as report,
+            contextlib.closing(run.Run(folder, recipe, resume, overwrite, report)) as training,
+            _one_thread(torch),
+        ):
+            if envs is None:
+                weights = value_iteration.train_minimax(training, settings.game.n_agents, how)
+            else:
+                weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", how)
+        save_policy(folder, recipe, weights)
+        _draw_curve(training.curve, minimax, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
+        rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
+        write_whole(folder / run.RESULTS, to_json({"format": "fairgym-results", "version": 1, "rows": rows}))
+    return rows
 
+
+def _closing_arguments(settings: Settings, minimax: bool, arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of the closing comparison, which must not fail for a reason that was known before training."""
+    closing = arguments | {"episodes": 256}
+    adversary = closing.pop("adversary", None)
     if settings.stream is None:
         default = ["pressure", "lower-bound"] if minimax else ["mixed"]
-        arguments["adversaries"] = [arguments.pop("adversary")] if "adversary" in arguments else default
-    players = {algo: folder, "potential": "potential"}
-    rows = compare(env, policies=players, episodes=256, shield=shield, budget=budget, progress=progress, **arguments)
-    write_whole(folder / run.RESULTS, to_json({"format": "fairgym-results", "version": 1, "rows": rows}))
-    return rows
+        closing["adversaries"] = default if adversary is None else [adversary]
+    if settings.horizon == math.inf:
+        del closing["horizon"]
+    settings.check_size(closing["episodes"])
+    return closing
 
 
 def _name_in_recipe(thing: Any) -> Any:

@@ -11,6 +11,7 @@ from fairgym.adversaries.bisection import Bisection
 from fairgym.adversaries.situation import Situation
 from fairgym.games.base import Game, refuse_values
 from fairgym.support import Array
+from fairgym.support.models import statistics_of
 
 
 class Writer:
@@ -44,7 +45,10 @@ class Writer:
         if situation.round == 0 and hasattr(adversary, "reset"):
             adversary.reset()
         if hasattr(adversary, "predict"):
-            given = adversary.predict(situation.observation, deterministic=True)[0]
+            statistics, seen = statistics_of(adversary), situation.observation
+            given = adversary.predict(
+                seen if statistics is None else statistics.normalize_obs(seen), deterministic=True
+            )[0]
         else:
             given = adversary(situation)
         origin = f"the adversary's round {situation.round + 1}"

@@ -49,7 +49,23 @@ class Stream:
 
     @property
     def rounds(self) -> list[str]:
-        return self._rounds or [str(t + 1) for t in range(len(self.values))]
+        return self.labels_from(1)
+
+    def labels_from(self, first: int) -> list[str]:
+        """The rounds' names, or if they have none, their numbers from `first` on."""
+        return self._rounds or [str(first + t) for t in range(len(self.values))]
+
+    def with_outcomes(self, outcomes: list[str]) -> "Stream":
+        """The same public decisions among these outcomes, in this order. One that it lacks is never on offer."""
+        if new := [name for name in self.outcomes if name not in outcomes]:
+            raise ValueError(f"{self.source} has the new outcome {new[0]!r}. Keep to {outcomes!r:.200}.")
+        places = [outcomes.index(name) for name in self.outcomes]
+        values = np.zeros((len(self.values), len(outcomes), len(self.agents)))
+        on_offer = np.zeros(values.shape[:2], dtype=bool)
+        values[:, places], on_offer[:, places] = self.values, self.on_offer
+        return Stream(
+            values, self.agents, outcomes=outcomes, rounds=self._rounds, on_offer=on_offer, source=self.source
+        )
 
     def digest(self) -> str:
         """A checksum of what is played, whatever the names and the file."""

@@ -41,14 +41,15 @@ class Engine(Readings):
     """Every step returns fresh observations [B, size], and `report` tells the rest.
     `n_ended` counts the episodes that stand ended.
 
-    A `driven` engine has no adversary: its caller writes each round with `offer`.
+    A `driven` engine has no adversary: its caller writes each round with `offer`. A `time_limit` truncates
+    episodes without changing the horizon that adversaries and policies know.
     """
 
-    def __init__(self, settings: Settings, n_envs: int, driven: bool = False) -> None:
+    def __init__(self, settings: Settings, n_envs: int, driven: bool = False, time_limit: float = np.inf) -> None:
         settings.check_size(n_envs)
         self.settings, self.n_envs, self.n_ended, self.started = settings, n_envs, 0, False
         game = settings.game
-        self._params, self._state = at.make_params(settings, driven), at.make_state(settings, n_envs)
+        self._params, self._state = at.make_params(settings, driven, time_limit), at.make_state(settings, n_envs)
         self._writers = [copy.deepcopy(settings.writer) for _ in range(n_envs) if settings.writer and not driven]
         self._generators: dict[int, np.random.Generator] = {}
         self.all_compiled = game.compiled and not (
@@ -72,6 +73,11 @@ class Engine(Readings):
             observations = self._advance_all(marked, loop.RESTART_MARKED)
         self.started = True
         return observations
+
+    def reseed(self, generator: np.random.Generator) -> None:
+        """Take all further chance from `generator`, also in the episodes that are in play."""
+        self._state.keys[:] = generator.integers(2**64, size=self._state.keys.shape, dtype=np.uint64)
+        self._generators = {}
 
     def step(self, actions: Array) -> Array:
         """Play `actions`, a contiguous int64 array [B], also past an episode's end."""

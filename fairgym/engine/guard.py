@@ -70,7 +70,8 @@ def judge(
         choice = cheapest(game, observation, forecast, True)
         length = 1 + state.clock[env, at.GAMMA] ** 2 * state.clock[env, at.LENGTH]
         envelope = np.inf if params.window else potential.envelope(length)
-        if not _allow(potential, forecast, envelope, budget + TOLERANCE):
+        # Half the tolerance, so that rounding cannot carry an allowed action past a slack of the same size.
+        if not _allow(potential, forecast, envelope, budget + TOLERANCE / 2):
             forecast.allowed[choice] = True
         verdict.fallback[env] = cheapest(game, observation, forecast, True)
         for action in range(game.n_actions):

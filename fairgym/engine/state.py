@@ -8,7 +8,7 @@ import numpy as np
 from fairgym.adversaries import hunter
 from fairgym.adversaries.compiled import OUTSIDE
 from fairgym.engine.settings import Settings
-from fairgym.support import Array
+from fairgym.support import Array, limits
 
 # The columns of EngineState.clock. LENGTH is M(t), GAMMA is γ(t), and KIND is this episode's adversary.
 ROUND, LENGTH, GAMMA, LEVEL, LAST_ACTION, KIND, PSI, ENDED = range(8)
@@ -55,7 +55,7 @@ class EngineState(NamedTuple):
     notes: Array
 
 
-def make_params(settings: Settings, driven: bool) -> EngineParams:
+def make_params(settings: Settings, driven: bool, time_limit: float) -> EngineParams:
     game, slack = settings.game, settings.slack
     return EngineParams(
         source=OUTSIDE if driven else settings.source,
@@ -63,9 +63,9 @@ def make_params(settings: Settings, driven: bool) -> EngineParams:
         memory_kind=settings.memory.kind,
         memory_parameter=settings.memory.parameter,
         window=settings.memory.window,
-        horizon=float(settings.horizon),
+        horizon=float(min(settings.horizon, time_limit)),
         slack=np.inf if slack is None else slack,
-        first_level=max(1.0, slack or 0),
+        first_level=min(max(1.0, slack or 0), limits.LEVEL),
         first_scale=float(game.first_scale),
         reward=settings.reward_kind,
     )

@@ -9,6 +9,7 @@ import numpy as np
 from fairgym.engine.engine import Engine
 from fairgym.engine.reading import Report
 from fairgym.engine.settings import Settings
+from fairgym.envs.seeding import Reseeding
 from fairgym.games.layout import LIMIT
 from fairgym.rendering.viewer import METADATA, make_viewers, restore_play, stored_play
 from fairgym.support import Array
@@ -36,7 +37,7 @@ def info_of(report: Report) -> dict[str, Any]:
     return {"max_deficit": report.max_deficit, "bound": report.bound, "welfare": report.welfare}
 
 
-class FairEnv(Pickled, gym.Env[Array, Any]):
+class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
     """Made by `gym.make`; docs/environments.md lists the arguments."""
 
     metadata = METADATA

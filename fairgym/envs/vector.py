@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from fairgym.engine.engine import Engine, checked_actions
 from fairgym.engine.reading import Report
 from fairgym.engine.settings import Settings
+from fairgym.envs.seeding import Reseeding
 from fairgym.envs.single import NOT_STARTED, spaces_of
 from fairgym.rendering.viewer import METADATA, make_viewers, restore_play, stored_play
 from fairgym.support import Array
@@ -34,11 +35,12 @@ def _infos_of_some(report: Report, some: Array) -> dict[str, Any]:
     return _infos(Report(*np.where(some, report, 0.0)), np.array([some] * 3))
 
 
-class FairVectorEnv(Pickled, VectorEnv):
+class FairVectorEnv(Pickled, Reseeding, VectorEnv):
     """Made by `gym.make_vec`. Environment i of seed s plays as a single one of seed s + i."""
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     rebuilt = ("settings", "layout", "engine", "_viewers", "_all")
+    max_episode_steps: int | None = None
 
     def __init__(
         self,
@@ -46,6 +48,7 @@ class FairVectorEnv(Pickled, VectorEnv):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -55,13 +58,16 @@ class FairVectorEnv(Pickled, VectorEnv):
         self.metadata = {**METADATA, "autoreset_mode": autoreset_mode}
         self.num_envs = whole_number("The number of environments", num_envs, 1)
         self.render_mode = render_mode
+        if max_episode_steps not in (None, -1):
+            self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
         self._build(Settings(game, **arguments))
         self.single_observation_space, self.single_action_space = spaces_of(self.settings)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def _build(self, settings: Settings) -> None:
-        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, self.num_envs)
+        self.settings, self.layout = settings, settings.layout
+        self.engine = Engine(settings, self.num_envs, time_limit=self.max_episode_steps or np.inf)
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._all = np.ones((3, self.num_envs), dtype=bool)
 

@@ -148,6 +148,12 @@ class Game:
         """[agents]: the share of all that she is offered which is due to each."""
         return np.array([self.arithmetic.claim(i) for i in range(self.n_agents)]) / self.n_agents
 
+    def is_like(self, other: "Game") -> bool:
+        """Whether both compute alike, as a game does and its bounded form."""
+        mine: Any = self.arithmetic
+        theirs: Any = other.arithmetic
+        return type(mine) is type(theirs) and all(map(np.array_equal, mine, theirs))
+
     @property
     def unbounded(self) -> bool:
         """Whether an adversary may raise values at will."""

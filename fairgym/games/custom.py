@@ -117,6 +117,9 @@ class Adapter(Game):
         arithmetic.game = self
         self.arithmetic = arithmetic
 
+    def is_like(self, other: Game) -> bool:
+        return super().is_like(other) and self.name == other.name
+
     def blocks(self) -> Blocks:
         m = self.n_requirements
         return {

@@ -28,7 +28,7 @@ class Bracket:
 
 def _fits(n: int, slack: float, memory: float) -> bool:
     grid = Lattice(n, slack, FIRST_STEPS, True)
-    return n < 10 and grid.work <= _MOST_WORK and grid.bytes <= memory and grid.exact_in_float32
+    return n < 10 and slack <= 1e6 and grid.work <= _MOST_WORK and grid.bytes <= memory and grid.exact_in_float32
 
 
 def check_size(n: int, slack: float, memory: float = 2**30) -> None:

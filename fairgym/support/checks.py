@@ -21,6 +21,17 @@ class Misfit(ValueError):
     """A policy or adversary has no meaning in these settings. Default lists leave it out."""
 
 
+class UnknownArgument(TypeError, ValueError):
+    """TorchRL tries arguments of its own, and drops them on a TypeError in Python's wording."""
+
+
+def check_argument(owner: str, name: str, choices: Iterable[str], hint: str = "") -> None:
+    try:
+        known_name("argument", name, choices)
+    except ValueError as error:
+        raise UnknownArgument(f"{owner}() got an unexpected keyword argument {name!r}. {hint or error}") from None
+
+
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")

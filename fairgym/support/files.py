@@ -2,36 +2,79 @@
 
 import contextlib
 import csv
-import io
 import json
 import os
+import stat
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 
-def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """Replace the file in one step, so that no reader and no crash ever sees a part of it."""
-    path = Path(path)
+def _is_channel(path: Path) -> bool:
+    """Whether a path is a pipe or a device, or names an open file, as /dev/stdout does."""
+    opened = str(path.absolute()).startswith(("/dev/std", "/dev/fd/", "/proc/"))
+    return path.exists() and (opened or not (path.is_file() or path.is_dir()))
+
+
+def _replace(path: Path, content: bytes) -> None:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            with contextlib.suppress(OSError):  # there may be no old file, or no right to keep its owner
+                old = path.stat()
+                draft.chmod(stat.S_IMODE(old.st_mode))
+                if hasattr(os, "chown"):
+                    os.chown(draft, old.st_uid, old.st_gid)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, path)
-    except OSError as error:
-        raise ValueError(f"{path} cannot be written: {error.strerror}. Choose another place.") from error
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
 
 
+def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Replace the file in one step, so that no reader and no crash ever sees a part of it.
+
+    The file keeps its permissions, and a symbolic link goes on pointing to it. A pipe is written into.
+    """
+    path, content = Path(path), content.encode() if isinstance(content, str) else content
+    try:
+        if _is_channel(path):
+            with path.open("ab") as channel:
+                channel.write(content)
+        else:
+            _replace(Path(os.path.realpath(path)), content)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be written: {error.strerror}. Choose another place.") from error
+
+
 def check_writable(path: str | os.PathLike[str] | None) -> None:
     """Refuse, before long work, a path that could not take the result."""
-    if path is not None and (Path(path).is_dir() or not os.access(Path(path).parent, os.W_OK | os.X_OK)):
+    if path is None or _is_channel(Path(path)):
+        return
+    if Path(path).is_dir() or not os.access(Path(os.path.realpath(path)).parent, os.W_OK | os.X_OK):
         raise ValueError(f"{path} cannot be written. Give a file name in a folder that exists and is writable.")
+
+
+@contextlib.contextmanager
+def locked(lock: Path, refusal: str) -> Iterator[None]:
+    """Hold the file `lock` for this process alone. The system frees it if the process dies."""
+    import filelock
+
+    try:
+        held = filelock.FileLock(lock).acquire(timeout=0)
+    except filelock.Timeout:
+        raise ValueError(refusal) from None
+    with held:
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                lock.unlink()
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
@@ -41,9 +84,10 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
         risky = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r"))
         return f"'{cell}" if risky else cell
 
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in rows)
-    return text.getvalue()
+    lines: list[str] = []
+    # A cell is quoted if it holds a character of the writer's own line end, so that must have both.
+    csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n").writerows(map(inert, row) for row in rows)
+    return "".join(line[:-2] + "\n" for line in lines)
 
 
 def read_versioned(path: Path, format_name: str, newest: int, cure: str) -> dict[str, Any]:

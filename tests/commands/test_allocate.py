@@ -57,7 +57,7 @@ def test_a_file_gets_decisions_by_name_and_a_closing_summary(cli, tmp_path):
     (tmp_path / "cakes.csv").write_text(TABLE)
     run = cli("allocate --data", tmp_path / "cakes.csv")
     assert run.out == DECISIONS
-    assert ["Ann", "64.5%", "0.000"] in [line.split() for line in run.err.splitlines()] and "bound" in run.err
+    assert ["Ann", "64.5%", "50.0%", "0.000"] in [line.split() for line in run.err.splitlines()] and "bound" in run.err
     assert cli("allocate --json --data", tmp_path / "cakes.csv").json["actions"] == [0, 1, 0, 1]
     assert cli("allocate").refused("--data FILE")
 
@@ -97,8 +97,8 @@ def test_a_bad_line_on_standard_input_keeps_the_decisions_before_it(cli, monkeyp
 def test_names_stay_text_in_the_terminal_and_in_a_spreadsheet(cli, tmp_path):
     (tmp_path / "odd.csv").write_text('item,=1+1,"[red]\x1b[2J"\n@sum,1,0\n-2,0,1\n')
     run = cli("allocate --data", tmp_path / "odd.csv")
-    assert list(csv.reader(run.out.splitlines()))[1:] == [["'@sum", "'=1+1"], ["'-2", "[red]\\x1b[2J"]]
-    assert "[red]\\x1b[2J" in run.err and "\x1b" not in run.out + run.err
+    assert list(csv.reader(run.out.splitlines()))[1:] == [["'@sum", "'=1+1"], ["'-2", "[red]\x1b[2J"]]
+    assert "[red]\\x1b[2J" in run.err and "\x1b" not in run.err
 
 
 def test_standard_input_finds_a_header_in_a_comment_or_between_spaces(cli, monkeypatch):
@@ -110,3 +110,10 @@ def test_standard_input_finds_a_header_in_a_comment_or_between_spaces(cli, monke
 def test_a_typo_in_the_first_cell_of_standard_input_is_caught(cli, monkeypatch):
     pipe(monkeypatch, b"Ann,Bo,Cy\n1O,2,3\n9,1,1\n")
     assert cli("allocate --json --data -").refused("line 3", "read as labels")
+
+
+def test_a_name_comes_out_as_it_went_in(cli, tmp_path):
+    names = ["Ann\u00a0Lee", "می\u200cخواهم", "a\tb"]
+    (tmp_path / "names.csv").write_text(",".join(names) + "\n1,0,0\n0,1,0\n0,0,1\n", encoding="utf-8")
+    run = cli("allocate --data", tmp_path / "names.csv")
+    assert [row[1] for row in csv.reader(run.out.split("\n")[1:-1])] == names

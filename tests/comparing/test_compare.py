@@ -164,3 +164,10 @@ def test_a_folder_with_a_shipped_name_is_not_passed_over(cli, tmp_path, monkeypa
     (tmp_path / "ppo" / "policy.json").touch()
     monkeypatch.chdir(tmp_path)
     assert cli("compare --policies ppo").refused("./ppo")
+
+
+@pytest.mark.parametrize("horizon", [10, 6000])
+def test_a_rule_made_for_another_game_is_refused(horizon):
+    rule = make_policy("potential", make("ClassicEnvyFree", value_set=[0, 0.1, 1]))
+    with pytest.raises(ValueError, match="does not fit these settings"):
+        compare("ClassicEnvyFree", policies=[rule], adversaries=["uniform"], value_set=[0, 0.9, 1], horizon=horizon)

@@ -9,6 +9,7 @@ import pytest
 
 from fairgym_agents import make_policy
 from fairgym_experiments import CellsFailed, compare, ray_cluster
+from support import STORED
 
 SWEEP = {
     "env": ["Proportional", "EnvyFree"],
@@ -66,11 +67,15 @@ def test_local_processes(folder):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::FutureWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
-def test_a_local_ray_cluster(folder):
+def test_a_local_ray_cluster(folder, monkeypatch):
     with ray_cluster("local") as ray:
         assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
         assert ray.get(ray.remote(lambda: os.environ["HOME"]).remote()) == str(Path.home())
         check_a_killed_worker_and_a_resume(folder, ray="local")
+        # The workers started elsewhere, so for them this path leads nowhere, as on another node.
+        monkeypatch.chdir(STORED)
+        trained = {"policies": ["./ppo-run-v1"], "data": [[1, 2], [3, 1]], "memory": ["full", "logarithmic"]}
+        assert compare(**trained, ray="local") == compare(**trained)
 
 
 def test_a_failing_cell_loses_no_other(cli):
@@ -97,3 +102,15 @@ def test_a_stored_cell_is_played_again_once_its_module_changes(tmp_path, monkeyp
         (tmp_path / "edited.py").write_text(f"from support.own import First  # {comment}")
         compare(policies=["edited:First"], adversaries=["sparse"], horizon=2, out=tmp_path / "cells")
     assert len(list((tmp_path / "cells").iterdir())) == 2
+
+
+@pytest.mark.parametrize("origin", ["fairgym code", "shipped weights"])
+def test_a_sweep_says_when_it_resumes_from_anothers_cells(cli, tmp_path, origin):
+    line = "compare --json --policies ppo --adversaries sparse --horizon 3 --out"
+    rows = cli(line, tmp_path).json
+    assert cli(line, tmp_path).err == ""
+    (path,) = tmp_path.iterdir()
+    stored = json.loads(path.read_text())
+    path.write_text(path.read_text().replace(stored["origin"][origin], "0" * 64))
+    run = cli(line, tmp_path)
+    assert run.json == rows and f"other {origin}" in run.err

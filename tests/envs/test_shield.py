@@ -8,6 +8,7 @@ from gymnasium.vector import AutoresetMode
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import fairgym
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy
 from support import ADVERSARIES, DISCOUNTED, GAMES, make, make_vec, random_data, reference
@@ -109,3 +110,9 @@ def test_compare_plays_behind_the_shield(cli):
     bare, shielded, budgeted = (cli(line, *flags).json[0] for flags in ([], ["--shield"], ["--budget", "2"]))
     assert bare["peak_deficit"] > bare["bound"] > shielded["peak_deficit"] > 10
     assert budgeted["peak_deficit"] < 3  # the budget is best effort: an item can leave no action within it
+
+
+def test_a_budget_allows_no_action_that_rounding_could_carry_past_it():
+    env = fairgym.Shield(make("BoundedProportional", data=[[0.5 + 1.8e-9, 0.1]], slack=0.25), budget=0.25)
+    env.reset()
+    assert env.action_masks().tolist() == [True, False]

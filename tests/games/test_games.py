@@ -197,3 +197,8 @@ def test_ten_million_rounds_stay_exact():
     actions = np.concatenate([policy.play(engine, np.zeros((1, 0)), 10**6).action[:, 0] for _ in range(10)])
     exact = [(int(data[:, i].sum()) - 3 * int(data[actions == i, i].sum())) / 3000 for i in range(3)]
     np.testing.assert_allclose(engine.signed_deficits(0), exact, rtol=0, atol=1e-6)
+
+
+def test_the_count_above_a_level_follows_the_papers_formula():
+    potential = make("Proportional", n_agents=4, p=2).unwrapped.settings.potential
+    assert potential.count_above(8, 10) == pytest.approx(4 * ((16 + 10 * np.e**0.5) / (64 + 16)) ** 2)

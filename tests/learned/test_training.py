@@ -135,3 +135,16 @@ def test_without_torch_policies_play_and_training_names_the_extra(tmp_path):
         for line in (["compare", "--policies", "ppo", "--horizon", "5"], ["train", "--out", tmp_path])
     )
     assert playing.returncode == 0 and training.returncode == 2 and "fairgym[train]" in training.stderr
+
+
+def test_a_run_stopped_in_its_closing_comparison_resumes(cli, tmp_path):
+    line = "train --json --horizon 10 --steps 10 --out"
+    rows = cli(line, tmp_path).json
+    (tmp_path / "results.json").unlink()
+    assert cli(line, tmp_path).json == rows
+
+
+def test_data_beside_an_adversary_is_refused_before_training(cli, tmp_path):
+    np.save(tmp_path / "data.npy", np.ones((5, 2)))
+    run = cli("train --adversary mixed --steps 10 --data", tmp_path / "data.npy", "--out", tmp_path / "run")
+    assert run.refused("Leave one of them out") and not (tmp_path / "run").exists()

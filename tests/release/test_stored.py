@@ -1,11 +1,13 @@
 """Files of every released format version still open, whole. They are never rewritten."""
 
 import json
+import pickle
 import shutil
 
 import pytest
 
-from fairgym_agents import make_policy
+from fairgym import Shield
+from fairgym_agents import Allocator, make_policy
 from fairgym_experiments import compare
 from support import STORED, actions_of, make
 
@@ -27,8 +29,30 @@ def test_a_checkpoint_resumes_to_its_policy_and_results(cli, tmp_path):
     assert rows == [pytest.approx(row) for row in json.loads((stored / "results.json").read_text())["rows"]]
 
 
-def test_a_sweep_finds_its_cells(tmp_path):
-    folder = shutil.copytree(STORED / "cells-v1", tmp_path / "cells")
+@pytest.mark.parametrize(("version", "origin"), [(1, "an earlier fairgym"), (2, "other fairgym code")])
+def test_a_sweep_finds_its_cells(tmp_path, capsys, version, origin):
+    folder = shutil.copytree(STORED / f"cells-v{version}", tmp_path / "cells")
     sweep = {"policies": ["nash"], "adversaries": ["sparse"], "memory": ["full", "window:2"], "horizon": 4}
     assert compare(**sweep, out=folder) == [pytest.approx(row) for row in compare(**sweep)]
-    assert len(list(folder.iterdir())) == 2
+    assert len(list(folder.iterdir())) == 2 and origin in capsys.readouterr().err
+
+
+def test_a_standing_goes_on():
+    stored, fresh = Allocator.load(STORED / "allocator-v1.json"), Allocator(["Ann", "Bo"], policy="nash", budget=1)
+    for values in ([3, 1], [2, 2], [0, 5]):
+        fresh.decide(values)
+    assert [stored.decide([t, 2]) for t in range(9)] == [fresh.decide([t, 2]) for t in range(9)]
+    assert (stored.deficits == fresh.deficits).all() and (stored.shares == fresh.shares).all()
+
+
+def test_pickles_of_version_2_go_on():
+    """Each was made with these arguments, reset with seed 0, and stepped once with action 0."""
+    env, policy = pickle.loads((STORED / "pickle-v2.pkl").read_bytes())
+    fresh = Shield(make("EnvyFree", adversary="varied", memory="window:2"), budget=1)
+    fresh.reset(seed=0)
+    observation = fresh.step(0)[0]
+    for _ in range(9):
+        action = policy.predict(observation)[0]
+        assert action == make_policy("minmax", fresh).predict(observation)[0]
+        observation = fresh.step(action)[0]
+        assert (observation == env.step(action)[0]).all()

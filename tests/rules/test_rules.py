@@ -211,3 +211,18 @@ def test_the_compiled_path_plays_as_stepping_does(game, rule):
         rounds = min(90, slow.shape[1])
         np.testing.assert_array_equal(fast[:, :rounds], slow[:, :rounds])
         assert np.isnan(fast[:, rounds:]).all()
+
+
+def test_a_rule_too_large_for_memory_or_for_the_solver_is_refused():
+    with pytest.raises(ValueError, match=r"GiB.*Use fewer agents"):
+        make_policy("benade", make("Proportional", n_agents=60_000))
+    with pytest.raises(ValueError, match="slack"):
+        make_policy("optimal", make("BoundedProportional", n_agents=2, slack=1e308))
+    with pytest.raises(ValueError, match="slack"):
+        make("BoundedProportional", n_agents=2, slack=1e308, adversary="optimal")
+
+
+@pytest.mark.parametrize(("apart", "action"), [(1e-5, 1), (1e-8, 0)])
+def test_only_a_difference_within_rounding_is_a_tie(apart, action):
+    env = make("BoundedProportional", data=[[0.9 * (1 - apart), 0.9]])
+    assert actions_of(env, make_policy("potential", env, ties="first")) == [action]

@@ -52,7 +52,7 @@ def _open_edges(cells: Array, done: int, wanted: Array, grid: int, ratings: Arra
 
 def check_size(slack: float, grid: int, max_surplus: float) -> None:
     def edges(steps: int) -> float:
-        return (2 * (slack + max_surplus) * steps + 1) ** 2 * (steps + 1) ** 2
+        return (2 * min(slack + max_surplus, 1e9) * steps + 1) ** 2 * (steps + 1) ** 2
 
     if edges(grid) > _MOST_EDGES:
         fitting = max((steps for steps in range(1, 1025) if edges(steps) <= _MOST_EDGES), default=0)

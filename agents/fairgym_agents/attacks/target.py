@@ -57,7 +57,7 @@ class Target:
         declared_random = getattr(policy, "deterministic", True) is False
         self._untouched = copy.deepcopy(policy) if declared_random else None
         self.policy = copy.deepcopy(policy) if declared_random else policy
-        self._checked = CheckedPolicy(self.policy, self.game.n_actions)
+        self._checked = CheckedPolicy(self.policy, settings)
         self._blank = Engine(self.settings, 1, driven=True)
         self._blank.reset()
         self._guard = make_guard(self._blank, shield)

@@ -1,9 +1,10 @@
 """A training run's folder: who may write there, its checkpoint, its logs and its final policy."""
 
+import contextlib
 import hashlib
 import json
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,22 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from fairgym.support import Array
-from fairgym.support.files import check_versioned, write_whole
+from fairgym.support.files import check_versioned, locked, write_whole
 from fairgym_agents.learned import saved
 
 FORMAT, VERSION = "fairgym-checkpoint", 1
 CHECKPOINT, LOGS, CURVE, RESULTS = "checkpoint.safetensors", "tensorboard", "curve.png", "results.json"
+LOCK = ".lock"
+
+
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder, until the block or the process ends."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file. Give a folder for the run.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder / LOCK, f"Another run is training in {folder}. Wait for it to end, or choose another folder."):
+        yield
 
 
 def _checksum(tensors: dict[str, Array]) -> str:
@@ -36,22 +48,17 @@ class Run:
         self.folder, self.recipe, self._report = folder, recipe, report
         self.step, self.tensors = 0, dict[str, Array]()
         self.curve: list[tuple[int, float]] = []
-        if resume and overwrite:
-            raise ValueError("resume keeps a run, and overwrite replaces it. Leave one of them out.")
-        if folder.exists() and not folder.is_dir():
-            raise ValueError(f"{folder} is a file. Give a folder for the run.")
         drafts = list(folder.glob(".*.tmp"))  # what a run that was killed in mid-save left behind
         if overwrite:
             shutil.rmtree(folder / LOGS, ignore_errors=True)
-            drafts += [folder / name for name in (saved.DESCRIPTION, saved.TENSORS, CHECKPOINT, CURVE, RESULTS)]
-        elif (folder / CHECKPOINT).exists() and (resume or not (folder / saved.DESCRIPTION).exists()):
+            drafts += [folder / name for name in (CHECKPOINT, RESULTS, saved.DESCRIPTION, saved.TENSORS, CURVE)]
+        elif (folder / CHECKPOINT).exists() and (resume or not (folder / RESULTS).exists()):
             self._resume()
-        elif set(folder.glob("*")) - set(drafts):
+        elif set(folder.glob("*")) - {*drafts, folder / LOCK}:
             raise ValueError(
                 f"{folder} is not empty{', and has no checkpoint to resume' * resume}. "
                 "Choose another folder, or pass --overwrite to replace the run in it."
             )
-        folder.mkdir(parents=True, exist_ok=True)
         for path in drafts:
             path.unlink(missing_ok=True)
         if not self.tensors:

@@ -34,6 +34,7 @@ class Rule(Policy):
         super().__init__(name, settings)
         n_values = math.prod(self.game.round_shape)
         self.state_size = 1 + n_values + tallies if tallies else 0
+        self.check_state_size(1)
         self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare)
         forecast = make_forecast(self.game)
         room = max(2 * forecast.after.shape[1], self.game.n_agents)
@@ -54,13 +55,4 @@ class Rule(Policy):
 
     def play(self, engine: Engine, state: Array, n_rounds: int) -> Trace:
         """Play on in an engine that is `all_compiled`, exactly as stepping would."""
-        settings = engine.settings
-        if (
-            type(settings.game.arithmetic) is not type(self.game.arithmetic)
-            or settings.layout.shapes != self.layout.shapes
-        ):
-            raise ValueError(
-                f"This {self.name} policy was made for {self.game.name} with {self.game.n_agents} agents, and does not "
-                f"fit these settings. Make it from the same environment, or pass its name."
-            )
         return play_on(engine, self.compiled, self._scratch, state, self.draws((n_rounds, engine.n_envs)))

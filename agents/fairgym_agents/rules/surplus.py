@@ -3,8 +3,8 @@
 import numpy as np
 
 from fairgym.engine.settings import Settings
-from fairgym.solver.rounds_left import check_bounded_game
-from fairgym.support import Array
+from fairgym.solver.rounds_left import check_bounded_game, is_solvable
+from fairgym.support import Array, limits
 from fairgym.theory.deficits import TOLERANCE
 from fairgym_agents.policy import GAME_BLOCKS, Policy
 
@@ -27,6 +27,9 @@ class SurplusPolicy(Policy):
         check_bounded_game(f"The policy {name}", settings.game, settings.memory)
         self.slack, self.step_cost = settings.slack, 2.5 * self.game.n_agents
 
+    def fits(self, settings: Settings) -> bool:
+        return super().fits(settings) and is_solvable(settings.game, settings.memory)
+
     def needs_state(self) -> bool:
         return self.slack is None
 
@@ -46,7 +49,7 @@ class SurplusPolicy(Policy):
 
     def choose(self, observations: Array, state: Array) -> Array:
         blocks, n = self.layout.split(observations.astype(float)), self.game.n_agents
-        first = 1.0 if self.slack is None else self.slack
+        first = 1.0 if self.slack is None else min(self.slack, limits.LEVEL)
         # The level starts at max(1, slack), so a slack below 1 first rises to that.
         highest = blocks["gaps"].max(axis=1, keepdims=True) * (1 - _ROUNDING) - 1e-9
         needed = np.where(highest > first, np.maximum(max(1, first) + np.ceil(highest - max(1, first)), 1), first)

@@ -25,6 +25,7 @@ from fairgym_experiments.reporting.rows import SCENARIO, grouped
 @flags.environment(lists=True)
 @flags.data
 @flags.shield
+@flags.vec_normalize
 @click.option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack.")
 @click.option("--effort", type=float, help="Scales the search of best-response; 0 leaves it out.  [default: 1]")
 @click.option("--jobs", default=1, help="Local processes.")
@@ -46,12 +47,6 @@ def command(report: str | None, csv: str | None, as_json: bool, **given: Any) ->
     except CellsFailed as error:
         rows, failed = error.rows, error
     flat = [{name: value for name, value in row.items() if name != "curve"} for row in rows]
-    if as_json:
-        print(to_json(flat))
-    else:
-        for scenario in grouped(rows, *SCENARIO).values():
-            for table in ranking.tables(scenario):
-                print_table(table)
     if csv:
         columns = list(dict.fromkeys(name for row in flat for name in row))
         write_whole(csv, csv_text([columns, *([row.get(name) for name in columns] for row in flat)]))
@@ -60,6 +55,13 @@ def command(report: str | None, csv: str | None, as_json: bool, **given: Any) ->
 
         typed = shlex.join(["fairgym", *click.get_current_context().obj])
         write_whole(report, report_page(rows, typed, given.get("data"), failed.failures if failed else []))
+    # Printing comes last, since a reader who has left would end the command.
+    if as_json:
+        print(to_json(flat))
+    else:
+        for scenario in grouped(rows, *SCENARIO).values():
+            for table in ranking.tables(scenario):
+                print_table(table)
     if failed:
         print(failed, file=sys.stderr)
         sys.exit(1)

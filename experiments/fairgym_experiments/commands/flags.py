@@ -84,6 +84,7 @@ shield = _together(
     click.option("--shield", is_flag=True, help="Play behind the shield."),
     click.option("--budget", type=float, help="Play behind a shield that aims to keep deficits within this."),
 )
+vec_normalize = click.option("--vec-normalize", metavar="FILE", help="The saved VecNormalize statistics of an SB3 zip.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 
 

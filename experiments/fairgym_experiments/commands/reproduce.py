@@ -30,6 +30,8 @@ def command(plot: str | None, as_json: bool) -> None:
             rows.append(row | {"holds": bool(finding.holds)})
             if finding.curves:
                 curves[title] = finding.curves
+    if plot:
+        _draw(curves, plot)
     holding = sum(map(bool, (row["holds"] for row in rows)))
     if as_json:
         print(to_json(rows))
@@ -37,8 +39,6 @@ def command(plot: str | None, as_json: bool) -> None:
         lines = [[*map(str, list(row.values())[:-1]), "yes" if row["holds"] else "NO"] for row in rows]
         note = f"{holding} of {len(rows)} claims hold."
         print_table(Table("Perpetual Fully-Online Approximate Fairness", list(rows[0]), lines, note, (0, 1, 2, 3)))
-    if plot:
-        _draw(curves, plot)
     sys.exit(int(holding < len(rows)))
 
 

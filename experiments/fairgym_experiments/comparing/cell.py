@@ -49,6 +49,7 @@ class Cell:
     worst_case: bool
     searching: bool
     effort: float | None
+    vec_normalize: Any = None
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {label}" for name, label in self.labels.items() if label is not None)
@@ -57,7 +58,7 @@ class Cell:
         env = FairEnv(self.game, **self.arguments)
         if env.settings.horizon == math.inf:
             raise ValueError("A comparison needs episodes that end. Give a finite horizon.")
-        return env, policy_for(self.policy, env, self.seed)
+        return env, policy_for(self.policy, env, self.seed, self.vec_normalize)
 
     def run(self, on_progress: Callable[[float], None] = lambda share: None) -> Row:
         """Raises `LeftOut` where `best-response` cannot search."""

@@ -13,6 +13,7 @@ from typing import Any
 from fairgym.support.checks import import_extra
 
 _QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
+_HOMES = ("HOME", "USERPROFILE")  # on Windows, Python finds the home folder by the second alone
 
 
 @contextlib.contextmanager
@@ -30,7 +31,7 @@ def _environment(**variables: str) -> Iterator[None]:
 
 
 def _restore_home() -> None:
-    os.environ["HOME"] = os.environ["FAIRGYM_HOME"]
+    os.environ.update(dict.fromkeys(_HOMES, os.environ["FAIRGYM_HOME"]))
 
 
 @contextlib.contextmanager
@@ -41,7 +42,7 @@ def _local(ray: Any) -> Iterator[None]:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
         ray._private.ray_constants.ENABLE_RAY_CLUSTER, was_on = (False, ray._private.ray_constants.ENABLE_RAY_CLUSTER)
         variables = {
-            "HOME": home,
+            **dict.fromkeys(_HOMES, home),
             "FAIRGYM_HOME": str(Path.home()),
             "PYTHONUSERBASE": site.getuserbase(),
             "PYTHONPATH": os.pathsep.join(path or os.getcwd() for path in sys.path),

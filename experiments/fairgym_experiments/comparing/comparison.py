@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import os
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,14 +13,16 @@ from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.support import limits
 from fairgym.support.checks import Misfit, whole_number
-from fairgym.support.text import printable
+from fairgym.support.text import say
 from fairgym.theory.memory import make_memory
 from fairgym_agents.attacks.effort import checked as checked_effort
 from fairgym_agents.attacks.response import LeftOut
-from fairgym_agents.factory import check_policy_name, make_policy
+from fairgym_agents.factory import check_policy_name, check_statistics, make_policy
+from fairgym_agents.learned.models import is_model
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing import workers
 from fairgym_experiments.comparing.cell import Cell
+from fairgym_experiments.comparing.remote import run_on_ray
 from fairgym_experiments.comparing.store import Store
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
@@ -54,6 +55,7 @@ def compare(
     budget: float | None = None,
     worst_case: bool = False,
     effort: float | None = None,
+    vec_normalize: Any = None,
     jobs: int = 1,
     ray: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -79,6 +81,7 @@ def compare(
         arguments["data"] = as_stream(arguments["data"])
     sources = _sources(adversaries, arguments, effort)
     players = _labelled("policy", list(BASELINES) if policies is None else policies, check_policy_name)
+    check_statistics(vec_normalize, list(players.values()))
     scenarios = list(itertools.product(_listed(env), _listed(n_agents), _listed(memory), _listed(seed)))
     cells = []
     for name, n, remembering, one_seed in scenarios:
@@ -108,6 +111,7 @@ def compare(
                 worst_case=worst_case and opponent == next(iter(fitting)),
                 searching=not source,
                 effort=effort,
+                vec_normalize=vec_normalize if is_model(policy) else None,
             )
             cells.append(cell)
     if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
@@ -138,7 +142,7 @@ def _rows(cells: list[Cell], results: dict[int, Row | Exception], curves: bool) 
     if not rows:
         raise ValueError(said[0])
     for line in said:
-        print(printable(line), file=sys.stderr)
+        say(line)
     if errors:
         raise CellsFailed(rows, [f"{cells[i]}: {type(error).__name__}: {error}" for i, error in errors.items()])
     return rows
@@ -208,13 +212,15 @@ def _run(cells: list[Cell], jobs: int, ray: str | None, out: Any, report: Report
     results: dict[int, Row | Exception] = {}
     if store:
         results = {index: row for index in range(len(cells)) if (row := store.load(index))}
+        for line in store.remarks():
+            say(line)
     todo = {index: cell for index, cell in enumerate(cells) if index not in results}
 
     def tell(cell: Cell, share: float) -> None:
         report((len(results) + share) / len(cells), f"{cell.labels['policy']} against {cell.labels['adversary']}")
 
     if todo and (ray or jobs > 1):
-        finished = workers.run_on_ray(todo, ray) if ray else workers.run_in_processes(todo, jobs)
+        finished = run_on_ray(todo, ray) if ray else workers.run_in_processes(todo, jobs)
     else:
         finished = workers.run_here(todo, tell)
     with contextlib.closing(finished):

@@ -30,24 +30,30 @@ def traces(
 
     `write` takes the adversary's place, and gives the next round of every episode.
     """
+    checked = CheckedPolicy(policy, settings)
     engine = Engine(settings, len(seeds), driven=write is not None)
     observations = engine.reset(seeds)
     if compiled is None:
         compiled = settings.horizon >= COMPILED_FROM
     if compiled and isinstance(policy, Rule) and engine.all_compiled and shield is None and not write:
+        policy.check_state_size(len(seeds))
         state = np.zeros((len(seeds), policy.state_size))
         rounds = max(64, 2**16 // (len(seeds) * settings.game.n_agents))
         while not engine.ended().all():
             yield policy.play(engine, state, rounds)
     else:
-        yield from _stepped(engine, observations, policy, make_guard(engine, shield), write)
+        yield from _stepped(engine, observations, checked, make_guard(engine, shield), write)
 
 
 def _stepped(
-    engine: Engine, observations: Array, policy: Any, guard: Guard | None, write: Callable[[Engine], Array] | None
+    engine: Engine,
+    observations: Array,
+    checked: CheckedPolicy,
+    guard: Guard | None,
+    write: Callable[[Engine], Array] | None,
 ) -> Iterator[Trace]:
     game = engine.settings.game
-    checked, state, playing = CheckedPolicy(policy, game.n_actions), None, np.ones(engine.n_envs, dtype=bool)
+    state, playing = None, np.ones(engine.n_envs, dtype=bool)
     while playing.any():
         trace = blank_trace(64, engine.n_envs)
         for t in range(64):

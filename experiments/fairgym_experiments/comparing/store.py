@@ -1,5 +1,6 @@
 """Finished cells on disk, one JSON file each, so that a stopped sweep resumes."""
 
+import collections
 import contextlib
 import hashlib
 import importlib.util
@@ -9,12 +10,14 @@ import os
 from pathlib import Path
 
 from fairgym.support.checks import names_attribute
+from fairgym.support.compiling import fingerprint
 from fairgym.support.files import read_versioned, write_whole
+from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.rows import Row
 
-FORMAT, VERSION = "fairgym-cell", 1
+FORMAT, VERSION = "fairgym-cell", 2
 
 
 def _digest(*contents: bytes) -> str:
@@ -45,6 +48,9 @@ def _recipe(cell: Cell) -> Row:
     if isinstance(cell.policy, str | os.PathLike) and (path := Path(cell.policy)).exists():
         files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
         recipe |= {"policy_name": str(path), "weights": _digest(*(file.read_bytes() for file in files))}
+    if cell.vec_normalize is not None:
+        stored = isinstance(cell.vec_normalize, str | os.PathLike)
+        recipe["statistics"] = _digest(Path(cell.vec_normalize).read_bytes()) if stored else cell.vec_normalize
     try:
         return json.loads(json.dumps(recipe))
     except TypeError:
@@ -54,9 +60,18 @@ def _recipe(cell: Cell) -> Row:
         ) from None
 
 
+def _origin(cell: Cell) -> dict[str, str | None]:
+    """Which fairgym plays a cell, and which shipped weights. A cell of another origin still counts as finished."""
+    code = _digest(*(fingerprint(name).encode() for name in ("fairgym", "fairgym_agents", "fairgym_experiments")))
+    files = sorted(WEIGHTS.glob(f"{cell.policy}-*/policy.*")) if cell.policy in SHIPPED else []
+    return {"fairgym code": code, "shipped weights": _digest(*(file.read_bytes() for file in files)) if files else None}
+
+
 class Store:
     def __init__(self, folder: str | os.PathLike[str], cells: list[Cell]) -> None:
         self._recipes = [_recipe(cell) for cell in cells]
+        self._folder, self._origins = folder, [_origin(cell) for cell in cells]
+        self._foreign = collections.Counter[str]()
         names = (_digest(json.dumps(recipe, sort_keys=True).encode())[:24] for recipe in self._recipes)
         self._paths = [Path(folder) / f"{name}.json" for name in names]
         try:
@@ -75,9 +90,23 @@ class Store:
             raise ValueError(f"{path} was changed after it was written. {cure}")
         assert isinstance(row, dict)
         curve = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row["curve"]]
-        row = row if row["slack"] is None else {**row, "broken": row.get("broken")}
+        origin = stored.get("origin")
+        if not isinstance(origin, dict):
+            self._foreign["an earlier fairgym, in format version 1, and have null in the columns that it lacked"] += 1
+        elif others := [name for name, digest in self._origins[index].items() if origin.get(name) != digest]:
+            self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
+        added = ["broken"] * (row["slack"] is not None) + ["worst_case_grid"] * ("worst_case" in row)
+        row = row | {name: row.get(name) for name in added}
         return row | {"bound": math.inf if row["bound"] is None else row["bound"], "curve": curve}
+
+    def remarks(self) -> list[str]:
+        """A line for each other origin of the cells that were loaded."""
+        cure = "They count as finished; to play them again, use another folder."
+        return [
+            f"{count} of the cells in {self._folder} came from {who}. {cure}" for who, count in self._foreign.items()
+        ]
 
     def save(self, index: int, row: Row) -> None:
         stored = {"format": FORMAT, "version": VERSION, "recipe": self._recipes[index], "row": row}
+        stored["origin"] = self._origins[index]
         write_whole(self._paths[index], to_json(stored | {"sha256": _digest(to_json(row).encode())}))

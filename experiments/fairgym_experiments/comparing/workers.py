@@ -1,90 +1,123 @@
-"""Running cells here, in local processes or on Ray. Each yields (index, row or error) as a cell ends."""
+"""Running cells here or in local processes. Each way yields (index, row or error) as a cell ends."""
 
+import collections
 import contextlib
 import functools
 import multiprocessing
 import os
-import queue
+import pickle
+import signal
 import threading
-from collections.abc import Callable, Generator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing import connection
 
 from fairgym_experiments.comparing.cell import Cell
-from fairgym_experiments.comparing.cluster import ray_cluster
 from fairgym_experiments.reporting.rows import Row
 
 Results = Generator[tuple[int, Row | Exception], None, None]
 ATTEMPTS = 3  # for a cell whose worker dies
 
 
-def _attempt(run: Callable[[], Row]) -> Row | Exception:
+def attempt(run: Callable[[], Row]) -> Row | Exception:
+    """Whatever a user's code raises belongs to its own cell."""
     try:
         return run()
-    except Exception as error:  # whatever a user's code raises belongs to its own cell
+    except SystemExit as stop:
+        return ValueError(f"Code in this cell called sys.exit({stop.code!r}). Let it return, or raise an error.")
+    except Exception as error:
         return error
+
+
+def attempt_elsewhere(cell: Cell) -> Row | Exception:
+    """The same in a worker, whose result must survive pickling."""
+    result = attempt(cell.run)
+    try:
+        return pickle.loads(pickle.dumps(result))
+    except Exception:
+        return RuntimeError(f"{type(result).__name__}: {result}")
 
 
 def run_here(cells: dict[int, Cell], on_progress: Callable[[Cell, float], None]) -> Results:
     for index, cell in cells.items():
-        yield index, _attempt(functools.partial(cell.run, functools.partial(on_progress, cell)))
+        yield index, attempt(functools.partial(cell.run, functools.partial(on_progress, cell)))
 
 
 def _follow_parent() -> None:
     """End this worker when the sweep's own process ends, however that happens."""
-
-    def wait() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()
+    multiprocessing.parent_process().join()  # type: ignore[union-attr]
+    os._exit(1)
 
 
-def _serve(waiting: "queue.SimpleQueue[tuple[int, Cell] | None]", done: "queue.SimpleQueue[object]") -> None:
-    """Feed one process. A pool each means that a worker's death breaks no other worker's cell."""
-    start = functools.partial(ProcessPoolExecutor, 1, multiprocessing.get_context("spawn"), _follow_parent)
-    pool = start()
-    for index, cell in iter(waiting.get, None):
-        for _ in range(ATTEMPTS):
-            result = _attempt(lambda: pool.submit(cell.run).result())  # noqa: B023
-            if not isinstance(result, BrokenProcessPool):
-                break
-            pool.shutdown()
-            pool = start()
-        done.put((index, result))
-    pool.shutdown()
+def _serve(pipe: connection.Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            cell = attempt(functools.partial(pickle.loads, pipe.recv_bytes()))
+            pipe.send(attempt_elsewhere(cell) if isinstance(cell, Cell) else cell)
+
+
+@contextlib.contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """A process that starts in this block ignores Ctrl-C even while it imports."""
+    main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGINT, before)
+
+
+class _Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs,))
+        with _deaf_to_interrupts(), theirs:
+            self.process.start()
+
+    def stop(self, patience: float) -> None:
+        self.pipe.close()
+        self.process.join(patience)
+        self.process.kill()
+        self.process.join()
 
 
 def run_in_processes(cells: dict[int, Cell], jobs: int) -> Results:
-    waiting: queue.SimpleQueue[tuple[int, Cell] | None] = queue.SimpleQueue()
-    done: queue.SimpleQueue = queue.SimpleQueue()
-    threads = [threading.Thread(target=_serve, args=(waiting, done), daemon=True) for _ in range(min(jobs, len(cells)))]
-    for job in [*cells.items(), *[None] * len(threads)]:
-        waiting.put(job)
-    for thread in threads:
-        thread.start()
+    waiting, deaths = collections.deque(cells), collections.Counter[int]()
+    idle: list[_Worker] = []
+    busy: dict[_Worker, int] = {}
     try:
-        for _ in cells:
-            yield done.get()
+        while waiting or busy:
+            while waiting and len(busy) < jobs:
+                index = waiting.popleft()
+                try:
+                    job = pickle.dumps(cells[index])
+                except Exception as error:
+                    yield index, error
+                    continue
+                busy[worker := idle.pop() if idle else _Worker()] = index
+                with contextlib.suppress(OSError):  # its death shows below
+                    worker.pipe.send_bytes(job)
+            ready = connection.wait([worker.pipe for worker in busy]) if busy else []
+            for worker in [worker for worker in busy if worker.pipe in ready]:
+                index = busy[worker]
+                try:
+                    result = worker.pipe.recv()
+                    idle.append(worker)
+                except (EOFError, OSError):
+                    worker.stop(1)
+                    deaths[index] += 1
+                    result = BrokenProcessPool(
+                        f"Its worker died {ATTEMPTS} times, last with {worker.process.exitcode}."
+                    )
+                del busy[worker]
+                if worker in idle or deaths[index] == ATTEMPTS:
+                    yield index, result
+                else:
+                    waiting.appendleft(index)
     finally:
-        with contextlib.suppress(queue.Empty):  # an interrupted sweep starts no further cell
-            while True:
-                waiting.get_nowait()
-        for _ in threads:
-            waiting.put(None)
-    for thread in threads:
-        thread.join()
-
-
-def run_on_ray(cells: dict[int, Cell], address: str) -> Results:
-    with ray_cluster(address) as ray:
-        task = ray.remote(max_retries=ATTEMPTS - 1)(_run_cell)
-        pending = {task.remote(cell): index for index, cell in cells.items()}
-        while pending:
-            (ready,), _ = ray.wait(list(pending))
-            result = _attempt(functools.partial(ray.get, ready))
-            yield pending.pop(ready), getattr(result, "cause", result)
-
-
-def _run_cell(cell: Cell) -> Row:
-    return cell.run()
+        for worker in [*busy, *idle]:
+            worker.stop(0 if worker in busy else 5)

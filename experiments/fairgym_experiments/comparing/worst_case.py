@@ -10,7 +10,7 @@ from fairgym.envs.single import FairEnv
 from fairgym.solver import solve
 from fairgym.solver.rounds_left import is_solvable
 from fairgym_agents.attacks.exploit import Attack, attack
-from fairgym_agents.factory import policy_for
+from fairgym_agents.factory import check_statistics, policy_for
 from fairgym_experiments.reporting.progress import progress as show_progress
 
 
@@ -28,6 +28,7 @@ def exploit(
     budget: float | None = None,
     time_limit: float = 600,
     seed: int = 0,
+    vec_normalize: Any = None,
     progress: bool = False,
     **arguments: Any,
 ) -> Attack:
@@ -38,10 +39,11 @@ def exploit(
     search drops states with a surplus above `max_surplus`, by default 3·slack. Other `arguments` go to
     the environment, whose horizon is the longest stream tried.
     """
+    check_statistics(vec_normalize, [policy])
     made = FairEnv(game_of(env), slack=slack, **arguments)
     with show_progress("Searching", progress) as report:
         return attack(
-            policy_for(policy, made, seed),
+            policy_for(policy, made, seed, vec_normalize),
             made.settings,
             peak=peak,
             effort=effort,

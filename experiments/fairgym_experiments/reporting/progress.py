@@ -5,6 +5,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+from fairgym.support.text import say
+
 Report = Callable[[float, str], None]
 """Takes the share that is done, and a few words on the current step."""
 
@@ -29,6 +31,6 @@ def progress(title: str, shown: bool = True) -> Iterator[Report]:
         nonlocal last
         if shown and time.monotonic() - last >= LOG_EVERY:
             last = time.monotonic()
-            print(f"{title}: {share:.0%}, {step}", file=sys.stderr, flush=True)
+            say(f"{title}: {share:.0%}, {step}")
 
     yield log

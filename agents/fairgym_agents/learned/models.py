@@ -1,0 +1,150 @@
+"""Users' own Stable-Baselines3 models, shown their observations as they saw them in training."""
+
+import contextlib
+import inspect
+import json
+import os
+import pickle
+import warnings
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairgym.engine.settings import Settings
+from fairgym.envs.scaled import Scaling
+from fairgym.games.layout import LIMIT
+from fairgym.support import Array
+from fairgym.support.checks import import_extra
+from fairgym.support.models import statistics_of
+
+# A subclass comes before its base. PPO also stands for A2C and TRPO, whose policies are the same.
+_ALGORITHMS = {"sb3_contrib": ("RecurrentPPO", "MaskablePPO", "QRDQN", "ARS"), "stable_baselines3": ("DQN", "PPO")}
+_STATISTICS_CURE = "Name the file that VecNormalize.save wrote, with vec_normalize=PATH (--vec-normalize PATH)."
+
+
+class PreparedModel:
+    """A model whose observations first pass through `prepare`."""
+
+    def __init__(self, model: Any, prepare: Callable[[Array], Array]) -> None:
+        self.model, self.prepare = model, prepare
+        self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, Any]:
+        masks = {"action_masks": action_masks} if self._takes_masks else {}
+        seen = self.prepare(np.asarray(observation))
+        return self.model.predict(seen, state=state, episode_start=episode_start, deterministic=deterministic, **masks)
+
+
+def is_model(policy: Any) -> bool:
+    """Whether this is a model of Stable-Baselines3, or the path of one."""
+    return (
+        Path(policy).suffix == ".zip"
+        if isinstance(policy, str | os.PathLike)
+        else hasattr(policy, "get_vec_normalize_env")
+    )
+
+
+def as_trained(model: Any, settings: Settings, vec_normalize: Any = None) -> Any:
+    """The model, for raw observations. Its own statistics go before those in the file `vec_normalize`."""
+    if not is_model(model):
+        return model
+    scaling, prepared = Scaling(settings), model
+    statistics = statistics_of(model) or (None if vec_normalize is None else _load_statistics(vec_normalize, settings))
+    if statistics is not None:
+        prepared = PreparedModel(model, statistics.normalize_obs)
+    space = model.observation_space if statistics is None else statistics.observation_space
+    if space == scaling.space:
+        return PreparedModel(prepared, scaling)
+    if np.any(getattr(space, "high", LIMIT) != np.float32(LIMIT)):
+        warnings.warn(
+            "This model was trained behind a wrapper that changes observations, and here it gets raw ones. Pass an "
+            "object whose predict makes the same change, or train behind fairgym.ScaledObservation or VecNormalize.",
+            stacklevel=2,
+        )
+    return prepared
+
+
+def _load_statistics(path: Any, settings: Settings) -> Any:
+    if hasattr(path, "normalize_obs"):
+        return path
+    import_extra("stable_baselines3", "train")
+    try:
+        with Path(path).open("rb") as file:
+            _warn_of_code(path)
+            statistics = pickle.load(file)
+        shape = statistics.observation_space.shape if statistics.normalize_obs else None
+    except Exception as error:  # unpickling fails in many ways
+        raise ValueError(f"{path} holds no statistics of VecNormalize ({error!s:.100}). {_STATISTICS_CURE}") from None
+    if shape != (settings.layout.size,):
+        raise ValueError(
+            f"{path} has statistics for observations of shape {shape}, and this environment gives "
+            f"{settings.layout.size} numbers. Use the game and settings that it was trained on."
+        )
+    return statistics
+
+
+def _warn_of_code(path: Any) -> None:
+    warnings.warn(f"Loading {path} unpickles it, which runs code. Load only files that you trust.", stacklevel=2)
+
+
+def warn_of_unused_statistics(path: Path) -> None:
+    """Look beside a zip, and one folder down, where RL Zoo keeps them. Nothing is unpickled."""
+    for file in sorted([*path.parent.glob("*"), *path.parent.glob("*/*.pkl")]):
+        with contextlib.suppress(OSError):
+            if file.is_file():
+                with file.open("rb") as opened:
+                    start = opened.read(200)
+                if start.startswith(b"\x80") and b"VecNormalize" in start:
+                    message = f"{file} lies beside {path} unused, so the model gets raw observations."
+                    warnings.warn(f"{message} {_STATISTICS_CURE}", stacklevel=2)
+                    return
+    if _description(path).get("_last_original_obs") is not None:
+        warnings.warn(
+            f"{path} was trained behind VecNormalize, but has no statistics. {_STATISTICS_CURE}", stacklevel=2
+        )
+
+
+def _description(path: Path) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            description = json.loads(archive.read("data"))
+        return description | {"policy_class": description["policy_class"]}
+    except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
+        raise ValueError(f"{path} is damaged, or no Stable-Baselines3 model. Save it again with model.save.") from None
+
+
+def _algorithm_of(path: Path) -> Any:
+    """The algorithm whose policy the zip holds, or a subclass of it."""
+    saving = import_extra("stable_baselines3.common.save_util", "train")
+    kind = saving.json_to_data(json.dumps({"kind": _description(path)["policy_class"]}))["kind"]
+    families = {base.__module__.partition(".")[0] for base in kind.__mro__}
+    for library in (library for library in _ALGORITHMS if library in families):
+        for algorithm in (getattr(import_extra(library, "train"), name) for name in _ALGORITHMS[library]):
+            if issubclass(kind, tuple(algorithm.policy_aliases.values())):
+                return algorithm
+    raise ValueError(
+        f"{path} holds a {kind.__name__}, which fairgym cannot load. Load it yourself, and pass the model."
+    )
+
+
+def load_model(name: str | os.PathLike[str], settings: Settings) -> Any:
+    _description(path := Path(name))
+    _warn_of_code(path)
+    # Play needs no replay buffer, and the usual one has a million rows.
+    model = _algorithm_of(path).load(path, device="cpu", custom_objects={"buffer_size": 1})
+    if model.observation_space.shape != (settings.layout.size,) or model.action_space.n != settings.game.n_actions:
+        raise ValueError(
+            f"{path} takes observations of shape {model.observation_space.shape}, and this environment gives "
+            f"{settings.layout.size} numbers. Use the game and settings that it was trained on."
+        )
+    return model

@@ -1,0 +1,102 @@
+"""Observations that are bounded and of modest size, for stock networks."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from fairgym.engine.settings import Settings, settings_of
+from fairgym.support import Array
+
+LARGEST = 8.0  # which stands for a deficit of about 3,000
+_FRACTIONS = ("values", "on_offer", "last_action", "memory", "entitlements")  # these come out in [0, 1]
+
+
+class Scaling:
+    """Turns observations […, size] into scaled ones, which lie in `space`."""
+
+    def __init__(self, settings: Settings) -> None:
+        layout = settings.layout
+
+        def marked(*names: str) -> Array:
+            marks = np.zeros(layout.size, dtype=bool)
+            for name in layout.slices.keys() & set(names):
+                marks[layout.slices[name]] = True
+            return marks
+
+        self._layout, self._least_unit = layout, settings.game.value_set.max(initial=1e-30)
+        self._sizes, self._fractions = marked("values", "scale"), marked(*_FRACTIONS)
+        self._in_units = marked("values", "scale", "gaps", *["leaving"] * ("gaps" in layout.slices))
+        low, high = (np.where(self._fractions, *ends).astype(np.float32) for ends in ((0, -LARGEST), (1, LARGEST)))
+        self.space = gym.spaces.Box(low, high, dtype=np.float32)
+
+    def __call__(self, observations: Array) -> Array:
+        numbers = np.asarray(observations, dtype=float)
+        self._layout.check(numbers)
+        unit = numbers[..., self._sizes].max(axis=-1, keepdims=True, initial=self._least_unit)
+        numbers = np.where(self._in_units, numbers / unit, numbers)
+        squashed = np.copysign(np.log1p(np.abs(numbers)), numbers).clip(-LARGEST, LARGEST)
+        return np.where(self._fractions, numbers, squashed).astype(np.float32)
+
+
+class ScaledObservation:
+    """Wrap a single or vector environment, so that its observations suit a stock network.
+
+    Values, gaps and scales are divided by the largest value or scale in the observation. Then `values`
+    lies in [0, 1], as do the flags and `memory`, and every other number x becomes sign(x)·ln(1 + |x|),
+    within ±8. It keeps no statistics, so an observation is scaled alike in training and in play.
+
+    Args:
+        env: What `gym.make` or `gym.make_vec` gives, perhaps behind the shield.
+    """
+
+    def __new__(cls, env: Any = None) -> "ScaledObservation":
+        if cls is ScaledObservation:
+            return super().__new__(VectorScaledObservation if isinstance(env, VectorEnv) else SingleScaledObservation)
+        return super().__new__(cls)
+
+    env: Any
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_scaling"}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        self._scaling = Scaling(settings_of(self.env))
+
+
+class SingleScaledObservation(ScaledObservation, gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
+    def __init__(self, env: gym.Env[Array, Any]) -> None:
+        self._scaling = Scaling(settings_of(env))
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.ObservationWrapper.__init__(self, env)
+        self.observation_space = self._scaling.space
+
+    def observation(self, observation: Array) -> Array:
+        return self._scaling(observation)
+
+    def action_masks(self) -> Array:
+        return self.env.get_wrapper_attr("action_masks")()
+
+
+class VectorScaledObservation(ScaledObservation, VectorWrapper):
+    def __init__(self, env: VectorEnv) -> None:
+        self._scaling = Scaling(settings_of(env))
+        VectorWrapper.__init__(self, env)
+        self.single_observation_space = self._scaling.space
+        self.observation_space = batch_space(self._scaling.space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observations, infos = self.env.reset(seed=seed, options=options)
+        return self._scaling(observations), infos
+
+    def step(self, actions: Any) -> Any:
+        observations, *result, infos = self.env.step(actions)
+        for env in np.flatnonzero(infos.get("_final_obs", ())):
+            infos["final_obs"][env] = self._scaling(infos["final_obs"][env])
+        return self._scaling(observations), *result, infos
+
+    def action_masks(self) -> Array:
+        return self.env.action_masks()
