@@ -13,7 +13,7 @@ import click
 from fairgym.support.checks import MissingExtra, known_name
 from fairgym.support.text import printable, say
 
-COMMANDS = ("compare", "allocate", "reproduce", "solve", "exploit", "train", "bench")
+COMMANDS = ("compare", "allocate", "inspect", "reproduce", "solve", "exploit", "train", "bench")
 
 
 class Commands(click.Group):

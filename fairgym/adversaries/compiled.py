@@ -1,10 +1,8 @@
 """The adversaries that run inside the compiled loop.
 
-`kind` is an episode's adversary. `places` [n] is the order in which it takes the agents, and `notes`
-is what else it keeps during the episode.
+`kind` is an episode's adversary. `places` [n] is the order in which it takes the agents.
 """
 
-from fairgym.adversaries import hunter
 from fairgym.adversaries.draws import below, uniform
 from fairgym.adversaries.formulas import lower_bound, pressure
 from fairgym.games.base import LARGEST_GENERATED, Arithmetic
@@ -48,19 +46,17 @@ def begin(source: int, places: Array, keys: Array) -> int:
 def write_round(
     game: Arithmetic,
     kind: int,
-    rows: int,
     t: float,
     values: Array,
     shares: Array,
     level: float,
     places: Array,
-    notes: Array,
     keys: Array,
 ) -> None:
-    """Fill `values` with the round after t. A round's table has `rows` rows."""
+    """Fill `values` with the round after t. The game has yet to admit it."""
     n = game.n_agents
     if kind == LOWER_BOUND:
-        lower_bound(values, shares, level, n)
+        lower_bound(game, values, shares, level)
     elif kind == PRESSURE:
         pressure(game, values, shares, level)
     elif kind == IDENTICAL:
@@ -68,7 +64,7 @@ def write_round(
         for i in range(n):
             values[i] = value
     elif kind <= SPARSE:
-        for row in range(rows):
+        for row in range(game.rows):
             for i in range(n):
                 value = uniform(keys)
                 if kind == SKEWED:
@@ -76,10 +72,7 @@ def write_round(
                 elif kind == SPARSE:
                     value = 4 * value if value < 0.25 else 0.0
                 values[row * n + i] = value
-    elif kind == HUNTER:
-        hunter.hunt(game, notes, values, shares, level, places)
     else:
         inflated = min(1.1 ** min(t, 1000.0), LARGEST_GENERATED)
         for i in range(n):
             values[i] = 1.0 if places[i] else inflated
-    game.admit(values, SKEWED <= kind <= SPARSE)

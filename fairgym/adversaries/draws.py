@@ -8,6 +8,8 @@ import numpy as np
 from fairgym.support import Array
 from fairgym.support.compiling import compilable
 
+_LAST_BIT = 2.0**-53
+
 
 @compilable
 def random_bits(keys: Array, stream: int) -> np.uint64:
@@ -21,7 +23,7 @@ def random_bits(keys: Array, stream: int) -> np.uint64:
 @compilable
 def uniform(keys: Array) -> float:
     """A number in [0, 1) from the episode's stream."""
-    return float(np.int64(random_bits(keys, 1) >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(random_bits(keys, 1) >> np.uint64(11))) * _LAST_BIT
 
 
 @compilable

@@ -5,12 +5,14 @@ import numpy as np
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
 from fairgym.support.compiling import compilable
+from fairgym.support.lanes import each, pick
 
 
 @compilable
-def lower_bound(values: Array, shares: Array, level: float, n: int) -> None:
+def lower_bound(game: Arithmetic, values: Array, shares: Array, level: float) -> None:
     """The paper's x_i = Z_i/(Z_i + c), Z_i = 2c − d_i."""
-    for i in range(n):
+    n = game.n_agents
+    for i in each(n):
         room = 2 * n * level - shares[i]
         values[i] = room / (room + n * level)
 
@@ -22,5 +24,5 @@ def pressure(game: Arithmetic, values: Array, shares: Array, level: float) -> No
     for i in range(n):
         lowest = min(lowest, shares[i])
         cornered += n * level - shares[i] < game.claim(i) - 1e-9
-    for i in range(n):
-        values[i] = 1.0 if cornered >= 2 else (n * (level + 0.5) - shares[i]) / (n * (level + 0.5) - lowest)
+    for j in each(n):
+        values[j] = pick(cornered >= 2, 1.0, (n * (level + 0.5) - shares[j]) / (n * (level + 0.5) - lowest))

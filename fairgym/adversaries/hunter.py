@@ -6,7 +6,7 @@ from fairgym.adversaries.draws import below, uniform
 from fairgym.adversaries.formulas import pressure
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
-from fairgym.support.compiling import compilable
+from fairgym.support.compiling import compilable, square
 
 SPELL = 8  # rounds of one tactic
 EXPLORATION = 0.1
@@ -27,7 +27,7 @@ def _size(game: Arithmetic, gaps: Array, scale: Array) -> float:
     total = 0.0
     for q in range(game.size):
         if gaps[q] > 0 and scale[q] > 0:
-            total += (gaps[q] / (game.unit * scale[q])) ** 2
+            total += square(gaps[q] / (game.unit * scale[q]))
     return math.sqrt(total / game.size)
 
 

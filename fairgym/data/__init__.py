@@ -1,21 +1,19 @@
-"""From files, frames and arrays to a `Stream`."""
+"""From files, frames and arrays to a `Stream`: first bytes to a grid, then the grid's shape, then values."""
 
 import dataclasses
-import io
-import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fairgym.data import preflib, sheets, text
+from fairgym.data import files, frames, nested, preflib, text, workbooks
+from fairgym.data.grid import Grid, typed_grid
 from fairgym.data.options import Options
 from fairgym.data.stream import Stream
 from fairgym.data.table import read_table
-from fairgym.support import limits
+from fairgym.support.allocation import no_collection
 
 __all__ = ["Stream", "load_stream"]
 
@@ -33,37 +31,78 @@ def load_stream(
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    ignore: Sequence[str | int] | None = None,
+    recode: Mapping[Any, float] | None = None,
 ) -> Stream:
-    """Read a CSV, TSV, .xlsx, .npy or PrefLib file, or a data frame.
-
-    agents: the names to keep, in this order.
-    agents_in: "columns" or "rows", for a wide table.
-    columns: the file's own names for "round", "agent", "value" and "outcome", for a long table.
-    missing: "error", or "zero" to count an empty or NA cell as worth 0.
-    header, labels: whether a wide table names its agents, and its rounds.
-    decimal, delimiter, encoding, sheet: the file's own.
+    """Read a file, a data frame or an array.
 
     What is None is found from the file. Where the file leaves it open, a ValueError names the option.
+
+    Args:
+        path: A file's path; a pandas, Polars or Arrow frame; or an array [rounds, agents] or
+            [rounds, outcomes, agents].
+        agents: The names to keep, in this order.
+        agents_in: "columns" or "rows", for a wide table.
+        columns: For a long table, the heading or position, from 1, of "round", "agent", "value" and perhaps
+            "outcome". "year+heat" makes one key of two columns.
+        missing: "error", or "zero" to count an empty or NA cell as worth 0.
+        header: Whether the table has a header.
+        labels: Whether a wide table names its rounds.
+        decimal: The decimal mark, "." or ",".
+        delimiter: What stands between cells.
+        encoding: The text's encoding.
+        sheet: The name of a workbook's sheet.
+        ignore: Columns to skip, by heading or position, and rows to skip, by label.
+        recode: The value that a cell stands for, as in {"yes": 1, "no": 0}.
     """
-    options = Options(agents, agents_in, columns, missing, header, labels, decimal, delimiter, encoding, sheet)
-    if hasattr(path, "columns"):
-        if agents_in == "rows" and labels is None:
-            options = dataclasses.replace(options, labels=True)
-        elif header is None:
-            options = dataclasses.replace(options, header=True)
-        return read_table(sheets.frame_grid(path, "the data frame", agents_in == "rows"), options)
-    if not isinstance(path, str | os.PathLike):
+    layout = agents, agents_in, columns, missing, header, labels
+    options = Options(*layout, decimal, delimiter, encoding, sheet, ignore, recode)
+    with no_collection():
+        if isinstance(path, str | os.PathLike):
+            return _from_file(*files.read_file(Path(path).expanduser()), os.fspath(path), options)
+        if frames.is_frame(path):
+            return _from_frame(path, frames.SOURCE, options)
         return _from_array(path, "the data", options)
-    source, suffix = os.fspath(path), Path(path).suffix.lower()
-    content = _read_file(Path(path).expanduser())
-    if suffix == ".npy":
-        return _from_array(_read_npy(content, source), source, options)
-    if suffix in (".xlsx", ".xlsm") or content.startswith(b"PK\x03\x04"):
-        return read_table(sheets.excel_grid(content, source, options), options)
-    decoded = text.decode(content, source, encoding)
+
+
+def _settled(grid: Grid, options: Options, **settled: bool) -> Stream:
+    """Read a grid whose format settles some options, unless the user does."""
+    unset: Any = {name: value for name, value in settled.items() if getattr(options, name) is None}
+    return read_table(grid, dataclasses.replace(options, **unset))
+
+
+def _from_file(content: bytes, suffix: str, source: str, options: Options) -> Stream:
+    if suffix == ".npy" or content.startswith(b"\x93NUMPY"):
+        return _from_array(files.read_npy(content, source), source, options)
+    if suffix in (".xlsx", ".xlsm", ".ods") or content.startswith((workbooks.ZIP, workbooks.OLE)):
+        return read_table(workbooks.workbook_grid(content, source, options), options)
+    if suffix == ".parquet" or content[:4] == content[-4:] == b"PAR1":
+        return _from_frame(frames.parquet_table(content, source), source, options)
+    decoded, notes = text.decode(content, source, options.encoding)
     if suffix in preflib.SUFFIXES:
-        return preflib.read_preflib(decoded, source, suffix).keep(agents)
-    return read_table(text.read_grid(decoded, source, options), options)
+        return preflib.read_preflib(decoded, source, suffix, options)
+    if suffix == ".json" and decoded.lstrip()[:1] in ("{", "["):
+        grid, settled = nested.json_grid(decoded, source)
+        return _settled(grid, options, **settled)
+    grid = text.read_grid(decoded, source, options)
+    grid.notes += notes
+    try:
+        return read_table(grid, options)
+    except ValueError as error:
+        if suffix in ("", ".csv", ".tsv", ".tab", ".txt", ".dat"):
+            raise
+        raise ValueError(f"{error} It was read as delimited text; fairgym knows {files.FORMATS}.") from None
+
+
+def _from_frame(frame: Any, source: str, options: Options) -> Stream:
+    try:
+        grid, names_agents = frames.frame_grid(frame, options)
+    except OverflowError:
+        raise ValueError(f"{source} holds a date that is out of range. Drop that column.") from None
+    grid.source = source
+    if options.agents_in == "rows" and options.labels is None:
+        return _settled(grid, options, labels=True, **({"header": True} if names_agents else {}))
+    return _settled(grid, options, header=True)
 
 
 def as_stream(data: Any) -> Stream:
@@ -71,6 +110,11 @@ def as_stream(data: Any) -> Stream:
 
 
 def _from_array(values: Any, source: str, options: Options) -> Stream:
+    if options.ignore or options.recode:
+        if isinstance(values, Stream) or np.ndim(values) != 2:
+            raise ValueError(f"ignore and recode are for tables, and {source} is none. Change its values with NumPy.")
+        rows = values.tolist() if hasattr(values, "tolist") else values
+        return _settled(typed_grid(source, rows, keep_empty=True), options, header=False, labels=False)
     if isinstance(values, Stream):
         return values.keep(options.agents)
     if np.ma.isMaskedArray(values):
@@ -80,36 +124,3 @@ def _from_array(values: Any, source: str, options: Options) -> Stream:
     if options.missing == "zero" and np.asarray(values).dtype.kind == "f":
         values = np.where(np.isnan(values), 0, values)
     return Stream(values, source=source).keep(options.agents)
-
-
-def _read_file(path: Path) -> bytes:
-    try:
-        too_large = path.stat().st_size > limits.FILE_BYTES
-        with path.open("rb") as file:
-            content = b"" if too_large else file.read(limits.FILE_BYTES + 1)  # a pipe tells no size
-    except FileNotFoundError:
-        raise FileNotFoundError(f"There is no file {path}. Check the path, which starts from {Path.cwd()}.") from None
-    except OSError as error:
-        raise ValueError(f"{path} cannot be read: {error.strerror}. Give the path of a readable file.") from None
-    if too_large or len(content) > limits.FILE_BYTES:
-        raise ValueError(
-            f"{path} is above the limit of {limits.FILE_BYTES // 2**20} MiB. Split it, or pipe a wide table "
-            "into `fairgym allocate --data -`, which has no limit."
-        )
-    return content
-
-
-def _read_npy(content: bytes, source: str) -> Any:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # NumPy remarks on old headers
-            file, formats = io.BytesIO(content), np.lib.format
-            newer = formats.read_magic(file) != (1, 0)
-            shape, _, dtype = (formats.read_array_header_2_0 if newer else formats.read_array_header_1_0)(file)
-            if math.prod(shape) * max(1, dtype.itemsize) > len(content) and not dtype.hasobject:
-                raise ValueError("it is shorter than its header says")
-            return np.load(io.BytesIO(content), allow_pickle=False)
-    except Exception as error:  # NumPy reads the header as Python text, which fails in many ways
-        raise ValueError(
-            f"{source} is no plain .npy array ({error!s:.200}). Save an array of numbers with numpy.save; "
-            "pickles are never loaded."
-        ) from None

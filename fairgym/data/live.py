@@ -3,16 +3,19 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from fairgym.data import wide
-from fairgym.data.cells import decimal_mark, is_text, read_values
+from fairgym.data.cells import decimal_mark, is_text, read_values, recoder
+from fairgym.data.grid import Grid, Row, filled_width
+from fairgym.data.headings import names_labels
 from fairgym.data.long import is_long
 from fairgym.data.options import Options, option
 from fairgym.data.stream import pick_agents
-from fairgym.data.table import filled_width, fit_row, uncommented
-from fairgym.data.text import SEP_LINE, Row, find_delimiter, split_rows
+from fairgym.data.table import fit_row, ignored_columns, uncommented
+from fairgym.data.text import SEP_LINE, find_delimiter, split_rows
 from fairgym.support import Array
+from fairgym.support.checks import known_name
 
 SOURCE = "standard input"
 
@@ -41,31 +44,38 @@ class LiveTable:
         line, row = next(self._rows, (0, ()))
         if not row:
             raise ValueError("Standard input is empty. Send one line of values for each round.")
-        if is_long(row, options) or options.agents_in == "rows":
+        ignored = ignored_columns(row, options)
+        for name in (name for name, found in ignored.items() if not found):
+            known_name(f"column to ignore in {SOURCE}:", name, row)
+        self._ignored = set[int]().union(*ignored.values())
+        self._recode: Callable[[Row], Row] = recoder(options.recode) if options.recode else tuple
+        whole, row = row, self._kept(row)
+        if not row or is_long(row, options) or options.agents_in == "rows":
             raise ValueError("Standard input takes one line a round, with a column for each agent. Use a file instead.")
-        self.has_header = wide.has_header([row], options, f"{SOURCE}, line {line}")
+        self.has_header = wide.has_header([self._recode(row)], options, f"{SOURCE}, line {line}")
         self._header: Row | None = row if self.has_header else None
         self._width = filled_width(row) if self.has_header else len(row)
         if not self.has_header:
-            self._rows = itertools.chain([(line, row)], self._rows)
+            self._rows = itertools.chain([(line, whole)], self._rows)
             # Only now does it show whether the line above was a header: in a comment, or split by spaces.
             for _, cells in split_rows([above.replace('"', "")], self._delimiter, SOURCE):
                 self._header = uncommented(cells, row)
+
+    def _kept(self, row: Row) -> Row:
+        return tuple(cell for k, cell in enumerate(row) if k not in self._ignored)
 
     def __iter__(self) -> Iterator[tuple[list[str], str | None, Array]]:
         """The agents' names, the round's label if it has one, and its values."""
         names: list[str] = []
         for line, row in self._rows:
-            row = fit_row(row, self._width, f"{SOURCE}, line {line}")
+            row = self._recode(fit_row(self._kept(row), self._width, f"{SOURCE}, line {line}"))
             if not names:
                 labels = wide.count_labels(self._header, [row], self._options)
-                everyone = wide.agent_names(self._header and self._header[: self._width], self._width, labels)
+                everyone = wide.agent_names(self._header, range(labels, self._width))
                 kept = pick_agents(everyone, self._options.agents, SOURCE)
                 names = [everyone[agent] for agent in kept]
                 guessed = (
-                    labels
-                    and self._options.labels is None
-                    and not (self._header and wide.names_labels(self._header[0]))
+                    labels and self._options.labels is None and not (self._header and names_labels(self._header[0]))
                 )
             elif guessed and not is_text(row[0]):
                 raise ValueError(
@@ -80,7 +90,8 @@ class LiveTable:
             if self._options.decimal is None and (mark := decimal_mark(cells, self._delimiter, locate)):
                 self._options = dataclasses.replace(self._options, decimal=mark)
             label = row[labels - 1].strip() if labels else None
-            yield names, label, read_values(cells, self._delimiter, self._options, locate, wide.TEXT_HINT)
+            grid = Grid(SOURCE, [], [], self._delimiter, typed=bool(self._options.recode))
+            yield names, label, read_values(cells, grid, self._options, locate, wide.TEXT_HINT)
 
 
 def decoded(lines: Iterable[str]) -> Iterator[str]:

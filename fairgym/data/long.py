@@ -4,56 +4,105 @@ import operator
 
 import numpy as np
 
-from fairgym.data.cells import read_values
-from fairgym.data.options import ROLES, Options
+from fairgym.data.cells import is_text, read_values
+from fairgym.data.doubts import check_margins
+from fairgym.data.grid import Grid, Row
+from fairgym.data.options import ROLES, Options, option
 from fairgym.data.stream import Stream, check_cells, pick_agents
-from fairgym.data.text import Grid, Row
 from fairgym.support import Array
 from fairgym.support.checks import known_name
 
 
-def _folded(heading: str) -> str:
+def folded(heading: str) -> str:
     return " ".join(str(heading).split()).casefold()
 
 
 def is_long(first_row: Row, options: Options) -> bool:
-    return bool(options.columns) or len({"round", "agent", "value"} & set(map(_folded, first_row))) > 1
+    return bool(options.columns) or len({"round", "agent", "value"} & set(map(folded, first_row))) > 1
 
 
-def _find_columns(grid: Grid, options: Options) -> dict[str, int]:
-    headings = [_folded(cell) for cell in grid.rows[0]]
-    given = {role: _folded(name) for role, name in (options.columns or {}).items()}
-    found = {}
+def find_column(first_row: Row, name: str, by_heading: bool = True) -> int | None:
+    """The column with this heading, or else at this position, counted from 1."""
+    headings, name = list(map(folded, first_row)), folded(name)
+    if by_heading and name in headings:
+        return headings.index(name)
+    return int(name) - 1 if name.isdecimal() and len(name) < 9 and 0 < int(name) <= len(headings) else None
+
+
+def _has_header(first_row: Row, options: Options) -> bool:
+    """Only a table whose columns are all given by position can do without."""
+    given = {role: str(name).split("+") for role, name in (options.columns or {}).items()}
+    positions = [find_column(first_row, part, by_heading=False) for parts in given.values() for part in parts]
+    if options.header or None in positions or not given.keys() >= {"round", "agent", "value"}:
+        return True
+    return options.header is None and is_text(first_row[int(given["value"][0]) - 1])
+
+
+def _find_columns(grid: Grid, options: Options, header: bool) -> dict[str, list[int]]:
+    first_row, headings = grid.rows[0], [folded(cell) for cell in grid.rows[0]]
+    given = {role: folded(name) for role, name in (options.columns or {}).items()}
+    found: dict[str, list[int]] = {}
     for role in ROLES:
         name = given.get(role, role)
-        if role not in given and (name not in headings or name in given.values()):
+        if role not in given and (not header or name not in headings or name in given.values()):
             if role == "outcome":
                 continue
             raise ValueError(
-                f"{grid.source} has no column for the {role}; it has {list(grid.rows[0][:20])!r}. "
+                f"{grid.source} has no column for the {role}; it has {list(first_row[:20])!r}. "
                 f"Name one with columns={{{role!r}: NAME}} (--columns {role}=NAME)."
             )
-        found[role] = headings.index(known_name(f"column in {grid.source}:", name, headings))
-        if headings.count(name) > 1 or list(found.values()).count(found[role]) > 1:
-            raise ValueError(f"In {grid.source}, the column {name!r} comes or is used twice. Give each role its own.")
+        for part in [name] if name in headings or role == "value" else name.split("+"):
+            column = find_column(first_row, part, header)
+            column = (
+                headings.index(known_name(f"column in {grid.source}:", part, headings)) if column is None else column
+            )
+            if (header and headings.count(part) > 1) or any(column in others for others in found.values()):
+                raise ValueError(f"In {grid.source}, the column {part!r} comes or is used twice. Use each once.")
+            found.setdefault(role, []).append(column)
     return found
 
 
-def _encode(grid: Grid, role: str, column: int) -> tuple[list[str], Array]:
-    """A column's names in order of first appearance, and each row's index among them."""
-    cells = list(map(operator.itemgetter(column), grid.rows))[1:]
-    names: dict[str, int] = {}
-    codes = {cell: names.setdefault(cell.strip(), len(names)) for cell in dict.fromkeys(cells)}
+def _encode(grid: Grid, role: str, columns: list[int]) -> tuple[list[str], Array]:
+    """A key's names in order of first appearance, and each row's index among them."""
+    cells = list(map(operator.itemgetter(*columns), grid.rows))
+    names: dict[tuple[str, ...], int] = {}
+    codes = {
+        key: names.setdefault((key.strip(),) if isinstance(key, str) else tuple(map(str.strip, key)), len(names))
+        for key in dict.fromkeys(cells)
+    }
     indices = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
-    if "" in names:
-        line = grid.lines[1 + int((indices == names[""]).argmax())]
-        raise ValueError(f"{grid.source}, line {line}: the {role} is empty. Fill it in on every line.")
-    return list(names), indices
+    if empty := [code for parts, code in names.items() if "" in parts]:
+        raise ValueError(
+            f"{grid.where(int((indices == empty[0]).argmax()))}: the {role} is empty. Fill it in on every line."
+        )
+    return [" / ".join(parts) for parts in names], indices
+
+
+def _check_spelling(grid: Grid, agents: list[str], agent_of: Array, slots: Array, options: Options) -> None:
+    """Refuse two spellings of one name. Two agents who both value one item are surely two."""
+    first: dict[str, int] = {}
+    for agent, name in enumerate(agents):
+        other = first.setdefault(folded(name), agent)
+        if other == agent or any(map(str.isdigit, name)):  # letter case may well tell codes apart
+            continue
+        picked = {agents[other], name} & set(map(str, options.agents or ()))
+        unsettled = options.agents is None or len(picked) == 1
+        if unsettled and not np.intersect1d(slots[agent_of == agent], slots[agent_of == other]).size:
+            raise ValueError(
+                f"{grid.where(int((agent_of == agent).argmax()))}: {name!r} may be {agents[other]!r}, spelled another "
+                f"way. Mend it, or to keep them apart, name both in {option('agents', [agents[other], name, '...'])}."
+            )
 
 
 def read_long(grid: Grid, options: Options) -> Stream:
-    columns = _find_columns(grid, options)
-    if len(grid.rows) == 1:
+    header = _has_header(grid.rows[0], options)
+    columns = _find_columns(grid, options, header)
+    names = [repr(cell.strip()) if header else str(k + 1) for k, cell in enumerate(grid.rows[0])]
+    roles = ", ".join(f"{role} {'+'.join(names[k] for k in own)}" for role, own in columns.items())
+    unused = [name for k, name in enumerate(names) if all(k not in own for own in columns.values())]
+    grid.notes.append(f"a long table, with {roles}" + f"; skipped {', '.join(unused[:20])}" * bool(unused))
+    del grid.rows[:header], grid.lines[:header]
+    if not grid.rows:
         raise ValueError(f"{grid.source} is empty but for its header. Add at least one round.")
     rounds, round_of = _encode(grid, "round", columns["round"])
     agents, agent_of = _encode(grid, "agent", columns["agent"])
@@ -63,27 +112,32 @@ def read_long(grid: Grid, options: Options) -> Stream:
     check_cells(len(rounds) * len(outcomes) * len(kept), grid.source)
 
     def locate(row: int) -> str:
-        return f"{grid.source}, line {grid.lines[1 + row]}, agent {agents[agent_of[row]]!r}"
+        return f"{grid.where(row)}, agent {agents[agent_of[row]]!r}"
 
-    keys = (round_of * len(outcomes) + outcome_of) * len(agents) + agent_of
+    slots = round_of * len(outcomes) + outcome_of
+    _check_spelling(grid, agents, agent_of, slots, options)
+    keys = slots * len(agents) + agent_of
     order = keys.argsort(kind="stable")
     repeats = order[1:][np.diff(keys[order]) == 0]
     if repeats.size:
         row = int(repeats.min())
         raise ValueError(
-            f"{locate(row)}: this repeats line {grid.lines[1 + int((keys == keys[row]).argmax())]}. Keep one of "
+            f"{locate(row)}: this repeats line {grid.lines[int((keys == keys[row]).argmax())]}. Keep one of "
             "them" + ("." if public else ", or name the column that tells them apart as the outcome in columns.")
         )
     place = np.full(len(agents), -1)
     place[kept] = range(len(kept))
     used = np.flatnonzero(place[agent_of] >= 0)
-    cells = [grid.rows[1 + row][columns["value"]] for row in used.tolist()]
+    (column,) = columns["value"]
+    cells = [grid.rows[row][column] for row in used.tolist()]
     values = np.zeros((len(rounds), len(outcomes), len(kept)))
     values[round_of[used], outcome_of[used], place[agent_of[used]]] = read_values(
-        cells, grid.delimiter, options, lambda index: locate(used[index])
+        cells, grid, options, lambda index: locate(used[index])
     )
     names = [agents[agent] for agent in kept]
     if not public:
+        check_margins(values[:, 0], rounds, grid.source, "round", chosen=True)
+        check_margins(values[:, 0].T, names, grid.source, "agent", chosen=True)
         return Stream(values[:, 0], names, rounds=rounds, source=grid.source)
     on_offer = np.zeros(values.shape[:2], dtype=bool)
     on_offer[round_of, outcome_of] = True

@@ -1,9 +1,12 @@
 """The choices that settle how a file is read."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from fairgym.support.checks import known_encoding, known_name
+from fairgym.support import limits
+from fairgym.support.checks import known_encoding, known_name, real_number
 
 ROLES = ("round", "agent", "value", "outcome")
 
@@ -22,18 +25,25 @@ class Options:
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    ignore: Sequence[str | int] | None = None
+    recode: Mapping[Any, float] | None = None
 
     def __post_init__(self) -> None:
         known_name("agents_in", self.agents_in, ("columns", "rows"))
         known_name("choice for missing", self.missing, ("error", "zero"))
         if self.decimal is not None:
             known_name("decimal mark", self.decimal, (".", ","))
-        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise ValueError(f"The delimiter must be one character, such as ';', not {self.delimiter!r}.")
+        if self.delimiter is not None and (not self.delimiter or set(self.delimiter) & set('"\r\n')):
+            raise ValueError(f"The delimiter must be one character or more, as in ';' or '::', not {self.delimiter!r}.")
         if self.encoding is not None:
             known_encoding(self.encoding)
-        if isinstance(self.agents, str):
-            raise ValueError(f"agents must be a list of names, such as {self.agents.split(',')!r}.")
+        for name, names in (("agents", self.agents), ("ignore", self.ignore)):
+            if isinstance(names, str | int):
+                raise ValueError(f"{name} must be a list of names, such as {str(names).split(',')!r}.")
+        if self.recode is not None and not isinstance(self.recode, Mapping):
+            raise ValueError("recode must be a dict, such as {'yes': 1, 'no': 0}.")
+        for cell, value in (self.recode or {}).items():
+            real_number(f"In recode, the value for {cell!r}", value, 0, limits.VALUE)
         if self.columns is not None and not isinstance(self.columns, Mapping):
             raise ValueError("columns must be a dict, such as {'round': 'year', 'agent': 'voter'}.")
         for role in self.columns or ():
@@ -42,5 +52,6 @@ class Options:
 
 def option(name: str, value: object) -> str:
     """An option as it is spelled in Python and on the command line."""
-    flag = f"--{'' if value else 'no-'}{name}" if isinstance(value, bool) else f"--{name} {value}"
+    typed = ",".join(value) if isinstance(value, list) else str(value)
+    flag = f"--{'' if value else 'no-'}{name}" if isinstance(value, bool) else f"--{name} {shlex.quote(typed)}"
     return f"{name}={value!r} ({flag})"

@@ -1,9 +1,11 @@
 """PrefLib's ordinal and categorical files: voters are agents, and alternatives are items."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
+from fairgym.data.options import Options, option
 from fairgym.data.stream import Stream, check_cells
 from fairgym.support import limits
 from fairgym.support.checks import whole_number
@@ -15,9 +17,42 @@ _BALLOT = re.compile(rf"({_NUMBER}):((?:{_GROUP})(?:,(?:{_GROUP}))*)?")
 _FETCH_AGAIN = "Mend the file, or download it again."
 
 
-def read_preflib(text: str, source: str, suffix: str) -> Stream:
+def _numbered_lines(text: str) -> list[tuple[int, str]]:
+    """The lines, in today's layout. The earlier one has a count, the alternatives, the voters, and then ballots."""
+    lines = [(k, line) for k, line in enumerate(re.split(r"\r\n?|\n", text), start=1) if line.strip()]
+    if not lines or not re.fullmatch(_NUMBER, size := lines[0][1].strip()):
+        return lines
+    rest = [(k, line.partition(",")[0], line.partition(",")[2]) for k, line in lines[1:]]
+    named, totals, ballots = rest[: int(size)], rest[int(size) :][:1], rest[int(size) + 1 :]
+    return [
+        (1, f"# NUMBER ALTERNATIVES: {size}"),
+        *((k, f"# ALTERNATIVE NAME {number}: {name}") for k, number, name in named),
+        *((k, f"# NUMBER VOTERS: {counts.partition(',')[0]}") for k, _, counts in totals),
+        *((k, f"{times}:{ranking}") for k, times, ranking in ballots),
+    ]
+
+
+def _pick_voters(voters: int, agents: Sequence[str] | None, source: str) -> list[int]:
+    """Their numbers, from 1, without making a name for each of very many."""
+    if agents is None:
+        if voters > limits.AGENTS:
+            raise ValueError(
+                f"{source} has {voters:,} voters, above the limit of {limits.AGENTS:,}. "
+                f"Pick a few, as in {option('agents', ['voter 1', 'voter 2'])}."
+            )
+        return list(range(1, voters + 1))
+    found = [re.fullmatch(r"voter ([1-9][0-9]{0,17})", str(name).strip().casefold()) for name in agents]
+    for name, match in zip(agents, found, strict=True):
+        if not match or int(match[1]) > voters:
+            raise ValueError(f"Unknown agent in {source}: {name!r}. Choose from 'voter 1' to 'voter {voters}'.")
+    return [int(match[1]) for match in found if match]
+
+
+def read_preflib(text: str, source: str, suffix: str, options: Options) -> Stream:
+    if options.ignore or options.recode:
+        raise ValueError(f"ignore and recode are for tables, and {source} holds ballots. Leave them out.")
     facts, ballots = {}, []
-    for number, line in enumerate(re.split(r"\r\n?|\n", text), start=1):
+    for number, line in _numbered_lines(text):
         if line.lstrip().startswith("#"):
             key, _, fact = line.strip().lstrip("#").partition(":")
             facts[" ".join(key.upper().split())] = fact.strip()
@@ -36,13 +71,17 @@ def read_preflib(text: str, source: str, suffix: str) -> Stream:
     categories = count("NUMBER CATEGORIES") if suffix == ".cat" else 0
     check_cells(size * len(ballots), source)
     read = [_read_ballot(where, line, place, categories, suffix in (".soc", ".toc")) for where, line in ballots]
-    voters = whole_number(f"The number of voters in {source}", sum(times for times, _ in read), 2, limits.AGENTS)
+    voters = whole_number(f"The number of voters in {source}", sum(times for times, _ in read), 2)
+    kept = _pick_voters(voters, options.agents, source)
     if "NUMBER VOTERS" in facts and count("NUMBER VOTERS") != voters:
         raise ValueError(f"{source} announces {count('NUMBER VOTERS')} voters, but holds {voters}. {_FETCH_AGAIN}")
-    check_cells(size * voters, source)
-    values = np.repeat([worth for _, worth in read], [times for times, _ in read], axis=0).T
+    check_cells(size * len(kept), source)
+    ballot_of = np.searchsorted(np.cumsum([times for times, _ in read]), kept)
+    values = np.array([worth for _, worth in read])[ballot_of].T
     rounds = [named.get(number) or str(number) for number in numbers]
-    return Stream(values, [f"voter {i + 1}" for i in range(voters)], rounds=rounds, source=source)
+    stream = Stream(values, [f"voter {number}" for number in kept], rounds=rounds, source=source)
+    stream.notes, stream.ranked = ("ballots, in which a favourite is worth 1, and the last 0",), True
+    return stream
 
 
 def _read_ballot(

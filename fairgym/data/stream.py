@@ -17,7 +17,11 @@ class Stream:
 
     `agents`, `outcomes` and `rounds` are lists of names; items have no outcomes. `on_offer` is
     [rounds, outcomes], or None for items. An outcome that is not on offer is worth 0 to everyone.
+    `notes` say how a file was read, and `ranked` whether the values stand for places in rankings.
     """
+
+    notes: tuple[str, ...] = ()
+    ranked = False
 
     def __init__(
         self,
@@ -92,7 +96,7 @@ class Stream:
         if agents is None:
             return self
         kept = pick_agents(self.agents, agents, self.source)
-        return Stream(
+        fewer = Stream(
             self.values[..., kept],
             [self.agents[i] for i in kept],
             outcomes=self.outcomes,
@@ -100,6 +104,8 @@ class Stream:
             on_offer=self.on_offer,
             source=self.source,
         )
+        fewer.notes, fewer.ranked = self.notes, self.ranked
+        return fewer
 
 
 def pick_agents(names: list[str], wanted: Sequence[str] | None, source: str) -> list[int]:

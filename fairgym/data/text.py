@@ -8,11 +8,11 @@ import re
 import statistics
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
+from fairgym.data.cells import is_number
+from fairgym.data.files import unknown_format
+from fairgym.data.grid import Grid, Row
 from fairgym.data.options import Options, option
-
-Row = tuple[str, ...]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,17 +21,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Letters of Windows-1250 that Windows-1252 shows as signs inside a word, or as pairs that no Western word has.
+_NOT_WESTERN = re.compile(
+    rb"[A-Za-z]{3}[\xb3\xb9]|[A-Za-z][\xb3\xb9\xbf\xbe][a-z]|[\xa3\xaf\xa5\xb3][a-z]{3}|\xf8[\xe1\xed]"
+)
+_BINARY = (b"%PDF", b"\x89", b"\x80\x04", b"\x80\x05", b"BZh", b"\xfd7z", b"\x28\xb5\x2f\xfd", b"\xff\xd8", b"\x1f\x8b")
+_UNIT = "\x1f"  # stands for a delimiter of several characters
 SEP_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?:\r\n?|\n|$)', re.IGNORECASE)
-
-
-@dataclass
-class Grid:
-    """The rows of a table that are not empty, and the line on which each stands."""
-
-    source: str
-    rows: list[Row]
-    lines: list[int]
-    delimiter: str = ","
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -45,8 +41,11 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def decode(content: bytes, source: str, encoding: str | None) -> str:
-    encoding = encoding or marked_encoding(content)
+def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding is a guess."""
+    encoding, notes = encoding or marked_encoding(content), []
+    if encoding is None and (b"\0" in content or content.startswith(_BINARY)):
+        raise unknown_format(source)
     if encoding is None:
         try:
             content.decode("utf-8")
@@ -55,7 +54,12 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
             # Western names have a few accents among plain letters. Other scripts come in runs, and a
             # file with valid UTF-8 in it is damaged or mixed.
             doubtful = re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]", content)
-            encoding = "utf-8" if doubtful else "cp1252"
+            if not doubtful and (word := _NOT_WESTERN.search(content)):
+                raise ValueError(
+                    f"{source} is not UTF-8, and {word[0].decode('cp1252')!r} does not look Western. "
+                    f"Name its encoding, as in {option('encoding', 'cp1250')} for Central Europe, or else cp1252."
+                ) from None
+            encoding, notes = "utf-8" if doubtful else "cp1252", ["the text is taken as Windows-1252"]
     try:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except UnicodeError:
@@ -64,21 +68,32 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
             f"or name its encoding, as in {option('encoding', 'cp1251')}."
         ) from None
     if "\0" in text:
-        raise ValueError(f"{source} holds binary data, not text. Save it as CSV or as .xlsx.")
-    return unicodedata.normalize("NFC", text)  # an accent can be typed in two ways
+        raise unknown_format(source)
+    return unicodedata.normalize("NFC", text), notes  # an accent can be typed in two ways
 
 
 def find_delimiter(lines: list[str]) -> str:
-    """The first delimiter that splits most of these lines. A comma comes late: it may be a decimal one."""
-    unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines if line.strip() and not line.startswith("#")]
-    for delimiter in "\t;|, ":
-        if unquoted and statistics.median_high([line.strip(" ").count(delimiter) for line in unquoted]) > 0:
-            return delimiter
-    return ","
+    """The first delimiter that splits most of these lines, unless a later one does so as evenly and into more numbers.
+
+    A comma comes late: it may be a decimal one.
+    """
+    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" \r\n") for line in lines if line.strip() and line[0] != "#"]
+    best, scores = None, (0.0, 0.0, 0.0)
+    for delimiter in ("\t", ";", "|", ",", "::", " ") if unquoted else ():
+        counts = [line.count(delimiter) for line in unquoted]
+        if (usual := statistics.median_high(counts)) and (delimiter != " " or best is None):
+            numbers = [is_number(cell) for line in unquoted for cell in line.split(delimiter)]
+            own = counts.count(usual), sum(numbers), statistics.mean(numbers)
+            if best is None or (own[0] >= scores[0] and own[1] > scores[1] and own[2] > scores[2]):
+                best, scores = delimiter, own
+    return best or ","
 
 
 def split_rows(lines: Iterable[str], delimiter: str, source: str, skipped: int = 0) -> Iterator[tuple[int, Row]]:
     """The rows that are not empty, each with its line number."""
+    if len(delimiter) > 1:
+        outside = re.compile(f'("[^"]*")|{re.escape(delimiter)}')
+        lines, delimiter = (outside.sub(lambda found: found[1] or _UNIT, line) for line in lines), _UNIT
     # Strict quoting catches a quote that is never closed, but would also refuse a space after one.
     stray = re.compile(f'" +(?={re.escape(delimiter)}|\\s*$)')
     tidied = (stray.sub('"', line) if '" ' in line else line for line in lines)
@@ -102,4 +117,18 @@ def read_grid(text: str, source: str, options: Options) -> Grid:
     for line, row in split_rows(io.StringIO(text, newline=""), delimiter, source, bool(declared)):
         grid.lines.append(line)
         grid.rows.append(row)
+    if grid.rows and '"' in text:
+        _check_quotes(grid)
     return grid
+
+
+def _check_quotes(grid: Grid) -> None:
+    """Refuse a cell that spans lines which look like rows of the table."""
+    for k, (above, line) in enumerate(itertools.pairwise([0, *grid.lines])):
+        for cell in grid.rows[k] if line > above + 1 else ():
+            *lines, _ = [part.split(grid.delimiter) for part in cell.splitlines() or [""]]
+            if any(len(cells) >= max(2, len(grid.rows[k]) - 1) and is_number(cells[-1]) for cells in lines):
+                raise ValueError(
+                    f"{grid.source}, line {line - len(lines)}: a quote opens here, and swallows the rows down to "
+                    f"line {line}. Delete it, or close it on its own line."
+                )

@@ -2,35 +2,47 @@
 
 import contextlib
 import copy
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fairgym.adversaries.compiled import OUTSIDE
+from fairgym.adversaries.compiled import HUNTER, OUTSIDE
 from fairgym.adversaries.situation import Situation
 from fairgym.engine import loop
 from fairgym.engine import state as at
 from fairgym.engine.reading import Readings, Report
-from fairgym.engine.rewards import Transition, checked_reward
+from fairgym.engine.rewards import PAY_POTENTIAL, Transition, checked_reward
 from fairgym.engine.settings import Settings
+from fairgym.games.base import Arithmetic, Game
 from fairgym.support import Array
+from fairgym.support.allocation import keep_freed_memory
 from fairgym.support.compiling import Fixed
 from fairgym.theory import memory
 
-# A large batch of few agents is worth a kernel compiled for its own sizes.
+# A large batch or a long stream of few agents is worth a kernel compiled for its own sizes.
 _LARGE_BATCH, _FEW_AGENTS = 48, 8
+_OBSERVED, _ACTION = np.dtype(np.float32), np.dtype(np.int64)
 
 
-def keep_freed_memory() -> None:
-    """Free one large block. After that glibc reuses freed arrays up to that size, where it would
-    otherwise return each to the system, and fault it in again in the next step.
-    """
-    np.empty(30 * 2**20, np.uint8)
+def with_fixed_sizes(game: Game) -> Arithmetic:
+    """The game's arithmetic, with its sizes compiled in if it has few agents."""
+    own: Any = game.arithmetic
+    if not game.compiled or game.n_agents > _FEW_AGENTS:
+        return own
+    return own._replace(**{name: Fixed(field) for name, field in own._asdict().items() if isinstance(field, int)})
+
+
+def extras_for(settings: Settings) -> loop.Extras:
+    plain = settings.memory.kind == memory.FULL and settings.reward_kind != PAY_POTENTIAL
+    return None if plain and settings.source < HUNTER else True
 
 
 def checked_actions(actions: Any, n_envs: int) -> Array:
     """A user's actions as `Engine.step` takes them. Their range is checked there."""
+    if type(actions) is np.ndarray and actions.dtype is _ACTION and actions.shape == (n_envs,):
+        return np.ascontiguousarray(actions)
     array = np.asarray(actions)
     if array.dtype.kind not in "iu" or array.shape != (n_envs,):
         raise ValueError(f"Give {n_envs} whole numbers as actions, one for each environment, not {actions!r:.200}.")
@@ -42,10 +54,13 @@ class Engine(Readings):
     `n_ended` counts the episodes that stand ended.
 
     A `driven` engine has no adversary: its caller writes each round with `offer`. A `time_limit` truncates
-    episodes without changing the horizon that adversaries and policies know.
+    episodes without changing the horizon that adversaries and policies know. A `lean` engine compiles
+    only what its settings use. A program that plays many settings is better off with one kernel for all.
     """
 
-    def __init__(self, settings: Settings, n_envs: int, driven: bool = False, time_limit: float = np.inf) -> None:
+    def __init__(
+        self, settings: Settings, n_envs: int, driven: bool = False, time_limit: float = np.inf, lean: bool = False
+    ) -> None:
         settings.check_size(n_envs)
         self.settings, self.n_envs, self.n_ended, self.started = settings, n_envs, 0, False
         game = settings.game
@@ -55,13 +70,21 @@ class Engine(Readings):
         self.all_compiled = game.compiled and not (
             self._writers or settings.reward_function or settings.memory.kind == memory.CUSTOM
         )
-        self._advance: Callable[..., int] | None = None
-        self._arithmetic = own = game.arithmetic
-        if n_envs >= _LARGE_BATCH:
+        self._kernel: Callable[..., int] | None = None
+        large = n_envs >= _LARGE_BATCH
+        if large:
             keep_freed_memory()
-            if game.compiled and not driven and game.n_agents <= _FEW_AGENTS:
-                sizes = "n_agents", "n_actions", "size", "shared_start"
-                self._arithmetic = own._replace(**{name: Fixed(getattr(own, name)) for name in sizes})  # type: ignore[arg-type]
+        self._arithmetic = with_fixed_sizes(game) if large and not driven else game.arithmetic
+        self._extras = extras_for(settings) if lean else True
+        self._gather()
+
+    def _gather(self) -> None:
+        """Collect what every step passes to the kernel."""
+        settings = self.settings
+        self._given = self._arithmetic, self._params, settings.potential, self._extras, self._state, settings.rounds
+        self._shape = self.n_envs, settings.layout.size
+        self._advance = self._kernel and functools.partial(self._kernel, *self._given)
+        self._numbers = self._state.numbers.reshape(-1)
 
     def reset(self, seeds: Sequence[int | None] = (), marked: Array | None = None) -> Array:
         """Restart the `marked` environments, or all. One without a seed goes on in its own stream."""
@@ -82,6 +105,19 @@ class Engine(Readings):
     def step(self, actions: Array) -> Array:
         """Play `actions`, a contiguous int64 array [B], also past an episode's end."""
         return (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY)
+
+    def step_one(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """`step` for a batch of one, with the results as Gymnasium gives them."""
+        observations = (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY)
+        reward, deficit, bound, welfare = self._numbers.tolist()
+        terminated, truncated = self._state.flags[:, 0].tolist() if self.n_ended else (False, False)
+        return (
+            observations[0],
+            reward,
+            terminated,
+            truncated,
+            {"max_deficit": deficit, "bound": bound, "welfare": welfare},
+        )
 
     def step_or_restart(self, actions: Array) -> Array:
         """The same, but an episode that has ended ignores its action, and starts anew."""
@@ -106,6 +142,7 @@ class Engine(Readings):
         fork = object.__new__(Engine)
         fork.__dict__.update(self.__dict__, n_envs=len(envs), _writers=[])
         fork._params, fork._state = self._params._replace(source=OUTSIDE), at.take_envs(self._state, envs)
+        fork._gather()
         return fork
 
     def jump_to(self, t: int, stored_gaps: Array, last_actions: Array) -> None:
@@ -164,15 +201,13 @@ class Engine(Readings):
             return self._run_with_python(actions, mode)
 
     def _run(self, actions: Array, mode: int) -> Array:
-        settings = self.settings
-        observations = np.empty((self.n_envs, settings.layout.size), np.float32)
-        game = self._arithmetic
-        args = (game, self._params, settings.potential, self._state, settings.rounds, actions, observations, mode)
+        observations = np.empty(self._shape, _OBSERVED)
         if self._advance is None:
-            self._advance = settings.game.bind(loop.advance, *args)
-        ended = self._advance(*args)
+            self._kernel = self.settings.game.bind(loop.advance, *self._given, actions, observations, mode)
+            self._advance = functools.partial(self._kernel, *self._given)
+        ended = self._advance(actions, observations, mode)
         if ended < 0:
-            raise self.bad_action(int(actions[(actions < 0) | (actions >= game.n_actions)][0]))
+            raise self.bad_action(int(actions[(actions < 0) | (actions >= self.settings.game.n_actions)][0]))
         self.n_ended = ended
         return observations
 

@@ -13,7 +13,7 @@ from fairgym.engine.state import EngineParams, EngineState
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
 from fairgym.support.checks import real_number
-from fairgym.support.compiling import compilable
+from fairgym.support.compiling import compilable, square
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.forecast import Forecast, cheapest, make_forecast
 from fairgym.theory.potential import Potential, price
@@ -22,7 +22,7 @@ from fairgym.theory.potential import Potential, price
 @compilable
 def _share(potential: Potential, deficit: float, envelope: float) -> float:
     """f(z) as a share of envelope^p."""
-    return ((potential.floor + max(deficit, 0.0) ** 2) / envelope) ** potential.p
+    return ((potential.floor + square(max(deficit, 0.0))) / envelope) ** potential.p
 
 
 @compilable
@@ -62,13 +62,13 @@ def judge(
     verdict: Verdict,
 ) -> None:
     for env in range(len(verdict.fallback)):
-        loop.observe(game, params, state, env, observation)  # in float64, unlike a policy's
+        loop.observe(game, params, True, state, env, observation)  # in float64, unlike a policy's
         game.foresee(observation, forecast.base, forecast.after)
         price(potential, forecast)
         for action in range(game.n_actions):
             forecast.allowed[action] = game.offered(observation, action)
         choice = cheapest(game, observation, forecast, True)
-        length = 1 + state.clock[env, at.GAMMA] ** 2 * state.clock[env, at.LENGTH]
+        length = 1 + square(state.clock[env, at.GAMMA]) * state.clock[env, at.LENGTH]
         envelope = np.inf if params.window else potential.envelope(length)
         # Half the tolerance, so that rounding cannot carry an allowed action past a slack of the same size.
         if not _allow(potential, forecast, envelope, budget + TOLERANCE / 2):

@@ -1,4 +1,7 @@
-"""One round of play, compiled: settle the action, pay the reward, write the next round, observe."""
+"""One round of play, compiled: settle the action, pay the reward, write the next round, observe.
+
+Where `extras` is None, Numba leaves out what only some settings need: memory, the hunter and costly rewards.
+"""
 
 import math
 
@@ -28,10 +31,13 @@ from fairgym.engine.state import (
 from fairgym.games.base import Arithmetic
 from fairgym.games.layout import clip
 from fairgym.support import Array
-from fairgym.support.compiling import compilable
+from fairgym.support.compiling import compilable, square
+from fairgym.support.lanes import each, top
 from fairgym.theory import memory
-from fairgym.theory.deficits import TOLERANCE, largest_deficit
+from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.potential import Potential
+
+Extras = bool | None
 
 # What `advance` does with each environment's entry of `actions`.
 PLAY, PLAY_OR_RESTART, RESTART_MARKED, OBSERVE = range(4)
@@ -69,64 +75,59 @@ def restart(game: Arithmetic, params: EngineParams, potential: Potential, state:
 
 
 @compilable
-def _forget(gaps: Array, gamma: float, slot: Array, start: int) -> None:
-    """Let memory act on `gaps`: discount them, and drop what leaves the window."""
+def _forget(gaps: Array, gamma: float, slot: Array, windowed: bool) -> None:
+    """Discount `gaps`, and drop what leaves the window. Its slot then holds the gaps before the round."""
     for q in range(len(gaps)):
-        gaps[q] = gamma * gaps[q] - slot[start + q]
+        gaps[q] = gamma * gaps[q] - slot[q]
+        slot[q] = gaps[q] if windowed else 0.0
 
 
 @compilable
-def _record(gaps: Array, slot: Array, start: int, before: bool) -> None:
-    """Called before and after a round, this leaves in the window's slot what the round added."""
+def _record(gaps: Array, slot: Array) -> None:
+    """Leave in the window's slot what the round added."""
     for q in range(len(gaps)):
-        slot[start + q] = gaps[q] if before else gaps[q] - slot[start + q]
-
-
-@compilable
-def _move(game: Arithmetic, params: EngineParams, state: EngineState, env: int, action: int) -> None:
-    clock, gaps, shares, values = state.clock[env], state.gaps[env], state.shares[env], state.values[env]
-    slot, n = state.window[env, _slot(params, clock[ROUND])], game.n_agents
-    if params.memory_kind != memory.FULL:
-        _forget(gaps, clock[GAMMA], slot, 0)
-        _forget(shares, clock[GAMMA], slot, game.size)
-    if params.window:
-        _record(gaps, slot, 0, True)
-        _record(shares, slot, game.size, True)
-    game.settle(gaps, state.scale[env], values, action)
-    game.move_shares(shares, values, action)
-    highest = 0.0
-    for i in range(n):
-        highest = max(highest, shares[i])
-    if params.window:
-        _record(gaps, slot, 0, False)
-        _record(shares, slot, game.size, False)
-    if highest > n * (clock[LEVEL] + TOLERANCE):
-        clock[LEVEL] += np.ceil(highest / n - clock[LEVEL] - TOLERANCE)
-    clock[ROUND] += 1
-    clock[LENGTH] = min(clock[ROUND], params.window) if params.window else 1 + clock[GAMMA] ** 2 * clock[LENGTH]
-    if params.memory_kind != memory.FULL:
-        clock[GAMMA] = memory.discount(params.memory_kind, params.memory_parameter, clock[ROUND])
-    clock[LAST_ACTION] = action
+        slot[q] = gaps[q] - slot[q]
 
 
 @compilable
 def settle(
-    game: Arithmetic, params: EngineParams, potential: Potential, state: EngineState, env: int, action: int
+    game: Arithmetic,
+    params: EngineParams,
+    potential: Potential,
+    extras: Extras,
+    state: EngineState,
+    env: int,
+    action: int,
 ) -> None:
-    _move(game, params, state, env, action)
-    clock, gaps, scale = state.clock[env], state.gaps[env], state.scale[env]
-    deficit = largest_deficit(gaps, scale, game.unit)
-    welfare = game.delivered(state.values[env], action)
-    terminated, truncated = deficit > params.slack + TOLERANCE, clock[ROUND] >= params.horizon
-    fall = 0.0
-    if params.reward == rewards.PAY_POTENTIAL:
-        psi = potential.psi(gaps, scale, game.unit)
-        fall, clock[PSI] = clock[PSI] - psi, psi
-    reward = rewards.pay(params.reward, deficit, fall, terminated, welfare)
+    clock, values, n = state.clock[env], state.values[env], game.n_agents
+    gaps, scale, shares = state.gaps[env], state.scale[env], state.shares[env]
+    t, gamma, level, welfare = clock[ROUND] + 1, clock[GAMMA], clock[LEVEL], game.delivered(values, action)
+    length = 1 + square(gamma) * clock[LENGTH]
+    if extras is not None and params.memory_kind != memory.FULL:
+        slot = state.window[env, _slot(params, t - 1)]
+        _forget(gaps, gamma, slot, params.window > 0)
+        _forget(shares, gamma, slot[game.size :], params.window > 0)
+        clock[GAMMA] = memory.discount(params.memory_kind, params.memory_parameter, t)
+    game.settle(gaps, scale, values, action)
+    game.move_shares(shares, values, action)
+    if extras is not None and params.window:
+        slot, length = state.window[env, _slot(params, t - 1)], min(t, params.window)
+        _record(gaps, slot)
+        _record(shares, slot[game.size :])
+    highest, deficit = 0.0, game.largest_deficit(gaps, scale)
+    for i in each(n):
+        highest = max(highest, top(shares[i]))
+    if highest > n * (level + TOLERANCE):
+        clock[LEVEL] = level + np.ceil(highest / n - level - TOLERANCE)
+    terminated, truncated = deficit > params.slack + TOLERANCE, t >= params.horizon
+    reward = rewards.pay(params.reward, deficit, terminated, welfare)
+    if extras is not None and params.reward == rewards.PAY_POTENTIAL:
+        psi = potential.psi(gaps, scale, game.unit, deficit)
+        reward, clock[PSI] = clock[PSI] - psi, psi
+    clock[ROUND], clock[LENGTH], clock[LAST_ACTION], clock[ENDED] = t, length, action, terminated | truncated
     state.numbers[REWARD, env], state.numbers[MAX_DEFICIT, env] = reward, deficit
-    state.numbers[BOUND, env], state.numbers[WELFARE, env] = _bound(params, potential, clock[LENGTH]), welfare
+    state.numbers[BOUND, env], state.numbers[WELFARE, env] = _bound(params, potential, length), welfare
     state.flags[TERMINATED, env], state.flags[TRUNCATED, env] = terminated, truncated
-    clock[ENDED] = terminated or truncated
 
 
 @compilable
@@ -138,37 +139,44 @@ def best_welfare(game: Arithmetic, values: Array) -> float:
 
 
 @compilable
-def draw(game: Arithmetic, params: EngineParams, state: EngineState, rounds: Array, env: int) -> None:
+def draw(game: Arithmetic, params: EngineParams, extras: Extras, state: EngineState, rounds: Array, env: int) -> None:
     clock, values = state.clock[env], state.values[env]
     if params.source == compiled.REPLAY:
         for k in range(game.width):
             values[k] = rounds[int(clock[ROUND]), k]
     elif params.source != compiled.OUTSIDE:
         kind, t, notes, keys = int(clock[KIND]), clock[ROUND], state.notes[env], state.keys[env]
-        if kind == compiled.HUNTER:
-            hunter.review(game, notes, int(t), int(clock[LAST_ACTION]), state.gaps[env], state.scale[env], keys)
         shares, places = state.shares[env], state.places[env]
-        compiled.write_round(game, kind, params.table_rows, t, values, shares, clock[LEVEL], places, notes, keys)
+        if extras is not None and kind == compiled.HUNTER:
+            hunter.review(game, notes, int(t), int(clock[LAST_ACTION]), state.gaps[env], state.scale[env], keys)
+            hunter.hunt(game, notes, values, shares, clock[LEVEL], places)
+        else:
+            compiled.write_round(game, kind, t, values, shares, clock[LEVEL], places, keys)
+        game.admit(values, compiled.SKEWED <= kind <= compiled.SPARSE)
 
 
 @compilable
-def observe(game: Arithmetic, params: EngineParams, state: EngineState, env: int, out: Array) -> None:
+def observe(game: Arithmetic, params: EngineParams, extras: Extras, state: EngineState, env: int, out: Array) -> None:
     clock = state.clock[env]
-    leaving = state.window[env, _slot(params, clock[ROUND])]
-    game.observe(out, state.gaps[env], state.scale[env], state.values[env], clock[GAMMA], leaving)
-    last_action, remembered = out[game.shared_start :], out[game.memory_at() :]
-    for action in range(game.n_actions):
-        last_action[action] = action == clock[LAST_ACTION]
-    remembered[0], remembered[1] = clock[GAMMA], 1 / (1 + clock[LENGTH])
-    if params.window:
+    gamma, last, freshness = clock[GAMMA], int(clock[LAST_ACTION]), 1 / (1 + clock[LENGTH])
+    leaving = state.window[env, 0 if extras is None else _slot(params, clock[ROUND])]
+    game.observe(out, state.gaps[env], state.scale[env], state.values[env], gamma, leaving)
+    for action in each(game.n_actions):
+        out[game.shared_start + action] = action == last
+    start = game.memory_at()
+    out[start], out[start + 1] = gamma, freshness
+    if extras is not None and params.window:
         for q in range(game.size):
-            remembered[2 + q] = clip(leaving[q] / game.unit)
+            out[start + 2 + q] = clip(leaving[q] / game.unit)
+    for i in range(game.n_entitlements()):
+        out[len(out) - game.n_agents + i] = game.claim(i) / game.n_agents
 
 
 def advance(
     game: Arithmetic,
     params: EngineParams,
     potential: Potential,
+    extras: Extras,
     state: EngineState,
     rounds: Array,
     actions: Array,
@@ -187,14 +195,14 @@ def advance(
     if mode != OBSERVE:
         for env in range(len(actions)):
             if mode == PLAY or (mode == PLAY_OR_RESTART and not state.clock[env, ENDED]):
-                settle(game, params, potential, state, env, actions[env])
+                settle(game, params, potential, extras, state, env, actions[env])
             elif mode == PLAY_OR_RESTART or actions[env]:
                 restart(game, params, potential, state, env)
         for env in range(len(actions)):
             if mode != RESTART_MARKED or actions[env]:
-                draw(game, params, state, rounds, env)
+                draw(game, params, extras, state, rounds, env)
     ended = 0
     for env in range(len(actions)):
-        observe(game, params, state, env, observations[env])
+        observe(game, params, extras, state, env, observations[env])
         ended += state.clock[env, ENDED] > 0
     return ended

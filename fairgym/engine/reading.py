@@ -39,12 +39,6 @@ class Readings:
     def report_of(self, env: int) -> Report:
         return Report(*self._state.numbers[:, env].tolist(), *self._state.flags[:, env].tolist())
 
-    def only_report(self) -> tuple[float, float, float, float, bool, bool]:
-        """`report_of(0)` for a batch of one, as a plain tuple, which is quicker."""
-        (reward,), (deficit,), (bound,), (welfare,) = self._state.numbers.tolist()
-        (terminated,), (truncated,) = self._state.flags.tolist() if self.n_ended else ((False,), (False,))
-        return reward, deficit, bound, welfare, terminated, truncated
-
     def ended(self) -> Array:
         """[B]"""
         return self._state.clock[:, at.ENDED] > 0
@@ -65,7 +59,7 @@ class Readings:
 
     def potential(self, env: int) -> float:
         deficits = self.deficits(env)
-        return float(self.settings.potential.psi(deficits, np.ones_like(deficits), 1.0))
+        return float(self.settings.potential.psi(deficits, np.ones_like(deficits), 1.0, deficits.max()))
 
     def scales(self) -> Array:
         """[B, m]: what each gap is measured in."""

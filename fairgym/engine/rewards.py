@@ -14,12 +14,11 @@ REWARDS = {"deficit": PAY_DEFICIT, "potential": PAY_POTENTIAL, "survival": PAY_S
 
 
 @compilable
-def pay(kind: int, deficit: float, fall_of_psi: float, broken: bool, welfare: float) -> float:
-    if kind == PAY_DEFICIT:
-        return 0.0 - deficit
+def pay(kind: int, deficit: float, broken: bool, welfare: float) -> float:
+    """The rewards that need no further sums. The loop works out the others."""
     if kind == PAY_SURVIVAL:
         return 0.0 if broken else 1.0
-    return welfare if kind == PAY_WELFARE else fall_of_psi
+    return welfare if kind == PAY_WELFARE else 0.0 - deficit
 
 
 @dataclass(frozen=True)

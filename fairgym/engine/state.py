@@ -1,6 +1,5 @@
 """The arrays and numbers that the compiled loop works on."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from fairgym.adversaries import hunter
 from fairgym.adversaries.compiled import OUTSIDE
 from fairgym.engine.settings import Settings
 from fairgym.support import Array, limits
+from fairgym.support.compiling import record
 
 # The columns of EngineState.clock. LENGTH is M(t), GAMMA is γ(t), and KIND is this episode's adversary.
 ROUND, LENGTH, GAMMA, LEVEL, LAST_ACTION, KIND, PSI, ENDED = range(8)
@@ -18,10 +18,9 @@ TERMINATED, TRUNCATED = range(2)
 
 
 class EngineParams(NamedTuple):
-    """What stays fixed during play. `table_rows` is the number of rows in a round."""
+    """What stays fixed during play."""
 
     source: int
-    table_rows: int
     memory_kind: int
     memory_parameter: float
     window: int
@@ -55,11 +54,14 @@ class EngineState(NamedTuple):
     notes: Array
 
 
+record(EngineParams)
+record(EngineState)
+
+
 def make_params(settings: Settings, driven: bool, time_limit: float) -> EngineParams:
     game, slack = settings.game, settings.slack
     return EngineParams(
         source=OUTSIDE if driven else settings.source,
-        table_rows=math.prod(game.round_shape[:-1]),
         memory_kind=settings.memory.kind,
         memory_parameter=settings.memory.parameter,
         window=settings.memory.window,

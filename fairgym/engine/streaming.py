@@ -6,10 +6,11 @@ import numpy as np
 
 from fairgym.engine import loop
 from fairgym.engine import state as at
-from fairgym.engine.engine import Engine
+from fairgym.engine.engine import Engine, extras_for, with_fixed_sizes
 from fairgym.engine.state import EngineParams, EngineState
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
+from fairgym.support.compiling import record
 from fairgym.theory.potential import Potential
 
 
@@ -23,6 +24,9 @@ class Trace(NamedTuple):
     action: Array
 
 
+record(Trace)
+
+
 def blank_trace(n_rounds: int, n_envs: int) -> Trace:
     return Trace(*np.full((len(Trace._fields), n_rounds, n_envs), np.nan))
 
@@ -32,6 +36,7 @@ def play_rounds(
     params: EngineParams,
     potential: Potential,
     state: EngineState,
+    extras: loop.Extras,
     rounds: Array,
     observation: Array,
     player: Any,
@@ -44,11 +49,11 @@ def play_rounds(
         for t in range(len(draws)):
             if state.clock[env, at.ENDED]:
                 break
-            loop.observe(game, params, state, env, observation)  # in float32, exactly as `step` gives it
+            loop.observe(game, params, extras, state, env, observation)  # in float32, exactly as `step` gives it
             action = player.decide(game, observation, scratch, player_states[env], draws[t, env])
             trace.best_welfare[t, env] = loop.best_welfare(game, state.values[env])
-            loop.settle(game, params, potential, state, env, action)
-            loop.draw(game, params, state, rounds, env)
+            loop.settle(game, params, potential, extras, state, env, action)
+            loop.draw(game, params, extras, state, rounds, env)
             trace.max_deficit[t, env] = state.numbers[at.MAX_DEFICIT, env]
             trace.bound[t, env] = state.numbers[at.BOUND, env]
             trace.welfare[t, env] = state.numbers[at.WELFARE, env]
@@ -62,7 +67,9 @@ def play_on(engine: Engine, player: Any, scratch: Any, player_states: Array, dra
     """
     settings, trace = engine.settings, blank_trace(*draws.shape)
     observation = np.empty(settings.layout.size, np.float32)
-    args = (*engine.kernel_arguments(), settings.rounds, observation, player, scratch, player_states, draws, trace)
+    _, *shared = engine.kernel_arguments()
+    playing = observation, player, scratch, player_states, draws, trace
+    args = (with_fixed_sizes(settings.game), *shared, extras_for(settings), settings.rounds, *playing)
     settings.game.bind(play_rounds, *args)(*args)
     engine.n_ended = int(engine.ended().sum())
     return trace

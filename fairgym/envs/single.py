@@ -50,7 +50,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         self.observation_space, self.action_space = spaces_of(self.settings)
 
     def _build(self, settings: Settings) -> None:
-        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1)
+        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1, lean=True)
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._actions = np.zeros(1, dtype=np.int64)
 
@@ -76,13 +76,12 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
             raise gym.error.ResetNeeded(NOT_STARTED)
         if engine.n_ended and engine.round(0) + 1 == len(self.settings.rounds):
             raise gym.error.ResetNeeded("The data has ended. Call reset() to replay it.")
-        self._actions[0] = checked_action(engine, action)
-        observation = engine.step(self._actions)[0]
-        for viewer in self._viewers:
-            viewer.record()
-        reward, deficit, bound, welfare, terminated, truncated = engine.only_report()
-        info = {"max_deficit": deficit, "bound": bound, "welfare": welfare}
-        return observation, reward, terminated, truncated, info
+        plain = type(action) is int and 0 <= action < self.settings.game.n_actions
+        self._actions[0] = action if plain else checked_action(engine, action)
+        result = engine.step_one(self._actions)
+        if self._viewers:
+            self._viewers[0].record()
+        return result
 
     def action_masks(self) -> Array:
         """[actions]: which are on offer."""

@@ -18,6 +18,8 @@ from fairgym.support import Array
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.pickling import Pickled
 
+_SAME_STEP = AutoresetMode.SAME_STEP  # looking up a member of an enum is slow
+
 
 def _infos(report: Report, present: Array) -> dict[str, Any]:
     """Gymnasium's infos from a report and three rows of masks."""
@@ -67,7 +69,7 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
 
     def _build(self, settings: Settings) -> None:
         self.settings, self.layout = settings, settings.layout
-        self.engine = Engine(settings, self.num_envs, time_limit=self.max_episode_steps or np.inf)
+        self.engine = Engine(settings, self.num_envs, time_limit=self.max_episode_steps or np.inf, lean=True)
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._all = np.ones((3, self.num_envs), dtype=bool)
 
@@ -103,9 +105,10 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         engine, mode = self.engine, self.autoreset_mode
-        self.check_started()
+        if not engine.started:
+            self.check_started()
         actions = checked_actions(actions, self.num_envs)
-        if mode is AutoresetMode.SAME_STEP:
+        if mode is _SAME_STEP:
             observations, final, report = engine.step_and_restart(actions)
             infos = _infos(engine.report(), self._all.copy())
             if observations is not final:
@@ -118,7 +121,8 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
             observations = engine.step_or_restart(actions)
             report = engine.report()
             infos = _infos(report, self._all.copy())
-        self.record()
+        if self._viewers:
+            self.record()
         return observations, report.reward, report.terminated, report.truncated, infos
 
     def check_started(self) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from fairgym.games.layout import clip
 from fairgym.support import Array, limits
-from fairgym.support.compiling import compilable, kernel, methods
+from fairgym.support.compiling import compilable, kernel, record
+from fairgym.support.lanes import each, pick, top
 
 Blocks = dict[str, tuple[int, ...]]
 LARGEST_GENERATED = 1e12  # adversaries stop here, well inside the observation space
@@ -26,15 +27,26 @@ class Parameter(NamedTuple):
 @compilable
 def ratio(gap: float, scale: float) -> float:
     """The signed deficit as it is observed; x/0 is 0."""
-    return clip(gap / scale) if scale > 0 else 0.0
+    return pick(scale > 0, clip(gap / scale), 0.0)
+
+
+@compilable
+def _claim(claims: Array | None, agent: int) -> float:
+    return 1.0 if claims is None else claims[agent]
+
+
+@compilable
+def _count(claims: Array | None) -> int:
+    return 0 if claims is None else len(claims)
 
 
 class Arithmetic(NamedTuple):
     """A game's compiled half. Every array is flat, and belongs to one environment.
 
     `gaps` and `scale` have `size` entries. Gaps are stored times `unit`, so that whole values
-    give whole numbers and sums stay exact. `values` is the waiting round, of `width` entries.
+    give whole numbers and sums stay exact. `values` is the waiting round, of `width` entries and `rows` rows.
     The game's own blocks of an observation end at `shared_start`. `constants` are for the game's own use.
+    `claims` are the entitlements times n, if there are any.
     """
 
     n_agents: int
@@ -44,6 +56,9 @@ class Arithmetic(NamedTuple):
     unit: float
     constants: Array
     shared_start: int = 0
+    rows: int = 1
+    n_constants: int = 0
+    claims: Array | None = None
 
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
         """Move gaps and scale, in place, by this round."""
@@ -57,16 +72,24 @@ class Arithmetic(NamedTuple):
         """Read the next signed deficits: action a gives `base`, with `after[a]` at `Game.touched[a]`."""
         raise NotImplementedError
 
+    def largest_deficit(self, gaps: Array, scale: Array) -> float:
+        largest = 0.0
+        for q in each(self.size):
+            largest = max(largest, top(pick(scale[q] > 0, gaps[q] / (self.unit * scale[q]), 0.0)))
+        return largest
+
     def claim(self, agent: int) -> float:
         """An agent's fair share, times n."""
-        return 1.0
+        return _claim(self.claims, agent)
+
+    def n_entitlements(self) -> int:
+        """The length of an observation's last block, `entitlements`: n or 0."""
+        return _count(self.claims)
 
     def move_shares(self, shares: Array, values: Array, action: int) -> None:
         """Move the proportional gaps, times n, that adversaries watch in every game."""
-        received = shares[action] + (values[action] - self.n_agents * values[action])
-        for i in range(self.n_agents):
-            shares[i] += values[i]
-        shares[action] = received
+        for i in each(self.n_agents):
+            shares[i] += self.claim(i) * values[i] - pick(i == action, self.n_agents * values[i], 0.0)
 
     def values_at(self) -> int:
         """Where an observation's block `values` starts."""
@@ -75,6 +98,9 @@ class Arithmetic(NamedTuple):
     def memory_at(self) -> int:
         """Where its block `memory` starts. Under a window, `leaving` follows."""
         return self.shared_start + self.n_actions
+
+    def has_leaving(self, observation: Array) -> bool:
+        return len(observation) - self.n_entitlements() > self.memory_at() + 2
 
     def last_action_in(self, observation: Array) -> int:
         """−1 at the start."""
@@ -111,11 +137,7 @@ class Arithmetic(NamedTuple):
         """Make a legal round from numbers in [0, 1]: one for each agent, or a whole table of them."""
 
 
-methods(
-    Arithmetic,
-    *("settle", "observe", "foresee", "move_shares", "observed_gap", "relieve", "favourite", "offered"),
-    *("claim", "values_at", "memory_at", "last_action_in", "worth", "best_worth", "delivered", "admit"),
-)
+record(Arithmetic)
 
 
 class Game:
@@ -215,7 +237,8 @@ class Game:
         blocks = self.blocks()
         width = math.prod(blocks["values"]) + math.prod(blocks.get("on_offer", (0,)))
         size, own = math.prod(blocks["deficits"]), sum(map(math.prod, blocks.values()))
-        return kind(self.n_agents, self.n_actions, size, width, float(unit), np.array(constants, dtype=float), own)
+        rows, constants = math.prod(self.round_shape[:-1]), np.array(constants, dtype=float)
+        return kind(self.n_agents, self.n_actions, size, width, float(unit), constants, own, rows, len(constants))
 
     def flatten(self, values: Array, on_offer: Array | None = None) -> Array:
         """Checked rounds [T, …] as the engine holds them, [T, width]."""

@@ -11,47 +11,49 @@ from fairgym.games.layout import clip
 from fairgym.support import Array, limits
 from fairgym.support.checks import whole_number
 from fairgym.support.compiling import compilable
+from fairgym.support.lanes import each, pick, top
 
 
 @compilable
-def _nearest(value_set: Array, value: float) -> int:
-    """The index of the nearest member of a sorted set; halfway goes down."""
-    low, high = 0, len(value_set) - 1
-    while low < high:
-        middle = (low + high) // 2
-        if value - value_set[middle] <= value_set[middle + 1] - value:
-            high = middle
-        else:
-            low = middle + 1
-    return low
+def _nearest(game: Arithmetic, value: float) -> int:
+    """The index of the nearest member of the set of values; halfway goes down."""
+    nearest, value_set = 0, game.constants
+    for k in range(game.n_constants - 1):  # no search, whose branches would be mispredicted
+        nearest += value - value_set[k] > value_set[k + 1] - value
+    return nearest
 
 
 class ClassicArithmetic(Arithmetic):
     """The `constants` are the set of values, in order."""
 
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
-        n, levels = self.n_agents, len(self.constants)
-        reached = _nearest(self.constants, values[action]) + 1
+        n = self.n_agents
+        levels, own = self.n_constants, _nearest(self, values[action])
         for other in range(n):
-            if other != action:
-                for level in range(reached):
-                    gaps[(action * n + other) * levels + level] -= 1
-                for level in range(_nearest(self.constants, values[other]) + 1):
-                    gaps[(other * n + action) * levels + level] += 1
+            reached = _nearest(self, values[other])
+            for level in each(levels):  # the recipient's pair with herself falls and rises alike
+                gaps[(action * n + other) * levels + level] += pick(level > own, 0.0, -1.0)
+                gaps[(other * n + action) * levels + level] += pick(level > reached, 0.0, 1.0)
+
+    def largest_deficit(self, gaps: Array, scale: Array) -> float:
+        largest = 0.0
+        for q in each(self.size):
+            largest = max(largest, top(gaps[q]))
+        return largest
 
     def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
-        for q in range(self.size):
+        for q in each(self.size):
             out[q] = gaps[q]
         for i in range(self.n_agents):
             out[self.size + i] = clip(values[i])
-            out[self.size + self.n_agents + i] = _nearest(self.constants, values[i])
+            out[self.size + self.n_agents + i] = _nearest(self, values[i])
 
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
-        n, size, levels = self.n_agents, self.size, len(self.constants)
+        n, size, levels = self.n_agents, self.size, self.n_constants
         memory = observation[self.memory_at() :]
         for q in range(size):
             base[q] = np.float64(memory[0]) * observation[q]
-            if len(memory) > 2:
+            if self.has_leaving(observation):
                 base[q] -= memory[2 + q]
         for action in range(n):
             for k in range(n - 1):
@@ -67,7 +69,7 @@ class ClassicArithmetic(Arithmetic):
 
     def admit(self, values: Array, whole_table: bool) -> None:
         for i in range(self.n_agents):
-            values[i] = self.constants[_nearest(self.constants, values[i] * self.constants[-1])]
+            values[i] = self.constants[_nearest(self, values[i] * self.constants[-1])]
 
 
 class ClassicEnvyFree(PairGame):

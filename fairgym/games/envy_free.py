@@ -8,46 +8,46 @@ from fairgym.games.base import Arithmetic, Blocks, Game, ratio
 from fairgym.games.layout import clip
 from fairgym.support import Array
 from fairgym.support.compiling import compilable
+from fairgym.support.lanes import each, pick
 
 
 @compilable
-def _moved(gap: float, scale: float, value: float, envied_receives: bool) -> tuple[float, float]:
-    """One pair's gap and scale, the largest item in the envied bundle, once either agent receives."""
-    return (gap + value, max(scale, value)) if envied_receives else (gap - value, scale)
+def _weight(game: Arithmetic, holder: int, other: int) -> float:
+    """How much an item counts in the envy between its holder and another agent."""
+    return min(game.claim(holder), game.claim(other)) / game.claim(holder)
 
 
 class EnvyArithmetic(Arithmetic):
+    """A pair's scale is the largest item in the envied bundle."""
+
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
         n = self.n_agents
         for other in range(n):
-            if other != action:
-                q = action * n + other
-                gaps[q], scale[q] = _moved(gaps[q], scale[q], values[action], False)
-                q = other * n + action
-                gaps[q], scale[q] = _moved(gaps[q], scale[q], values[other], True)
+            value = pick(other == action, 0.0, values[other])
+            gaps[action * n + other] -= _weight(self, action, other) * pick(other == action, 0.0, values[action])
+            gaps[other * n + action] += _weight(self, action, other) * value
+            scale[other * n + action] = max(scale[other * n + action], value)
 
     def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         n, size = self.n_agents, self.size
         for i in range(n):
             out[size + i] = clip(values[i])
-            for j in range(n):
-                q = i * n + j
-                value = values[i] if i != j else 0.0
-                carried = gamma * gaps[q] - leaving[q]
-                eased, same_scale = _moved(carried, scale[q], value, False)
-                worsened, new_scale = _moved(carried, scale[q], value, True)
-                out[q] = ratio(gaps[q], scale[q])
-                out[size + n + q] = clip(gaps[q])
-                out[2 * size + n + q] = clip(scale[q])
-                out[3 * size + n + q] = ratio(eased, same_scale)
-                out[4 * size + n + q] = ratio(worsened, new_scale)
+            for j in each(n):
+                q, value = i * n + j, pick(j == i, 0.0, values[i])
+                gap, largest = gaps[q], scale[q]
+                carried = gamma * gap - leaving[q]
+                out[q] = ratio(gap, largest)
+                out[size + n + q] = clip(gap)
+                out[2 * size + n + q] = clip(largest)
+                out[3 * size + n + q] = ratio(carried - _weight(self, i, j) * value, largest)
+                out[4 * size + n + q] = ratio(carried + _weight(self, j, i) * value, max(largest, value))
 
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
         n, size = self.n_agents, self.size
         memory = observation[self.memory_at() :]
         for q in range(size):
             base[q] = np.float64(memory[0]) * observation[q]
-            if len(memory) > 2:
+            if self.has_leaving(observation):
                 base[q] -= ratio(np.float64(memory[2 + q]), observation[2 * size + n + q])
         for action in range(n):
             for k in range(n - 1):

@@ -8,34 +8,33 @@ from fairgym.games.base import Arithmetic, Blocks, Game, ratio
 from fairgym.games.layout import clip
 from fairgym.support import Array
 from fairgym.support.compiling import compilable
+from fairgym.support.lanes import each
 
 
 @compilable
-def _moved(gap: float, scale: float, value: float, receives: bool, n: int) -> tuple[float, float]:
-    """One agent's gap, times n, and her scale: the largest item that she missed."""
-    return gap + (1 - n * receives) * value, max(scale, value * (not receives))
+def _moved(game: Arithmetic, i: int, gap: float, scale: float, value: float, receives: float) -> tuple[float, float]:
+    """Agent i's gap, times n, and her scale: the largest item that she missed. `receives` is 1 or 0."""
+    return gap + (game.claim(i) - game.n_agents * receives) * value, max(scale, (1 - receives) * value)
 
 
 class ProportionalArithmetic(Arithmetic):
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
-        # All miss the item, and then the recipient is put right: a branch on the action would be mispredicted.
-        received = _moved(gaps[action], scale[action], values[action], True, self.n_agents)
-        for i in range(self.n_agents):
-            gaps[i], scale[i] = _moved(gaps[i], scale[i], values[i], False, self.n_agents)
-        gaps[action], scale[action] = received
+        for i in each(self.n_agents):
+            gaps[i], scale[i] = _moved(self, i, gaps[i], scale[i], values[i], 1.0 * (i == action))
 
     def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         n = self.n_agents
-        for i in range(n):
-            carried = gamma * gaps[i] - leaving[i]
-            received, same_scale = _moved(carried, scale[i], values[i], True, n)
-            missed, new_scale = _moved(carried, scale[i], values[i], False, n)
-            out[i] = ratio(gaps[i], n * scale[i])
-            out[n + i] = clip(values[i])
-            out[2 * n + i] = clip(gaps[i] / n)
-            out[3 * n + i] = clip(scale[i])
-            out[4 * n + i] = ratio(received, n * same_scale)
-            out[5 * n + i] = ratio(missed, n * new_scale)
+        for i in each(n):
+            gap, size, value = gaps[i], scale[i], values[i]
+            carried = gamma * gap - leaving[i]
+            received, scale_if_received = _moved(self, i, carried, size, value, 1.0)
+            missed, scale_if_missed = _moved(self, i, carried, size, value, 0.0)
+            out[i] = ratio(gap, n * size)
+            out[n + i] = clip(value)
+            out[2 * n + i] = clip(gap / n)
+            out[3 * n + i] = clip(size)
+            out[4 * n + i] = ratio(received, n * scale_if_received)
+            out[5 * n + i] = ratio(missed, n * scale_if_missed)
 
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
         n = self.n_agents

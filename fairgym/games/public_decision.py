@@ -16,16 +16,16 @@ from fairgym.support.compiling import compilable
 
 
 @compilable
-def _moved(gap: float, scale: float, best: float, worth: float, n: int) -> tuple[float, float]:
+def _moved(game: Arithmetic, agent: int, gap: float, scale: float, best: float, worth: float) -> tuple[float, float]:
     """One agent's gap, times n, and her scale: the most that any round offered her."""
-    return gap + (best - n * worth), max(scale, best)
+    return gap + (game.claim(agent) * best - game.n_agents * worth), max(scale, best)
 
 
 class PublicArithmetic(Arithmetic):
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
         for i in range(self.n_agents):
             best, worth = self.best_worth(values, i), self.worth(values, action, i)
-            gaps[i], scale[i] = _moved(gaps[i], scale[i], best, worth, self.n_agents)
+            gaps[i], scale[i] = _moved(self, i, gaps[i], scale[i], best, worth)
 
     def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         n, table = self.n_agents, self.n_actions * self.n_agents
@@ -35,7 +35,7 @@ class PublicArithmetic(Arithmetic):
             out[2 * n + table + i] = clip(scale[i])
             carried, best = gamma * gaps[i] - leaving[i], self.best_worth(values, i)
             for outcome in range(self.n_actions):
-                gap, new_scale = _moved(carried, scale[i], best, values[outcome * n + i], n)
+                gap, new_scale = _moved(self, i, carried, scale[i], best, values[outcome * n + i])
                 out[n + outcome * n + i] = clip(values[outcome * n + i])
                 out[3 * n + table + outcome * n + i] = ratio(gap, n * new_scale)
         for outcome in range(self.n_actions):
@@ -46,7 +46,7 @@ class PublicArithmetic(Arithmetic):
 
     def move_shares(self, shares: Array, values: Array, action: int) -> None:
         for i in range(self.n_agents):
-            shares[i] += self.best_worth(values, i) - self.n_agents * self.worth(values, action, i)
+            shares[i] += self.claim(i) * self.best_worth(values, i) - self.n_agents * self.worth(values, action, i)
 
     def observed_gap(self, observation: Array, requirement: int) -> float:
         return observation[(1 + self.n_actions) * self.n_agents + requirement]

@@ -20,10 +20,14 @@ import numba
 import numpy as np
 from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
 
+from fairgym.support.allocation import no_collection
+from fairgym.support.inlining import InlineOnly
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INLINED["pipeline_class"] = InlineOnly
 _kernels: dict[Any, Callable[..., Any]] = {}
 _lock = threading.Lock()
 
@@ -34,35 +38,52 @@ def compilable(function: Function) -> Function:
     return function
 
 
-class _WithMethods(numba.types.NamedTuple):
+@compilable
+def square(number: float) -> float:
+    """`number ** 2` would have Numba compile a general power first."""
+    return number * number
+
+
+class _Record(numba.types.NamedTuple):
     """Numba's type for our named tuples, so that their methods shadow no field of anyone else's."""
 
 
-register_model(_WithMethods)(models.TupleModel)
+@register_model(_Record)
+class _PassedWhole(models.TupleModel):
+    """Numba would spell out each field of each array in every call, which takes much of the time to compile."""
+
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
 
 
 class Fixed(int):
     """A field that is compiled in as a constant, so that short loops unroll. Each value gets its own kernel."""
 
 
-def methods(base: type, *names: str) -> None:
-    """Let kernels call these methods on a named tuple, picking the override of its subclass."""
+def record(base: type) -> None:
+    """Let kernels take a named tuple and call the methods that `base` defines, picking the override of its subclass."""
 
     @typeof_impl.register(base)
     def type_of(value: Any, context: Any) -> Any:
         fields = [
             numba.types.literal(int(field)) if isinstance(field, Fixed) else numba.typeof(field) for field in value
         ]
-        return _WithMethods(fields, type(value))
+        return _Record(fields, type(value))
 
     def register(name: str) -> None:
-        @overload_method(_WithMethods, name, strict=False, jit_options=_INLINED)
+        @overload_method(_Record, name, strict=False, jit_options=_INLINED)
         @functools.wraps(getattr(base, name))
         def choose(self: Any, *args: Any) -> Any:
             return getattr(self.instance_class, name)
 
-    for name in names:
-        register(name)
+    for name, member in vars(base).items():
+        if isinstance(member, FunctionType) and not name.startswith("_"):
+            register(name)
 
 
 def uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -81,7 +102,8 @@ def kernel(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
     signature = tuple(numba.typeof(arg) for arg in args)
     with _lock:
         if (function, signature) not in _kernels:
-            _kernels[function, signature] = _compile(function, signature, _packages(function, args))
+            with no_collection():
+                _kernels[function, signature] = _compile(function, signature, _packages(function, args))
         return _kernels[function, signature]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fairgym.games.base import Arithmetic, Game
 from fairgym.support import Array
-from fairgym.support.compiling import compilable
+from fairgym.support.compiling import compilable, record
 
 # A deficit is trusted to two float32 roundings, plus what float64 sums leave of an exact zero.
 RELATIVE_ROUNDING = 1.2e-7
@@ -27,6 +27,9 @@ class Forecast(NamedTuple):
     cost: Array
     error: Array
     allowed: Array
+
+
+record(Forecast)
 
 
 def make_forecast(game: Game) -> Forecast:

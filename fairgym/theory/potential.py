@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from fairgym.games.base import Game
 from fairgym.support import Array
-from fairgym.support.compiling import compilable, methods
-from fairgym.theory.deficits import largest_deficit
+from fairgym.support.compiling import compilable, record, square
 from fairgym.theory.forecast import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Forecast
 
 
@@ -28,19 +27,19 @@ class Potential(NamedTuple):
         share = (self.floor + self.growth * length) / (level**2 + self.floor)
         return self.n_requirements * share**self.p
 
-    def psi(self, gaps: Array, scale: Array, unit: float) -> float:
-        """Ψ of a state. Entries beyond the m requirements are zeros, and do not count."""
-        top = self.floor + largest_deficit(gaps, scale, unit) ** 2
+    def psi(self, gaps: Array, scale: Array, unit: float, largest: float) -> float:
+        """Ψ of a state, given its `largest` deficit. Entries beyond the m requirements are zeros, and do not count."""
+        top = self.floor + square(largest)
         total, positive = 0.0, 0
         for q in range(len(gaps)):
             if gaps[q] > 0 and scale[q] > 0:
-                total += ((self.floor + (gaps[q] / (unit * scale[q])) ** 2) / top) ** self.p
+                total += ((self.floor + square(gaps[q] / (unit * scale[q]))) / top) ** self.p
                 positive += 1
         total += (self.n_requirements - positive) * (self.floor / top) ** self.p
         return top * total ** (1 / self.p)
 
 
-methods(Potential, "envelope", "psi")
+record(Potential)
 
 
 def make_potential(game: Game, p: float | None = None) -> Potential:
@@ -51,12 +50,23 @@ def make_potential(game: Game, p: float | None = None) -> Potential:
 
 
 @compilable
+def _log1p(x: float) -> float:
+    """This and `_expm1` are right to 1e-11, and several times as fast as the C library's."""
+    return math.log(1 + x) if x > 1e-5 else x - square(x) * (1 / 2 - x / 3)
+
+
+@compilable
+def _expm1(x: float) -> float:
+    return math.exp(x) - 1 if x > 1e-5 else x + square(x) * (1 / 2 + x / 6)
+
+
+@compilable
 def _term(potential: Potential, deficit: float, shift: float) -> tuple[float, float]:
     """f(z)/f(0)·exp(−shift) − 1, and how far rounding in z can move it."""
     if deficit <= 0:
         return 0.0, 0.0
-    size = math.expm1(max(0.0, potential.p * math.log1p(deficit * deficit / potential.floor) - shift))
-    slope = (size + 1) * 2 * potential.p * deficit / (potential.floor + deficit**2)
+    size = _expm1(max(0.0, potential.p * _log1p(square(deficit) / potential.floor) - shift))
+    slope = (size + 1) * 2 * potential.p * deficit / (potential.floor + square(deficit))
     return size, slope * (RELATIVE_ROUNDING * deficit + ABSOLUTE_ROUNDING)
 
 

@@ -20,15 +20,6 @@ SOI = "# NUMBER ALTERNATIVES: 4\n# NUMBER VOTERS: 3\n# ALTERNATIVE NAME 2: tea\n
 CAT = "# NUMBER ALTERNATIVES: 4\n# NUMBER CATEGORIES: 3\n1: {1, 2},3,{}\n1: {},{4},{1,2,3}\n"
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(content, name="values.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_stream(tmp_path / name, **options)
-
-    return load
-
-
 def is_clean(stream):
     return (stream.agents, stream.values.tolist()) == (NAMES, VALUES)
 

@@ -1,5 +1,7 @@
 """A user's Stable-Baselines3 model is scored on the observations that it was trained on."""
 
+import functools
+from types import SimpleNamespace
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -23,7 +25,8 @@ def score(policy, **arguments):
 
 
 def played_score(env, policy):
-    return np.mean([info["max_deficit"] for *_, info in play(env, policy)])
+    greedy = SimpleNamespace(predict=functools.partial(policy.predict, deterministic=True))
+    return np.mean([info["max_deficit"] for *_, info in play(env, greedy)])
 
 
 @pytest.fixture(scope="module")

@@ -45,6 +45,7 @@ def test_a_standing_goes_on():
     assert (stored.deficits == fresh.deficits).all() and (stored.shares == fresh.shares).all()
 
 
+@pytest.mark.filterwarnings("ignore:Under a window")
 def test_pickles_of_version_2_go_on():
     """Each was made with these arguments, reset with seed 0, and stepped once with action 0."""
     env, policy = pickle.loads((STORED / "pickle-v2.pkl").read_bytes())

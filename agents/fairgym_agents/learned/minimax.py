@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from fairgym.engine.engine import keep_freed_memory
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
+from fairgym.support.allocation import keep_freed_memory
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.learned.backup import successors, worst_item
 from fairgym_agents.learned.networks import log_rounds_left, value_layers

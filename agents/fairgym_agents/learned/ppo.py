@@ -110,7 +110,7 @@ def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, how: Hyperparameters) -> 
     model: Any = (MaskablePPO if masked else PPO)(
         MaskableSymmetricPolicy if masked else SymmetricPolicy,  # type: ignore[arg-type]
         scaled,
-        learning_rate=lambda _: how.learning_rate * (1 - run.step / how.steps),
+        learning_rate=lambda _: how.learning_rate * max(0, 1 - run.step / how.steps),
         n_steps=rollout,
         batch_size=how.n_envs * rollout // 4,
         n_epochs=how.epochs,

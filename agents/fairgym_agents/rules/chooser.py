@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
-from fairgym.support.compiling import methods
+from fairgym.support.compiling import record
 from fairgym.theory.forecast import Forecast
 from fairgym.theory.potential import Potential
 
@@ -49,4 +49,5 @@ class Chooser(NamedTuple):
         return self.choose(game, observation, scratch, tallies, draw)
 
 
-methods(Chooser, "choose", "learn", "decide")
+record(Scratch)
+record(Chooser)

@@ -9,7 +9,7 @@ from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym.support.compiling import compilable, methods
+from fairgym.support.compiling import compilable, record
 from fairgym.theory.forecast import ABSOLUTE_ROUNDING, cheapest
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule
@@ -52,7 +52,7 @@ class VotingChooser(Chooser):
         raise NotImplementedError
 
 
-methods(VotingChooser, "ballot_cost", "ballot_won")
+record(VotingChooser)
 
 
 class PavChooser(VotingChooser):

@@ -11,12 +11,13 @@ import click
 from fairgym.data import Stream
 from fairgym.data.live import LiveTable, decoded
 from fairgym.data.options import Options
+from fairgym.data.summary import first_names
 from fairgym.data.text import marked_encoding
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.games import GAMES
 from fairgym.support.files import check_writable, csv_text, locked
-from fairgym.support.text import printable
+from fairgym.support.text import printable, say
 from fairgym_agents import Allocator
 from fairgym_agents.standing import read_standing
 from fairgym_experiments.commands import flags
@@ -120,7 +121,9 @@ def _from_standard_input(given: dict[str, Any], state: str | None, header: bool)
     if header and table.has_header:
         _print_row(*HEADER, flush=True)
     for names, label, values in table:
-        allocator = allocator or _resumed(Allocator(names, **arguments), state)
+        if allocator is None:
+            say(f"Reading standard input: {len(names):,} agents ({first_names(names)}){', and labels' * bool(label)}.")
+            allocator = _resumed(Allocator(names, **arguments), state)
         yield allocator, label or str(allocator.rounds + 1), allocator.decide(values)
     if allocator is None:
         raise ValueError("Standard input held only a header. Send one line of values for each round.")

@@ -8,8 +8,10 @@ import click
 
 from fairgym.data import load_stream
 from fairgym.data.options import Options
+from fairgym.data.summary import summary
 from fairgym.engine.rewards import REWARDS
 from fairgym.games import GAMES, games_with
+from fairgym.support.text import say
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -68,17 +70,19 @@ def environment(default: str | None = "Proportional", lists: bool = False) -> De
 
 
 data = _together(
-    click.option("--data", metavar="FILE", help="Replay this file: CSV, TSV, .xlsx, .npy or PrefLib."),
+    click.option("--data", metavar="FILE", help="Replay this file: a table, a workbook, JSON or PrefLib."),
     click.option("--agents", type=Listed(), help="Keep these agents of the file."),
     click.option("--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."),
-    click.option("--columns", type=Listed(), help="A long table's own names: round=year,agent=voter,..."),
+    click.option("--columns", type=Listed(), help="A long table's headings or positions: round=year+heat,agent=2,..."),
     click.option("--missing", type=click.Choice(["error", "zero"]), help="What an empty or NA cell is."),
     click.option("--header/--no-header", default=None, help="Whether the table names its agents."),
     click.option("--labels/--no-labels", default=None, help="Whether the table names its rounds."),
     click.option("--decimal", metavar="MARK", help="The file's decimal mark."),
-    click.option("--delimiter", metavar="CHARACTER", help="What stands between cells; \\t is a tab."),
+    click.option("--delimiter", metavar="TEXT", help="What stands between cells; \\t is a tab."),
     click.option("--encoding", help="The file's encoding."),
     click.option("--sheet", help="The sheet of a workbook."),
+    click.option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
+    click.option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0 or --recode=-1=0,0=0.5."),
 )
 shield = _together(
     click.option("--shield", is_flag=True, help="Play behind the shield."),
@@ -86,6 +90,16 @@ shield = _together(
 )
 vec_normalize = click.option("--vec-normalize", metavar="FILE", help="The saved VecNormalize statistics of an SB3 zip.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+
+
+def named_numbers(flag: str, pairs: list[str], example: str) -> dict[str, float]:
+    try:
+        named = {name.strip(): float(number) for name, number in (pair.rsplit("=", 1) for pair in pairs)}
+    except ValueError:
+        raise ValueError(f"{flag} takes name=number pairs, as in {flag} {example}.") from None
+    if len(named) < len(pairs):
+        raise ValueError(f"A name comes twice in {flag}. Give each once.")
+    return named
 
 
 def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
@@ -98,16 +112,20 @@ def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
         if not all(name for _, _, name in pairs):
             raise ValueError("--columns takes role=name pairs, as in --columns round=year,agent=voter,value=points.")
         options["columns"] = {role.strip(): name for role, _, name in pairs}
+    if "recode" in options:
+        options["recode"] = named_numbers("--recode", options["recode"], "yes=1,no=0")
     if options.get("delimiter") == "\\t":
         options["delimiter"] = "\t"
     return options
 
 
-def arguments(flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags that were given, as Python arguments, with the data loaded."""
+def arguments(flags: dict[str, Any], quiet: bool = False) -> dict[str, Any]:
+    """The flags that were given, as Python arguments, with the data loaded. Says what was read."""
     options = take_file_options(flags)
     if flags.get("data") == "-":
         raise ValueError("Only `fairgym allocate` reads standard input. Give --data the path of a file.")
     if flags.get("data") is not None:
         flags["data"] = load_stream(flags["data"], **options)
+        for line in () if quiet else summary(flags["data"]):
+            say(line)
     return {name: value for name, value in flags.items() if value is not None}

@@ -1,0 +1,23 @@
+"""Reads the .xls or .ods workbook on standard input, and prints its sheets as JSON.
+
+It runs as a process of its own, because a damaged workbook can make the library abort or ask for any amount of memory.
+"""
+
+import contextlib
+import io
+import json
+import sys
+
+MEMORY = 4 * 2**30
+
+if __name__ == "__main__":
+    from python_calamine import CalamineWorkbook
+
+    with contextlib.suppress(ImportError, OSError, ValueError):  # not every system has this limit
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+    read = {name: [one.to_python(skip_empty_area=False), one.merged_cell_ranges or []] for name, one in sheets.items()}
+    json.dump(read, sys.stdout, default=lambda moment: str(moment).removesuffix(" 00:00:00"))

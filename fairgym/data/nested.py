@@ -1,0 +1,43 @@
+"""From JSON to a grid: agent to item to value, agent to a list of values, or a list of rows."""
+
+import json
+from typing import Any
+
+from fairgym.data.grid import Grid, typed_grid
+from fairgym.data.stream import check_cells
+
+_CURE = 'Write it as agent to item to value, as in {"Ann": {"soup": 3}, "Bo": {"soup": 1}}.'
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise ValueError(f"the key {key!r} comes twice")
+        fields[key] = value
+    return fields
+
+
+def json_grid(text: str, source: str) -> tuple[Grid, dict[str, bool]]:
+    """The grid, and the options that its layout settles. An item that an agent does not mention is worth 0 to her."""
+    try:
+        rows, settled = _rows(json.loads(text, object_pairs_hook=_without_repeats), source)
+        if any(isinstance(cell, dict | list) for row in rows for cell in row):
+            raise ValueError("it is nested too deep")
+        return typed_grid(source, rows, keep_empty=True), settled
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{source} is no table in JSON ({error!s:.200}). {_CURE}") from None
+
+
+def _rows(content: Any, source: str) -> tuple[list[Any], dict[str, bool]]:
+    parts = list(content.values()) if isinstance(content, dict) else content
+    if all(isinstance(part, dict) for part in parts):
+        keys = list(dict.fromkeys(key for part in parts for key in part))
+        check_cells(len(keys) * len(parts), source)
+        if isinstance(content, list):
+            return [keys, *([part.get(key) for key in keys] for part in parts)], {"header": True}
+        rows = [[key, *(part.get(key, 0) for part in parts)] for key in keys]
+        return [["", *content], *rows], {"header": True, "labels": True}
+    if not all(isinstance(part, list) and len(part) == len(parts[0]) for part in parts):
+        raise ValueError("its parts are not all objects, or all lists of one length")
+    return (parts, {}) if isinstance(content, list) else ([list(content), *zip(*parts, strict=True)], {"header": True})
