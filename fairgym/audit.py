@@ -11,6 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from fairgym.adversaries.bisection import bisection_exponents, bisection_values
+from fairgym.games.entitlements import in_order, names_in
 from fairgym.support.checks import whole_number
 
 __all__ = [
@@ -57,24 +58,56 @@ def _bundles(values: Any, recipients: Sequence[int]) -> list[list[list[Any]]]:
     return [[sorted(bundle) for bundle in row] for row in bundles]
 
 
-def classical_prop(values: Any, recipients: Sequence[int]) -> int:
-    """The least c for PROPc: each agent's gap is covered by her c best items that others hold."""
-    least = 0
-    for i, bundles in enumerate(_bundles(values, recipients)):
-        share = sum(map(sum, bundles), Fraction(0)) / len(bundles)
+def _weights(entitlements: Any, n: int) -> list[Any]:
+    given = (
+        [1] * n if entitlements is None else in_order(entitlements, names_in(entitlements) or list(map(str, range(n))))
+    )
+    if len(given) != n:
+        raise ValueError(f"There are {len(given)} entitlements, but {n} agents. Give one for each agent.")
+    weights = _numbers("entitlements", given)
+    total = sum(weights)
+    return [weight / total for weight in weights]
+
+
+def _removals(bundle: list[Any], limit: Any) -> int:
+    """How many of its largest items must leave a sorted bundle, for the rest to be within the limit."""
+    return sum(not _at_most(left, limit) for left in itertools.accumulate(bundle))
+
+
+def classical_prop(values: Any, recipients: Sequence[int], entitlements: Any = None, chores: bool = False) -> int:
+    """The least c for PROPc: each agent's gap is covered by her c best items that others hold.
+
+    Args:
+        values: [items, agents], what each item is worth to each agent.
+        recipients: [items], who got each.
+        entitlements: [agents], positive numbers in the agents' order; by default equal.
+        chores: Whether values are costs. Then a gap must go once her own c largest chores do.
+    """
+    least, everyone = 0, _bundles(values, recipients)
+    for i, weight in enumerate(_weights(entitlements, len(everyone)) if everyone else ()):
+        bundles = everyone[i]
+        share = weight * sum(map(sum, bundles))
         missed = sorted(itertools.chain(*bundles[:i], *bundles[i + 1 :]), reverse=True)
         totals = itertools.accumulate(missed, initial=sum(bundles[i]))
-        least = max(least, sum(not _at_most(share, total) for total in totals))
+        least = max(least, _removals(bundles[i], share) if chores else sum(not _at_most(share, t) for t in totals))
     return least
 
 
-def classical_ef(values: Any, recipients: Sequence[int]) -> int:
-    """The least c for EFc: each envy goes once the c best items leave the envied bundle."""
-    least = 0
-    for i, bundles in enumerate(_bundles(values, recipients)):
-        own = sum(bundles[i])
-        for bundle in bundles[:i] + bundles[i + 1 :]:
-            least = max(least, sum(not _at_most(left, own) for left in itertools.accumulate(bundle)))
+def classical_ef(values: Any, recipients: Sequence[int], entitlements: Any = None, chores: bool = False) -> int:
+    """The least c for EFc: each envy goes once the c best items leave the envied bundle.
+
+    Args:
+        values: [items, agents], what each item is worth to each agent.
+        recipients: [items], who got each.
+        entitlements: [agents], positive numbers in the agents' order. Each bundle is divided by its holder's.
+        chores: Whether values are costs. Then her envy must go once her own c largest chores do.
+    """
+    least, everyone = 0, _bundles(values, recipients)
+    weights = _weights(entitlements, len(everyone)) if everyone else []
+    for i, j in itertools.permutations(range(len(everyone)), 2):
+        larger, smaller = (i, j) if chores else (j, i)
+        limit = sum(everyone[i][smaller]) * (weights[larger] / weights[smaller])
+        least = max(least, _removals(everyone[i][larger], limit))
     return least
 
 

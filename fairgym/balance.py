@@ -52,17 +52,22 @@ class Imbalance:
         )
 
 
-def least_sigma2(deficits: Array, next_deficits: Array) -> Array:
-    """The least ΣΔ² over shifts with z_k ≤ [z + Δ_k]+ and ΣΔ ≤ 0; `next_deficits` is [references, …].
+def least_sigma2(deficits: Array, next_deficits: Array, weights: Array | None = None) -> Array:
+    """The least σ² over shifts with z_k ≤ [z + Δ_k]+ and a mean of at most 0; `next_deficits` is [references, …].
 
+    It must cover each Δ_k², and the mean square over the largest weight, which with equal `weights` is ΣΔ².
     Each Δ_k has a floor, or none where z_k is 0. The best shifts are max(floor, −μ), for the least
-    μ ≥ 0 that brings their sum to 0.
+    μ ≥ 0 that brings their mean to 0.
     """
     floors = np.where(next_deficits > TOLERANCE, next_deficits - deficits, -np.inf)
-    ordered = -np.sort(-floors, axis=0)
-    free = np.arange(len(floors) - 1, 0, -1).reshape(-1, *[1] * deficits.ndim)
-    mu = (ordered.cumsum(axis=0)[:-1] / free).max(axis=0, initial=0)
-    return np.where(floors.sum(axis=0) > TOLERANCE, np.inf, (np.maximum(floors, -mu) ** 2).sum(axis=0))
+    weights = np.ones(len(floors)) if weights is None else weights / weights.max()
+    weights, order = np.broadcast_to(weights, floors.T.shape).T, np.argsort(-floors, axis=0)
+    ordered, weighing = np.take_along_axis(floors, order, 0), np.take_along_axis(weights, order, 0)
+    free = weighing[:0:-1].cumsum(axis=0)[::-1]
+    excess = (weighing * ordered).cumsum(axis=0)
+    mu = ((excess[:-1] - 1e-13 * (1 + deficits)) / free).max(axis=0, initial=0)  # small weights magnify rounding
+    squares = np.maximum(floors, -mu) ** 2
+    return np.where(excess[-1] > TOLERANCE, np.inf, np.maximum((weights * squares).sum(axis=0), squares.max(axis=0)))
 
 
 def _random_rounds(game: Game, rng: np.random.Generator, count: int) -> Array:
@@ -83,7 +88,7 @@ def check_local_balance(
     """Play random episodes of `env`'s game under its memory, and return the earliest break found.
 
     None means that the search found no break, which is evidence and not proof. `sigma2` replaces
-    the game's own σ².
+    the game's own σ². With entitlements, they weigh the reference actions.
     """
     settings = settings_of(env)
     game, rng = settings.game, np.random.default_rng(whole_number("seed", seed, 0))
@@ -101,7 +106,7 @@ def check_local_balance(
         fork.step(np.ascontiguousarray(references.ravel(), dtype=np.int64))
         now = engine.deficits() * engine.gammas()[:, None]
         after = fork.deficits().reshape(len(references), episodes, -1)
-        needed = least_sigma2(now, after)
+        needed = least_sigma2(now, after, game.fair_shares if game.unequal else None)
         if needed.max() > sigma2 * (1 + TOLERANCE):
             episode, q = np.unravel_index(needed.argmax(), needed.shape)
             return Imbalance(

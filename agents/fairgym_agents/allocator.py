@@ -10,13 +10,15 @@ import numpy as np
 
 from fairgym.adversaries.writer import checked_round
 from fairgym.engine.engine import Engine
-from fairgym.engine.guard import make_guard, restored_guard, shielding, stored_shield
+from fairgym.engine.guard import make_guard, restored_guard, stored_shield
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
+from fairgym.games.entitlements import in_order
 from fairgym.support import Array
 from fairgym.support.checks import known_name, names_attribute
 from fairgym.support.pickling import Pickled
+from fairgym.theory.shielding import shielding
 from fairgym_agents import standing
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.factory import check_statistics, make_policy, policy_for, trained_files
@@ -41,6 +43,7 @@ class Allocator(Pickled):
         *,
         shield: bool = False,
         budget: float | None = None,
+        guarantee: str | None = None,
         seed: int = 0,
         vec_normalize: Any = None,
         **arguments: Any,
@@ -49,13 +52,15 @@ class Allocator(Pickled):
         names = [str(name) for name in agents] if named else []  # type: ignore[union-attr]
         if len(set(names)) < len(names):
             raise ValueError(f"A name comes twice among the agents {names!r:.200}. Give each her own.")
+        if names and arguments.get("entitlements") is not None and isinstance(game_of(env), str):
+            arguments["entitlements"] = in_order(arguments["entitlements"], names)
         made = FairEnv(game_of(env), **{"n_agents": len(names) if named else agents, "horizon": math.inf, **arguments})
         check_statistics(vec_normalize, [policy])
         settings = made.settings
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
         self._build(settings, policy_for(policy, made, seed, vec_normalize), None, *np.zeros((2, len(self.agents))))
-        self._guard = make_guard(self._engine, shielding(shield, budget))
+        self._guard = make_guard(self._engine, shielding(shield, budget, guarantee))
 
     def _build(self, settings: Settings, policy: Any, state: Any, received: Array, attainable: Array) -> None:
         self.settings, self._engine = settings, Engine(settings, 1, driven=True)
@@ -85,7 +90,7 @@ class Allocator(Pickled):
         arguments = self.settings.arguments_for_policy() | {"memory": self.settings.arguments()["memory"]}
         arguments |= {"env": game.name, "n_actions": game.n_actions, "own_game": not game.compiled}
         del arguments["game"]
-        name = policy.name if isinstance(policy, Policy) else standing.OWN
+        name = policy.name if isinstance(policy, Policy) and policy.has_name else standing.OWN
         recipe = {"agents": self.agents, **{key: standing.plain(value) for key, value in arguments.items()}}
         recipe |= {"policy": str(Path(name).resolve()) if trained_files(name) else name}  # type: ignore[arg-type]
         return recipe | {"shield": stored_shield(self._guard)}
@@ -192,5 +197,6 @@ class Allocator(Pickled):
 
     @property
     def bound(self) -> float:
-        """c_t, which holds under the potential rule or behind the shield."""
-        return self._engine.report_of(0).bound
+        """c_t, which holds under the potential rule or behind the shield. Behind the barrier's, the barrier's bound."""
+        own = self._guard is not None and self._guard.has_own_bound
+        return float(self._guard.bounds()[0]) if self._guard and own else self._engine.report_of(0).bound

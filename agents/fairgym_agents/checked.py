@@ -1,6 +1,7 @@
 """Asking any policy for a batch of actions, whoever wrote it."""
 
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,18 @@ class CheckedPolicy:
 
     def act(self, engine: Engine, guard: Guard | None, observations: Array, state: Any) -> tuple[Array, Any]:
         """The actions for episodes that began together, as the guard lets them through, and the next state."""
-        extra = {}
-        if self._takes_masks:
-            extra["action_masks"] = guard.verdict().allowed if guard else engine.on_offer()
         starts = np.full(len(observations), state is None and engine.is_fresh())
-        answer = self.policy.predict(observations, state=state, episode_start=starts, deterministic=True, **extra)
+        masks = (lambda: guard.verdict().allowed) if guard else engine.on_offer
+        actions, state = self.ask(observations, state, starts, masks)
+        return guard.correct(actions)[0] if guard else actions, state
+
+    def ask(
+        self, observations: Array, state: Any, starts: Array, masks: Callable[[], Array], deterministic: bool = True
+    ) -> tuple[Array, Any]:
+        extra = {"action_masks": masks()} if self._takes_masks else {}
+        answer = self.policy.predict(
+            observations, state=state, episode_start=starts, deterministic=deterministic, **extra
+        )
         actions = np.asarray(answer[0] if isinstance(answer, tuple) and len(answer) == 2 else ()).reshape(-1)
         whole = actions.dtype.kind in "iu" and len(actions) == len(observations)
         actions = actions.astype(np.int64, copy=False) if whole else actions
@@ -47,4 +55,4 @@ class CheckedPolicy:
                 f"For a batch of {len(observations)} observations, predict must return (actions, state), with one "
                 f"whole number from 0 to {self.n_actions - 1} for each. It returned {answer!r:.200}."
             )
-        return guard.correct(actions)[0] if guard else actions, answer[1]
+        return actions, answer[1]

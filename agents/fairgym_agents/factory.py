@@ -6,11 +6,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fairgym.engine.guard import shielding
 from fairgym.engine.settings import settings_of
 from fairgym.envs.registry import game_of
 from fairgym.envs.vector import FairVectorEnv
 from fairgym.support.checks import accepts, import_attribute, import_extra, known_name, names_attribute, whole_number
+from fairgym.theory.shielding import shielding
+from fairgym_agents.guarded import ShieldedPolicy
 from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.learned.models import as_trained, is_model, load_model, warn_of_unused_statistics
 from fairgym_agents.learned.saved import DESCRIPTION, TENSORS
@@ -50,6 +51,25 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
     return policy if wrapper and statistics is None else as_trained(policy, settings, statistics)
 
 
+def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str = "potential") -> Any:
+    """A policy that carries its shield, and so has the guarantee wherever it is played.
+
+    Args:
+        policy: Anything that `make_policy` takes, a Stable-Baselines3 model included.
+        env: The environment whose raw observations it will get.
+        budget: Also keep every deficit within this, as long as some action can.
+        guarantee: "potential" for the paper's bound, or "barrier" for the barrier's.
+    """
+    settings, how = settings_of(env), shielding(True, budget, guarantee)
+    assert how is not None
+    if wrapper := changing_wrapper(env):
+        raise ValueError(f"The shield reads raw observations, but {wrapper} changes them. Leave that wrapper out.")
+    inner = make_policy(policy, env)
+    made = ShieldedPolicy(f"shielded {getattr(inner, 'name', type(inner).__name__)}", settings, inner, *how)
+    made.has_name = False
+    return made
+
+
 def policy_for(policy: Any, env: Any, seed: int, vec_normalize: Any = None) -> Any:
     """`make_policy`, with `seed` for the random rule and `vec_normalize` for a model."""
     options = {"vec_normalize": vec_normalize} if is_model(policy) else {"seed": seed} if policy == "random" else {}
@@ -82,13 +102,14 @@ def make_sb3_env(
     *,
     shield: bool = False,
     budget: float | None = None,
+    guarantee: str | None = None,
     **kwargs: Any,
 ) -> Any:
-    """A native Stable-Baselines3 `VecEnv`, behind the shield if `shield` or a `budget` is given."""
+    """A native Stable-Baselines3 `VecEnv`, behind the shield if `shield`, a `budget` or a `guarantee` is given."""
     import_extra("stable_baselines3", "train")
     from fairgym_agents.sb3 import SB3VecEnv
 
-    envs = SB3VecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shielding(shield, budget))
+    envs = SB3VecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shielding(shield, budget, guarantee))
     if seed is not None:
         envs.seed(whole_number("seed", seed, 0))
     return envs

@@ -7,6 +7,7 @@ import numpy as np
 from fairgym.engine.settings import Settings
 from fairgym.support import Array, limits
 from fairgym.support.pickling import Pickled
+from fairgym.theory.shielding import Guarantee
 
 # A BoundedProportional observation without the blocks that all games share.
 GAME_BLOCKS = frozenset({"deficits", "values", "gaps", "scale", "if_received", "if_missed"})
@@ -20,8 +21,10 @@ class Policy(Pickled):
     `step_cost` how many times a rule's time it takes for one choice, by which a search narrows.
     """
 
-    deterministic: ClassVar[bool] = True
+    deterministic: bool | None = True  # None where it is not known
+    guarantee: Guarantee | None = None  # whose bound is proved for it
     reads: frozenset[str] | None = None
+    has_name = True  # `make_policy` makes it again from `name`
     state_size = 0
     step_cost = 1.0
     rebuilt: ClassVar[tuple[str, ...]] = ("name", "settings", "game", "layout", "options", "state_size")

@@ -7,11 +7,12 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from fairgym.engine.engine import checked_actions
-from fairgym.engine.guard import Shielding, make_guard, restored_guard, stored_shield
+from fairgym.engine.guard import make_guard, restored_guard, stored_shield
 from fairgym.engine.reading import Report
 from fairgym.envs.vector import FairVectorEnv
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
+from fairgym.theory.shielding import Shielding
 
 _FOR_EACH = ("action_masks", "deficits", "potential")  # these have one row for each environment
 
@@ -38,7 +39,9 @@ class SB3VecEnv(Pickled, VecEnv):
         observations, _ = self.envs.reset(seed=self._seeds)
         self._reset_seeds()
         self._reset_options()
-        self.reset_infos = self._infos(self.engine.report(), np.zeros(self.num_envs, dtype=bool))
+        self.reset_infos = self._infos(
+            self.engine.report()._replace(**self._own_bound()), np.zeros(self.num_envs, bool)
+        )
         return observations
 
     def step_async(self, actions: Array) -> None:
@@ -47,7 +50,9 @@ class SB3VecEnv(Pickled, VecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         self.envs.check_started()
         actions, replaced = self._guard.correct(self._actions) if self._guard else (self._actions, None)
+        own = self._own_bound(ahead=True)
         observations, final, report = self.engine.step_and_restart(actions)
+        report = report._replace(**own) if own else report
         self.envs.record()
         infos, ended = (
             self._infos(report, replaced, report.truncated & ~report.terminated),
@@ -57,6 +62,9 @@ class SB3VecEnv(Pickled, VecEnv):
             for env in np.flatnonzero(ended):
                 infos[env]["terminal_observation"] = final[env]
         return observations, report.reward.astype(np.float32), ended, infos
+
+    def _own_bound(self, ahead: bool = False) -> dict[str, Array]:
+        return {"bound": self._guard.bounds(ahead)} if self._guard and self._guard.has_own_bound else {}
 
     def _infos(self, report: Report, replaced: Array | None, cut_short: Array | None = None) -> list[dict[str, Any]]:
         deficits, bounds, welfares = report.max_deficit.tolist(), report.bound.tolist(), report.welfare.tolist()

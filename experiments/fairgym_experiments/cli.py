@@ -1,5 +1,6 @@
 """The `fairgym` command."""
 
+import functools
 import importlib
 import io
 import os
@@ -33,8 +34,10 @@ def fairgym() -> None:
     """Keep an endless stream of decisions nearly fair. Start with: fairgym compare"""
 
 
-def _show_warning(message: Any, *args: Any, **kwargs: Any) -> None:
-    say(f"Warning: {message}")
+def _show_warning(shown: set[str], message: Any, *args: Any, **kwargs: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        say(f"Warning: {message}")
 
 
 def main(words: Sequence[str] | None = None) -> None:
@@ -45,7 +48,7 @@ def main(words: Sequence[str] | None = None) -> None:
         sys.path.append(os.getcwd())  # for module:attribute
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = functools.partial(_show_warning, set())
             fairgym.main(words, prog_name="fairgym", obj=words)
     except (ValueError, OSError, MissingExtra) as error:
         print("Error:", " ".join(map(printable, str(error).splitlines())), file=sys.stderr)

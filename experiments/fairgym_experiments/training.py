@@ -15,6 +15,7 @@ from fairgym.envs.registry import game_of
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import import_extra, known_name, whole_number
 from fairgym.support.files import write_whole
+from fairgym.theory.shielding import shielding
 from fairgym_agents import make_sb3_env
 from fairgym_agents.learned.saved import save_policy
 from fairgym_experiments.comparing.comparison import compare
@@ -46,6 +47,7 @@ def train(
     steps: int | None = None,
     shield: bool = False,
     budget: float | None = None,
+    guarantee: str | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
@@ -75,13 +77,17 @@ def train(
 
     how: Any = value_iteration.hyperparameters(settings.game.n_agents) if minimax else ppo.Hyperparameters()
     how = how if steps is None else dataclasses.replace(how, steps=whole_number("steps", steps, 1))
-    envs = None if minimax else make_sb3_env(env, how.n_envs, shield=shield, budget=budget, **arguments)
-    recipe = {"algo": algo, "game": settings.game.name, "seed": seed, "shield": shield, "budget": budget}
+    guarding: dict[str, Any] = {"shield": shield, "budget": budget} | (
+        {} if guarantee is None else {"guarantee": guarantee}
+    )
+    shielding(**guarding)
+    envs = None if minimax else make_sb3_env(env, how.n_envs, **guarding, **arguments)
+    recipe = {"algo": algo, "game": settings.game.name, "seed": seed, **guarding}
     recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(how)}
     recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
     folder = Path(out)
     closing = _closing_arguments(settings, minimax, arguments)
-    closing.update(shield=shield, budget=budget)
+    closing.update(guarding)
     with run.claimed(folder):
         with (
             show_progress("Training", progress) as report,

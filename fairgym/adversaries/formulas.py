@@ -19,10 +19,10 @@ def lower_bound(game: Arithmetic, values: Array, shares: Array, level: float) ->
 
 @compilable
 def pressure(game: Arithmetic, values: Array, shares: Array, level: float) -> None:
-    """x_i = Z_i/max Z, Z_i = c − d_i + ½; all ones once two agents cannot afford to miss a 1."""
+    """x_i = Z_i/max Z, Z_i = c − d_i + ½; all ones once two agents cannot afford the worst that a 1 can do."""
     n, lowest, cornered = game.n_agents, np.inf, 0
     for i in range(n):
         lowest = min(lowest, shares[i])
-        cornered += n * level - shares[i] < game.claim(i) - 1e-9
+        cornered += n * level - shares[i] < game.worst_rise(i) - 1e-9
     for j in each(n):
         values[j] = pick(cornered >= 2, 1.0, (n * (level + 0.5) - shares[j]) / (n * (level + 0.5) - lowest))

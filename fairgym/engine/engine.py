@@ -13,7 +13,7 @@ from fairgym.adversaries.situation import Situation
 from fairgym.engine import loop
 from fairgym.engine import state as at
 from fairgym.engine.reading import Readings, Report
-from fairgym.engine.rewards import PAY_POTENTIAL, Transition, checked_reward
+from fairgym.engine.rewards import PAY_POTENTIAL, PAY_WELFARE_SHARE, Transition, checked_reward
 from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic, Game
 from fairgym.support import Array
@@ -35,7 +35,7 @@ def with_fixed_sizes(game: Game) -> Arithmetic:
 
 
 def extras_for(settings: Settings) -> loop.Extras:
-    plain = settings.memory.kind == memory.FULL and settings.reward_kind != PAY_POTENTIAL
+    plain = settings.memory.kind == memory.FULL and settings.reward_kind not in (PAY_POTENTIAL, PAY_WELFARE_SHARE)
     return None if plain and settings.source < HUNTER else True
 
 

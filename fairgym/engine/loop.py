@@ -28,7 +28,7 @@ from fairgym.engine.state import (
     EngineParams,
     EngineState,
 )
-from fairgym.games.base import Arithmetic
+from fairgym.games.base import Arithmetic, welfare_share
 from fairgym.games.layout import clip
 from fairgym.support import Array
 from fairgym.support.compiling import compilable, square
@@ -124,6 +124,8 @@ def settle(
     if extras is not None and params.reward == rewards.PAY_POTENTIAL:
         psi = potential.psi(gaps, scale, game.unit, deficit)
         reward, clock[PSI] = clock[PSI] - psi, psi
+    if extras is not None and params.reward == rewards.PAY_WELFARE_SHARE:
+        reward = welfare_share(welfare, best_welfare(game, values))
     clock[ROUND], clock[LENGTH], clock[LAST_ACTION], clock[ENDED] = t, length, action, terminated | truncated
     state.numbers[REWARD, env], state.numbers[MAX_DEFICIT, env] = reward, deficit
     state.numbers[BOUND, env], state.numbers[WELFARE, env] = _bound(params, potential, length), welfare
@@ -132,7 +134,7 @@ def settle(
 
 @compilable
 def best_welfare(game: Arithmetic, values: Array) -> float:
-    best = 0.0
+    best = -np.inf
     for action in range(game.n_actions):
         best = max(best, game.delivered(values, action))
     return best

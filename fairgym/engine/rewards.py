@@ -9,8 +9,14 @@ from fairgym.support import Array
 from fairgym.support.checks import known_name
 from fairgym.support.compiling import compilable
 
-PAY_DEFICIT, PAY_POTENTIAL, PAY_SURVIVAL, PAY_WELFARE = range(4)
-REWARDS = {"deficit": PAY_DEFICIT, "potential": PAY_POTENTIAL, "survival": PAY_SURVIVAL, "welfare": PAY_WELFARE}
+PAY_DEFICIT, PAY_POTENTIAL, PAY_SURVIVAL, PAY_WELFARE, PAY_WELFARE_SHARE = range(5)
+REWARDS = {
+    "deficit": PAY_DEFICIT,
+    "potential": PAY_POTENTIAL,
+    "survival": PAY_SURVIVAL,
+    "welfare": PAY_WELFARE,
+    "welfare-share": PAY_WELFARE_SHARE,
+}
 
 
 @compilable

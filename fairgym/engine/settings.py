@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fairgym.data import Stream, as_stream
 from fairgym.engine.rewards import make_reward
 from fairgym.games import make_game
 from fairgym.games.custom import CustomGame
+from fairgym.games.entitlements import listed, names_in
 from fairgym.games.layout import Layout
 from fairgym.support import Array, limits
 from fairgym.support.checks import real_number, whole_number
@@ -47,17 +49,33 @@ class Settings:
         stream = None if data is None else as_stream(data)
         if stream is not None and adversary not in (None, "mixed"):
             raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
-        if n_agents is None:
-            n_agents = DEFAULT_AGENTS if stream is None else len(stream.agents)
+        if n_agents is None and stream is not None:
+            n_agents = len(stream.agents)
+        elif n_agents is None:
+            entitled = isinstance(game, str) and options.get("entitlements") is not None
+            n_agents = len(listed(options["entitlements"])) if entitled else DEFAULT_AGENTS
         n_agents = whole_number("n_agents", n_agents, 2, limits.AGENTS)
-        self.game, self._arguments = make_game(game, n_agents, options, stream.values.shape if stream else ())
+        from_data = () if stream is None else (stream.values.shape, stream.agents)
+        if stream is not None and len(stream.agents) != n_agents:
+            raise ValueError(
+                f"n_agents is {n_agents}, but the data has {len(stream.agents)} agents. "
+                "Leave n_agents out, or pick agents by name when loading the data."
+            )
+        self.game, self._arguments = make_game(game, n_agents, options, *from_data)
+        if self.game.costs and stream is not None and stream.ranked:
+            warnings.warn(
+                f"{stream.source} gives each voter's favourite the largest number, which {self.game.name} reads as "
+                "the largest cost. If a favourite should cost least, pass 1 − values, as an array.",
+                stacklevel=2,
+            )
         self.memory = make_memory(memory)
         self.slack = None if slack is None else real_number("slack", slack, 0)
         self.potential = make_potential(self.game, None if p is None else real_number("p", p, 1, limits.P))
         self.reward_kind, self.reward_function = make_reward(reward, self.slack)
         blocks = self.game.blocks()
         blocks |= {"last_action": (self.game.n_actions,), "memory": (2,)}
-        self.layout = Layout(blocks | ({"leaving": blocks["deficits"]} if self.memory.window else {}))
+        blocks |= {"leaving": blocks["deficits"]} if self.memory.window else {}
+        self.layout = Layout(blocks | ({"entitlements": (n_agents,)} if "entitlements" in self._arguments else {}))
         self.check_size(1)
 
         self.stream: Stream | None = None
@@ -107,11 +125,6 @@ class Settings:
 
     def _flat_rounds(self, stream: Stream) -> Array:
         game = self.game
-        if len(stream.agents) != game.n_agents:
-            raise ValueError(
-                f"n_agents is {game.n_agents}, but the data has {len(stream.agents)} agents. "
-                "Leave n_agents out, or pick agents by name when loading the data."
-            )
         if stream.outcomes and len(stream.outcomes) != game.n_actions:
             raise ValueError(
                 f"The game has {game.n_actions} outcomes, but the data has {len(stream.outcomes)}. "
@@ -137,7 +150,8 @@ class Settings:
 
     @property
     def agent_names(self) -> list[str]:
-        return list(self.stream.agents) if self.stream else [str(i) for i in range(self.game.n_agents)]
+        names = self.stream.agents if self.stream else names_in(self._arguments.get("entitlements"))
+        return list(names or map(str, range(self.game.n_agents)))
 
     @property
     def action_names(self) -> list[str]:

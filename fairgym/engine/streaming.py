@@ -22,6 +22,7 @@ class Trace(NamedTuple):
     welfare: Array
     best_welfare: Array
     action: Array
+    length: Array  # M(t)
 
 
 record(Trace)
@@ -57,7 +58,7 @@ def play_rounds(
             trace.max_deficit[t, env] = state.numbers[at.MAX_DEFICIT, env]
             trace.bound[t, env] = state.numbers[at.BOUND, env]
             trace.welfare[t, env] = state.numbers[at.WELFARE, env]
-            trace.action[t, env] = action
+            trace.action[t, env], trace.length[t, env] = action, state.clock[env, at.LENGTH]
 
 
 def play_on(engine: Engine, player: Any, scratch: Any, player_states: Array, draws: Array) -> Trace:

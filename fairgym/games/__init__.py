@@ -5,8 +5,10 @@ import inspect
 from typing import Any
 
 from fairgym.games.base import Game
+from fairgym.games.chores import Chores
 from fairgym.games.classic_envy_free import ClassicEnvyFree
 from fairgym.games.custom import Adapter, CustomGame
+from fairgym.games.entitlements import in_order, names_in
 from fairgym.games.envy_free import BoundedEnvyFree, EnvyFree
 from fairgym.games.proportional import BoundedProportional, Proportional
 from fairgym.games.public_decision import PublicDecision
@@ -21,6 +23,7 @@ GAMES: dict[str, type[Game]] = {
         ClassicEnvyFree,
         BoundedProportional,
         BoundedEnvyFree,
+        Chores,
     )
 }
 _SHARED = ("n_agents", "adversary", "data", "memory", "horizon", "slack", "reward", "p", "render_mode")
@@ -31,19 +34,35 @@ def games_with(parameter: str) -> list[str]:
 
 
 def make_game(
-    game: str | type[CustomGame] | CustomGame, n_agents: int, options: dict[str, Any], data_shape: tuple[int, ...] = ()
+    game: str | type[CustomGame] | CustomGame,
+    n_agents: int,
+    options: dict[str, Any],
+    data_shape: tuple[int, ...] = (),
+    agents: list[str] | None = None,
 ) -> tuple[Game, dict[str, Any]]:
-    """The game, and the arguments that would make it again."""
+    """The game, and the arguments that would make it again. `agents` are the data's names."""
     options = {name: value for name, value in options.items() if value is not None}
     if not isinstance(game, str):
         maker: Any = game
         for option in options if not accepts(maker, n_agents, **options) else ():
-            check_argument(maker.__name__, option, [*_SHARED, *inspect.signature(maker).parameters])
+            hint = "To give your own game entitlements, take them in its __init__." * (option == "entitlements")
+            check_argument(maker.__name__, option, [*_SHARED, *inspect.signature(maker).parameters], hint)
         custom = game if isinstance(game, CustomGame) else maker(n_agents, **options)
         return Adapter(type(custom).__name__, custom, n_agents), {"game": custom, "n_agents": n_agents}
-    kind = GAMES[known_name("game", game, GAMES)]
+    kind, entitlements = GAMES[known_name("game", game, GAMES)], options.pop("entitlements", None)
     for option in options:
         owners = ", ".join(games_with(option))
-        check_argument(game, option, [*_SHARED, *kind.parameters], owners and f"{option} belongs to {owners} only.")
+        known = [*_SHARED, "entitlements", *kind.parameters]
+        check_argument(game, option, known, owners and f"{option} belongs to {owners} only.")
     options = kind.defaults_for(data_shape) | options
-    return kind(n_agents, **options), {"game": game, "n_agents": n_agents, **copy.deepcopy(options)}
+    made, arguments = kind(n_agents, **options), {"game": game, "n_agents": n_agents, **copy.deepcopy(options)}
+    if entitlements is not None:
+        if not kind.takes_entitlements:
+            raise ValueError(f"{game} takes no entitlements. Leave them out, or use another game, such as EnvyFree.")
+        names = None if agents else names_in(entitlements)
+        if names and len(names) != n_agents:
+            raise ValueError(f"There are {len(names)} entitlements, but {n_agents} agents. Leave n_agents out.")
+        numbers = list(map(float, in_order(entitlements, agents or names or list(map(str, range(n_agents))))))
+        made.entitle(numbers)
+        arguments["entitlements"] = dict(zip(names, numbers, strict=True)) if names else numbers
+    return made, arguments

@@ -40,6 +40,14 @@ def _count(claims: Array | None) -> int:
     return 0 if claims is None else len(claims)
 
 
+@compilable
+def welfare_share(welfare: float, best: float) -> float:
+    """The value delivered over the best possible, or the least possible cost over the cost borne. 0/0 is 1."""
+    if welfare < 0:
+        return abs(best / welfare)
+    return welfare / best if best > 0 else 1.0
+
+
 class Arithmetic(NamedTuple):
     """A game's compiled half. Every array is flat, and belongs to one environment.
 
@@ -82,6 +90,10 @@ class Arithmetic(NamedTuple):
         """An agent's fair share, times n."""
         return _claim(self.claims, agent)
 
+    def worst_rise(self, agent: int) -> float:
+        """The most that an item of ones can add to her proportional gap, times n."""
+        return self.claim(agent)
+
     def n_entitlements(self) -> int:
         """The length of an observation's last block, `entitlements`: n or 0."""
         return _count(self.claims)
@@ -109,7 +121,17 @@ class Arithmetic(NamedTuple):
                 return action
         return -1
 
-    def observed_gap(self, observation: Array, requirement: int) -> float:
+    def next_length(self, observation: Array) -> float:
+        """M(t + 1), where there is no window."""
+        gamma, freshness = np.float64(observation[self.memory_at()]), np.float64(observation[self.memory_at() + 1])
+        return 1 + gamma * gamma * (1 / freshness - 1)
+
+    def shift(self, observation: Array, action: int, agent: int) -> float:
+        """How far an action takes her deficit from the base, worked out from the values. For `has_barrier`."""
+        raise NotImplementedError
+
+    def owed(self, observation: Array, requirement: int) -> float:
+        """How much the owner of a requirement is owed the next item, unscaled."""
         return observation[self.size + self.n_agents + requirement]
 
     def relieve(self, observation: Array, requirement: int) -> int:
@@ -151,7 +173,11 @@ class Game:
     largest_value = limits.VALUE
     sigma2 = 1.0
     items = True  # a round is one item and the action its recipient, as opposed to a table of outcomes
+    costs = False  # values are what an item costs its recipient
     compiled = True
+    takes_entitlements = True
+    has_barrier = False  # the barrier's theorem covers it
+    unequal = False  # its entitlements differ
     value_set: Array = np.zeros(0)  # the only values that it takes, if it is not empty
     arithmetic: Arithmetic
 
@@ -164,6 +190,12 @@ class Game:
     def defaults_for(cls, data_shape: tuple[int, ...]) -> dict[str, Any]:
         """The parameters that follow from data of this shape, unless they are given."""
         return {}
+
+    def entitle(self, entitlements: list[float]) -> None:
+        """Give the agents these checked entitlements, before any play."""
+        weights = np.array(entitlements, dtype=float) / float(max(entitlements))
+        self.unequal = bool(np.ptp(weights))
+        self.arithmetic = self.arithmetic._replace(claims=self.n_agents * weights / weights.sum())
 
     @functools.cached_property
     def fair_shares(self) -> Array:
@@ -219,11 +251,10 @@ class Game:
         return values[:, : self.n_agents]
 
     def worths(self, values: Array, action: int) -> tuple[Array, Array]:
-        """[agents] twice: what an action delivers in a flat round, and the most that any action would."""
+        """[agents] twice: the value or cost that an action delivers in a flat round, and the most that any would."""
         game, agents = self.arithmetic, range(self.n_agents)
-        return np.array([game.worth(values, action, i) for i in agents]), np.array(
-            [game.best_worth(values, i) for i in agents]
-        )
+        received = np.abs([game.worth(values, action, i) for i in agents])
+        return received, np.array([game.best_worth(values, i) for i in agents])
 
     def reference_actions(self, values: Array) -> Array:
         """[n]: the reference actions of local balance, for a flat round."""

@@ -64,7 +64,7 @@ class ClassicArithmetic(Arithmetic):
                     after[action, k * levels + level] = eased - int(level <= observation[size + n + action])
                     after[action, (n - 1 + k) * levels + level] = worsened + int(level <= observation[size + n + other])
 
-    def observed_gap(self, observation: Array, requirement: int) -> float:
+    def owed(self, observation: Array, requirement: int) -> float:
         return observation[requirement]
 
     def admit(self, values: Array, whole_table: bool) -> None:
@@ -76,7 +76,7 @@ class ClassicEnvyFree(PairGame):
     """With full memory, no deficit above c implies classical EF⌈c⌉."""
 
     parameters: ClassVar = {"value_set": Parameter(float, "The values that items can have.", listed=True)}
-    first_scale = 1.0
+    first_scale, takes_entitlements = 1.0, False
 
     def __init__(self, n_agents: int, value_set: Any = (0, 0.25, 0.5, 0.75, 1)) -> None:
         try:

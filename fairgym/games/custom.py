@@ -69,7 +69,7 @@ class CustomArithmetic(Arithmetic):
         utilities = self.game.utilities(values)
         shares += utilities.max(axis=0) - self.n_agents * utilities[action]
 
-    def observed_gap(self, observation: Array, requirement: int) -> float:
+    def owed(self, observation: Array, requirement: int) -> float:
         return observation[self.size + self.width + requirement]
 
     def relieve(self, observation: Array, requirement: int) -> int:

@@ -7,28 +7,26 @@ import numpy as np
 from fairgym.games.base import Arithmetic, Blocks, Game, ratio
 from fairgym.games.layout import clip
 from fairgym.support import Array
-from fairgym.support.compiling import compilable
+from fairgym.support.compiling import record
 from fairgym.support.lanes import each
 
 
-@compilable
-def _moved(game: Arithmetic, i: int, gap: float, scale: float, value: float, receives: float) -> tuple[float, float]:
-    """Agent i's gap, times n, and her scale: the largest item that she missed. `receives` is 1 or 0."""
-    return gap + (game.claim(i) - game.n_agents * receives) * value, max(scale, (1 - receives) * value)
-
-
 class ProportionalArithmetic(Arithmetic):
+    def moved(self, agent: int, gap: float, scale: float, value: float, receives: float) -> tuple[float, float]:
+        """Her gap, times n, and her scale: the largest item that she missed. `receives` is 1 or 0."""
+        return gap + (self.claim(agent) - self.n_agents * receives) * value, max(scale, (1 - receives) * value)
+
     def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
         for i in each(self.n_agents):
-            gaps[i], scale[i] = _moved(self, i, gaps[i], scale[i], values[i], 1.0 * (i == action))
+            gaps[i], scale[i] = self.moved(i, gaps[i], scale[i], values[i], 1.0 * (i == action))
 
     def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
         n = self.n_agents
         for i in each(n):
             gap, size, value = gaps[i], scale[i], values[i]
             carried = gamma * gap - leaving[i]
-            received, scale_if_received = _moved(self, i, carried, size, value, 1.0)
-            missed, scale_if_missed = _moved(self, i, carried, size, value, 0.0)
+            received, scale_if_received = self.moved(i, carried, size, value, 1.0)
+            missed, scale_if_missed = self.moved(i, carried, size, value, 0.0)
             out[i] = ratio(gap, n * size)
             out[n + i] = clip(value)
             out[2 * n + i] = clip(gap / n)
@@ -42,13 +40,22 @@ class ProportionalArithmetic(Arithmetic):
             after[i, 0] = observation[4 * n + i]
             base[i] = observation[5 * n + i]
 
+    def shift(self, observation: Array, action: int, agent: int) -> float:
+        return -np.float64(observation[self.n_agents + agent]) / observation[3 * self.n_agents + agent]
+
+
+record(ProportionalArithmetic)
+
 
 class Proportional(Game):
     """PROP×c: each gap is measured in the largest item that its agent missed."""
 
+    kind: type[Arithmetic] = ProportionalArithmetic
+    has_barrier = True
+
     def __init__(self, n_agents: int) -> None:
         super().__init__(n_agents)
-        self.arithmetic = self.make_arithmetic(ProportionalArithmetic, unit=n_agents)
+        self.arithmetic = self.make_arithmetic(self.kind, unit=n_agents)
 
     def blocks(self) -> Blocks:
         names = ("deficits", "values", "gaps", "scale", "if_received", "if_missed")

@@ -44,11 +44,16 @@ class PublicArithmetic(Arithmetic):
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
         read_table(observation, (3 + self.n_actions) * self.n_agents, base, after)
 
+    def shift(self, observation: Array, action: int, agent: int) -> float:
+        n, values = self.n_agents, observation[self.values_at() :]
+        best = self.best_worth(values, agent)
+        return (best - values[action * n + agent]) / max(best, observation[(2 + self.n_actions) * n + agent])
+
     def move_shares(self, shares: Array, values: Array, action: int) -> None:
         for i in range(self.n_agents):
             shares[i] += self.claim(i) * self.best_worth(values, i) - self.n_agents * self.worth(values, action, i)
 
-    def observed_gap(self, observation: Array, requirement: int) -> float:
+    def owed(self, observation: Array, requirement: int) -> float:
         return observation[(1 + self.n_actions) * self.n_agents + requirement]
 
     def relieve(self, observation: Array, requirement: int) -> int:
@@ -108,7 +113,7 @@ class PublicDecision(Game):
     """PROP×c when one outcome is chosen for all."""
 
     parameters: ClassVar = {"n_outcomes": Parameter(int, "The outcomes in a round; by default as many as agents.")}
-    items = False
+    items, has_barrier = False, True
 
     def __init__(self, n_agents: int, n_outcomes: int | None = None) -> None:
         super().__init__(n_agents)

@@ -36,7 +36,7 @@ class Viewer:
         t, last = int(history[-1, 0]), int(self.engine.last_actions()[self.env])
         agents = [printable(name, 14) for name in settings.agent_names]
         actions = [printable(name, 14) for name in settings.action_names]
-        values, rows = np.atleast_2d(self.engine.waiting_rounds(self.env)), ["value"]
+        values, rows = np.atleast_2d(self.engine.waiting_rounds(self.env)), ["cost" if settings.game.costs else "value"]
         whole = values.size
         if len(settings.game.round_shape) == 2:
             offered = np.flatnonzero(self.engine.on_offer()[self.env])

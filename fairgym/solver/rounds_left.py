@@ -19,14 +19,15 @@ _FINEST = 2048
 
 
 def is_solvable(game: Game, memory: Memory) -> bool:
-    """Whether this is the solver's game: BoundedProportional with full memory."""
-    return isinstance(game, BoundedProportional) and memory.kind == FULL
+    """Whether this is the solver's game: BoundedProportional with full memory and equal entitlements."""
+    return isinstance(game, BoundedProportional) and memory.kind == FULL and not game.unequal
 
 
 def check_bounded_game(what: str, game: Game, memory: Memory) -> None:
     if not is_solvable(game, memory):
         raise Misfit(
-            f"{what} plays BoundedProportional with full memory only. Use that game and memory, or something else here."
+            f"{what} plays BoundedProportional with full memory only, and with equal entitlements. "
+            "Use those settings, or something else here."
         )
 
 

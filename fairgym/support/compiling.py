@@ -29,6 +29,7 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _INLINED["pipeline_class"] = InlineOnly
 _kernels: dict[Any, Callable[..., Any]] = {}
+_methods: set[str] = set()
 _lock = threading.Lock()
 
 
@@ -82,7 +83,8 @@ def record(base: type) -> None:
             return getattr(self.instance_class, name)
 
     for name, member in vars(base).items():
-        if isinstance(member, FunctionType) and not name.startswith("_"):
+        if isinstance(member, FunctionType) and not name.startswith("_") and name not in _methods:
+            _methods.add(name)
             register(name)
 
 

@@ -6,6 +6,7 @@ VALUE_SET = 100_000
 WINDOW = 10_000_000
 BATCH = 1_000_000
 P = 1e9
+UNEVENNESS = 1e15  # the largest entitlement over the smallest
 LEVEL = 1e15  # a larger slack is played to as this one, which keeps adversaries' and policies' sums finite
 VALUE = 1e250  # sums of such values over any run stay finite in float64
 ENGINE_BYTES = 4 * 2**30

@@ -52,12 +52,12 @@ def cheapest(game: Arithmetic, observation: Array, forecast: Forecast, by_welfar
     for action in range(game.n_actions):
         if forecast.allowed[action]:
             ceiling = min(ceiling, forecast.cost[action] + forecast.error[action])
-    choice, most, values = 0, -1.0, observation[game.values_at() :]
+    choice, most, values = -1, 0.0, observation[game.values_at() :]
     for action in range(game.n_actions):
         if forecast.allowed[action] and forecast.cost[action] - forecast.error[action] <= ceiling:
             if not by_welfare:
                 return action
             delivered = np.float64(game.delivered(values, action))
-            if delivered > most * (1 + RELATIVE_ROUNDING / 2):
+            if choice < 0 or delivered > most + abs(most) * (RELATIVE_ROUNDING / 2):
                 choice, most = action, delivered
-    return choice
+    return max(choice, 0)

@@ -1,16 +1,21 @@
 """The p-potential Ψ, the bounds that the paper proves for it, and what each action adds to it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fairgym.games.base import Game
+import numpy as np
+
+from fairgym.games.base import Arithmetic, Game
 from fairgym.support import Array
 from fairgym.support.compiling import compilable, record, square
 from fairgym.theory.forecast import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Forecast
 
 
 class Potential(NamedTuple):
-    """`floor` is 4p²σ², `growth` is K = 2√e·p·σ²/n, `spread` is m^(1/p), and `length` below is M(t)."""
+    """`floor` is 4p²σ², `growth` is K = 2√e·p·σ²·max w, `spread` is m^(1/p), and `length` below is M(t).
+
+    w is an agent's entitlement, which in the paper is 1/n.
+    """
 
     p: float
     floor: float
@@ -21,6 +26,17 @@ class Potential(NamedTuple):
     def envelope(self, length: float) -> float:
         """The most that Ψ can be under the potential rule."""
         return self.spread * (self.floor + self.growth * length)
+
+    def bound(self, length: Any) -> Any:
+        """c_t."""
+        return np.sqrt(self.envelope(length))
+
+    def load(self, deficit: float, envelope: float) -> float:
+        """f(z) as a share of envelope^p."""
+        return ((self.floor + square(max(deficit, 0.0))) / envelope) ** self.p
+
+    def weigh(self, game: Arithmetic, observation: Array, forecast: Forecast, length: float) -> None:
+        price(self, forecast)
 
     def count_above(self, level: float, length: float) -> float:
         """The most deficits that can exceed `level` under the potential rule."""
@@ -46,6 +62,7 @@ def make_potential(game: Game, p: float | None = None) -> Potential:
     m = game.n_requirements
     p = math.log(2 * m) if p is None else p
     growth = 2 * math.sqrt(math.e) * p * game.sigma2 / game.n_references
+    growth *= float(game.fair_shares.max() * game.n_agents) if game.unequal else 1
     return Potential(p, 4 * p * p * game.sigma2, growth, m ** (1 / p), m)
 
 

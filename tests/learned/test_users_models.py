@@ -2,6 +2,7 @@
 
 import functools
 from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pytest

@@ -90,10 +90,10 @@ class Climber(Mover):
         return numbers
 
     def _uphill(self, actions: Array) -> Array:
-        """−1 for the values that each action delivers, and 1 for those that it withholds."""
+        """−1 for the values that each action delivers, and 1 for those that it withholds. For costs, the reverse."""
         game = self.target.game
         if len(game.round_shape) == 1:
-            return 1 - 2 * game.served(actions)
+            return 1 - 2 * (game.served(actions) ^ game.costs)
         return 1 - 2 * (actions[:, None] == np.arange(game.n_actions))[..., None]
 
 
@@ -122,8 +122,11 @@ class Bisector(Mover):
         winner, rival, *others = self._orders(len(parents)).T
         trials, numbers = plays.branch(parents), np.zeros((len(parents), game.n_agents))
 
+        def rounds() -> Array:
+            return self.values.rounds(1 - numbers if game.costs else numbers, ceilings)  # a low cost is a high bid
+
         def wins() -> Array:
-            return game.served(self.target.ask(trials, self.values.rounds(numbers, ceilings))[0])[tries, winner]
+            return game.served(self.target.ask(trials, rounds())[0])[tries, winner]
 
         def move(agent: Array, safe: Array, wanted: Array) -> None:
             """Take the agent's number from `safe` as far towards `wanted` as the winner still wins."""
@@ -138,7 +141,7 @@ class Bisector(Mover):
         move(np.where(ahead, winner, rival), 1.0 * ahead, 1.0 - ahead)
         for agent in others:
             move(agent, np.zeros(len(tries)), np.ones(len(tries)))
-        return parents, self.values.rounds(numbers, ceilings)
+        return parents, rounds()
 
     def _orders(self, count: int) -> Array:
         """[count, agents]: a winner, a rival and the rest. Within one state, pairs repeat as late as they can."""

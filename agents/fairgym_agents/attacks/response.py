@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.engine.guard import Shielding
 from fairgym.engine.settings import Settings
 from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory.shielding import Shielding
 from fairgym_agents.attacks import effort as efforts
 from fairgym_agents.attacks import opponents
 from fairgym_agents.attacks.opponents import Opponent

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.engine.engine import Engine
-from fairgym.engine.guard import Shielding, make_guard
+from fairgym.engine.guard import make_guard
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
+from fairgym.theory.shielding import Shielding
 from fairgym_agents.attacks.states import take_state
 from fairgym_agents.checked import CheckedPolicy
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine.settings import Settings
-from fairgym.games.base import Arithmetic
+from fairgym.games.base import Arithmetic, welfare_share
 from fairgym.support import Array
 from fairgym.support.compiling import compilable
 from fairgym.theory.forecast import Forecast, make_forecast
@@ -63,7 +63,8 @@ def describe(
         worst, top = 0.0, -math.inf
         for q in forecast.tracked:
             worst, top, marks[q] = max(worst, observation[q]), max(top, forecast.base[q]), -1
-        most, ceiling, least_cost, most_cost, least_next = 0.0, math.inf, math.inf, -math.inf, math.inf
+        worthless = True
+        most, ceiling, least_cost, most_cost, least_next = -math.inf, math.inf, math.inf, -math.inf, math.inf
         for action in range(game.n_actions):
             row, cost = rows[action], forecast.cost[action]
             touched = _describe_touched(observation, forecast, action, top, row[TOUCHED:])
@@ -72,11 +73,12 @@ def describe(
             row[WELFARE_SHARE] = game.delivered(observation[game.values_at() :], action)
             if row[OFFERED]:
                 most, least_next = max(most, row[WELFARE_SHARE]), min(least_next, row[NEXT_WORST])
+                worthless &= row[WELFARE_SHARE] == 0
                 least_cost, most_cost = min(least_cost, cost), max(most_cost, cost)
                 ceiling = min(ceiling, cost + forecast.error[action])
         for action in range(game.n_actions):
             row, cost = rows[action], forecast.cost[action]
-            row[WELFARE_SHARE] = row[WELFARE_SHARE] / most if most else 0.0
+            row[WELFARE_SHARE] = 0.0 if worthless else welfare_share(row[WELFARE_SHARE], most)
             row[CHEAPEST] = cost - forecast.error[action] <= ceiling
             spread = most_cost - least_cost
             row[COST] = min(1.0, (cost - least_cost) / spread) if spread and not row[CHEAPEST] else 0.0

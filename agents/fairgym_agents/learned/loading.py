@@ -7,8 +7,9 @@ from typing import Any
 from fairgym.engine.settings import Settings
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import Misfit
+from fairgym_agents.guarded import ShieldedPolicy
 from fairgym_agents.learned.policies import MinimaxPolicy, ScoringPolicy
-from fairgym_agents.learned.saved import DESCRIPTION, read_policy
+from fairgym_agents.learned.saved import DESCRIPTION, read_policy, saved_shield
 
 SHIPPED = ("ppo", "minimax")
 WEIGHTS = Path(__file__).with_name("weights")
@@ -24,6 +25,10 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
             )
         if name == "minimax":
             check_bounded_game("The policy minimax", settings.game, settings.memory)
+        if settings.game.unequal:
+            raise Misfit(
+                f"The shipped {name} was trained with equal entitlements. {_cure(name, settings)} --entitlements ..."
+            )
         path = WEIGHTS / (f"minimax-{n}" if name == "minimax" else f"{name}-{game}")
         if not path.exists() or not settings.game.compiled:
             raise Misfit(f"No shipped {name} weights cover {game} with {n} agents. {_cure(name, settings)}")
@@ -34,7 +39,9 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
             f"The policy {name} was trained for {description['game']} with {description.get('n_agents')} agents, "
             f"and does not fit {game} with {n}. {_cure(algo, settings)}"
         )
-    return (MinimaxPolicy if algo == "minimax" else ScoringPolicy)(os.fspath(name), settings, weights)
+    policy = (MinimaxPolicy if algo == "minimax" else ScoringPolicy)(os.fspath(name), settings, weights)
+    shield = saved_shield(description)
+    return policy if shield is None else ShieldedPolicy(policy.name, settings, policy, *shield)
 
 
 def _cure(algo: Any, settings: Settings) -> str:

@@ -11,18 +11,26 @@ import safetensors.numpy
 
 from fairgym.support import Array
 from fairgym.support.files import read_versioned, write_whole
+from fairgym.theory.shielding import Shielding, shielding
 from fairgym_agents.learned.networks import scorer_layers, shapes_of, value_layers
 
-FORMAT, VERSION = "fairgym-policy", 1
+FORMAT, VERSION = "fairgym-policy", 2
 DESCRIPTION, TENSORS = "policy.json", "policy.safetensors"
 
 
 def save_policy(folder: Path, description: dict[str, Any], weights: dict[str, Array]) -> None:
-    """`description` has at least `algo`, `game`, `n_agents` and `hidden`."""
+    """`description` has at least `algo`, `game`, `n_agents`, `hidden`, `shield` and `budget`."""
     content = safetensors.numpy.save(weights)
     write_whole(folder / TENSORS, content)
     stored = {"format": FORMAT, "version": VERSION, **description, "sha256": hashlib.sha256(content).hexdigest()}
     write_whole(folder / DESCRIPTION, json.dumps(stored, indent=1) + "\n")
+
+
+def saved_shield(description: dict[str, Any]) -> Shielding | None:
+    """The shield that a policy was trained behind. In version 1, it did not travel with the policy."""
+    if description["version"] == 1:
+        return None
+    return shielding(description["shield"], description["budget"], description.get("guarantee"))
 
 
 def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -41,6 +49,7 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
             raise ValueError("the weights do not fit the network")
         if not isinstance(description["game"], str) or not all(np.isfinite(w).all() for w in weights.values()):
             raise ValueError("it holds no game, or weights that are not finite")
+        saved_shield(description)
     except (OSError, ValueError, KeyError, TypeError, safetensors.SafetensorError) as error:
         raise ValueError(f"The policy in {folder} is damaged ({error!s:.200}). {cure}") from None
     return description, weights

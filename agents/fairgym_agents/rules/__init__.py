@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from fairgym_agents.policy import Policy
+from fairgym_agents.rules.barrier import BarrierRule
 from fairgym_agents.rules.benade import Benade
 from fairgym_agents.rules.blind import Random, RoundRobin
 from fairgym_agents.rules.deficits import DeficitGreedy, Minmax, PotentialRule
@@ -10,9 +11,10 @@ from fairgym_agents.rules.optimal import Optimal
 from fairgym_agents.rules.perpetual import PerpetualConsensus, PerpetualPav, PerpetualPhragmen
 from fairgym_agents.rules.utilities import MaxminUtility, Nash, Utilitarian
 
-# These play every game.
+# A comparison plays those of these that fit its game.
 BASELINES: dict[str, Callable[..., Policy]] = {
     "potential": PotentialRule,
+    "barrier": BarrierRule,
     "deficit-greedy": DeficitGreedy,
     "minmax": Minmax,
     "maxmin-utility": MaxminUtility,

@@ -6,6 +6,7 @@ from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
 from fairgym.support.checks import whole_number
+from fairgym.support.compiling import compilable
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule
 
@@ -20,13 +21,39 @@ class RoundRobinChooser(Chooser):
         tallies[0] += 1
 
 
-class RoundRobin(Rule):
-    """Agents take turns. An outcome does not show whose turn it was, so there the rule counts rounds."""
+@compilable
+def _furthest_behind(game: Arithmetic, turns: Array) -> int:
+    """Who has had fewest turns, beside her share of them all, this one included."""
+    total, agent, most = 1.0, 0, -np.inf
+    for i in range(game.n_agents):
+        total += turns[i]
+    for i in range(game.n_agents):
+        behind = game.claim(i) * total / game.n_agents - turns[i]
+        if behind > most + 1e-13 * total:
+            agent, most = i, behind
+    return agent
 
-    chooser, reads = RoundRobinChooser, frozenset({"last_action"})
+
+class EntitledTurnsChooser(Chooser):
+    """The tallies are each agent's turns."""
+
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        return game.favourite(observation, _furthest_behind(game, tallies))
+
+    def learn(self, game: Arithmetic, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
+        tallies[action if game.width == game.n_agents else _furthest_behind(game, tallies)] += 1
+
+
+class RoundRobin(Rule):
+    """Agents take turns. It counts them where entitlements differ, or where an outcome does not show whose it was."""
+
+    rebuilt = (*Rule.rebuilt, "chooser", "reads")
 
     def __init__(self, name: str, settings: Settings) -> None:
-        super().__init__(name, settings, tallies=0 if settings.game.items else 1)
+        game = settings.game
+        self.chooser = EntitledTurnsChooser if game.unequal else RoundRobinChooser
+        self.reads = None if game.unequal else frozenset({"last_action"})
+        super().__init__(name, settings, tallies=game.n_agents if game.unequal else 0 if game.items else 1)
 
 
 class RandomChooser(Chooser):

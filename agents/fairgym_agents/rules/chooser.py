@@ -1,12 +1,11 @@
 """A rule's compiled half."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
 from fairgym.support.compiling import record
 from fairgym.theory.forecast import Forecast
-from fairgym.theory.potential import Potential
 
 
 class Scratch(NamedTuple):
@@ -20,10 +19,11 @@ class Scratch(NamedTuple):
 class Chooser(NamedTuple):
     """A rule's state is the number of rounds seen, the last round's `n_values` values, and then its own tallies.
 
-    With `by_welfare`, a tie goes to the action that delivers most.
+    `potential` is the `Potential` or `Barrier` that it weighs actions by. With `by_welfare`, a tie goes to the action
+    that delivers most.
     """
 
-    potential: Potential
+    potential: Any
     parameter: float
     n_values: int
     by_welfare: bool

@@ -5,13 +5,13 @@ import numpy as np
 from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array, limits
-from fairgym.support.checks import known_name, real_number
+from fairgym.support.checks import real_number
 from fairgym.theory.forecast import ABSOLUTE_ROUNDING, cheapest
 from fairgym.theory.potential import make_potential, price
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.order import leximax_less
-from fairgym_agents.rules.rule import Rule
+from fairgym_agents.rules.rule import Rule, by_welfare
 
 
 class PotentialChooser(Chooser):
@@ -25,33 +25,34 @@ class PotentialRule(Rule):
     """The paper's rule: the least next Ψ."""
 
     chooser, reads = PotentialChooser, GAME_BLOCKS
+    rebuilt = (*Rule.rebuilt, "guarantee")
 
     def __init__(self, name: str, settings: Settings, p: float | None = None, ties: str = "welfare") -> None:
-        by_welfare = known_name("tie rule", ties, ("welfare", "first")) == "welfare"
-        super().__init__(name, settings, by_welfare=by_welfare)
+        super().__init__(name, settings, by_welfare=by_welfare(ties))
         self.options = {"p": p, "ties": ties}
         if p is not None:
             self.compiled = self.compiled._replace(
                 potential=make_potential(self.game, real_number("p", p, 1, limits.P))
             )
+        self.guarantee = self.compiled.potential
 
 
 class GreedyChooser(Chooser):
     def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         largest, size = -np.inf, 0.0
         for q in scratch.forecast.tracked:
-            largest = max(largest, game.observed_gap(observation, q))
+            largest = max(largest, game.owed(observation, q))
         for k in range(self.n_values):
             size = max(size, observation[game.values_at() + k])
         for q in scratch.forecast.tracked:
             # Sums that should be exactly 0 leave a trace of rounding, which must not break the tie.
-            if game.observed_gap(observation, q) >= largest - 1e-3 * ABSOLUTE_ROUNDING * size:
+            if game.owed(observation, q) >= largest - 1e-3 * ABSOLUTE_ROUNDING * size:
                 return game.relieve(observation, q)
         return 0
 
 
 class DeficitGreedy(Rule):
-    """Serve whoever has the largest signed, unscaled gap now."""
+    """Serve whoever has the largest signed, unscaled gap now. A chore goes to the smallest."""
 
     chooser, reads = GreedyChooser, GAME_BLOCKS
 

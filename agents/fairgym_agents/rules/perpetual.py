@@ -12,7 +12,7 @@ from fairgym.support.checks import Misfit
 from fairgym.support.compiling import compilable, record
 from fairgym.theory.forecast import ABSOLUTE_ROUNDING, cheapest
 from fairgym_agents.rules.chooser import Chooser, Scratch
-from fairgym_agents.rules.rule import Rule
+from fairgym_agents.rules.rule import Rule, check_equal
 
 
 @compilable
@@ -114,6 +114,7 @@ class VotingRule(Rule):
     def __init__(self, name: str, settings: Settings) -> None:
         if len(settings.game.round_shape) != 2:
             raise Misfit(f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision.")
+        check_equal(name, settings)
         super().__init__(name, settings, tallies=settings.game.n_agents)
 
 

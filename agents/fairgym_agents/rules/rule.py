@@ -10,6 +10,7 @@ from fairgym.engine.settings import Settings
 from fairgym.engine.streaming import Trace, play_on
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
+from fairgym.support.checks import Misfit, known_name
 from fairgym.theory.forecast import make_forecast
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.chooser import Chooser, Scratch
@@ -20,6 +21,15 @@ def decide_batch(
 ) -> None:
     for env in range(len(actions)):
         actions[env] = rule.decide(game, observations[env], scratch, states[env], draws[env])
+
+
+def by_welfare(ties: str) -> bool:
+    return known_name("tie rule", ties, ("welfare", "first")) == "welfare"
+
+
+def check_equal(name: str, settings: Settings) -> None:
+    if settings.game.unequal:
+        raise Misfit(f"{name} is defined for equal entitlements only. Leave them out, or use potential.")
 
 
 class Rule(Policy):

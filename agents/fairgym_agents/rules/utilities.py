@@ -5,6 +5,7 @@ import math
 from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic
 from fairgym.support import Array
+from fairgym.support.checks import Misfit
 from fairgym.theory.forecast import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
@@ -35,9 +36,9 @@ class MaxminChooser(UtilityChooser):
                 continue
             count = 0
             for i in range(game.n_agents if best >= 0 else 0):
-                new, old = game.worth(values, action, i), game.worth(values, best, i)
+                new, old, claim = game.worth(values, action, i), game.worth(values, best, i), game.claim(i)
                 if new != old:
-                    scratch.left[count], scratch.right[count] = -tallies[i] - new, -tallies[i] - old
+                    scratch.left[count], scratch.right[count] = -(tallies[i] + new) / claim, -(tallies[i] + old) / claim
                     count += 1
             if best < 0 or leximax_less(scratch.left[:count], scratch.right[:count], 0.0):
                 best = action
@@ -45,7 +46,7 @@ class MaxminChooser(UtilityChooser):
 
 
 class MaxminUtility(UtilityRule):
-    """The greatest next minimum utility, then the greatest second smallest, and so on."""
+    """The greatest next minimum of utility over entitlement, then the greatest second smallest, and so on."""
 
     chooser = MaxminChooser
 
@@ -58,8 +59,8 @@ class NashChooser(UtilityChooser):
             for i in range(game.n_agents):
                 worth = 1.0 * game.worth(values, action, i)
                 if worth > 0:
-                    gain += math.log1p(worth / tallies[i]) if tallies[i] else math.log(worth)
-                    size += worth / (worth + tallies[i])
+                    gain += game.claim(i) * (math.log1p(worth / tallies[i]) if tallies[i] else math.log(worth))
+                    size += game.claim(i) * worth / (worth + tallies[i])
                     lifted += tallies[i] == 0
             forecast.cost[action], forecast.error[action] = -gain, RELATIVE_ROUNDING * size
             if forecast.allowed[action] and lifted > most_lifted:
@@ -71,9 +72,14 @@ class NashChooser(UtilityChooser):
 
 
 class Nash(UtilityRule):
-    """The fewest agents at 0, and then the greatest product of the other utilities."""
+    """The fewest agents at 0, then the greatest product of the other utilities, weighted by entitlement."""
 
     chooser = NashChooser
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        if settings.game.costs:
+            raise Misfit(f"{name} multiplies utilities, which chores make negative. Use potential or maxmin-utility.")
+        super().__init__(name, settings)
 
 
 class UtilitarianChooser(Chooser):
@@ -82,6 +88,6 @@ class UtilitarianChooser(Chooser):
 
 
 class Utilitarian(Rule):
-    """The most value now."""
+    """The most value now, or the least cost."""
 
     chooser, reads = UtilitarianChooser, GAME_BLOCKS

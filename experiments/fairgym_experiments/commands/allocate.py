@@ -62,6 +62,7 @@ def command(as_json: bool, state: str | None, **given: Any) -> None:
                 _print_row(label, allocator.actions[action], flush=live)
         if as_json and allocator:
             standing = {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
+            standing["entitlements"] = allocator.settings.game.fair_shares.tolist()
             print(to_json({"actions": actions, "names": allocator.actions, **standing, "bound": allocator.bound}))
         if state and allocator and not live:  # last, so that a stopped file can be played again from its start
             sys.stdout.flush()
@@ -139,7 +140,7 @@ def _summary(allocator: Allocator) -> Table:
         )
     ]
     note = (
-        "A share is of all that the rounds offered that agent. "
-        f"The bound, the paper's guarantee for the potential rule, is {number(allocator.bound, digits=2)}."
+        f"A share is of all that the rounds {'could cost' if game.costs else 'offered'} that agent. "
+        f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
     )
     return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)

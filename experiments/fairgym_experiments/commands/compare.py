@@ -13,7 +13,7 @@ from fairgym_experiments.reporting.rows import SCENARIO, grouped
 
 
 @click.command("compare")
-@click.option("--policies", type=flags.Listed(), help="Names, folders or module:attribute.  [default: eight rules]")
+@click.option("--policies", type=flags.Listed(), help="Names, folders or module:attribute.  [default: the baselines]")
 @click.option(
     "--adversaries",
     "--adversary",

@@ -12,6 +12,7 @@ from fairgym.data.summary import summary
 from fairgym.engine.rewards import REWARDS
 from fairgym.games import GAMES, games_with
 from fairgym.support.text import say
+from fairgym.theory.shielding import GUARANTEES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -29,6 +30,16 @@ class Listed(click.ParamType):
         if not parts:
             self.fail("the list is empty. Give values with commas between them.", param, ctx)
         return [self.each.convert(part, param, ctx) for part in parts]
+
+
+class Entitlements(Listed):
+    """Numbers in the agents' order, or name=number pairs."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        parts = super().convert(value, param, ctx)
+        if any("=" in part for part in parts):
+            return named_numbers("--entitlements", parts, "GB=4,ES=3")
+        return [click.FLOAT.convert(part, param, ctx) for part in parts]
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -58,6 +69,7 @@ def environment(default: str | None = "Proportional", lists: bool = False) -> De
     return _together(
         click.option("--env", type=text, default=default, help="The game, or module:Class for your own."),
         click.option("--n-agents", type=whole, help="At least 2."),
+        click.option("--entitlements", type=Entitlements(), help="Unequal shares: 4,3,2,1, or by name, GB=4,ES=3."),
         *_game_parameters(),
         click.option(
             "--memory", type=text, default="full", help="Or geometric:0.9, polynomial:0.5, logarithmic, window:3."
@@ -87,6 +99,7 @@ data = _together(
 shield = _together(
     click.option("--shield", is_flag=True, help="Play behind the shield."),
     click.option("--budget", type=float, help="Play behind a shield that aims to keep deficits within this."),
+    click.option("--guarantee", metavar="|".join(GUARANTEES), help="Play behind the shield with this bound."),
 )
 vec_normalize = click.option("--vec-normalize", metavar="FILE", help="The saved VecNormalize statistics of an SB3 zip.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")

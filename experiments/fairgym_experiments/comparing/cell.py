@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.engine.guard import Shielding
+from fairgym.engine.settings import Settings
 from fairgym.envs.single import FairEnv
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory.shielding import Shielding
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.response import best_response
 from fairgym_agents.factory import policy_for
+from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
 from fairgym_experiments.reporting.rows import Row
@@ -70,17 +72,28 @@ class Cell:
                 policy, settings, seeds, self.effort, self.shield, lambda share, step: on_progress(share)
             )
             policy = self.prepare()[1]
-        if policy is self.policy and not getattr(policy, "deterministic", True):
+        if policy is self.policy and getattr(policy, "deterministic", True) is False:
             policy = copy.deepcopy(policy)  # so that no cell uses up another's random numbers
         seeds = seeds if opponent.random else seeds[:1]
         pieces = traces(opponent.settings, policy, seeds, self.shield, write=opponent.write)
         played = summarise(pieces, settings.horizon, lambda share: on_progress(1.0 if self.searching else share))
         row = {**self.labels, "n_agents": settings.game.n_agents, "episodes": len(seeds)}
-        row |= _measures(played, settings.slack)
+        if settings.game.arithmetic.claims is not None:
+            row["entitlements"] = ",".join(f"{share:.6g}" for share in settings.game.fair_shares)
+        row |= _measures(played, settings.slack) | {"proved_bound": self._proved_bound(policy, settings, played)}
         if self.worst_case:
             searching = {"seed": self.seed, "effort": self.effort or 1, "shield": self.shield}
             row |= worst_case_columns(self.prepare()[1], settings, on_progress, **searching)
         return row | {"slack": settings.slack, "curve": played.curve}
+
+    def _proved_bound(self, policy: Any, settings: Settings, played: Episodes) -> float | None:
+        """A shield may overrule a policy, so behind one only the shield's bound is sure."""
+        if settings.memory.window or not settings.game.compiled:  # local balance fails, or is only the user's word
+            return None
+        guarantee = policy.guarantee if isinstance(policy, Policy) else None
+        if self.shield is not None:
+            guarantee = self.shield.kept_in(settings.game, settings.memory, settings.potential)
+        return None if guarantee is None else float(guarantee.bound(played.length).mean())
 
 
 def _measures(played: Episodes, slack: float | None) -> Row:

@@ -8,13 +8,14 @@ from typing import Any
 
 from fairgym.adversaries import check_adversary_name
 from fairgym.data import as_stream
-from fairgym.engine.guard import shielding
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.support import limits
 from fairgym.support.checks import Misfit, whole_number
 from fairgym.support.text import say
+from fairgym.theory.barrier import make_barrier
 from fairgym.theory.memory import make_memory
+from fairgym.theory.shielding import shielding
 from fairgym_agents.attacks.effort import checked as checked_effort
 from fairgym_agents.attacks.response import LeftOut
 from fairgym_agents.factory import check_policy_name, check_statistics, make_policy
@@ -53,6 +54,7 @@ def compare(
     episodes: int = 16,
     shield: bool = False,
     budget: float | None = None,
+    guarantee: str | None = None,
     worst_case: bool = False,
     effort: float | None = None,
     vec_normalize: Any = None,
@@ -73,7 +75,7 @@ def compare(
     whole_number("jobs", jobs, 1)
     if jobs > 1 and ray:
         raise ValueError("Both jobs and ray would place the cells. Leave one of them out.")
-    guarding = shielding(shield, budget)
+    guarding = shielding(shield, budget, guarantee)
     if worst_case and (arguments.get("slack") is None or arguments.get("data") is not None):
         raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
     effort = None if effort is None else checked_effort(effort)
@@ -116,7 +118,9 @@ def compare(
             cells.append(cell)
     if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
         for cell in cells[:: len(fitting)] + cells[1 : len(fitting)]:
-            cell.prepare()
+            settings = cell.prepare()[0].settings
+        if guarding and guarding.guarantee == "barrier":
+            make_barrier(settings.game, settings.memory)
     with show_progress("Comparing", progress) as report:
         results = _run(cells, jobs, ray, out, report)
     return _rows(cells, results, curves)

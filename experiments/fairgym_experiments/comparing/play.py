@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine.engine import Engine
-from fairgym.engine.guard import Guard, Shielding, make_guard
+from fairgym.engine.guard import Guard, make_guard
 from fairgym.engine.settings import Settings
 from fairgym.engine.streaming import Trace, blank_trace
+from fairgym.games.base import welfare_share
 from fairgym.support import Array
+from fairgym.theory.shielding import Shielding
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.rule import Rule
 
@@ -63,9 +65,8 @@ def _stepped(
             best = game.welfares(engine.flat_rounds()).max(axis=1)
             observations, report = engine.step_or_restart(actions), engine.report()
             live = slice(None) if playing.all() else playing
-            for column, row in zip(
-                trace, (report.max_deficit, report.bound, report.welfare, best, actions), strict=True
-            ):
+            rows = report.max_deficit, report.bound, report.welfare, best, actions, engine.lengths()
+            for column, row in zip(trace, rows, strict=True):
                 column[t, live] = row[live]
             if engine.n_ended and not (playing := playing & ~engine.ended()).any():
                 break
@@ -81,12 +82,13 @@ class Episodes:
     mean_deficit: Array
     final_deficit: Array
     bound: Array
+    length: Array
     welfare: Array
     curve: list[list[float]]
 
 
 def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[float], None]) -> Episodes:
-    rounds = peak = total = final = bound = welfare = best = np.zeros(1)
+    rounds = peak = total = final = bound = length = welfare = best = np.zeros(1)
     curve, played, stride = np.zeros((0, 3)), 0, 1
     for trace in pieces:
         live = ~np.isnan(trace.max_deficit)
@@ -95,10 +97,8 @@ def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[fl
         rounds, total = rounds + count, total + trace.max_deficit.sum(axis=0)
         welfare, best = welfare + trace.welfare.sum(axis=0), best + trace.best_welfare.sum(axis=0)
         peak, last = np.maximum(peak, trace.max_deficit.max(axis=0)), (count - 1, np.arange(len(count)))
-        final, bound = (
-            np.where(count > 0, trace.max_deficit[last], final),
-            np.where(count > 0, trace.bound[last], bound),
-        )
+        ends = (final, trace.max_deficit), (bound, trace.bound), (length, trace.length)
+        final, bound, length = (np.where(count > 0, column[last], before) for before, column in ends)
         while played + count.max() > stride * CURVE_POINTS:
             curve, stride = curve[1::2], 2 * stride
         marks = np.arange((stride - 1 - played) % stride, count.max(), stride)
@@ -106,5 +106,5 @@ def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[fl
         curve = np.vstack([curve, np.column_stack([played + marks + 1, *means])])
         played += len(live)
         on_progress(min(1.0, played / horizon))
-    share = np.divide(welfare, best, out=np.ones_like(best), where=best > 0)
-    return Episodes(rounds, peak, total / rounds, final, bound, share, curve.tolist())
+    share = np.array(list(map(welfare_share, welfare, best)))
+    return Episodes(rounds, peak, total / rounds, final, bound, length, share, curve.tolist())

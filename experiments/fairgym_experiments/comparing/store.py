@@ -9,6 +9,8 @@ import math
 import os
 from pathlib import Path
 
+import numpy as np
+
 from fairgym.support.checks import names_attribute
 from fairgym.support.compiling import fingerprint
 from fairgym.support.files import read_versioned, write_whole
@@ -36,7 +38,7 @@ def _recipe(cell: Cell) -> Row:
     if stream := arguments.pop("data", None):
         arguments["data"] = stream.digest()
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
-    recipe |= {"shield": cell.shield is not None, "budget": cell.shield and cell.shield.budget}
+    recipe |= {"shield": cell.shield is not None, "budget": None} | (cell.shield.arguments() if cell.shield else {})
     recipe |= {"worst_case": cell.worst_case, "policy_name": cell.policy}
     if cell.searching or (cell.worst_case and cell.effort):
         recipe |= {"searching": cell.searching, "effort": 1.0 if cell.effort is None else cell.effort}
@@ -52,7 +54,7 @@ def _recipe(cell: Cell) -> Row:
         stored = isinstance(cell.vec_normalize, str | os.PathLike)
         recipe["statistics"] = _digest(Path(cell.vec_normalize).read_bytes()) if stored else cell.vec_normalize
     try:
-        return json.loads(json.dumps(recipe))
+        return json.loads(json.dumps(recipe, default=np.ndarray.tolist))
     except TypeError:
         raise ValueError(
             "A stored sweep needs plain arguments, so that it can tell its cells apart. "
@@ -95,7 +97,7 @@ class Store:
             self._foreign["an earlier fairgym, in format version 1, and have null in the columns that it lacked"] += 1
         elif others := [name for name, digest in self._origins[index].items() if origin.get(name) != digest]:
             self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
-        added = ["broken"] * (row["slack"] is not None) + ["worst_case_grid"] * ("worst_case" in row)
+        added = ["proved_bound"] + ["broken"] * (row["slack"] is not None) + ["worst_case_grid"] * ("worst_case" in row)
         row = row | {name: row.get(name) for name in added}
         return row | {"bound": math.inf if row["bound"] is None else row["bound"], "curve": curve}
 

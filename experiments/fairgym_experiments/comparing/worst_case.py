@@ -3,12 +3,12 @@
 import functools
 from typing import Any
 
-from fairgym.engine.guard import shielding
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
 from fairgym.solver import solve
 from fairgym.solver.rounds_left import is_solvable
+from fairgym.theory.shielding import shielding
 from fairgym_agents.attacks.exploit import Attack, attack
 from fairgym_agents.factory import check_statistics, policy_for
 from fairgym_experiments.reporting.progress import progress as show_progress
@@ -26,6 +26,7 @@ def exploit(
     max_surplus: float | None = None,
     shield: bool = False,
     budget: float | None = None,
+    guarantee: str | None = None,
     time_limit: float = 600,
     seed: int = 0,
     vec_normalize: Any = None,
@@ -50,7 +51,7 @@ def exploit(
             grid=grid,
             width=width,
             max_surplus=max_surplus,
-            shield=shielding(shield, budget),
+            shield=shielding(shield, budget, guarantee),
             time_limit=time_limit,
             seed=seed,
             on_progress=report,

@@ -1,5 +1,6 @@
 """The tables that present a comparison, in the terminal and in the report."""
 
+import math
 import statistics
 
 from fairgym_experiments.reporting.output import Table, number
@@ -8,7 +9,9 @@ from fairgym_experiments.reporting.rows import BEST_RESPONSE, Row, badness, grou
 
 def scenario_title(row: Row) -> str:
     slack = "" if row["slack"] is None else f", slack {row['slack']:g}"
-    return f"{row['env']}, {row['n_agents']} agents, {row['memory']} memory{slack}, seed {row['seed']}"
+    shares = [f"{float(share):.3g}" for share in row["entitlements"].split(",")] if "entitlements" in row else []
+    entitled = f" entitled to {', '.join(shares[:8])}{', …' * (len(shares) > 8)}" * bool(shares)
+    return f"{row['env']}, {row['n_agents']} agents{entitled}, {row['memory']} memory{slack}, seed {row['seed']}"
 
 
 def _measure(row: Row, name: str) -> str:
@@ -39,7 +42,7 @@ def _note(rows: list[Row], ending: bool, several: bool) -> str:
     note = (
         f"{'Play ends when the slack breaks, so more rounds are better' if ending else 'A lower deficit is fairer'}. "
         f"Welfare is a share of the best possible{'; it and the mean deficit average over adversaries' * several}. "
-        "The bound is the paper's guarantee for the potential rule."
+        "A bound is the most that is proved for that policy, whatever comes."
     )
     if any(row["peak_deficit_ci"] for row in rows):
         note += f" ± is a 95% interval over {max(row['episodes'] for row in rows)} episodes."
@@ -73,7 +76,11 @@ def tables(rows: list[Row]) -> list[Table]:
         worst = max(own, key=lambda row: (badness(row), row["adversary"] == BEST_RESPONSE))
         line = [policy, _measure(worst, measure), *[worst["adversary"]] * several]
         line += ["" if worst.get("broken") is None else f"{worst['broken']:.0%}"] * ending
-        line += [_mean(own, "mean_deficit"), _mean(own, "welfare"), number(worst["bound"], digits=2)]
+        line += [
+            _mean(own, "mean_deficit"),
+            _mean(own, "welfare"),
+            number(worst.get("proved_bound") or math.inf, digits=2),
+        ]
         lines.append(line + (_worst_case(worst) if attacked else []))
     title = scenario_title(rows[0]) + ("" if ending else f", {rows[0]['rounds']:,} rounds")
     result = [Table(title, headings, lines, _note(rows, ending, several), left=(0, 2) if several else (0,))]

@@ -1,0 +1,29 @@
+"""The barrier rule, which goes beyond the paper."""
+
+from fairgym.engine.settings import Settings
+from fairgym.games.base import Arithmetic
+from fairgym.support import Array
+from fairgym.theory.barrier import make_barrier
+from fairgym.theory.forecast import cheapest
+from fairgym_agents.policy import GAME_BLOCKS
+from fairgym_agents.rules.chooser import Chooser, Scratch
+from fairgym_agents.rules.rule import Rule, by_welfare
+
+
+class BarrierChooser(Chooser):
+    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        game.foresee(observation, scratch.forecast.base, scratch.forecast.after)
+        self.potential.weigh(game, observation, scratch.forecast, game.next_length(observation))
+        return cheapest(game, observation, scratch.forecast, self.by_welfare)
+
+
+class BarrierRule(Rule):
+    """The least next Σ 1/(U − z²)."""
+
+    chooser, reads = BarrierChooser, GAME_BLOCKS | {"memory"}
+    rebuilt = (*Rule.rebuilt, "guarantee")
+
+    def __init__(self, name: str, settings: Settings, ties: str = "welfare") -> None:
+        self.guarantee = make_barrier(settings.game, settings.memory)
+        super().__init__(name, settings, by_welfare=by_welfare(ties))
+        self.options, self.compiled = {"ties": ties}, self.compiled._replace(potential=self.guarantee)

@@ -1,0 +1,108 @@
+"""The barrier Σ 1/(U − z²), its bound, and what each action adds to it.
+
+It goes beyond the paper; docs/barrier.md has the theorem and its proof.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairgym.games.base import Arithmetic, Game
+from fairgym.support import Array
+from fairgym.support.checks import Misfit
+from fairgym.support.compiling import compilable, record, square
+from fairgym.theory.forecast import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Forecast
+from fairgym.theory.memory import Memory
+
+RATE = 10.0
+
+
+class Barrier(NamedTuple):
+    """The ceiling U is `floor` + `growth`·M(t), and an agent's *room* is U − z²."""
+
+    n_agents: int
+    floor: float
+    growth: float
+
+    def bound(self, length: Any) -> Any:
+        """The most that a deficit can be while the invariant holds."""
+        return np.sqrt(self.envelope(length) * self.n_agents / (self.n_agents + 4))
+
+    def envelope(self, length: float) -> float:
+        return self.floor + self.growth * length
+
+    def load(self, deficit: float, envelope: float) -> float:
+        """An agent's part of the sum, scaled so that the invariant asks for a total of at most 1."""
+        room = envelope - square(max(deficit, 0.0))
+        return min(2.0, 0.8 * envelope / (self.n_agents * room)) if room > 0 else 2.0
+
+    def weigh(self, game: Arithmetic, observation: Array, forecast: Forecast, length: float) -> None:
+        """Set each action's cost to its next sum, less a constant. `length` is M(t + 1)."""
+        base, after, ceiling = forecast.base, forecast.after, self.envelope(length)
+        cramped, finite = 0, False
+        for i in range(game.n_agents):
+            cramped += square(max(base[i], 0.0)) >= ceiling
+        for action in range(game.n_actions):
+            cost, error, left = 0.0, 0.0, cramped
+            for k in range(after.shape[1]):
+                i = forecast.touched[action, k]
+                if (base[i] > 0 or after[action, k] > 0) and forecast.allowed[action]:
+                    shift = game.shift(observation, action, i)
+                    change, doubt, crowding = _change(base[i], after[action, k], shift, ceiling)
+                    cost, error, left = cost + change, error + doubt, left + crowding
+            forecast.cost[action], forecast.error[action] = (math.inf, 0.0) if left else (cost, error)
+            finite |= forecast.allowed[action] and not left
+        if not finite:
+            _weigh_by_largest(forecast)
+
+
+record(Barrier)
+
+
+@compilable
+def _change(old: float, new: float, shift: float, ceiling: float) -> tuple[float, float, int]:
+    """How one term changes, how far rounding can move that, and the change in the count of agents with no room.
+
+    Two float32 deficits give their difference only to a part in 10⁷ of their size, an error that an adversary could
+    collect round after round. `shift` gives it to a part in 10⁷ of itself, and is taken wherever the two agree.
+    """
+    doubt = RELATIVE_ROUNDING * (abs(old) + abs(new))
+    if old > 0 and new > 0 and abs(old + shift - new) <= doubt:
+        new, doubt = old + shift, 0.0
+    old, new = max(old, 0.0), max(new, 0.0)
+    old_room, new_room = ceiling - square(old), ceiling - square(new)
+    if old_room <= 0 or new_room <= 0:
+        change = (1 / new_room if new_room > 0 else 0.0) - (1 / old_room if old_room > 0 else 0.0)
+        return change, RELATIVE_ROUNDING * abs(change), int(new_room <= 0) - int(old_room <= 0)
+    slope, doubt = (new + old) / (old_room * new_room), min(doubt, RELATIVE_ROUNDING * (old + new))
+    return (new - old) * slope, (RELATIVE_ROUNDING * abs(new - old) + doubt + ABSOLUTE_ROUNDING) * slope, 0
+
+
+@compilable
+def _weigh_by_largest(forecast: Forecast) -> None:
+    """An action touches one deficit, or all of them."""
+    first, second, where = 0.0, 0.0, -1
+    for i in range(len(forecast.base) if forecast.after.shape[1] == 1 else 0):
+        if forecast.base[i] > first:
+            first, second, where = forecast.base[i], first, i
+        else:
+            second = max(second, forecast.base[i])
+    for action in range(len(forecast.cost)):
+        largest = second if forecast.touched[action, 0] == where else first
+        for k in range(forecast.after.shape[1]):
+            largest = max(largest, forecast.after[action, k])
+        forecast.cost[action], forecast.error[action] = largest, RELATIVE_ROUNDING * largest
+
+
+def make_barrier(game: Game, memory: Memory, rate: float = RATE) -> Barrier:
+    """Raises Misfit where the theorem does not reach."""
+    if not game.has_barrier or memory.window or game.unequal:
+        where = "under a window" if memory.window else "with unequal entitlements"
+        where = where if game.has_barrier else f"in {game.name}"
+        raise Misfit(
+            f"The barrier's theorem is {'false' if game.costs else 'not proved'} {where}. It covers Proportional, "
+            "BoundedProportional and PublicDecision, with equal entitlements and no window. Here, use potential."
+        )
+    n = game.n_agents
+    return Barrier(n, 50 * (1 - 1 / n) ** 2, rate * (1 - 1 / n) / n)
