@@ -11,6 +11,7 @@ from fairgym.envs.registry import register_game, two_player
 from fairgym.envs.scaled import ScaledObservation
 from fairgym.envs.shield import Shield
 from fairgym.games.custom import CustomGame
+from fairgym.support.batching import batched
 from fairgym.theory.memory import TargetLengths
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "TargetLengths",
     "Transition",
     "audit",
+    "batched",
     "check_local_balance",
     "load_stream",
     "register_game",

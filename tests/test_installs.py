@@ -40,8 +40,9 @@ def test_a_users_own_compiled_named_tuples_are_left_alone():
 
 def test_bench_reports_each_case(cli, monkeypatch):
     monkeypatch.setattr(benchmark, "STREAM_ROUNDS", 100)
-    rows = cli("bench --json --env Proportional --repeats 2").json
-    assert [row["n_envs"] for row in rows] == [1, 64, 1024, 1]
+    monkeypatch.setattr(benchmark, "STEPS", {1: 9, 64: 3, 1024: 3})
+    rows = cli("bench --json --env Proportional --repeats 1").json
+    assert [row["n_envs"] for row in rows] == [1, 64, 1024, 1, 1, *[64] * 6, 1, 1024, 1, 1024]
     assert all(0 < row["ratio_min"] <= row["ratio"] <= row["ratio_max"] for row in rows)
 
 

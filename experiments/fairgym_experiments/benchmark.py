@@ -1,17 +1,24 @@
 """Speed beside Gymnasium's CartPole, and how cost grows. Rivals take turns, so they share the machine's moods."""
 
 import functools
+import itertools
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from fairgym import CustomGame, Situation, Transition, batched
 from fairgym.engine.settings import Settings
 from fairgym.games import GAMES
+from fairgym.support import Array
 from fairgym_agents import make_policy
 from fairgym_experiments.comparing.play import summarise, traces
 from fairgym_experiments.reporting.progress import Report
@@ -21,13 +28,14 @@ Timer = Callable[[], float]
 """Does a fixed amount of work, and returns its steps a second."""
 
 STREAM_ROUNDS = 50_000
+STEPS = {1: 3000, 64: 520, 1024: 260}  # in one turn, by the number of environments
 
 
-def _stepping(env_id: str, n_envs: int) -> Timer:
+def _stepping(env_id: str, n_envs: int, **arguments: Any) -> Timer:
     """Random actions, drawn beforehand, through `gym.make` or `gym.make_vec`."""
-    env: Any = gym.make(env_id) if n_envs == 1 else gym.make_vec(env_id, n_envs)
+    env: Any = gym.make(env_id, **arguments) if n_envs == 1 else gym.make_vec(env_id, n_envs, **arguments)
     n_actions = (env.action_space if n_envs == 1 else env.single_action_space).n
-    actions = np.random.default_rng(0).integers(n_actions, size=({1: 3000, 64: 520}.get(n_envs, 260), n_envs))
+    actions = np.random.default_rng(0).integers(n_actions, size=(STEPS[n_envs], n_envs))
     steps = actions[:, 0].tolist() if n_envs == 1 else list(actions)
     env.reset(seed=0)
 
@@ -42,10 +50,10 @@ def _stepping(env_id: str, n_envs: int) -> Timer:
     return timer
 
 
-def _streaming(game: str, rounds: int, **arguments: Any) -> Timer:
-    """The potential rule on one long stream, by the path that `compare` takes."""
+def _streaming(game: str, rounds: int, rule: str = "potential", **arguments: Any) -> Timer:
+    """A rule on one long stream, by the path that `compare` takes."""
     settings = Settings(game, horizon=rounds, **arguments)
-    policy = make_policy("potential", settings)
+    policy = make_policy(rule, settings)
 
     def timer() -> float:
         began = time.perf_counter()
@@ -55,16 +63,76 @@ def _streaming(game: str, rounds: int, **arguments: Any) -> Timer:
     return timer
 
 
-def against_cartpole(games: list[str], repeats: int, report: Report) -> list[Row]:
-    cases: list[tuple[str, str, int, Callable[[], Timer]]] = []
+def _predicting(name: str, n_envs: int) -> Timer:
+    envs: Any = gym.make_vec("fairgym/Proportional-v0", n_envs)
+    policy, observations = make_policy(name, envs), envs.reset(seed=0)[0]
+    for _ in range(40):
+        observations = envs.step(policy.predict(observations)[0])[0]
+    seen, calls = (observations[0], 2000) if n_envs == 1 else (observations, 20)
+
+    def timer() -> float:
+        began = time.perf_counter()
+        for _ in range(calls):
+            policy.predict(seen)
+        return calls * n_envs / (time.perf_counter() - began)
+
+    return timer
+
+
+def first_step() -> float:
+    """The seconds until a first step, in a new process with no compile cache."""
+    script = "import gymnasium as gym; env = gym.make('fairgym:fairgym/Proportional-v0'); env.reset(); env.step(0)"
+    with tempfile.TemporaryDirectory() as cache:
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+        return time.perf_counter() - began
+
+
+def _own_adversary(situation: Situation) -> Array:
+    return situation.rng.random(situation.shape) / (1 + situation.deficits.clip(0))
+
+
+def _own_reward(step: Transition) -> Any:
+    return step.welfare - step.deficits.sum(axis=-1)
+
+
+class _OwnGame(CustomGame):
+    """BoundedProportional. Like the two above, it takes one environment or a batch."""
+
+    sigma2 = largest_value = 1
+
+    def __init__(self, n_agents: int) -> None:
+        self.requirements = self.actions = range(n_agents)
+        self.moves = 1 / n_agents - np.eye(n_agents)
+
+    def next_gaps(self, gaps: Array, values: Array) -> Array:
+        return gaps[..., None, :] + self.moves * values[..., None, :]
+
+
+def _cases(games: list[str]) -> Iterator[tuple[str, str, int, Callable[[], Timer]]]:
     for game in games:
         for n_envs in (1, 64, 1024):
-            cases.append((game, "random actions", n_envs, functools.partial(_stepping, f"fairgym/{game}-v0", n_envs)))
-        # Against lower-bound, deficits stay positive, which is when the rule has most to compute.
-        cases.append(
-            (game, "potential rule", 1, functools.partial(_streaming, game, STREAM_ROUNDS, adversary="lower-bound"))
-        )
-    rows = []
+            yield game, "random actions", n_envs, functools.partial(_stepping, f"fairgym/{game}-v0", n_envs)
+        # Against lower-bound, deficits stay positive, which is when a rule has most to compute.
+        for rule in ("potential", "barrier")[: 1 + GAMES[game].has_barrier]:
+            yield (
+                game,
+                f"{rule} rule",
+                1,
+                functools.partial(_streaming, game, STREAM_ROUNDS, rule, adversary="lower-bound"),
+            )
+    if "Proportional" not in games:
+        return
+    stepping = functools.partial(_stepping, "fairgym/Proportional-v0", 64)
+    for kind, part in (("adversary", _own_adversary), ("reward", _own_reward), ("game", _OwnGame)):
+        yield "Proportional", f"own {kind}", 64, functools.partial(stepping, **{kind: part})
+        yield "Proportional", f"own batched {kind}", 64, functools.partial(stepping, **{kind: batched(part)})
+    for name, n_envs in itertools.product(("potential", "ppo"), (1, 1024)):
+        yield "Proportional", f"{name}.predict", n_envs, functools.partial(_predicting, name, n_envs)
+
+
+def against_cartpole(games: list[str], repeats: int, report: Report) -> list[Row]:
+    cases, rows = list(_cases(games)), []
     for done, (game, mode, n_envs, make_timer) in enumerate(cases):
         report(done / len(cases), f"{game}, {mode}, {n_envs}")
         ours, theirs = make_timer(), _stepping("CartPole-v1", n_envs)

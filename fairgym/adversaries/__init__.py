@@ -9,6 +9,7 @@ from fairgym.adversaries.optimal import OptimalAdversary
 from fairgym.adversaries.traps import TRAPS
 from fairgym.adversaries.writer import Writer
 from fairgym.games.base import Game
+from fairgym.support.batching import is_batched, name_of
 from fairgym.support.checks import Misfit, accepts, import_attribute, known_name, names_attribute, real_number
 from fairgym.theory.memory import Memory
 
@@ -44,6 +45,8 @@ def make_adversary(
         else accepts(adversary, None)
     )
     if usable and not isinstance(adversary, type):
+        if is_batched(adversary) and hasattr(adversary, "reset") and not accepts(adversary.reset, None):
+            raise ValueError(f"{name_of(adversary)} is batched, so its reset gets a mask. Write reset(self, mask).")
         return OUTSIDE, Writer(adversary, in_unit=hasattr(adversary, "predict"))
     if not isinstance(adversary, str):
         raise ValueError(

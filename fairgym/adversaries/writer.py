@@ -11,6 +11,7 @@ from fairgym.adversaries.bisection import Bisection
 from fairgym.adversaries.situation import Situation
 from fairgym.games.base import Game, refuse_values
 from fairgym.support import Array
+from fairgym.support.batching import is_batched, name_of
 from fairgym.support.models import statistics_of
 
 
@@ -23,7 +24,8 @@ class Writer:
 
     def __init__(self, adversary: Any, in_unit: bool) -> None:
         self.adversary, self.in_unit = adversary, in_unit
-        self.built_in = type(adversary).__module__.startswith("fairgym.")  # and so not random
+        self.built_in = type(adversary).__module__.startswith("fairgym.adversaries")  # and so not random
+        self.batched = is_batched(adversary) and not in_unit
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Writer":
         # A model keeps nothing between rounds, and torch cannot copy one that has just trained.
@@ -53,6 +55,33 @@ class Writer:
             given = adversary(situation)
         origin = f"the adversary's round {situation.round + 1}"
         return unit_round(game, given, origin) if self.in_unit else checked_round(game, given, origin)
+
+    def write_batch(self, game: Game, situations: Situation, some: Array | None, out: Array) -> None:
+        """Fill `out` [B, width], or only `some` rows. The others then keep their rows of the adversary's arrays."""
+        adversary, name = self.adversary, name_of(self.adversary)
+        owner = getattr(adversary, "__wrapped__", adversary)
+        attributes = {} if some is None else getattr(owner, "__dict__", {})
+        kept = {key: own.copy() for key, own in attributes.items() if getattr(own, "shape", ())[:1] == (len(out),)}
+        if hasattr(adversary, "reset") and (starting := situations.round == 0 if some is None else some.copy()).any():
+            adversary.reset(starting)
+        given = adversary(situations)
+        for key, before in kept.items():
+            if getattr(after := attributes[key], "shape", None) == before.shape and (after != before).any():
+                before[some] = after[some]
+                attributes[key] = before
+        try:
+            values = np.asarray(given, dtype=float)
+        except (TypeError, ValueError):
+            values = np.zeros(0)
+        if values.shape not in (situations.shape, (len(out), game.n_agents)):
+            raise ValueError(
+                f"The adversary {name} must return numbers of shape {situations.shape}, a round for each environment. "
+                f"It returned shape {values.shape}: {given!r:.100}."
+            )
+        rounds = game.flatten(
+            game.legal(values, lambda at: f"From the adversary {name}, agent {at[-1]}'s value in environment {at[0]}")
+        )
+        out[... if some is None else some] = rounds if some is None else rounds[some]
 
 
 def _numbers(game: Game, given: Any, origin: str) -> tuple[Array, Callable[[tuple[int, ...]], str]]:

@@ -1,24 +1,22 @@
 """A batch of episodes. It owns the state, and calls the compiled loop and the user's Python parts."""
 
-import contextlib
-import copy
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fairgym.adversaries.compiled import HUNTER, OUTSIDE
-from fairgym.adversaries.situation import Situation
 from fairgym.engine import loop
 from fairgym.engine import state as at
-from fairgym.engine.reading import Readings, Report
-from fairgym.engine.rewards import PAY_POTENTIAL, PAY_WELFARE_SHARE, Transition, checked_reward
+from fairgym.engine.parts import PythonParts
+from fairgym.engine.reading import Report
+from fairgym.engine.rewards import PAY_POTENTIAL, PAY_WELFARE_SHARE
 from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic, Game
 from fairgym.support import Array
 from fairgym.support.allocation import keep_freed_memory
-from fairgym.support.compiling import Fixed
+from fairgym.support.compiling import Fixed, kernel
 from fairgym.theory import memory
 
 # A large batch or a long stream of few agents is worth a kernel compiled for its own sizes.
@@ -28,7 +26,7 @@ _OBSERVED, _ACTION = np.dtype(np.float32), np.dtype(np.int64)
 
 def with_fixed_sizes(game: Game) -> Arithmetic:
     """The game's arithmetic, with its sizes compiled in if it has few agents."""
-    own: Any = game.arithmetic
+    own: Any = game.in_the_loop
     if not game.compiled or game.n_agents > _FEW_AGENTS:
         return own
     return own._replace(**{name: Fixed(field) for name, field in own._asdict().items() if isinstance(field, int)})
@@ -49,7 +47,7 @@ def checked_actions(actions: Any, n_envs: int) -> Array:
     return np.ascontiguousarray(array, dtype=np.int64)
 
 
-class Engine(Readings):
+class Engine(PythonParts):
     """Every step returns fresh observations [B, size], and `report` tells the rest.
     `n_ended` counts the episodes that stand ended.
 
@@ -65,17 +63,13 @@ class Engine(Readings):
         self.settings, self.n_envs, self.n_ended, self.started = settings, n_envs, 0, False
         game = settings.game
         self._params, self._state = at.make_params(settings, driven, time_limit), at.make_state(settings, n_envs)
-        self._writers = [copy.deepcopy(settings.writer) for _ in range(n_envs) if settings.writer and not driven]
-        self._generators: dict[int, np.random.Generator] = {}
-        self.all_compiled = game.compiled and not (
-            self._writers or settings.reward_function or settings.memory.kind == memory.CUSTOM
-        )
+        self._take_parts(driven)
         self._kernel: Callable[..., int] | None = None
         large = n_envs >= _LARGE_BATCH
         if large:
             keep_freed_memory()
-        self._arithmetic = with_fixed_sizes(game) if large and not driven else game.arithmetic
-        self._extras = extras_for(settings) if lean else True
+        self._arithmetic = with_fixed_sizes(game) if large and not driven else game.in_the_loop
+        self._extras = extras_for(settings) if lean and game.compiled else True
         self._gather()
 
     def _gather(self) -> None:
@@ -130,11 +124,13 @@ class Engine(Readings):
             return self.reset(marked=self.ended()) if self.n_ended else final, final, report
 
     def observe(self) -> Array:
+        if not self.settings.game.compiled:
+            self._tabulate()
         return self._run(np.zeros(self.n_envs, dtype=np.int64), loop.OBSERVE)
 
     def offer(self, values: Array) -> Array:
         """Make flat rounds [B, width] the waiting ones, and observe."""
-        self._state.values[:] = values
+        self._state.values[:, : self._arithmetic.width] = values
         return self.observe()
 
     def fork(self, envs: Array) -> "Engine":
@@ -154,21 +150,28 @@ class Engine(Readings):
 
     def arrays(self) -> dict[str, Array]:
         """Copies of the state's arrays, by name. With `all_compiled` they are all of it."""
-        return {name: array.copy() for name, array in self._state._asdict().items()}
+        return {name: array.copy() for name, array in self._stored_arrays().items()}
+
+    def _stored_arrays(self) -> dict[str, Array]:
+        return self._state._asdict() | {"values": self._state.values[:, : self._arithmetic.width]}
 
     def snapshot(self) -> dict[str, Any]:
         """All that has changed since the engine was made."""
         writers = [writer.snapshot() for writer in self._writers]
-        return {**self.arrays(), "started": self.started, "generators": dict(self._generators), "writers": writers}
+        parts = {"generators": dict(self._generators), "writers": writers, "reward": self._reward}
+        return {**self.arrays(), "started": self.started, **parts}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot, or from its arrays. What it does not hold stays as it is."""
-        for name, array in self._state._asdict().items():
+        for name, array in self._stored_arrays().items():
             array[...] = snapshot.get(name, array)
         for writer, remembered in zip(self._writers, snapshot.get("writers", ()), strict=False):
             writer.restore(remembered)
         self._generators = dict(snapshot.get("generators", self._generators))
         self.started, self.n_ended = snapshot.get("started", self.started), int(self.ended().sum())
+        self._reward = snapshot.get("reward", self._reward)
+        if self.started and not self.settings.game.compiled:
+            self._tabulate()
 
     def kernel_arguments(self) -> tuple[Any, ...]:
         """What the other kernels of this package start with: game, params, potential and state."""
@@ -177,22 +180,6 @@ class Engine(Readings):
     def bad_action(self, action: Any) -> ValueError:
         last = self.settings.game.n_actions - 1
         return ValueError(f"The action {action!r} is out of range. Give a whole number from 0 to {last}.")
-
-    def situation(self, env: int) -> Situation:
-        game, clock = self.settings.game, self._state.clock[env]
-        t = int(clock[at.ROUND])
-        if t == 0 or env not in self._generators:
-            self._generators[env] = np.random.default_rng(self._state.keys[env, 1])
-        return Situation(
-            round=t,
-            gaps=self._state.shares[env] / game.n_agents,
-            deficits=self.signed_deficits(env),
-            level=float(clock[at.LEVEL]),
-            last_action=int(clock[at.LAST_ACTION]) if t else None,
-            n_actions=game.n_actions,
-            shape=game.round_shape,
-            rng=self._generators[env],
-        )
 
     def _advance_all(self, actions: Array, mode: int) -> Array:
         if self.all_compiled:
@@ -203,7 +190,7 @@ class Engine(Readings):
     def _run(self, actions: Array, mode: int) -> Array:
         observations = np.empty(self._shape, _OBSERVED)
         if self._advance is None:
-            self._kernel = self.settings.game.bind(loop.advance, *self._given, actions, observations, mode)
+            self._kernel = kernel(loop.advance, *self._given, actions, observations, mode)
             self._advance = functools.partial(self._kernel, *self._given)
         ended = self._advance(actions, observations, mode)
         if ended < 0:
@@ -212,42 +199,10 @@ class Engine(Readings):
         return observations
 
     def _run_with_python(self, actions: Array, mode: int) -> Array:
-        settings, state = self.settings, self._state
-        rewarded = range(self.n_envs) if settings.reward_function and mode != loop.RESTART_MARKED else ()
-        before = {env: (self.waiting_rounds(env), self.deficits(env)) for env in rewarded}
+        resetting = mode == loop.RESTART_MARKED
+        before = (self.waiting_rounds(), actions, self.deficits()) if self._reward and not resetting else None
         self._run(actions, mode)
-        for env in np.flatnonzero(actions).tolist() if mode == loop.RESTART_MARKED else range(self.n_envs):
-            t = int(state.clock[env, at.ROUND])
-            if settings.reward_function and t:
-                values, previous = before[env]
-                report = state.numbers[at.MAX_DEFICIT :, env].tolist()
-                transition = Transition(values, int(actions[env]), previous, self.deficits(env), *report)
-                state.numbers[at.REWARD, env] = checked_reward(settings.reward_function(transition))
-            if settings.memory.kind == memory.CUSTOM:
-                state.clock[env, at.GAMMA] = settings.memory.custom_discount(t)
-            if self._writers:
-                state.values[env] = self._writers[env].write(settings.game, self.situation(env))
+        if before:
+            self._pay(*before)
+        self._write_rounds(actions if resetting else None)
         return self.observe()
-
-    @contextlib.contextmanager
-    def _undo_on_error(self, restarting: bool) -> Iterator[None]:
-        """Put the state back if a user's adversary, memory, reward or game fails halfway."""
-        if self.all_compiled:
-            yield
-            return
-        state = self._state
-        slots = np.arange(self.n_envs), self.round() % state.window.shape[1]
-        # A round changes one slot of the window, and only a restart changes the rest.
-        places = [slots if array is state.window and not restarting else slice(None) for array in state]
-        saved = [array[place].copy() for array, place in zip(state, places, strict=True)]
-        generators, n_ended = dict(self._generators), self.n_ended
-        positions = [generator.bit_generator.state for generator in generators.values()]
-        try:
-            yield
-        except BaseException:
-            for array, place, content in zip(state, places, saved, strict=True):
-                array[place] = content
-            for generator, position in zip(generators.values(), positions, strict=True):
-                generator.bit_generator.state = position
-            self._generators, self.n_ended = generators, n_ended
-            raise

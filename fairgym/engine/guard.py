@@ -55,7 +55,7 @@ class Guard:
     def bounds(self, ahead: bool = False) -> Array:
         """[B]: its bound now, or once the waiting round is settled."""
         lengths = self.engine.lengths()
-        return self.guarantee.bound(1 + self.engine.gammas() ** 2 * lengths if ahead else lengths)
+        return self.guarantee.bound_at(1 + self.engine.gammas() ** 2 * lengths if ahead else lengths)
 
     def on(self, engine: Engine) -> "Guard":
         """The same shield on another engine of the same game and memory."""

@@ -50,9 +50,11 @@ class Readings:
     def signed_deficits(self, envs: Any = ALL) -> Array:
         """[…, m] in float64; a surplus is negative."""
         game = self.settings.game
-        gaps, scale = self._state.gaps[envs][..., game.tracked], self._state.scale[envs][..., game.tracked]
+        gaps, scale = self._state.gaps[envs], self._state.scale[envs]
+        if game.n_requirements < gaps.shape[-1]:
+            gaps, scale = gaps[..., game.tracked], scale[..., game.tracked]
         with np.errstate(over="ignore"):
-            return np.divide(gaps, game.arithmetic.unit * scale, out=np.zeros_like(gaps), where=scale > 0)
+            return np.divide(gaps, game.arithmetic.unit * scale, out=np.zeros(gaps.shape), where=scale > 0)
 
     def deficits(self, envs: Any = ALL) -> Array:
         return np.maximum(self.signed_deficits(envs), 0.0)
@@ -96,10 +98,10 @@ class Readings:
 
     def flat_rounds(self) -> Array:
         """[B, width]: the waiting rounds as the game's arithmetic takes them."""
-        return self._state.values.copy()
+        return self._state.values[:, : self.settings.game.arithmetic.width].copy()
 
     def on_offer(self) -> Array:
         """[B, actions]. A flat round ends in these flags if the game has them."""
         game = self.settings.game
-        flags = self._state.values[:, math.prod(game.round_shape) :]
+        flags = self._state.values[:, math.prod(game.round_shape) : game.arithmetic.width]
         return flags > 0 if flags.size else np.ones((self.n_envs, game.n_actions), dtype=bool)

@@ -5,7 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from fairgym.support import Array
+from fairgym.support.batching import is_batched, name_of
 from fairgym.support.checks import known_name
 from fairgym.support.compiling import compilable
 
@@ -29,19 +32,33 @@ def pay(kind: int, deficit: float, broken: bool, welfare: float) -> float:
 
 @dataclass(frozen=True)
 class Transition:
-    """One settled round. `deficits` and `previous_deficits` are z after and before it."""
+    """One settled round, as a reward function sees it.
+
+    For a batched one, each field has a leading axis of environments.
+
+    Attributes:
+        values: [agents] or [outcomes, agents], the round.
+        action: The action that settled it.
+        previous_deficits: [requirements], the deficits before it, in items, with surpluses as 0.
+        deficits: [requirements], the deficits after it.
+        max_deficit: The largest of those.
+        bound: The paper's c_t.
+        welfare: The value delivered, or minus the cost borne.
+    """
 
     values: Array
-    action: int
+    action: Any
     previous_deficits: Array
     deficits: Array
-    max_deficit: float
-    bound: float
-    welfare: float
+    max_deficit: Any
+    bound: Any
+    welfare: Any
 
 
 def make_reward(reward: Any, slack: float | None) -> tuple[int, Callable[[Transition], float] | None]:
     """The kind for the compiled loop, and the user's function if that replaces it."""
+    if isinstance(reward, type) and is_batched(reward):
+        raise ValueError(f"The reward {reward.__name__} is a class. Pass an object of it.")
     if callable(reward):
         return PAY_DEFICIT, reward
     if reward is None:
@@ -58,3 +75,20 @@ def checked_reward(reward: Any) -> float:
     except TypeError:
         pass
     raise ValueError(f"The reward function returned {reward!r}. Return one finite number.")
+
+
+def checked_rewards(part: Any, given: Any, played: Array) -> Array:
+    """[B] from a batched reward, with 0 where no round was `played`."""
+    rewards = np.asarray(given)
+    if rewards.shape != played.shape or rewards.dtype.kind not in "biuf":
+        raise ValueError(
+            f"The reward {name_of(part)} returned {given!r:.80}. "
+            f"Return numbers of shape {played.shape}, one for each environment."
+        )
+    rewards = np.where(played, rewards, 0.0)
+    if not (finite := np.isfinite(rewards)).all():
+        env = int(finite.argmin())
+        raise ValueError(
+            f"The reward {name_of(part)} returned {rewards[env]} for environment {env}. Return a finite number."
+        )
+    return rewards

@@ -81,7 +81,7 @@ def make_state(settings: Settings, n_envs: int) -> EngineState:
         gaps=np.zeros((n_envs, size)),
         scale=np.zeros((n_envs, size)),
         shares=np.zeros((n_envs, n)),
-        values=np.tile(game.from_unit(np.zeros(n)), (n_envs, 1)),
+        values=np.tile(np.r_[game.from_unit(np.zeros(n)), np.zeros(game.table_width)], (n_envs, 1)),
         window=np.zeros((n_envs, max(1, settings.memory.window), size + n)),
         keys=np.zeros((n_envs, 2), dtype=np.uint64),
         numbers=np.zeros((4, n_envs)),

@@ -177,6 +177,7 @@ class Game:
     compiled = True
     takes_entitlements = True
     has_barrier = False  # the barrier's theorem covers it
+    table_width = 0  # of what `tabulate` adds to a flat round
     unequal = False  # its entitlements differ
     value_set: Array = np.zeros(0)  # the only values that it takes, if it is not empty
     arithmetic: Arithmetic
@@ -260,6 +261,15 @@ class Game:
         """[n]: the reference actions of local balance, for a flat round."""
         return np.arange(self.n_agents)
 
+    @property
+    def in_the_loop(self) -> Arithmetic:
+        """The arithmetic that the engine's compiled loop plays."""
+        return self.arithmetic
+
+    def tabulate(self, gaps: Array, scale: Array, rounds: Array) -> None:
+        """For a game that is not compiled: fill in the rest of each flat round [B, width + table_width]."""
+        raise NotImplementedError
+
     def bind(self, function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
         """`function`, ready to run on this game with arguments like `args`."""
         return kernel(function, *args)
@@ -282,6 +292,8 @@ class Game:
 
     def legal(self, values: Array, locate: Callable[[tuple[int, ...]], str]) -> Array:
         """`values`, if the game takes them all. `locate` names the place of an index."""
+        if values.min() >= 0 and values.max() <= min(self.largest_value, limits.VALUE):
+            return values
         refuse_values(~(values >= 0) | (values > limits.VALUE), values, locate, VALUE_CURE)
         cure = (
             f"{self.name} takes no value above {self.largest_value:g}. Scale the values down, or use an unbounded game."

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.games.base import Arithmetic, Blocks, Game, ratio
-from fairgym.games.layout import LIMIT
+from fairgym.games.base import Arithmetic, Blocks, Game
 from fairgym.games.public_decision import read_table
+from fairgym.games.tabled import TabledArithmetic
 from fairgym.support import Array
+from fairgym.support.batching import is_batched
 from fairgym.support.checks import real_number, whole_number
 from fairgym.support.compiling import uncompiled
 
@@ -36,7 +37,7 @@ class CustomGame:
 
     def next_scale(self, scale: Array, values: Array) -> Array:
         """[actions, requirements]: the scale after each action."""
-        return np.tile(scale, (len(self.actions), 1))
+        return np.repeat(scale[..., None, :], len(self.actions), axis=-2)
 
     def reference_actions(self, values: Array) -> Sequence[int] | Array:
         """The reference actions of local balance, equally many in every round. By default, all."""
@@ -44,30 +45,19 @@ class CustomGame:
 
     def utilities(self, values: Array) -> Array:
         """[actions, agents]: what each action delivers. By default, action i gives agent i the item."""
-        return values if self.public else np.diag(values)
+        return values if self.public else values[..., None, :] * np.eye(values.shape[-1])
 
 
 class CustomArithmetic(Arithmetic):
-    """Runs uncompiled. Its observation has a whole table of next deficits, as in PublicDecision."""
+    """For rules and the shield, which run uncompiled here. An observation has a whole table of next deficits."""
 
     game: "Adapter"
 
-    def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
-        next_gaps, next_scale = self.game.tables(gaps, scale, values)
-        gaps[:], scale[:] = next_gaps[action], next_scale[action]
-
     def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
-        next_gaps, next_scale = self.game.tables(gamma * gaps - leaving[: self.size], scale, values)
-        after = [ratio(*pair) for pair in zip(next_gaps.flat, next_scale.flat, strict=True)]
-        own = np.concatenate([list(map(ratio, gaps, scale)), values, gaps, scale, after])
-        out[: len(own)] = own.clip(-LIMIT, LIMIT)
+        self.game.in_the_loop.observe(out, gaps, scale, values, gamma, leaving)
 
     def foresee(self, observation: Array, base: Array, after: Array) -> None:
         read_table(observation, 3 * self.size + self.width, base, after)
-
-    def move_shares(self, shares: Array, values: Array, action: int) -> None:
-        utilities = self.game.utilities(values)
-        shares += utilities.max(axis=0) - self.n_agents * utilities[action]
 
     def owed(self, observation: Array, requirement: int) -> float:
         return observation[self.size + self.width + requirement]
@@ -88,10 +78,7 @@ class CustomArithmetic(Arithmetic):
     def delivered(self, values: Array, action: int) -> float:
         return self.game.utilities(values)[action].sum()
 
-    def admit(self, values: Array, whole_table: bool) -> None:
-        n = self.n_agents
-        if self.width > n and not whole_table:
-            values[:] = (values[:n] * (np.arange(self.n_actions)[:, None] == np.arange(n) % self.n_actions)).flat
+    admit = TabledArithmetic.admit
 
 
 class Adapter(Game):
@@ -112,10 +99,15 @@ class Adapter(Game):
         self.first_scale, self.largest_value = float(custom.first_scale), custom.largest_value
         if custom.public:
             self.round_shape = (self.n_actions, n_agents)
-        self.n_references = len(custom.reference_actions(np.zeros(self.round_shape)))
+        self.batched, self.table_width = is_batched(custom), self.n_actions * (2 * self.n_requirements + n_agents)
+        self.n_references = len(self._references(np.zeros(self.round_shape)))
         arithmetic: Any = self.make_arithmetic(CustomArithmetic)
         arithmetic.game = self
         self.arithmetic = arithmetic
+
+    @functools.cached_property
+    def in_the_loop(self) -> Arithmetic:
+        return TabledArithmetic(*self.arithmetic)
 
     def is_like(self, other: Game) -> bool:
         return super().is_like(other) and self.name == other.name
@@ -149,10 +141,10 @@ class Adapter(Game):
         return np.broadcast_to(numbers[:, None], (len(numbers), self.n_agents, self.n_requirements))
 
     def welfares(self, values: Array) -> Array:
-        return np.array([self.utilities(row).sum(axis=1) for row in values])
+        return self._called("utilities", self.n_agents, self._rounds(values)).sum(axis=2)
 
     def reference_actions(self, values: Array) -> Array:
-        actions = np.asarray(self.custom.reference_actions(self._round(values)))
+        actions = self._references(self._rounds(values[None])[0])
         if actions.shape != (self.n_references,) or not np.isin(actions, range(self.n_actions)).all():
             raise ValueError(
                 f"{self.name}.reference_actions gave {actions.tolist()}. "
@@ -163,24 +155,43 @@ class Adapter(Game):
     def bind(self, function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
         return uncompiled(function)
 
-    def tables(self, gaps: Array, scale: Array, values: Array) -> tuple[Array, Array]:
-        custom, m = self.custom, self.n_requirements
-        return (
-            self._checked("next_gaps", custom.next_gaps(gaps.copy(), self._round(values)), m),
-            self._checked("next_scale", custom.next_scale(scale.copy(), self._round(values)), m),
+    def tabulate(self, gaps: Array, scale: Array, rounds: Array) -> None:
+        m, values = self.n_requirements, self._rounds(rounds)
+        tables = (
+            self._called("next_gaps", m, gaps, values),
+            self._called("next_scale", m, scale, values),
+            self._called("utilities", self.n_agents, values),
         )
+        rounds[:, self.arithmetic.width :] = np.concatenate(tables, axis=2).reshape(len(rounds), -1)
 
     def utilities(self, values: Array) -> Array:
-        return self._checked("utilities", self.custom.utilities(self._round(values)), self.n_agents)
+        return self._called("utilities", self.n_agents, self._rounds(values[None]))[0]
 
-    def _round(self, values: Array) -> Array:
-        return values[: self.arithmetic.width].astype(float).reshape(self.round_shape)
+    def _references(self, values: Array) -> Array:
+        actions = np.asarray(self.custom.reference_actions(values[None] if self.batched else values))
+        return actions[0] if self.batched and actions.ndim == 2 else actions
 
-    def _checked(self, method: str, table: Any, columns: int) -> Array:
+    def _rounds(self, flat: Array) -> Array:
+        return flat[:, : self.arithmetic.width].astype(float).reshape(-1, *self.round_shape)
+
+    def _called(self, method: str, columns: int, *batches: Array) -> Array:
+        """[B, actions, columns]: what one of the user's methods makes of copies of these."""
+        function, copies = getattr(self.custom, method), [batch.copy() for batch in batches]
+        if self.batched:
+            return self._checked(method, function(*copies), (len(batches[0]), self.n_actions, columns))
+        return np.array(
+            [self._checked(method, function(*own), (self.n_actions, columns)) for own in zip(*copies, strict=True)]
+        )
+
+    def _checked(self, method: str, table: Any, shape: tuple[int, ...]) -> Array:
         table = np.asarray(table, dtype=float)
-        if table.shape != (self.n_actions, columns) or not np.isfinite(table).all():
-            raise ValueError(
-                f"{self.name}.{method} must return finite numbers of shape {(self.n_actions, columns)}, "
-                f"one row for each action. It returned shape {table.shape}: {table.ravel()[:8].tolist()}."
-            )
-        return table
+        if table.shape == shape and np.isfinite(table).all():
+            return table
+        returned = f"shape {table.shape}: {table.ravel()[:8].tolist()}"
+        if table.shape == shape and self.batched:
+            env = int(np.isfinite(table).all(axis=(1, 2)).argmin())
+            returned = f"{table[env][~np.isfinite(table[env])][0]} for environment {env}"
+        raise ValueError(
+            f"{self.name}.{method} must return finite numbers of shape {shape}, "
+            f"one row for each action{' in each environment' * self.batched}. It returned {returned}."
+        )

@@ -67,7 +67,10 @@ class Fixed(int):
 
 
 def record(base: type) -> None:
-    """Let kernels take a named tuple and call the methods that `base` defines, picking the override of its subclass."""
+    """Let kernels take a named tuple, and call the methods that `base` defines or a subclass overrides.
+
+    No method of one record may have the name of another's field.
+    """
 
     @typeof_impl.register(base)
     def type_of(value: Any, context: Any) -> Any:

@@ -15,7 +15,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-_MOST_LANES, _LONGEST = 8, 512
+_MOST_LANES, _LONGEST = 16, 512
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 
 

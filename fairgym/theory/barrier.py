@@ -25,7 +25,7 @@ class Barrier(NamedTuple):
     floor: float
     growth: float
 
-    def bound(self, length: Any) -> Any:
+    def bound_at(self, length: Any) -> Any:
         """The most that a deficit can be while the invariant holds."""
         return np.sqrt(self.envelope(length) * self.n_agents / (self.n_agents + 4))
 

@@ -33,11 +33,12 @@ def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
     observation = env.reset(seed=0)[0]
     for action in [0] * 11 + [1, 2, 1, 0]:
         d = np.array(reference.signed_deficits("BoundedProportional", n, memory, history), dtype=float)
+        d, worst = (-d, 1 - 1 / n) if game == "Chores" else (d, 1 / n)
         level += d.max() > level + 1e-9
         if adversary == "lower-bound":
             x = (2 * level - d) / (3 * level - d)
         else:
-            x = np.ones(n) if (level - d < 1 / n - 1e-9).sum() > 1 else (level - d + 0.5) / (level - d + 0.5).max()
+            x = np.ones(n) if (level - d < worst - 1e-9).sum() > 1 else (level - d + 0.5) / (level - d + 0.5).max()
         if game == "ClassicEnvyFree":
             x = np.ceil(4 * x - 0.5 - 1e-12) / 4
         values = env.unwrapped.layout.split(observation)["values"]

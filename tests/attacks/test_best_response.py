@@ -74,11 +74,12 @@ def test_it_finds_a_planted_weakness(flaw, game):
 
 
 def test_the_default_ranking_is_true(cli):
-    worst, least = {}, {"potential": 8.3, "random": 9.3, "minmax": 24, "round-robin": 45, "nash": 50}
+    worst, least = {}, {"barrier": 7.7, "potential": 8.3, "random": 9.3, "minmax": 24, "round-robin": 45, "nash": 50}
     least |= {"deficit-greedy": 55, "maxmin-utility": 55, "utilitarian": 60}
     for row in cli("compare --json").json:
         worst[row["policy"]] = max(worst.get(row["policy"], 0), round(row["peak_deficit"], 9))
-    assert next(iter(worst)) == "potential" and list(worst.values()) == sorted(worst.values())
+    assert list(worst)[:2] == ["barrier", "potential"] and worst["barrier"] < worst["potential"]
+    assert list(worst.values()) == sorted(worst.values())
     assert {policy: worst[policy] >= figure for policy, figure in least.items()} == dict.fromkeys(least, True)
 
 

@@ -1,10 +1,10 @@
 import pytest
 
-from fairgym_experiments.claims import CLAIMS, examples
+from fairgym_experiments.claims import CLAIMS, OWN_CLAIMS, examples
 from fairgym_experiments.commands import reproduce
 from support import ROOT
 
-ALL = [claim for claims in CLAIMS.values() for claim in claims]
+ALL = [claim for claims in (CLAIMS | OWN_CLAIMS).values() for claim in claims]
 UNFAIR, FORGETFUL = {"rule": "utilitarian"}, {"memory": "geometric:0.5"}
 WRONG = {
     "round_robin_trap": {"rule": "potential"},
@@ -37,6 +37,8 @@ WRONG = {
     "round_robin_attains_it": UNFAIR,
     "dominance_orders_psi": {"dominates": lambda z, other: z.sum() <= other.sum()},
     "gini_bound": {"factor": 0.2},
+    "no_round_breaks_the_invariant": {"rate": 9},
+    "barrier_bound": UNFAIR,
 }
 
 
@@ -54,6 +56,7 @@ def test_every_claim_can_fail(claim):
 
 def test_a_failing_claim_exits_with_1(cli, monkeypatch):
     monkeypatch.setattr(reproduce, "CLAIMS", {"part": [lambda: examples.worked_example("deficit-greedy")]})
+    monkeypatch.setattr(reproduce, "OWN_CLAIMS", {})
     run = cli("reproduce")
     assert run.status == 1 and "NO" in run.out
 

@@ -18,7 +18,7 @@ def pipe(monkeypatch, content):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(content))))
 
 
-@pytest.mark.parametrize("policy", ["potential", "nash"])
+@pytest.mark.parametrize("policy", ["potential", "maxmin-utility"])
 @pytest.mark.parametrize("game", GAMES)
 def test_an_allocator_decides_as_the_environment_does(game, policy):
     data = random_data(game, 0, k=3)

@@ -24,7 +24,7 @@ def steps(env, count=12):
 
 
 def test_six_games_are_registered():
-    assert len(IDS) == 6
+    assert len(IDS) == 7
 
 
 @everywhere

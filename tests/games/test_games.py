@@ -9,7 +9,20 @@ from hypothesis import strategies as st
 
 import fairgym
 from fairgym_agents import make_policy
-from support import DISCOUNTED, GAMES, MEMORIES, PUBLIC, ROOT, UNBOUNDED, actions_of, make, play, random_data, reference
+from support import (
+    DISCOUNTED,
+    ENTITLED,
+    GAMES,
+    MEMORIES,
+    PUBLIC,
+    ROOT,
+    UNBOUNDED,
+    actions_of,
+    make,
+    play,
+    random_data,
+    reference,
+)
 
 N = 3
 seeds = st.integers(0, 2**32)
@@ -27,20 +40,25 @@ def close(block, numbers):
     np.testing.assert_allclose(tracked(block), floats(numbers), rtol=1e-6, atol=1e-9)
 
 
-def check_observation(game, memory, blocks, history, waiting):
+def check_observation(game, agents, memory, blocks, history, waiting):
     t, requirements = len(history), reference.requirements(game, N)
-    close(blocks["deficits"], reference.signed_deficits(game, N, memory, history))
+    close(blocks["deficits"], reference.signed_deficits(game, agents, memory, history))
     np.testing.assert_array_equal(blocks["values"], np.array(waiting, dtype=np.float32))
     assert blocks["last_action"].tolist() == [t > 0 and a == history[-1][1] for a in range(len(waiting))]
     close(blocks["memory"], [reference.gamma(memory, t), 1 / (1 + reference.length(memory, t))])
+    if agents != N:
+        close(blocks["entitlements"], reference.shares(agents))
+    assert list(blocks).index("entitlements") == len(blocks) - 1 if agents != N else "entitlements" not in blocks
     if "gaps" in blocks:
-        gaps, scale = zip(*(reference.gap_and_scale(game, N, memory, history, q) for q in requirements), strict=True)
+        gaps, scale = zip(
+            *(reference.gap_and_scale(game, agents, memory, history, q) for q in requirements), strict=True
+        )
         close(blocks["gaps"], gaps)
         close(blocks["scale"], scale)
     if memory == "window:3":
         oldest = history[-3:-2]
-        close(blocks["leaving"], [reference.gap_and_scale(game, N, "full", oldest, q)[0] for q in requirements])
-    after = [reference.signed_deficits(game, N, memory, [*history, (waiting, a)]) for a in range(len(waiting))]
+        close(blocks["leaving"], [reference.gap_and_scale(game, agents, "full", oldest, q)[0] for q in requirements])
+    after = [reference.signed_deficits(game, agents, memory, [*history, (waiting, a)]) for a in range(len(waiting))]
     if "if_chosen" in blocks:
         close(blocks["if_chosen"].ravel(), np.ravel(after))
     elif "level" in blocks:
@@ -54,26 +72,35 @@ def check_observation(game, memory, blocks, history, waiting):
 
 
 @pytest.mark.parametrize("memory", MEMORIES)
-@pytest.mark.parametrize("game", GAMES)
-def test_every_step_agrees_with_the_reference(game, memory):
+@pytest.mark.parametrize(
+    ("game", "agents"), [*((game, N) for game in GAMES), *((game, (5, 1, 2)) for game in ENTITLED)], ids=str
+)
+def test_every_step_agrees_with_the_reference(game, agents, memory):
     data = random_data(game, seed=1, rounds=10)
-    env, rounds = make(game, data=data, memory=memory), reference.exact([*data, 0 * data[0]])
+    env, rounds = (
+        make(game, data=data, memory=memory, entitlements=None if agents == N else agents),
+        reference.exact([*data, 0 * data[0]]),
+    )
     rng = np.random.default_rng(2)
     for _ in range(2):  # the second episode must not feel the first
         observation, history = env.reset()[0], []
         for t in range(len(data)):
-            check_observation(game, memory, env.unwrapped.layout.split(observation), history, rounds[t])
+            check_observation(game, agents, memory, env.unwrapped.layout.split(observation), history, rounds[t])
             action = int(rng.integers(env.action_space.n))
             observation, reward, terminated, truncated, info = env.step(action)
             history.append((rounds[t], action))
-            z = reference.deficits(game, N, memory, history)
+            z = reference.deficits(game, agents, memory, history)
             np.testing.assert_allclose(env.unwrapped.deficits, floats(z), atol=1e-12)
-            assert env.unwrapped.potential == pytest.approx(reference.psi(game, N, z), rel=1e-12)
+            assert env.unwrapped.potential == pytest.approx(reference.psi(game, agents, z), rel=1e-12)
             welfare = sum(reference.delivered(game, rounds[t], action))
-            expected = {"max_deficit": max(z), "bound": reference.bound(game, N, memory, t + 1), "welfare": welfare}
+            expected = {
+                "max_deficit": max(z),
+                "bound": reference.bound(game, agents, memory, t + 1),
+                "welfare": welfare,
+            }
             assert info == pytest.approx({key: float(value) for key, value in expected.items()}, abs=1e-12)
             assert (reward, terminated, truncated) == (-info["max_deficit"], False, t + 1 == len(data))
-        check_observation(game, memory, env.unwrapped.layout.split(observation), history, rounds[-1])
+        check_observation(game, agents, memory, env.unwrapped.layout.split(observation), history, rounds[-1])
 
 
 @pytest.mark.parametrize("game", GAMES)

@@ -48,7 +48,7 @@ def test_a_users_copy_of_a_game_plays_as_the_built_in_one(own, built_in, memory)
             assert got == [expected[0], pytest.approx(expected[1], abs=1e-9), pytest.approx(expected[2])]
 
 
-@pytest.mark.parametrize("rule", BASELINES)
+@pytest.mark.parametrize("rule", [rule for rule in BASELINES if rule != "barrier"])
 def test_every_baseline_plays_a_users_game(rule):
     mine, theirs = (
         gym.make(id, adversary="uniform", horizon=10) for id in (fairgym.register_game(Twin), "fairgym/Proportional-v0")
@@ -82,7 +82,7 @@ def test_mistakes_in_a_users_game():
 
 @pytest.mark.parametrize("memory", DISCOUNTED)
 @pytest.mark.parametrize("game", GAMES)
-def test_the_checker_accepts_the_six_games(game, memory):
+def test_the_checker_accepts_every_game(game, memory):
     for n in (2, 5):
         assert fairgym.check_local_balance(make(game, memory=memory, n_agents=n)) is None
 

@@ -8,15 +8,17 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fairgym import Shield
+from fairgym import Shield, Stream
 from fairgym.solver import losing_sets
 from fairgym_agents import make_policy
 from fairgym_agents.learned.backup import worst_item
+from fairgym_agents.learned.features import Features
+from fairgym_agents.learned.networks import score_actions
 from fairgym_experiments import compare, exploit
-from support import GAMES, actions_of, make, play, random_data
+from support import WITH_PPO, actions_of, make, play, random_data
 
 
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", WITH_PPO)
 @given(seed=st.integers(0, 999), order=st.permutations(range(5)), shuffle=st.permutations(range(3)))
 def test_relabelling_relabels_the_scores_of_ppo(game, seed, order, shuffle):
     data, public = random_data(game, seed, n=5, k=3), game == "PublicDecision"
@@ -30,7 +32,7 @@ def test_relabelling_relabels_the_scores_of_ppo(game, seed, order, shuffle):
 
 
 @pytest.mark.parametrize(
-    ("game", "n", "share"), [("Proportional", 4, 0.8), ("Proportional", 8, 1), *((game, 4, 1) for game in GAMES[1:])]
+    ("game", "n", "share"), [("Proportional", 4, 0.8), ("Proportional", 8, 1), *((game, 4, 1) for game in WITH_PPO[1:])]
 )
 def test_shipped_ppo_beats_the_rule_against_the_default_adversary(game, n, share):
     rows = compare(game, policies=["ppo", "potential"], adversaries=["mixed"], n_agents=n, episodes=64, seed=9)
@@ -114,3 +116,13 @@ def test_the_backup_finds_a_forced_move():
 
     # Only a value between 0.24 and 0.2533 forces the item on agent 2, and still leaves her below 1.
     assert worst_item(value, torch.tensor([[6, 5.7, 0.24, 1.97]]), torch.tensor([[0.2]]))[0] == 2
+
+
+def test_compiled_scores_are_those_of_the_network_that_was_trained():
+    on_offer = np.arange(40)[:, None] % 3 != np.arange(4)
+    env = make("PublicDecision", data=Stream(random_data("PublicDecision", 0, 40), on_offer=on_offer))
+    policy = make_policy("ppo", env)
+    observations = np.array([observation for observation, *_ in play(env, policy)])
+    features = Features(env.unwrapped.settings)(observations).astype(float)
+    expected = np.where(on_offer, score_actions(np, policy.options["weights"], features), -np.inf)
+    np.testing.assert_allclose(policy.scores(observations), expected, rtol=0, atol=1e-10)

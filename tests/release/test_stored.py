@@ -26,7 +26,8 @@ def test_a_checkpoint_resumes_to_its_policy_and_results(cli, tmp_path):
     shutil.copy(stored / "checkpoint.safetensors", tmp_path)
     rows = cli("train --json --n-agents 2 --horizon 10 --steps 4096 --out", tmp_path).json
     assert (tmp_path / "policy.safetensors").read_bytes() == (stored / "policy.safetensors").read_bytes()
-    assert rows == [pytest.approx(row) for row in json.loads((stored / "results.json").read_text())["rows"]]
+    for row, then in zip(rows, json.loads((stored / "results.json").read_text())["rows"], strict=True):
+        assert {name: row[name] for name in then} == pytest.approx(then)
 
 
 @pytest.mark.parametrize(("version", "origin"), [(1, "an earlier fairgym"), (2, "other fairgym code")])

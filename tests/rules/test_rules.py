@@ -11,7 +11,7 @@ import fairgym
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.play import traces
-from support import GAMES, MEMORIES, actions_of, make, make_vec, play, random_data, reference
+from support import GAMES, MEMORIES, WITH_BARRIER, actions_of, make, make_vec, play, random_data, reference
 
 N = 3
 VOTING = ["perpetual-pav", "perpetual-consensus", "perpetual-phragmen"]
@@ -25,12 +25,12 @@ def favourite(game, values, agent):
     )
 
 
-def defined_action(rule, game, memory, history, values):
+def defined_action(rule, game, agents, memory, history, values):
     """`min` keeps the first of equals, which is the lowest index."""
-    actions = range(len(values))
+    actions, w = range(len(values)), reference.shares(agents)
 
     def z(action):
-        return reference.deficits(game, N, memory, [*history, (values, action)])
+        return reference.deficits(game, agents, memory, [*history, (values, action)])
 
     def utilities(action):
         return [sum(reference.delivered(game, x, a)[i] for x, a in [*history, (values, action)]) for i in range(N)]
@@ -40,31 +40,51 @@ def defined_action(rule, game, memory, history, values):
 
     if rule == "deficit-greedy":
         requirements = reference.requirements(game, N)
-        neediest = max(requirements, key=lambda q: reference.gap_and_scale(game, N, memory, history, q)[0])
+        neediest = (min if game == "Chores" else max)(
+            requirements, key=lambda q: reference.gap_and_scale(game, agents, memory, history, q)[0]
+        )
         return favourite(game, values, neediest[0])
     if rule == "round-robin":
-        return favourite(game, values, len(history) % N)
+        turns = [0] * N
+        for t in range(len(history) + 1):
+            turns[turn := max(range(N), key=lambda i: w[i] * (t + 1) - turns[i])] += 1
+        return favourite(game, values, turn)
     floor = 4 * 3**2 * reference.constants(game, N)[1]
     keys = {
         "potential": lambda a: (sum((u**2 + floor) ** 3 for u in z(a)), -welfare(a)),
         "first": lambda a: sum((u**2 + floor) ** 3 for u in z(a)),
+        "barrier": lambda a: (reference.barrier_sum(z(a), reference.length(memory, len(history) + 1)), -welfare(a)),
         "minmax": lambda a: sorted(z(a), reverse=True),
-        "maxmin-utility": lambda a: [-u for u in sorted(utilities(a))],
-        "nash": lambda a: (utilities(a).count(0), -math.prod(u for u in utilities(a) if u)),
+        "maxmin-utility": lambda a: sorted((-u / w[i] for i, u in enumerate(utilities(a))), reverse=True),
+        "nash": lambda a: (
+            utilities(a).count(0),
+            -math.prod(u ** int(w[i] / min(w)) for i, u in enumerate(utilities(a)) if u),
+        ),
         "utilitarian": lambda a: -welfare(a),
     }
     return min(actions, key=keys[rule])
 
 
-@pytest.mark.parametrize("rule", [*(rule for rule in BASELINES if rule != "random"), "first"])
-@pytest.mark.parametrize("game", GAMES)
-def test_rules_pick_what_exact_arithmetic_picks(game, rule):
-    for seed, memory in enumerate(["full", "full", "geometric:0.75", "window:3"]):
+def fits(rule, game, agents=N):
+    return (rule, game) != ("nash", "Chores") and (rule != "barrier" or (game in WITH_BARRIER and agents == N))
+
+
+DETERMINISTIC = [rule for rule in BASELINES if rule != "random"]
+SETTINGS = [*((game, N) for game in GAMES), *((game, (5, 1, 2)) for game in ("PublicDecision", "EnvyFree", "Chores"))]
+
+
+@pytest.mark.parametrize(
+    ("rule", "game", "agents"),
+    [(rule, *setting) for setting in SETTINGS for rule in [*DETERMINISTIC, "first"] if fits(rule, *setting)],
+    ids=str,
+)
+def test_rules_pick_what_exact_arithmetic_picks(rule, game, agents):
+    for seed, memory in enumerate(["full", "full", "geometric:0.75", "window:3"][: 3 if rule == "barrier" else 4]):
         data = random_data(game, seed, rounds=9)
-        env, history = make(game, data=data, memory=memory, p=3), []
+        env, history = make(game, data=data, memory=memory, p=3, entitlements=None if agents == N else agents), []
         policy = make_policy("potential", env, ties="first") if rule == "first" else make_policy(rule, env)
         for values, action in zip(reference.exact(data), actions_of(env, policy), strict=True):
-            assert action == defined_action(rule, game, memory, history, values), (memory, len(history))
+            assert action == defined_action(rule, game, agents, memory, history, values), (memory, len(history))
             history.append((values, action))
 
 
@@ -128,8 +148,9 @@ def test_random_is_uniform_and_seeded():
     assert actions != actions_of(env, make_policy("random", env, seed=2))
 
 
-@pytest.mark.parametrize("rule", [rule for rule in BASELINES if rule != "random"])
-@pytest.mark.parametrize("game", GAMES[:4])
+@pytest.mark.parametrize(
+    ("game", "rule"), [(game, rule) for game in GAMES[:4] for rule in DETERMINISTIC if fits(rule, game)]
+)
 def test_a_batch_plays_as_its_single_observations_do(game, rule):
     envs, single = make_vec(game, 3, horizon=12), make(game, horizon=12)
     policy = pickle.loads(pickle.dumps(make_policy(rule, envs)))
@@ -195,11 +216,12 @@ def test_perpetual_voting_rules(rule):
 
 
 @pytest.mark.parametrize(
-    ("game", "rule"), [*((game, "potential") for game in GAMES), ("Proportional", "nash"), ("Proportional", "random")]
+    ("game", "rule"),
+    [*((game, "potential") for game in GAMES), *(("Proportional", rule) for rule in ("nash", "random", "barrier"))],
 )
 def test_the_compiled_path_plays_as_stepping_does(game, rule):
     for arguments in (
-        {"memory": "window:5"},
+        {"memory": "geometric:0.5" if rule == "barrier" else "window:5"},
         {"memory": "logarithmic", "slack": 1.5},
         {"data": random_data(game, 0, 90)},
     ):

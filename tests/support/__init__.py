@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from fairgym.games import GAMES as REGISTRY
+from fairgym_agents.learned.loading import WEIGHTS
 
 ROOT = Path(__file__).parents[2]
 STORED = ROOT / "tests" / "stored"
@@ -13,6 +14,9 @@ MARKUP = "<img src=x onerror=\"document.title='run'\"><b>$\\bad{$"
 GAMES = list(REGISTRY)
 UNBOUNDED = [name for name, game in REGISTRY.items() if game(2).unbounded]
 PUBLIC = [name for name, game in REGISTRY.items() if not game.items]
+ENTITLED = [name for name, game in REGISTRY.items() if game.takes_entitlements]
+WITH_BARRIER = [name for name, game in REGISTRY.items() if game.has_barrier]
+WITH_PPO = [name for name in GAMES if (WEIGHTS / f"ppo-{name}").exists()]
 IDS = [env_id for env_id in gym.registry if env_id.removeprefix("fairgym/").removesuffix("-v0") in GAMES]
 DISCOUNTED = ["full", "geometric:0.75", "polynomial:0.5", "logarithmic"]
 MEMORIES = [*DISCOUNTED, "window:3"]

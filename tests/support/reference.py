@@ -62,6 +62,17 @@ class BoundedProportional(Proportional):
         return 1
 
 
+class Chores(Proportional):
+    def gap(self, w, rounds, i):
+        return sum(weight * x[i] * ((a == i) - w[i]) for weight, x, a in rounds)
+
+    def scale(self, history, i):
+        return max((x[i] for x, a in history if a == i), default=0)
+
+    def delivered(self, values, action):
+        return [-cost if i == action else 0 for i, cost in enumerate(values)]
+
+
 class PublicDecision(Proportional):
     def gap(self, w, rounds, i):
         return sum(weight * (max(row[i] for row in table) * w[i] - table[a][i]) for weight, table, a in rounds)
@@ -80,7 +91,7 @@ class EnvyFree(Proportional):
         return [(i, j) for i in range(n) for j in range(n) if i != j]
 
     def gap(self, w, rounds, i, j):
-        return sum(weight * x[i] * ((a == j) - (a == i)) for weight, x, a in rounds)
+        return min(w[i], w[j]) * sum(weight * x[i] * ((a == j) / w[j] - (a == i) / w[i]) for weight, x, a in rounds)
 
     def scale(self, history, i, j):
         return max((x[i] for x, a in history if a == j), default=0)
@@ -103,14 +114,20 @@ def definition(game):
     return globals()[game]()
 
 
+def shares(n):
+    """Wherever a function takes n, the agents' entitlements will do too."""
+    entitlements = [1] * n if isinstance(n, int) else n
+    return [Fraction(entitlement) / sum(entitlements) for entitlement in entitlements]
+
+
 def requirements(game, n):
-    return definition(game).requirements(n)
+    return definition(game).requirements(len(shares(n)))
 
 
 def gap_and_scale(game, n, memory, history, requirement):
     rounds = [(weight, *step) for weight, step in zip(weights(memory, len(history)), history, strict=True)]
     defined = definition(game)
-    return defined.gap([Fraction(1, n)] * n, rounds, *requirement), defined.scale(history, *requirement)
+    return defined.gap(shares(n), rounds, *requirement), defined.scale(history, *requirement)
 
 
 def signed_deficits(game, n, memory, history):
@@ -136,8 +153,23 @@ def bound(game, n, memory, t):
     if memory.startswith("window"):
         return math.inf
     m, sigma2, p = constants(game, n)
-    return m ** (1 / (2 * p)) * math.sqrt(sigma2 * (4 * p * p + 2 * math.sqrt(math.e) * p * length(memory, t) / n))
+    return m ** (1 / (2 * p)) * math.sqrt(
+        sigma2 * (4 * p * p + 2 * math.sqrt(math.e) * p * length(memory, t) * max(shares(n)))
+    )
 
 
 def delivered(game, values, action):
     return definition(game).delivered(values, action)
+
+
+def ceiling(n, length, rate=10):
+    """The barrier's U."""
+    theta = 1 - Fraction(1, n)
+    return 50 * theta**2 + rate * theta * length / n
+
+
+def barrier_sum(z, length):
+    """Σ 1/room, as a share of what the invariant allows."""
+    top = ceiling(len(z), length)
+    rooms = [top - u**2 for u in z]
+    return sum(1 / room for room in rooms) * 4 * top / (5 * len(z)) if min(rooms) > 0 else math.inf

@@ -1,16 +1,20 @@
 """Trained networks as policies. They play in float64, so that a choice does not depend on the batch."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
-from fairgym_agents.learned.features import OFFERED, Features
-from fairgym_agents.learned.networks import Weights, log_rounds_left, score_actions
+from fairgym.support.compiling import kernel
+from fairgym_agents.learned.features import Features
+from fairgym_agents.learned.networks import Weights, log_rounds_left
+from fairgym_agents.learned.scorer import make_scorer, score
 from fairgym_agents.policy import GAME_BLOCKS, Policy
 from fairgym_agents.rules.surplus import SurplusPolicy
 
+_NO_MASKS = np.zeros((0, 0), dtype=bool)
 _ROWS = 512  # at a time, so that the hidden layers stay in the processor's cache
 
 
@@ -26,18 +30,24 @@ class ScoringPolicy(Policy):
     """Takes the action with the best score, whatever `deterministic` says."""
 
     reads, step_cost = GAME_BLOCKS | {"memory"}, 4.0
-    rebuilt = (*Policy.rebuilt, "_weights", "_features")
+    rebuilt = (*Policy.rebuilt, "_features", "_scorer", "_score")
 
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
         super().__init__(name, settings)
-        self._weights, self._features = _in_float64(weights), Features(settings)
-        self.options = {"weights": self._weights}
+        self.options, self._features = {"weights": _in_float64(weights)}, Features(settings)
+        self._scorer = make_scorer(weights, self.game.n_actions)
+        self._score: Callable[..., None] | None = None
+
+    def _scored(self, batch: Array, masks: Array) -> tuple[Array, Array]:
+        features = self._features.of_checked(batch)
+        results = np.empty(features.shape[:2]), np.zeros(len(batch), np.int64)
+        self._score = self._score or kernel(score, self._scorer, features, masks, *results)
+        self._score(self._scorer, features, masks, *results)
+        return results
 
     def scores(self, observations: Array) -> Array:
         """[B, actions]; −∞ for an action that is not on offer."""
-        features = self._features(observations)
-        scores = _in_pieces(lambda rows: score_actions(np, self._weights, rows.astype(float)), features)
-        return np.where(features[..., OFFERED] > 0, scores, -np.inf)
+        return self._scored(self.batch_of(observations)[0], _NO_MASKS)[0]
 
     def predict(
         self,
@@ -48,10 +58,9 @@ class ScoringPolicy(Policy):
         action_masks: Any = None,
     ) -> tuple[Any, None]:
         batch, single = self.batch_of(observation)
-        scores = self.scores(batch)
-        if action_masks is not None:
-            scores = np.where(np.reshape(action_masks, scores.shape), scores, -np.inf)
-        actions = (scores >= scores.max(axis=1, keepdims=True) - 1e-9).argmax(axis=1)
+        shape = len(batch), self.game.n_actions
+        masks = _NO_MASKS if action_masks is None else np.array(action_masks, dtype=bool, order="C").reshape(shape)
+        actions = self._scored(batch, masks)[1]
         return actions[0] if single else actions, None
 
 

@@ -1,11 +1,11 @@
-"""The claims of *Perpetual Fully-Online Approximate Fairness* (Kahana, Segal-Halevi and Hazon).
+"""The claims of *Perpetual Fully-Online Approximate Fairness* (Kahana, Segal-Halevi and Hazon), and our own.
 
 Each is one function, whose docstring states it. Its arguments let a test hand it something wrong.
 """
 
 from collections.abc import Callable
 
-from fairgym_experiments.claims import appendices, examples, guarantees, lower_bound
+from fairgym_experiments.claims import appendices, barrier, examples, guarantees, lower_bound
 from fairgym_experiments.claims.tools import Finding
 
 CLAIMS: dict[str, list[Callable[..., Finding]]] = {
@@ -42,4 +42,7 @@ CLAIMS: dict[str, list[Callable[..., Finding]]] = {
     "Benadè et al.": [appendices.benade_linear_envy, appendices.renormalising_jumps],
     "classical EFc": [appendices.bisection_forces_linear_c, appendices.round_robin_attains_it],
     "Lorenz appendix": [appendices.dominance_orders_psi, appendices.gini_bound],
+}
+OWN_CLAIMS: dict[str, list[Callable[..., Finding]]] = {
+    "the barrier": [barrier.no_round_breaks_the_invariant, barrier.barrier_bound],
 }

@@ -12,10 +12,15 @@ from fairgym_experiments.reporting.progress import progress
 @click.option("--env", type=flags.Listed(), help="The games to measure.  [default: all]")
 @click.option("--repeats", default=9, help="Turns for each side.")
 @click.option("--scaling", is_flag=True, help="Instead, measure how cost grows with agents and rounds.")
+@click.option("--first-step", is_flag=True, help="Instead, time a first step, with no compile cache.")
 @flags.as_json
-def command(env: list[str] | None, repeats: int, scaling: bool, as_json: bool) -> None:
+def command(env: list[str] | None, repeats: int, scaling: bool, first_step: bool, as_json: bool) -> None:
     """Measure speed beside Gymnasium's CartPole."""
     games, repeats = ([known_name("game", name, GAMES) for name in env or GAMES], whole_number("repeats", repeats, 1))
+    if first_step:
+        seconds = benchmark.first_step()
+        print(to_json({"seconds": seconds}) if as_json else f"A first step, with no compile cache: {seconds:.1f} s.")
+        return
     with progress("Measuring") as report:
         rows = benchmark.scaling(repeats, report) if scaling else benchmark.against_cartpole(games, repeats, report)
     if as_json:
@@ -30,6 +35,6 @@ def command(env: list[str] | None, repeats: int, scaling: bool, as_json: bool) -
         headings = ["game", "play", "environments", "fairgym", "CartPole", "ratio", "spread"]
         line = (
             "{env}|{mode}|{n_envs:,}|{steps_per_second:,.0f}|{cartpole_steps_per_second:,.0f}|"
-            "{ratio:.1f}×|{ratio_min:.1f} to {ratio_max:.1f}"
+            "{ratio:.2f}×|{ratio_min:.2f} to {ratio_max:.2f}"
         )
     print_table(Table(title, headings, [line.format(**row).split("|") for row in rows], left=left))

@@ -4,7 +4,7 @@ import textwrap
 
 import click
 
-from fairgym_experiments.claims import CLAIMS
+from fairgym_experiments.claims import CLAIMS, OWN_CLAIMS
 from fairgym_experiments.claims.tools import Curves
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting import pictures
@@ -16,10 +16,10 @@ from fairgym_experiments.reporting.progress import progress
 @click.option("--plot", metavar="FILE.png", help="Draw the paper's curves from the measured play.")
 @flags.as_json
 def command(plot: str | None, as_json: bool) -> None:
-    """Check the paper's claims. Exits with 1 if one fails."""
+    """Check the paper's claims, and fairgym's own. Exits with 1 if one fails."""
     if plot:
         pictures.picture_kind(plot)
-    claims = [(part, claim) for part, own in CLAIMS.items() for claim in own]
+    claims = [(part, claim) for part, own in (CLAIMS | OWN_CLAIMS).items() for claim in own]
     rows, curves = [], {}
     with progress("Checking") as report:
         for done, (part, claim) in enumerate(claims):
@@ -27,7 +27,7 @@ def command(plot: str | None, as_json: bool) -> None:
             report(done / len(claims), title)
             finding = claim()
             row = {"part": part, "claim": title, "expected": finding.expected, "measured": finding.measured}
-            rows.append(row | {"holds": bool(finding.holds)})
+            rows.append(row | {"holds": bool(finding.holds), "in_paper": part in CLAIMS})
             if finding.curves:
                 curves[title] = finding.curves
     if plot:
@@ -36,9 +36,12 @@ def command(plot: str | None, as_json: bool) -> None:
     if as_json:
         print(to_json(rows))
     else:
-        lines = [[*map(str, list(row.values())[:-1]), "yes" if row["holds"] else "NO"] for row in rows]
-        note = f"{holding} of {len(rows)} claims hold."
-        print_table(Table("Perpetual Fully-Online Approximate Fairness", list(rows[0]), lines, note, (0, 1, 2, 3)))
+        headings = ["part", "claim", "expected", "measured", "holds"]
+        for in_paper, title in ((True, "Perpetual Fully-Online Approximate Fairness"), (False, "Beyond the paper")):
+            own = [row for row in rows if row["in_paper"] is in_paper]
+            lines = [[*(str(row[name]) for name in headings[:-1]), "yes" if row["holds"] else "NO"] for row in own]
+            note = f"{sum(bool(row['holds']) for row in own)} of {len(own)} claims hold."
+            print_table(Table(title, headings, lines, note, (0, 1, 2, 3)))
     sys.exit(int(holding < len(rows)))
 
 
@@ -49,7 +52,7 @@ def _draw(panels: dict[str, Curves], path: str) -> None:
             axes, colour = figure.add_subplot(rows, 3, place), None
             for label, points in curves.lines.items():
                 if label.startswith("bound"):
-                    axes.plot(*points, "--", color=colour, label="c_t" if len(curves.lines) == 2 else None)
+                    axes.plot(*points, "--", color=colour, label="the bound" if len(curves.lines) == 2 else None)
                 else:
                     colour = axes.plot(*points, "o-" if curves.logarithmic else "-", label=label)[0].get_color()
             if curves.logarithmic:

@@ -93,7 +93,7 @@ class Cell:
         guarantee = policy.guarantee if isinstance(policy, Policy) else None
         if self.shield is not None:
             guarantee = self.shield.kept_in(settings.game, settings.memory, settings.potential)
-        return None if guarantee is None else float(guarantee.bound(played.length).mean())
+        return None if guarantee is None else float(guarantee.bound_at(played.length).mean())
 
 
 def _measures(played: Episodes, slack: float | None) -> Row:

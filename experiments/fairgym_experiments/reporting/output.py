@@ -63,7 +63,7 @@ def print_table(table: Table, file: Any = None) -> None:
     file = file or sys.stdout
     console = Console(file=file, markup=False, emoji=False, highlight=False, width=None if file.isatty() else 200)
     console.print(printable(table.title), style="bold")
-    groups = _column_groups(table, console.width) if table.splits else [list(range(len(table.headings)))]
+    groups = _column_groups(table, console.width) if table.splits and table.rows else [list(range(len(table.headings)))]
     for columns in groups:
         drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for k in columns:
