@@ -12,6 +12,7 @@ from typing import Any
 
 from fairgym.adversaries.bisection import bisection_exponents, bisection_values
 from fairgym.games.entitlements import in_order, names_in
+from fairgym.solver.hindsight import hindsight_welfare
 from fairgym.support.checks import whole_number
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "classical_prop",
     "gini",
     "gini_mean_difference",
+    "hindsight_welfare",
     "lorenz_dominates",
     "tail_sums",
 ]

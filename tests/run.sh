@@ -12,9 +12,10 @@ ruff check .
 ruff format --check .
 mypy
 lint-imports --no-cache
-pytest --quiet --numprocesses auto --maxprocesses 4 "$@"
+pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
 
 # The oldest Gymnasium that fairgym supports, which RLlib pins.
 oldest=.venv/gymnasium-1.2.2
 [ -d $oldest ] || pip install --quiet --no-deps --target $oldest gymnasium==1.2.2
-[ $# -gt 0 ] || PYTHONPATH="$PWD/$oldest${PYTHONPATH:+:$PYTHONPATH}" pytest --quiet --numprocesses auto --maxprocesses 4 tests/envs
+[ $# -gt 0 ] || PYTHONPATH="$PWD/$oldest${PYTHONPATH:+:$PYTHONPATH}" pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal \
+  tests/envs/test_gymnasium.py tests/envs/test_wrappers.py

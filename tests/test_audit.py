@@ -10,6 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fairgym import audit
+from support import make_vec, random_data
 
 values = st.sampled_from([Fraction(k, 10) for k in (0, 0, 1, 2, 3, 7, 30)])
 allocations = st.integers(2, 3).flatmap(
@@ -84,3 +85,23 @@ def test_bisection_values_are_exact_geometric_midpoints():
 def test_bad_allocations(items, recipients):
     with pytest.raises(ValueError, match=r"Give|must be|Use"):
         audit.classical_ef(items, recipients)
+
+
+def test_hindsight_welfare_by_hand():
+    values = [[1, 0.5]] * 4  # agent 1 needs 2 − budget of the items, and each of them costs ½
+    assert [audit.hindsight_welfare(values, budget) for budget in (0, 1, 2, 9)] == pytest.approx([0.75, 0.875, 1, 1])
+    assert audit.hindsight_welfare(values, 0, [3, 1]) == audit.hindsight_welfare(values, 0.5, scale=1) == 0.875
+    assert audit.hindsight_welfare([np.diag(row) for row in values], 1) == pytest.approx(0.875)
+    assert audit.hindsight_welfare(np.zeros((3, 2)), 0) == 1
+
+
+@pytest.mark.parametrize("game", ["Proportional", "PublicDecision"])
+def test_no_play_beats_hindsight(game):
+    data = random_data(game, 0, rounds=5, k=3) * [1, 0.2, 5]
+    envs = make_vec(game, 3**5, data=data)
+    envs.reset()
+    steps = [envs.step(np.array(actions))[4] for actions in zip(*itertools.product(range(3), repeat=5), strict=True)]
+    welfare, final = sum(info["welfare"] for info in steps), steps[-1]["max_deficit"]
+    for budget in (0.2, 0.5, 1):
+        assert welfare[final <= budget].max(initial=0) / welfare.max() <= audit.hindsight_welfare(data, budget) + 1e-9
+    assert audit.hindsight_welfare(data, 0.2) < 1

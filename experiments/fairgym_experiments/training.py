@@ -9,20 +9,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fairgym.data import as_stream
+from fairgym.adversaries.compiled import drawn_by
+from fairgym.data import as_data
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.solver.rounds_left import check_bounded_game
-from fairgym.support.checks import import_extra, known_name, whole_number
-from fairgym.support.files import write_whole
+from fairgym.support.checks import import_extra, known_name, real_number, whole_number
 from fairgym.theory.shielding import shielding
 from fairgym_agents import make_sb3_env
 from fairgym_agents.learned.saved import save_policy
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.reporting import pictures
-from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.progress import progress as show_progress
-from fairgym_experiments.reporting.rows import Row
+from fairgym_experiments.reporting.results import write_results
+from fairgym_experiments.reporting.rows import BEST_RESPONSE, Row
 
 ALGORITHMS = ("ppo", "maskable-ppo", "minimax")
 
@@ -48,6 +48,8 @@ def train(
     shield: bool = False,
     budget: float | None = None,
     guarantee: str | None = None,
+    test_data: Any = None,
+    test_share: float | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
@@ -64,7 +66,8 @@ def train(
     if arguments.get("data") is not None:
         if arguments.get("adversary") is not None:
             raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
-        arguments["data"] = as_stream(arguments["data"])
+        arguments["data"] = as_data(arguments["data"])
+    test_data = _held_out(arguments, test_data, test_share)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
     if minimax:
         check_bounded_game("The minimax learner", settings.game, settings.memory)
@@ -86,7 +89,7 @@ def train(
     recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(how)}
     recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
     folder = Path(out)
-    closing = _closing_arguments(settings, minimax, arguments)
+    closing = _closing_arguments(game_of(env), settings, minimax, arguments, test_data)
     closing.update(guarding)
     with run.claimed(folder):
         with (
@@ -101,17 +104,48 @@ def train(
         save_policy(folder, recipe, weights)
         _draw_curve(training.curve, minimax, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
         rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
-        write_whole(folder / run.RESULTS, to_json({"format": "fairgym-results", "version": 1, "rows": rows}))
+        if settings.stream is not None:
+            rows = [row | {"unseen": test_data is not None} for row in rows]
+        write_results(folder, rows)
     return rows
 
 
-def _closing_arguments(settings: Settings, minimax: bool, arguments: dict[str, Any]) -> dict[str, Any]:
+def _held_out(arguments: dict[str, Any], test_data: Any, test_share: float | None) -> Any:
+    """The data to close on, if it is not the training data. A share is taken off the end of that."""
+    if test_data is None and test_share is None:
+        return None
+    if (data := arguments.get("data")) is None or not (test_data is None or test_share is None):
+        raise ValueError("To close on unseen rows, give data, and either test_data or test_share.")
+    if test_share is None:
+        return as_data(test_data)
+    share = 1 - real_number("test_share", test_share, 0, 1)
+    if not isinstance(data, list):
+        arguments["data"], test_data = data.split(share)
+        return test_data
+    if not 0 < (cut := round(share * len(data))) < len(data):
+        raise ValueError(
+            f"A test_share of {test_share:g} leaves none of {len(data)} streams on one side. Give another."
+        )
+    arguments["data"] = data[:cut]
+    return data[cut:]
+
+
+def _closing_arguments(
+    game: Any, settings: Settings, minimax: bool, arguments: dict[str, Any], test_data: Any
+) -> dict[str, Any]:
     """The arguments of the closing comparison, which must not fail for a reason that was known before training."""
     closing = arguments | {"episodes": 256}
     adversary = closing.pop("adversary", None)
     if settings.stream is None:
-        default = ["pressure", "lower-bound"] if minimax else ["mixed"]
-        closing["adversaries"] = default if adversary is None else [adversary]
+        trained = [adversary] if adversary is not None else ["pressure", "lower-bound"] if minimax else ["mixed"]
+        closing["adversaries"] = [*trained, *drawn_by(settings.source), BEST_RESPONSE]
+    elif test_data is not None:  # which is played whole
+        closing = {name: value for name, value in closing.items() if name not in ("horizon", "start")} | {
+            "data": test_data
+        }
+        tested = Settings(game, **{key: closing[key] for key in closing.keys() - {"episodes"}})
+        if tested.agent_names != settings.agent_names:
+            raise ValueError("The test data has other agents than the training data. Give both the same, in one order.")
     if settings.horizon == math.inf:
         del closing["horizon"]
     settings.check_size(closing["episodes"])

@@ -27,6 +27,12 @@ _MIXTURE = LOWER_BOUND, PRESSURE, IDENTICAL, SKEWED
 _VARIETY = LOWER_BOUND, PRESSURE, HUNTER, UNIFORM, IDENTICAL, SPARSE, SKEWED, INFLATION  # the last needs large values
 
 
+def drawn_by(source: int) -> list[str]:
+    """The names among which a mixed or varied source draws, and for any other source none."""
+    kinds = {MIXED: _MIXTURE, VARIED: _VARIETY, VARIED_BOUNDED: _VARIETY[:-1]}.get(source, ())
+    return [name for name, kind in COMPILED.items() if kind in kinds]
+
+
 @compilable
 def begin(source: int, places: Array, keys: Array) -> int:
     """Start an episode, and return its kind."""

@@ -109,7 +109,28 @@ def as_stream(data: Any) -> Stream:
     return data if isinstance(data, Stream) else load_stream(data)
 
 
+def _is_several(data: Any) -> bool:
+    """Whether this is a list of streams, files or frames, as opposed to rows of numbers."""
+    listed = isinstance(data, list | tuple) and len(data) > 0
+    return listed and any(isinstance(one, Stream | os.PathLike | str) or frames.is_frame(one) for one in data[:99])
+
+
+def as_data(data: Any) -> Stream | list[Stream]:
+    """An environment's `data`: one stream, or a list of them among the same agents."""
+    if not _is_several(data):
+        return as_stream(data)
+    first, *others = streams = [as_stream(one) for one in data]
+    for other in others:
+        if (other.agents, other.outcomes) != (first.agents, first.outcomes):
+            raise ValueError(
+                f"{other.source} has other agents or outcomes than {first.source}. Give all the same, in one order."
+            )
+    return streams
+
+
 def _from_array(values: Any, source: str, options: Options) -> Stream:
+    if isinstance(values, list | tuple) and any(isinstance(one, Stream) for one in values[:99]):
+        raise ValueError("A list of streams is a set of episodes, and no one stream. Pass it as an environment's data.")
     if options.ignore or options.recode:
         if isinstance(values, Stream) or np.ndim(values) != 2:
             raise ValueError(f"ignore and recode are for tables, and {source} is none. Change its values with NumPy.")

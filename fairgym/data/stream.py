@@ -2,6 +2,7 @@
 
 import collections
 import hashlib
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from fairgym.games.base import VALUE_CURE, refuse_values
 from fairgym.support import Array, limits
-from fairgym.support.checks import known_name
+from fairgym.support.checks import known_name, real_number
 
 
 class Stream:
@@ -50,6 +51,30 @@ class Stream:
 
     def __repr__(self) -> str:
         return f"Stream({' × '.join(map(str, self.values.shape))} from {self.source})"
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rounds: Any) -> Any:
+        """A slice gives a stream of those rounds, and a number the values of one."""
+        if not isinstance(rounds, slice):
+            return self.values[operator.index(rounds)]
+        on_offer = None if self.on_offer is None else self.on_offer[rounds]
+        names = {"outcomes": self.outcomes, "rounds": self.rounds[rounds]}
+        part = Stream(self.values[rounds], self.agents, **names, on_offer=on_offer, source=self.source)
+        part.notes, part.ranked = self.notes, self.ranked
+        return part
+
+    def split(self, share: float) -> tuple["Stream", "Stream"]:
+        """The first rounds, and the rest.
+
+        Args:
+            share: The part of the rounds that goes to the first stream, between 0 and 1.
+        """
+        cut = round(real_number("share", share, 0, 1) * len(self))
+        if not 0 < cut < len(self):
+            raise ValueError(f"Cutting {len(self)} rounds at {share:g} leaves one part empty. Cut nearer the middle.")
+        return self[:cut], self[cut:]
 
     @property
     def rounds(self) -> list[str]:

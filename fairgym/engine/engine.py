@@ -69,7 +69,7 @@ class Engine(PythonParts):
         if large:
             keep_freed_memory()
         self._arithmetic = with_fixed_sizes(game) if large and not driven else game.in_the_loop
-        self._extras = extras_for(settings) if lean and game.compiled else True
+        self._extras = extras_for(settings) if lean and game.compiled and game.arithmetic.claims is None else True
         self._gather()
 
     def _gather(self) -> None:
@@ -90,6 +90,22 @@ class Engine(PythonParts):
             observations = self._advance_all(marked, loop.RESTART_MARKED)
         self.started = True
         return observations
+
+    def start_at(self, row: int, marked: Any = ..., streams: Array | None = None) -> Array:
+        """Move fresh episodes of a replay to a checked row of the streams that they drew, or of `streams`."""
+        replay, notes = self.settings.replay, self._state.notes
+        assert replay is not None
+        if streams is None:
+            streams = np.searchsorted(replay.spans[:, 0], notes[marked, at.FIRST_ROW], side="right") - 1
+        first, length = replay.spans[streams].T
+        notes[marked, at.FIRST_ROW], notes[marked, at.ROWS_LEFT] = first + row, length - row
+        self._state.values[marked, : self._arithmetic.width] = replay.rounds[first + row]
+        return self.observe()
+
+    def asked_start(self, options: dict[str, Any] | None) -> int | None:
+        """The row that the options of a reset name, checked."""
+        replay = self.settings.replay
+        return replay.checked_start(options["start"]) if replay and options and "start" in options else None
 
     def reseed(self, generator: np.random.Generator) -> None:
         """Take all further chance from `generator`, also in the episodes that are in play."""

@@ -8,11 +8,12 @@ import math
 import numpy as np
 
 from fairgym.adversaries import compiled, hunter
-from fairgym.adversaries.draws import random_bits
+from fairgym.adversaries.draws import below, random_bits
 from fairgym.engine import rewards
 from fairgym.engine.state import (
     BOUND,
     ENDED,
+    FIRST_ROW,
     GAMMA,
     KIND,
     LAST_ACTION,
@@ -22,6 +23,7 @@ from fairgym.engine.state import (
     PSI,
     REWARD,
     ROUND,
+    ROWS_LEFT,
     TERMINATED,
     TRUNCATED,
     WELFARE,
@@ -66,6 +68,11 @@ def restart(game: Arithmetic, params: EngineParams, potential: Potential, state:
             state.window[env, slot, q] = 0.0
     keys[1] = random_bits(keys, 0)
     clock[KIND] = compiled.begin(params.source, state.places[env], keys)
+    if params.source == compiled.REPLAY:
+        stream = below(keys, len(params.spans))
+        first, length = params.spans[stream, 0], params.spans[stream, 1]
+        skipped = below(keys, length - int(params.episode) + 1) if params.random_start else 0
+        state.notes[env, FIRST_ROW], state.notes[env, ROWS_LEFT] = first + skipped, length - skipped
     clock[ROUND] = clock[LENGTH] = clock[ENDED] = 0.0
     clock[GAMMA], clock[LEVEL], clock[LAST_ACTION] = 1.0, params.first_level, -1.0
     clock[PSI] = potential.envelope(0.0)
@@ -120,6 +127,7 @@ def settle(
     if highest > n * (level + TOLERANCE):
         clock[LEVEL] = level + np.ceil(highest / n - level - TOLERANCE)
     terminated, truncated = deficit > params.slack + TOLERANCE, t >= params.horizon
+    truncated |= params.source == compiled.REPLAY and t == state.notes[env, ROWS_LEFT]
     reward = rewards.pay(params.reward, deficit, terminated, welfare)
     if extras is not None and params.reward == rewards.PAY_POTENTIAL:
         psi = potential.psi(gaps, scale, game.unit, deficit)
@@ -145,7 +153,7 @@ def draw(game: Arithmetic, params: EngineParams, extras: Extras, state: EngineSt
     clock, values = state.clock[env], state.values[env]
     if params.source == compiled.REPLAY:
         for k in range(game.width):
-            values[k] = rounds[int(clock[ROUND]), k]
+            values[k] = rounds[int(state.notes[env, FIRST_ROW] + clock[ROUND]), k]
     elif params.source != compiled.OUTSIDE:
         kind, t, notes, keys = int(clock[KIND]), clock[ROUND], state.notes[env], state.keys[env]
         shares, places = state.shares[env], state.places[env]

@@ -75,6 +75,11 @@ class Readings:
         """[…]: how many rounds are settled."""
         return self._state.clock[envs, at.ROUND].astype(int)
 
+    def out_of_data(self) -> bool:
+        """Whether the first environment has settled the last round of its stream."""
+        replay, left = self.settings.replay, self._state.notes[0, at.ROWS_LEFT]
+        return replay is not None and self._state.clock[0, at.ROUND] == (left or replay.spans[0, 1])
+
     def is_fresh(self) -> bool:
         """Whether the first environment has yet to settle a round."""
         return not self._state.clock[0, at.ROUND]

@@ -10,14 +10,15 @@ import numpy as np
 
 from fairgym.adversaries import make_adversary
 from fairgym.adversaries.compiled import LOWER_BOUND, PRESSURE, REPLAY
-from fairgym.data import Stream, as_stream
+from fairgym.data import Stream, as_data
+from fairgym.engine.replay import Replay
 from fairgym.engine.rewards import make_reward
 from fairgym.games import make_game
 from fairgym.games.custom import CustomGame
 from fairgym.games.entitlements import listed, names_in
 from fairgym.games.layout import Layout
-from fairgym.support import Array, limits
-from fairgym.support.checks import real_number, whole_number
+from fairgym.support import limits
+from fairgym.support.checks import names_argument, real_number, whole_number
 from fairgym.theory.memory import make_memory
 from fairgym.theory.potential import make_potential
 
@@ -29,7 +30,7 @@ _UNSEEN = ("adversary", "data", "reward")
 class Settings:
     """The four parts that the engine is handed (game, adversary, memory, reward) and when play ends.
 
-    With data, `stream` is what the game replays, and `rounds` its flat rounds and a last empty one.
+    With data, `replay` holds its rounds, and `stream` is its first stream as the game reads it.
     """
 
     def __init__(
@@ -46,7 +47,13 @@ class Settings:
         p: float | None = None,
         **options: Any,
     ) -> None:
-        stream = None if data is None else as_stream(data)
+        data = None if data is None else as_data(data)
+        streams = data if isinstance(data, list) else [] if data is None else [data]
+        stream = streams[0] if streams else None
+        # A user's game may have an argument of this name.
+        start = None if not isinstance(game, str) and names_argument(game, "start") else options.pop("start", None)
+        if start is not None and stream is None:
+            raise ValueError("start says where in the data an episode begins. Give data, or leave start out.")
         if stream is not None and adversary not in (None, "mixed"):
             raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
         if n_agents is None and stream is not None:
@@ -79,6 +86,7 @@ class Settings:
         self.check_size(1)
 
         self.stream: Stream | None = None
+        self.replay: Replay | None = None
         self.rounds = np.zeros((0, 0))
         if horizon is not None and horizon != math.inf:
             horizon = whole_number("horizon", horizon, 1)
@@ -89,18 +97,14 @@ class Settings:
             )
         else:
             self.source, self.writer = REPLAY, None
-            self.stream = stream.as_items() if len(self.game.round_shape) == 1 else stream
-            self.rounds = self._flat_rounds(self.stream)
-            length = len(self.stream.values)
-            self.horizon = length if horizon is None else horizon
-            if self.horizon > length:
-                raise ValueError(
-                    f"The horizon is {horizon}, but the data has {length} rounds. "
-                    f"Use at most {length}, or leave the horizon out."
-                )
+            self.replay = Replay(streams, self.game, horizon, start)
+            self.stream, self.rounds, self.horizon = self.replay.streams[0], self.replay.rounds, self.replay.horizon
+            data = self.replay.streams if isinstance(data, list) else self.stream
         own = self.writer.adversary if self.writer and not self.writer.built_in else None
-        self._arguments |= {"adversary": adversary if own is None else own, "data": self.stream, "reward": reward}
+        self._arguments |= {"adversary": adversary if own is None else own, "data": data, "reward": reward}
         self._arguments |= {"memory": memory, "horizon": self.horizon, "slack": self.slack, "p": p}
+        if self.replay and self.replay.random:
+            self._arguments |= {"horizon": horizon} | ({"start": start} if self.replay.random_start else {})
 
     def arguments(self) -> dict[str, Any]:
         """What makes these settings again, with no file and no name left to look up."""
@@ -109,6 +113,9 @@ class Settings:
     def arguments_for_policy(self) -> dict[str, Any]:
         """The same, less all that a policy knows only through observations. Any discount can stand for a user's."""
         arguments = {name: value for name, value in self._arguments.items() if name not in _UNSEEN}
+        if self.replay and self.replay.random_start:
+            del arguments["start"]
+        arguments["horizon"] = self.horizon
         return arguments | ({} if self.memory.custom is None else {"memory": "logarithmic"})
 
     def against(self, adversary: str) -> "Settings":
@@ -121,19 +128,9 @@ class Settings:
     @property
     def random(self) -> bool:
         """Whether the same play can meet other rounds under another seed."""
-        return not self.writer.built_in if self.writer else self.source not in (LOWER_BOUND, PRESSURE, REPLAY)
-
-    def _flat_rounds(self, stream: Stream) -> Array:
-        game = self.game
-        if stream.outcomes and len(stream.outcomes) != game.n_actions:
-            raise ValueError(
-                f"The game has {game.n_actions} outcomes, but the data has {len(stream.outcomes)}. "
-                "Leave n_outcomes out."
-            )
-        cells = "The data's size as a table of values"
-        whole_number(cells, len(stream.values) * math.prod(game.round_shape), 1, limits.STREAM_CELLS)
-        rounds = game.flatten(game.legal(stream.values, stream.locate), stream.on_offer)
-        return np.ascontiguousarray(np.vstack([rounds, game.flatten(np.zeros((1, *game.round_shape)))]))
+        if self.replay:
+            return self.replay.random
+        return not self.writer.built_in if self.writer else self.source not in (LOWER_BOUND, PRESSURE)
 
     def check_size(self, n_envs: int) -> None:
         """Refuse a batch whose state, observations and spaces would not fit the limit."""

@@ -15,20 +15,25 @@ ROUND, LENGTH, GAMMA, LEVEL, LAST_ACTION, KIND, PSI, ENDED = range(8)
 # The rows of EngineState.numbers and EngineState.flags.
 REWARD, MAX_DEFICIT, BOUND, WELFARE = range(4)
 TERMINATED, TRUNCATED = range(2)
+# A replay's notes: the row at which the episode began, and how many rounds its stream had left there.
+FIRST_ROW, ROWS_LEFT = range(2)
 
 
 class EngineParams(NamedTuple):
-    """What stays fixed during play."""
+    """What stays fixed during play. `spans` and `random_start` are a `Replay`'s."""
 
     source: int
     memory_kind: int
     memory_parameter: float
     window: int
     horizon: float
+    episode: float  # the horizon, whatever the time limit
     slack: float
     first_level: float
     first_scale: float
     reward: int
+    spans: Array
+    random_start: bool
 
 
 class EngineState(NamedTuple):
@@ -66,10 +71,13 @@ def make_params(settings: Settings, driven: bool, time_limit: float) -> EnginePa
         memory_parameter=settings.memory.parameter,
         window=settings.memory.window,
         horizon=float(min(settings.horizon, time_limit)),
+        episode=float(settings.horizon),
         slack=np.inf if slack is None else slack,
         first_level=min(max(1.0, slack or 0), limits.LEVEL),
         first_scale=float(game.first_scale),
         reward=settings.reward_kind,
+        spans=settings.replay.spans if settings.replay else np.zeros((0, 2), np.int64),
+        random_start=bool(settings.replay and settings.replay.random_start),
     )
 
 

@@ -13,6 +13,8 @@ from fairgym.support import Array
 from fairgym.support.compiling import record
 from fairgym.theory.potential import Potential
 
+_LONG_STREAM = 50_000  # rounds, from which a kernel for these very settings is worth compiling
+
 
 class Trace(NamedTuple):
     """What each round came to. Each is [rounds, B], and NaN once an episode has ended."""
@@ -68,9 +70,11 @@ def play_on(engine: Engine, player: Any, scratch: Any, player_states: Array, dra
     """
     settings, trace = engine.settings, blank_trace(*draws.shape)
     observation = np.empty(settings.layout.size, np.float32)
-    _, *shared = engine.kernel_arguments()
+    game, *shared = engine.kernel_arguments()
     playing = observation, player, scratch, player_states, draws, trace
-    args = (with_fixed_sizes(settings.game), *shared, extras_for(settings), settings.rounds, *playing)
+    long = settings.horizon >= _LONG_STREAM
+    game, extras = (with_fixed_sizes(settings.game), extras_for(settings)) if long else (game, True)
+    args = (game, *shared, extras, settings.rounds, *playing)
     settings.game.bind(play_rounds, *args)(*args)
     engine.n_ended = int(engine.ended().sum())
     return trace

@@ -62,10 +62,12 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         restore_play(self.engine, self._viewers, **play)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        start = self.engine.asked_start(options)
         super().reset(seed=seed)
         if seed is None and not self.engine.started:
             seed = int(self.np_random.integers(2**63))
         observation = self.engine.reset([seed])[0]
+        observation = observation if start is None else self.engine.start_at(start)[0]
         for viewer in self._viewers:
             viewer.record()
         return observation, info_of(self.engine.report_of(0))
@@ -74,7 +76,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         engine = self.engine
         if not engine.started:
             raise gym.error.ResetNeeded(NOT_STARTED)
-        if engine.n_ended and engine.round(0) + 1 == len(self.settings.rounds):
+        if engine.n_ended and engine.out_of_data():
             raise gym.error.ResetNeeded("The data has ended. Call reset() to replay it.")
         plain = type(action) is int and 0 <= action < self.settings.game.n_actions
         self._actions[0] = action if plain else checked_action(engine, action)

@@ -86,7 +86,9 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, one for each environment.")
         if not self.engine.started and not marked.all():
             raise gym.error.ResetNeeded("The first reset must start every environment. Leave reset_mask out.")
+        start = self.engine.asked_start(options)
         observations = self.engine.reset(self._seeds(seed), marked)
+        observations = observations if start is None else self.engine.start_at(start, marked)
         for viewer in self._viewers:
             if marked[viewer.env]:
                 viewer.record()

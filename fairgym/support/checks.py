@@ -102,3 +102,9 @@ def accepts(function: Any, *args: Any, **kwargs: Any) -> bool:
     except ValueError:  # compiled code may hide its signature
         pass
     return True
+
+
+def names_argument(function: Any, name: str) -> bool:
+    """Whether a user's function or class takes this keyword, by name or among any."""
+    parameters = inspect.signature(function).parameters if callable(function) else {}
+    return name in parameters or any(one.kind is one.VAR_KEYWORD for one in parameters.values())

@@ -11,4 +11,5 @@ LEVEL = 1e15  # a larger slack is played to as this one, which keeps adversaries
 VALUE = 1e250  # sums of such values over any run stay finite in float64
 ENGINE_BYTES = 4 * 2**30
 FILE_BYTES = 256 * 2**20
+PROGRAM_CELLS = 5_000_000
 STREAM_CELLS = 100_000_000

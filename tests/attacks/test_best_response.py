@@ -6,7 +6,7 @@ import pytest
 from fairgym_agents import make_policy
 from fairgym_agents.attacks import response
 from fairgym_experiments import compare, exploit
-from support import GAMES, make
+from support import GAMES, make, slow
 
 SHORT = {"horizon": 96, "effort": 0.4, "episodes": 4}
 
@@ -83,7 +83,7 @@ def test_the_default_ranking_is_true(cli):
     assert {policy: worst[policy] >= figure for policy, figure in least.items()} == dict.fromkeys(least, True)
 
 
-@pytest.mark.parametrize("game", GAMES[1:])
+@pytest.mark.parametrize("game", [game if game == "Chores" else slow(game) for game in GAMES[1:]])
 def test_in_every_game_the_rule_beats_blind_rules_twice_over(game):
     rows = compare(game, policies=["round-robin", "utilitarian", "potential"], adversaries=["best-response"])
     assert rows[0]["policy"] == "potential" and rows[1]["peak_deficit"] >= 2 * rows[0]["peak_deficit"]

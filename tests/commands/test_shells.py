@@ -85,7 +85,7 @@ def test_one_folder_takes_one_run_until_that_dies(cli, start, tmp_path):
     process = start("train --out run --horizon 10")
     while not (tmp_path / "run" / "checkpoint.safetensors").exists() and process.poll() is None:
         time.sleep(0.1)
-    second = "train --overwrite --horizon 10 --steps 10 --out", tmp_path / "run"
+    second = "train --overwrite --horizon 2 --steps 10 --out", tmp_path / "run"
     assert cli(*second).refused("Another run is training")
     process.kill()
     process.wait()

@@ -23,7 +23,7 @@ def steps(env, count=12):
     return [env.step(t % 3) for t in range(count)]
 
 
-def test_six_games_are_registered():
+def test_seven_games_are_registered():
     assert len(IDS) == 7
 
 

@@ -214,6 +214,7 @@ def test_target_lengths_can_be_the_polynomial_memory(game):
     np.testing.assert_allclose(targeted, deficits_along(game, data, actions, "polynomial:0.5"), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_ten_million_rounds_stay_exact():
     from fairgym.engine.engine import Engine
 
@@ -229,3 +230,10 @@ def test_ten_million_rounds_stay_exact():
 def test_the_count_above_a_level_follows_the_papers_formula():
     potential = make("Proportional", n_agents=4, p=2).unwrapped.settings.potential
     assert potential.count_above(8, 10) == pytest.approx(4 * ((16 + 10 * np.e**0.5) / (64 + 16)) ** 2)
+
+
+@pytest.mark.parametrize(("game", "shares"), [("Proportional", [0.25, 1, 1]), ("Chores", [1, 0.5, 1])])
+def test_the_reward_welfare_share(game, shares):
+    env = make(game, data=[[1e12, 4e12], [2, 1], [0, 0]], reward="welfare-share")
+    env.reset()
+    assert [env.step(0)[1] for _ in range(3)] == shares

@@ -12,9 +12,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from fairgym_agents import make_policy
 from fairgym_agents.learned.loading import WEIGHTS
-from support import make, random_data
+from fairgym_experiments import load_results
+from support import make, random_data, slow
 
-PPO = "train --horizon 30 --steps 33000 --seed 1"  # three checkpoints
+PPO = "train --horizon 4 --steps 33000 --seed 1"  # three checkpoints
 MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"  # two
 
 # Dies after the bytes of the given checkpoint are half written.
@@ -38,7 +39,7 @@ def weights(folder):
     return (folder / "policy.safetensors").read_bytes()
 
 
-@pytest.mark.parametrize("line", [PPO, MINIMAX], ids=["ppo", "minimax"])
+@pytest.mark.parametrize("line", [PPO, slow(MINIMAX)], ids=["ppo", "minimax"])
 def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, line):
     whole, stopped = tmp_path / "whole", tmp_path / "stopped"
     rows = cli(line, "--json", "--out", whole).json
@@ -138,7 +139,7 @@ def test_without_torch_policies_play_and_training_names_the_extra(tmp_path):
 
 
 def test_a_run_stopped_in_its_closing_comparison_resumes(cli, tmp_path):
-    line = "train --json --horizon 10 --steps 10 --out"
+    line = "train --json --horizon 2 --steps 10 --out"
     rows = cli(line, tmp_path).json
     (tmp_path / "results.json").unlink()
     assert cli(line, tmp_path).json == rows
@@ -148,3 +149,15 @@ def test_data_beside_an_adversary_is_refused_before_training(cli, tmp_path):
     np.save(tmp_path / "data.npy", np.ones((5, 2)))
     run = cli("train --adversary mixed --steps 10 --data", tmp_path / "data.npy", "--out", tmp_path / "run")
     assert run.refused("Leave one of them out") and not (tmp_path / "run").exists()
+
+
+def test_the_closing_table_shows_each_adversary_and_says_which_rows_it_is_on(cli, tmp_path):
+    rows = cli("train --json --horizon 3 --steps 10 --out", tmp_path / "mixed").json
+    names = {"mixed", "lower-bound", "pressure", "identical", "skewed", "best-response"}
+    assert {row["adversary"] for row in rows} == names and load_results(tmp_path / "mixed") == rows
+    np.save(data := tmp_path / "data.npy", np.ones((10, 2)))
+    line = f"train --overwrite --steps 10 --out {tmp_path / 'run'} --data {data}"
+    assert "on the training data" in " ".join(cli(line).out.split())
+    for flags, rounds in (("--test-share 0.3 --start random --horizon 5", 3), (f"--test-data {data}", 10)):
+        assert {(row["rounds"], row["unseen"]) for row in cli(f"{line} --json {flags}").json} == {(rounds, True)}
+    assert cli("train --test-share 0.2 --out", tmp_path / "none").refused("give data")

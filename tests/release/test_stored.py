@@ -8,7 +8,7 @@ import pytest
 
 from fairgym import Shield
 from fairgym_agents import Allocator, make_policy
-from fairgym_experiments import compare
+from fairgym_experiments import compare, load_results
 from support import STORED, actions_of, make
 
 
@@ -26,7 +26,12 @@ def test_a_checkpoint_resumes_to_its_policy_and_results(cli, tmp_path):
     shutil.copy(stored / "checkpoint.safetensors", tmp_path)
     rows = cli("train --json --n-agents 2 --horizon 10 --steps 4096 --out", tmp_path).json
     assert (tmp_path / "policy.safetensors").read_bytes() == (stored / "policy.safetensors").read_bytes()
-    for row, then in zip(rows, json.loads((stored / "results.json").read_text())["rows"], strict=True):
+    rows = sorted((row for row in rows if row["adversary"] == "mixed"), key=lambda row: row["policy"])
+    for row, then in zip(
+        rows,
+        sorted(json.loads((stored / "results.json").read_text())["rows"], key=lambda row: row["policy"]),
+        strict=True,
+    ):
         assert {name: row[name] for name in then} == pytest.approx(then)
 
 
@@ -58,3 +63,7 @@ def test_pickles_of_version_2_go_on():
         assert action == make_policy("minmax", fresh).predict(observation)[0]
         observation = fresh.step(action)[0]
         assert (observation == env.step(action)[0]).all()
+
+
+def test_results_of_version_1_load():
+    assert load_results(STORED / "ppo-run-v1") == json.loads((STORED / "ppo-run-v1/results.json").read_text())["rows"]

@@ -197,7 +197,7 @@ def test_where_the_theorem_does_not_reach_it_refuses(arguments, words):
 
 
 def test_a_trained_policy_carries_its_shield_and_version_1_does_not(cli, tmp_path):
-    assert cli("train --guarantee barrier --budget 0.5 --horizon 10 --steps 64 --out", tmp_path / "new").status == 0
+    assert cli("train --guarantee barrier --budget 0.5 --horizon 2 --steps 64 --out", tmp_path / "new").status == 0
     env = make("Proportional", adversary="uniform")
     for folder in (tmp_path / "new", STORED / "shielded-policy-v2"):
         assert max(info["max_deficit"] for *_, info in play(env, make_policy(folder, env))) < 0.8

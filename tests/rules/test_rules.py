@@ -11,7 +11,7 @@ import fairgym
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.play import traces
-from support import GAMES, MEMORIES, WITH_BARRIER, actions_of, make, make_vec, play, random_data, reference
+from support import GAMES, MEMORIES, WITH_BARRIER, actions_of, make, make_vec, play, random_data, reference, slow
 
 N = 3
 VOTING = ["perpetual-pav", "perpetual-consensus", "perpetual-phragmen"]
@@ -49,11 +49,13 @@ def defined_action(rule, game, agents, memory, history, values):
         for t in range(len(history) + 1):
             turns[turn := max(range(N), key=lambda i: w[i] * (t + 1) - turns[i])] += 1
         return favourite(game, values, turn)
+    scales = [reference.gap_and_scale(game, agents, memory, history, q)[1] for q in reference.requirements(game, N)]
     floor = 4 * 3**2 * reference.constants(game, N)[1]
     keys = {
         "potential": lambda a: (sum((u**2 + floor) ** 3 for u in z(a)), -welfare(a)),
         "first": lambda a: sum((u**2 + floor) ** 3 for u in z(a)),
         "barrier": lambda a: (reference.barrier_sum(z(a), reference.length(memory, len(history) + 1)), -welfare(a)),
+        "priced": lambda a: sum(u**2 for u in z(a)) - welfare(a) / (max(*scales, *np.ravel(values)) or 1),
         "minmax": lambda a: sorted(z(a), reverse=True),
         "maxmin-utility": lambda a: sorted((-u / w[i] for i, u in enumerate(utilities(a))), reverse=True),
         "nash": lambda a: (
@@ -69,13 +71,24 @@ def fits(rule, game, agents=N):
     return (rule, game) != ("nash", "Chores") and (rule != "barrier" or (game in WITH_BARRIER and agents == N))
 
 
+def case(rule, game, agents):
+    """Each pair of rule and game is compiled, which takes long. With entitlements, one game shows most."""
+    usual = agents == N or game == "PublicDecision" or rule in ("potential", "deficit-greedy")
+    return (rule, game, agents) if usual else slow(rule, game, agents)
+
+
 DETERMINISTIC = [rule for rule in BASELINES if rule != "random"]
 SETTINGS = [*((game, N) for game in GAMES), *((game, (5, 1, 2)) for game in ("PublicDecision", "EnvyFree", "Chores"))]
 
 
 @pytest.mark.parametrize(
     ("rule", "game", "agents"),
-    [(rule, *setting) for setting in SETTINGS for rule in [*DETERMINISTIC, "first"] if fits(rule, *setting)],
+    [
+        case(rule, *setting)
+        for setting in SETTINGS
+        for rule in [*DETERMINISTIC, "first", "priced"]
+        if fits(rule, *setting)
+    ],
     ids=str,
 )
 def test_rules_pick_what_exact_arithmetic_picks(rule, game, agents):
@@ -248,3 +261,13 @@ def test_a_rule_too_large_for_memory_or_for_the_solver_is_refused():
 def test_only_a_difference_within_rounding_is_a_tie(apart, action):
     env = make("BoundedProportional", data=[[0.9 * (1 - apart), 0.9]])
     assert actions_of(env, make_policy("potential", env, ties="first")) == [action]
+
+
+def test_headroom_follows_its_formula():
+    data, gaps = np.random.default_rng(0).random((60, N)), np.zeros(N)
+    env = make("BoundedProportional", data=data, slack=1)
+    for values, action in zip(data, actions_of(env, make_policy("headroom", env)), strict=True):
+        after = gaps + values / N - np.diag(values)
+        rooms = N * (1 - after) + 0.01
+        assert action == (np.log(rooms) - 0.1 * N / rooms).sum(axis=1).argmax()
+        gaps = after[action]

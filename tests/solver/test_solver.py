@@ -13,7 +13,7 @@ from fairgym.solver.lattice import Lattice
 from fairgym.solver.sets import scaled_reach
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
-from support import ADVERSARIES, actions_of, make
+from support import ADVERSARIES, actions_of, make, slow
 
 
 @settings(max_examples=100)
@@ -64,6 +64,7 @@ def brute_force(n, slack, steps):
     return next(k for k in range(1, 40) if lost((round(n * slack * steps),) * n, k))
 
 
+@pytest.mark.slow
 def test_three_agents_agree_with_brute_force_on_a_coarse_grid():
     for slack, steps in ((2 / 3, 3), (1, 3)):
         bracket = solve(3, slack, max_grid=16)
@@ -73,10 +74,13 @@ def test_three_agents_agree_with_brute_force_on_a_coarse_grid():
 def test_solve_two_agents(cli, tmp_path):
     result = cli("solve --json --n-agents 2 --slack 1 --plot", tmp_path / "regions.svg").json
     assert (result["rounds_min"], result["rounds_max"]) == (10, 10) and (tmp_path / "regions.svg").exists()
-    for slack, grid in ((2, 512), (3, 2048)):
-        bracket = solve(2, slack, max_grid=grid, time_limit=600)
-        assert 0 <= bracket.rounds_max - bracket.rounds_min <= 1
     assert (solve(2, 0).rounds_min, solve(2, 0).rounds_max) == (1, 1)
+
+
+@pytest.mark.parametrize(("slack", "grid"), [(2, 512), slow(3, 2048)])
+def test_the_bracket_for_two_agents_is_narrow(slack, grid):
+    bracket = solve(2, slack, max_grid=grid, time_limit=600)
+    assert 0 <= bracket.rounds_max - bracket.rounds_min <= 1
 
 
 def test_at_a_limit_it_returns_the_bracket_that_it_has():

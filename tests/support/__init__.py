@@ -4,6 +4,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 
 from fairgym.games import GAMES as REGISTRY
 from fairgym_agents.learned.loading import WEIGHTS
@@ -21,6 +22,11 @@ IDS = [env_id for env_id in gym.registry if env_id.removeprefix("fairgym/").remo
 DISCOUNTED = ["full", "geometric:0.75", "polynomial:0.5", "logarithmic"]
 MEMORIES = [*DISCOUNTED, "window:3"]
 ADVERSARIES = ["lower-bound", "pressure", "mixed", "uniform", "identical", "skewed", "sparse", "hunter", "varied"]
+
+
+def slow(*values):
+    """One case of a test, which only `-m slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def make(game, **arguments):

@@ -11,7 +11,7 @@ from fairgym_agents.guarded import ShieldedPolicy
 from fairgym_agents.learned.policies import MinimaxPolicy, ScoringPolicy
 from fairgym_agents.learned.saved import DESCRIPTION, read_policy, saved_shield
 
-SHIPPED = ("ppo", "minimax")
+SHIPPED = ("ppo", "ppo-welfare", "minimax")
 WEIGHTS = Path(__file__).with_name("weights")
 
 
@@ -46,5 +46,6 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
 
 def _cure(algo: Any, settings: Settings) -> str:
     game = settings.game
+    algo = "maskable-ppo --adversary varied --reward welfare-share --budget 1" if algo == "ppo-welfare" else algo
     env = "BoundedProportional" if algo == "minimax" else game.name if game.compiled else f"MODULE:{game.name}"
     return f"Train one with: fairgym train --algo {algo} --env {env} --n-agents {game.n_agents} --out DIR"

@@ -27,6 +27,7 @@ class Chooser(NamedTuple):
     parameter: float
     n_values: int
     by_welfare: bool
+    scale_at: int = -1  # where an observation's block `scale` starts, for a rule that reads it
 
     def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         """Pick among `scratch.forecast.allowed`. `draw` is uniform in [0, 1) for a random rule."""

@@ -24,10 +24,12 @@ from fairgym_experiments.reporting.rows import SCENARIO, grouped
 @click.option("--episodes", default=16, help="For each cell in which play is random.")
 @flags.environment(lists=True)
 @flags.data
+@flags.start
 @flags.shield
 @flags.vec_normalize
 @click.option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack.")
 @click.option("--effort", type=float, help="Scales the search of best-response; 0 leaves it out.  [default: 1]")
+@click.option("--suite", metavar="standard", help="Play a fixed protocol, beside the potential rule.")
 @click.option("--jobs", default=1, help="Local processes.")
 @click.option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one.")
 @click.option("--out", metavar="DIR", help="Store each finished cell here, and resume from what is there.")
@@ -41,10 +43,14 @@ def command(report: str | None, csv: str | None, as_json: bool, **given: Any) ->
     """
     check_writable(report)
     check_writable(csv)
+    if report and given["suite"]:
+        raise ValueError("A suite has no report. Leave --report out, and save its rows with --out or --csv.")
     failed = None
     try:
         rows = compare(**flags.arguments(given), curves=True, progress=True)
     except CellsFailed as error:
+        if given["suite"]:
+            raise ValueError(str(error)) from None
         rows, failed = error.rows, error
     flat = [{name: value for name, value in row.items() if name != "curve"} for row in rows]
     if csv:
@@ -54,10 +60,12 @@ def command(report: str | None, csv: str | None, as_json: bool, **given: Any) ->
         from fairgym_experiments.reporting.report import report_page
 
         typed = shlex.join(["fairgym", *click.get_current_context().obj])
-        write_whole(report, report_page(rows, typed, given.get("data"), failed.failures if failed else []))
+        write_whole(report, report_page(rows, typed, given, failed.failures if failed else []))
     # Printing comes last, since a reader who has left would end the command.
     if as_json:
         print(to_json(flat))
+    elif given["suite"]:
+        print_table(ranking.suite_table(rows))
     else:
         for scenario in grouped(rows, *SCENARIO).values():
             for table in ranking.tables(scenario):

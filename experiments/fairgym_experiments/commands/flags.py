@@ -96,6 +96,7 @@ data = _together(
     click.option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
     click.option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0 or --recode=-1=0,0=0.5."),
 )
+start = click.option("--start", metavar="first|random", help="Where in the data an episode begins.")
 shield = _together(
     click.option("--shield", is_flag=True, help="Play behind the shield."),
     click.option("--budget", type=float, help="Play behind a shield that aims to keep deficits within this."),
@@ -137,8 +138,9 @@ def arguments(flags: dict[str, Any], quiet: bool = False) -> dict[str, Any]:
     options = take_file_options(flags)
     if flags.get("data") == "-":
         raise ValueError("Only `fairgym allocate` reads standard input. Give --data the path of a file.")
-    if flags.get("data") is not None:
-        flags["data"] = load_stream(flags["data"], **options)
-        for line in () if quiet else summary(flags["data"]):
-            say(line)
+    for name in ("data", "test_data"):
+        if flags.get(name) is not None:
+            flags[name] = load_stream(flags[name], **options)
+            for line in () if quiet else summary(flags[name]):
+                say(line)
     return {name: value for name, value in flags.items() if value is not None}

@@ -17,6 +17,11 @@ from fairgym_experiments.training import ALGORITHMS, train
 @click.option("--adversary", help="A name or module:attribute.  [default: mixed]")
 @flags.environment(None)
 @flags.data
+@flags.start
+@click.option("--test-data", metavar="FILE", help="Close on this file, which is read with the same options.")
+@click.option(
+    "--test-share", type=float, help="Keep this share of the rows, at the end, out of training, and close on it."
+)
 @flags.shield
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in DIR. An unfinished run does so anyway.")
 @click.option("--overwrite", is_flag=True, help="Replace the run in DIR.")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fairgym.adversaries import check_adversary_name
-from fairgym.data import as_stream
+from fairgym.data import as_data
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.support import limits
@@ -25,8 +25,10 @@ from fairgym_experiments.comparing import workers
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.remote import run_on_ray
 from fairgym_experiments.comparing.store import Store
+from fairgym_experiments.comparing.suite import run_suite
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
+from fairgym_experiments.reporting.results import write_results
 from fairgym_experiments.reporting.rows import BEST_RESPONSE, SCENARIO, Row, ranked
 
 DEFAULT_ADVERSARIES = (
@@ -63,6 +65,7 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     curves: bool = False,
     progress: bool = False,
+    suite: str | None = None,
     **arguments: Any,
 ) -> list[Row]:
     """Play, and return one row for each cell, best policy first. docs/comparing.md has the details.
@@ -71,6 +74,28 @@ def compare(
     objects, or a dict that labels them. `effort` scales the search of `best-response`, and 0 leaves
     it out. Other `arguments` go to the environment.
     """
+    if suite is not None:
+        given = arguments | {"adversaries": adversaries, "n_agents": n_agents, "budget": budget, "effort": effort}
+        given |= {"guarantee": guarantee, "shield": shield or None, "worst_case": worst_case or None}
+        defaults = {
+            "env": (env, "Proportional"),
+            "memory": (memory, "full"),
+            "seed": (seed, 0),
+            "episodes": (episodes, 16),
+        }
+        given |= {name: value for name, (value, default) in defaults.items() if _listed(value) != [default]}
+        if fixed := [name for name, value in given.items() if value is not None]:
+            raise ValueError(
+                f"A suite fixes its own protocol. Leave {fixed[0]} out; for a shield, pass a shielded policy."
+            )
+        players = _labelled("policy", ["potential"] if policies is None else policies, check_policy_name)
+        check_statistics(vec_normalize, list(players.values()))
+        rows = run_suite(
+            suite, players, compare, jobs=jobs, ray=ray, out=out, progress=progress, vec_normalize=vec_normalize
+        )
+        if out is not None:
+            write_results(out, rows, suite=suite, suite_version=rows[0]["suite_version"])
+        return rows
     whole_number("episodes", episodes, 1, limits.BATCH)
     whole_number("jobs", jobs, 1)
     if jobs > 1 and ray:
@@ -80,7 +105,7 @@ def compare(
         raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
     effort = None if effort is None else checked_effort(effort)
     if arguments.get("data") is not None:
-        arguments["data"] = as_stream(arguments["data"])
+        arguments["data"] = as_data(arguments["data"])
     sources = _sources(adversaries, arguments, effort)
     players = _labelled("policy", list(BASELINES) if policies is None else policies, check_policy_name)
     check_statistics(vec_normalize, list(players.values()))

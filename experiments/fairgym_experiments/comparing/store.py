@@ -36,7 +36,7 @@ def _recipe(cell: Cell) -> Row:
     """All that a cell's row depends on. Data, weights and a user's modules count by their content."""
     arguments = dict(cell.arguments)
     if stream := arguments.pop("data", None):
-        arguments["data"] = stream.digest()
+        arguments["data"] = [one.digest() for one in stream] if isinstance(stream, list) else stream.digest()
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
     recipe |= {"shield": cell.shield is not None, "budget": None} | (cell.shield.arguments() if cell.shield else {})
     recipe |= {"worst_case": cell.worst_case, "policy_name": cell.policy}
@@ -65,7 +65,7 @@ def _recipe(cell: Cell) -> Row:
 def _origin(cell: Cell) -> dict[str, str | None]:
     """Which fairgym plays a cell, and which shipped weights. A cell of another origin still counts as finished."""
     code = _digest(*(fingerprint(name).encode() for name in ("fairgym", "fairgym_agents", "fairgym_experiments")))
-    files = sorted(WEIGHTS.glob(f"{cell.policy}-*/policy.*")) if cell.policy in SHIPPED else []
+    files = sorted(WEIGHTS.glob(f"{cell.policy}-[A-Z0-9]*/policy.*")) if cell.policy in SHIPPED else []
     return {"fairgym code": code, "shipped weights": _digest(*(file.read_bytes() for file in files)) if files else None}
 
 

@@ -57,6 +57,10 @@ def _note(rows: list[Row], ending: bool, several: bool) -> str:
     if searched:
         note += " best-response searches for each policy's own weakness, and a worse stream may exist."
         note += f" It was left out for {', '.join(spared)}, whose place holds only against the others." * bool(spared)
+    elif rows[0].get("unseen") is False:
+        note += " This is on the training data, so it flatters a learner. Give --test-data or --test-share."
+    elif rows[0].get("unseen"):
+        note += " This is on rows that training never saw."
     elif rows[0]["adversary"] != "data":
         note += " Without best-response, the order holds only against these adversaries."
     return note
@@ -91,3 +95,19 @@ def tables(rows: list[Row]) -> list[Table]:
         title = f"{words.capitalize()} against each adversary"
         result.append(Table(title, ["policy", *adversaries], lines, splits=True))
     return result
+
+
+def suite_table(rows: list[Row]) -> Table:
+    def beside_the_rule(row: Row, name: str) -> str:
+        return "unknown" if row[name] is None else f"{row[name]:.3f} ({row[f'{name}_ratio']:.2f}×)"
+
+    measures = ("worst_peak", "mean_deficit", "welfare")
+    lines = [
+        [row["env"], str(row["n_agents"]), row["policy"], *(beside_the_rule(row, m) for m in measures)] for row in rows
+    ]
+    note = (
+        "× is the ratio to the potential rule. The worst peak is over all adversaries and best-response; "
+        "the other two are means over the adversaries without it."
+    )
+    title = f"The suite {rows[0]['suite']}, version {rows[0]['suite_version']}"
+    return Table(title, ["game", "agents", "policy", "worst peak", "mean deficit", "welfare"], lines, note, (0, 2))

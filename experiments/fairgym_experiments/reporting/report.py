@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
-from fairgym.data import Stream
 from fairgym.support.text import printable
 from fairgym_experiments.reporting import pictures, ranking
+from fairgym_experiments.reporting.frontier import frontier
 from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
 
 _MARKERS = "osD^vP*Xph"
@@ -61,7 +62,7 @@ def deficits_over_time(rows: list[Row], looks: dict[str, dict[str, str]]) -> str
         return _as_link(figure)
 
 
-def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]]) -> str:
+def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]], arguments: dict[str, Any]) -> str:
     with pictures.figure(9.5, 4) as figure:
         axes = figure.add_subplot(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit")
         handles = {}
@@ -70,6 +71,9 @@ def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]]) 
             (handles[policy],) = axes.plot(
                 *point, linestyle="", markersize=9, alpha=0.85, clip_on=False, **looks[policy]
             )
+        budgets = max(row["peak_deficit"] for row in rows) * np.linspace(0, 1, 7) ** 2
+        if (welfares := frontier(rows, arguments, budgets)) is not None:
+            (handles["the most in hindsight"],) = axes.plot(welfares, budgets, "k--", linewidth=1)
         axes.set_ylim(bottom=0)
         axes.xaxis.set_major_formatter("{x:.1%}")
         axes.grid(alpha=0.25)
@@ -77,13 +81,13 @@ def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]]) 
         return _as_link(figure)
 
 
-def report_page(rows: list[Row], command: str, stream: Stream | None, failures: list[str]) -> str:
+def report_page(rows: list[Row], command: str, arguments: dict[str, Any], failures: list[str]) -> str:
     looks = _looks(rows)
     sections = [
         {
             "tables": ranking.tables(own),
             "deficits": deficits_over_time(own, looks),
-            "welfare": fairness_against_welfare(own, looks),
+            "welfare": fairness_against_welfare(own, looks, arguments),
         }
         for own in grouped(rows, *SCENARIO).values()
     ]
@@ -93,7 +97,7 @@ def report_page(rows: list[Row], command: str, stream: Stream | None, failures: 
     return page.render(
         sections=sections,
         command=command,
-        stream=stream,
+        stream=arguments.get("data"),
         failures=failures,
         seeds=[seed for (seed,) in grouped(rows, "seed")],
         versions=versions | {"Python": platform.python_version()},

@@ -1,0 +1,83 @@
+"""Fixed protocols, so that two papers' numbers can be compared. Any change to one needs a new version."""
+
+import statistics
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from fairgym.envs.single import FairEnv
+from fairgym.support.checks import known_name
+from fairgym.support.text import say
+from fairgym_agents.factory import policy_for
+from fairgym_agents.learned.models import is_model
+from fairgym_experiments.reporting.rows import BEST_RESPONSE, Row, grouped
+
+BASELINE = "potential"
+MEASURES = ("worst_peak", "mean_deficit", "welfare")
+
+
+class Suite(NamedTuple):
+    """`settings` are (game, agents). Each plays the `adversaries`, and then `best-response`."""
+
+    version: int
+    settings: tuple[tuple[str, int], ...]
+    adversaries: tuple[str, ...]
+    protocol: dict[str, Any]
+
+
+SUITES = {
+    "standard": Suite(
+        version=1,
+        settings=(
+            *(("Proportional", n) for n in (2, 4, 8)),
+            *((game, 4) for game in ("BoundedProportional", "PublicDecision", "EnvyFree", "Chores")),
+        ),
+        adversaries=("lower-bound", "pressure", "hunter", "uniform", "identical", "skewed", "sparse"),
+        protocol={"horizon": 256, "episodes": 64, "seed": 2605, "effort": 1},
+    )
+}
+
+
+def _fitting(players: dict[str, Any], game: str, n: int, vec_normalize: Any) -> dict[str, Any]:
+    fitting = {}
+    for label, policy in players.items():
+        try:
+            made = policy_for(policy, env := FairEnv(game, n_agents=n), 0, vec_normalize)
+            made.predict(env.reset(seed=0)[0][None], state=None, episode_start=[True], deterministic=True)
+            fitting[label] = policy
+        except ValueError as error:
+            say(f"{label} is left out of {game} with {n} agents: {error}")
+    return fitting
+
+
+def _summed_up(rows: list[Row]) -> Row:
+    """The means leave out `best-response`, whose stream is each policy's own."""
+    shared = [row for row in rows if row["adversary"] != BEST_RESPONSE]
+    summary = {name: rows[0][name] for name in ("policy", "env", "n_agents")}
+    summary["worst_peak"] = max(row["peak_deficit"] for row in rows) if len(shared) < len(rows) else None
+    return summary | {name: statistics.mean(row[name] for row in shared) for name in MEASURES[1:]}
+
+
+def run_suite(name: str, players: dict[str, Any], compare: Callable[..., list[Row]], **placing: Any) -> list[Row]:
+    """One row for each setting and each policy that fits it, the baseline first."""
+    suite, results = SUITES[known_name("suite", name, SUITES)], []
+    if players.get(BASELINE, BASELINE) != BASELINE:
+        raise ValueError(f"In a suite, the label {BASELINE!r} is the paper's rule. Give your policy another.")
+    statistics_file = placing.pop("vec_normalize")
+    for game, n in suite.settings:
+        fitting = _fitting({BASELINE: BASELINE} | players, game, n, statistics_file)
+        if len(fitting) == 1 and players.keys() - {BASELINE}:
+            continue
+        rows = []
+        for label, policy in fitting.items():
+            own = placing | ({"vec_normalize": statistics_file} if is_model(policy) else {})
+            adversaries = [*suite.adversaries, BEST_RESPONSE]
+            rows += compare(
+                game, policies={label: policy}, adversaries=adversaries, n_agents=n, **suite.protocol, **own
+            )
+        rule, *others = map(_summed_up, grouped(rows, "policy").values())
+        for row in (rule, *others):
+            ratios = {f"{key}_ratio": None if row[key] is None else row[key] / rule[key] for key in MEASURES}
+            results.append(row | ratios | {"suite": name, "suite_version": suite.version})
+    if not results:
+        raise ValueError(f"No policy fits any setting of the suite {name}. docs/comparing.md lists them.")
+    return results
