@@ -5,8 +5,8 @@ cd "$(dirname "$0")/.."
 
 [ -x .venv/bin/python ] || python3 -m venv .venv
 export PATH="$PWD/.venv/bin:$PATH"
-pip install --quiet torch==2.13.0  # first, or pip may pick a far larger CUDA build
-pip install --quiet --editable '.[dev]'
+pip install --quiet --no-compile torch==2.13.0  # first, or pip may pick a far larger CUDA build
+pip install --quiet --no-compile --editable '.[dev]'
 
 ruff check .
 ruff format --check .
@@ -16,6 +16,6 @@ pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
 
 # The oldest Gymnasium that fairgym supports, which RLlib pins.
 oldest=.venv/gymnasium-1.2.2
-[ -d $oldest ] || pip install --quiet --no-deps --target $oldest gymnasium==1.2.2
+[ -d $oldest ] || pip install --quiet --no-compile --no-deps --target $oldest gymnasium==1.2.2
 [ $# -gt 0 ] || PYTHONPATH="$PWD/$oldest${PYTHONPATH:+:$PYTHONPATH}" pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal \
   tests/envs/test_gymnasium.py tests/envs/test_wrappers.py

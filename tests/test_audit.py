@@ -104,4 +104,4 @@ def test_no_play_beats_hindsight(game):
     welfare, final = sum(info["welfare"] for info in steps), steps[-1]["max_deficit"]
     for budget in (0.2, 0.5, 1):
         assert welfare[final <= budget].max(initial=0) / welfare.max() <= audit.hindsight_welfare(data, budget) + 1e-9
-    assert audit.hindsight_welfare(data, 0.2) < 1
+    assert audit.hindsight_welfare(np.ones((9, 3))[:, None] * np.diag([1, 0.2, 5]), 0.2) < 0.6

@@ -11,7 +11,7 @@ from typing import Any
 
 from fairgym.adversaries.compiled import drawn_by
 from fairgym.data import as_data
-from fairgym.engine.settings import Settings
+from fairgym.engine.settings import DEFAULT_HORIZON, Settings
 from fairgym.envs.registry import game_of
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
@@ -138,6 +138,7 @@ def _closing_arguments(
     adversary = closing.pop("adversary", None)
     if settings.stream is None:
         trained = [adversary] if adversary is not None else ["pressure", "lower-bound"] if minimax else ["mixed"]
+        closing["effort"] = min(1, settings.horizon / DEFAULT_HORIZON)  # a shorter game needs less for beams as wide
         closing["adversaries"] = [*trained, *drawn_by(settings.source), BEST_RESPONSE]
     elif test_data is not None:  # which is played whole
         closing = {name: value for name, value in closing.items() if name not in ("horizon", "start")} | {

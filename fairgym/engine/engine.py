@@ -53,7 +53,8 @@ class Engine(PythonParts):
 
     A `driven` engine has no adversary: its caller writes each round with `offer`. A `time_limit` truncates
     episodes without changing the horizon that adversaries and policies know. A `lean` engine compiles
-    only what its settings use. A program that plays many settings is better off with one kernel for all.
+    only what its settings use, and for a large batch its sizes too.
+    A program that plays many settings is better off with one kernel for all.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class Engine(PythonParts):
         large = n_envs >= _LARGE_BATCH
         if large:
             keep_freed_memory()
-        self._arithmetic = with_fixed_sizes(game) if large and not driven else game.in_the_loop
+        self._arithmetic = with_fixed_sizes(game) if large and lean else game.in_the_loop
         self._extras = extras_for(settings) if lean and game.compiled and game.arithmetic.claims is None else True
         self._gather()
 

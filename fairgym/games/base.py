@@ -9,7 +9,7 @@ import numpy as np
 
 from fairgym.games.layout import clip
 from fairgym.support import Array, limits
-from fairgym.support.compiling import compilable, kernel, record
+from fairgym.support.compiling import compilable, entry_or, kernel, record
 from fairgym.support.lanes import each, pick, top
 
 Blocks = dict[str, tuple[int, ...]]
@@ -28,11 +28,6 @@ class Parameter(NamedTuple):
 def ratio(gap: float, scale: float) -> float:
     """The signed deficit as it is observed; x/0 is 0."""
     return pick(scale > 0, clip(gap / scale), 0.0)
-
-
-@compilable
-def _claim(claims: Array | None, agent: int) -> float:
-    return 1.0 if claims is None else claims[agent]
 
 
 @compilable
@@ -88,7 +83,7 @@ class Arithmetic(NamedTuple):
 
     def claim(self, agent: int) -> float:
         """An agent's fair share, times n."""
-        return _claim(self.claims, agent)
+        return entry_or(self.claims, agent, 1.0)
 
     def worst_rise(self, agent: int) -> float:
         """The most that an item of ones can add to her proportional gap, times n."""

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
+from numba.extending import models, overload, overload_method, register_jitable, register_model, typeof_impl
 
 from fairgym.support.allocation import no_collection
 from fairgym.support.inlining import InlineOnly
@@ -43,6 +43,18 @@ def compilable(function: Function) -> Function:
 def square(number: float) -> float:
     """`number ** 2` would have Numba compile a general power first."""
     return number * number
+
+
+def entry_or(array: Any, index: int, default: float) -> float:
+    """`array[index]`, or `default` where the array is None. A kernel holds only the case that it meets."""
+    return default if array is None else array[index]
+
+
+@overload(entry_or, strict=False, jit_options=_INLINED)
+def _entry_or(array: Any, index: Any, default: Any) -> Any:
+    if isinstance(array, numba.types.NoneType):
+        return lambda array, index, default: default
+    return lambda array, index, default: array[index]
 
 
 class _Record(numba.types.NamedTuple):

@@ -67,7 +67,7 @@ def make_potential(game: Game, p: float | None = None) -> Potential:
 
 
 @compilable
-def quick_log1p(x: float) -> float:
+def _log1p(x: float) -> float:
     """This and `_expm1` are right to 1e-11, and several times as fast as the C library's."""
     return math.log(1 + x) if x > 1e-5 else x - square(x) * (1 / 2 - x / 3)
 
@@ -82,7 +82,7 @@ def _term(potential: Potential, deficit: float, shift: float) -> tuple[float, fl
     """f(z)/f(0)·exp(−shift) − 1, and how far rounding in z can move it."""
     if deficit <= 0:
         return 0.0, 0.0
-    size = _expm1(max(0.0, potential.p * quick_log1p(square(deficit) / potential.floor) - shift))
+    size = _expm1(max(0.0, potential.p * _log1p(square(deficit) / potential.floor) - shift))
     slope = (size + 1) * 2 * potential.p * deficit / (potential.floor + square(deficit))
     return size, slope * (RELATIVE_ROUNDING * deficit + ABSOLUTE_ROUNDING)
 

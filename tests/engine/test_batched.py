@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 
 import fairgym
 from fairgym_agents import make_policy
-from support import GAMES, actions_of, make, make_vec
+from support import GAMES, actions_of, make, make_vec, slow
 from support.own import PublicTwin, Twin
 
 
@@ -183,7 +183,11 @@ def test_a_fault_names_the_part_and_the_environment_and_changes_no_state(kind, s
 
 @pytest.mark.parametrize(
     ("game", "arguments"),
-    [*((game, {}) for game in GAMES[:4]), ("Chores", {"entitlements": [5, 1, 2], "memory": "window:3"})],
+    [
+        *((game, {}) for game in GAMES[:4]),
+        slow("EnvyFree", {"entitlements": [5, 1, 2]}),
+        ("Chores", {"entitlements": [5, 1, 2], "memory": "window:3"}),
+    ],
     ids=str,
 )
 def test_vector_lanes_change_no_bit(game, arguments):

@@ -25,9 +25,11 @@ def test_pettingzoos_own_tests(game):
 def test_both_sides_see_the_game_of_the_single_environment(game):
     data = np.minimum(random_data(game, 0, n=4), 1)
     env, duel = make(game, data=data), fairgym.two_player(game, horizon=len(data))
-    side = gym.make("fairgym/Adversary-v0", game=game, policy="nash", horizon=len(data))
+    side = gym.make("fairgym/Adversary-v0", game=game, policy="maxmin-utility", horizon=len(data))
     duel.reset(), side.reset()
-    for values, (observation, action, reward, info) in zip(data, play(env, make_policy("nash", env)), strict=True):
+    for values, (observation, action, reward, info) in zip(
+        data, play(env, make_policy("maxmin-utility", env)), strict=True
+    ):
         duel.step(values.ravel())
         np.testing.assert_array_equal(duel.last()[0], observation)
         duel.step(action)

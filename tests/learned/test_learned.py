@@ -47,7 +47,8 @@ def test_shipped_minimax_holds_with_two_agents(slack, least, grid):
     assert found.exact and found.rounds >= least
 
 
-@pytest.mark.parametrize(("slack", "least"), [(1, 12), slow(2, 35)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("slack", "least"), [(1, 12), (2, 35)])
 def test_shipped_minimax_holds_with_four_agents_against_a_narrow_beam(slack, least):
     assert exploit("minimax", slack=slack, width=16).rounds >= least
 

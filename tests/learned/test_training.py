@@ -15,8 +15,8 @@ from fairgym_agents.learned.loading import WEIGHTS
 from fairgym_experiments import load_results
 from support import make, random_data, slow
 
-PPO = "train --horizon 4 --steps 33000 --seed 1"  # three checkpoints
-MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"  # two
+PPO = "train --horizon 4 --steps 16500 --seed 1"  # two checkpoints
+MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"
 
 # Dies after the bytes of the given checkpoint are half written.
 KILLED = """
@@ -114,7 +114,7 @@ def test_a_mistake_leaves_no_folder(cli, tmp_path, line, words):
         ("policy.json", lambda content: content[:40], "damaged"),
         ("policy.json", lambda content: b"[]", "no fairgym-policy file"),
         ("policy.json", lambda content: content.replace(b'"hidden": 32', b'"hidden": 8'), "do not fit"),
-        ("policy.json", lambda content: content.replace(b'"version": 1', b'"version": 2'), "Upgrade fairgym"),
+        ("policy.json", lambda content: content.replace(b'"version": 1', b'"version": 99'), "Upgrade fairgym"),
         (
             "policy.json",
             lambda content: content.replace(b"Proportional", b"EnvyFree"),

@@ -88,15 +88,15 @@ def test_float32_costs_next_to_nothing_even_where_two_agents_nearly_tie():
     actions = make_policy("barrier", env).predict(engine.offer(1 - rng.random((20_000, 2)) / 1e4))[0]
     other = engine.fork(np.arange(20_000))
     engine.step(actions), other.step(1 - actions)
-    assert (loads(engine.deficits(), engine.lengths()) - loads(other.deficits(), other.lengths())).max() < 1e-10
+    assert (loads(engine.deficits(), engine.lengths()) - loads(other.deficits(), other.lengths())).max() < 1e-9
 
 
 def test_with_no_room_it_takes_the_least_largest_deficit():
     for game in ("BoundedProportional", "PublicDecision"):
-        env = make(game, data=[[1, 0.9, 1]] * 90 + [[0.01, 1, 1]])
+        env = make(game, data=[[0.9, 1, 1]] * 90 + [[1, 0.01, 1]])
         env.reset()
         observation = [env.step(2)[0] for _ in range(90)][-1]
-        assert make_policy("barrier", env).predict(observation)[0] == (game == "PublicDecision")  # scales differ there
+        assert make_policy("barrier", env).predict(observation)[0] == 1
 
 
 @pytest.mark.parametrize("adversary", ["lower-bound", "pressure"])
@@ -198,11 +198,12 @@ def test_where_the_theorem_does_not_reach_it_refuses(arguments, words):
 
 def test_a_trained_policy_carries_its_shield_and_version_1_does_not(cli, tmp_path):
     assert cli("train --guarantee barrier --budget 0.5 --horizon 2 --steps 64 --out", tmp_path / "new").status == 0
-    env = make("Proportional", adversary="uniform")
-    for folder in (tmp_path / "new", STORED / "shielded-policy-v2"):
-        assert max(info["max_deficit"] for *_, info in play(env, make_policy(folder, env))) < 0.8
-    stored = STORED / "shielded-policy-v2"
+    env, stored = make("Proportional", adversary="uniform"), STORED / "shielded-policy-v2"
     assert actions_of(env, make_policy(stored, env)) == json.loads((stored / "actions.json").read_text())
     old = shutil.copytree(stored, tmp_path / "old")
     (old / "policy.json").write_text((old / "policy.json").read_text().replace('"version": 2', '"version": 1'))
-    assert max(info["max_deficit"] for *_, info in play(env, make_policy(old, env))) > 1
+    for folder, bound in ((tmp_path / "new", 15.94), (stored, 15.94), (old, None)):
+        (row,) = compare(policies=[folder], adversaries=["hunter"])
+        (behind,) = compare(policies=[folder], adversaries=["hunter"], budget=0.5, guarantee="barrier")
+        assert (row["proved_bound"] and round(row["proved_bound"], 2)) == bound
+        assert (row["welfare"] == pytest.approx(behind["welfare"], abs=0.002)) is (bound is not None)

@@ -11,7 +11,7 @@ from fairgym.games.base import Arithmetic, welfare_share
 from fairgym.support import Array
 from fairgym.support.compiling import compilable
 from fairgym.theory.forecast import Forecast, make_forecast
-from fairgym.theory.potential import Potential, make_potential, price, quick_log1p
+from fairgym.theory.potential import Potential, make_potential, price
 
 # Saved weights depend on these columns: a change needs a new version of the policy format.
 OFFERED, WELFARE_SHARE, COST, CHEAPEST, NEXT_WORST, REGRET, WORST, GAMMA, FRESHNESS, TOUCHED = range(10)
@@ -21,7 +21,7 @@ N_FEATURES = TOUCHED + 9
 @compilable
 def _squash(number: float) -> float:
     """Close to the identity near 0, and logarithmic far from it."""
-    return math.copysign(quick_log1p(min(abs(number), 1e4)), number)
+    return math.copysign(math.log1p(min(abs(number), 1e4)), number)
 
 
 @compilable
