@@ -81,7 +81,7 @@ def _from_file(content: bytes, suffix: str, source: str, options: Options) -> St
     decoded, notes = text.decode(content, source, options.encoding)
     if suffix in preflib.SUFFIXES:
         return preflib.read_preflib(decoded, source, suffix, options)
-    if suffix == ".json" and decoded.lstrip()[:1] in ("{", "["):
+    if suffix == ".json" and ("{" in decoded or "[" in decoded):
         grid, settled = nested.json_grid(decoded, source)
         return _settled(grid, options, **settled)
     grid = text.read_grid(decoded, source, options)

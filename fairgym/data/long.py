@@ -1,6 +1,8 @@
 """A long table: a row for each round, agent and perhaps outcome."""
 
 import operator
+import unicodedata
+from typing import Any
 
 import numpy as np
 
@@ -65,24 +67,22 @@ def _find_columns(grid: Grid, options: Options, header: bool) -> dict[str, list[
 def _encode(grid: Grid, role: str, columns: list[int]) -> tuple[list[str], Array]:
     """A key's names in order of first appearance, and each row's index among them."""
     cells = list(map(operator.itemgetter(*columns), grid.rows))
-    names: dict[tuple[str, ...], int] = {}
-    codes = {
-        key: names.setdefault((key.strip(),) if isinstance(key, str) else tuple(map(str.strip, key)), len(names))
-        for key in dict.fromkeys(cells)
-    }
+    names: dict[Any, int] = {}
+    tidy: Any = str.strip if len(columns) == 1 else lambda parts: tuple(map(str.strip, parts))
+    codes = {key: names.setdefault(tidy(key), len(names)) for key in dict.fromkeys(cells)}
     indices = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
-    if empty := [code for parts, code in names.items() if "" in parts]:
+    if empty := [code for key, code in names.items() if not key or (len(columns) > 1 and "" in key)]:
         raise ValueError(
             f"{grid.where(int((indices == empty[0]).argmax()))}: the {role} is empty. Fill it in on every line."
         )
-    return [" / ".join(parts) for parts in names], indices
+    return list(names if len(columns) == 1 else map(" / ".join, names)), indices
 
 
 def _check_spelling(grid: Grid, agents: list[str], agent_of: Array, slots: Array, options: Options) -> None:
     """Refuse two spellings of one name. Two agents who both value one item are surely two."""
     first: dict[str, int] = {}
     for agent, name in enumerate(agents):
-        other = first.setdefault(folded(name), agent)
+        other = first.setdefault(folded(unicodedata.normalize("NFKC", name)).strip(".,*_"), agent)
         if other == agent or any(map(str.isdigit, name)):  # letter case may well tell codes apart
             continue
         picked = {agents[other], name} & set(map(str, options.agents or ()))

@@ -103,7 +103,7 @@ def _square(grid: Grid) -> None:
     rows, width = grid.rows, len(grid.rows[0])
     if filled_width(rows[0]) < width:
         width = min(width, max(map(filled_width, rows)))
-    for k, row in enumerate(rows):
+    for k, row in enumerate(rows) if set(map(len, rows)) != {width} else ():
         if len(row) != width:
             rows[k] = fit_row(row, width, grid.where(k))
     if margin := next(k for k in range(width) if any(row[k].strip() for row in rows)):

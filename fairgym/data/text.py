@@ -1,9 +1,11 @@
 """From a text file's bytes to rows of cells."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
+import operator
 import re
 import statistics
 import unicodedata
@@ -114,11 +116,19 @@ def read_grid(text: str, source: str, options: Options) -> Grid:
     sample = list(itertools.islice(filter(str.strip, io.StringIO(text[:1_000_000], newline="")), 50))
     delimiter = options.delimiter or (declared[1] if declared else find_delimiter(sample))
     grid = Grid(source, [], [], delimiter)
+    if '"' not in text and len(delimiter) == 1:  # then each line is a row, and whole lists are far quicker
+        with contextlib.suppress(csv.Error):
+            rows = list(
+                map(tuple, csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
+            )
+            grid.rows, grid.lines = rows, list(range(1 + bool(declared), 1 + bool(declared) + len(rows)))
+            if not (all(rows) and all(map(str.strip, map(operator.itemgetter(0), rows)))):
+                grid.keep_rows(k for k, row in enumerate(rows) if "".join(row).strip())
+            return grid
     for line, row in split_rows(io.StringIO(text, newline=""), delimiter, source, bool(declared)):
         grid.lines.append(line)
         grid.rows.append(row)
-    if grid.rows and '"' in text:
-        _check_quotes(grid)
+    _check_quotes(grid)
     return grid
 
 

@@ -103,7 +103,7 @@ def check_versioned(text: bytes, path: Path, format_name: str, newest: int, cure
         stored = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged ({error!s:.100}). {cure}") from None
-    if not isinstance(stored, dict) or stored.get("format") != format_name:
+    if not isinstance(stored, dict) or stored.get("format") != format_name or isinstance(stored.get("version"), str):
         raise ValueError(f"{path} is no {format_name} file. {cure}")
     if stored.get("version") not in range(1, newest + 1):
         raise ValueError(

@@ -99,6 +99,9 @@ def test_a_name_in_two_spellings(load):
     with pytest.raises(ValueError, match="line 5: 'Ida' may be 'IDA'"):
         load(text)
     assert load(text, agents=["Ida", "IDA"]).values[:2].tolist() == [[0, 4], [1, 0]]
+    for other in ("Ida.", "Ｉｄａ"):
+        with pytest.raises(ValueError, match="spelled another way"):
+            load(f"round,agent,value\n1,Ida,1\n1,Uwe,2\n2,{other},3")
     assert load("round,agent,value\n1,a,1\n1,A,2").agents == ["a", "A"]
 
 
