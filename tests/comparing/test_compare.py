@@ -171,3 +171,8 @@ def test_a_rule_made_for_another_game_is_refused(horizon):
     rule = make_policy("potential", make("ClassicEnvyFree", value_set=[0, 0.1, 1]))
     with pytest.raises(ValueError, match="does not fit these settings"):
         compare("ClassicEnvyFree", policies=[rule], adversaries=["uniform"], value_set=[0, 0.9, 1], horizon=horizon)
+
+
+def test_with_a_slack_whoever_lasts_longer_ranks_first():
+    rows = compare("BoundedProportional", policies=["utilitarian", "potential"], adversaries=["lower-bound"], slack=1)
+    assert [row["policy"] for row in rows] == ["potential", "utilitarian"] and rows[0]["rounds"] > rows[1]["rounds"]

@@ -127,3 +127,11 @@ def test_compiled_scores_are_those_of_the_network_that_was_trained():
     features = Features(env.unwrapped.settings)(observations).astype(float)
     expected = np.where(on_offer, score_actions(np, policy.options["weights"], features), -np.inf)
     np.testing.assert_allclose(policy.scores(observations), expected, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("game", ["Proportional", "PublicDecision"])
+def test_ppo_welfare_carries_its_shield_and_keeps_welfare_high(game):
+    rows = compare(game, policies=["ppo-welfare", "potential"], adversaries=["skewed"], seed=9)
+    learned, rule = sorted(rows, key=lambda row: row["policy"], reverse=True)
+    assert learned["peak_deficit"] <= 1.1 and learned["proved_bound"] == pytest.approx(15.94, abs=0.01)
+    assert learned["welfare"] > (0.88 if game == "Proportional" else rule["welfare"] - 0.003)
