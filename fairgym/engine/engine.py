@@ -34,7 +34,7 @@ def with_fixed_sizes(game: Game) -> Arithmetic:
 
 def extras_for(settings: Settings) -> loop.Extras:
     plain = settings.memory.kind == memory.FULL and settings.reward_kind not in (PAY_POTENTIAL, PAY_WELFARE_SHARE)
-    return None if plain and settings.source < HUNTER else True
+    return None if plain and settings.source < HUNTER and not settings.replay else True
 
 
 def checked_actions(actions: Any, n_envs: int) -> Array:

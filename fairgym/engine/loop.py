@@ -1,6 +1,6 @@
 """One round of play, compiled: settle the action, pay the reward, write the next round, observe.
 
-Where `extras` is None, Numba leaves out what only some settings need: memory, the hunter and costly rewards.
+Where `extras` is None, Numba leaves out what only some settings need: memory, data, the hunter and costly rewards.
 """
 
 import math
@@ -34,6 +34,7 @@ from fairgym.games.base import Arithmetic, welfare_share
 from fairgym.games.layout import clip
 from fairgym.support import Array
 from fairgym.support.compiling import compilable, square
+from fairgym.support.indexing import row
 from fairgym.support.lanes import each, top
 from fairgym.theory import memory
 from fairgym.theory.deficits import TOLERANCE
@@ -57,18 +58,21 @@ def _bound(params: EngineParams, potential: Potential, length: float) -> float:
 
 
 @compilable
-def restart(game: Arithmetic, params: EngineParams, potential: Potential, state: EngineState, env: int) -> None:
-    clock, keys = state.clock[env], state.keys[env]
+def restart(
+    game: Arithmetic, params: EngineParams, potential: Potential, extras: Extras, state: EngineState, env: int
+) -> None:
+    clock, keys = row(state.clock, env), row(state.keys, env)
     for q in range(game.size):
         state.gaps[env, q], state.scale[env, q] = 0.0, params.first_scale
     for i in range(game.n_agents):
         state.shares[env, i] = 0.0
-    for slot in range(int(min(params.window, clock[ROUND]))):
-        for q in range(game.size + game.n_agents):
-            state.window[env, slot, q] = 0.0
+    if extras is not None:
+        for slot in range(int(min(params.window, clock[ROUND]))):
+            for q in range(game.size + game.n_agents):
+                state.window[env, slot, q] = 0.0
     keys[1] = random_bits(keys, 0)
-    clock[KIND] = compiled.begin(params.source, state.places[env], keys)
-    if params.source == compiled.REPLAY:
+    clock[KIND] = compiled.begin(params.source, row(state.places, env), keys)
+    if extras is not None and params.source == compiled.REPLAY:
         stream = below(keys, len(params.spans))
         first, length = params.spans[stream, 0], params.spans[stream, 1]
         skipped = below(keys, length - int(params.episode) + 1) if params.random_start else 0
@@ -106,8 +110,8 @@ def settle(
     env: int,
     action: int,
 ) -> None:
-    clock, values, n = state.clock[env], state.values[env], game.n_agents
-    gaps, scale, shares = state.gaps[env], state.scale[env], state.shares[env]
+    clock, values, n = row(state.clock, env), row(state.values, env), game.n_agents
+    gaps, scale, shares = row(state.gaps, env), row(state.scale, env), row(state.shares, env)
     t, gamma, level, welfare = clock[ROUND] + 1, clock[GAMMA], clock[LEVEL], game.delivered(values, action)
     length = 1 + square(gamma) * clock[LENGTH]
     if extras is not None and params.memory_kind != memory.FULL:
@@ -127,7 +131,8 @@ def settle(
     if highest > n * (level + TOLERANCE):
         clock[LEVEL] = level + np.ceil(highest / n - level - TOLERANCE)
     terminated, truncated = deficit > params.slack + TOLERANCE, t >= params.horizon
-    truncated |= params.source == compiled.REPLAY and t == state.notes[env, ROWS_LEFT]
+    if extras is not None and params.source == compiled.REPLAY:
+        truncated |= t == state.notes[env, ROWS_LEFT]
     reward = rewards.pay(params.reward, deficit, terminated, welfare)
     if extras is not None and params.reward == rewards.PAY_POTENTIAL:
         psi = potential.psi(gaps, scale, game.unit, deficit)
@@ -150,15 +155,17 @@ def best_welfare(game: Arithmetic, values: Array) -> float:
 
 @compilable
 def draw(game: Arithmetic, params: EngineParams, extras: Extras, state: EngineState, rounds: Array, env: int) -> None:
-    clock, values = state.clock[env], state.values[env]
-    if params.source == compiled.REPLAY:
+    clock, values = row(state.clock, env), row(state.values, env)
+    if extras is not None and params.source == compiled.REPLAY:
         for k in range(game.width):
             values[k] = rounds[int(state.notes[env, FIRST_ROW] + clock[ROUND]), k]
     elif params.source != compiled.OUTSIDE:
-        kind, t, notes, keys = int(clock[KIND]), clock[ROUND], state.notes[env], state.keys[env]
-        shares, places = state.shares[env], state.places[env]
+        kind, t, notes, keys = int(clock[KIND]), clock[ROUND], row(state.notes, env), row(state.keys, env)
+        shares, places = row(state.shares, env), row(state.places, env)
         if extras is not None and kind == compiled.HUNTER:
-            hunter.review(game, notes, int(t), int(clock[LAST_ACTION]), state.gaps[env], state.scale[env], keys)
+            hunter.review(
+                game, notes, int(t), int(clock[LAST_ACTION]), row(state.gaps, env), row(state.scale, env), keys
+            )
             hunter.hunt(game, notes, values, shares, clock[LEVEL], places)
         else:
             compiled.write_round(game, kind, t, values, shares, clock[LEVEL], places, keys)
@@ -167,10 +174,10 @@ def draw(game: Arithmetic, params: EngineParams, extras: Extras, state: EngineSt
 
 @compilable
 def observe(game: Arithmetic, params: EngineParams, extras: Extras, state: EngineState, env: int, out: Array) -> None:
-    clock = state.clock[env]
+    clock = row(state.clock, env)
     gamma, last, freshness = clock[GAMMA], int(clock[LAST_ACTION]), 1 / (1 + clock[LENGTH])
     leaving = state.window[env, 0 if extras is None else _slot(params, clock[ROUND])]
-    game.observe(out, state.gaps[env], state.scale[env], state.values[env], gamma, leaving)
+    game.observe(out, row(state.gaps, env), row(state.scale, env), row(state.values, env), gamma, leaving)
     for action in each(game.n_actions):
         out[game.shared_start + action] = action == last
     start = game.memory_at()
@@ -207,12 +214,12 @@ def advance(
             if mode == PLAY or (mode == PLAY_OR_RESTART and not state.clock[env, ENDED]):
                 settle(game, params, potential, extras, state, env, actions[env])
             elif mode == PLAY_OR_RESTART or actions[env]:
-                restart(game, params, potential, state, env)
+                restart(game, params, potential, extras, state, env)
         for env in range(len(actions)):
             if mode != RESTART_MARKED or actions[env]:
                 draw(game, params, extras, state, rounds, env)
     ended = 0
     for env in range(len(actions)):
-        observe(game, params, extras, state, env, observations[env])
+        observe(game, params, extras, state, env, row(observations, env))
         ended += state.clock[env, ENDED] > 0
     return ended

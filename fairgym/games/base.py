@@ -9,7 +9,8 @@ import numpy as np
 
 from fairgym.games.layout import clip
 from fairgym.support import Array, limits
-from fairgym.support.compiling import compilable, entry_or, kernel, record
+from fairgym.support.compiling import compilable, kernel, record
+from fairgym.support.indexing import entry_or
 from fairgym.support.lanes import each, pick, top
 
 Blocks = dict[str, tuple[int, ...]]

@@ -18,7 +18,13 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import models, overload, overload_method, register_jitable, register_model, typeof_impl
+from numba.extending import (
+    models,
+    overload_method,
+    register_jitable,
+    register_model,
+    typeof_impl,
+)
 
 from fairgym.support.allocation import no_collection
 from fairgym.support.inlining import InlineOnly
@@ -26,8 +32,8 @@ from fairgym.support.inlining import InlineOnly
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-_INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_INLINED["pipeline_class"] = InlineOnly
+INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+INLINED["pipeline_class"] = InlineOnly
 _kernels: dict[Any, Callable[..., Any]] = {}
 _methods: set[str] = set()
 _lock = threading.Lock()
@@ -35,7 +41,7 @@ _lock = threading.Lock()
 
 def compilable(function: Function) -> Function:
     """Let kernels call `function`."""
-    register_jitable(**_INLINED)(function)
+    register_jitable(**INLINED)(function)
     return function
 
 
@@ -43,18 +49,6 @@ def compilable(function: Function) -> Function:
 def square(number: float) -> float:
     """`number ** 2` would have Numba compile a general power first."""
     return number * number
-
-
-def entry_or(array: Any, index: int, default: float) -> float:
-    """`array[index]`, or `default` where the array is None. A kernel holds only the case that it meets."""
-    return default if array is None else array[index]
-
-
-@overload(entry_or, strict=False, jit_options=_INLINED)
-def _entry_or(array: Any, index: Any, default: Any) -> Any:
-    if isinstance(array, numba.types.NoneType):
-        return lambda array, index, default: default
-    return lambda array, index, default: array[index]
 
 
 class _Record(numba.types.NamedTuple):
@@ -92,7 +86,7 @@ def record(base: type) -> None:
         return _Record(fields, type(value))
 
     def register(name: str) -> None:
-        @overload_method(_Record, name, strict=False, jit_options=_INLINED)
+        @overload_method(_Record, name, strict=False, jit_options=INLINED)
         @functools.wraps(getattr(base, name))
         def choose(self: Any, *args: Any) -> Any:
             return getattr(self.instance_class, name)
