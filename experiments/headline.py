@@ -4,17 +4,7 @@ from collections.abc import Iterable
 
 from fairgym_experiments import compare, exploit, solve
 
-PEAKED = (
-    "barrier",
-    "potential",
-    "minmax",
-    "round-robin",
-    "nash",
-    "deficit-greedy",
-    "maxmin-utility",
-    "utilitarian",
-    "ppo",
-)
+PEAKED = ("potential", "minmax", "round-robin", "nash", "deficit-greedy", "maxmin-utility", "utilitarian", "ppo")
 BREAKS = ((2, 1), (2, 2), (2, 3), (3, 2), (4, 1), (4, 2))  # (agents, slack)
 SOLVER_GRID = {2: 2048, 3: 32, 4: 4}
 SECONDS = {"potential": 600, "ppo": 120, "minimax": 600}  # ppo reads the round, so its exhaustive search may not end
