@@ -4,6 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 [ -x .venv/bin/python ] || python3 -m venv .venv
+unset PYTHONDONTWRITEBYTECODE  # pip compiles nothing below, so each module is compiled once, when first used
 export PATH="$PWD/.venv/bin:$PATH"
 pip install --quiet --no-compile torch==2.13.0  # first, or pip may pick a far larger CUDA build
 pip install --quiet --no-compile --editable '.[dev]'

@@ -9,12 +9,14 @@ import sys
 from pathlib import Path
 
 import numba
+import pytest
 
 import fairgym
 from fairgym.support.compiling import fingerprint
 from fairgym_experiments import benchmark
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     # A file in the place of each folder stops even a superuser.
     package = shutil.copytree(
@@ -65,6 +67,7 @@ def first_rounds(**variables):
     return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_a_damaged_or_stale_cache_is_mended(tmp_path):
     expected = first_rounds(NUMBA_CACHE_DIR=str(tmp_path))
     for path in tmp_path.rglob("*.nb[ic]"):

@@ -2,10 +2,9 @@ import pytest
 
 from fairgym_experiments.claims import CLAIMS, OWN_CLAIMS, examples
 from fairgym_experiments.commands import reproduce
-from support import ROOT, slow
+from support import ROOT
 
 ALL = [claim for claims in (CLAIMS | OWN_CLAIMS).values() for claim in claims]
-LONG = ("every_rule_breaks", "thresholds_imply_efc")
 UNFAIR, FORGETFUL = {"rule": "utilitarian"}, {"memory": "geometric:0.5"}
 WRONG = {
     "round_robin_trap": {"rule": "potential"},
@@ -50,9 +49,8 @@ def test_reproduce_passes_and_draws(cli, tmp_path):
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize(
-    "claim", [slow(one) if one.__name__ in LONG else one for one in ALL], ids=lambda claim: claim.__name__
-)
+@pytest.mark.parametrize("claim", ALL, ids=lambda claim: claim.__name__)
+@pytest.mark.slow
 def test_every_claim_can_fail(claim):
     assert not claim(**WRONG[claim.__name__]).holds
 

@@ -81,6 +81,7 @@ def test_an_output_goes_into_a_named_pipe(cli, tmp_path):
         assert pipe.is_fifo() and "nash" in reader.read()
 
 
+@pytest.mark.slow
 def test_one_folder_takes_one_run_until_that_dies(cli, start, tmp_path):
     process = start("train --out run --horizon 10")
     while not (tmp_path / "run" / "checkpoint.safetensors").exists() and process.poll() is None:

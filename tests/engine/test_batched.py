@@ -184,7 +184,8 @@ def test_a_fault_names_the_part_and_the_environment_and_changes_no_state(kind, s
 @pytest.mark.parametrize(
     ("game", "arguments"),
     [
-        *((game, {}) for game in GAMES[:4]),
+        ("Proportional", {}),
+        *(slow(game, {}) for game in GAMES[1:4]),
         slow("EnvyFree", {"entitlements": [5, 1, 2]}),
         ("Chores", {"entitlements": [5, 1, 2], "memory": "window:3"}),
     ],

@@ -33,6 +33,7 @@ def test_check_env(env_id):
     check_env(gym.make(env_id, memory="window:2", slack=1, n_agents=2).unwrapped, skip_render_check=True)
 
 
+@pytest.mark.slow
 def test_make_needs_no_import_also_in_spawned_and_forked_workers():
     script = f"""
 import sys, gymnasium as gym, functools

@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from fairgym_agents import make_policy
 from fairgym_agents.learned.loading import WEIGHTS
 from fairgym_experiments import load_results
-from support import make, random_data, slow
+from support import make, random_data
 
 PPO = "train --horizon 4 --steps 16500 --seed 1"  # two checkpoints
 MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"
@@ -39,7 +39,8 @@ def weights(folder):
     return (folder / "policy.safetensors").read_bytes()
 
 
-@pytest.mark.parametrize("line", [PPO, slow(MINIMAX)], ids=["ppo", "minimax"])
+@pytest.mark.parametrize("line", [PPO, MINIMAX], ids=["ppo", "minimax"])
+@pytest.mark.slow
 def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, line):
     whole, stopped = tmp_path / "whole", tmp_path / "stopped"
     rows = cli(line, "--json", "--out", whole).json

@@ -230,7 +230,11 @@ def test_perpetual_voting_rules(rule):
 
 @pytest.mark.parametrize(
     ("game", "rule"),
-    [*((game, "potential") for game in GAMES), *(("Proportional", rule) for rule in ("nash", "random", "barrier"))],
+    [
+        ("Proportional", "potential"),
+        *(slow(game, "potential") for game in GAMES[1:]),
+        *(("Proportional", rule) for rule in ("nash", "random", "barrier")),
+    ],
 )
 def test_the_compiled_path_plays_as_stepping_does(game, rule):
     for arguments in (

@@ -13,7 +13,7 @@ from fairgym.solver.lattice import Lattice
 from fairgym.solver.sets import scaled_reach
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
-from support import ADVERSARIES, actions_of, make, slow
+from support import ADVERSARIES, actions_of, make
 
 
 @settings(max_examples=100)
@@ -77,7 +77,8 @@ def test_solve_two_agents(cli, tmp_path):
     assert (solve(2, 0).rounds_min, solve(2, 0).rounds_max) == (1, 1)
 
 
-@pytest.mark.parametrize(("slack", "grid"), [(2, 512), slow(3, 2048)])
+@pytest.mark.parametrize(("slack", "grid"), [(2, 512), (3, 2048)])
+@pytest.mark.slow
 def test_the_bracket_for_two_agents_is_narrow(slack, grid):
     bracket = solve(2, slack, max_grid=grid, time_limit=600)
     assert 0 <= bracket.rounds_max - bracket.rounds_min <= 1
