@@ -15,7 +15,7 @@ from fairgym_agents.learned.backup import worst_item
 from fairgym_agents.learned.features import Features
 from fairgym_agents.learned.networks import score_actions
 from fairgym_experiments import compare, exploit
-from support import WITH_PPO, actions_of, make, play, random_data, slow
+from support import WITH_PPO, actions_of, make, play, random_data
 
 
 @pytest.mark.parametrize("game", WITH_PPO)
@@ -41,7 +41,8 @@ def test_shipped_ppo_beats_the_rule_against_the_default_adversary(game, n, share
 
 
 @pytest.mark.parametrize("grid", [32, 23])
-@pytest.mark.parametrize(("slack", "least"), [(1, 9), slow(2, 36), slow(3, 70)])
+@pytest.mark.parametrize(("slack", "least"), [(1, 9), (2, 36), (3, 70)])
+@pytest.mark.slow
 def test_shipped_minimax_holds_with_two_agents(slack, least, grid):
     found = exploit("minimax", n_agents=2, slack=slack, grid=grid, width=1)
     assert found.exact and found.rounds >= least

@@ -66,6 +66,7 @@ def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, lin
         "--env EnvyFree --data DATA",
     ],
 )
+@pytest.mark.slow
 def test_training_takes_any_environment_flags(cli, tmp_path, flags):
     np.save(tmp_path / "data.npy", random_data("EnvyFree", 0))
     rows = cli(
