@@ -114,12 +114,21 @@ def classical_ef(values: Any, recipients: Sequence[int], entitlements: Any = Non
 
 
 def tail_sums(deficits: Iterable[Any]) -> list[Any]:
-    """The sum of the k largest deficits, for k = 1..m."""
+    """The sum of the k largest deficits, for each k from 1 up.
+
+    Args:
+        deficits: [requirements], in items, none negative.
+    """
     return list(itertools.accumulate(sorted(_numbers("deficits", deficits), reverse=True)))
 
 
 def lorenz_dominates(deficits: Iterable[Any], other: Iterable[Any]) -> bool:
-    """Whether no tail sum of `deficits` exceeds that of `other`."""
+    """Whether no tail sum of `deficits` exceeds that of `other`.
+
+    Args:
+        deficits: [requirements], in items, none negative.
+        other: As many deficits, to compare them with.
+    """
     mine, theirs = tail_sums(deficits), tail_sums(other)
     if len(mine) != len(theirs):
         raise ValueError(f"The vectors have {len(mine)} and {len(theirs)} deficits. Give two of the same length.")
@@ -127,7 +136,11 @@ def lorenz_dominates(deficits: Iterable[Any], other: Iterable[Any]) -> bool:
 
 
 def gini_mean_difference(deficits: Iterable[Any]) -> Any:
-    """The mean of |z_q − z_r| over all ordered pairs."""
+    """The mean distance between two deficits, over all ordered pairs, in items.
+
+    Args:
+        deficits: [requirements], in items, none negative.
+    """
     ordered = sorted(_numbers("deficits", deficits))
     m = whole_number("The number of deficits", len(ordered), 1)
     steps = (k * (m - k) * (ordered[k] - ordered[k - 1]) for k in range(1, m))
@@ -135,7 +148,11 @@ def gini_mean_difference(deficits: Iterable[Any]) -> Any:
 
 
 def gini(deficits: Iterable[Any]) -> Any:
-    """The Gini coefficient, which is 0 where all deficits are."""
+    """The Gini coefficient, from 0 to 1. It is 0 where all deficits are.
+
+    Args:
+        deficits: [requirements], in items, none negative.
+    """
     deficits = _numbers("deficits", deficits)
     spread = gini_mean_difference(deficits)
     return spread * len(deficits) / (2 * sum(deficits)) if spread else spread

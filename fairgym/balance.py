@@ -16,10 +16,18 @@ TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Imbalance:
-    """After the rounds `history` were settled by `actions`, the round `values` breaks local balance.
+    """A round that breaks local balance.
 
-    `deficit` is that of `requirement`, with memory's factor on it, and `next_deficits` are what the
-    `reference_actions` make of it. `needed_sigma2` is infinite where no shifts sum to at most 0.
+    Attributes:
+        history: [rounds, …], the rounds before it.
+        actions: [rounds], how those were settled.
+        values: [agents] or [outcomes, agents], the round itself.
+        requirement: The name of the requirement that breaks it.
+        deficit: That requirement's deficit before the round, in items, after memory has acted.
+        reference_actions: The round's reference actions.
+        next_deficits: [reference actions], what each makes of that deficit.
+        needed_sigma2: The least σ² that would do. It is infinite where the deficit rises on average.
+        sigma2: The σ² that was checked.
     """
 
     history: Array
@@ -85,10 +93,16 @@ def _random_rounds(game: Game, rng: np.random.Generator, count: int) -> Array:
 def check_local_balance(
     env: Any, *, episodes: int = 64, rounds: int = 40, seed: int = 0, sigma2: float | None = None
 ) -> Imbalance | None:
-    """Play random episodes of `env`'s game under its memory, and return the earliest break found.
+    """Play random episodes, and return the earliest round that breaks local balance. Print it to read why.
 
-    None means that the search found no break, which is evidence and not proof. `sigma2` replaces
-    the game's own σ². With entitlements, they weigh the reference actions.
+    None means that the search found no break, which is evidence and not proof.
+
+    Args:
+        env: The environment, whose game, memory and entitlements are checked.
+        episodes: How many to play.
+        rounds: The length of each.
+        seed: The same seed repeats the search.
+        sigma2: The σ² to check, in place of the game's own.
     """
     settings = settings_of(env)
     game, rng = settings.game, np.random.default_rng(whole_number("seed", seed, 0))

@@ -28,9 +28,21 @@ from fairgym_agents.rules.rule import Rule
 
 
 class Allocator(Pickled):
-    """`agents` is a number, or a list of names. Other `arguments` are those of the environment.
+    """Decides live rounds, one at a time, without end and in constant memory.
 
-    Play never ends here: a slack or a horizon only informs a policy that uses one.
+    Args:
+        agents: Their number, or their names.
+        env: A game's name or id, or "module:Class".
+        policy: Anything that `make_policy` takes.
+        shield: Play behind the shield.
+        budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
+        guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        seed: For the random rule.
+        vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
+        **arguments: The environment's. A slack or a horizon only informs a policy that uses one.
+
+    Attributes:
+        actions: The names of the recipients or outcomes.
     """
 
     rebuilt = ("settings", "_engine", "_guard", "_policy", "_state", "_received", "_attainable")
@@ -135,7 +147,11 @@ class Allocator(Pickled):
         return allocator
 
     def resume(self, path: str | os.PathLike[str]) -> None:
-        """Go on from the standing in a file, which must have been saved with the same agents and settings."""
+        """Go on from a saved standing.
+
+        Args:
+            path: A file that `save` wrote, with the same agents and settings.
+        """
         stored, mine = standing.read_standing(path), self._recipe()
         for key in {**stored["recipe"], **mine}:
             theirs, ours = stored["recipe"].get(key), cast(Any, mine.get(key))
@@ -158,7 +174,8 @@ class Allocator(Pickled):
     def decide(self, values: Any) -> int:
         """Settle one round for good, and return the index in `actions` of the recipient or outcome.
 
-        `values` has one number for each agent, in order or by name, or is a table [outcomes, agents].
+        Args:
+            values: [agents], in order or as a dict by name, or a table [outcomes, agents].
         """
         if isinstance(values, Mapping):
             for name in values:
@@ -169,7 +186,11 @@ class Allocator(Pickled):
         return self.settle(checked_round(self.settings.game, values, f"round {self.rounds + 1}"))
 
     def settle(self, values: Array) -> int:
-        """As `decide`, for a flat round that is already checked."""
+        """As `decide`, with no checks.
+
+        Args:
+            values: A round that is already checked, and flat as the engine holds it.
+        """
         engine = self._engine
         actions, state = self._policy.act(engine, self._guard, engine.offer(values), self._state)
         received, attainable = self.settings.game.worths(values, int(actions[0]))
@@ -181,6 +202,7 @@ class Allocator(Pickled):
 
     @property
     def rounds(self) -> int:
+        """How many rounds are settled."""
         return int(self._engine.round(0))
 
     @property
@@ -192,11 +214,11 @@ class Allocator(Pickled):
 
     @property
     def deficits(self) -> Array:
-        """[m]: z, as in the environment."""
+        """[requirements]: the deficits in items, with surpluses as 0."""
         return self._engine.deficits(0)
 
     @property
     def bound(self) -> float:
         """c_t, which holds under the potential rule or behind the shield. Behind the barrier's, the barrier's bound."""
-        own = self._guard is not None and self._guard.has_own_bound
-        return float(self._guard.bounds()[0]) if self._guard and own else self._engine.report_of(0).bound
+        guard = self._guard
+        return float(guard.bounds()[0]) if guard and guard.has_own_bound else self._engine.report_of(0).bound

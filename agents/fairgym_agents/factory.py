@@ -6,10 +6,18 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fairgym.engine.settings import settings_of
+from fairgym.engine.settings import Settings, settings_of
 from fairgym.envs.registry import game_of
 from fairgym.envs.vector import FairVectorEnv
-from fairgym.support.checks import accepts, import_attribute, import_extra, known_name, names_attribute, whole_number
+from fairgym.support.checks import (
+    Misfit,
+    accepts,
+    import_attribute,
+    import_extra,
+    known_name,
+    names_attribute,
+    whole_number,
+)
 from fairgym.theory.shielding import shielding
 from fairgym_agents.guarded import ShieldedPolicy
 from fairgym_agents.learned.loading import SHIPPED, load_policy
@@ -76,6 +84,17 @@ def policy_for(policy: Any, env: Any, seed: int, vec_normalize: Any = None) -> A
     return make_policy(policy, env, **options)
 
 
+def fits(policy: str | None, game: Any, arguments: dict[str, Any]) -> bool:
+    """Whether a policy, or the adversary among the arguments, has a meaning in this game."""
+    try:
+        settings = Settings(game, **arguments)
+        if policy is not None:
+            make_policy(policy, settings)
+    except Exception as error:  # any other fault is for whoever plays it to report
+        return not isinstance(error, Misfit)
+    return True
+
+
 def check_statistics(vec_normalize: Any, policies: list[Any]) -> None:
     if vec_normalize is not None and not any(map(is_model, policies)):
         raise ValueError("vec_normalize is for a Stable-Baselines3 model or its zip. Name one, or leave it out.")
@@ -105,7 +124,17 @@ def make_sb3_env(
     guarantee: str | None = None,
     **kwargs: Any,
 ) -> Any:
-    """A native Stable-Baselines3 `VecEnv`, behind the shield if `shield`, a `budget` or a `guarantee` is given."""
+    """A native Stable-Baselines3 `VecEnv`.
+
+    Args:
+        env_id: A game's name or id, or "module:Class".
+        n_envs: How many environments play at once.
+        seed: For the first reset. Environment i gets seed + i.
+        shield: Play behind the shield.
+        budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
+        guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        **kwargs: The environment's arguments.
+    """
     import_extra("stable_baselines3", "train")
     from fairgym_agents.sb3 import SB3VecEnv
 

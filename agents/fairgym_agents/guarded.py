@@ -10,7 +10,7 @@ from fairgym.games.base import Arithmetic
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.forecast import RELATIVE_ROUNDING, Forecast, make_forecast
-from fairgym.theory.shielding import Shielding, Verdict, judge
+from fairgym.theory.shielding import Shielding, Verdict, blank_verdict, judge, note
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.policy import Policy
 
@@ -27,9 +27,7 @@ def judge_observations(
 ) -> None:
     for env in range(len(observations)):
         length = np.inf if windowed else game.next_length(observations[env])
-        verdict.fallback[env] = judge(game, guarantee, observations[env], forecast, length, most, budgets)
-        for action in range(game.n_actions):
-            verdict.allowed[env, action] = forecast.allowed[action]
+        note(verdict, env, forecast, judge(game, guarantee, observations[env], forecast, length, most, budgets))
 
 
 class ShieldedPolicy(Policy):
@@ -62,9 +60,7 @@ class ShieldedPolicy(Policy):
         return getattr(self.policy, "needs_state", lambda: True)()
 
     def verdict(self, observations: Array) -> Verdict:
-        verdict = Verdict(
-            np.empty((len(observations), self.game.n_actions), bool), np.empty(len(observations), np.int64)
-        )
+        verdict = blank_verdict(len(observations), self.game)
         self._judge = self._judge or self.game.bind(judge_observations, *self._given, observations, verdict)
         self._judge(*self._given, observations, verdict)
         return verdict
@@ -83,7 +79,7 @@ class ShieldedPolicy(Policy):
         if action_masks is not None:
             both = allowed & np.reshape(action_masks, allowed.shape).astype(bool)
             masks = np.where(both.any(axis=1, keepdims=True), both, allowed)
-        starts = ~batch[:, self.layout.slices["last_action"]].any(axis=1) if episode_start is None else episode_start
+        starts = self.starting(batch) if episode_start is None else episode_start
         actions, state = self._checked.ask(batch, state, np.reshape(starts, -1), lambda: masks, deterministic)
         actions = np.where(allowed[np.arange(len(batch)), actions], actions, fallback)
         return actions[0] if single else actions, state

@@ -45,7 +45,14 @@ class Policy(Pickled):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Array | None]:
-        """The action for one observation [size] or a batch [B, size], and the state for the next call."""
+        """The action, or [environments] of them, and the state for the next call.
+
+        Args:
+            observation: [size], or a batch [environments, size], as the environment gave it.
+            state: What the last call returned, or None at the start.
+            episode_start: [environments], which have just begun an episode. By default the observation shows it.
+            deterministic: Taken for Stable-Baselines3's sake. No built-in policy changes with it.
+        """
         batch, single = self.batch_of(observation)
         state = self._fresh_copy(batch, state, episode_start)
         actions = self.choose(batch, state)
@@ -85,12 +92,16 @@ class Policy(Pickled):
     def needs_state(self) -> bool:
         return self.state_size > 0
 
+    def starting(self, batch: Array) -> Array:
+        """[B]: which observations are the first of an episode."""
+        return batch[:, self.layout.slices["last_action"]].max(axis=1) == 0
+
     def _fresh_copy(self, batch: Array, state: Any, episode_start: Any) -> Array:
         shape = (len(batch), self.state_size)
         if not self.state_size:
             return np.zeros(shape)
         self.check_state_size(len(batch))
-        fresh = ~batch[:, self.layout.slices["last_action"]].any(axis=1)
+        fresh = self.starting(batch)
         if episode_start is not None:
             fresh |= np.asarray(episode_start, dtype=bool).reshape(-1)
         if state is None:

@@ -14,7 +14,7 @@ import click
 from fairgym.support.checks import MissingExtra, known_name
 from fairgym.support.text import printable, say
 
-COMMANDS = ("compare", "allocate", "inspect", "reproduce", "solve", "exploit", "train", "bench")
+COMMANDS = ("compare", "list", "allocate", "inspect", "train", "exploit", "solve", "reproduce", "bench")
 
 
 class Commands(click.Group):
@@ -28,10 +28,14 @@ class Commands(click.Group):
         return importlib.import_module(f"fairgym_experiments.commands.{name}").command
 
 
-@click.group(cls=Commands, context_settings={"show_default": True, "help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=Commands,
+    context_settings={"show_default": True, "help_option_names": ["-h", "--help"]},
+    epilog="Start with `fairgym compare`. `fairgym COMMAND --help` has each command's options, and an example.",
+)
 @click.version_option(package_name="fairgym")
 def fairgym() -> None:
-    """Keep an endless stream of decisions nearly fair. Start with: fairgym compare"""
+    """Keep an endless stream of decisions nearly fair."""
 
 
 def _show_warning(shown: set[str], message: Any, *args: Any, **kwargs: Any) -> None:

@@ -55,9 +55,23 @@ def train(
     progress: bool = False,
     **arguments: Any,
 ) -> list[Row]:
-    """Train into the folder `out`, which then names a policy, and return the closing comparison.
+    """Train a policy, and return the rows of its closing comparison with the potential rule.
 
-    An unfinished run with the same settings in `out` is resumed. Other `arguments` go to the environment.
+    Args:
+        algo: "ppo", "maskable-ppo" or "minimax".
+        out: The run's folder, which then names the policy. An unfinished run with the same settings is resumed.
+        env: A game's name or id, or "module:Class". By default Proportional, or BoundedProportional for minimax.
+        seed: The same seed repeats the run.
+        steps: Rounds for PPO, by default 1,000,000; backups for minimax, by default 600.
+        shield: Play behind the shield.
+        budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
+        guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        test_data: Close on this data, which training never sees.
+        test_share: Keep this share of `data`, at its end, out of training, and close on it.
+        resume: Go on from the checkpoint in `out`, also of a finished run.
+        overwrite: Replace the run in `out`.
+        progress: Show progress on standard error.
+        **arguments: The environment's, such as `adversary`, `reward` or `data`.
     """
     minimax = known_name("algorithm", algo, ALGORITHMS) == "minimax"
     env = env or ("BoundedProportional" if minimax else "Proportional")
@@ -88,20 +102,21 @@ def train(
     recipe = {"algo": algo, "game": settings.game.name, "seed": seed, **guarding}
     recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(how)}
     recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
-    folder = Path(out)
+    folder, tuning = Path(out), dataclasses.asdict(how).keys() - {"steps"}
     closing = _closing_arguments(game_of(env), settings, minimax, arguments, test_data)
     closing.update(guarding)
     with run.claimed(folder):
         with (
             show_progress("Training", progress) as report,
-            contextlib.closing(run.Run(folder, recipe, resume, overwrite, report)) as training,
+            contextlib.closing(run.Run(folder, recipe, tuning, resume, overwrite, report)) as training,
             _one_thread(torch),
         ):
+            how = dataclasses.replace(how, **{name: training.recipe[name] for name in tuning})
             if envs is None:
                 weights = value_iteration.train_minimax(training, settings.game.n_agents, how)
             else:
                 weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", how)
-        save_policy(folder, recipe, weights)
+        save_policy(folder, training.recipe, weights)
         _draw_curve(training.curve, minimax, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
         rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
         if settings.stream is not None:

@@ -13,7 +13,24 @@ from fairgym.support.batching import is_batched, name_of
 from fairgym.support.checks import Misfit, accepts, import_attribute, known_name, names_attribute, real_number
 from fairgym.theory.memory import Memory
 
-ADVERSARIES = (*COMPILED, *TRAPS, "bisection", "optimal")
+ADVERSARIES = {
+    "lower-bound": "the paper's, which breaks every rule in the end",
+    "pressure": "values are lowest for whoever is furthest behind",
+    "mixed": "per episode: lower-bound, pressure, identical or skewed",
+    "uniform": "a random value for each agent",
+    "identical": "one random value for all",
+    "skewed": "random values, some agents' far larger than others'",
+    "sparse": "random values, three in four of them 0",
+    "hunter": "tries six tactics, and keeps to the one that hurts most",
+    "inflation": "one agent's values grow by a tenth each round",
+    "varied": "per episode, one of the above; the one to train on",
+    "round-robin-trap": "the paper's sequence against round-robin, for two",
+    "maxmin-trap": "the paper's sequence against maxmin-utility, for two",
+    "greedy-trap": "the paper's sequence against deficit-greedy, for two",
+    "benade-trap": "the paper's sequence against benade, for two",
+    "bisection": "forces classical envy to grow; at most 5 rounds",
+    "optimal": "the solver's, for small games",
+}
 
 
 def check_adversary_name(adversary: Any, others: Sequence[str] = ()) -> bool:

@@ -17,7 +17,13 @@ EXACT_HORIZON = 20  # a value then has over a million digits
 
 
 def bisection_exponents(n_agents: int, horizon: int, recipients: Sequence[int]) -> list[list[int]]:
-    """[round][agent]: the exponents of the items given to `recipients`, and of the next one if any."""
+    """[rounds, agents]: the exponents e of the items so far, and of the next if any. A value is (T + 1)^(−e).
+
+    Args:
+        n_agents: At least 2.
+        horizon: The number of rounds T that the adversary plans for.
+        recipients: [rounds so far], who got each item.
+    """
     n_agents, horizon = whole_number("n_agents", n_agents, 2), whole_number("horizon", horizon, 1)
     whole_number("The number of recipients", len(recipients), 0, horizon)
     rounds = [[2 ** (horizon - 1)] * n_agents]
@@ -29,7 +35,13 @@ def bisection_exponents(n_agents: int, horizon: int, recipients: Sequence[int]) 
 
 
 def bisection_values(n_agents: int, horizon: int, recipients: Sequence[int]) -> list[list[Fraction]]:
-    """The same rounds as exact values, ready for an audit."""
+    """[rounds, agents]: the items of the adversary `bisection` as exact values, ready for an audit.
+
+    Args:
+        n_agents: At least 2.
+        horizon: The number of rounds T that the adversary plans for, at most 20.
+        recipients: [rounds so far], who got each item.
+    """
     whole_number("The horizon of exact bisection values", horizon, 1, EXACT_HORIZON)
     exponents = bisection_exponents(n_agents, horizon, recipients)
     return [[Fraction(1, (horizon + 1) ** e) for e in row] for row in exponents]

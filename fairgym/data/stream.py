@@ -14,11 +14,20 @@ from fairgym.support.checks import known_name, real_number
 
 
 class Stream:
-    """`values` is [rounds, agents] for items, or [rounds, outcomes, agents] for public decisions.
+    """Rounds to replay, with their names. It has a length and slices. Its arguments are also its attributes.
 
-    `agents`, `outcomes` and `rounds` are lists of names; items have no outcomes. `on_offer` is
-    [rounds, outcomes], or None for items. An outcome that is not on offer is worth 0 to everyone.
-    `notes` say how a file was read, and `ranked` whether the values stand for places in rankings.
+    Args:
+        values: [rounds, agents] for items, or [rounds, outcomes, agents] for public decisions. They are in any
+            unit, and never negative.
+        agents: The agents' names; by default their numbers, from 0.
+        outcomes: The outcomes' names. Items have none.
+        rounds: The rounds' names; by default their numbers, from 1.
+        on_offer: [rounds, outcomes], which can be chosen; by default all. Any other is worth 0 to everyone.
+        source: What error messages call the data.
+
+    Attributes:
+        notes: How a file was read: what was skipped, and what was taken as labels.
+        ranked: Whether the values stand for places in rankings.
     """
 
     notes: tuple[str, ...] = ()
@@ -81,11 +90,19 @@ class Stream:
         return self.labels_from(1)
 
     def labels_from(self, first: int) -> list[str]:
-        """The rounds' names, or if they have none, their numbers from `first` on."""
+        """The rounds' names, or their numbers if they have none.
+
+        Args:
+            first: The number of the first round.
+        """
         return self._rounds or [str(first + t) for t in range(len(self.values))]
 
     def with_outcomes(self, outcomes: list[str]) -> "Stream":
-        """The same public decisions among these outcomes, in this order. One that it lacks is never on offer."""
+        """The same public decisions among other outcomes.
+
+        Args:
+            outcomes: All of its own, in any order, and perhaps more, which are then never on offer.
+        """
         if new := [name for name in self.outcomes if name not in outcomes]:
             raise ValueError(f"{self.source} has the new outcome {new[0]!r}. Keep to {outcomes!r:.200}.")
         places = [outcomes.index(name) for name in self.outcomes]
@@ -102,7 +119,11 @@ class Stream:
         return hashlib.sha256(repr(self.values.shape).encode() + self.values.tobytes() + offer).hexdigest()
 
     def locate(self, index: tuple[int, ...]) -> str:
-        """Words for the place of one value."""
+        """Words for the place of one value.
+
+        Args:
+            index: Its index in `values`.
+        """
         label = f" ({self._rounds[index[0]]!r})" if self._rounds else ""
         outcome = f" for outcome {self.outcomes[index[1]]!r}" if self.outcomes else ""
         return (
@@ -118,6 +139,11 @@ class Stream:
         return Stream(self.values[self.on_offer], self.agents, rounds=labels, source=self.source)
 
     def keep(self, agents: Sequence[str] | None) -> "Stream":
+        """The same rounds among fewer agents.
+
+        Args:
+            agents: The names to keep, in this order, or None for all.
+        """
         if agents is None:
             return self
         kept = pick_agents(self.agents, agents, self.source)

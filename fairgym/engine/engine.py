@@ -11,7 +11,7 @@ from fairgym.engine import loop
 from fairgym.engine import state as at
 from fairgym.engine.parts import PythonParts
 from fairgym.engine.reading import Report
-from fairgym.engine.rewards import PAY_POTENTIAL, PAY_WELFARE_SHARE
+from fairgym.engine.rewards import PLAIN
 from fairgym.engine.settings import Settings
 from fairgym.games.base import Arithmetic, Game
 from fairgym.support import Array
@@ -33,7 +33,7 @@ def with_fixed_sizes(game: Game) -> Arithmetic:
 
 
 def extras_for(settings: Settings) -> loop.Extras:
-    plain = settings.memory.kind == memory.FULL and settings.reward_kind not in (PAY_POTENTIAL, PAY_WELFARE_SHARE)
+    plain = settings.memory.kind == memory.FULL and settings.reward_kind in PLAIN
     return None if plain and settings.source < HUNTER and not settings.replay else True
 
 

@@ -15,7 +15,7 @@ from fairgym.support import Array
 from fairgym.support.compiling import square
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.forecast import Forecast, make_forecast
-from fairgym.theory.shielding import Shielding, Verdict, judge
+from fairgym.theory.shielding import Shielding, Verdict, blank_verdict, judge, note
 
 _MOST_LOAD = 1 - 1e-12
 
@@ -33,9 +33,7 @@ def judge_states(
     for env in range(len(verdict.fallback)):
         loop.observe(game, params, True, state, env, observation)
         length = np.inf if params.window else 1 + square(state.clock[env, at.GAMMA]) * state.clock[env, at.LENGTH]
-        verdict.fallback[env] = judge(game, guarantee, observation, forecast, length, _MOST_LOAD, budgets)
-        for action in range(game.n_actions):
-            verdict.allowed[env, action] = forecast.allowed[action]
+        note(verdict, env, forecast, judge(game, guarantee, observation, forecast, length, _MOST_LOAD, budgets))
 
 
 class Guard:
@@ -68,7 +66,7 @@ class Guard:
     def verdict(self) -> Verdict:
         engine, settings = self.engine, self.engine.settings
         game = settings.game
-        verdict = Verdict(np.empty((engine.n_envs, game.n_actions), dtype=bool), np.empty(engine.n_envs, np.int64))
+        verdict = blank_verdict(engine.n_envs, game)
         self._space = self._space or (np.zeros(settings.layout.size), make_forecast(game))
         arithmetic, params, _, state = engine.kernel_arguments()
         args = (arithmetic, params, state, self.guarantee, self._budgets, *self._space, verdict)

@@ -139,6 +139,8 @@ def settle(
         reward, clock[PSI] = clock[PSI] - psi, psi
     if extras is not None and params.reward == rewards.PAY_WELFARE_SHARE:
         reward = welfare_share(welfare, best_welfare(game, values))
+    if extras is not None and params.reward == rewards.PAY_WELFARE_REGRET:
+        reward = 0.0 - rewards.regret(welfare, best_welfare(game, values), scale)
     clock[ROUND], clock[LENGTH], clock[LAST_ACTION], clock[ENDED] = t, length, action, terminated | truncated
     state.numbers[REWARD, env], state.numbers[MAX_DEFICIT, env] = reward, deficit
     state.numbers[BOUND, env], state.numbers[WELFARE, env] = _bound(params, potential, length), welfare

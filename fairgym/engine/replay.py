@@ -40,6 +40,11 @@ class Replay:
     def random(self) -> bool:
         return self.random_start or len(self.streams) > 1
 
+    @property
+    def each_once(self) -> bool:
+        """Whether a comparison plays every stream once, in place of drawing among them."""
+        return len(self.streams) > 1 and not self.random_start
+
     def checked_start(self, row: Any) -> int:
         shortest = int(self.spans[:, 1].min())
         if whole_number("start", row, 0) and (self.whole or row + self.horizon > shortest):

@@ -12,22 +12,33 @@ from fairgym.support.batching import is_batched, name_of
 from fairgym.support.checks import known_name
 from fairgym.support.compiling import compilable
 
-PAY_DEFICIT, PAY_POTENTIAL, PAY_SURVIVAL, PAY_WELFARE, PAY_WELFARE_SHARE = range(5)
 REWARDS = {
-    "deficit": PAY_DEFICIT,
-    "potential": PAY_POTENTIAL,
-    "survival": PAY_SURVIVAL,
-    "welfare": PAY_WELFARE,
-    "welfare-share": PAY_WELFARE_SHARE,
+    "deficit": "minus the largest deficit",
+    "potential": "the fall of the paper's potential",
+    "survival": "1 for each round within the slack",
+    "welfare": "the value delivered",
+    "welfare-share": "the value delivered, over the best on offer",
+    "welfare-regret": "minus the value forgone, in large items",
 }
+PAY_DEFICIT, PAY_POTENTIAL, PAY_SURVIVAL, PAY_WELFARE, PAY_WELFARE_SHARE, PAY_WELFARE_REGRET = range(len(REWARDS))
+PLAIN = PAY_DEFICIT, PAY_SURVIVAL, PAY_WELFARE
 
 
 @compilable
 def pay(kind: int, deficit: float, broken: bool, welfare: float) -> float:
-    """The rewards that need no further sums. The loop works out the others."""
+    """The PLAIN rewards, which need no further sums. The loop works out the others."""
     if kind == PAY_SURVIVAL:
         return 0.0 if broken else 1.0
     return welfare if kind == PAY_WELFARE else 0.0 - deficit
+
+
+@compilable
+def regret(welfare: float, best: float, scale: Array) -> float:
+    """The value forgone, from 0 to 1. Its unit seldom changes, so it weighs rounds as welfare does."""
+    unit = max(math.fabs(welfare), math.fabs(best))
+    for q in range(len(scale)):
+        unit = max(unit, scale[q])
+    return (best - welfare) / unit if unit else 0.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +76,7 @@ def make_reward(reward: Any, slack: float | None) -> tuple[int, Callable[[Transi
         reward = "deficit" if slack is None else "survival"
     if known_name("reward", reward, REWARDS) == "survival" and slack is None:
         raise ValueError("The survival reward counts rounds within a slack. Give one, such as slack=2.")
-    return REWARDS[reward], None
+    return list(REWARDS).index(reward), None
 
 
 def checked_reward(reward: Any) -> float:

@@ -31,9 +31,11 @@ def _checked(game: Any) -> type[CustomGame]:
 
 
 def register_game(game: type[CustomGame], env_id: str | None = None) -> str:
-    """Register a `CustomGame` subclass, single and vector, and return its id.
+    """Register your game for `gym.make` and `gym.make_vec`, and return its id.
 
-    The id defaults to "custom/<class name>-v0".
+    Args:
+        game: A subclass of `CustomGame`, the class itself.
+        env_id: By default `custom/NAME-v0`, with the name of the class.
     """
     _checked(game)
     env_id = env_id or f"custom/{game.__name__}-v0"
@@ -57,7 +59,13 @@ def game_of(name: str) -> Any:
 
 
 def two_player(game: str = "BoundedProportional", render_mode: str | None = None, **arguments: Any) -> Any:
-    """The game between "adversary_0" and "allocator_0", as a PettingZoo AEC environment."""
+    """The game between "adversary_0" and "allocator_0", as a PettingZoo AEC environment.
+
+    Args:
+        game: A game's name or id, or "module:Class".
+        render_mode: "ansi", "rgb_array" or "human".
+        **arguments: The environment's, but for `adversary` and `data`.
+    """
     import_extra("pettingzoo", "pettingzoo")
     from fairgym.envs.two_player import TwoPlayerEnv
 

@@ -45,6 +45,7 @@ class Shield(Pickled):
         self._guards = [restored_guard(engine, shield) for engine in _engines_of(self.env)]
 
     def action_masks(self) -> Array:
+        """[actions], or [environments, actions]: which the shield allows."""
         raise NotImplementedError
 
 

@@ -38,7 +38,13 @@ def info_of(report: Report) -> dict[str, Any]:
 
 
 class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
-    """Made by `gym.make`; docs/environments.md lists the arguments."""
+    """What `gym.make` gives. It is a standard Gymnasium environment, with the members below besides.
+
+    Args:
+        game: The game, which the id supplies.
+        render_mode: "ansi", "rgb_array" or "human".
+        **arguments: Those that the manual's page on environments lists.
+    """
 
     metadata = METADATA
     rebuilt = ("settings", "layout", "engine", "_viewers", "_actions")
@@ -91,12 +97,12 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
 
     @property
     def deficits(self) -> Array:
-        """[m]: z in float64."""
+        """[requirements]: the deficits in items, in float64, with surpluses as 0."""
         return self.engine.deficits(0)
 
     @property
     def potential(self) -> float:
-        """Ψ."""
+        """The paper's potential Ψ, in squared items."""
         return self.engine.potential(0)
 
     def render(self) -> Any:

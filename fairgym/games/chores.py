@@ -31,7 +31,10 @@ class ChoresArithmetic(ProportionalArithmetic):
 
 
 class Chores(Proportional):
-    """Each gap is measured in the largest chore that its agent holds."""
+    """Each agent bears her share of unwanted work.
+
+    Each gap is measured in the largest chore that its agent holds.
+    """
 
     kind: type[Arithmetic] = ChoresArithmetic
     costs, has_barrier = True, False

@@ -73,7 +73,10 @@ class ClassicArithmetic(Arithmetic):
 
 
 class ClassicEnvyFree(PairGame):
-    """With full memory, no deficit above c implies classical EF⌈c⌉."""
+    """Envy in whole items, for a known set of values.
+
+    With full memory, no deficit above c implies classical EF⌈c⌉.
+    """
 
     parameters: ClassVar = {"value_set": Parameter(float, "The values that items can have.", listed=True)}
     first_scale, takes_entitlements = 1.0, False

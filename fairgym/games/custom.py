@@ -16,12 +16,18 @@ from fairgym.support.compiling import uncompiled
 
 
 class CustomGame:
-    """Subclass this, and pass the class to `fairgym.register_game`.
+    """Your own fairness notion. Subclass this, and pass the class to `register_game`.
 
-    `__init__(self, n_agents, **options)` sets `requirements` and `actions`, two lists of names, and
-    `sigma2`, the σ² of local balance. A round is one value for each agent, or with `public = True`
-    a table [actions, agents]. A signed deficit is gap/scale, and the scale is 1 unless
-    `next_scale` says otherwise.
+    Write `next_gaps`, and an `__init__(self, n_agents, **options)` that sets the first three attributes.
+    A signed deficit is gap/scale.
+
+    Attributes:
+        requirements: A name for each thing that is to stay fair; at least 2.
+        actions: A name for each action.
+        sigma2: The σ² of local balance, at least 1.
+        public: Whether a round is a table [actions, agents], in place of one value for each agent.
+        largest_value: Larger values are refused.
+        first_scale: Every scale at the start.
     """
 
     requirements: Sequence[Any]
@@ -32,19 +38,37 @@ class CustomGame:
     first_scale: float = 1.0
 
     def next_gaps(self, gaps: Array, values: Array) -> Array:
-        """[actions, requirements]: the signed gaps after each action. Memory has already acted on `gaps`."""
+        """[actions, requirements]: the signed gaps after each action.
+
+        Args:
+            gaps: [requirements], in the unit of the values. Memory has already acted on them.
+            values: The round, [agents], or in a public game [actions, agents].
+        """
         raise NotImplementedError
 
     def next_scale(self, scale: Array, values: Array) -> Array:
-        """[actions, requirements]: the scale after each action."""
+        """[actions, requirements]: the scale after each action. By default it stays.
+
+        Args:
+            scale: [requirements], in the unit of the values.
+            values: The round, [agents], or in a public game [actions, agents].
+        """
         return np.repeat(scale[..., None, :], len(self.actions), axis=-2)
 
     def reference_actions(self, values: Array) -> Sequence[int] | Array:
-        """The reference actions of local balance, equally many in every round. By default, all."""
+        """The reference actions of local balance, equally many in every round. By default, all.
+
+        Args:
+            values: The round, [agents], or in a public game [actions, agents].
+        """
         return range(len(self.actions))
 
     def utilities(self, values: Array) -> Array:
-        """[actions, agents]: what each action delivers. By default, action i gives agent i the item."""
+        """[actions, agents]: what each action delivers. By default, action i gives agent i the item.
+
+        Args:
+            values: The round, [agents], or in a public game [actions, agents].
+        """
         return values if self.public else values[..., None, :] * np.eye(values.shape[-1])
 
 

@@ -85,7 +85,10 @@ class PairGame(Game):
 
 
 class EnvyFree(PairGame):
-    """EF×c: each envy is measured in the largest item of the envied bundle."""
+    """Nobody should prefer another's items to her own.
+
+    EF×c: each envy is measured in the largest item of the envied bundle.
+    """
 
     def __init__(self, n_agents: int) -> None:
         super().__init__(n_agents)
@@ -98,6 +101,9 @@ class EnvyFree(PairGame):
 
 
 class BoundedEnvyFree(EnvyFree):
-    """bEF: the scale starts at 1, and no value is large enough to raise it."""
+    """Plain envy, for values from 0 to 1.
+
+    bEF: the scale starts at 1, and no value is large enough to raise it.
+    """
 
     first_scale = largest_value = 1.0

@@ -18,7 +18,15 @@ def clip(number: float) -> float:
 
 
 class Layout:
-    """`shapes` and `slices` give each block's shape and place; `size` is the total length."""
+    """The named blocks of a flat observation, as `env.unwrapped.layout`.
+
+    Args:
+        shapes: Each block's shape by name, in order.
+
+    Attributes:
+        slices: Each block's place, by name.
+        size: The length of an observation.
+    """
 
     def __init__(self, shapes: dict[str, tuple[int, ...]]) -> None:
         self.shapes = shapes
@@ -29,7 +37,11 @@ class Layout:
             self.size += math.prod(shape)
 
     def split(self, observation: Any) -> dict[str, Array]:
-        """Views of the blocks by name, for one observation or a batch (NumPy or torch)."""
+        """Views of the blocks, by name.
+
+        Args:
+            observation: [size] or [..., size], in NumPy or torch.
+        """
         if not hasattr(observation, "shape"):
             observation = np.asarray(observation)
         self.check(observation)

@@ -48,7 +48,10 @@ record(ProportionalArithmetic)
 
 
 class Proportional(Game):
-    """PROP×c: each gap is measured in the largest item that its agent missed."""
+    """Each agent is owed her share of the items.
+
+    PROP×c: each gap is measured in the largest item that its agent missed.
+    """
 
     kind: type[Arithmetic] = ProportionalArithmetic
     has_barrier = True
@@ -67,6 +70,9 @@ class Proportional(Game):
 
 
 class BoundedProportional(Proportional):
-    """bPROP: the scale starts at 1, and no value is large enough to raise it."""
+    """Shares of the items, for values from 0 to 1.
+
+    bPROP: the scale starts at 1, and no value is large enough to raise it.
+    """
 
     first_scale = largest_value = 1.0

@@ -110,7 +110,7 @@ def read_table(observation: Array, start: int, base: Array, after: Array) -> Non
 
 
 class PublicDecision(Game):
-    """PROP×c when one outcome is chosen for all."""
+    """One outcome is chosen for all, and each is owed a share."""
 
     parameters: ClassVar = {"n_outcomes": Parameter(int, "The outcomes in a round; by default as many as agents.")}
     items, has_barrier = False, True

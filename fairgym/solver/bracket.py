@@ -15,9 +15,13 @@ _MOST_WORK = 2 * 10**9  # for one round on the first grid
 
 @dataclass(frozen=True)
 class Bracket:
-    """The best allocator breaks in a round from `rounds_min` to `rounds_max`, against the best adversary.
+    """The round in which the best allocator breaks, against the best adversary.
 
-    `grid` is the finest one that was finished, and `stopped_by` is "time", "memory" or None.
+    Attributes:
+        rounds_min: It is no earlier than this.
+        rounds_max: It is no later than this.
+        grid: The steps of the finest grid that was finished.
+        stopped_by: The limit that ended the search: "time", "memory" or None.
     """
 
     rounds_min: int
@@ -52,8 +56,13 @@ def solve(
 ) -> Bracket:
     """Solve BoundedProportional with full memory, until the bracket closes or a limit is reached.
 
-    The limits are in seconds and GiB. `max_grid` ends the search at a grid of that many steps, which
-    gives the same bracket on any computer. `on_progress` gets the share of time used, and some words.
+    Args:
+        n_agents: From 2 to 5.
+        slack: The deficit to keep within, in items.
+        time_limit: In seconds.
+        memory_limit: In GiB.
+        max_grid: End at a grid of this many steps, which gives the same bracket on any computer.
+        on_progress: Is called with the share of the time that is used, and a few words.
     """
     n, slack = whole_number("n_agents", n_agents, 2), real_number("slack", slack, 0, 1000)
     seconds, memory = (real_number("time_limit", time_limit, 0), real_number("memory_limit", memory_limit, 0) * 2**30)

@@ -53,7 +53,12 @@ def _scaled_sets(n: int) -> Iterator[Array]:
 
 
 def losing_sets(n_agents: int, rounds: int) -> list[list[Point]]:
-    """D^0 to D^rounds, without covered points."""
+    """The paper's sets D^0 to D^rounds, as exact points δ [agents], without those that others cover.
+
+    Args:
+        n_agents: From 2 to 5.
+        rounds: The last set to build. Each is about twice the size of the one before.
+    """
     n, rounds = whole_number("n_agents", n_agents, 2, 5), whole_number("rounds", rounds, 0)
     return [
         [tuple(Fraction(int(x), n**k) if x < math.inf else math.inf for x in point) for point in points]

@@ -9,7 +9,13 @@ from fairgym.support.checks import known_name, whole_number
 from fairgym.support.compiling import compilable
 
 FULL, GEOMETRIC, POLYNOMIAL, LOGARITHMIC, WINDOW, CUSTOM = range(6)
-_KINDS = {"full": FULL, "geometric": GEOMETRIC, "polynomial": POLYNOMIAL, "logarithmic": LOGARITHMIC, "window": WINDOW}
+MEMORIES = {
+    "full": "every round counts in full, for good",
+    "geometric": "gaps shrink by a factor each round: geometric:0.9",
+    "polynomial": "t rounds count as t to a power: polynomial:0.5",
+    "logarithmic": "t rounds count as 1 + ln t",
+    "window": "only the last rounds count, with no guarantee: window:3",
+}
 
 
 @compilable
@@ -27,10 +33,11 @@ def discount(kind: int, parameter: float, t: float) -> float:
 
 
 class TargetLengths:
-    """The memory whose effective length M(t) is `lengths(t)`.
+    """The memory under which t rounds count as L(t).
 
-    `lengths` is a function of t ≥ 1, or the sequence L(1), L(2), …, whose last entry then holds
-    for good. L(1) is 1, and after that 1 < L(t+1) ≤ L(t) + 1.
+    Args:
+        lengths: A function of t ≥ 1, or the sequence L(1), L(2), …, whose last entry then holds for good.
+            L(1) is 1, and after that 1 < L(t+1) ≤ L(t) + 1.
     """
 
     def __init__(self, lengths: Callable[[int], float] | Sequence[float]) -> None:
@@ -46,6 +53,11 @@ class TargetLengths:
         return float(lengths(t) if callable(lengths) else lengths[min(t, len(lengths)) - 1])
 
     def gamma(self, t: int) -> float:
+        """The factor on every gap at the start of the next round.
+
+        Args:
+            t: The rounds so far, at least 1.
+        """
         now, after = self._length(t), self._length(t + 1)
         if not 1 < after <= (now + 1) * (1 + 1e-12):
             raise ValueError(
@@ -79,7 +91,7 @@ def make_memory(memory: Any) -> Memory:
     if not isinstance(memory, str):
         raise ValueError(f"memory must be a name such as 'geometric:0.9' or an object with gamma(t), not {memory!r}.")
     name, colon, text = memory.partition(":")
-    kind = _KINDS[known_name("memory", name, _KINDS)]
+    kind = list(MEMORIES).index(known_name("memory", name, MEMORIES))
     if kind in (FULL, LOGARITHMIC):
         if colon:
             raise ValueError(f"The memory {name!r} takes no parameter. Write just {name!r}.")

@@ -3,6 +3,8 @@
 import warnings
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fairgym.games.base import Arithmetic, Game
 from fairgym.support import Array
 from fairgym.support.checks import known_name, real_number
@@ -51,6 +53,18 @@ class Verdict(NamedTuple):
 
     allowed: Array
     fallback: Array
+
+
+def blank_verdict(n_envs: int, game: Game) -> Verdict:
+    return Verdict(np.empty((n_envs, game.n_actions), dtype=bool), np.empty(n_envs, np.int64))
+
+
+@compilable
+def note(verdict: Verdict, env: int, forecast: Forecast, fallback: int) -> None:
+    """Write down what `judge` found for one environment."""
+    verdict.fallback[env] = fallback
+    for action in range(len(forecast.allowed)):
+        verdict.allowed[env, action] = forecast.allowed[action]
 
 
 @compilable

@@ -237,3 +237,10 @@ def test_the_reward_welfare_share(game, shares):
     env = make(game, data=[[1e12, 4e12], [2, 1], [0, 0]], reward="welfare-share")
     env.reset()
     assert [env.step(0)[1] for _ in range(3)] == shares
+
+
+@pytest.mark.parametrize(("game", "paid"), [("Proportional", [0, -3 / 8, 0, -15 / 16]), ("Chores", [-1 / 2, 0, 0, 0])])
+def test_the_reward_welfare_regret(game, paid):
+    env = make(game, data=[[16, 8], [1, 4], [0, 0], [1e12, 16e12]], reward="welfare-regret")
+    env.reset()
+    assert [env.step(0)[1] for _ in range(4)] == paid

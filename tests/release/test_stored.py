@@ -5,6 +5,7 @@ import pickle
 import shutil
 
 import pytest
+import safetensors.numpy
 
 from fairgym import Shield
 from fairgym_agents import Allocator, make_policy
@@ -33,6 +34,15 @@ def test_a_checkpoint_resumes_to_its_policy_and_results(cli, tmp_path):
         strict=True,
     ):
         assert {name: row[name] for name in then} == pytest.approx(then)
+
+
+def test_a_stopped_minimax_run_goes_on_with_the_network_that_it_began_with(cli, tmp_path):
+    """It was stopped after 50 of its 51 backups."""
+    checkpoint = shutil.copy(STORED / "minimax-run-v1/checkpoint.safetensors", tmp_path)
+    before = safetensors.numpy.load_file(checkpoint)["module/first_weight"]
+    assert cli("train --algo minimax --n-agents 2 --horizon 3 --steps 51 --out", tmp_path).status == 0
+    after = make_policy(tmp_path, make("BoundedProportional", n_agents=2)).options["weights"]["first_weight"]
+    assert 0 < abs(after - before).max() < 0.02
 
 
 @pytest.mark.parametrize(("version", "origin"), [(1, "an earlier fairgym"), (2, "other fairgym code")])

@@ -19,29 +19,28 @@ def worst_item(value: Value, states: torch.Tensor, step: torch.Tensor) -> tuple[
     """The backed-up V [B], and the item [B, n] that attains it.
 
     A higher value for one agent helps only the outcome in which she wins, and harms all others. So
-    as V is monotone, a walk from all ones that keeps lowering the value of the allocator's favourite
+    as V is monotone, a walk from the highest values that keeps lowering the value of the allocator's favourite
     recipient passes the best item. The walk takes coarse steps [B, 1]. From its best point, ever
     smaller steps then even out the recipients.
     """
-    n, items = states.shape[1], torch.ones_like(states)
-    least, best = torch.full((len(states),), torch.inf), items
+    n, shares = states.shape[1], torch.ones_like(states)
+    # A value just past what an agent can afford to miss forces the choice. Any more only gives her more.
+    highest = (states * 1.0001 + 1e-7).clamp(max=1)
+    least, best = torch.full((len(states),), torch.inf), shares
 
-    def outcomes(items: torch.Tensor) -> torch.Tensor:
+    def outcomes(shares: torch.Tensor) -> torch.Tensor:
         nonlocal least, best
-        rounds = value(successors(states, items))
+        rounds = value(successors(states, shares * highest))
         most = rounds.amax(dim=1)
-        least, best = torch.minimum(least, most), torch.where((most < least)[:, None], items, best)
+        least, best = torch.minimum(least, most), torch.where((most < least)[:, None], shares, best)
         return rounds
 
     for _ in range(4 * n - 2):
-        favourite = torch.nn.functional.one_hot(outcomes(items).argmax(dim=1), n)
-        items = (items - step * favourite).clamp(min=0)
-    items = best
+        favourite = torch.nn.functional.one_hot(outcomes(shares).argmax(dim=1), n)
+        shares = (shares - step * favourite).clamp(min=0)
+    shares = best
     for refinement in range(REFINEMENTS + 1):
-        rounds = outcomes(items)
+        rounds = outcomes(shares)
         too_good = rounds > 0.7 * rounds.amax(dim=1, keepdim=True) + 0.3 * rounds.amin(dim=1, keepdim=True)
-        items = (items + step * SHRINK ** (refinement + 1) * (0.5 - 1.5 * too_good)).clamp(0, 1)
-    # An item worth just more than the tightest agent can afford to miss forces the choice, and gives her least.
-    # That edge is too narrow for the walk to find.
-    outcomes(torch.where(states < 1, (states + 1e-4).clamp(max=1), 1))
-    return 1 + torch.minimum(least, value(states)), best  # a worthless item leaves the state as it is
+        shares = (shares + step * SHRINK ** (refinement + 1) * (0.5 - 1.5 * too_good)).clamp(0, 1)
+    return 1 + torch.minimum(least, value(states)), best * highest  # a worthless item leaves the state as it is

@@ -11,14 +11,18 @@ from fairgym_agents.guarded import ShieldedPolicy
 from fairgym_agents.learned.policies import MinimaxPolicy, ScoringPolicy
 from fairgym_agents.learned.saved import DESCRIPTION, read_policy, saved_shield
 
-SHIPPED = ("ppo", "ppo-welfare", "minimax")
+SHIPPED = {
+    "ppo": "trained for small deficits; weak under attack",
+    "ppo-welfare": "trained for welfare, and carries the barrier's shield",
+    "minimax": "trained to keep a slack for long; 2 to 4 agents",
+}
 WEIGHTS = Path(__file__).with_name("weights")
 
 
 def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
     game, n = settings.game.name, settings.game.n_agents
     path = Path(name)
-    if name in SHIPPED:
+    if isinstance(name, str) and name in SHIPPED:
         if (path / DESCRIPTION).exists():
             raise ValueError(
                 f"{name} names both a shipped policy and a folder here. Write ./{name}, or rename the folder."
@@ -46,6 +50,6 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
 
 def _cure(algo: Any, settings: Settings) -> str:
     game = settings.game
-    algo = "maskable-ppo --adversary varied --reward welfare-share --budget 1" if algo == "ppo-welfare" else algo
+    algo = "maskable-ppo --adversary varied --reward welfare-regret --budget 1" if algo == "ppo-welfare" else algo
     env = "BoundedProportional" if algo == "minimax" else game.name if game.compiled else f"MODULE:{game.name}"
     return f"Train one with: fairgym train --algo {algo} --env {env} --n-agents {game.n_agents} --out DIR"

@@ -10,15 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from fairgym.engine.settings import Settings
 from fairgym.support import Array
 from fairgym.support.allocation import keep_freed_memory
-from fairgym_agents.attacks.target import Target
 from fairgym_agents.learned.backup import successors, worst_item
-from fairgym_agents.learned.networks import log_rounds_left, value_layers
-from fairgym_agents.learned.policies import MinimaxPolicy
+from fairgym_agents.learned.networks import is_fine, log_rounds_left, value_layers
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
-from fairgym_agents.learned.sparring import guides, spar
+from fairgym_agents.learned.sparring import spar
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,7 @@ class Hyperparameters:
     learning_rate: float = 5e-3  # falls along a cosine
     pessimism: float = 4  # how much more it costs to overrate a state than to underrate it
     largest_slack: float = 5
-    attacks: tuple[tuple[float, int], ...] = ((1, 64), (1, 64), (2, 12))  # (slack, beam width)
+    attacks: tuple[tuple[float, int], ...] = ((1, 8), (2, 4))  # (slack, beam width)
     steps_per_checkpoint: int = 50
     revisits_overrated: bool = True
 
@@ -44,9 +41,9 @@ def hyperparameters(n_agents: int) -> Hyperparameters:
     return Hyperparameters()
 
 
-def _network(n: int, hidden: int) -> torch.nn.ParameterDict:
+def _network(n: int, hidden: int, fine: bool) -> torch.nn.ParameterDict:
     weights = torch.nn.ParameterDict()
-    for name, (inputs, outputs) in value_layers(n, hidden).items():
+    for name, (inputs, outputs) in value_layers(n, hidden, fine).items():
         sparse = torch.rand(inputs, outputs) ** 4 * 5 / inputs  # else all units would start as the same average
         weights[f"{name}_weight"] = sparse * (2 if name == "first" else 1)
         weights[f"{name}_bias"] = torch.randn(outputs) * (0 if name == "out" else 0.7)
@@ -54,14 +51,17 @@ def _network(n: int, hidden: int) -> torch.nn.ParameterDict:
 
 
 def _sampled(count: int, n: int, largest_slack: float) -> torch.Tensor:
-    """States of all sizes, from even to very uneven."""
+    """States of all sizes, from even to very uneven. In some, one agent has next to nothing."""
     size = n * largest_slack * torch.rand(count, 1) ** 3 + 1
-    return size * (-torch.rand(count, n).clamp(min=1e-6).log()) ** (1.2 * torch.rand(count, 1))
+    states = size * (-torch.rand(count, n).clamp(min=1e-6).log()) ** (1.2 * torch.rand(count, 1))
+    states[count // 2 :] = (10 * n * largest_slack) ** torch.rand(count - count // 2, n) * 0.3 - 0.2
+    states[::3, 0] = 10 ** (-6 * torch.rand(len(states[::3])) ** 2)
+    return states
 
 
 def _near(states: torch.Tensor, count: int) -> torch.Tensor:
     picked = states[torch.randint(len(states), (count,))]
-    return (picked + torch.randn_like(picked) * torch.rand(count, 1) ** 2 / 2).abs()
+    return (picked + torch.randn_like(picked) * torch.rand(count, 1) ** 2 * (2 * picked).clamp(1e-5, 1) / 2).abs()
 
 
 def _starts(count: int, n: int, largest_slack: float) -> torch.Tensor:
@@ -74,13 +74,7 @@ def _attacked(
     """The states in the beams of an attack on these weights, and the round of the break at each slack."""
     rng, seen, lasted = np.random.default_rng(seed), [], {}
     for slack, width in how.attacks:
-        settings = Settings("BoundedProportional", n_agents=n, slack=slack)
-        policy = MinimaxPolicy("minimax", settings, weights)
-        policy.on_a_grid = True
-        target, grid = Target(policy, settings), int(rng.integers(41, 60))
-        own, *others = guides(target)
-        guide = own if rng.random() < 0.7 else others[rng.integers(len(others))]
-        rounds, states = spar(target, guide, grid, width, round(20 * slack**2), rng)
+        rounds, states = spar(weights, n, slack, width, rng)
         seen.append(states)
         lasted[f"rounds under attack at slack {slack:g}"] = float(rounds)
     return torch.tensor(np.unique(np.vstack(seen), axis=0), dtype=torch.float32), lasted
@@ -90,7 +84,7 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
     """Train up to `how.steps`, and return the weights of V."""
     keep_freed_memory()
     torch.manual_seed(run.seed_for(0))
-    network = _network(n, how.hidden)
+    network = _network(n, how.hidden, not run.tensors or is_fine(run.tensors["module/first_weight"], n))
     weights, optimizer = dict(network), torch.optim.Adam(network.parameters(), fused=True)
     playing = _starts(how.states, n, how.largest_slack)
     attacked = _sampled(how.states, n, 1)

@@ -8,6 +8,9 @@ from fairgym_agents.learned.features import N_FEATURES, OFFERED
 Weights = Mapping[str, Any]
 Layers = dict[str, tuple[int, int]]  # by name, (inputs, outputs)
 LOG_OFFSETS = (0.1, 1.0, 5.0)
+# An agent with almost no surplus can be forced to win tiny items, each of which costs the others a whole one.
+# So V goes on falling with the logarithm of her surplus, however small that is.
+FINE_OFFSETS = (1e-5, 2e-3, 0.02)
 STEPS = (0.25, 0.5, 1, 1.5, 2, 3, 4)  # V jumps, as where an agent can afford to miss one more item worth 1
 
 
@@ -28,12 +31,14 @@ def score_actions(xp: Any, weights: Weights, features: Any) -> Any:
     return _layer(weights, "out", xp.tanh(_layer(weights, "mix", own) + summary[:, None]))[..., 0]
 
 
-def value_layers(n_agents: int, hidden: int) -> Layers:
-    return {
-        "first": ((len(LOG_OFFSETS) + 2 + len(STEPS)) * n_agents, hidden),
-        "second": (hidden, hidden),
-        "out": (hidden, 1),
-    }
+def value_layers(n_agents: int, hidden: int, fine: bool = True) -> Layers:
+    inputs = len(LOG_OFFSETS) + 2 + len(STEPS) + len(FINE_OFFSETS) * fine
+    return {"first": (inputs * n_agents, hidden), "second": (hidden, hidden), "out": (hidden, 1)}
+
+
+def is_fine(first_weight: Any, n_agents: int) -> bool:
+    """A V from version 1 of the policy format is not: it has no FINE_OFFSETS, and no cap on a surplus."""
+    return len(first_weight) != value_layers(n_agents, 1, fine=False)["first"][0]
 
 
 def log_rounds_left(xp: Any, weights: Weights, ordered: Any) -> Any:
@@ -42,12 +47,17 @@ def log_rounds_left(xp: Any, weights: Weights, ordered: Any) -> Any:
     No weight is negative and every unit rises, so more surplus never lowers V. Half of the units
     bend up and half bend down, so that V can still take any such shape.
     """
+    fine = []
+    if is_fine(weights["first_weight"], ordered.shape[1]):
+        # Two tight agents end the game, however rich the others are. Without a cap, V learns to feed the richest.
+        ordered = xp.minimum(ordered, 3 * ordered[:, 1:2] + 4)
+        fine = [xp.log((ordered + offset) / (ordered + 0.25)) / 2 for offset in FINE_OFFSETS]
     # Means over the k tightest agents, which give V no ridge where two agents are level.
     ranks = xp.arange(1, ordered.shape[1] + 1)
     logs = [xp.log((ordered + offset) / (2 + offset)).cumsum(1) / ranks for offset in LOG_OFFSETS]
     steps = [(ordered >= step - 1e-5) * 0.5 - 0.25 for step in STEPS]
     own = [xp.log((ordered + 0.1) / 2.1), ordered.clip(max=4) / 2 - 1]
-    hidden = xp.concatenate(logs + steps + own, 1)
+    hidden = xp.concatenate(logs + steps + own + fine, 1)
     up = xp.arange(len(weights["first_bias"])) % 2 == 0
     floor, ceiling = xp.where(up, 0.0, -xp.inf), xp.where(up, xp.inf, 0.0)
     for name in ("first", "second"):

@@ -19,8 +19,7 @@ from fairgym.support.files import check_versioned, locked, write_whole
 from fairgym_agents.learned import saved
 
 FORMAT, VERSION = "fairgym-checkpoint", 1
-CHECKPOINT, LOGS, CURVE, RESULTS = "checkpoint.safetensors", "tensorboard", "curve.png", "results.json"
-LOCK = ".lock"
+CHECKPOINT, LOGS, CURVE, LOCK = "checkpoint.safetensors", "tensorboard", "curve.png", ".lock"
 
 
 @contextlib.contextmanager
@@ -39,11 +38,18 @@ def _checksum(tensors: dict[str, Array]) -> str:
 
 class Run:
     """`recipe` is all that decides the result. `step` and `curve` say how far it has come, and
-    `tensors` are those of the checkpoint that it resumes from.
+    `tensors` are those of the checkpoint that it resumes from. The entries named in `tuning` are fairgym's
+    choice and not the user's, so a run keeps those that it began with.
     """
 
     def __init__(
-        self, folder: Path, recipe: dict[str, Any], resume: bool, overwrite: bool, report: Callable[[float, str], None]
+        self,
+        folder: Path,
+        recipe: dict[str, Any],
+        tuning: set[str],
+        resume: bool,
+        overwrite: bool,
+        report: Callable[[float, str], None],
     ) -> None:
         self.folder, self.recipe, self._report = folder, recipe, report
         self.step, self.tensors = 0, dict[str, Array]()
@@ -51,9 +57,9 @@ class Run:
         drafts = list(folder.glob(".*.tmp"))  # what a run that was killed in mid-save left behind
         if overwrite:
             shutil.rmtree(folder / LOGS, ignore_errors=True)
-            drafts += [folder / name for name in (CHECKPOINT, RESULTS, saved.DESCRIPTION, saved.TENSORS, CURVE)]
-        elif (folder / CHECKPOINT).exists() and (resume or not (folder / RESULTS).exists()):
-            self._resume()
+            drafts += [folder / name for name in (CHECKPOINT, saved.RESULTS, saved.DESCRIPTION, saved.TENSORS, CURVE)]
+        elif (folder / CHECKPOINT).exists() and (resume or not (folder / saved.RESULTS).exists()):
+            self._resume(tuning)
         elif set(folder.glob("*")) - {*drafts, folder / LOCK}:
             raise ValueError(
                 f"{folder} is not empty{', and has no checkpoint to resume' * resume}. "
@@ -65,7 +71,7 @@ class Run:
             self.checkpoint(0, {})  # marks the folder as this run's, however early it is stopped
         self._writer = SummaryWriter(str(folder / LOGS), purge_step=self.step + 1)
 
-    def _resume(self) -> None:
+    def _resume(self, tuning: set[str]) -> None:
         path, cure = self.folder / CHECKPOINT, "Pass --overwrite to start anew."
         try:
             with safetensors.safe_open(path, "numpy") as file:
@@ -76,7 +82,8 @@ class Run:
         stored = check_versioned(text.encode(), path, FORMAT, VERSION, cure)
         if stored.get("sha256") != _checksum(tensors) or not {"recipe", "step", "curve"} <= stored.keys():
             raise ValueError(f"{path} is damaged (it does not match its checksum). {cure}")
-        for name in sorted(self.recipe.keys() | stored["recipe"].keys()):
+        self.recipe |= {name: stored["recipe"][name] for name in tuning & stored["recipe"].keys()}
+        for name in sorted(self.recipe.keys() - tuning | stored["recipe"].keys()):
             if self.recipe.get(name) != stored["recipe"].get(name):
                 raise ValueError(
                     f"{self.folder} holds a run with {name} = {stored['recipe'].get(name)}, not "

@@ -12,10 +12,11 @@ import safetensors.numpy
 from fairgym.support import Array
 from fairgym.support.files import read_versioned, write_whole
 from fairgym.theory.shielding import Shielding, shielding
-from fairgym_agents.learned.networks import scorer_layers, shapes_of, value_layers
+from fairgym_agents.learned.networks import is_fine, scorer_layers, shapes_of, value_layers
 
 FORMAT, VERSION = "fairgym-policy", 2
 DESCRIPTION, TENSORS = "policy.json", "policy.safetensors"
+RESULTS = "results.json"  # the last file that a run writes
 
 
 def save_policy(folder: Path, description: dict[str, Any], weights: dict[str, Array]) -> None:
@@ -44,7 +45,8 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
             raise ValueError("the weights do not match their checksum")
         weights, hidden = safetensors.numpy.load(content), description["hidden"]
         minimax = {"minimax": True, "ppo": False, "maskable-ppo": False}[description["algo"]]
-        layers = value_layers(description["n_agents"], hidden) if minimax else scorer_layers(hidden)
+        n = description["n_agents"] if minimax else 0
+        layers = value_layers(n, hidden, is_fine(weights["first_weight"], n)) if minimax else scorer_layers(hidden)
         if {name: tensor.shape for name, tensor in weights.items()} != shapes_of(layers):
             raise ValueError("the weights do not fit the network")
         if not isinstance(description["game"], str) or not all(np.isfinite(w).all() for w in weights.values()):

@@ -18,7 +18,10 @@ class BarrierChooser(Chooser):
 
 
 class BarrierRule(Rule):
-    """The least next Σ 1/(U − z²)."""
+    """Our own rule, with a bound about half the paper's.
+
+    The least next Σ 1/(U − z²).
+    """
 
     chooser, reads = BarrierChooser, GAME_BLOCKS | {"memory"}
     rebuilt = (*Rule.rebuilt, "guarantee")

@@ -46,7 +46,10 @@ def steepness(n_agents: int, horizon: int) -> float:
 
 
 class Benade(Rule):
-    """The least Σ exp(s·envy). `horizon` defaults to the environment's."""
+    """Keeps envy low over a known horizon.
+
+    The least Σ exp(s·envy). `horizon` defaults to the environment's.
+    """
 
     chooser, reads = BenadeChooser, GAME_BLOCKS
 

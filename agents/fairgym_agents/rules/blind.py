@@ -45,7 +45,10 @@ class EntitledTurnsChooser(Chooser):
 
 
 class RoundRobin(Rule):
-    """Agents take turns. It counts them where entitlements differ, or where an outcome does not show whose it was."""
+    """Agents take turns.
+
+    It counts them where entitlements differ, or where an outcome does not show whose it was.
+    """
 
     rebuilt = (*Rule.rebuilt, "chooser", "reads")
 
@@ -70,7 +73,10 @@ class RandomChooser(Chooser):
 
 
 class Random(Rule):
-    """Uniform among the actions on offer, whatever `deterministic` says."""
+    """Picks at random.
+
+    Uniform among the actions on offer, whatever `deterministic` says.
+    """
 
     chooser, deterministic = RandomChooser, False
 

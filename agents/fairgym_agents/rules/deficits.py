@@ -22,7 +22,7 @@ class PotentialChooser(Chooser):
 
 
 class PotentialRule(Rule):
-    """The paper's rule: the least next Ψ."""
+    """The paper's rule: keeps a soft maximum of deficits low."""
 
     chooser, reads = PotentialChooser, GAME_BLOCKS
     rebuilt = (*Rule.rebuilt, "guarantee")
@@ -52,7 +52,10 @@ class GreedyChooser(Chooser):
 
 
 class DeficitGreedy(Rule):
-    """Serve whoever has the largest signed, unscaled gap now. A chore goes to the smallest."""
+    """Serves whoever is furthest behind now.
+
+    Serve whoever has the largest signed, unscaled gap now. A chore goes to the smallest.
+    """
 
     chooser, reads = GreedyChooser, GAME_BLOCKS
 
@@ -82,6 +85,6 @@ class MinmaxChooser(Chooser):
 
 
 class Minmax(Rule):
-    """The least next maximum deficit, then the least second largest, and so on."""
+    """Leaves the largest deficit least, and then the next."""
 
     chooser, reads = MinmaxChooser, GAME_BLOCKS

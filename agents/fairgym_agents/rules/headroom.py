@@ -9,7 +9,10 @@ _MARGIN = 0.01
 
 
 class Headroom(SurplusPolicy):
-    """The greatest next Σ ln(δ + 0.01) − 0.1n/(δ + 0.01), among the actions that keep the slack."""
+    """Guards a slack, by a formula.
+
+    The greatest next Σ ln(δ + 0.01) − 0.1n/(δ + 0.01), among the actions that keep the slack.
+    """
 
     def rate(self, surplus: Array) -> Array:
         n, room = surplus.shape[1], surplus + _MARGIN

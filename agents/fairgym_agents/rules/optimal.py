@@ -11,7 +11,10 @@ _NUDGE = 4e-6  # more than float32 moves a coordinate, and less than a grid step
 
 
 class Optimal(SurplusPolicy):
-    """Gives the item where the next AUX is largest."""
+    """Follows the solver, in small games.
+
+    Gives the item where the next AUX is largest.
+    """
 
     rebuilt = (*SurplusPolicy.rebuilt, "table")
 

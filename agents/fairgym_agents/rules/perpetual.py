@@ -119,12 +119,18 @@ class VotingRule(Rule):
 
 
 class PerpetualPav(VotingRule):
+    """A vote in which past winners weigh less."""
+
     chooser = PavChooser
 
 
 class PerpetualConsensus(VotingRule):
+    """A vote in which weight builds up, and winners spend it."""
+
     chooser = ConsensusChooser
 
 
 class PerpetualPhragmen(VotingRule):
+    """A vote that spreads the load of winning evenly."""
+
     chooser = PhragmenChooser

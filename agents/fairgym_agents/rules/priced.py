@@ -35,7 +35,10 @@ class PricedChooser(Chooser):
 
 
 class Priced(Rule):
-    """The least next Σ z², less `price` times the value delivered over the largest scale or value."""
+    """Trades fairness for welfare, at a price.
+
+    The least next Σ z², less `price` times the value delivered over the largest scale or value.
+    """
 
     chooser, reads = PricedChooser, GAME_BLOCKS
 

@@ -46,7 +46,10 @@ class MaxminChooser(UtilityChooser):
 
 
 class MaxminUtility(UtilityRule):
-    """The greatest next minimum of utility over entitlement, then the greatest second smallest, and so on."""
+    """Raises the smallest total that an agent has received.
+
+    The greatest next minimum of utility over entitlement, then the greatest second smallest, and so on.
+    """
 
     chooser = MaxminChooser
 
@@ -72,7 +75,10 @@ class NashChooser(UtilityChooser):
 
 
 class Nash(UtilityRule):
-    """The fewest agents at 0, then the greatest product of the other utilities, weighted by entitlement."""
+    """Raises the product of the agents' totals.
+
+    The fewest agents at 0, then the greatest product of the other utilities, weighted by entitlement.
+    """
 
     chooser = NashChooser
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import click
+import cloup
+from cloup import option, option_group
 
 from fairgym.data import Stream
 from fairgym.data.live import LiveTable, decoded
@@ -28,15 +29,27 @@ Decisions = Iterator[tuple[Allocator, str, int]]  # who decided, the round's lab
 HEADER = ("round", "decision")
 
 
-@click.command("allocate")
-@click.option("--policy", default="potential", help="A name, a folder or module:attribute.")
-@click.option("--seed", default=0, help="For the random rule.")
-@click.option("--state", metavar="FILE", help="Go on from the standing in this file, and keep it there.")
-@flags.environment()
-@flags.data
+@cloup.command(
+    "allocate",
+    epilog=flags.example(
+        "allocate --data gifts.csv --entitlements Ann=2,Bo=1", "allocate --data - --state standing.json"
+    ),
+)
+@option_group(
+    "Deciding",
+    flags.policy,
+    option("--seed", default=0, help="For the random rule."),
+    option("--state", metavar="FILE", help="Go on from the standing in this file, and keep it there."),
+    flags.vec_normalize,
+    flags.as_json,
+)
+@flags.environment(
+    n_agents=None,
+    horizon="Decide only this many rounds of a file. benade plans for this many.",
+    slack="The deficit that headroom, minimax and optimal aim to keep. Deciding goes on past it.",
+)
 @flags.shield
-@flags.vec_normalize
-@flags.as_json
+@flags.data(words="The rounds: a table, a workbook, JSON or PrefLib, or - for standard input.")
 def command(as_json: bool, state: str | None, **given: Any) -> None:
     """Print one decision for each round of a file, as CSV.
 

@@ -1,4 +1,5 @@
-import click
+import cloup
+from cloup import option
 
 from fairgym.games import GAMES
 from fairgym.support.checks import known_name, whole_number
@@ -8,11 +9,11 @@ from fairgym_experiments.reporting.output import Table, print_table, to_json
 from fairgym_experiments.reporting.progress import progress
 
 
-@click.command("bench")
-@click.option("--env", type=flags.Listed(), help="The games to measure.  [default: all]")
-@click.option("--repeats", default=9, help="Turns for each side.")
-@click.option("--scaling", is_flag=True, help="Instead, measure how cost grows with agents and rounds.")
-@click.option("--first-step", is_flag=True, help="Instead, time a first step, with no compile cache.")
+@cloup.command("bench", epilog=flags.example("bench --env Proportional --repeats 3"))
+@option("--env", type=flags.Listed(), help="The games to measure.  [default: all]")
+@option("--repeats", default=9, help="Turns for each side.")
+@option("--scaling", is_flag=True, help="Instead, measure how cost grows with agents and rounds.")
+@option("--first-step", is_flag=True, help="Instead, time a first step, with no compile cache.")
 @flags.as_json
 def command(env: list[str] | None, repeats: int, scaling: bool, first_step: bool, as_json: bool) -> None:
     """Measure speed beside Gymnasium's CartPole."""

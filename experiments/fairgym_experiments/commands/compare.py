@@ -3,6 +3,8 @@ import sys
 from typing import Any
 
 import click
+import cloup
+from cloup import option, option_group
 
 from fairgym.support.files import check_writable, csv_text, write_whole
 from fairgym_experiments.commands import flags
@@ -12,30 +14,46 @@ from fairgym_experiments.reporting.output import print_table, to_json
 from fairgym_experiments.reporting.rows import SCENARIO, grouped
 
 
-@click.command("compare")
-@click.option("--policies", type=flags.Listed(), help="Names, folders or module:attribute.  [default: the baselines]")
-@click.option(
-    "--adversaries",
-    "--adversary",
-    type=flags.Listed(),
-    help="Names or module:attribute.  [default: nine, best-response among them]",
+@cloup.command(
+    "compare",
+    epilog=flags.example(
+        "compare --policies potential,nash --adversaries skewed,best-response",
+        "compare --data gifts.csv --report report.html",
+    ),
 )
-@click.option("--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same.")
-@click.option("--episodes", default=16, help="For each cell in which play is random.")
+@option_group(
+    "Who plays",
+    option(
+        "--policies", type=flags.Listed(), help="Names, trained folders or module:attribute.  [default: nine rules]"
+    ),
+    option(
+        "--adversaries",
+        "--adversary",
+        type=flags.Listed(),
+        help="Names or module:attribute.  [default: nine, best-response among them]",
+    ),
+    option("--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same."),
+    option("--episodes", default=16, help="For each pairing in which play is random."),
+    option("--effort", type=float, help="Scales the search of best-response; 0 leaves it out.  [default: 1]"),
+    option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack."),
+    option("--suite", metavar="standard", help="Play a fixed protocol, beside the potential rule."),
+    flags.vec_normalize,
+)
+@option_group(
+    "Results",
+    option("--report", metavar="FILE.html", help="Write a self-contained page with pictures."),
+    option("--csv", metavar="FILE", help="Save the rows."),
+    flags.as_json,
+)
 @flags.environment(lists=True)
-@flags.data
-@flags.start
 @flags.shield
-@flags.vec_normalize
-@click.option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack.")
-@click.option("--effort", type=float, help="Scales the search of best-response; 0 leaves it out.  [default: 1]")
-@click.option("--suite", metavar="standard", help="Play a fixed protocol, beside the potential rule.")
-@click.option("--jobs", default=1, help="Local processes.")
-@click.option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one.")
-@click.option("--out", metavar="DIR", help="Store each finished cell here, and resume from what is there.")
-@click.option("--report", metavar="FILE.html", help="Write a self-contained page with pictures.")
-@click.option("--csv", metavar="FILE", help="Save the rows.")
-@flags.as_json
+@flags.data(flags.start)
+@option_group(
+    "Long sweeps",
+    option("--out", metavar="DIR", help="Store each finished pairing here, and resume from what is there."),
+    option("--jobs", default=1, help="Local processes."),
+    option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one."),
+)
 def command(report: str | None, csv: str | None, as_json: bool, **given: Any) -> None:
     """Rank policies against adversaries, or on your data.
 

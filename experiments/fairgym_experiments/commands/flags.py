@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+from cloup import option, option_group
 
 from fairgym.data import load_stream
 from fairgym.data.options import Options
 from fairgym.data.summary import summary
-from fairgym.engine.rewards import REWARDS
 from fairgym.games import GAMES, games_with
 from fairgym.support.text import say
 from fairgym.theory.shielding import GUARANTEES
@@ -42,20 +42,11 @@ class Entitlements(Listed):
         return [click.FLOAT.convert(part, param, ctx) for part in parts]
 
 
-def _together(*decorators: Decorator) -> Decorator:
-    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return apply
-
-
 def _game_parameters() -> list[Decorator]:
     """A flag for each parameter of each game."""
     parameters = {name: parameter for game in GAMES.values() for name, parameter in game.parameters.items()}
     return [
-        click.option(
+        option(
             f"--{name.replace('_', '-')}",
             type=Listed(click.types.convert_type(kind)) if listed else kind,
             help=f"{words} For {', '.join(games_with(name))}.",
@@ -64,46 +55,64 @@ def _game_parameters() -> list[Decorator]:
     ]
 
 
-def environment(default: str | None = "Proportional", lists: bool = False) -> Decorator:
+def example(*lines: str) -> str:
+    """The end of a command's help. Click leaves a paragraph that starts with \\b as it is."""
+    return "\n".join(["\b", f"Example{'s' * (len(lines) > 1)}:", *(f"  fairgym {line}" for line in lines)])
+
+
+def environment(default: str | None = "Proportional", lists: bool = False, **helps: str | None) -> Decorator:
+    """`helps` are a command's own words for a flag. None hides one that means nothing to it, which is still taken."""
     text, whole = (Listed(), Listed(click.INT)) if lists else (click.STRING, click.INT)
-    return _together(
-        click.option("--env", type=text, default=default, help="The game, or module:Class for your own."),
-        click.option("--n-agents", type=whole, help="At least 2."),
-        click.option("--entitlements", type=Entitlements(), help="Unequal shares: 4,3,2,1, or by name, GB=4,ES=3."),
+
+    def flag(name: str, words: str | None, **settings: Any) -> Decorator:
+        words = helps.get(name, words)
+        return option(f"--{name.replace('_', '-')}", help=words, hidden=words is None, **settings)
+
+    return option_group(
+        "The game",
+        flag("env", "A game, or module:Class for your own.", type=text, default=default),
+        flag("n_agents", "At least 2.  [default: 4, or the data's]", type=whole),
+        flag("entitlements", "Unequal shares: 4,3,2,1, or by name, GB=4,ES=3.", type=Entitlements()),
         *_game_parameters(),
-        click.option(
-            "--memory", type=text, default="full", help="Or geometric:0.9, polynomial:0.5, logarithmic, window:3."
-        ),
-        click.option("--horizon", type=int, help="Rounds in an episode.  [default: 256, or all of the data]"),
-        click.option("--slack", type=float, help="Play ends once a deficit exceeds this."),
-        click.option("--reward", metavar="|".join(REWARDS), help="What a learner is paid."),
-        click.option("--p", type=float, help="The exponent of the potential.  [default: ln 2m]"),
+        flag("memory", "How old rounds fade, as in geometric:0.9.", type=text, default="full"),
+        flag("horizon", "Rounds in an episode.  [default: 256, or all of the data]", type=int),
+        flag("slack", "An episode ends once a deficit exceeds this.", type=float),
+        flag("reward", None, metavar="NAME"),
+        flag("p", "The potential rule's exponent.  [default: ln 2m, for m requirements]", type=float),
     )
 
 
-data = _together(
-    click.option("--data", metavar="FILE", help="Replay this file: a table, a workbook, JSON or PrefLib."),
-    click.option("--agents", type=Listed(), help="Keep these agents of the file."),
-    click.option("--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."),
-    click.option("--columns", type=Listed(), help="A long table's headings or positions: round=year+heat,agent=2,..."),
-    click.option("--missing", type=click.Choice(["error", "zero"]), help="What an empty or NA cell is."),
-    click.option("--header/--no-header", default=None, help="Whether the table names its agents."),
-    click.option("--labels/--no-labels", default=None, help="Whether the table names its rounds."),
-    click.option("--decimal", metavar="MARK", help="The file's decimal mark."),
-    click.option("--delimiter", metavar="TEXT", help="What stands between cells; \\t is a tab."),
-    click.option("--encoding", help="The file's encoding."),
-    click.option("--sheet", help="The sheet of a workbook."),
-    click.option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
-    click.option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0 or --recode=-1=0,0=0.5."),
+def data(*own: Decorator, words: str = "Replay this file: a table, a workbook, JSON or PrefLib.") -> Decorator:
+    """A command's `own` flags for data stand beside --data."""
+    source = option_group("Your data", option("--data", metavar="FILE", help=words), *own)
+    return lambda command: source(_reading(command))
+
+
+_reading = option_group(
+    "How the file is read, where it could mean two things",
+    option("--agents", type=Listed(), help="Keep these agents of the file."),
+    option("--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."),
+    option("--columns", type=Listed(), help="A long table's headings or positions: round=year+heat,agent=2,..."),
+    option("--missing", type=click.Choice(["error", "zero"]), help="What an empty or NA cell is."),
+    option("--header/--no-header", default=None, help="Whether the table names its agents."),
+    option("--labels/--no-labels", default=None, help="Whether the table names its rounds."),
+    option("--decimal", metavar="MARK", help="The file's decimal mark."),
+    option("--delimiter", metavar="TEXT", help="What stands between cells; \\t is a tab."),
+    option("--encoding", help="The file's encoding."),
+    option("--sheet", help="The sheet of a workbook."),
+    option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
+    option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0 or --recode=-1=0,0=0.5."),
 )
-start = click.option("--start", metavar="first|random", help="Where in the data an episode begins.")
-shield = _together(
-    click.option("--shield", is_flag=True, help="Play behind the shield."),
-    click.option("--budget", type=float, help="Play behind a shield that aims to keep deficits within this."),
-    click.option("--guarantee", metavar="|".join(GUARANTEES), help="Play behind the shield with this bound."),
+shield = option_group(
+    "The shield, which overrules a choice that would void a proved bound",
+    option("--shield", is_flag=True, help="Play behind the shield."),
+    option("--budget", type=float, help="Play behind a shield that aims to keep deficits within this."),
+    option("--guarantee", metavar="NAME", help=f"Play behind the shield with the bound of {' or '.join(GUARANTEES)}."),
 )
-vec_normalize = click.option("--vec-normalize", metavar="FILE", help="The saved VecNormalize statistics of an SB3 zip.")
-as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+start = option("--start", metavar="first|random", help="Where in the data an episode begins.")
+policy = option("--policy", default="potential", help="A name, a trained folder or module:attribute.")
+vec_normalize = option("--vec-normalize", metavar="FILE", help="The saved VecNormalize statistics of an SB3 zip.")
+as_json = option("--json", "as_json", is_flag=True, help="Print only JSON.")
 
 
 def named_numbers(flag: str, pairs: list[str], example: str) -> dict[str, float]:

@@ -1,6 +1,6 @@
 from typing import Any
 
-import click
+import cloup
 
 from fairgym.data.summary import summary
 from fairgym.support.text import printable
@@ -10,8 +10,8 @@ from fairgym_experiments.reporting.output import Table, print_table, to_json
 ROUNDS, AGENTS = 5, 40  # that are shown
 
 
-@click.command("inspect")
-@flags.data
+@cloup.command("inspect", epilog=flags.example("inspect --data poll.csv --recode yes=1,no=0"))
+@flags.data(words="A table, a workbook, JSON or PrefLib.")
 @flags.as_json
 def command(as_json: bool, **given: Any) -> None:
     """Show how a file is read, with its first rounds."""

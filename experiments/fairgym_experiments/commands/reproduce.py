@@ -2,7 +2,8 @@ import math
 import sys
 import textwrap
 
-import click
+import cloup
+from cloup import option
 
 from fairgym_experiments.claims import CLAIMS, OWN_CLAIMS
 from fairgym_experiments.claims.tools import Curves
@@ -12,11 +13,14 @@ from fairgym_experiments.reporting.output import Table, print_table, to_json
 from fairgym_experiments.reporting.progress import progress
 
 
-@click.command("reproduce")
-@click.option("--plot", metavar="FILE.png", help="Draw the paper's curves from the measured play.")
+@cloup.command("reproduce", epilog=flags.example("reproduce --plot curves.png"))
+@option("--plot", metavar="FILE.png", help="Draw the paper's curves from the measured play.")
 @flags.as_json
 def command(plot: str | None, as_json: bool) -> None:
-    """Check the paper's claims, and fairgym's own. Exits with 1 if one fails."""
+    """Check the paper's claims, and fairgym's own.
+
+    It exits with 1 if one fails.
+    """
     if plot:
         pictures.picture_kind(plot)
     claims = [(part, claim) for part, own in (CLAIMS | OWN_CLAIMS).items() for claim in own]

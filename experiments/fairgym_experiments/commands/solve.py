@@ -1,7 +1,8 @@
 from typing import Any
 
-import click
+import cloup
 import numpy as np
+from cloup import option, option_group
 
 from fairgym.solver import losing_sets, solve
 from fairgym_experiments.commands import flags
@@ -10,16 +11,25 @@ from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.progress import progress
 
 
-@click.command("solve")
-@click.option("--n-agents", default=2)
-@click.option("--slack", default=1.0)
-@click.option("--time-limit", default=45.0, help="Seconds.")
-@click.option("--memory-limit", default=1.5, help="GiB.")
-@click.option("--max-grid", type=int, help="Stop after this grid, for the same result on any computer.")
-@click.option("--plot", metavar="FILE.png", help="Draw the two-agent regions, up to 10 rounds.")
+@cloup.command("solve", epilog=flags.example("solve --n-agents 2 --slack 2"))
+@option_group(
+    "The game",
+    option("--n-agents", default=2, help="From 2 to 5."),
+    option("--slack", default=1.0, help="Play ends once a deficit exceeds this."),
+)
+@option_group(
+    "Limits",
+    option("--time-limit", default=45.0, help="Seconds."),
+    option("--memory-limit", default=1.5, help="GiB."),
+    option("--max-grid", type=int, help="Stop after this grid, for the same result on any computer."),
+)
+@option("--plot", metavar="FILE.png", help="Draw the two-agent regions, up to 10 rounds.")
 @flags.as_json
 def command(plot: str | None, as_json: bool, **given: Any) -> None:
-    """Find the round in which the best allocator breaks, in BoundedProportional."""
+    """Work out how long the best possible allocator keeps a slack.
+
+    The game is BoundedProportional, and the adversary is the best possible too.
+    """
     if plot:
         pictures.picture_kind(plot)
         if given["n_agents"] != 2:

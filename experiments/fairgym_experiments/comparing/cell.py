@@ -75,8 +75,8 @@ class Cell:
         if policy is self.policy and getattr(policy, "deterministic", True) is False:
             policy = copy.deepcopy(policy)  # so that no cell uses up another's random numbers
         seeds = seeds if opponent.random else seeds[:1]
-        if (replay := settings.replay) and len(replay.streams) > 1 and not replay.random_start:
-            seeds = episode_seeds(self.seed, len(replay.streams))  # each stream once
+        if (replay := settings.replay) and replay.each_once:
+            seeds = episode_seeds(self.seed, len(replay.streams))
         pieces = traces(opponent.settings, policy, seeds, self.shield, write=opponent.write)
         played = summarise(pieces, settings.horizon, lambda share: on_progress(1.0 if self.searching else share))
         row = {**self.labels, "n_agents": settings.game.n_agents, "episodes": len(seeds)}

@@ -67,10 +67,12 @@ def _local(ray: Any) -> Iterator[None]:
 
 @contextlib.contextmanager
 def ray_cluster(address: str = "local") -> Iterator[Any]:
-    """Be connected to the Ray cluster at `address` inside the block, which gets the `ray` module.
+    """Be connected to a Ray cluster inside a `with` block, which gets the `ray` module.
 
-    "local" starts one on 127.0.0.1, with usage reports and cloud probes off. A connection that is
-    already open is used as it is, and stays open.
+    A connection that is already open is used as it is, and stays open.
+
+    Args:
+        address: The head's host:port. "local" starts one on 127.0.0.1, with usage reports and cloud probes off.
     """
     ray = import_extra("ray", "ray")
     if ray.is_initialized():

@@ -1,6 +1,7 @@
 """Every policy against every adversary, over any number of settings."""
 
 import contextlib
+import inspect
 import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -8,17 +9,15 @@ from typing import Any
 
 from fairgym.adversaries import check_adversary_name
 from fairgym.data import as_data
-from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.support import limits
-from fairgym.support.checks import Misfit, whole_number
+from fairgym.support.checks import whole_number
 from fairgym.support.text import say
-from fairgym.theory.barrier import make_barrier
 from fairgym.theory.memory import make_memory
 from fairgym.theory.shielding import shielding
 from fairgym_agents.attacks.effort import checked as checked_effort
 from fairgym_agents.attacks.response import LeftOut
-from fairgym_agents.factory import check_policy_name, check_statistics, make_policy
+from fairgym_agents.factory import check_policy_name, check_statistics, fits
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing import workers
@@ -28,7 +27,6 @@ from fairgym_experiments.comparing.store import Store
 from fairgym_experiments.comparing.suite import run_suite
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
-from fairgym_experiments.reporting.results import write_results
 from fairgym_experiments.reporting.rows import BEST_RESPONSE, SCENARIO, Row, ranked
 
 DEFAULT_ADVERSARIES = (
@@ -38,7 +36,12 @@ DEFAULT_ADVERSARIES = (
 
 
 class CellsFailed(RuntimeError):
-    """Some cells failed. `rows` has all the others, and `failures` one line for each that failed."""
+    """Some cells of a comparison failed. Its arguments are also its attributes.
+
+    Args:
+        rows: The rows of all other cells.
+        failures: A line for each cell that failed.
+    """
 
     def __init__(self, rows: list[Row], failures: list[str]) -> None:
         super().__init__("\n".join([f"{len(failures)} of {len(rows) + len(failures)} cells failed:", *failures]))
@@ -68,34 +71,41 @@ def compare(
     suite: str | None = None,
     **arguments: Any,
 ) -> list[Row]:
-    """Play, and return one row for each cell, best policy first. docs/comparing.md has the details.
+    """Play each policy against each adversary, and return a row for each such cell, best policy first.
 
-    `env`, `n_agents`, `memory` and `seed` may be lists. Policies and adversaries are names or
-    objects, or a dict that labels them. `effort` scales the search of `best-response`, and 0 leaves
-    it out. Other `arguments` go to the environment.
+    Lists in `env`, `n_agents`, `memory` and `seed` make a sweep.
+
+    Args:
+        env: A game's name or id, or "module:Class".
+        policies: A list of what `make_policy` takes, or a dict that labels them. By default, nine rules.
+        adversaries: Names or objects, likewise. By default nine, with "best-response" among them.
+        n_agents: By default the data's, or 4.
+        memory: A name such as "geometric:0.9", or an object with `gamma(t)`.
+        seed: Every policy meets the same episodes of it.
+        episodes: How many are played where play is random.
+        shield: Play behind the shield.
+        budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
+        guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        worst_case: Also run `exploit` on each policy. This needs a slack.
+        effort: Scales the search of "best-response"; by default 1, and 0 leaves it out.
+        vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
+        jobs: How many local processes play the cells.
+        ray: The address of a Ray cluster to play them on, or "local".
+        out: A folder that stores each finished cell, and from which a later call resumes.
+        curves: Add to each row its `curve`, [points, 3]: the round, the mean largest deficit and the bound.
+        progress: Show progress on standard error.
+        suite: "standard" plays that fixed protocol, and returns a row for each setting and policy.
+        **arguments: The environment's, such as `data`, `horizon` or `slack`.
+
+    Raises:
+        CellsFailed: If some cells failed, and others did not.
     """
     if suite is not None:
-        given = arguments | {"adversaries": adversaries, "n_agents": n_agents, "budget": budget, "effort": effort}
-        given |= {"guarantee": guarantee, "shield": shield or None, "worst_case": worst_case or None}
-        defaults = {
-            "env": (env, "Proportional"),
-            "memory": (memory, "full"),
-            "seed": (seed, 0),
-            "episodes": (episodes, 16),
-        }
-        given |= {name: value for name, (value, default) in defaults.items() if _listed(value) != [default]}
-        if fixed := [name for name, value in given.items() if value is not None]:
-            raise ValueError(
-                f"A suite fixes its own protocol. Leave {fixed[0]} out; for a shield, pass a shielded policy."
-            )
+        given = {"env": env, "n_agents": n_agents, "memory": memory, "seed": seed, "episodes": episodes}
+        given |= {"adversaries": adversaries, "effort": effort, "worst_case": worst_case}
+        _check_unchanged(arguments | given | {"shield": shield, "budget": budget, "guarantee": guarantee})
         players = _labelled("policy", ["potential"] if policies is None else policies, check_policy_name)
-        check_statistics(vec_normalize, list(players.values()))
-        rows = run_suite(
-            suite, players, compare, jobs=jobs, ray=ray, out=out, progress=progress, vec_normalize=vec_normalize
-        )
-        if out is not None:
-            write_results(out, rows, suite=suite, suite_version=rows[0]["suite_version"])
-        return rows
+        return run_suite(suite, players, compare, vec_normalize, jobs=jobs, ray=ray, out=out, progress=progress)
     whole_number("episodes", episodes, 1, limits.BATCH)
     whole_number("jobs", jobs, 1)
     if jobs > 1 and ray:
@@ -123,9 +133,9 @@ def compare(
         setting = {**arguments, "n_agents": n, "memory": remembering}
         fitting, playing = sources, players
         if adversaries is None:
-            fitting = {name: one for name, one in sources.items() if _fits(None, game, setting | one)}
+            fitting = {name: one for name, one in sources.items() if fits(None, game, setting | one)}
         if policies is None:
-            playing = {name: one for name, one in players.items() if _fits(one, game, setting)}
+            playing = {name: one for name, one in players.items() if fits(one, game, setting)}
         for (player, policy), (opponent, source) in itertools.product(playing.items(), fitting.items()):
             cell = Cell(
                 labels={"policy": player, "adversary": opponent, **shared},
@@ -144,11 +154,19 @@ def compare(
     if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
         for cell in cells[:: len(fitting)] + cells[1 : len(fitting)]:
             settings = cell.prepare()[0].settings
-        if guarding and guarding.guarantee == "barrier":
-            make_barrier(settings.game, settings.memory)
+        if guarding:
+            guarding.kept_in(settings.game, settings.memory, settings.potential)
     with show_progress("Comparing", progress) as report:
         results = _run(cells, jobs, ray, out, report)
     return _rows(cells, results, curves)
+
+
+def _check_unchanged(given: dict[str, Any]) -> None:
+    defaults = {name: parameter.default for name, parameter in inspect.signature(compare).parameters.items()}
+    for name, value in given.items():
+        default = defaults.get(name)
+        if value is not None and (default is None or _listed(value) != [default]):
+            raise ValueError(f"A suite fixes its own protocol. Leave {name} out; for a shield, pass a shielded policy.")
 
 
 def _rows(cells: list[Cell], results: dict[int, Row | Exception], curves: bool) -> list[Row]:
@@ -203,17 +221,6 @@ def _labelled(kind: str, given: Any, check: Callable[[Any], Any]) -> dict[str, A
 
 def _searches(adversary: Any) -> bool:
     return isinstance(adversary, str) and adversary == BEST_RESPONSE
-
-
-def _fits(policy: str | None, game: Any, arguments: dict[str, Any]) -> bool:
-    """Whether a default policy, or the adversary among the arguments, has a meaning in this game."""
-    try:
-        settings = Settings(game, **arguments)
-        if policy is not None:
-            make_policy(policy, settings)
-    except Exception as error:  # any other fault is for its cells to report
-        return not isinstance(error, Misfit)
-    return True
 
 
 def _sources(adversaries: Any, arguments: dict[str, Any], effort: float | None) -> dict[str, dict[str, Any]]:

@@ -35,7 +35,7 @@ def traces(
     checked = CheckedPolicy(policy, settings)
     engine = Engine(settings, len(seeds), driven=write is not None)
     observations = engine.reset(seeds)
-    if (replay := settings.replay) and len(replay.streams) > 1 and not replay.random_start:
+    if (replay := settings.replay) and replay.each_once:
         observations = engine.start_at(0, streams=np.arange(len(seeds)) % len(replay.streams))
     if compiled is None:
         compiled = settings.horizon >= COMPILED_FROM

@@ -65,7 +65,7 @@ def _recipe(cell: Cell) -> Row:
 def _origin(cell: Cell) -> dict[str, str | None]:
     """Which fairgym plays a cell, and which shipped weights. A cell of another origin still counts as finished."""
     code = _digest(*(fingerprint(name).encode() for name in ("fairgym", "fairgym_agents", "fairgym_experiments")))
-    files = sorted(WEIGHTS.glob(f"{cell.policy}-[A-Z0-9]*/policy.*")) if cell.policy in SHIPPED else []
+    files = sorted(WEIGHTS.glob(f"{cell.policy}-[A-Z0-9]*/policy.*")) if cell.policy in list(SHIPPED) else []
     return {"fairgym code": code, "shipped weights": _digest(*(file.read_bytes() for file in files)) if files else None}
 
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from fairgym.envs.single import FairEnv
 from fairgym.support.checks import known_name
 from fairgym.support.text import say
-from fairgym_agents.factory import policy_for
+from fairgym_agents.factory import check_statistics, policy_for
 from fairgym_agents.learned.models import is_model
-from fairgym_experiments.reporting.rows import BEST_RESPONSE, Row, grouped
+from fairgym_experiments.reporting.results import write_results
+from fairgym_experiments.reporting.rows import BEST_RESPONSE, SUITE_MEASURES, Row
 
 BASELINE = "potential"
-MEASURES = ("worst_peak", "mean_deficit", "welfare")
+Compare = Callable[..., list[Row]]
 
 
 class Suite(NamedTuple):
@@ -54,30 +55,36 @@ def _summed_up(rows: list[Row]) -> Row:
     shared = [row for row in rows if row["adversary"] != BEST_RESPONSE]
     summary = {name: rows[0][name] for name in ("policy", "env", "n_agents")}
     summary["worst_peak"] = max(row["peak_deficit"] for row in rows) if len(shared) < len(rows) else None
-    return summary | {name: statistics.mean(row[name] for row in shared) for name in MEASURES[1:]}
+    return summary | {name: statistics.mean(row[name] for row in shared) for name in SUITE_MEASURES[1:]}
 
 
-def run_suite(name: str, players: dict[str, Any], compare: Callable[..., list[Row]], **placing: Any) -> list[Row]:
+def _play(suite: Suite, game: str, n: int, players: dict[str, Any], compare: Compare, **placing: Any) -> list[Row]:
+    adversaries = [*suite.adversaries, BEST_RESPONSE]
+    if not any(map(is_model, players.values())):
+        placing["vec_normalize"] = None
+    rows = compare(game, policies=players, adversaries=adversaries, n_agents=n, **suite.protocol, **placing)
+    summaries = [_summed_up([row for row in rows if row["policy"] == label]) for label in players]
+    rule = summaries[0]
+    return [
+        row | {f"{key}_ratio": None if row[key] is None else row[key] / rule[key] for key in SUITE_MEASURES}
+        for row in summaries
+    ]
+
+
+def run_suite(name: str, players: dict[str, Any], compare: Compare, vec_normalize: Any, **placing: Any) -> list[Row]:
     """One row for each setting and each policy that fits it, the baseline first."""
-    suite, results = SUITES[known_name("suite", name, SUITES)], []
+    suite, rows = SUITES[known_name("suite", name, SUITES)], []
     if players.get(BASELINE, BASELINE) != BASELINE:
         raise ValueError(f"In a suite, the label {BASELINE!r} is the paper's rule. Give your policy another.")
-    statistics_file = placing.pop("vec_normalize")
+    check_statistics(vec_normalize, list(players.values()))
     for game, n in suite.settings:
-        fitting = _fitting({BASELINE: BASELINE} | players, game, n, statistics_file)
-        if len(fitting) == 1 and players.keys() - {BASELINE}:
-            continue
-        rows = []
-        for label, policy in fitting.items():
-            own = placing | ({"vec_normalize": statistics_file} if is_model(policy) else {})
-            adversaries = [*suite.adversaries, BEST_RESPONSE]
-            rows += compare(
-                game, policies={label: policy}, adversaries=adversaries, n_agents=n, **suite.protocol, **own
-            )
-        rule, *others = map(_summed_up, grouped(rows, "policy").values())
-        for row in (rule, *others):
-            ratios = {f"{key}_ratio": None if row[key] is None else row[key] / rule[key] for key in MEASURES}
-            results.append(row | ratios | {"suite": name, "suite_version": suite.version})
-    if not results:
+        fitting = _fitting({BASELINE: BASELINE} | players, game, n, vec_normalize)
+        if len(fitting) > 1 or players.keys() == {BASELINE}:
+            rows += _play(suite, game, n, fitting, compare, vec_normalize=vec_normalize, **placing)
+    if not rows:
         raise ValueError(f"No policy fits any setting of the suite {name}. docs/comparing.md lists them.")
-    return results
+    facts = {"suite": name, "suite_version": suite.version}
+    rows = [row | facts for row in rows]
+    if placing["out"] is not None:
+        write_results(placing["out"], rows, **facts)
+    return rows

@@ -33,12 +33,25 @@ def exploit(
     progress: bool = False,
     **arguments: Any,
 ) -> Attack:
-    """The shortest stream found that breaks `policy`'s slack, or with `peak` the one with the highest deficit.
+    """Search for the shortest stream that breaks a policy's slack, or the one with the highest deficit.
 
-    `policy` is a name or an object with `predict`. `effort` scales the search, and sets the `width` of
-    its beams unless that is given. With a `grid`, all values come from 0, 1/grid, …, 1. The exhaustive
-    search drops states with a surplus above `max_surplus`, by default 3·slack. Other `arguments` go to
-    the environment, whose horizon is the longest stream tried.
+    Args:
+        policy: Anything that `make_policy` takes.
+        env: A game's name or id, or "module:Class".
+        slack: The deficit to exceed, in items.
+        peak: Search for the highest deficit within the horizon. This needs no slack.
+        effort: Scales the steps of the search.
+        grid: Use only the values 0, 1/grid, …, 1.
+        width: The states kept in each beam; by default, as many as the effort pays for.
+        max_surplus: The exhaustive search drops states with a larger surplus; by default 3·slack.
+        shield: Play behind the shield.
+        budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
+        guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        time_limit: In seconds.
+        seed: The same seed repeats the search.
+        vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
+        progress: Show progress on standard error.
+        **arguments: The environment's. Its horizon is the longest stream that is tried.
     """
     check_statistics(vec_normalize, [policy])
     made = FairEnv(game_of(env), slack=slack, **arguments)

@@ -4,7 +4,7 @@ import math
 import statistics
 
 from fairgym_experiments.reporting.output import Table, number
-from fairgym_experiments.reporting.rows import BEST_RESPONSE, Row, badness, grouped
+from fairgym_experiments.reporting.rows import BEST_RESPONSE, SUITE_MEASURES, Row, badness, grouped
 
 
 def scenario_title(row: Row) -> str:
@@ -101,9 +101,9 @@ def suite_table(rows: list[Row]) -> Table:
     def beside_the_rule(row: Row, name: str) -> str:
         return "unknown" if row[name] is None else f"{row[name]:.3f} ({row[f'{name}_ratio']:.2f}×)"
 
-    measures = ("worst_peak", "mean_deficit", "welfare")
     lines = [
-        [row["env"], str(row["n_agents"]), row["policy"], *(beside_the_rule(row, m) for m in measures)] for row in rows
+        [row["env"], str(row["n_agents"]), row["policy"], *(beside_the_rule(row, m) for m in SUITE_MEASURES)]
+        for row in rows
     ]
     note = (
         "× is the ratio to the potential rule. The worst peak is over all adversaries and best-response; "

@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from fairgym.support.files import read_versioned, write_whole
+from fairgym_agents.learned.saved import RESULTS
 from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.rows import Row
 
-FORMAT, VERSION, NAME = "fairgym-results", 1, "results.json"
+FORMAT, VERSION = "fairgym-results", 1
 
 
 def write_results(folder: str | os.PathLike[str], rows: list[Row], **facts: Any) -> None:
-    write_whole(Path(folder) / NAME, to_json({"format": FORMAT, "version": VERSION, **facts, "rows": rows}))
+    write_whole(Path(folder) / RESULTS, to_json({"format": FORMAT, "version": VERSION, **facts, "rows": rows}))
 
 
 def load_results(path: str | os.PathLike[str]) -> list[Row]:
@@ -23,7 +24,7 @@ def load_results(path: str | os.PathLike[str]) -> list[Row]:
         path: A `results.json`, or the folder that holds it.
     """
     file, cure = (
-        Path(path) / NAME if Path(path).is_dir() else Path(path),
+        Path(path) / RESULTS if Path(path).is_dir() else Path(path),
         "Give what `train` or a suite wrote to --out.",
     )
     rows = read_versioned(file, FORMAT, VERSION, cure).get("rows")

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 Row = dict[str, Any]
+SUITE_MEASURES = ("worst_peak", "mean_deficit", "welfare")
 BEST_RESPONSE = "best-response"
 SCENARIO = ("env", "n_agents", "memory", "seed")  # the columns that tell a sweep's settings apart
 

@@ -1,0 +1,20 @@
+import cloup
+
+from fairgym_experiments.catalogue import catalogue
+from fairgym_experiments.commands import flags
+from fairgym_experiments.reporting.output import to_json
+
+
+@cloup.command("list", epilog=flags.example("list --env Chores"))
+@cloup.option("--env", help="Only what fits this game, or module:Class for your own.")
+@flags.as_json
+def command(env: str | None, as_json: bool) -> None:
+    """Name the games, policies, adversaries, memories and rewards."""
+    sections = catalogue(env)
+    if as_json:
+        print(to_json(sections))
+        return
+    page = cloup.HelpFormatter()
+    shown = {kind.capitalize(): list(lines.items()) for kind, lines in sections.items() if lines}
+    page.write_many_sections([cloup.HelpSection(*section) for section in shown.items()])
+    print(page.getvalue(), end="")
