@@ -1,11 +1,14 @@
-"""The manual's code runs, and its links lead somewhere.
+"""The manual's code and the examples run, its links lead somewhere, and its reference is whole.
 
 A page's `python` and `bash` blocks run in order, in one empty folder. A Python block that starts with
 `# name.py` is saved as that file. `console` blocks install things or run long, and are left out.
 """
 
+import importlib
+import inspect
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -40,7 +43,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_paths_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
-    for path, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", text)):
+    for path, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https:)([^)]+)\)", text)):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
@@ -48,3 +51,38 @@ def test_links_and_paths_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
     paths = re.findall(r"`((?:fairgym|agents|experiments|tests)/[\w/.]*)`", text)
     assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("script", "words", "printed"),
+    [
+        ("food_banks.py", [], "Harbour is due 50%"),
+        ("own_notion.py", [], "No round was found that breaks local balance"),
+        ("train_and_judge.py", ["1"], "mine, shielded against best-response"),
+    ],
+)
+def test_the_examples_run(script, words, printed, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script, *words])
+    runpy.run_path(str(ROOT / "experiments" / "examples" / script), run_name="__main__")
+    assert printed in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["fairgym", "fairgym.audit", "fairgym.solver", "fairgym_agents", "fairgym_experiments"])
+def test_all_that_is_public_is_in_the_reference_with_each_argument(name):
+    module, reference = importlib.import_module(name), (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    public = {word: getattr(module, word) for word in module.__all__ if callable(getattr(module, word))}
+    assert public and [word for word in public if not re.search(rf"^::: [\w.]+\.{word}$", reference, re.M)] == []
+    for thing in list(public.values()):
+        own = vars(thing).items() if inspect.isclass(thing) else []
+        public |= {
+            f"{thing.__name__}.{word}": getattr(thing, word)
+            for word, _ in own
+            if not word.startswith("_") and inspect.isroutine(getattr(thing, word))
+        }
+    missing = [
+        f"{word}: {argument}"
+        for word, thing in public.items()
+        for argument in inspect.signature(thing).parameters
+        if argument != "self" and not re.search(rf"^ +\**{argument}\b.*:", inspect.getdoc(thing) or "", re.M)
+    ]
+    assert missing == []
