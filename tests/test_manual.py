@@ -67,7 +67,9 @@ def test_the_examples_run(script, words, printed, monkeypatch, capsys):
     assert printed in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["fairgym", "fairgym.audit", "fairgym.solver", "fairgym_agents", "fairgym_experiments"])
+@pytest.mark.parametrize(
+    "name", ["fairgym", "fairgym.audit", "fairgym.solver", "fairgym_agents", "fairgym_experiments"]
+)
 def test_all_that_is_public_is_in_the_reference_with_each_argument(name):
     module, reference = importlib.import_module(name), (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     public = {word: getattr(module, word) for word in module.__all__ if callable(getattr(module, word))}

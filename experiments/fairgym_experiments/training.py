@@ -92,7 +92,11 @@ def train(
     from fairgym_agents.learned import minimax as value_iteration
     from fairgym_agents.learned import ppo, run
 
-    how: Any = value_iteration.hyperparameters(settings.game.n_agents) if minimax else ppo.Hyperparameters()
+    how: Any = (
+        value_iteration.hyperparameters(settings.game.n_agents)
+        if minimax
+        else ppo.hyperparameters(arguments.get("reward"))
+    )
     how = how if steps is None else dataclasses.replace(how, steps=whole_number("steps", steps, 1))
     guarding: dict[str, Any] = {"shield": shield, "budget": budget} | (
         {} if guarantee is None else {"guarantee": guarantee}
@@ -117,7 +121,12 @@ def train(
             else:
                 weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", how)
         save_policy(folder, training.recipe, weights)
-        _draw_curve(training.curve, minimax, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
+        _draw_curve(
+            training.curve,
+            how.attacks[-1][0] if minimax else None,
+            f"{algo} on {settings.game.name}, seed {seed}",
+            folder / run.CURVE,
+        )
         rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
         if settings.stream is not None:
             rows = [row | {"unseen": test_data is not None} for row in rows]
@@ -174,8 +183,12 @@ def _name_in_recipe(thing: Any) -> Any:
     return thing.digest() if hasattr(thing, "digest") else getattr(thing, "__name__", type(thing).__name__)
 
 
-def _draw_curve(curve: list[tuple[int, float]], minimax: bool, title: str, path: Path) -> None:
-    labels = ("backups", "rounds under a quick attack, at slack 2") if minimax else ("rounds played", "reward a round")
+def _draw_curve(curve: list[tuple[int, float]], slack: float | None, title: str, path: Path) -> None:
+    labels = (
+        ("backups", f"rounds under a quick attack, at slack {slack:g}")
+        if slack
+        else ("rounds played", "reward a round")
+    )
     with pictures.figure(6.4, 4) as figure:
         axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1], title=title)
         axes.plot(*zip(*curve, strict=True), marker=".")

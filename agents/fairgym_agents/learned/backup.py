@@ -21,7 +21,8 @@ def worst_item(value: Value, states: torch.Tensor, step: torch.Tensor) -> tuple[
     A higher value for one agent helps only the outcome in which she wins, and harms all others. So
     as V is monotone, a walk from the highest values that keeps lowering the value of the allocator's favourite
     recipient passes the best item. The walk takes coarse steps [B, 1]. From its best point, ever
-    smaller steps then even out the recipients.
+    smaller steps then even out the recipients. They do so once more with the item at its full size,
+    which gains too little over a smaller one for coarse steps to see.
     """
     n, shares = states.shape[1], torch.ones_like(states)
     # A value just past what an agent can afford to miss forces the choice. Any more only gives her more.
@@ -38,9 +39,12 @@ def worst_item(value: Value, states: torch.Tensor, step: torch.Tensor) -> tuple[
     for _ in range(4 * n - 2):
         favourite = torch.nn.functional.one_hot(outcomes(shares).argmax(dim=1), n)
         shares = (shares - step * favourite).clamp(min=0)
-    shares = best
-    for refinement in range(REFINEMENTS + 1):
-        rounds = outcomes(shares)
-        too_good = rounds > 0.7 * rounds.amax(dim=1, keepdim=True) + 0.3 * rounds.amin(dim=1, keepdim=True)
-        shares = (shares + step * SHRINK ** (refinement + 1) * (0.5 - 1.5 * too_good)).clamp(0, 1)
+    for at_full_size in (False, True):
+        shares = best
+        for refinement in range(REFINEMENTS + 1):
+            if at_full_size:
+                shares = shares / shares.amax(dim=1, keepdim=True).clamp(min=1e-3)
+            rounds = outcomes(shares)
+            too_good = rounds > 0.7 * rounds.amax(dim=1, keepdim=True) + 0.3 * rounds.amin(dim=1, keepdim=True)
+            shares = (shares + step * SHRINK ** (refinement + 1) * (0.5 - 1.5 * too_good)).clamp(0, 1)
     return 1 + torch.minimum(least, value(states)), best * highest  # a worthless item leaves the state as it is

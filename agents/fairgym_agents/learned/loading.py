@@ -50,6 +50,10 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
 
 def _cure(algo: Any, settings: Settings) -> str:
     game = settings.game
-    algo = "maskable-ppo --adversary varied --reward welfare-regret --budget 1" if algo == "ppo-welfare" else algo
+    algo = (
+        "maskable-ppo --adversary varied --reward welfare-regret --guarantee barrier --budget 1"
+        if algo == "ppo-welfare"
+        else algo
+    )
     env = "BoundedProportional" if algo == "minimax" else game.name if game.compiled else f"MODULE:{game.name}"
     return f"Train one with: fairgym train --algo {algo} --env {env} --n-agents {game.n_agents} --out DIR"

@@ -6,6 +6,7 @@ those through which the sparring beams attack the current policy, and those that
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -21,9 +22,9 @@ from fairgym_agents.learned.sparring import spar
 @dataclass(frozen=True)
 class Hyperparameters:
     steps: int = 600  # backups
-    hidden: int = 96
+    hidden: int = 64
     states: int = 640  # of each kind, in one backup
-    updates: int = 96  # for each backup
+    updates: int = 64  # for each backup
     replayed: int = 4  # how many of the latest backups the updates draw on
     batch: int = 512
     learning_rate: float = 5e-3  # falls along a cosine
@@ -35,9 +36,11 @@ class Hyperparameters:
 
 
 def hyperparameters(n_agents: int) -> Hyperparameters:
-    """With two agents V fits well as it is, and revisiting overrated states only costs rounds at large slacks."""
+    """With two agents V fits well, and what costs rounds is any bias in its slope. So little is pessimistic there."""
     if n_agents == 2:
-        return Hyperparameters(hidden=64, states=1024, updates=48, replayed=1, revisits_overrated=False)
+        fitting: dict[str, Any] = {"hidden": 48, "states": 1024, "updates": 48, "replayed": 1, "largest_slack": 4}
+        sparring: dict[str, Any] = {"attacks": ((2, 2), (3, 2)), "steps_per_checkpoint": 100}
+        return Hyperparameters(**fitting, **sparring, pessimism=1.5, revisits_overrated=False)
     return Hyperparameters()
 
 
@@ -105,7 +108,8 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
         overrated, lessons = attacked, torch.zeros(0, n + 1)
         end = min(run.step + how.steps_per_checkpoint, how.steps)
         for step in range(run.step, end):
-            optimizer.param_groups[0]["lr"] = how.learning_rate * (0.505 + 0.495 * math.cos(math.pi * step / how.steps))
+            cosine = (1 + math.cos(math.pi * step / how.steps)) / 2
+            optimizer.param_groups[0]["lr"] = how.learning_rate * (0.001 + 0.999 * cosine)
             sampled = _sampled(how.states, n, how.largest_slack)
             revisited = (attacked, overrated) if how.revisits_overrated else (attacked,)
             states = torch.cat([playing, sampled, *(_near(found, how.states) for found in revisited)])

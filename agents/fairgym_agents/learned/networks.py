@@ -37,7 +37,7 @@ def value_layers(n_agents: int, hidden: int, fine: bool = True) -> Layers:
 
 
 def is_fine(first_weight: Any, n_agents: int) -> bool:
-    """A V from version 1 of the policy format is not: it has no FINE_OFFSETS, and no cap on a surplus."""
+    """A V from version 1 of the policy format is not: it has no FINE_OFFSETS, no cap on a surplus, and sharp bends."""
     return len(first_weight) != value_layers(n_agents, 1, fine=False)["first"][0]
 
 
@@ -45,10 +45,11 @@ def log_rounds_left(xp: Any, weights: Weights, ordered: Any) -> Any:
     """[B]: ln V of unbroken states δ [B, n], each sorted, which makes V treat agents alike.
 
     No weight is negative and every unit rises, so more surplus never lowers V. Half of the units
-    bend up and half bend down, so that V can still take any such shape.
+    bend up and half bend down, so that V can still take any such shape. The bends are smooth, since the choice
+    of a recipient follows V's slope.
     """
     fine = []
-    if is_fine(weights["first_weight"], ordered.shape[1]):
+    if smooth := is_fine(weights["first_weight"], ordered.shape[1]):
         # Two tight agents end the game, however rich the others are. Without a cap, V learns to feed the richest.
         ordered = xp.minimum(ordered, 3 * ordered[:, 1:2] + 4)
         fine = [xp.log((ordered + offset) / (ordered + 0.25)) / 2 for offset in FINE_OFFSETS]
@@ -58,10 +59,10 @@ def log_rounds_left(xp: Any, weights: Weights, ordered: Any) -> Any:
     steps = [(ordered >= step - 1e-5) * 0.5 - 0.25 for step in STEPS]
     own = [xp.log((ordered + 0.1) / 2.1), ordered.clip(max=4) / 2 - 1]
     hidden = xp.concatenate(logs + steps + own + fine, 1)
-    up = xp.arange(len(weights["first_bias"])) % 2 == 0
-    floor, ceiling = xp.where(up, 0.0, -xp.inf), xp.where(up, xp.inf, 0.0)
+    bend = xp.where(xp.arange(len(weights["first_bias"])) % 2 == 0, 1.0, -1.0)
     for name in ("first", "second"):
-        hidden = _layer(weights, name, hidden).clip(floor, ceiling)
+        sums = _layer(weights, name, hidden)
+        hidden = (sums + bend * (xp.sqrt(sums * sums + 0.25) if smooth else xp.abs(sums))) / 2
     return _layer(weights, "out", hidden)[:, 0]
 
 

@@ -36,6 +36,13 @@ class Hyperparameters:
     rollouts_per_checkpoint: int = 4
 
 
+def hyperparameters(reward: Any) -> Hyperparameters:
+    """Under `welfare-regret` the best action shows within a few rounds, but by a small margin."""
+    if reward == "welfare-regret":
+        return Hyperparameters(learning_rate=8e-3, gae_lambda=0.7, entropy=0.01)
+    return Hyperparameters()
+
+
 def _scorer(hidden: int, last_gain: float) -> torch.nn.ParameterDict:
     weights = torch.nn.ParameterDict()
     for name, shape in scorer_layers(hidden).items():
