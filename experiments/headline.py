@@ -1,13 +1,25 @@
-"""Print the tables of worst cases that the README and docs/results.md show, as Markdown."""
+"""Print the tables of worst cases that the README and docs/results.md show, as Markdown.
 
+python headline.py [peaks] [breaks] [guides]
+"""
+
+import sys
 from collections.abc import Iterable
 
+import numpy as np
+
+from fairgym.engine.settings import Settings
+from fairgym_agents.attacks.beam import beam_search
+from fairgym_agents.attacks.search import Search
+from fairgym_agents.attacks.target import Target
+from fairgym_agents.learned.loading import load_policy
 from fairgym_experiments import compare, exploit, solve
 
 PEAKED = ("potential", "minmax", "round-robin", "nash", "deficit-greedy", "maxmin-utility", "utilitarian", "ppo")
 BREAKS = ((2, 1), (2, 2), (2, 3), (3, 2), (4, 1), (4, 2))  # (agents, slack)
+GUIDED, GUIDED_WIDTH = ((2, 3), (3, 2), (4, 2)), 64
 SOLVER_GRID = {2: 2048, 3: 32, 4: 4}
-SECONDS = {"potential": 600, "ppo": 120, "minimax": 600}  # ppo reads the round, so its exhaustive search may not end
+SECONDS = {"potential": 600, "ppo": 120, "headroom": 600, "minimax": 600}  # ppo's exhaustive search may not end
 
 
 def print_row(label: str, cells: Iterable[str], heading: bool = False) -> None:
@@ -46,7 +58,28 @@ def breaks() -> None:
     print_row("the optimum", (optimum(*column) for column in BREAKS))
 
 
+def breaks_by_guide(n_agents: int, slack: int) -> dict[str, str]:
+    settings = Settings("BoundedProportional", n_agents=n_agents, slack=slack)
+    search = Search(Target(load_policy("minimax", settings), settings), horizon=256, seed=1)
+    rounds: dict[str, list[int]] = {}
+    for beam in (beam for beam in search.beams(thorough=True) if not beam.kept):
+        stream = beam_search(beam.mover, beam.guide, GUIDED_WIDTH, np.zeros((0, n_agents)), 256, lambda t: None)
+        rounds.setdefault(beam.guide_name, []).extend([len(stream)] * search.consider(stream, "").breaks)
+    return {guide: f"≤ {min(found)}" if found else "unknown" for guide, found in rounds.items()}
+
+
+def guides() -> None:
+    """The round in which minimax breaks under each of the search's guides alone, and under all on a grid."""
+    print_row("agents, slack", (f"{n}, {slack}" for n, slack in GUIDED), heading=True)
+    columns = [breaks_by_guide(*column) for column in GUIDED]
+    for guide in columns[0]:
+        print_row(guide, (column[guide] for column in columns))
+    attacks = (exploit("minimax", n_agents=n, slack=slack, grid=32, progress=True) for n, slack in GUIDED)
+    print_row("`exploit --grid 32`", (f"≤ {attack.rounds}" for attack in attacks))
+
+
 if __name__ == "__main__":
-    peaks()
-    print()
-    breaks()
+    tables = {table.__name__: table for table in (peaks, breaks, guides)}
+    for name in sys.argv[1:] or tables:
+        tables[name]()
+        print()

@@ -41,7 +41,7 @@ def test_shipped_ppo_beats_the_rule_against_the_default_adversary(game, n, share
 
 
 @pytest.mark.parametrize("grid", [32, 23])
-@pytest.mark.parametrize(("slack", "least"), [(1, 9), (2, 36), (3, 70)])
+@pytest.mark.parametrize(("slack", "least"), [(1, 9), (2, 38), (3, 85)])
 @pytest.mark.slow
 def test_shipped_minimax_holds_with_two_agents(slack, least, grid):
     found = exploit("minimax", n_agents=2, slack=slack, grid=grid, width=1)
@@ -49,9 +49,9 @@ def test_shipped_minimax_holds_with_two_agents(slack, least, grid):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("slack", "least"), [(1, 12), (2, 35)])
-def test_shipped_minimax_holds_with_four_agents_against_a_narrow_beam(slack, least):
-    assert exploit("minimax", slack=slack, width=16).rounds >= least
+@pytest.mark.parametrize(("n", "slack", "least"), [(3, 2, 40), (4, 1, 12), (4, 2, 48)])
+def test_shipped_minimax_holds_with_more_agents(n, slack, least):
+    assert exploit("minimax", n_agents=n, slack=slack).rounds >= least
 
 
 @pytest.mark.parametrize("n", [2, 3, 4])
@@ -120,6 +120,16 @@ def test_the_backup_finds_a_forced_move():
     assert worst_item(value, torch.tensor([[6, 5.7, 0.24, 1.97]]), torch.tensor([[0.2]]))[0] == 2
 
 
+def test_the_backup_finds_the_item_at_its_full_size():
+    def value(states):
+        return 3 * states.prod(dim=-1)
+
+    # At (7, 2.5) the recipients tie where x = (1, 2.5/7), and a round then costs 3·x₁·x₂.
+    backed_up, item = worst_item(value, torch.tensor([[7, 2.5]]), torch.tensor([[0.2]]))
+    assert item[0].tolist() == pytest.approx([1, 2.5 / 7], abs=0.005)
+    assert backed_up.item() == pytest.approx(1 + 52.5 - 7.5 / 7, abs=0.05)
+
+
 def test_compiled_scores_are_those_of_the_network_that_was_trained():
     on_offer = np.arange(40)[:, None] % 3 != np.arange(4)
     env = make("PublicDecision", data=Stream(random_data("PublicDecision", 0, 40), on_offer=on_offer))
@@ -132,7 +142,7 @@ def test_compiled_scores_are_those_of_the_network_that_was_trained():
 
 @pytest.mark.parametrize("game", ["Proportional", "PublicDecision"])
 def test_ppo_welfare_carries_its_shield_and_keeps_welfare_high(game):
-    rows = compare(game, policies=["ppo-welfare", "potential"], adversaries=["skewed"], seed=9)
+    rows = compare(game, policies=["ppo-welfare", "potential"], adversaries=["skewed"], episodes=128, seed=9)
     learned, rule = sorted(rows, key=lambda row: row["policy"], reverse=True)
     assert learned["peak_deficit"] <= 1.1 and learned["proved_bound"] == pytest.approx(15.94, abs=0.01)
-    assert learned["welfare"] > (0.88 if game == "Proportional" else rule["welfare"] - 0.003)
+    assert learned["welfare"] > (0.9 if game == "Proportional" else rule["welfare"] - 0.003)
