@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +24,21 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def page():
+    """A page of a real browser that is offline. `fetched` lists the addresses that it asked for."""
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        pytest.skip("no Chromium or Chrome is on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=path).new_page(offline=True)
+        page.fetched = []
+        page.on("request", lambda request: request.url.startswith("data:") or page.fetched.append(request.url))
+        yield page
 
 
 @dataclass

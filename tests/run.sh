@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs fairgym with every extra into .venv, and runs the linters and the tests.
+# Installs fairgym with every extra into .venv, and runs the linters, the site's build and the tests.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -13,6 +13,7 @@ ruff check .
 ruff format --check .
 mypy
 lint-imports --no-cache
+NO_MKDOCS_2_WARNING=1 mkdocs build --strict --config-file docs/site/mkdocs.yml
 pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
 
 # The oldest Gymnasium that fairgym supports, which RLlib pins.

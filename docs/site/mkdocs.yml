@@ -2,8 +2,10 @@
 site_name: fairgym
 docs_dir: ..
 site_dir: ../../build/site
-exclude_docs: site/
-use_directory_urls: false
+exclude_docs: |
+  /site/*
+  !/site/*.js
+  !/site/*.css
 strict: true
 validation:
   omitted_files: warn
@@ -16,8 +18,10 @@ theme:
   icon:
     logo: material/scale-balance
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [site/wide.css]
 extra:
   generator: false
+  polyfills: [site/iframe-worker.js]
 
 hooks: [hooks.py]
 markdown_extensions:
@@ -27,6 +31,7 @@ markdown_extensions:
   - toc: {permalink: true, toc_depth: 3}
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -44,7 +49,7 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 
 nav:
-  - index.md
+  - Home: index.md
   - First steps: [start.md, ideas.md, examples.md]
   - Using it:
       - environments.md

@@ -1,19 +1,11 @@
 """The files that a comparison writes."""
 
 import csv
-import shutil
-
-import pytest
 
 from support import MARKUP
 
 
-def test_the_report_shows_markup_as_text_in_a_browser(cli, tmp_path):
-    browser_path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if browser_path is None:
-        pytest.skip("no Chromium or Chrome is on the PATH")
-    from playwright.sync_api import sync_playwright
-
+def test_the_report_shows_markup_as_text_in_a_browser(cli, tmp_path, page):
     with (tmp_path / "<i>.csv").open("w", newline="") as file:
         csv.writer(file).writerows([[MARKUP, "Bo"], [1, 2], [3, 1]])
     assert (
@@ -22,17 +14,12 @@ def test_the_report_shows_markup_as_text_in_a_browser(cli, tmp_path):
         ).status
         == 0
     )
-    with sync_playwright() as playwright:
-        page, requests = playwright.chromium.launch(executable_path=browser_path).new_page(offline=True), []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((tmp_path / "report.html").as_uri())
-        assert page.inner_text("#agents") == f"{MARKUP}, Bo" and page.title() == "fairgym comparison"
-        assert page.locator("b, i").count() == 0 and page.locator("tbody tr").count() == 2
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
-        assert "fairgym compare --policies potential,nash" in page.inner_text("pre") and "numba" in page.inner_text(
-            "dl"
-        )
-        assert [url for url in requests if not url.startswith("data:")] == [page.url]
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.inner_text("#agents") == f"{MARKUP}, Bo" and page.title() == "fairgym comparison"
+    assert page.locator("b, i").count() == 0 and page.locator("tbody tr").count() == 2
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+    assert "fairgym compare --policies potential,nash" in page.inner_text("pre") and "numba" in page.inner_text("dl")
+    assert page.fetched == [page.url]
 
 
 def test_csv_holds_the_rows(cli, tmp_path):

@@ -1,0 +1,17 @@
+"""The manual as a site, opened from disk."""
+
+import subprocess
+import sys
+
+from support import ROOT
+
+
+def test_the_site_has_formulas_and_a_search_without_a_network(tmp_path, page):
+    config = ROOT / "docs" / "site" / "mkdocs.yml"
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--quiet", "-f", config, "-d", tmp_path], check=True)
+    page.goto((tmp_path / "barrier.html").as_uri())
+    assert page.locator("math mfrac").count() > 5 and not set("$\\") & set(page.inner_text("article"))
+    page.click("input[name=query]")
+    page.keyboard.type("lorenz_dominates")
+    page.wait_for_selector(".md-search-result__link[href*='reference.html']", state="attached")
+    assert [url for url in page.fetched if not url.startswith("file:")] == []
