@@ -1,10 +1,11 @@
-"""Print the tables of worst cases that the README and docs/results.md show, as Markdown.
+"""Print the tables of worst cases that docs/results.md shows, as Markdown.
 
 python headline.py [peaks] [breaks] [guides]
 """
 
 import sys
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from fairgym_experiments import compare, exploit, solve
 PEAKED = ("potential", "minmax", "round-robin", "nash", "deficit-greedy", "maxmin-utility", "utilitarian", "ppo")
 BREAKS = ((2, 1), (2, 2), (2, 3), (3, 2), (4, 1), (4, 2))  # (agents, slack)
 GUIDED, GUIDED_WIDTH = ((2, 3), (3, 2), (4, 2)), 64
+SEARCHES: dict[str, Any] = {"--grid 32": {"grid": 32}, "--effort 5 --seed 1": {"effort": 5, "seed": 1}}
 SOLVER_GRID = {2: 2048, 3: 32, 4: 4}
 SECONDS = {"potential": 600, "ppo": 120, "headroom": 600, "minimax": 600}  # ppo's exhaustive search may not end
 
@@ -69,13 +71,14 @@ def breaks_by_guide(n_agents: int, slack: int) -> dict[str, str]:
 
 
 def guides() -> None:
-    """The round in which minimax breaks under each of the search's guides alone, and under all on a grid."""
+    """The round in which minimax breaks under each of the search's guides alone, and under other searches."""
     print_row("agents, slack", (f"{n}, {slack}" for n, slack in GUIDED), heading=True)
     columns = [breaks_by_guide(*column) for column in GUIDED]
     for guide in columns[0]:
         print_row(guide, (column[guide] for column in columns))
-    attacks = (exploit("minimax", n_agents=n, slack=slack, grid=32, progress=True) for n, slack in GUIDED)
-    print_row("`exploit --grid 32`", (f"≤ {attack.rounds}" for attack in attacks))
+    for flags, options in SEARCHES.items():
+        attacks = (exploit("minimax", n_agents=n, slack=slack, progress=True, **options) for n, slack in GUIDED)
+        print_row(f"`exploit {flags}`", (f"≤ {attack.rounds}" for attack in attacks))
 
 
 if __name__ == "__main__":

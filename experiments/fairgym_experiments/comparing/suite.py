@@ -38,15 +38,28 @@ SUITES = {
 }
 
 
-def _fitting(players: dict[str, Any], game: str, n: int, vec_normalize: Any) -> dict[str, Any]:
-    fitting = {}
+def _misfit(policy: Any, game: str, n: int, vec_normalize: Any) -> str | None:
+    """Why a policy cannot play a setting, if it cannot."""
+    try:
+        made = policy_for(policy, env := FairEnv(game, n_agents=n), 0, vec_normalize)
+        made.predict(env.reset(seed=0)[0][None], state=None, episode_start=[True], deterministic=True)
+    except ValueError as error:
+        return str(error)
+    return None
+
+
+def _fitting(suite: Suite, players: dict[str, Any], vec_normalize: Any) -> dict[tuple[str, int], dict[str, Any]]:
+    """The players of each setting. One line for each policy says where it is left out."""
+    fitting: dict[tuple[str, int], dict[str, Any]] = {setting: {} for setting in suite.settings}
     for label, policy in players.items():
-        try:
-            made = policy_for(policy, env := FairEnv(game, n_agents=n), 0, vec_normalize)
-            made.predict(env.reset(seed=0)[0][None], state=None, episode_start=[True], deterministic=True)
-            fitting[label] = policy
-        except ValueError as error:
-            say(f"{label} is left out of {game} with {n} agents: {error}")
+        reasons = {}
+        for game, n in suite.settings:
+            if (reason := _misfit(policy, game, n, vec_normalize)) is None:
+                fitting[game, n][label] = policy
+            else:
+                reasons[f"{game} with {n} agents"] = reason
+        if reasons:
+            say(f"{label} is left out of {', '.join(reasons)}. {next(iter(reasons.values()))}")
     return fitting
 
 
@@ -77,8 +90,7 @@ def run_suite(name: str, players: dict[str, Any], compare: Compare, vec_normaliz
     if players.get(BASELINE, BASELINE) != BASELINE:
         raise ValueError(f"In a suite, the label {BASELINE!r} is the paper's rule. Give your policy another.")
     check_statistics(vec_normalize, list(players.values()))
-    for game, n in suite.settings:
-        fitting = _fitting({BASELINE: BASELINE} | players, game, n, vec_normalize)
+    for (game, n), fitting in _fitting(suite, {BASELINE: BASELINE} | players, vec_normalize).items():
         if len(fitting) > 1 or players.keys() == {BASELINE}:
             rows += _play(suite, game, n, fitting, compare, vec_normalize=vec_normalize, **placing)
     if not rows:
