@@ -14,7 +14,8 @@ from support import STORED, actions_of, make
 
 
 @pytest.mark.parametrize(
-    ("run", "game"), [("ppo-run-v1", "Proportional"), ("minimax-policy-v1", "BoundedProportional")]
+    ("run", "game"),
+    [("ppo-run-v1", "Proportional"), *((f"minimax-policy-v{v}", "BoundedProportional") for v in (1, 2))],
 )
 def test_a_policy_plays_as_it_did(run, game):
     env = make(game, n_agents=2, adversary="pressure", horizon=40)
