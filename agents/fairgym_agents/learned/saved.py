@@ -44,7 +44,9 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
         if hashlib.sha256(content).hexdigest() != description["sha256"]:
             raise ValueError("the weights do not match their checksum")
         weights, hidden = safetensors.numpy.load(content), description["hidden"]
-        minimax = {"minimax": True, "ppo": False, "maskable-ppo": False}[description["algo"]]
+        if description["algo"] not in ("ppo", "maskable-ppo", "minimax"):
+            raise ValueError(f"its algo is {description['algo']!r}, and not ppo, maskable-ppo or minimax")
+        minimax = description["algo"] == "minimax"
         n = description["n_agents"] if minimax else 0
         layers = value_layers(n, hidden, is_fine(weights["first_weight"], n)) if minimax else scorer_layers(hidden)
         if {name: tensor.shape for name, tensor in weights.items()} != shapes_of(layers):
@@ -53,5 +55,6 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
             raise ValueError("it holds no game, or weights that are not finite")
         saved_shield(description)
     except (OSError, ValueError, KeyError, TypeError, safetensors.SafetensorError) as error:
-        raise ValueError(f"The policy in {folder} is damaged ({error!s:.200}). {cure}") from None
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise ValueError(f"The policy in {folder} is damaged ({cause:.200}). {cure}") from None
     return description, weights
