@@ -11,10 +11,12 @@ pip install --quiet --no-compile --editable '.[dev]'
 
 ruff check .
 ruff format --check .
-mypy
+mypy &  # it uses one core, so the rest goes on beside it
+types=$!
 lint-imports --no-cache
 NO_MKDOCS_2_WARNING=1 mkdocs build --strict --config-file docs/site/mkdocs.yml
 pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
+wait $types
 
 # The oldest Gymnasium that fairgym supports, which RLlib pins.
 oldest=.venv/gymnasium-1.2.2
