@@ -6,7 +6,7 @@ import sys
 from support import ROOT
 
 
-def test_the_site_has_formulas_and_a_search_without_a_network(tmp_path, page):
+def test_the_site_has_formulas_signatures_and_a_search_without_a_network(tmp_path, page):
     config = ROOT / "docs" / "site" / "mkdocs.yml"
     subprocess.run([sys.executable, "-m", "mkdocs", "build", "--quiet", "-f", config, "-d", tmp_path], check=True)
     page.goto((tmp_path / "barrier.html").as_uri())
@@ -15,3 +15,7 @@ def test_the_site_has_formulas_and_a_search_without_a_network(tmp_path, page):
     page.keyboard.type("lorenz_dominates")
     page.wait_for_selector(".md-search-result__link[href*='reference.html']", state="attached")
     assert [url for url in page.fetched if not url.startswith("file:")] == []
+    page.goto((tmp_path / "reference.html").as_uri())
+    rows = page.eval_on_selector_all("tr.doc-section-item", "rows => rows.map(row => row.innerText.split('\\t'))")
+    arguments = [[cell.strip() for cell in row] for row in rows if len(row) == 4]  # name, type, meaning, default
+    assert len(arguments) > 100 and [row for row in arguments if not row[1]] == []  # no type: no signature was found

@@ -1,6 +1,6 @@
 """Observations that are bounded and of modest size, for stock networks."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
@@ -56,6 +56,10 @@ class ScaledObservation:
         if cls is ScaledObservation:
             return super().__new__(VectorScaledObservation if isinstance(env, VectorEnv) else SingleScaledObservation)
         return super().__new__(cls)
+
+    if TYPE_CHECKING:  # the subclasses' signature, which the reference reads here
+
+        def __init__(self, env: Any) -> None: ...
 
     env: Any
 

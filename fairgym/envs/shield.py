@@ -1,6 +1,6 @@
 """The shield as a wrapper, for single and vector environments."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
@@ -33,6 +33,10 @@ class Shield(Pickled):
         if cls is Shield:
             return super().__new__(VectorShield if isinstance(env, VectorEnv) else SingleShield)
         return super().__new__(cls)
+
+    if TYPE_CHECKING:  # the subclasses' signature, which the reference reads here
+
+        def __init__(self, env: Any, budget: float | None = None, guarantee: str = "potential") -> None: ...
 
     def _guard(self, env: Any, budget: float | None, guarantee: str) -> None:
         how = shielding(True, budget, guarantee)
