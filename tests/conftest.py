@@ -31,7 +31,8 @@ def page():
     """A page of a real browser that is offline. `fetched` lists the addresses that it asked for."""
     path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if path is None:
-        pytest.skip("no Chromium or Chrome is on the PATH")
+        give_up = pytest.fail if os.environ.get("BROWSER_REQUIRED") else pytest.skip
+        give_up("no Chromium or Chrome is on the PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
