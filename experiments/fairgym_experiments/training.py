@@ -17,14 +17,12 @@ from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
 from fairgym.theory.shielding import shielding
 from fairgym_agents import make_sb3_env
-from fairgym_agents.learned.saved import save_policy
+from fairgym_agents.learned.saved import ALGORITHMS, save_policy
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.reporting import pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
 from fairgym_experiments.reporting.results import write_results
 from fairgym_experiments.reporting.rows import BEST_RESPONSE, Row
-
-ALGORITHMS = ("ppo", "maskable-ppo", "minimax")
 
 
 @contextlib.contextmanager
@@ -118,15 +116,12 @@ def train(
             how = dataclasses.replace(how, **{name: training.recipe[name] for name in tuning})
             if envs is None:
                 weights = value_iteration.train_minimax(training, settings.game.n_agents, how)
+                labels = ("backups", f"rounds under a quick attack, at slack {how.attacks[-1][0]:g}")
             else:
                 weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", how)
+                labels = ("rounds played", "reward a round")
         save_policy(folder, training.recipe, weights)
-        _draw_curve(
-            training.curve,
-            how.attacks[-1][0] if minimax else None,
-            f"{algo} on {settings.game.name}, seed {seed}",
-            folder / run.CURVE,
-        )
+        _draw_curve(training.curve, labels, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
         rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
         if settings.stream is not None:
             rows = [row | {"unseen": test_data is not None} for row in rows]
@@ -183,12 +178,7 @@ def _name_in_recipe(thing: Any) -> Any:
     return thing.digest() if hasattr(thing, "digest") else getattr(thing, "__name__", type(thing).__name__)
 
 
-def _draw_curve(curve: list[tuple[int, float]], slack: float | None, title: str, path: Path) -> None:
-    labels = (
-        ("backups", f"rounds under a quick attack, at slack {slack:g}")
-        if slack
-        else ("rounds played", "reward a round")
-    )
+def _draw_curve(curve: list[tuple[int, float]], labels: tuple[str, str], title: str, path: Path) -> None:
     with pictures.figure(6.4, 4) as figure:
         axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1], title=title)
         axes.plot(*zip(*curve, strict=True), marker=".")

@@ -6,7 +6,6 @@ those through which the sparring beams attack the current policy, and those that
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
@@ -38,9 +37,17 @@ class Hyperparameters:
 def hyperparameters(n_agents: int) -> Hyperparameters:
     """With two agents V fits well, and what costs rounds is any bias in its slope. So little is pessimistic there."""
     if n_agents == 2:
-        fitting: dict[str, Any] = {"hidden": 48, "states": 1024, "updates": 48, "replayed": 1, "largest_slack": 4}
-        sparring: dict[str, Any] = {"attacks": ((2, 2), (3, 2)), "steps_per_checkpoint": 100}
-        return Hyperparameters(**fitting, **sparring, pessimism=1.5, revisits_overrated=False)
+        return Hyperparameters(
+            hidden=48,
+            states=1024,
+            updates=48,
+            replayed=1,
+            pessimism=1.5,
+            largest_slack=4,
+            attacks=((2, 2), (3, 2)),
+            steps_per_checkpoint=100,
+            revisits_overrated=False,
+        )
     return Hyperparameters()
 
 

@@ -15,6 +15,7 @@ from fairgym.theory.shielding import Shielding, shielding
 from fairgym_agents.learned.networks import is_fine, scorer_layers, shapes_of, value_layers
 
 FORMAT, VERSION = "fairgym-policy", 2
+ALGORITHMS = ("ppo", "maskable-ppo", "minimax")
 DESCRIPTION, TENSORS = "policy.json", "policy.safetensors"
 RESULTS = "results.json"  # the last file that a run writes
 
@@ -44,8 +45,8 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
         if hashlib.sha256(content).hexdigest() != description["sha256"]:
             raise ValueError("the weights do not match their checksum")
         weights, hidden = safetensors.numpy.load(content), description["hidden"]
-        if description["algo"] not in ("ppo", "maskable-ppo", "minimax"):
-            raise ValueError(f"its algo is {description['algo']!r}, and not ppo, maskable-ppo or minimax")
+        if description["algo"] not in ALGORITHMS:
+            raise ValueError(f"its algo is {description['algo']!r}, and not {' or '.join(ALGORITHMS)}")
         minimax = description["algo"] == "minimax"
         n = description["n_agents"] if minimax else 0
         layers = value_layers(n, hidden, is_fine(weights["first_weight"], n)) if minimax else scorer_layers(hidden)
