@@ -1,6 +1,6 @@
 """Print the tables of worst cases that docs/results.md shows, as Markdown.
 
-python headline.py [peaks] [breaks] [guides]
+python headline.py [careful] [peaks] [coins] [breaks] [guides]
 """
 
 import sys
@@ -8,15 +8,30 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 from fairgym.engine.settings import Settings
-from fairgym_agents.attacks.beam import beam_search
+from fairgym_agents import make_policy
+from fairgym_agents.attacks.beam import Guided, beam_search
 from fairgym_agents.attacks.search import Search
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.learned.loading import load_policy
 from fairgym_experiments import compare, exploit, solve
 
-PEAKED = ("potential", "minmax", "round-robin", "nash", "deficit-greedy", "maxmin-utility", "utilitarian", "ppo")
+CAREFUL = ("potential", "barrier", "ppo-welfare")
+SIZES = ((2, 256), (4, 256), (8, 256), (16, 256), (4, 1024))  # (agents, rounds)
+PEAKED = (
+    *CAREFUL,
+    "priced",
+    "minimax",
+    "minmax",
+    "ppo",
+    "round-robin",
+    "nash",
+    "maxmin-utility",
+    "deficit-greedy",
+    "utilitarian",
+)
 BREAKS = ((2, 1), (2, 2), (2, 3), (3, 2), (4, 1), (4, 2))  # (agents, slack)
 GUIDED, GUIDED_WIDTH = ((2, 3), (3, 2), (4, 2)), 64
 SEARCHES: dict[str, Any] = {"--grid 32": {"grid": 32}, "--effort 5 --seed 1": {"effort": 5, "seed": 1}}
@@ -31,13 +46,86 @@ def print_row(label: str, cells: Iterable[str], heading: bool = False) -> None:
         print("|---" * len(cells) + "|")
 
 
+def searched(policy: Any, game: str = "Proportional", search: str = "best-response", **arguments: Any) -> list[Any]:
+    return compare(game, policies=[policy], adversaries=[search], **arguments)
+
+
+def careful() -> None:
+    """The highest deficit found in Proportional by `compare`, and in brackets by `exploit --peak`."""
+    print_row("agents, rounds", (f"{n}, {horizon:,}" for n, horizon in SIZES), heading=True)
+    for policy in CAREFUL:
+        cells = []
+        for n, horizon in SIZES:
+            (row,) = searched(policy, n_agents=n, horizon=horizon)
+            attack = exploit(policy, "Proportional", peak=True, n_agents=n, horizon=horizon)
+            cells.append(f"{row['peak_deficit']:.2f} ({attack.peak_deficit:.2f})")
+        print_row(f"`{policy}`", cells)
+
+
 def peaks() -> None:
-    """The highest deficit found in 256 rounds of Proportional, with four agents."""
-    print_row("peak deficit", (f"`{policy}`" for policy in PEAKED), heading=True)
-    rows = {row["policy"]: row for row in compare(policies=PEAKED, adversaries=["best-response"], progress=True)}
-    print_row("`compare`", (f"{rows[policy]['peak_deficit']:.1f}" for policy in PEAKED))
-    attacks = (exploit(policy, "Proportional", peak=True, progress=True) for policy in PEAKED)
-    print_row("`exploit --peak`", (f"{attack.peak_deficit:.1f}" for attack in attacks))
+    """The highest deficit found in 256 rounds with four agents, and how it varies with the search's seed."""
+    print_row("policy", ["`compare`", "seeds 0 to 4", "`exploit --peak`"], heading=True)
+    for policy in PEAKED:
+        game = "BoundedProportional" if policy == "minimax" else "Proportional"
+        found = [row["peak_deficit"] for row in searched(policy, game, seed=range(5))]
+        longer = exploit(policy, game, peak=True).peak_deficit
+        print_row(f"`{policy}`", [f"{found[0]:.2f}", f"{min(found):.2f} to {max(found):.2f}", f"{longer:.2f}"])
+
+
+class Sampler:
+    """Draws from `chances`, a function from observations [B, size] to probabilities [B, 4]."""
+
+    def __init__(self, chances: Any) -> None:
+        self.chances, self.rng = chances, np.random.default_rng(0)
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> Any:
+        return (self.rng.random((len(observation), 1)) >= self.chances(observation).cumsum(axis=1)[:, :-1]).sum(
+            axis=1
+        ), None
+
+
+class TellingSampler(Sampler):
+    def action_probabilities(self, observation: Any, state: Any = None) -> Any:
+        return self.chances(observation)
+
+
+def trembling(name: str, chance: float) -> Any:
+    policy = make_policy(name, Settings("Proportional"))
+    return lambda observations: (1 - chance) * np.eye(4)[policy.predict(observations)[0]] + chance / 4
+
+
+def softmax(temperature: float) -> Any:
+    layout = Settings("Proportional").layout
+
+    def chances(observations: Any) -> Any:
+        blocks = layout.split(observations.astype(float))
+        relief = blocks["if_missed"].clip(0) ** 2 - blocks["if_received"].clip(0) ** 2
+        return scipy.special.softmax(relief / temperature, axis=1)
+
+    return chances
+
+
+def coins() -> None:
+    """The mean peak of stochastic policies in 256 rounds of Proportional, and in brackets its 95th percentile."""
+
+    def figure(policy: Any, search: str) -> str:
+        (row,) = searched(policy, search=search)
+        return f"{row['peak_deficit']:.2f} ±{row['peak_deficit_ci']:.2f} ({row['peak_deficit_p95']:.2f})"
+
+    print_row("policy", ["`oblivious`", "`best-response`", "`best-response`, by sampling"], heading=True)
+    print_row("`random`", [figure("random", "oblivious"), figure("random", "best-response"), ""])
+    samplers = {
+        "`ppo`, with 0.1% of its actions random": trembling("ppo", 0.001),
+        "`potential`, with 0.1%": trembling("potential", 0.001),
+        "`potential`, with 2%": trembling("potential", 0.02),
+        "a softmax of −Σz²/0.05": softmax(0.05),
+        "a softmax of −Σz²": softmax(1),
+    }
+    for label, chances in samplers.items():
+        told = [figure(TellingSampler(chances), search) for search in ("oblivious", "best-response")]
+        print_row(label, [*told, figure(Sampler(chances), "best-response")])
 
 
 def earliest_break(policy: str, n_agents: int, slack: int) -> str:
@@ -65,7 +153,7 @@ def breaks_by_guide(n_agents: int, slack: int) -> dict[str, str]:
     search = Search(Target(load_policy("minimax", settings), settings), horizon=256, seed=1)
     rounds: dict[str, list[int]] = {}
     for beam in (beam for beam in search.beams(thorough=True) if not beam.kept):
-        stream = beam_search(beam.mover, beam.guide, GUIDED_WIDTH, np.zeros((0, n_agents)), 256, lambda t: None)
+        stream = beam_search(search.target, Guided(beam.mover, beam.guide, GUIDED_WIDTH), np.zeros((0, n_agents)), 256)
         rounds.setdefault(beam.guide_name, []).extend([len(stream)] * search.consider(stream, "").breaks)
     return {guide: f"≤ {min(found)}" if found else "unknown" for guide, found in rounds.items()}
 
@@ -82,7 +170,7 @@ def guides() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (peaks, breaks, guides)}
+    tables = {table.__name__: table for table in (careful, peaks, coins, breaks, guides)}
     for name in sys.argv[1:] or tables:
         tables[name]()
         print()

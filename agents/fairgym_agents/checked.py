@@ -32,6 +32,12 @@ class CheckedPolicy:
             )
         self.policy, self.n_actions = policy, settings.game.n_actions
         self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
+        self.tells_probabilities = callable(getattr(policy, "action_probabilities", None))
+        if self.tells_probabilities and not accepts(policy.action_probabilities, None, None):
+            raise ValueError(
+                f"{type(policy).__name__}.action_probabilities takes other arguments than fairgym gives. "
+                "Write action_probabilities(self, observation, state=None)."
+            )
 
     def act(self, engine: Engine, guard: Guard | None, observations: Array, state: Any) -> tuple[Array, Any]:
         """The actions for episodes that began together, as the guard lets them through, and the next state."""
@@ -56,3 +62,28 @@ class CheckedPolicy:
                 f"whole number from 0 to {self.n_actions - 1} for each. It returned {answer!r:.200}."
             )
         return actions, answer[1]
+
+    def probabilities(self, engine: Engine, guard: Guard | None, observations: Array, state: Any) -> Array:
+        """[B, actions]: the chance that `act` takes each action, for a policy that `tells_probabilities`."""
+        if guard is None:
+            return self.ask_probabilities(observations, state, engine.on_offer)
+        verdict = guard.verdict()
+        return verdict.redirect(self.ask_probabilities(observations, state, lambda: verdict.allowed))
+
+    def ask_probabilities(self, observations: Array, state: Any, masks: Callable[[], Array]) -> Array:
+        """A policy whose `predict` takes masks is taken to draw among the actions that they allow."""
+        answer = self.policy.action_probabilities(observations, state)
+        try:
+            chances = np.asarray(answer, dtype=float)
+        except (TypeError, ValueError):
+            chances = np.zeros(0)
+        shape = len(observations), self.n_actions
+        if chances.shape != shape or not (chances.min() >= 0 and np.abs(chances @ np.ones(shape[1]) - 1).max() < 1e-4):
+            raise ValueError(
+                f"For a batch of {shape[0]} observations, action_probabilities must return an array of shape {shape}, "
+                f"whose rows are not negative and sum to 1. It returned {answer!r:.200}."
+            )
+        if self._takes_masks:
+            chances = (chances + 1e-300) * masks()
+            chances /= chances.sum(axis=1, keepdims=True)
+        return chances

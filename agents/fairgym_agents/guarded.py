@@ -83,3 +83,16 @@ class ShieldedPolicy(Policy):
         actions, state = self._checked.ask(batch, state, np.reshape(starts, -1), lambda: masks, deterministic)
         actions = np.where(allowed[np.arange(len(batch)), actions], actions, fallback)
         return actions[0] if single else actions, state
+
+    @property
+    def action_probabilities(self) -> Callable[..., Array]:
+        """It has this method only if `policy` has."""
+        if not self._checked.tells_probabilities:
+            raise AttributeError(f"{self.name} has no action_probabilities, since the policy inside has none.")
+        return self._probabilities
+
+    def _probabilities(self, observation: Any, state: Any = None) -> Array:
+        batch, single = self.batch_of(observation)
+        verdict = self.verdict(batch)
+        chances = verdict.redirect(self._checked.ask_probabilities(batch, state, lambda: verdict.allowed))
+        return chances[0] if single else chances

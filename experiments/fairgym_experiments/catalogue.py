@@ -12,7 +12,7 @@ from fairgym.theory.memory import MEMORIES
 from fairgym_agents.factory import fits
 from fairgym_agents.learned.loading import SHIPPED
 from fairgym_agents.rules import RULES
-from fairgym_experiments.reporting.rows import BEST_RESPONSE
+from fairgym_experiments.reporting.rows import SEARCHES
 
 
 def _summaries(classes: Mapping[str, Any]) -> dict[str, str]:
@@ -36,7 +36,7 @@ def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
         "games": _summaries(games),
         "rules": rules,
         "shipped policies": shipped,
-        "adversaries": adversaries | {BEST_RESPONSE: "searches for each policy's own weakness; in compare only"},
+        "adversaries": adversaries | SEARCHES,
         "memories": MEMORIES,
         "rewards": REWARDS,
     }

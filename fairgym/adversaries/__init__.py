@@ -40,9 +40,9 @@ def check_adversary_name(adversary: Any, others: Sequence[str] = ()) -> bool:
     name = adversary.partition(":")[0]
     if names_attribute(adversary) and name not in ADVERSARIES:
         return True
-    if name == "best-response":
+    if name in ("best-response", "oblivious"):
         raise ValueError(
-            "best-response asks a policy before it writes a round, so an environment cannot play it. "
+            f"{name} asks a policy before it writes a round, so an environment cannot play it. "
             "Use it in `fairgym compare`, or here use hunter, which adapts as it goes."
         )
     known_name("adversary", name, [*ADVERSARIES, *others])

@@ -199,6 +199,11 @@ class Game:
         """[agents]: the share of all that she is offered which is due to each."""
         return np.array([self.arithmetic.claim(i) for i in range(self.n_agents)]) / self.n_agents
 
+    @property
+    def fastest_rise(self) -> float:
+        """No deficit exceeds this times the rounds played, whatever the policy does."""
+        return max(map(self.arithmetic.worst_rise, range(self.n_agents))) / self.n_agents
+
     def is_like(self, other: "Game") -> bool:
         """Whether both compute alike, as a game does and its bounded form."""
         mine: Any = self.arithmetic

@@ -110,6 +110,7 @@ class Adapter(Game):
 
     items = False
     compiled = False
+    fastest_rise = np.inf
 
     def __init__(self, name: str, custom: CustomGame, n_agents: int) -> None:
         super().__init__(n_agents)

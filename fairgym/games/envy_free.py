@@ -59,7 +59,7 @@ class EnvyArithmetic(Arithmetic):
 class PairGame(Game):
     """A game with `levels` requirements for each ordered pair of agents."""
 
-    sigma2 = 2.0
+    sigma2, fastest_rise = 2.0, 1.0
 
     def __init__(self, n_agents: int, levels: int = 1) -> None:
         super().__init__(n_agents)

@@ -60,6 +60,13 @@ def check_writable(path: str | os.PathLike[str] | None) -> None:
         raise ValueError(f"{path} cannot be written. Give a file name in a folder that exists and is writable.")
 
 
+def make_folder(path: str | os.PathLike[str]) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"The folder {path} cannot be made: {error.strerror}. Choose another.") from None
+
+
 @contextlib.contextmanager
 def locked(lock: Path, refusal: str) -> Iterator[None]:
     """Hold the file `lock` for this process alone. The system frees it if the process dies."""

@@ -1,5 +1,6 @@
 """What each action would make of the deficits, and the choice of the action that costs least."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -61,3 +62,29 @@ def cheapest(game: Arithmetic, observation: Array, forecast: Forecast, by_welfar
             if choice < 0 or delivered > most + abs(most) * (RELATIVE_ROUNDING / 2):
                 choice, most = action, delivered
     return max(choice, 0)
+
+
+def tabulate_next(game: Arithmetic, forecast: Forecast, scratch: Array, observations: Array, out: Array) -> None:
+    for env in range(len(observations)):
+        game.foresee(observations[env], forecast.base, forecast.after)
+        for action in range(game.n_actions):
+            for q in range(game.size):
+                scratch[q] = forecast.base[q]
+            for k in range(forecast.after.shape[1]):
+                scratch[forecast.touched[action, k]] = forecast.after[action, k]
+            for k in range(len(forecast.tracked)):
+                out[env, action, k] = scratch[forecast.tracked[k]]
+
+
+class NextDeficits:
+    """Turns observations [B, size] into [B, actions, m]: the signed deficits that each action would leave."""
+
+    def __init__(self, game: Game) -> None:
+        self._game, self._given = game, (game.arithmetic, make_forecast(game), np.zeros(game.arithmetic.size))
+        self._kernel: Callable[..., None] | None = None
+
+    def __call__(self, observations: Array) -> Array:
+        out = np.empty((len(observations), self._game.n_actions, self._game.n_requirements))
+        self._kernel = self._kernel or self._game.bind(tabulate_next, *self._given, observations, out)
+        self._kernel(*self._given, observations, out)
+        return out

@@ -31,6 +31,10 @@ class Potential(NamedTuple):
         """c_t."""
         return np.sqrt(self.envelope(length))
 
+    def length_at(self, bound: Any) -> Any:
+        """The M(t) at which c_t is `bound`."""
+        return (bound**2 / self.spread - self.floor) / self.growth
+
     def load(self, deficit: float, envelope: float) -> float:
         """f(z) as a share of envelope^p."""
         return ((self.floor + square(max(deficit, 0.0))) / envelope) ** self.p

@@ -54,6 +54,12 @@ class Verdict(NamedTuple):
     allowed: Array
     fallback: Array
 
+    def redirect(self, probabilities: Array) -> Array:
+        """[B, actions]: a policy's `probabilities` once each forbidden action is replaced by the fallback."""
+        redirected = probabilities * self.allowed
+        redirected[np.arange(len(redirected)), self.fallback] += (probabilities * ~self.allowed).sum(axis=1)
+        return redirected
+
 
 def blank_verdict(n_envs: int, game: Game) -> Verdict:
     return Verdict(np.empty((n_envs, game.n_actions), dtype=bool), np.empty(n_envs, np.int64))

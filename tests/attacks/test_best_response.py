@@ -74,11 +74,11 @@ def test_it_finds_a_planted_weakness(flaw, game):
 
 
 def test_the_default_ranking_is_true(cli):
-    worst, least = {}, {"barrier": 7.7, "potential": 8.3, "random": 9.3, "minmax": 24, "round-robin": 45, "nash": 50}
-    least |= {"deficit-greedy": 55, "maxmin-utility": 55, "utilitarian": 60}
+    worst, least = {}, {"barrier": 10.6, "potential": 10.8, "random": 11, "minmax": 26.7, "round-robin": 48, "nash": 54}
+    least |= {"deficit-greedy": 63, "maxmin-utility": 63, "utilitarian": 64}
     for row in cli("compare --json").json:
         worst[row["policy"]] = max(worst.get(row["policy"], 0), round(row["peak_deficit"], 9))
-    assert list(worst)[:2] == ["barrier", "potential"] and worst["barrier"] < worst["potential"]
+    assert set(list(worst)[:2]) == {"barrier", "potential"}
     assert list(worst.values()) == sorted(worst.values())
     assert {policy: worst[policy] >= figure for policy, figure in least.items()} == dict.fromkeys(least, True)
 
@@ -116,7 +116,7 @@ def test_its_row_repeats_and_depends_on_no_other(tmp_path):
 
 def test_a_random_policy_is_judged_over_episodes():
     (row,) = compare(policies=["random"], adversaries=["best-response"], horizon=96)
-    assert row["episodes"] == 16 and 0 < row["peak_deficit_ci"] < row["peak_deficit"] < 12  # foresight would give 24
+    assert row["episodes"] == 256 and 0 < row["peak_deficit_ci"] < row["peak_deficit"] < 12  # foresight would give 24
 
 
 class Unsplittable(Flawed):

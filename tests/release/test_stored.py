@@ -54,6 +54,23 @@ def test_a_sweep_finds_its_cells(tmp_path, capsys, version, origin):
     assert len(list(folder.iterdir())) == 2 and origin in capsys.readouterr().err
 
 
+def test_cells_of_an_earlier_search_say_so_and_get_their_own_bounds(tmp_path, cli):
+    folder = shutil.copytree(STORED / "searched-cells-v2", tmp_path / "cells")
+    sweep = {"policies": ["barrier", "nash"], "adversaries": ["best-response"], "horizon": 4, "curves": True}
+    for then, now in zip(compare(**sweep, out=folder), compare(**sweep), strict=True):
+        assert (then["search_version"], now["search_version"], then["horizon"]) == (1, 2, 4)
+        assert [point[2] for point in then["curve"]] == pytest.approx([point[2] for point in now["curve"]])
+    line = "compare --policies barrier,nash,minmax --adversaries best-response --horizon 4 --out"
+    assert "mix versions 1 and 2" in " ".join(cli(line, folder, "--report", tmp_path / "report.html").out.split())
+
+
+def test_a_searched_cell_of_version_3_has_its_stream_and_growth(tmp_path):
+    folder = shutil.copytree(STORED / "cells-v3", tmp_path / "cells")
+    (row,) = compare(policies=["nash"], adversaries=["oblivious"], horizon=4, curves=True, streams=True, out=folder)
+    assert compare(policies=["nash"], data=row["stream"])[0]["peak_deficit"] == row["growth"][-1][1]
+    assert len(list(folder.iterdir())) == 1 and row["growth"][-1][2] == float("inf")
+
+
 def test_a_standing_goes_on():
     stored, fresh = Allocator.load(STORED / "allocator-v1.json"), Allocator(["Ann", "Bo"], policy="nash", budget=1)
     for values in ([3, 1], [2, 2], [0, 5]):

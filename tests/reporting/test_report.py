@@ -27,4 +27,4 @@ def test_csv_holds_the_rows(cli, tmp_path):
     rows = cli(line, tmp_path / "rows.csv", "--report", tmp_path / "report.html").json
     with (tmp_path / "rows.csv").open(newline="") as file:
         assert [float(row["peak_deficit"]) for row in csv.DictReader(file)] == [row["peak_deficit"] for row in rows]
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 4
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 4  # without a search, no growth

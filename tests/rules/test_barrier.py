@@ -15,6 +15,7 @@ from fairgym.engine.engine import Engine
 from fairgym.theory.shielding import Shielding
 from fairgym_agents import Allocator, make_policy, make_sb3_env, shielded
 from fairgym_agents.attacks.response import best_response
+from fairgym_agents.attacks.target import Plays
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_experiments import compare
 from fairgym_experiments.comparing.play import traces
@@ -117,12 +118,12 @@ def test_the_invariant_holds_under_best_response(game, memory, form):
     settings, shield = env.unwrapped.settings, Shielding(None, "barrier") if form == "wrapper" else None
     policy = {"rule": make_policy("barrier", env), "wrapper": Hostile(env)}.get(form)
     policy = policy or shielded(Hostile(env), env, guarantee="barrier")
-    write = best_response(policy, settings, [0], 0.2, shield, lambda *_: None).write
+    write = best_response(policy, settings, [0], 0.2, shield, lambda *_: None).opponents[0].write
     actions = np.concatenate([trace.action[:, 0] for trace in traces(settings, policy, [0], shield, write=write)])
     engine, worst = Engine(settings, 1, driven=True), 0
     engine.reset()
     for action in actions[:100].astype(int):
-        engine.offer(settings.game.flatten(write(engine)))
+        engine.offer(settings.game.flatten(write(Plays(engine, None))))
         engine.step(np.array([action]))
         worst = max(worst, loads(engine.deficits(), engine.lengths())[0])
     assert (0.8 if form == "rule" else 0.99) < worst <= 1

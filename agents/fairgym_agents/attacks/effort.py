@@ -6,20 +6,21 @@ from typing import Any
 from fairgym.engine.settings import Settings
 from fairgym.support import limits
 from fairgym.support.checks import real_number
-from fairgym_agents.policy import Policy
 
 STEPS = 1_300_000  # for an effort of 1
+THOROUGH = 15  # how many times as many `exploit` has
 CALL = 30  # steps that one call of the policy costs, however small its batch
 OVERRUN = 4  # how far the narrowest search may go past its steps
+PLAN_OVERRUN = 12  # how far a plan may go past its steps, to reach a useful width
 NARROWEST = 750  # steps in each of its rounds, in a small game
 WIDEST = 256
 MOST_NUMBERS = 2**25  # in the observations of one batch
 
 
-def step_weight(policy: Any, settings: Settings, shielded: bool) -> float:
-    """How many steps one step of this policy counts for, in these settings."""
+def step_weight(settings: Settings, shielded: bool, policy_cost: float = 1) -> float:
+    """How many steps one step in these settings counts for."""
     game = settings.game
-    weight = max(1, settings.layout.size / 40) * (policy.step_cost if isinstance(policy, Policy) else 1)
+    weight = max(1, settings.layout.size / 40) * policy_cost
     weight += shielded * settings.layout.size / 40 + settings.memory.window * game.n_requirements / 200
     # A game in plain NumPy is slower yet, but so is everything else that is done with it.
     return weight * (1 if game.compiled else 40)

@@ -10,10 +10,14 @@ Guide = Callable[[Array, int], Array]
 """Takes signed deficits [B, m] and the number of rounds that are left. Higher is more promising."""
 
 
+def log_sum_exp(deficits: Array, softness: float) -> Array:
+    largest = deficits.max(axis=1)
+    return largest + softness * np.log(np.exp((deficits - largest[:, None]) / softness).sum(axis=1))
+
+
 def soft_maximum(deficits: Array, rounds_left: int) -> Array:
     """Nearly the mean while there is time to raise all deficits, and nearly the largest in the end."""
-    softness, largest = 0.1 + rounds_left / 8, deficits.max(axis=1)
-    return largest + softness * np.log(np.exp((deficits - largest[:, None]) / softness).sum(axis=1))
+    return log_sum_exp(deficits, 0.1 + rounds_left / 8)
 
 
 def soft_maximum_of_deficits(deficits: Array, rounds_left: int) -> Array:
@@ -23,6 +27,11 @@ def soft_maximum_of_deficits(deficits: Array, rounds_left: int) -> Array:
 
 def squares(deficits: Array, rounds_left: int) -> Array:
     return (np.maximum(deficits, 0) ** 2).sum(axis=1)
+
+
+def signed_squares(deficits: Array, rounds_left: int) -> Array:
+    """The squares, counted from a surplus of 2. So they reward a higher mean too, which is what lasts."""
+    return ((deficits + 2) * np.abs(deficits + 2)).sum(axis=1)
 
 
 def product_of_rooms(slack: float, margin: float) -> Guide:

@@ -1,4 +1,4 @@
-"""Opponents that never ask the policy: where a search starts, and all that a random policy can meet."""
+"""Opponents that never ask the policy: where a search starts."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
@@ -9,10 +9,9 @@ import numpy as np
 from fairgym.adversaries import ADVERSARIES
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
-from fairgym.games.base import LARGEST_GENERATED
 from fairgym.support import Array
 from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.attacks.values import JUMP, Values
+from fairgym_agents.attacks.values import Values
 
 STEADY_STREAMS = 40
 
@@ -25,14 +24,17 @@ class Opponent(NamedTuple):
 
     name: str
     settings: Settings
-    write: Callable[[Engine], Array] | None = None
+    write: Callable[[Plays], Array] | None = None
     random: bool = False
+
+    def next_rounds(self, plays: Plays) -> Array:
+        return self.write(plays) if self.write else plays.engine.waiting_rounds()
 
 
 def replaying(stream: Array, settings: Settings) -> Opponent:
     """Plays `stream`, and after it all ones."""
     rounds = np.concatenate([stream, settings.game.rounds_from_unit(np.ones((1, settings.game.n_agents)))])
-    return Opponent("a stream", settings, lambda engine: rounds[np.minimum(engine.round(), len(stream))])
+    return Opponent("a fixed stream", settings, lambda plays: rounds[np.minimum(plays.engine.round(), len(stream))])
 
 
 def adaptive(settings: Settings, values: Values) -> Iterator[Opponent]:
@@ -43,32 +45,44 @@ def adaptive(settings: Settings, values: Values) -> Iterator[Opponent]:
             fitted = settings.against(name)
             yield Opponent(f"the {name} adversary", fitted, random=fitted.random)
 
-    def ones(engine: Engine) -> Array:
-        numbers = np.ones((engine.n_envs, game.n_agents))
-        return values.rounds(numbers, values.top * numbers)
+    def wiping(plays: Plays) -> Array:
+        scales = game.by_agent(plays.engine.scales()).max(axis=2)
+        return values.rounds(np.ones_like(scales), values.wiping(plays.engine, np.where(scales > 0, scales, 1)))
 
-    def wiping(engine: Engine) -> Array:
-        scales = game.by_agent(engine.scales()).max(axis=2)
-        ahead = game.by_agent(engine.signed_deficits()).max(axis=2) < -1
-        ceilings = np.where(scales > 0, scales, 1) * np.where(ahead, JUMP / 4, 1)  # small jumps last longer
-        return values.rounds(np.ones_like(ceilings), np.minimum(ceilings, LARGEST_GENERATED))
-
-    yield Opponent("all ones", settings, ones)
+    yield Opponent("all ones", settings, lambda plays: values.ones(plays.engine.n_envs))
     if values.unbounded:
         yield Opponent("all ones, with surpluses wiped out", settings, wiping)
 
 
 def steady(settings: Settings, values: Values, rng: np.random.Generator) -> Opponent:
-    """STEADY_STREAMS streams that each repeat one item. They catch a policy that compares agents' units."""
-    shape = STEADY_STREAMS, settings.game.n_agents
+    """STEADY_STREAMS streams that each repeat one item."""
+    rounds = steady_items(values, rng)
+    return Opponent("one item again and again", settings, lambda plays: rounds[: plays.engine.n_envs], random=True)
+
+
+def steady_items(values: Values, rng: np.random.Generator) -> Array:
+    """[STEADY_STREAMS, …]: items that, again and again, catch a policy that compares agents' units."""
+    shape = STEADY_STREAMS, values.game.n_agents
     lowered = np.arange(shape[1]) == np.arange(shape[0])[:, None] // 2 % shape[1]
     lowered ^= np.arange(shape[0])[:, None] % 2 == 1  # one agent, or all but one
     numbers = np.where(lowered, np.array([1e-3, 0.99, 0, 0.5, 0.1])[np.arange(shape[0]) // 8, None], 1)
     ceilings = np.full(shape, values.top)
     if values.unbounded:
         ceilings[1::3] = 10.0 ** rng.integers(-6, 13, (len(ceilings[1::3]), 1))
-    rounds = values.rounds(numbers, ceilings)
-    return Opponent("one item again and again", settings, lambda engine: rounds[: engine.n_envs], random=True)
+    return values.rounds(numbers, ceilings)
+
+
+def decoy(settings: Settings, values: Values) -> Opponent:
+    """One agent, another in each episode, has a huge value for the first item, and none after that.
+
+    It catches a policy that goes on serving her because of that one item.
+    """
+
+    def write(plays: Plays) -> Array:
+        chosen = np.eye(plays.engine.n_envs, values.game.n_agents, dtype=bool)
+        return values.rounds(np.ones(chosen.shape), np.where(chosen, 1e6 * plays.engine.is_fresh(), 1.0))
+
+    return Opponent("a decoy who wanted only the first item", settings, write, random=True)
 
 
 def meet(
@@ -81,6 +95,6 @@ def meet(
     for t in range(last_round):
         if t % 64 == 0:
             target.check(f"round {t + 1:,} against {opponent.name}")
-        rounds = values.nearest(opponent.write(plays.engine) if opponent.write else plays.engine.waiting_rounds())
-        plays, _ = target.play(plays, rounds)
+        rounds = values.nearest(opponent.next_rounds(plays))
+        plays = target.commit(plays, rounds)
         yield rounds, plays.engine.max_deficits()

@@ -1,19 +1,25 @@
-"""The search that `best-response` and `exploit` share: opponents' own streams first, and then beams."""
+"""The search against a deterministic policy: opponents' own streams first, and then beams."""
 
+import functools
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
 from fairgym_agents.attacks import effort, guides, opponents
-from fairgym_agents.attacks.beam import beam_search
+from fairgym_agents.attacks.beam import Guided, Strategy, beam_search
 from fairgym_agents.attacks.moves import Bisector, Climber, Mover
 from fairgym_agents.attacks.opponents import Opponent
+from fairgym_agents.attacks.plans import AtTheBrink, Bins, RaiseThenStarve
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
+from fairgym_agents.policy import Policy
+
+VERSION = 2  # of the whole search. Results record it, since figures of two versions cannot be compared.
+_REPEATS = 2**16  # decisions along the best stream that must repeat, for a policy to count as deterministic
 
 
 class Found(NamedTuple):
@@ -39,33 +45,56 @@ class Beam(NamedTuple):
 
 
 class Search:
-    """`best` is the most harmful stream so far, as a replay showed it. None is longer than `horizon`."""
+    """`best` is the most harmful stream so far, as a replay showed it. None is longer than `horizon`.
+
+    `streams` has the best of each method.
+    """
 
     def __init__(self, target: Target, horizon: int, seed: int, grid: int | None = None) -> None:
         self.target, self.horizon = target, horizon
         self.values, self.rng = Values(target.game, grid), np.random.default_rng(seed)
-        self.weight = effort.step_weight(target.policy, target.settings, target.shielded)
+        self._planning_rng = np.random.default_rng([seed, 1])
+        # A search for a peak ignores what a policy says of its cost, so that wrapping it changes no figure.
+        costly = isinstance(target.policy, Policy) and target.slack < math.inf
+        self.weight = effort.step_weight(target.settings, target.shielded, target.policy.step_cost if costly else 1)
         self.best: Found | None = None
+        self.streams: list[Array] = []
+        self._highest, self._most_possible = np.zeros(horizon), horizon * target.game.fastest_rise
 
     @property
     def last_round(self) -> int:
-        """The last round in which a stream could still do better."""
-        return len(self.best.stream) - 1 if self.best and self.best.breaks else self.horizon
+        """The last round in which a stream could still do better, or 0 if none can."""
+        if self.best and self.best.breaks:
+            return len(self.best.stream) - 1
+        return 0 if self.best and self.best.peak >= self._most_possible - TOLERANCE else self.horizon
+
+    @property
+    def growth(self) -> Array:
+        """[horizon]: the highest deficit that any stream has reached by each round."""
+        return np.minimum(np.maximum.accumulate(self._highest), self.best.peak if self.best else 0)
 
     def consider(self, stream: Array, method: str) -> Found:
         """Replay a stream, keep it if it is the best, and return what the replay showed."""
-        self.target.rewind()
-        found = self._worst_episode(opponents.replaying(stream, self.target.settings), [0], len(stream), method)
+        return self._keep(
+            self.worst_episode(opponents.replaying(stream, self.target.settings), [0], len(stream), method)
+        )
+
+    def _keep(self, found: Found) -> Found:
+        self.streams.append(found.stream)
         if self.best is None or found.harm > self.best.harm:
             self.best = found
         return found
 
-    def _worst_episode(self, opponent: Opponent, seeds: Sequence[int], last_round: int, method: str) -> Found:
+    def _note(self, t: int, deficit: float) -> None:
+        self._highest[t - 1] = max(self._highest[t - 1], deficit)
+
+    def worst_episode(self, opponent: Opponent, seeds: Sequence[int], last_round: int, method: str) -> Found:
         played, peak, end, episode = [], -1.0, 0, 0
         for rounds, deficits in opponents.meet(self.target, opponent, self.values, seeds, last_round):
             played.append(rounds)
-            if deficits.max() > peak:
-                peak, end, episode = float(deficits.max()), len(played), int(deficits.argmax())
+            self._note(len(played), highest := float(deficits.max()))
+            if highest > peak:
+                peak, end, episode = highest, len(played), int(deficits.argmax())
             if peak > self.target.slack + TOLERANCE:
                 break
         stream = np.array([rounds[episode] for rounds in played[:end]])
@@ -76,23 +105,69 @@ class Search:
         target, values = self.target, self.values
         meetings = [(opponent, seeds) for opponent in opponents.adaptive(target.settings, values)]
         meetings.append((opponents.steady(target.settings, values, self.rng), range(opponents.STEADY_STREAMS)))
+        if values.unbounded:
+            meetings.append((opponents.decoy(target.settings, values), range(min(target.game.n_agents, 4))))
         for opponent, own_seeds in meetings:
             if not self.last_round:
                 return
-            target.rewind()
-            episodes = own_seeds if opponent.random and target.deterministic else own_seeds[:1]
-            found = self._worst_episode(opponent, episodes, self.last_round, opponent.name)
+            episodes = own_seeds if opponent.random else own_seeds[:1]
+            found = self.worst_episode(opponent, episodes, self.last_round, opponent.name)
             if self.best is None or found.harm > self.best.harm:
                 self.consider(found.stream, found.method)
+            else:
+                self.streams.append(found.stream)
+
+    def repeats(self) -> bool:
+        """Whether many replays of the best stream agree. A policy that samples only now and then shows itself here."""
+        assert self.best is not None
+        target, stream = self.target, self.best.stream
+        if isinstance(target.policy, Policy) and target.policy.deterministic:
+            return True
+        plays = target.start(max(2, int(_REPEATS / len(stream) / self.weight)))
+        for values in stream:
+            plays, actions = target.play(plays, np.repeat(values[None], plays.engine.n_envs, axis=0))
+            if np.ptp(actions):
+                return False
+        return True
+
+    def run(self, steps: float, thorough: bool = False, width: int | None = None) -> None:
+        """Spend the `steps` on beams, unless all are to have one `width`."""
+        if not steps:
+            return
+        if self.target.slack < math.inf:  # the plans come last, when they know the round to beat
+            self._run_beams(steps, thorough, width)
+            self._run_plans(steps / 2, thorough, width)
+        else:
+            self._run_plans(steps / 2, thorough, width)
+            self._run_beams(steps * (1 if thorough else 0.56), thorough, width)
+
+    def _run_plans(self, steps: float, thorough: bool, width: int | None) -> None:
+        """A thorough search first runs the plans of a quick one, so that they are never milder in it."""
+        n, quick = self.target.game.n_agents, steps / (effort.THOROUGH if thorough else 1)
+        # Each has its steps and its least width, below which it would find little.
+        plans: list[tuple[Callable[..., AtTheBrink], float, int]] = [(Bins, quick, 16), (RaiseThenStarve, quick / 6, 4)]
+        if thorough:
+            variants: list[dict[str, Any]] = [{}, {"by_squares": True}, {"jumps": True}]
+            plans += [(functools.partial(Bins, **options), steps / 4, 32) for options in variants]
+            plans += [(functools.partial(RaiseThenStarve, jumps=True), steps / 12, 8)]
+        for make, share, least in plans:
+            if not self.last_round:
+                return
+            paid, most = (
+                effort.width_within(share * times, self.last_round, AtTheBrink.work(n), self.weight)
+                for times in (1, effort.PLAN_OVERRUN)
+            )
+            if chosen := min(width or max(paid, min(least, most)), self._widest(3 * n)):
+                plan = make(self.target, self.values, self._planning_rng, chosen)
+                self._run(plan, self.values.ones(0), plan.name, 1 / 2 / len(plans))
 
     def beams(self, thorough: bool) -> list[Beam]:
-        """The beams to run, in order. The narrowest search runs only the first."""
+        """The guided beams to run, in order. The narrowest search runs only the first."""
         climber, bisector = (kind(self.target, self.values, self.rng) for kind in (Climber, Bisector))
-        beams = [
-            Beam(climber, "a soft maximum of deficits", guides.soft_maximum_of_deficits),
-            Beam(bisector, "a soft maximum", guides.soft_maximum),
-        ]
-        if (slack := self.target.slack) < math.inf:
+        beams, slack = [Beam(climber, "a soft maximum of deficits", guides.soft_maximum_of_deficits)], self.target.slack
+        if thorough or slack < math.inf:
+            beams.append(Beam(bisector, "a soft maximum", guides.soft_maximum))
+        if slack < math.inf:
             rooms = {
                 "the tightest rooms": guides.tightest_rooms(slack, self.target.game.fair_shares.mean()),
                 "the product of rooms": guides.product_of_rooms(slack, 0.05),
@@ -105,8 +180,7 @@ class Search:
             beams += [Beam(mover, "the squares", guides.squares) for mover in (climber, bisector)]
         return [*beams, Beam(climber, "a soft maximum, late in the best stream", guides.soft_maximum, kept=0.75)]
 
-    def run_beams(self, steps: float, thorough: bool = False, width: int | None = None) -> None:
-        """Share the `steps` between the beams, unless all are to have one `width`."""
+    def _run_beams(self, steps: float, thorough: bool, width: int | None) -> None:
         beams = self.beams(thorough)
         for index, beam, opening in self._openings(beams):
             rounds, work = self.last_round - len(opening), beam.mover.work()
@@ -115,16 +189,24 @@ class Search:
             # With too little for all, the earlier beams run at their narrowest, and the first in any case.
             if not chosen and index and rounds * effort.round_cost(work, self.weight) > steps:
                 continue
-            numbers = self.target.settings.layout.size * (1 + self.target.settings.memory.window) * Climber.TRIES
-            chosen = max(1, min(chosen, effort.MOST_NUMBERS // numbers))
+            chosen = max(1, min(chosen, self._widest(Climber.TRIES)))
             steps -= rounds * effort.round_cost(work, self.weight, chosen)
             method = f"beam search by {beam.mover.name}, guided by {beam.guide_name}"
+            self._run(Guided(beam.mover, beam.guide, chosen), opening, method, 1 / 2 / len(beams))
 
-            def tell(t: int, index: int = index, method: str = method) -> None:
-                self.target.done = (index + t / self.last_round) / len(beams)
-                self.target.check(f"round {t:,} of {self.last_round:,}, {method}")
+    def _widest(self, tries: int) -> int:
+        settings = self.target.settings
+        return effort.MOST_NUMBERS // (settings.layout.size * (1 + settings.memory.window) * tries)
 
-            self.consider(beam_search(beam.mover, beam.guide, chosen, opening, self.last_round, tell), method)
+    def _run(self, strategy: Strategy, opening: Array, method: str, share: float) -> None:
+        """Run one beam, which is this `share` of the whole search."""
+        on_round = functools.partial(self._on_round, method, self.target.done, share)
+        self.consider(beam_search(self.target, strategy, opening, self.last_round, on_round), method)
+
+    def _on_round(self, method: str, done: float, share: float, t: int, deficit: float) -> None:
+        self._note(t, deficit)
+        self.target.done = min(1.0, done + share * t / self.last_round)
+        self.target.check(f"round {t:,} of {self.last_round:,}, {method}")
 
     def _openings(self, beams: list[Beam]) -> Iterator[tuple[int, Beam, Array]]:
         """Each beam that still has a round to play when its turn comes, with the rounds that it starts from."""

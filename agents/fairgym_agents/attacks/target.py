@@ -1,15 +1,17 @@
 """The policy under attack, and what a search may assume about it."""
 
+import contextlib
 import copy
 import math
 import time
+import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fairgym.engine.engine import Engine
-from fairgym.engine.guard import make_guard
+from fairgym.engine.guard import Guard, make_guard
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
 from fairgym.theory.shielding import Shielding
@@ -17,6 +19,7 @@ from fairgym_agents.attacks.states import take_state
 from fairgym_agents.checked import CheckedPolicy
 
 PROBE_ROUNDS = PROBE_STREAMS = 32
+VOTES = 5  # from which the likeliest action is taken, where a policy gives no probabilities
 
 Progress = Callable[[float, str], None]
 """Takes the share of the search that is done, and a few words on the current step."""
@@ -33,12 +36,20 @@ class Plays(NamedTuple):
         return Plays(self.engine.fork(rows), take_state(self.state, rows, self.engine.n_envs))
 
 
+def own_copy(policy: Any) -> Any:
+    """A copy of a policy that may sample, so that its user draws none of the original's random numbers."""
+    if getattr(policy, "deterministic", None) is not True:
+        with contextlib.suppress(Exception):  # a lock, an open file or a network in mid-training cannot be copied
+            return copy.deepcopy(policy)
+    return policy
+
+
 class Target:
     """With `peak`, or with no slack, the aim is the highest deficit, and `slack` is infinite.
 
-    Making one tries the policy out. That shows whether it is `deterministic` and `stateful`, and how
-    many `seconds_a_call` it needs for PROBE_STREAMS observations. `check` raises TimeoutError once
-    `seconds` are up.
+    Making one tries the policy out. That shows whether it is `deterministic` and `stateful`, whether it
+    `tells_probabilities` that fit its choices, and how many `seconds_a_call` it needs for PROBE_STREAMS observations.
+    `check` raises TimeoutError once `seconds` are up.
     """
 
     def __init__(
@@ -54,22 +65,19 @@ class Target:
         self.settings, self.game = settings.against("pressure"), settings.game
         self.slack = math.inf if peak or settings.slack is None else settings.slack
         self.done, self._deadline, self._on_progress = 0.0, time.monotonic() + seconds, on_progress
-        # A random policy is replayed from a copy, so that each replay draws the same numbers.
-        declared_random = getattr(policy, "deterministic", True) is False
-        self._untouched = copy.deepcopy(policy) if declared_random else None
-        self.policy = copy.deepcopy(policy) if declared_random else policy
-        self._checked = CheckedPolicy(self.policy, settings)
+        self.policy, self._checked = policy, CheckedPolicy(own_copy(policy), settings)
         self._blank = Engine(self.settings, 1, driven=True)
         self._blank.reset()
         self._guard = make_guard(self._blank, shield)
         self.shielded, self.stateful, self.seconds_a_call = self._guard is not None, True, math.inf
+        self.tells_probabilities = self._checked.tells_probabilities
         repeats, has_state = self._probe()
-        self.deterministic = repeats and not declared_random
+        self.deterministic = repeats and getattr(policy, "deterministic", True) is not False
         self.stateful = has_state and (peak or getattr(policy, "needs_state", lambda: True)())
 
     def _probe(self) -> tuple[bool, bool]:
         """Whether the policy answers alike when it is asked twice, and whether it returns a state."""
-        plays, rng, repeats = self.start(PROBE_STREAMS), np.random.default_rng(0), True
+        plays, rng, repeats, told, taken = self.start(PROBE_STREAMS), np.random.default_rng(0), True, [], []
         for _ in range(min(PROBE_ROUNDS, int(self.settings.horizon))):
             numbers = rng.random((PROBE_STREAMS, self.game.n_agents))
             numbers[::4] = 1  # for ties
@@ -77,9 +85,26 @@ class Target:
             began = time.perf_counter()
             first, _ = self.ask(plays, rounds)
             self.seconds_a_call = min(self.seconds_a_call, time.perf_counter() - began)
+            told += [self.probabilities(plays, rounds)] if self.tells_probabilities else []
             plays, second = self.play(plays, rounds)
             repeats = repeats and bool((first == second).all())
+            taken.append(second)
+        if told and not _is_plausible(np.vstack(told), np.concatenate(taken)):
+            self.tells_probabilities = False
+            if not repeats:
+                warnings.warn(
+                    f"The action_probabilities of {type(self.policy).__name__} do not fit what its predict does, so "
+                    "the search samples predict instead. Return the distribution that predict draws from.",
+                    stacklevel=2,
+                )
         return repeats, plays.state is not None
+
+    def with_fresh_coins(self) -> Self:
+        """The same target with a new copy of the policy, as it was before the search, and with no time limit."""
+        fresh = copy.copy(self)
+        fresh._deadline = math.inf
+        fresh._checked = CheckedPolicy(own_copy(self.policy), self.settings)
+        return fresh
 
     def reads(self, block: str) -> bool:
         declared = getattr(self.policy, "reads", None)
@@ -93,21 +118,62 @@ class Target:
     def start(self, count: int) -> Plays:
         return Plays(self._blank.fork(np.zeros(count, dtype=int)), None)
 
-    def rewind(self) -> None:
-        """Let a random policy draw its first numbers again."""
-        if self._untouched is not None:
-            self._checked.policy = copy.deepcopy(self._untouched)
+    def _question(self, plays: Plays, rounds: Array) -> tuple[Engine, Guard | None, Array, Any]:
+        engine = plays.engine
+        state = None if plays.state is None else copy.deepcopy(plays.state)  # a policy may change it in place
+        return engine, self._guard and self._guard.on(engine), engine.offer(self.game.flatten(rounds)), state
 
     def ask(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
         """The actions that `rounds` [B, …] would get, and the policy's next state. Nothing is settled."""
-        engine = plays.engine
-        guard = self._guard and self._guard.on(engine)
-        state = None if plays.state is None else copy.deepcopy(plays.state)  # a policy may change it in place
-        actions, state = self._checked.act(engine, guard, engine.offer(self.game.flatten(rounds)), state)
+        actions, state = self._checked.act(*self._question(plays, rounds))
         return actions, state if self.stateful else None
+
+    def probabilities(self, plays: Plays, rounds: Array, samples: int = 1) -> Array:
+        """[B, actions]: the chance of each action. Unless the policy tells, it is their share among `samples`."""
+        if self.tells_probabilities:
+            return self._checked.probabilities(*self._question(plays, rounds))
+        counts = np.zeros((len(rounds), self.game.n_actions))
+        for _ in range(samples):
+            counts[np.arange(len(rounds)), Target.ask(self, plays, rounds)[0]] += 1
+        return counts / samples
 
     def play(self, plays: Plays, rounds: Array) -> tuple[Plays, Array]:
         """Settle `rounds` [B, …]. Returns the streams, whose engine has moved on, and the actions."""
         actions, state = self.ask(plays, rounds)
         plays.engine.step(actions)
         return Plays(plays.engine, state), actions
+
+    def commit(self, plays: Plays, rounds: Array) -> Plays:
+        """The same for rounds that a stream will keep, as opposed to those that are only tried."""
+        return self.play(plays, rounds)[0]
+
+
+class Likeliest(Target):
+    """A stochastic policy, as if it always took its most likely action.
+
+    Where that must be sampled, a round that is only tried gets one sample. A lucky one then spoils that try alone.
+    """
+
+    def __init__(self, target: Target) -> None:
+        vars(self).update(vars(target), deterministic=True)
+
+    def ask(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
+        return self._vote(plays, rounds) if self.tells_probabilities else super().ask(plays, rounds)
+
+    def commit(self, plays: Plays, rounds: Array) -> Plays:
+        actions, state = self._vote(plays, rounds)
+        plays.engine.step(actions)
+        return Plays(plays.engine, state)
+
+    def _vote(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
+        state = super().ask(plays, rounds)[1] if self.stateful else None
+        return self.probabilities(plays, rounds, VOTES).argmax(axis=1), state
+
+
+def _is_plausible(probabilities: Array, actions: Array) -> bool:
+    """Whether `actions` [B] could be draws from `probabilities` [B, actions]. Chance all but never fails it."""
+    chosen, expected = probabilities[np.arange(len(actions)), actions], (probabilities**2).sum(axis=1)
+    variance = ((probabilities**3).sum(axis=1) - expected**2).clip(0).sum()
+    excess = np.bincount(actions, minlength=probabilities.shape[1]) - probabilities.sum(axis=0)
+    in_all = (np.abs(excess) <= 8 + 6 * np.sqrt((probabilities * (1 - probabilities)).clip(0).sum(axis=0))).all()
+    return bool(chosen.min() > 0 and in_all and abs((chosen - expected).sum()) <= 8 + 6 * math.sqrt(variance))

@@ -32,6 +32,20 @@ class Values:
         jumps = ahead[parents] & (rng.random(shape) < 0.7) & (rng.random((len(parents), 1)) < 0.3)
         return np.minimum(np.where(scales > 0, scales, 1)[parents] * np.where(jumps, JUMP, 1), LARGEST_GENERATED)
 
+    def steady_ceilings(self, engine: Engine) -> Array:
+        """[B, agents]: the largest values that leave each scale as it is, and at least `top`."""
+        return np.maximum(self.game.by_agent(engine.scales()).max(axis=2) * self.unbounded, self.top)
+
+    def wiping(self, engine: Engine, ceilings: Array) -> Array:
+        """[B, agents]: `ceilings`, with a jump for each agent who has a surplus. Small jumps can be made more often."""
+        ahead = self.game.by_agent(engine.signed_deficits()).max(axis=2) < -1
+        return np.where(ahead & self.unbounded, np.minimum(ceilings * (JUMP / 4), LARGEST_GENERATED), ceilings)
+
+    def ones(self, count: int) -> Array:
+        """[count, …]: rounds in which every agent has the value `top`."""
+        numbers = np.ones((count, self.game.n_agents))
+        return self.rounds(numbers, self.top * numbers)
+
     def rounds(self, numbers: Array, ceilings: Array) -> Array:
         """Rounds [B, …] from numbers of that shape, or from one number for each agent."""
         if numbers.ndim <= len(self.game.round_shape):

@@ -9,7 +9,7 @@ import numpy as np
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
 from fairgym_agents.attacks import guides
-from fairgym_agents.attacks.beam import beam_search
+from fairgym_agents.attacks.beam import Guided, beam_search
 from fairgym_agents.attacks.moves import Bisector, Climber, Mover
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
@@ -33,7 +33,7 @@ def spar(weights: Weights, n: int, slack: float, width: int, rng: np.random.Gene
             return ratings
 
         mover = kind(target, Values(settings.game), rng)
-        return len(beam_search(mover, noting, width, np.zeros((0, n)), round(20 * slack**2), lambda t: None))
+        return len(beam_search(target, Guided(mover, noting, width), np.zeros((0, n)), round(20 * slack**2)))
 
     movers = (Bisector, Climber) if rng.random() < 0.5 else (Climber, Bisector)
     by_own_values = attack(movers[0], lambda deficits, rounds_left: -policy.rate(surplus(deficits)))

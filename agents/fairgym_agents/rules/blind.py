@@ -1,5 +1,7 @@
 """Rules that ignore how anyone fares: round-robin and random."""
 
+from typing import Any
+
 import numpy as np
 
 from fairgym.engine.settings import Settings
@@ -87,3 +89,11 @@ class Random(Rule):
 
     def draws(self, shape: tuple[int, ...]) -> Array:
         return self.options["seed"].random(shape)
+
+    def action_probabilities(self, observation: Any, state: Any = None) -> Array:
+        """[actions], or [environments, actions]: the chance that `predict` takes each."""
+        batch, single = self.batch_of(observation)
+        offers = self.layout.slices.get("on_offer")
+        allowed = np.ones((len(batch), self.game.n_actions)) if offers is None else 1.0 * (batch[:, offers] > 0)
+        chances = allowed / (allowed @ np.ones((self.game.n_actions, 1)))
+        return chances[0] if single else chances

@@ -1,17 +1,20 @@
+import re
 import shlex
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
 import cloup
+import numpy as np
 from cloup import option, option_group
 
-from fairgym.support.files import check_writable, csv_text, write_whole
+from fairgym.support.files import check_writable, csv_text, make_folder, write_whole
 from fairgym_experiments.commands import flags
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
 from fairgym_experiments.reporting import ranking
-from fairgym_experiments.reporting.output import print_table, to_json
-from fairgym_experiments.reporting.rows import SCENARIO, grouped
+from fairgym_experiments.reporting.output import print_table, stream_csv, to_json
+from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
 
 
 @cloup.command(
@@ -30,11 +33,11 @@ from fairgym_experiments.reporting.rows import SCENARIO, grouped
         "--adversaries",
         "--adversary",
         type=flags.Listed(),
-        help="Names or module:attribute.  [default: nine, best-response among them]",
+        help="Names or module:attribute. The searches are best-response and oblivious.  [default: nine, best-response among them]",
     ),
     option("--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same."),
-    option("--episodes", default=16, help="For each pairing in which play is random."),
-    option("--effort", type=float, help="Scales the search of best-response; 0 leaves it out.  [default: 1]"),
+    option("--episodes", default=16, help="Where play is random. A search plays at least 256."),
+    option("--effort", type=float, help="Scales the searches; 0 leaves them out.  [default: 1]"),
     option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack."),
     option("--suite", metavar="standard", help="Play a fixed protocol, beside the potential rule."),
     flags.vec_normalize,
@@ -43,6 +46,7 @@ from fairgym_experiments.reporting.rows import SCENARIO, grouped
     "Results",
     option("--report", metavar="FILE.html", help="Write a self-contained page with pictures."),
     option("--csv", metavar="FILE", help="Save the rows."),
+    option("--streams", metavar="DIR", help="Save the stream of each search's row here, as CSV."),
     flags.as_json,
 )
 @flags.environment(lists=True)
@@ -54,23 +58,29 @@ from fairgym_experiments.reporting.rows import SCENARIO, grouped
     option("--jobs", default=1, help="Local processes."),
     option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one."),
 )
-def command(report: str | None, csv: str | None, as_json: bool, **given: Any) -> None:
+def command(report: str | None, csv: str | None, streams: str | None, as_json: bool, **given: Any) -> None:
     """Rank policies against adversaries, or on your data.
 
-    Lists in --env, --n-agents, --memory and --seed make a sweep.
+    Lists in --env, --n-agents, --memory, --horizon and --seed make a sweep.
     """
     check_writable(report)
     check_writable(csv)
     if report and given["suite"]:
         raise ValueError("A suite has no report. Leave --report out, and save its rows with --out or --csv.")
+    if streams and given["suite"]:
+        raise ValueError("A suite's rows have no streams. Leave --streams out, or compare one of its settings.")
+    if streams:
+        make_folder(streams)
     failed = None
     try:
-        rows = compare(**flags.arguments(given), curves=True, progress=True)
+        rows = compare(**flags.arguments(given), curves=True, streams=bool(streams), progress=True)
     except CellsFailed as error:
         if given["suite"]:
             raise ValueError(str(error)) from None
         rows, failed = error.rows, error
-    flat = [{name: value for name, value in row.items() if name != "curve"} for row in rows]
+    if streams:
+        rows = [_with_stream_saved(row, Path(streams), place) for place, row in enumerate(rows, start=1)]
+    flat = [{name: value for name, value in row.items() if name not in ("curve", "growth")} for row in rows]
     if csv:
         columns = list(dict.fromkeys(name for row in flat for name in row))
         write_whole(csv, csv_text([columns, *([row.get(name) for name in columns] for row in flat)]))
@@ -91,3 +101,12 @@ def command(report: str | None, csv: str | None, as_json: bool, **given: Any) ->
     if failed:
         print(failed, file=sys.stderr)
         sys.exit(1)
+
+
+def _with_stream_saved(row: Row, folder: Path, place: int) -> Row:
+    """The row, with the path of its stream in place of the stream. Its `place` keeps the names of a sweep apart."""
+    if "stream" not in row:
+        return row
+    name = re.sub(r"[^\w-]+", "_", f"{place}-{row['policy'][-60:]}-{row['adversary']}")
+    write_whole(path := folder / f"{name}.csv", stream_csv(np.array(row["stream"])))
+    return row | {"stream": str(path)}

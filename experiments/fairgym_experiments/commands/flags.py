@@ -75,7 +75,7 @@ def environment(default: str | None = "Proportional", lists: bool = False, **hel
         flag("entitlements", "Unequal shares: 4,3,2,1, or by name, GB=4,ES=3.", type=Entitlements()),
         *_game_parameters(),
         flag("memory", "How old rounds fade, as in geometric:0.9.", type=text, default="full"),
-        flag("horizon", "Rounds in an episode.  [default: 256, or all of the data]", type=int),
+        flag("horizon", "Rounds in an episode.  [default: 256, or all of the data]", type=whole),
         flag("slack", "An episode ends once a deficit exceeds this.", type=float),
         flag("reward", None, metavar="NAME"),
         flag("p", "The potential rule's exponent.  [default: ln 2m, for m requirements]", type=float),

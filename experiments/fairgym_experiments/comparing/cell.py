@@ -12,33 +12,27 @@ from fairgym.engine.settings import Settings
 from fairgym.envs.single import FairEnv
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.shielding import Shielding
+from fairgym.theory.shielding import Guarantee, Shielding
+from fairgym_agents.attacks import search
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.response import best_response
+from fairgym_agents.attacks.target import Plays, own_copy
+from fairgym_agents.attacks.trials import JUDGED_EPISODES, interval
 from fairgym_agents.factory import policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
-from fairgym_experiments.reporting.rows import Row
+from fairgym_experiments.reporting.rows import OBLIVIOUS, Row, badness
 
 MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")
-
-
-def interval(samples: Array) -> float | None:
-    """Half the width of Student's 95% interval for the mean, or None where nothing varies."""
-    if np.ptp(samples) == 0:
-        return None
-    from scipy.special import stdtrit
-
-    return float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(len(samples)))
 
 
 @dataclass(frozen=True)
 class Cell:
     """`labels` are the row's first columns, and `arguments` the environment's.
 
-    In a cell that is `searching`, the adversary is `best-response`.
+    `search` is `best-response` or `oblivious` where one of those is the adversary.
     """
 
     labels: Row
@@ -49,7 +43,7 @@ class Cell:
     episodes: int
     shield: Shielding | None
     worst_case: bool
-    searching: bool
+    search: str | None
     effort: float | None
     vec_normalize: Any = None
 
@@ -63,39 +57,110 @@ class Cell:
         return env, policy_for(self.policy, env, self.seed, self.vec_normalize)
 
     def run(self, on_progress: Callable[[float], None] = lambda share: None) -> Row:
-        """Raises `LeftOut` where `best-response` cannot search."""
+        """Raises `LeftOut` where a search cannot be made."""
         env, policy = self.prepare()
-        settings, seeds = env.settings, episode_seeds(self.seed, self.episodes)
-        opponent = Opponent("", settings, random=settings.random or getattr(policy, "deterministic", False) is not True)
-        if self.searching:
-            opponent = best_response(
-                policy, settings, seeds, self.effort, self.shield, lambda share, step: on_progress(share)
-            )
-            policy = self.prepare()[1]
-        if policy is self.policy and getattr(policy, "deterministic", True) is False:
-            policy = copy.deepcopy(policy)  # so that no cell uses up another's random numbers
-        seeds = seeds if opponent.random else seeds[:1]
-        if (replay := settings.replay) and replay.each_once:
-            seeds = episode_seeds(self.seed, len(replay.streams))
-        pieces = traces(opponent.settings, policy, seeds, self.shield, write=opponent.write)
-        played = summarise(pieces, settings.horizon, lambda share: on_progress(1.0 if self.searching else share))
-        row = {**self.labels, "n_agents": settings.game.n_agents, "episodes": len(seeds)}
-        if settings.game.arithmetic.claims is not None:
-            row["entitlements"] = ",".join(f"{share:.6g}" for share in settings.game.fair_shares)
-        row |= _measures(played, settings.slack) | {"proved_bound": self._proved_bound(policy, settings, played)}
+        row = (self._searched if self.search else self._played)(env.settings, policy, on_progress)
         if self.worst_case:
             searching = {"seed": self.seed, "effort": self.effort or 1, "shield": self.shield}
-            row |= worst_case_columns(self.prepare()[1], settings, on_progress, **searching)
-        return row | {"slack": settings.slack, "curve": played.curve}
+            row |= worst_case_columns(self.prepare()[1], env.settings, on_progress, **searching)
+        return row
 
-    def _proved_bound(self, policy: Any, settings: Settings, played: Episodes) -> float | None:
+    def _played(self, settings: Settings, policy: Any, on_progress: Callable[[float], None]) -> Row:
+        declared, episodes = getattr(policy, "deterministic", None), self.episodes
+        if policy is self.policy and declared is False:
+            policy = copy.deepcopy(policy)  # so that no cell uses up another's random numbers
+        if (replay := settings.replay) and replay.each_once:
+            episodes = len(replay.streams)
+        elif declared is True and not settings.random:
+            episodes = 1
+        pieces = traces(settings, policy, episode_seeds(self.seed, episodes), self.shield)
+        row = self._row(settings, policy, summarise(pieces, settings.horizon, on_progress))
+        return row | ({"stochastic": True} if declared is False else {})
+
+    def _searched(self, settings: Settings, policy: Any, on_progress: Callable[[float], None]) -> Row:
+        """The worst row of the search's opponents. Each meets a new copy of the policy, and so fresh coins."""
+        response = best_response(
+            policy,
+            settings,
+            episode_seeds(self.seed, self.episodes),
+            self.effort,
+            self.shield,
+            lambda share, step: on_progress(share),
+            oblivious=self.search == OBLIVIOUS,
+        )
+        rows = [self._judged(opponent, settings, own_copy(self.prepare()[1])) for opponent in response.opponents]
+        row: Row = max(rows, key=badness) | {"search": self.search, "search_version": search.VERSION}
+        if response.growth is not None and settings.slack is None:
+            for point in row["growth"]:
+                point[1] = float(response.growth[int(point[0]) - 1])
+        return row
+
+    def _judged(self, opponent: Opponent, settings: Settings, policy: Any) -> Row:
+        seeds = episode_seeds(self.seed, max(self.episodes, JUDGED_EPISODES) if opponent.random else 1)
+        stream: list[Array] = []
+        pieces = traces(
+            opponent.settings,
+            policy,
+            seeds,
+            self.shield,
+            write=_recording(opponent, stream),
+            driven=opponent.write is not None,
+        )
+        played = summarise(pieces, settings.horizon, lambda share: None)
+        row = self._row(settings, policy, played) | {"stream": np.array(stream[: int(played.rounds[0])]).tolist()}
+        row["growth"] = [
+            [t, peak, bound] for (t, _, bound), peak in zip(row["curve"], played.curve[:, 3].tolist(), strict=True)
+        ]
+        if opponent.random:
+            row |= {"stochastic": True, "peak_deficit_p95": float(np.percentile(played.peak_deficit, 95))}
+        return row
+
+    def _row(self, settings: Settings, policy: Any, played: Episodes) -> Row:
+        row = {**self.labels, "n_agents": settings.game.n_agents, "horizon": settings.horizon}
+        row["episodes"] = len(played.rounds)
+        if settings.game.arithmetic.claims is not None:
+            row["entitlements"] = ",".join(f"{share:.6g}" for share in settings.game.fair_shares)
+        guarantee = self._guarantee(policy, settings)
+        row |= _measures(played, settings.slack)
+        row["proved_bound"] = None if guarantee is None else float(guarantee.bound_at(played.length).mean())
+        return row | {"slack": settings.slack, "curve": _with_bounds(played.curve, guarantee)}
+
+    def upgraded(self, row: Row) -> Row:
+        """A row from a stored cell of version 1 or 2, whose curve had the paper's bound for every policy."""
+        env, policy = self.prepare()
+        curve = np.array(row["curve"], dtype=float)
+        curve[:, 2] = env.settings.potential.length_at(curve[:, 2])
+        row = row | {
+            "horizon": env.settings.horizon,
+            "curve": _with_bounds(curve, self._guarantee(policy, env.settings)),
+        }
+        row |= {"search": self.search} if self.search else {}
+        return row | ({"search_version": 1} if self.search or self.worst_case else {})
+
+    def _guarantee(self, policy: Any, settings: Settings) -> Guarantee | None:
         """A shield may overrule a policy, so behind one only the shield's bound is sure."""
         if settings.memory.window or not settings.game.compiled:  # local balance fails, or is only the user's word
             return None
-        guarantee = policy.guarantee if isinstance(policy, Policy) else None
         if self.shield is not None:
-            guarantee = self.shield.kept_in(settings.game, settings.memory, settings.potential)
-        return None if guarantee is None else float(guarantee.bound_at(played.length).mean())
+            return self.shield.kept_in(settings.game, settings.memory, settings.potential)
+        return policy.guarantee if isinstance(policy, Policy) else None
+
+
+def _recording(opponent: Opponent, stream: list[Array]) -> Callable[[Plays], Array]:
+    """The opponent's `write`, which also adds the first episode's rounds to `stream`."""
+
+    def write(plays: Plays) -> Array:
+        rounds = opponent.next_rounds(plays)
+        stream.append(rounds[0].copy())
+        return rounds
+
+    return write
+
+
+def _with_bounds(curve: Array, guarantee: Guarantee | None) -> list[list[float]]:
+    """Points (round, deficit, proved bound) from those that start (round, deficit, M(t))."""
+    bounds = np.full(len(curve), math.inf) if guarantee is None else guarantee.bound_at(curve[:, 2])
+    return np.column_stack([curve[:, :2], bounds]).tolist()
 
 
 def _measures(played: Episodes, slack: float | None) -> Row:

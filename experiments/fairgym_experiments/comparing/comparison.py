@@ -5,7 +5,7 @@ import inspect
 import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from fairgym.adversaries import check_adversary_name
 from fairgym.data import as_data
@@ -27,12 +27,19 @@ from fairgym_experiments.comparing.store import Store
 from fairgym_experiments.comparing.suite import run_suite
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
-from fairgym_experiments.reporting.rows import BEST_RESPONSE, SCENARIO, Row, ranked
+from fairgym_experiments.reporting.rows import BEST_RESPONSE, SCENARIO, SEARCHES, Row, ranked
 
 DEFAULT_ADVERSARIES = (
     *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
     *("hunter", "inflation", BEST_RESPONSE),
 )
+
+
+class Source(NamedTuple):
+    """Where a cell's rounds come from: the environment's `arguments` say, or else a `search` finds them."""
+
+    arguments: dict[str, Any]
+    search: str | None = None
 
 
 class CellsFailed(RuntimeError):
@@ -55,6 +62,7 @@ def compare(
     adversaries: Sequence[Any] | Mapping[str, Any] | None = None,
     n_agents: int | Sequence[int] | None = None,
     memory: Any = "full",
+    horizon: int | Sequence[int] | None = None,
     seed: int | Sequence[int] = 0,
     episodes: int = 16,
     shield: bool = False,
@@ -67,42 +75,48 @@ def compare(
     ray: str | None = None,
     out: str | os.PathLike[str] | None = None,
     curves: bool = False,
+    streams: bool = False,
     progress: bool = False,
     suite: str | None = None,
     **arguments: Any,
 ) -> list[Row]:
     """Play each policy against each adversary, and return a row for each such cell, best policy first.
 
-    Lists in `env`, `n_agents`, `memory` and `seed` make a sweep.
+    Lists in `env`, `n_agents`, `memory`, `horizon` and `seed` make a sweep.
 
     Args:
         env: A game's name or id, or "module:Class".
         policies: A list of what `make_policy` takes, or a dict that labels them. By default, nine rules.
         adversaries: Names or objects, likewise. By default nine, with "best-response" among them.
+            "oblivious" is the same search with the whole stream fixed in advance.
         n_agents: By default the data's, or 4.
         memory: A name such as "geometric:0.9", or an object with `gamma(t)`.
+        horizon: The rounds in an episode; by default 256, or all of the data.
         seed: Every policy meets the same episodes of it.
-        episodes: How many are played where play is random.
+        episodes: How many are played where play is random. A search judges a stochastic policy on at least 256.
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
         worst_case: Also run `exploit` on each policy. This needs a slack.
-        effort: Scales the search of "best-response"; by default 1, and 0 leaves it out.
+        effort: Scales the searches; by default 1, and 0 leaves them out.
         vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
         jobs: How many local processes play the cells.
         ray: The address of a Ray cluster to play them on, or "local".
         out: A folder that stores each finished cell, and from which a later call resumes.
-        curves: Add to each row its `curve`, [points, 3]: the round, the mean largest deficit and the bound.
+        curves: Add to each row its `curve`, [points, 3]: the round, the mean largest deficit and the policy's own
+            proved bound, which is infinite where it has none. A search's row also gets `growth`, which has the worst
+            peak found by each round in the middle.
+        streams: Add to each search's row its `stream`, [rounds, agents] or [rounds, outcomes, agents].
         progress: Show progress on standard error.
         suite: "standard" plays that fixed protocol, and returns a row for each setting and policy.
-        **arguments: The environment's, such as `data`, `horizon` or `slack`.
+        **arguments: The environment's, such as `data` or `slack`.
 
     Raises:
         CellsFailed: If some cells failed, and others did not.
     """
     if suite is not None:
         given = {"env": env, "n_agents": n_agents, "memory": memory, "seed": seed, "episodes": episodes}
-        given |= {"adversaries": adversaries, "effort": effort, "worst_case": worst_case}
+        given |= {"adversaries": adversaries, "effort": effort, "worst_case": worst_case, "horizon": horizon}
         _check_unchanged(arguments | given | {"shield": shield, "budget": budget, "guarantee": guarantee})
         players = _labelled("policy", ["potential"] if policies is None else policies, check_policy_name)
         return run_suite(suite, players, compare, vec_normalize, jobs=jobs, ray=ray, out=out, progress=progress)
@@ -119,34 +133,35 @@ def compare(
     sources = _sources(adversaries, arguments, effort)
     players = _labelled("policy", list(BASELINES) if policies is None else policies, check_policy_name)
     check_statistics(vec_normalize, list(players.values()))
-    scenarios = list(itertools.product(_listed(env), _listed(n_agents), _listed(memory), _listed(seed)))
+    scenarios = list(itertools.product(*map(_listed, (env, n_agents, memory, horizon, seed))))
     cells = []
-    for name, n, remembering, one_seed in scenarios:
+    for name, n, remembering, rounds, one_seed in scenarios:
         make_memory(remembering)
         game, one_seed = game_of(name), whole_number("seed", one_seed, 0)
         shared = {
             "env": getattr(game, "__name__", game),
             "n_agents": n,
             "memory": _label(remembering),
+            "horizon": rounds,
             "seed": one_seed,
         }
-        setting = {**arguments, "n_agents": n, "memory": remembering}
+        setting = {**arguments, "n_agents": n, "memory": remembering, "horizon": rounds}
         fitting, playing = sources, players
         if adversaries is None:
-            fitting = {name: one for name, one in sources.items() if fits(None, game, setting | one)}
+            fitting = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
         if policies is None:
             playing = {name: one for name, one in players.items() if fits(one, game, setting)}
         for (player, policy), (opponent, source) in itertools.product(playing.items(), fitting.items()):
             cell = Cell(
                 labels={"policy": player, "adversary": opponent, **shared},
                 game=game,
-                arguments={key: value for key, value in (setting | source).items() if value is not None},
+                arguments={key: value for key, value in (setting | source.arguments).items() if value is not None},
                 policy=policy,
                 seed=one_seed,
                 episodes=episodes,
                 shield=guarding,
                 worst_case=worst_case and opponent == next(iter(fitting)),
-                searching=not source,
+                search=source.search,
                 effort=effort,
                 vec_normalize=vec_normalize if is_model(policy) else None,
             )
@@ -158,7 +173,8 @@ def compare(
             guarding.kept_in(settings.game, settings.memory, settings.potential)
     with show_progress("Comparing", progress) as report:
         results = _run(cells, jobs, ray, out, report)
-    return _rows(cells, results, curves)
+    unwanted = ["curve", "growth"] * (not curves) + ["stream"] * (not streams)
+    return _rows(cells, results, unwanted)
 
 
 def _check_unchanged(given: dict[str, Any]) -> None:
@@ -169,22 +185,22 @@ def _check_unchanged(given: dict[str, Any]) -> None:
             raise ValueError(f"A suite fixes its own protocol. Leave {name} out; for a shield, pass a shielded policy.")
 
 
-def _rows(cells: list[Cell], results: dict[int, Row | Exception], curves: bool) -> list[Row]:
+def _rows(cells: list[Cell], results: dict[int, Row | Exception], unwanted: list[str]) -> list[Row]:
     """The ranked rows. Says on standard error what was left out, and raises what failed."""
     rows = ranked([row for row in results.values() if not isinstance(row, Exception)])
-    rows = [{key: value for key, value in row.items() if curves or key != "curve"} for row in rows]
+    rows = [{key: value for key, value in row.items() if key not in unwanted} for row in rows]
     errors = {index: error for index, error in results.items() if isinstance(error, Exception)}
     left_out = {index: errors.pop(index) for index, error in list(errors.items()) if isinstance(error, LeftOut)}
     if errors and not rows:
         raise next(iter(errors.values()))
-    lines: dict[tuple[str, str], list[str]] = {}
+    lines: dict[tuple[str, str, str], list[str]] = {}
     sweep = len({tuple(str(cell.labels[name]) for name in SCENARIO) for cell in cells}) > 1
     for index, reason in left_out.items():
         labels = cells[index].labels
         where = ", ".join(f"{name} {labels[name]}" for name in SCENARIO if labels[name] is not None)
-        lines.setdefault((f" ({where})" * sweep, str(reason)), []).append(labels["policy"])
+        lines.setdefault((labels["adversary"], f" ({where})" * sweep, str(reason)), []).append(labels["policy"])
     said = [
-        f"{BEST_RESPONSE} is left out for {', '.join(names)}{where}: {why}" for (where, why), names in lines.items()
+        f"{search} is left out for {', '.join(names)}{where}: {why}" for (search, where, why), names in lines.items()
     ]
     if not rows:
         raise ValueError(said[0])
@@ -220,27 +236,27 @@ def _labelled(kind: str, given: Any, check: Callable[[Any], Any]) -> dict[str, A
 
 
 def _searches(adversary: Any) -> bool:
-    return isinstance(adversary, str) and adversary == BEST_RESPONSE
+    return isinstance(adversary, str) and adversary in SEARCHES
 
 
-def _sources(adversaries: Any, arguments: dict[str, Any], effort: float | None) -> dict[str, dict[str, Any]]:
-    """By label, the argument that makes each source of rounds. `best-response` needs none."""
+def _sources(adversaries: Any, arguments: dict[str, Any], effort: float | None) -> dict[str, Source]:
+    """Each source of rounds, by label."""
     if "adversary" in arguments:
         raise ValueError("compare plays a list of adversaries. Write adversaries=[...].")
     if arguments.get("data") is None:
         chosen = _labelled(
             "adversary",
             DEFAULT_ADVERSARIES if adversaries is None else adversaries,
-            lambda adversary: _searches(adversary) or check_adversary_name(adversary, [BEST_RESPONSE]),
+            lambda adversary: _searches(adversary) or check_adversary_name(adversary, list(SEARCHES)),
         )
-        sources = {label: {"adversary": adversary} for label, adversary in chosen.items() if not _searches(adversary)}
-        searches: dict[str, Any] = {label: {} for label, one in chosen.items() if _searches(one) and effort != 0}
+        sources = {label: Source({"adversary": one}) for label, one in chosen.items() if not _searches(one)}
+        searches = {label: Source({}, one) for label, one in chosen.items() if _searches(one) and effort != 0}
         if not sources and not searches:
-            raise ValueError("An effort of 0 leaves best-response out, and no adversary is left. Give more effort.")
+            raise ValueError("An effort of 0 leaves the searches out, and no adversary is left. Give more effort.")
         return sources | searches
     if adversaries is not None:
         raise ValueError("Both data and adversaries would write the rounds. Leave one of them out.")
-    return {"data": {"data": arguments["data"]}}
+    return {"data": Source({"data": arguments["data"]})}
 
 
 def _run(cells: list[Cell], jobs: int, ray: str | None, out: Any, report: Report) -> dict[int, Row | Exception]:

@@ -13,6 +13,7 @@ from fairgym.engine.streaming import Trace, blank_trace
 from fairgym.games.base import welfare_share
 from fairgym.support import Array
 from fairgym.theory.shielding import Shielding
+from fairgym_agents.attacks.target import Plays
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.rule import Rule
 
@@ -26,14 +27,15 @@ def traces(
     seeds: Sequence[int],
     shield: Shielding | None = None,
     compiled: bool | None = None,
-    write: Callable[[Engine], Array] | None = None,
+    write: Callable[[Plays], Array] | None = None,
+    driven: bool = True,
 ) -> Iterator[Trace]:
     """One episode for each seed, in pieces.
 
-    `write` takes the adversary's place, and gives the next round of every episode.
+    `write` gives the next round of every episode. Unless play is `driven` by it, it can read the adversary's first.
     """
     checked = CheckedPolicy(policy, settings)
-    engine = Engine(settings, len(seeds), driven=write is not None)
+    engine = Engine(settings, len(seeds), driven=driven and write is not None)
     observations = engine.reset(seeds)
     if (replay := settings.replay) and replay.each_once:
         observations = engine.start_at(0, streams=np.arange(len(seeds)) % len(replay.streams))
@@ -54,7 +56,7 @@ def _stepped(
     observations: Array,
     checked: CheckedPolicy,
     guard: Guard | None,
-    write: Callable[[Engine], Array] | None,
+    write: Callable[[Plays], Array] | None,
 ) -> Iterator[Trace]:
     game = engine.settings.game
     state, playing = None, np.ones(engine.n_envs, dtype=bool)
@@ -62,7 +64,7 @@ def _stepped(
         trace = blank_trace(64, engine.n_envs)
         for t in range(64):
             if write:
-                observations = engine.offer(game.flatten(write(engine)))
+                observations = engine.offer(game.flatten(write(Plays(engine, state))))
             actions, state = checked.act(engine, guard, observations, state)
             best = game.welfares(engine.flat_rounds()).max(axis=1)
             observations, report = engine.step_or_restart(actions), engine.report()
@@ -77,7 +79,7 @@ def _stepped(
 
 @dataclass
 class Episodes:
-    """One entry for each episode. `curve` has rows (round, mean largest deficit, bound)."""
+    """One entry for each episode. `curve` has rows (round, mean largest deficit, M(t), mean of the peaks so far)."""
 
     rounds: Array
     peak_deficit: Array
@@ -86,27 +88,29 @@ class Episodes:
     bound: Array
     length: Array
     welfare: Array
-    curve: list[list[float]]
+    curve: Array
 
 
 def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[float], None]) -> Episodes:
     rounds = peak = total = final = bound = length = welfare = best = np.zeros(1)
-    curve, played, stride = np.zeros((0, 3)), 0, 1
+    curve, played, stride = np.zeros((0, 4)), 0, 1
     for trace in pieces:
         live = ~np.isnan(trace.max_deficit)
         count = live.sum(axis=0)
         trace = trace if live.all() else Trace(*np.where(live, trace, 0))
         rounds, total = rounds + count, total + trace.max_deficit.sum(axis=0)
         welfare, best = welfare + trace.welfare.sum(axis=0), best + trace.best_welfare.sum(axis=0)
-        peak, last = np.maximum(peak, trace.max_deficit.max(axis=0)), (count - 1, np.arange(len(count)))
+        before, last = peak, (count - 1, np.arange(len(count)))
+        peak = np.maximum(peak, trace.max_deficit.max(axis=0))
         ends = (final, trace.max_deficit), (bound, trace.bound), (length, trace.length)
-        final, bound, length = (np.where(count > 0, column[last], before) for before, column in ends)
+        final, bound, length = (np.where(count > 0, column[last], earlier) for earlier, column in ends)
         while played + count.max() > stride * CURVE_POINTS:
             curve, stride = curve[1::2], 2 * stride
         marks = np.arange((stride - 1 - played) % stride, count.max(), stride)
-        means = (column[marks].sum(axis=1) / live[marks].sum(axis=1) for column in (trace.max_deficit, trace.bound))
-        curve = np.vstack([curve, np.column_stack([played + marks + 1, *means])])
+        means = (column[marks].sum(axis=1) / live[marks].sum(axis=1) for column in (trace.max_deficit, trace.length))
+        peaks = np.maximum(before, np.maximum.accumulate(trace.max_deficit)[marks]) if len(marks) else live[marks]
+        curve = np.vstack([curve, np.column_stack([played + marks + 1, *means, peaks.mean(axis=1)])])
         played += len(live)
         on_progress(min(1.0, played / horizon))
     share = np.array(list(map(welfare_share, welfare, best)))
-    return Episodes(rounds, peak, total / rounds, final, bound, length, share, curve.tolist())
+    return Episodes(rounds, peak, total / rounds, final, bound, length, share, curve)

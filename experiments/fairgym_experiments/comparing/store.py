@@ -13,13 +13,13 @@ import numpy as np
 
 from fairgym.support.checks import names_attribute
 from fairgym.support.compiling import fingerprint
-from fairgym.support.files import read_versioned, write_whole
+from fairgym.support.files import make_folder, read_versioned, write_whole
 from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.reporting.output import to_json
-from fairgym_experiments.reporting.rows import Row
+from fairgym_experiments.reporting.rows import OBLIVIOUS, Row
 
-FORMAT, VERSION = "fairgym-cell", 2
+FORMAT, VERSION = "fairgym-cell", 3
 
 
 def _digest(*contents: bytes) -> str:
@@ -38,10 +38,12 @@ def _recipe(cell: Cell) -> Row:
     if stream := arguments.pop("data", None):
         arguments["data"] = [one.digest() for one in stream] if isinstance(stream, list) else stream.digest()
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
+    del recipe["horizon"]  # which is among the arguments
     recipe |= {"shield": cell.shield is not None, "budget": None} | (cell.shield.arguments() if cell.shield else {})
     recipe |= {"worst_case": cell.worst_case, "policy_name": cell.policy}
-    if cell.searching or (cell.worst_case and cell.effort):
-        recipe |= {"searching": cell.searching, "effort": 1.0 if cell.effort is None else cell.effort}
+    if cell.search or (cell.worst_case and cell.effort):
+        recipe |= {"searching": bool(cell.search), "effort": 1.0 if cell.effort is None else cell.effort}
+        recipe |= {"oblivious": True} if cell.search == OBLIVIOUS else {}
     named = (cell.policy, arguments.get("adversary"))
     modules = [str(name).partition(":")[0] for name in named if names_attribute(name)]
     recipe["code"] = [
@@ -71,15 +73,12 @@ def _origin(cell: Cell) -> dict[str, str | None]:
 
 class Store:
     def __init__(self, folder: str | os.PathLike[str], cells: list[Cell]) -> None:
-        self._recipes = [_recipe(cell) for cell in cells]
+        self._cells, self._recipes = cells, [_recipe(cell) for cell in cells]
         self._folder, self._origins = folder, [_origin(cell) for cell in cells]
         self._foreign = collections.Counter[str]()
         names = (_digest(json.dumps(recipe, sort_keys=True).encode())[:24] for recipe in self._recipes)
         self._paths = [Path(folder) / f"{name}.json" for name in names]
-        try:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise ValueError(f"The folder {folder} cannot be made: {error.strerror}. Choose another.") from None
+        make_folder(folder)
 
     def load(self, index: int) -> Row | None:
         path = self._paths[index]
@@ -91,7 +90,8 @@ class Store:
         if stored.get("recipe") != self._recipes[index] or stored.get("sha256") != _digest(to_json(row).encode()):
             raise ValueError(f"{path} was changed after it was written. {cure}")
         assert isinstance(row, dict)
-        curve = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row["curve"]]
+        for name in row.keys() & {"curve", "growth"}:
+            row[name] = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row[name]]
         origin = stored.get("origin")
         if not isinstance(origin, dict):
             self._foreign["an earlier fairgym, in format version 1, and have null in the columns that it lacked"] += 1
@@ -99,7 +99,8 @@ class Store:
             self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
         added = ["proved_bound"] + ["broken"] * (row["slack"] is not None) + ["worst_case_grid"] * ("worst_case" in row)
         row = row | {name: row.get(name) for name in added}
-        return row | {"bound": math.inf if row["bound"] is None else row["bound"], "curve": curve}
+        row["bound"] = math.inf if row["bound"] is None else row["bound"]
+        return row if stored["version"] == VERSION else self._cells[index].upgraded(row)
 
     def remarks(self) -> list[str]:
         """A line for each other origin of the cells that were loaded."""

@@ -10,7 +10,7 @@ from fairgym.support.text import say
 from fairgym_agents.factory import check_statistics, policy_for
 from fairgym_agents.learned.models import is_model
 from fairgym_experiments.reporting.results import write_results
-from fairgym_experiments.reporting.rows import BEST_RESPONSE, SUITE_MEASURES, Row
+from fairgym_experiments.reporting.rows import BEST_RESPONSE, SUITE_MEASURES, Row, is_searched, shared_rows
 
 BASELINE = "potential"
 Compare = Callable[..., list[Row]]
@@ -65,9 +65,13 @@ def _fitting(suite: Suite, players: dict[str, Any], vec_normalize: Any) -> dict[
 
 def _summed_up(rows: list[Row]) -> Row:
     """The means leave out `best-response`, whose stream is each policy's own."""
-    shared = [row for row in rows if row["adversary"] != BEST_RESPONSE]
+    shared, searched = shared_rows(rows), next(filter(is_searched, rows), {})
     summary = {name: rows[0][name] for name in ("policy", "env", "n_agents")}
-    summary["worst_peak"] = max(row["peak_deficit"] for row in rows) if len(shared) < len(rows) else None
+    summary["worst_peak"] = max(row["peak_deficit"] for row in rows) if searched else None
+    summary |= {
+        "search_version": searched.get("search_version"),
+        "stochastic": any("stochastic" in row for row in rows),
+    }
     return summary | {name: statistics.mean(row[name] for row in shared) for name in SUITE_MEASURES[1:]}
 
 

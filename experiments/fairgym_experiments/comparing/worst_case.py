@@ -20,6 +20,7 @@ def exploit(
     *,
     slack: float | None = None,
     peak: bool = False,
+    oblivious: bool = False,
     effort: float = 1,
     grid: int | None = None,
     width: int | None = None,
@@ -40,6 +41,7 @@ def exploit(
         env: A game's name or id, or "module:Class".
         slack: The deficit to exceed, in items.
         peak: Search for the highest deficit within the horizon. This needs no slack.
+        oblivious: Fix the whole stream in advance. This matters only for a stochastic policy.
         effort: Scales the steps of the search.
         grid: Use only the values 0, 1/grid, …, 1.
         width: The states kept in each beam; by default, as many as the effort pays for.
@@ -60,6 +62,7 @@ def exploit(
             policy_for(policy, made, seed, vec_normalize),
             made.settings,
             peak=peak,
+            oblivious=oblivious,
             effort=effort,
             grid=grid,
             width=width,
@@ -90,4 +93,5 @@ def worst_case_columns(policy: Any, settings: Settings, report: Any, **searching
         "worst_case_grid": found.grid_rounds,
         "worst_case_optimum": optimum,
         "worst_case_share": found.rounds / optimum if found.rounds and optimum else None,
+        "search_version": found.search_version,
     }

@@ -12,7 +12,7 @@ from fairgym.support import Array
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_experiments.reporting.rows import Row, grouped
 
-OBLIVIOUS = ("uniform", "identical", "skewed", "sparse", "inflation", "data")  # their rounds ignore the policy
+INDEPENDENT = ("uniform", "identical", "skewed", "sparse", "inflation", "data")  # their rounds ignore the policy
 _MOST_CELLS = 200_000  # in all the streams together
 
 
@@ -31,9 +31,11 @@ def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array) -> Arra
     """[budgets]: the bound on mean welfare in one setting, or None where there is none to draw."""
     first, kind = rows[0], GAMES.get(rows[0]["env"])
     proportional = kind is not None and kind.has_barrier and first["memory"] == "full" and first["slack"] is None
-    if not proportional or arguments.get("start") or any(row["adversary"] not in OBLIVIOUS for row in rows):
+    if not proportional or arguments.get("start") or any(row["adversary"] not in INDEPENDENT for row in rows):
         return None
-    given = {name: arguments.get(name) for name in ("data", "horizon", "entitlements", "n_outcomes")}
+    given = {name: arguments.get(name) for name in ("data", "entitlements", "n_outcomes")} | {
+        "horizon": first["horizon"]
+    }
     means, cells = [], 0.0
     for (adversary,), (row, *_) in grouped(rows, "adversary").items():
         source = None if adversary == "data" else adversary

@@ -1,4 +1,4 @@
-"""Results as JSON and as tables."""
+"""Results as JSON, as CSV and as tables."""
 
 import json
 import math
@@ -7,6 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from fairgym.support import Array
+from fairgym.support.files import csv_text
 from fairgym.support.text import printable
 
 
@@ -36,6 +40,15 @@ def to_json(result: Any) -> str:
         return None if isinstance(thing, float) and not math.isfinite(thing) else thing
 
     return json.dumps(finite(result))
+
+
+def stream_csv(stream: Array) -> str:
+    """Items as a wide table. Public decisions need a long one."""
+    agents = [f"agent {i}" for i in range(stream.shape[-1])]
+    if stream.ndim == 2:
+        return csv_text([agents, *stream.tolist()])
+    rows = ([t + 1, outcome, agents[i], float(value)] for (t, outcome, i), value in np.ndenumerate(stream))
+    return csv_text([["round", "outcome", "agent", "value"], *rows])
 
 
 def number(value: float, interval: float | None = None, digits: int = 3) -> str:

@@ -1,10 +1,22 @@
 """The tables that present a comparison, in the terminal and in the report."""
 
+import itertools
 import math
 import statistics
 
 from fairgym_experiments.reporting.output import Table, number
-from fairgym_experiments.reporting.rows import BEST_RESPONSE, SUITE_MEASURES, Row, badness, grouped
+from fairgym_experiments.reporting.rows import (
+    BEST_RESPONSE,
+    SUITE_MEASURES,
+    Row,
+    badness,
+    grouped,
+    is_searched,
+    shared_rows,
+)
+
+TIE = 0.03  # a search cannot tell figures apart that are closer than this share
+COINS = "*"
 
 
 def scenario_title(row: Row) -> str:
@@ -15,7 +27,7 @@ def scenario_title(row: Row) -> str:
 
 
 def _measure(row: Row, name: str) -> str:
-    if name == "rounds" and row.get("broken") == 0 and row["adversary"] == BEST_RESPONSE:
+    if name == "rounds" and row.get("broken") == 0 and is_searched(row):
         return "unknown"
     if name == "rounds" and row.get("broken") not in (1, None):
         return "≥ " + number(row[name], digits=1 if row["broken"] else 0)
@@ -26,6 +38,7 @@ def _measure(row: Row, name: str) -> str:
 
 def _mean(rows: list[Row], name: str) -> str:
     """The mean over adversaries. They share seeds, so intervals are added, which errs on the wide side."""
+    rows = shared_rows(rows)
     widths = [row[f"{name}_ci"] or 0 for row in rows]
     return number(statistics.mean(row[name] for row in rows), statistics.mean(widths) or None)
 
@@ -38,25 +51,64 @@ def _worst_case(row: Row) -> list[str]:
     return [f"{'' if exact else '≤ '}{row['worst_case']}", "" if share is None else f"{share:.0%}"]
 
 
-def _note(rows: list[Row], ending: bool, several: bool) -> str:
+def _is_tie(first: Row, second: Row) -> bool:
+    """Whether the figures that rank two rows are within TIE, or within their intervals, of each other."""
+    index, name = (-1, "peak_deficit") if first["slack"] is None else (0, "rounds")
+    if (
+        name == "rounds"
+        and first.get("broken") == second.get("broken") == 0
+        and badness(first)[0] == badness(second)[0]
+    ):
+        index, name = -1, "peak_deficit"
+    low, high = sorted(abs(badness(row)[index]) for row in (first, second))
+    return high - low <= max(TIE * high, sum(row[f"{name}_ci"] or 0 for row in (first, second)))
+
+
+def _ranks(worst: list[Row]) -> list[str]:
+    """For rows in their order. Neighbours that tie share a rank."""
+    ranks = [1]
+    for place, pair in enumerate(itertools.pairwise(worst), start=2):
+        ranks.append(ranks[-1] if _is_tie(*pair) else place)
+    return [f"{rank}{' (tie)' * (ranks.count(rank) > 1)}" for rank in ranks]
+
+
+def _search_note(rows: list[Row]) -> str:
+    searched = list(filter(is_searched, rows))
+    names = " and ".join(search for (search,) in grouped(searched, "search"))
+    versions = sorted({row["search_version"] for row in searched})
+    note = f" Under {names}, a search finds each policy's own weakness, and a worse stream may exist."
+    if len(versions) > 1:
+        note += f" These rows mix versions {' and '.join(map(str, versions))} of the search, which cannot be compared."
+    if spared := [policy for (policy,) in grouped(rows, "policy") if all(row["policy"] != policy for row in searched)]:
+        note += f" It was left out for {', '.join(spared)}, whose place holds only against the others."
+    if all(row["search"] != BEST_RESPONSE for row in searched) and any(row.get("stochastic") for row in rows):
+        note += " An adaptive adversary can do far more harm to a stochastic policy; best-response is one."
+    return note
+
+
+def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
+    searched, shared = list(filter(is_searched, rows)), shared_rows(rows)
+    averaged = "; it and the mean deficit average over the adversaries" * (len(grouped(rows, "adversary")) > 1)
+    averaged += ", without the searches" * (len(shared) < len(rows))
     note = (
         f"{'Play ends when the slack breaks, so more rounds are better' if ending else 'A lower deficit is fairer'}. "
-        f"Welfare is a share of the best possible{'; it and the mean deficit average over adversaries' * several}. "
+        f"Welfare is a share of the best possible{averaged}. "
         "A bound is the most that is proved for that policy, whatever comes."
     )
-    if any(row["peak_deficit_ci"] for row in rows):
-        note += f" ± is a 95% interval over {max(row['episodes'] for row in rows)} episodes."
+    if any("tie" in rank for rank in ranks):
+        note += f" Neighbours tie if they are within {TIE:.0%}, or within their intervals."
+    if any(row.get("stochastic") for row in rows):
+        note += f" {COINS} marks a stochastic policy, whose figures are means over its coins."
+    if counts := sorted({row["episodes"] for row in rows if row["peak_deficit_ci"]}):
+        note += f" ± is a 95% interval over {' or '.join(map(str, counts))} episodes."
     if any(row.get("broken") not in (1, None) for row in rows):
         note += " Where not every episode broke, ≥ marks a lower bound."
     if any("worst_case" in row for row in rows):
         note += " The worst case is the round of the earliest break found; ≤ marks one that is not exact on a grid."
-    searched = [row for row in rows if row["adversary"] == BEST_RESPONSE]
     if any(row.get("broken") == 0 for row in searched) or any(row.get("worst_case", 0) is None for row in rows):
         note += " Unknown means that a search found no break, which does not show that there is none."
-    spared = [policy for (policy,) in grouped(rows, "policy") if all(row["policy"] != policy for row in searched)]
     if searched:
-        note += " best-response searches for each policy's own weakness, and a worse stream may exist."
-        note += f" It was left out for {', '.join(spared)}, whose place holds only against the others." * bool(spared)
+        note += _search_note(rows)
     elif rows[0].get("unseen") is False:
         note += " This is on the training data, so it flatters a learner. Give --test-data or --test-share."
     elif rows[0].get("unseen"):
@@ -66,19 +118,24 @@ def _note(rows: list[Row], ending: bool, several: bool) -> str:
     return note
 
 
+def _name(rows: list[Row]) -> str:
+    """That of the policy whose rows these are."""
+    return rows[0]["policy"] + f" {COINS}" * any(row.get("stochastic") for row in rows)
+
+
 def tables(rows: list[Row]) -> list[Table]:
-    """The ranking of one setting, and each adversary's column if there are several."""
-    policies = {policy: own for (policy,), own in grouped(rows, "policy").items()}
+    """The ranking of one setting, each adversary's column if there are several, and the spread that coins cause."""
+    policies = list(grouped(rows, "policy").values())
     adversaries = [adversary for (adversary,) in grouped(rows, "adversary")]
     ending, attacked = rows[0]["slack"] is not None, any("worst_case" in row for row in rows)
     measure, words = ("rounds", "rounds") if ending else ("peak_deficit", "peak deficit")
     several = len(adversaries) > 1
-    headings = ["policy", f"worst {words}" if several else words, *["against"] * several, *["broken"] * ending]
+    headings = ["policy", f"worst {words}" if several else words, "rank", *["against"] * several, *["broken"] * ending]
     headings += ["mean deficit", "welfare", "bound", *["worst case", "of optimum"] * attacked]
-    lines = []
-    for policy, own in policies.items():
-        worst = max(own, key=lambda row: (badness(row), row["adversary"] == BEST_RESPONSE))
-        line = [policy, _measure(worst, measure), *[worst["adversary"]] * several]
+    worst_rows = [max(own, key=lambda row: (badness(row), row.get("search") == BEST_RESPONSE)) for own in policies]
+    lines, ranks = [], _ranks(worst_rows)
+    for own, worst, rank in zip(policies, worst_rows, ranks, strict=True):
+        line = [_name(own), _measure(worst, measure), rank, *[worst["adversary"]] * several]
         line += ["" if worst.get("broken") is None else f"{worst['broken']:.0%}"] * ending
         line += [
             _mean(own, "mean_deficit"),
@@ -86,14 +143,35 @@ def tables(rows: list[Row]) -> list[Table]:
             number(worst.get("proved_bound") or math.inf, digits=2),
         ]
         lines.append(line + (_worst_case(worst) if attacked else []))
-    title = scenario_title(rows[0]) + ("" if ending else f", {rows[0]['rounds']:,} rounds")
-    result = [Table(title, headings, lines, _note(rows, ending, several), left=(0, 2) if several else (0,))]
+    length = f", at most {rows[0]['horizon']:,} rounds" if ending else f", {rows[0]['rounds']:,} rounds"
+    note = _note(rows, ending, ranks)
+    result = [
+        Table(
+            scenario_title(rows[0]) + length, headings, lines, note, left=(0, 2, 3) if several else (0, 2), splits=True
+        )
+    ]
     if several:
         cells = {(row["policy"], row["adversary"]): _measure(row, measure) for row in rows}
-        absent = {name: "left out" if name == BEST_RESPONSE else "failed" for name in adversaries}
-        lines = [[policy, *(cells.get((policy, name), absent[name]) for name in adversaries)] for policy in policies]
+        absent = {row["adversary"]: "left out" if is_searched(row) else "failed" for row in rows}
+        lines = [
+            [_name(own), *(cells.get((own[0]["policy"], name), absent[name]) for name in adversaries)]
+            for own in policies
+        ]
         title = f"{words.capitalize()} against each adversary"
         result.append(Table(title, ["policy", *adversaries], lines, splits=True))
+    if (sampled := [row for row in rows if "peak_deficit_p95" in row]) and not ending:
+        lines = [
+            [
+                row["policy"],
+                row["adversary"],
+                str(row["episodes"]),
+                _measure(row, measure),
+                number(row["peak_deficit_p95"]),
+            ]
+            for row in sampled
+        ]
+        headings = ["policy", "against", "episodes", "mean", "95th percentile"]
+        result.append(Table("Peak deficit of stochastic policies, over fresh coins", headings, lines, left=(0, 1)))
     return result
 
 
@@ -102,12 +180,14 @@ def suite_table(rows: list[Row]) -> Table:
         return "unknown" if row[name] is None else f"{row[name]:.3f} ({row[f'{name}_ratio']:.2f}×)"
 
     lines = [
-        [row["env"], str(row["n_agents"]), row["policy"], *(beside_the_rule(row, m) for m in SUITE_MEASURES)]
+        [row["env"], str(row["n_agents"]), _name([row]), *(beside_the_rule(row, m) for m in SUITE_MEASURES)]
         for row in rows
     ]
     note = (
         "× is the ratio to the potential rule. The worst peak is over all adversaries and best-response; "
         "the other two are means over the adversaries without it."
     )
-    title = f"The suite {rows[0]['suite']}, version {rows[0]['suite_version']}"
+    note += f" {COINS} marks means over a policy's coins." * any(row["stochastic"] for row in rows)
+    versions = " and ".join(str(version) for (version,) in grouped(rows, "search_version") if version)
+    title = f"The suite {rows[0]['suite']}, version {rows[0]['suite_version']}, with version {versions} of the search"
     return Table(title, ["game", "agents", "policy", "worst peak", "mean deficit", "welfare"], lines, note, (0, 2))

@@ -14,7 +14,7 @@ import numpy as np
 from fairgym.support.text import printable
 from fairgym_experiments.reporting import pictures, ranking
 from fairgym_experiments.reporting.frontier import frontier
-from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
+from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped, shared_rows
 
 _MARKERS = "osD^vP*Xph"
 
@@ -36,27 +36,34 @@ def _legend(figure: Any, handles: dict[str, Any], **placing: Any) -> None:
     figure.legend(handles.values(), [printable(label, 30) for label in handles], **placing)
 
 
-def deficits_over_time(rows: list[Row], looks: dict[str, dict[str, str]]) -> str:
-    panels = grouped(rows, "adversary")
+def _draw_curves(axes: Any, rows: list[Row], column: str, looks: dict[str, dict[str, str]]) -> dict[str, Any]:
+    """Each row's points in `column`, and dashed, its policy's own proved bound. Returns the legend's handles."""
+    handles = {}
+    for row in rows:
+        colour, (rounds, deficits, bounds) = looks[row["policy"]]["color"], np.reshape(row[column], (-1, 3)).T
+        (handles[row["policy"]],) = axes.plot(np.r_[0, rounds], np.r_[0, deficits], color=colour, linewidth=1.3)
+        if np.isfinite(bounds).any():
+            (handles[f"bound of {row['policy']}"],) = axes.plot(rounds, bounds, "--", color=colour, linewidth=1)
+    axes.set_yscale("symlog", linthresh=1)
+    axes.yaxis.set_major_formatter("{x:g}")
+    return handles
+
+
+def curves_by_adversary(rows: list[Row], column: str, label: str, looks: dict[str, dict[str, str]]) -> str | None:
+    """A panel for each adversary whose rows have the curve `column`."""
+    if not (panels := grouped([row for row in rows if column in row], "adversary")):
+        return None
     columns = min(3, len(panels))
     height = math.ceil(len(panels) / columns)
-    with pictures.figure(9.5, 0.8 + (2.7 * height if len(panels) > 1 else 3.6)) as figure:
-        handles, first = {}, None
+    with pictures.figure(9.5, 1 + (2.7 * height if len(panels) > 2 else 3.6)) as figure:
+        handles, first = dict[str, Any](), None
         for place, ((adversary,), own) in enumerate(panels.items(), start=1):
             axes = figure.add_subplot(
                 height, columns, place, title=printable(adversary, 30), xlabel="round", sharey=first
             )
             first = first or axes
-            for row in own:
-                points = [point[:2] for point in row["curve"]]
-                style = {"color": looks[row["policy"]]["color"], "linewidth": 1.3}
-                (handles[row["policy"]],) = axes.plot(*zip((0, 0), *points, strict=True), **style)
-            bound = [(t, c) for t, _, c in max((row["curve"] for row in own), key=len) if math.isfinite(c)]
-            if bound:
-                (handles["the bound c_t"],) = axes.plot(*zip(*bound, strict=True), "k--", linewidth=1)
-            axes.set_yscale("symlog", linthresh=1)
-            axes.yaxis.set_major_formatter("{x:g}")
-            axes.set_ylabel("largest deficit" if (place - 1) % columns == 0 else None)
+            handles |= _draw_curves(axes, own, column, looks)
+            axes.set_ylabel(label if (place - 1) % columns == 0 else None)
         axes.set_ylim(bottom=0)
         _legend(figure, handles, loc="outside lower center", ncols=5)
         return _as_link(figure)
@@ -67,7 +74,8 @@ def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]], 
         axes = figure.add_subplot(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit")
         handles = {}
         for (policy,), own in grouped(rows, "policy").items():
-            point = statistics.mean(row["welfare"] for row in own), max(row["peak_deficit"] for row in own)
+            welfare = statistics.mean(row["welfare"] for row in shared_rows(own))
+            point = welfare, max(row["peak_deficit"] for row in own)
             (handles[policy],) = axes.plot(
                 *point, linestyle="", markersize=9, alpha=0.85, clip_on=False, **looks[policy]
             )
@@ -86,7 +94,8 @@ def report_page(rows: list[Row], command: str, arguments: dict[str, Any], failur
     sections = [
         {
             "tables": ranking.tables(own),
-            "deficits": deficits_over_time(own, looks),
+            "deficits": curves_by_adversary(own, "curve", "largest deficit", looks),
+            "growth": curves_by_adversary(own, "growth", "worst peak so far", looks),
             "welfare": fairness_against_welfare(own, looks, arguments),
         }
         for own in grouped(rows, *SCENARIO).values()
@@ -100,5 +109,6 @@ def report_page(rows: list[Row], command: str, arguments: dict[str, Any], failur
         stream=arguments.get("data"),
         failures=failures,
         seeds=[seed for (seed,) in grouped(rows, "seed")],
+        searches=[version for (version,) in grouped(rows, "search_version") if version],
         versions=versions | {"Python": platform.python_version()},
     )

@@ -5,16 +5,44 @@ from typing import Any
 
 Row = dict[str, Any]
 SUITE_MEASURES = ("worst_peak", "mean_deficit", "welfare")
-BEST_RESPONSE = "best-response"
-SCENARIO = ("env", "n_agents", "memory", "seed")  # the columns that tell a sweep's settings apart
+BEST_RESPONSE, OBLIVIOUS = "best-response", "oblivious"
+SEARCHES = {
+    BEST_RESPONSE: "searches for each policy's own weakness; in compare only",
+    OBLIVIOUS: "the same, with the whole stream fixed in advance; in compare only",
+}
+SCENARIO = ("env", "n_agents", "memory", "horizon", "seed")  # the columns that tell a sweep's settings apart
 
 
 def grouped(rows: list[Row], *columns: str) -> dict[Any, list[Row]]:
     """The rows by their values in these columns, in order of first appearance."""
     groups: dict[Any, list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(row[column] for column in columns), []).append(row)
+        groups.setdefault(tuple(row.get(column) for column in columns), []).append(row)
     return groups
+
+
+def is_searched(row: Row) -> bool:
+    """Whether the row's adversary was a search, under whatever label."""
+    return "search" in row
+
+
+def shared_rows(rows: list[Row]) -> list[Row]:
+    """The rows to average over. A search's stream is each policy's own, so it counts only where there is no other."""
+    return [row for row in rows if not is_searched(row)] or rows
+
+
+def _with_oblivious_as_floor(rows: list[Row]) -> list[Row]:
+    """One policy's rows. A fixed stream is an adaptive adversary too, so `best-response` takes a worse one's row.
+
+    That happens only to a policy whose coins cannot be copied, such as one that draws from a global generator.
+    """
+    fixed = [row for row in rows if row.get("search") == OBLIVIOUS]
+    return [
+        max([row, *fixed], key=badness) | {name: row[name] for name in ("adversary", "search")}
+        if row.get("search") == BEST_RESPONSE
+        else row
+        for row in rows
+    ]
 
 
 def badness(row: Row) -> tuple[float, ...]:
@@ -31,6 +59,6 @@ def ranked(rows: list[Row]) -> list[Row]:
         policies = []
         for own in grouped(scenario, "policy").values():
             attack = {key: value for key, value in own[0].items() if key.startswith("worst_case")}
-            policies.append([row | attack for row in own])
+            policies.append(_with_oblivious_as_floor([row | attack for row in own]))
         ordered += [row for own in sorted(policies, key=lambda own: max(map(badness, own))) for row in own]
     return ordered
