@@ -98,20 +98,20 @@ def surface():
     return {"names": names, "flags": flags, "ids": sorted(name for name in gym.registry if name.startswith("fairgym/"))}
 
 
-def _begun(env, actions=(0, 1, 0)):
+def begun(env, actions=(0, 1, 0)):
     env.reset(seed=2)
     for action in actions:
         env.step(action)
     return env
 
 
-def _deciding(allocator):
+def deciding(allocator):
     for values in np.random.default_rng(0).random((5, len(allocator.agents))):
         allocator.decide(values)
     return allocator
 
 
-def _with_policy(name, game, arguments=None, **options):
+def with_policy(name, game, arguments=None, **options):
     env = make(game, adversary="skewed", **arguments or {})
     policy = make_policy(name, env, **options)
     return env, policy, *played(env, policy, 5)[1:]
@@ -126,45 +126,45 @@ def things_to_pickle():
     sb3.reset(), sb3.step(batch[0])
     vector = {"n_agents": 3, "horizon": 5, "autoreset_mode": "SameStep", "render_mode": "ansi"}
     things = {
-        f"env {game}": _begun(make(game, memory=memory, horizon=6))
+        f"env {game}": begun(make(game, memory=memory, horizon=6))
         for game, memory in zip(GAMES, itertools.cycle(MEMORIES))
     }
     things |= {
         "env not started": make("Proportional", adversary="pressure", slack=2, p=3, reward="potential"),
-        "env value set": _begun(make("ClassicEnvyFree", value_set=[0, 2, 5], adversary="sparse")),
-        "env outcomes": _begun(make("PublicDecision", n_outcomes=5, adversary="uniform", horizon=np.inf)),
-        "env data": _begun(make("PublicDecision", data=stream, render_mode="ansi")),
-        "env data as items": _begun(make("EnvyFree", data=stream, horizon=20)),
-        "env trap": _begun(make("Proportional", n_agents=2, adversary="greedy-trap:0.2")),
-        "env bisection": _begun(make("EnvyFree", adversary="bisection", horizon=5)),
-        "env optimal": _begun(make("BoundedProportional", n_agents=2, adversary="optimal", slack=0.25)),
-        "env lengths": _begun(make("Proportional", memory=fairgym.TargetLengths([1, 1.5, 2]))),
-        "env own parts": _begun(
+        "env value set": begun(make("ClassicEnvyFree", value_set=[0, 2, 5], adversary="sparse")),
+        "env outcomes": begun(make("PublicDecision", n_outcomes=5, adversary="uniform", horizon=np.inf)),
+        "env data": begun(make("PublicDecision", data=stream, render_mode="ansi")),
+        "env data as items": begun(make("EnvyFree", data=stream, horizon=20)),
+        "env trap": begun(make("Proportional", n_agents=2, adversary="greedy-trap:0.2")),
+        "env bisection": begun(make("EnvyFree", adversary="bisection", horizon=5)),
+        "env optimal": begun(make("BoundedProportional", n_agents=2, adversary="optimal", slack=0.25)),
+        "env lengths": begun(make("Proportional", memory=fairgym.TargetLengths([1, 1.5, 2]))),
+        "env own parts": begun(
             make("EnvyFree", adversary=own.Spiteful(), memory=own.Fading(), reward=own.total_deficit)
         ),
-        "env own game": _begun(gym.make(fairgym.register_game(own.Modest), n_agents=3, claim=0.5)),
-        "env shield": _begun(fairgym.Shield(make("Proportional", adversary="uniform"), budget=0.5)),
-        "env adversary": _begun(side, [np.ones(3, np.float32)] * 3),
-        "vector": _begun(gym.make_vec("fairgym/EnvyFree-v0", 2, **vector), batch),
-        "vector large": _begun(gym.make_vec("fairgym/Proportional-v0", 48, n_agents=2), [np.arange(48) % 2] * 3),
-        "vector shield": _begun(fairgym.Shield(gym.make_vec("fairgym/Proportional-v0", 2), budget=0.5), batch),
+        "env own game": begun(gym.make(fairgym.register_game(own.Modest), n_agents=3, claim=0.5)),
+        "env shield": begun(fairgym.Shield(make("Proportional", adversary="uniform"), budget=0.5)),
+        "env adversary": begun(side, [np.ones(3, np.float32)] * 3),
+        "vector": begun(gym.make_vec("fairgym/EnvyFree-v0", 2, **vector), batch),
+        "vector large": begun(gym.make_vec("fairgym/Proportional-v0", 48, n_agents=2), [np.arange(48) % 2] * 3),
+        "vector shield": begun(fairgym.Shield(gym.make_vec("fairgym/Proportional-v0", 2), budget=0.5), batch),
         "sb3": sb3,
-        "two_player": _begun(fairgym.two_player(n_agents=2, render_mode="ansi"), [np.ones(2), 0, np.ones(2)]),
-        "allocator": _deciding(Allocator(["Ann", "Bo", "Cy"])),
-        "allocator nash": _deciding(Allocator(3, "EnvyFree", "nash", budget=1, memory="geometric:0.9")),
-        "allocator random": _deciding(Allocator(3, "PublicDecision", "random", seed=7)),
-        "allocator minimax": _deciding(Allocator(2, "BoundedProportional", "minimax")),
-        "policy potential": _with_policy("potential", "EnvyFree", {"memory": "window:3"}, p=9, ties="first"),
-        "policy benade": _with_policy("benade", "Proportional", horizon=7),
-        "policy optimal": _with_policy("optimal", "BoundedProportional", {"n_agents": 2, "slack": 0.25}),
-        "policy ppo": _with_policy("ppo", "ClassicEnvyFree", {"value_set": [0, 1, 3]}),
+        "two_player": begun(fairgym.two_player(n_agents=2, render_mode="ansi"), [np.ones(2), 0, np.ones(2)]),
+        "allocator": deciding(Allocator(["Ann", "Bo", "Cy"])),
+        "allocator nash": deciding(Allocator(3, "EnvyFree", "nash", budget=1, memory="geometric:0.9")),
+        "allocator random": deciding(Allocator(3, "PublicDecision", "random", seed=7)),
+        "allocator minimax": deciding(Allocator(2, "BoundedProportional", "minimax")),
+        "policy potential": with_policy("potential", "EnvyFree", {"memory": "window:3"}, p=9, ties="first"),
+        "policy benade": with_policy("benade", "Proportional", horizon=7),
+        "policy optimal": with_policy("optimal", "BoundedProportional", {"n_agents": 2, "slack": 0.25}),
+        "policy ppo": with_policy("ppo", "ClassicEnvyFree", {"value_set": [0, 1, 3]}),
         "result stream": stream,
         "result attack": exploit("round-robin", n_agents=2, slack=1, grid=2),
         "result bracket": solve(2, 0.5),
         "result imbalance": fairgym.check_local_balance(make("Proportional"), sigma2=0.01),
     }
     voting = [f"perpetual-{name}" for name in ("pav", "consensus", "phragmen")]
-    return things | {f"policy {name} voting": _with_policy(name, "PublicDecision") for name in RULES + voting}
+    return things | {f"policy {name} voting": with_policy(name, "PublicDecision") for name in RULES + voting}
 
 
 def going_on(name, thing):
@@ -206,14 +206,15 @@ def made_from(name, spec):
     return going_on(name, env)
 
 
-def record(folder):
+def record(folder, later_numbers=None, later_things=None):
     folder.mkdir()
     (folder / "surface.json").write_text(json.dumps(surface(), indent=0) + "\n")
     (folder / "specs.json").write_text(json.dumps({name: spec.to_json() for name, spec in specs().items()}) + "\n")
     numbers = {name: values for game in GAMES for name, values in trajectories(game).items()}
+    numbers |= later_numbers or {}
     numbers |= {f"spec {name}": made_from(name, spec) for name, spec in specs().items()}
     with zipfile.ZipFile(folder / "pickles.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, thing in things_to_pickle().items():
+        for name, thing in (things_to_pickle() | (later_things or {})).items():
             archive.writestr(name, pickle.dumps(thing))
             numbers[name] = going_on(name, thing)
     np.savez_compressed(folder / "numbers.npz", **numbers)

@@ -11,29 +11,42 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 import pins
+import pins_eca5a51
 from fairgym.support.pickling import Pickled
 from support import STORED
 
-RELEASE = STORED / "release-10ca6d6"
-with np.load(RELEASE / "numbers.npz") as archive:
-    NUMBERS = dict(archive)
-with zipfile.ZipFile(RELEASE / "pickles.zip") as archive:
-    PICKLES = {name: archive.read(name) for name in archive.namelist()}
+RELEASES = [STORED / f"release-{commit}" for commit in ("10ca6d6", "eca5a51")]
+NUMBERS, PICKLES = {}, {}
+for release in RELEASES:
+    with np.load(release / "numbers.npz") as archive:
+        NUMBERS[release] = dict(archive)
+    with zipfile.ZipFile(release / "pickles.zip") as archive:
+        PICKLES |= {(release, name): archive.read(name) for name in archive.namelist()}
+
+in_each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 
-def agree(name, numbers):
+def agree(release, name, numbers):
     # Logarithms and powers may differ in the last bit between systems, which can move a float32 by one step.
-    np.testing.assert_allclose(numbers, NUMBERS[name], rtol=2e-7, atol=1e-12, err_msg=name)
+    np.testing.assert_allclose(numbers, NUMBERS[release][name], rtol=2e-7, atol=1e-12, err_msg=name)
 
 
 @pytest.mark.parametrize("game", pins.GAMES)
 def test_trajectories(game):
     for name, numbers in pins.trajectories(game).items():
-        agree(name, numbers)
+        for release in RELEASES:
+            agree(release, name, numbers)
 
 
-def test_names_parameters_flags_and_ids():
-    then, now = json.loads((RELEASE / "surface.json").read_text()), pins.surface()
+@pytest.mark.parametrize("game", pins_eca5a51.GAMES)
+def test_trajectories_of_the_second_release(game):
+    for name, numbers in pins_eca5a51.trajectories(game).items():
+        agree(RELEASES[1], name, numbers)
+
+
+@in_each_release
+def test_names_parameters_flags_and_ids(release):
+    then, now = json.loads((release / "surface.json").read_text()), pins.surface()
     assert set(then["ids"]) <= set(now["ids"]) and then["flags"].keys() <= now["flags"].keys()
     for flag, (is_flag, default) in then["flags"].items():
         # A default may give way to None, which leaves the choice to the command.
@@ -48,16 +61,17 @@ def test_names_parameters_flags_and_ids():
         assert all(default is not None or kind.startswith("VAR") for _, kind, default in added), name
 
 
-@pytest.mark.parametrize("name", PICKLES)
-def test_a_pickle_goes_on_as_it_did_and_so_do_its_copies(name):
-    thing = pickle.loads(PICKLES[name])
+@pytest.mark.parametrize(("release", "name"), PICKLES, ids=lambda part: getattr(part, "name", part))
+def test_a_pickle_goes_on_as_it_did_and_so_do_its_copies(release, name):
+    thing = pickle.loads(PICKLES[release, name])
     for twin in (pickle.loads(pickle.dumps(thing)), copy.deepcopy(thing), thing):
-        agree(name, pins.going_on(name, twin))
+        agree(release, name, pins.going_on(name, twin))
 
 
-def test_a_stored_spec_makes_its_environment():
-    for name, text in json.loads((RELEASE / "specs.json").read_text()).items():
-        agree(f"spec {name}", pins.made_from(name, EnvSpec.from_json(text)))
+@in_each_release
+def test_a_stored_spec_makes_its_environment(release):
+    for name, text in json.loads((release / "specs.json").read_text()).items():
+        agree(release, f"spec {name}", pins.made_from(name, EnvSpec.from_json(text)))
 
 
 def test_a_new_pickle_names_no_inner_class():
@@ -72,7 +86,7 @@ def test_a_new_pickle_names_no_inner_class():
 
     for content in PICKLES.values():
         Noting(io.BytesIO(pickle.dumps(pickle.loads(content)))).load()
-    assert named == {"Attack", "Bracket", "Imbalance", "Stream", "TargetLengths"}
+    assert named == {"Attack", "Batched", "Bracket", "Imbalance", "SingleScaledObservation", "Stream", "TargetLengths"}
 
 
 def test_a_pickle_keeps_a_users_attributes_and_refuses_a_later_version():

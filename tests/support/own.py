@@ -72,6 +72,10 @@ def total_deficit(step):
     return -step.deficits.sum()
 
 
+def total_deficits(step):
+    return -step.deficits.sum(axis=1)
+
+
 class First:
     def predict(self, observation, state=None, episode_start=None, deterministic=True):
         return np.zeros(len(observation), dtype=int), None

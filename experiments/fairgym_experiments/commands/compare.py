@@ -33,7 +33,7 @@ from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
         "--adversaries",
         "--adversary",
         type=flags.Listed(),
-        help="Names or module:attribute. The searches are best-response and oblivious.  [default: nine, best-response among them]",
+        help="Names or module:attribute; best-response and oblivious search.  [default: nine, with best-response]",
     ),
     option("--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same."),
     option("--episodes", default=16, help="Where play is random. A search plays at least 256."),

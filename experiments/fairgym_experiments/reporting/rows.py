@@ -8,7 +8,7 @@ SUITE_MEASURES = ("worst_peak", "mean_deficit", "welfare")
 BEST_RESPONSE, OBLIVIOUS = "best-response", "oblivious"
 SEARCHES = {
     BEST_RESPONSE: "searches for each policy's own weakness; in compare only",
-    OBLIVIOUS: "the same, with the whole stream fixed in advance; in compare only",
+    OBLIVIOUS: "the same, with the stream fixed first; in compare only",
 }
 SCENARIO = ("env", "n_agents", "memory", "horizon", "seed")  # the columns that tell a sweep's settings apart
 
