@@ -10,19 +10,20 @@ from fairgym_experiments import compare
 from fairgym_experiments.reporting import pictures
 
 RULES, AGENTS = ("potential", "barrier"), (2, 4, 16, 64)
-EFFORT = {2: 1, 4: 1, 16: 2, 64: 6}  # a step of a larger game costs more
+EFFORT = {4: 1, 64: 6}  # by agents; a step of a larger game costs more
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "bounds.png"
 
 if __name__ == "__main__":
     rows = {
         (row["policy"], n): row
-        for n in AGENTS
+        for n in EFFORT
         for row in compare(policies=RULES, adversaries=["best-response"], n_agents=n, effort=EFFORT[n], curves=True)
     }
     print("| agents |", " | ".join(map(str, AGENTS)), "|\n" + "|---" * (len(AGENTS) + 1) + "|")
-    for column, words in (("proved_bound", "bound"), ("peak_deficit", "peak under `best-response`")):
-        for rule in RULES:
-            print(f"| `{rule}`, {words} |", " | ".join(f"{rows[rule, n][column]:.2f}" for n in AGENTS), "|")
+    for rule in RULES:
+        bounds = [make_policy(rule, Settings("Proportional", n_agents=n)).guarantee.bound_at(256) for n in AGENTS]
+        print(f"| `{rule}`, bound |", " | ".join(f"{bound:.2f}" for bound in bounds), "|")
+    print("With 64 agents:", ", ".join(f"{rule} {rows[rule, 64]['peak_deficit']:.2f}" for rule in RULES))
     with pictures.figure(7.5, 3.8) as figure:
         axes, rounds = figure.add_subplot(xlabel="round", ylabel="largest deficit"), np.arange(257)
         for rule, colour in zip(RULES, pictures.COLOURS, strict=False):

@@ -1,6 +1,6 @@
 """Print the tables of worst cases that docs/results.md shows, as Markdown.
 
-python headline.py [careful] [peaks] [coins] [breaks] [guides]
+python headline.py [careful] [peaks] [coins] [breaks] [heuristics]
 """
 
 import sys
@@ -153,24 +153,26 @@ def breaks_by_guide(n_agents: int, slack: int) -> dict[str, str]:
     search = Search(Target(load_policy("minimax", settings), settings), horizon=256, seed=1)
     rounds: dict[str, list[int]] = {}
     for beam in (beam for beam in search.beams(thorough=True) if not beam.kept):
-        stream = beam_search(search.target, Guided(beam.mover, beam.guide, GUIDED_WIDTH), np.zeros((0, n_agents)), 256)
-        rounds.setdefault(beam.guide_name, []).extend([len(stream)] * search.consider(stream, "").breaks)
-    return {guide: f"≤ {min(found)}" if found else "unknown" for guide, found in rounds.items()}
+        stream = beam_search(
+            search.target, Guided(beam.mover, beam.heuristic, GUIDED_WIDTH), np.zeros((0, n_agents)), 256
+        )
+        rounds.setdefault(beam.heuristic_name, []).extend([len(stream)] * search.consider(stream, "").breaks)
+    return {heuristic: f"≤ {min(found)}" if found else "unknown" for heuristic, found in rounds.items()}
 
 
-def guides() -> None:
-    """The round in which minimax breaks under each of the search's guides alone, and under other searches."""
+def heuristics() -> None:
+    """The round in which minimax breaks under each of the search's heuristics alone, and under other searches."""
     print_row("agents, slack", (f"{n}, {slack}" for n, slack in GUIDED), heading=True)
     columns = [breaks_by_guide(*column) for column in GUIDED]
-    for guide in columns[0]:
-        print_row(guide, (column[guide] for column in columns))
+    for heuristic in columns[0]:
+        print_row(heuristic, (column[heuristic] for column in columns))
     for flags, options in SEARCHES.items():
         attacks = (exploit("minimax", n_agents=n, slack=slack, progress=True, **options) for n, slack in GUIDED)
         print_row(f"`exploit {flags}`", (f"≤ {attack.rounds}" for attack in attacks))
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (careful, peaks, coins, breaks, guides)}
+    tables = {table.__name__: table for table in (careful, peaks, coins, breaks, heuristics)}
     for name in sys.argv[1:] or tables:
         tables[name]()
         print()

@@ -5,12 +5,12 @@ from fairgym import compat as _compat
 from fairgym.adversaries.situation import Situation
 from fairgym.balance import check_local_balance
 from fairgym.data import Stream, load_stream
-from fairgym.engine.rewards import Transition
 from fairgym.envs.registry import register_built_in as _register_built_in
 from fairgym.envs.registry import register_game, two_player
 from fairgym.envs.scaled import ScaledObservation
 from fairgym.envs.shield import Shield
 from fairgym.games.custom import CustomGame
+from fairgym.rewards.custom import Transition
 from fairgym.support.batching import batched
 from fairgym.theory.memory import TargetLengths
 

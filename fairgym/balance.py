@@ -107,7 +107,7 @@ def check_local_balance(
     settings = settings_of(env)
     game, rng = settings.game, np.random.default_rng(whole_number("seed", seed, 0))
     sigma2 = game.sigma2 if sigma2 is None else real_number("sigma2", sigma2, 0)
-    engine = Engine(settings, whole_number("episodes", episodes, 1), driven=True)
+    engine = Engine(settings, whole_number("episodes", episodes, 1), external_rounds=True)
     engine.reset(range(episodes))
     leanings = rng.dirichlet(np.full(game.n_actions, 0.5), episodes).cumsum(axis=1)  # unfair play reaches far states
     history: list[Array] = []

@@ -1,4 +1,4 @@
-"""Opens pickles of version 1, which named inner classes and held their attributes.
+"""Opens the pickles of earlier releases. Those of version 1 named inner classes, and held their attributes.
 
 A name that has moved leads to its new place. One that has gone leads to an inert holder of its
 content, from which `upgrade` reads the arguments and the snapshot.
@@ -25,16 +25,29 @@ class Items(tuple[Any, ...]):
         return super().__new__(cls, items)
 
 
+def _rules(choosers: str, **by_module: str) -> Fields:
+    """The names of a module that held several rules."""
+    return {f"{name}Chooser": Items for name in choosers.split()} | {
+        name: f"fairgym_agents.rules.{module}" for module, name in by_module.items()
+    }
+
+
 _OLD_NAMES: dict[str, Fields] = {
     "fairgym.adversaries": {"Writer": Attributes},
     "fairgym.engine": {"Engine": Attributes},
     "fairgym.envs.viewer": {"Viewer": Attributes},
+    "fairgym.engine.rewards": {"Transition": "fairgym.rewards.custom"},
+    "fairgym.games.base": {"Arithmetic": Items},
+    "fairgym.games.classic_envy_free": {"ClassicArithmetic": Items},
+    "fairgym.games.custom": {"CustomArithmetic": Items},
+    "fairgym.games.envy_free": {"EnvyArithmetic": Items},
+    "fairgym.games.proportional": {"ProportionalArithmetic": Items},
+    "fairgym.games.public_decision": {"PublicArithmetic": Items},
     "fairgym.jit": {"Fixed": int},
     "fairgym.layout": {"Layout": "fairgym.games.layout"},
     "fairgym.loop": {"Rules": Items, "State": Items},
     "fairgym.memory": {"Memory": Items, "TargetLengths": "fairgym.theory.memory"},
     "fairgym.potential": {"Outlook": Items, "Potential": Items},
-    "fairgym.rewards": {"Transition": "fairgym.engine.rewards"},
     "fairgym.settings": {"Settings": Attributes},
     "fairgym.shield": {"Guard": Attributes},
     "fairgym.solver.grid": {"Grid": Attributes},
@@ -42,6 +55,20 @@ _OLD_NAMES: dict[str, Fields] = {
     "fairgym_agents.asking": {"Asker": Attributes},
     "fairgym_agents.attacks": {"Attack": "fairgym_agents.attacks.exploit"},
     "fairgym_agents.rules.base": {"Desk": Items},
+    "fairgym_agents.guarded": {"ShieldedPolicy": "fairgym_agents.shielded_policy"},
+    "fairgym_agents.rules.blind": _rules("RoundRobin Random", round_robin="RoundRobin", random="Random"),
+    "fairgym_agents.rules.deficits": _rules(
+        "Potential Greedy Minmax", potential="PotentialRule", deficit_greedy="DeficitGreedy", minmax="Minmax"
+    ),
+    "fairgym_agents.rules.perpetual": _rules(
+        "Pav Consensus Phragmen",
+        perpetual_pav="PerpetualPav",
+        perpetual_consensus="PerpetualConsensus",
+        perpetual_phragmen="PerpetualPhragmen",
+    ),
+    "fairgym_agents.rules.utilities": _rules(
+        "Maxmin Nash Utilitarian", maxmin_utility="MaxminUtility", nash="Nash", utilitarian="Utilitarian"
+    ),
     "fairgym_agents.vec_env": {"FairVecEnv": "fairgym_agents.sb3:SB3VecEnv"},
 }
 _ARRAYS = ("clock", "gaps", "scale", "shares", "values", "window", "keys", "numbers", "flags")

@@ -12,7 +12,7 @@ import numba
 import pytest
 
 import fairgym
-from fairgym.support.compiling import fingerprint
+from fairgym.support.sources import fingerprint
 from fairgym_experiments import benchmark
 
 

@@ -11,7 +11,7 @@ from fairgym.rendering.viewer import METADATA
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.factory import policy_for
+from fairgym_agents.factory import policy_for, takes_seed
 
 
 class AdversaryEnv(Pickled, gym.Env[Array, Array]):
@@ -30,7 +30,7 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
         arguments["game"] = game_of(game)
         self._duel, self.render_mode = Duel(render_mode, arguments), render_mode
         self.observation_space, self.action_space = self._duel.situation_space, self._duel.round_space
-        self._play(policy_for(policy, FairEnv(**arguments), 0), None, reseeded=policy == "random")
+        self._play(policy_for(policy, FairEnv(**arguments), 0), None, reseeded=takes_seed(policy))
         self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it
 
     def _play(self, policy: Any, state: Any, reseeded: bool) -> None:
@@ -47,7 +47,8 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         if self._reseeded:
-            self._policy.policy = policy_for("random", self._duel.settings, int(self.np_random.integers(2**63)))
+            seed = int(self.np_random.integers(2**63))
+            self._policy.policy = policy_for(self._policy.policy.name, self._duel.settings, seed)
         self._state, info = None, self._duel.reset()
         return self._duel.situation(), info
 

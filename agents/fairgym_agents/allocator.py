@@ -8,23 +8,30 @@ from typing import Any, cast
 
 import numpy as np
 
-from fairgym.adversaries.writer import checked_round
+from fairgym.adversaries.in_python import checked_round
 from fairgym.engine.engine import Engine
-from fairgym.engine.guard import make_guard, restored_guard, stored_shield
 from fairgym.engine.settings import Settings
+from fairgym.engine.shield import make_shield, restored_shield, stored_shield
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
+from fairgym.games.dynamics import Dynamics
 from fairgym.games.entitlements import in_order
 from fairgym.support import Array
 from fairgym.support.checks import known_name, names_attribute
 from fairgym.support.pickling import Pickled
-from fairgym.theory.shielding import shielding
+from fairgym.theory.shielding import shield_config
 from fairgym_agents import standing
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.factory import check_statistics, make_policy, policy_for, trained_files
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.rule import Rule
+
+
+def _worths(game: Dynamics, values: Array, action: int) -> tuple[Array, Array]:
+    """[agents] twice: the value or cost that an action delivers in a flat round, and the most that any would."""
+    received = np.abs([game.worth(values, action, i) for i in range(game.n_agents)])
+    return received, np.array([game.best_worth(values, i) for i in range(game.n_agents)])
 
 
 class Allocator(Pickled):
@@ -37,7 +44,7 @@ class Allocator(Pickled):
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
-        seed: For the random rule.
+        seed: For a stochastic rule.
         vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
         **arguments: The environment's. A slack or a horizon only informs a policy that uses one.
 
@@ -45,7 +52,7 @@ class Allocator(Pickled):
         actions: The names of the recipients or outcomes.
     """
 
-    rebuilt = ("settings", "_engine", "_guard", "_policy", "_state", "_received", "_attainable")
+    rebuilt = ("settings", "_engine", "_shield", "_policy", "_state", "_received", "_attainable")
 
     def __init__(
         self,
@@ -72,10 +79,10 @@ class Allocator(Pickled):
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
         self._build(settings, policy_for(policy, made, seed, vec_normalize), None, *np.zeros((2, len(self.agents))))
-        self._guard = make_guard(self._engine, shielding(shield, budget, guarantee))
+        self._shield = make_shield(self._engine, shield_config(shield, budget, guarantee))
 
     def _build(self, settings: Settings, policy: Any, state: Any, received: Array, attainable: Array) -> None:
-        self.settings, self._engine = settings, Engine(settings, 1, driven=True)
+        self.settings, self._engine = settings, Engine(settings, 1, external_rounds=True)
         self._engine.reset()
         self._policy, self._state = CheckedPolicy(policy, settings), state
         self._received, self._attainable = np.array(received), np.array(attainable)
@@ -84,7 +91,7 @@ class Allocator(Pickled):
         return {
             "arguments": self.settings.arguments(),
             "snapshot": self._engine.snapshot(),
-            "shield": stored_shield(self._guard),
+            "shield": stored_shield(self._shield),
             "policy": self._policy.policy,
             "state": self._state,
             "received": self._received,
@@ -94,7 +101,7 @@ class Allocator(Pickled):
     def _rebuild(self, arguments: dict[str, Any], snapshot: dict[str, Any], shield: Any, **playing: Any) -> None:
         self._build(Settings(**arguments), **playing)
         self._engine.restore(snapshot)
-        self._guard = restored_guard(self._engine, shield)
+        self._shield = restored_shield(self._engine, shield)
 
     def _recipe(self) -> dict[str, Any]:
         """All that two allocators must share for one to go on from the other, by the arguments' names."""
@@ -105,7 +112,7 @@ class Allocator(Pickled):
         name = policy.name if isinstance(policy, Policy) and policy.has_name else standing.OWN
         recipe = {"agents": self.agents, **{key: standing.plain(value) for key, value in arguments.items()}}
         recipe |= {"policy": str(Path(name).resolve()) if trained_files(name) else name}  # type: ignore[arg-type]
-        return recipe | {"shield": stored_shield(self._guard)}
+        return recipe | {"shield": stored_shield(self._shield)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everyone's standing to a file, in one step, so that a kill leaves the old file or the new.
@@ -192,8 +199,8 @@ class Allocator(Pickled):
             values: A round that is already checked, and flat as the engine holds it.
         """
         engine = self._engine
-        actions, state = self._policy.act(engine, self._guard, engine.offer(values), self._state)
-        received, attainable = self.settings.game.worths(values, int(actions[0]))
+        actions, state = self._policy.act(engine, self._shield, engine.offer(values), self._state)
+        received, attainable = _worths(self.settings.game.dynamics, values, int(actions[0]))
         engine.step(actions)
         self._state = state
         self._received += received
@@ -220,5 +227,5 @@ class Allocator(Pickled):
     @property
     def bound(self) -> float:
         """c_t, which holds under the potential rule or behind the shield. Behind the barrier's, the barrier's bound."""
-        guard = self._guard
-        return float(guard.bounds()[0]) if guard and guard.has_own_bound else self._engine.report_of(0).bound
+        shield = self._shield
+        return float(shield.bounds()[0]) if shield and shield.has_own_bound else self._engine.report_of(0).bound

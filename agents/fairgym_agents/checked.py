@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine.engine import Engine
-from fairgym.engine.guard import Guard
 from fairgym.engine.settings import Settings
+from fairgym.engine.shield import EngineShield
 from fairgym.support import Array
 from fairgym.support.checks import accepts
 from fairgym_agents.policy import Policy
@@ -39,12 +39,12 @@ class CheckedPolicy:
                 "Write action_probabilities(self, observation, state=None)."
             )
 
-    def act(self, engine: Engine, guard: Guard | None, observations: Array, state: Any) -> tuple[Array, Any]:
-        """The actions for episodes that began together, as the guard lets them through, and the next state."""
+    def act(self, engine: Engine, shield: EngineShield | None, observations: Array, state: Any) -> tuple[Array, Any]:
+        """The actions for episodes that began together, as the shield lets them through, and the next state."""
         starts = np.full(len(observations), state is None and engine.is_fresh())
-        masks = (lambda: guard.verdict().allowed) if guard else engine.on_offer
+        masks = (lambda: shield.verdict().allowed) if shield else engine.on_offer
         actions, state = self.ask(observations, state, starts, masks)
-        return guard.correct(actions)[0] if guard else actions, state
+        return shield.verdict().correct(actions)[0] if shield else actions, state
 
     def ask(
         self, observations: Array, state: Any, starts: Array, masks: Callable[[], Array], deterministic: bool = True
@@ -63,11 +63,11 @@ class CheckedPolicy:
             )
         return actions, answer[1]
 
-    def probabilities(self, engine: Engine, guard: Guard | None, observations: Array, state: Any) -> Array:
+    def probabilities(self, engine: Engine, shield: EngineShield | None, observations: Array, state: Any) -> Array:
         """[B, actions]: the chance that `act` takes each action, for a policy that `tells_probabilities`."""
-        if guard is None:
+        if shield is None:
             return self.ask_probabilities(observations, state, engine.on_offer)
-        verdict = guard.verdict()
+        verdict = shield.verdict()
         return verdict.redirect(self.ask_probabilities(observations, state, lambda: verdict.allowed))
 
     def ask_probabilities(self, observations: Array, state: Any, masks: Callable[[], Array]) -> Array:

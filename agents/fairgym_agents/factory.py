@@ -18,13 +18,13 @@ from fairgym.support.checks import (
     names_attribute,
     whole_number,
 )
-from fairgym.theory.shielding import shielding
-from fairgym_agents.guarded import ShieldedPolicy
+from fairgym.theory.shielding import shield_config
 from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.learned.models import as_trained, is_model, load_model, warn_of_unused_statistics
 from fairgym_agents.learned.saved import DESCRIPTION, TENSORS
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules import RULES
+from fairgym_agents.shielded_policy import ShieldedPolicy
 from fairgym_agents.wrapped import changing_wrapper
 
 
@@ -68,19 +68,24 @@ def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str 
         budget: Also keep every deficit within this, as long as some action can.
         guarantee: "potential" for the paper's bound, or "barrier" for the barrier's.
     """
-    settings, how = settings_of(env), shielding(True, budget, guarantee)
-    assert how is not None
+    settings, config = settings_of(env), shield_config(True, budget, guarantee)
+    assert config is not None
     if wrapper := changing_wrapper(env):
         raise ValueError(f"The shield reads raw observations, but {wrapper} changes them. Leave that wrapper out.")
     inner = make_policy(policy, env)
-    made = ShieldedPolicy(f"shielded {getattr(inner, 'name', type(inner).__name__)}", settings, inner, *how)
+    made = ShieldedPolicy(f"shielded {getattr(inner, 'name', type(inner).__name__)}", settings, inner, *config)
     made.has_name = False
     return made
 
 
+def takes_seed(policy: Any) -> bool:
+    """Whether this names a stochastic rule. Each of those has the option `seed`."""
+    return isinstance(policy, str) and policy in RULES and RULES[policy].deterministic is False
+
+
 def policy_for(policy: Any, env: Any, seed: int, vec_normalize: Any = None) -> Any:
-    """`make_policy`, with `seed` for the random rule and `vec_normalize` for a model."""
-    options = {"vec_normalize": vec_normalize} if is_model(policy) else {"seed": seed} if policy == "random" else {}
+    """`make_policy`, with `seed` for a stochastic rule and `vec_normalize` for a model."""
+    options = {"vec_normalize": vec_normalize} if is_model(policy) else {"seed": seed} if takes_seed(policy) else {}
     return make_policy(policy, env, **options)
 
 
@@ -138,7 +143,7 @@ def make_sb3_env(
     import_extra("stable_baselines3", "train")
     from fairgym_agents.sb3 import SB3VecEnv
 
-    envs = SB3VecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shielding(shield, budget, guarantee))
+    envs = SB3VecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shield_config(shield, budget, guarantee))
     if seed is not None:
         envs.seed(whole_number("seed", seed, 0))
     return envs

@@ -92,6 +92,11 @@ class Policy(Pickled):
     def needs_state(self) -> bool:
         return self.state_size > 0
 
+    def on_offer(self, batch: Array) -> Array:
+        """[B, actions]: the engine's action masks, which observations show wherever a game has them."""
+        block = self.layout.slices.get("on_offer")
+        return np.ones((len(batch), self.game.n_actions), dtype=bool) if block is None else batch[:, block] > 0
+
     def starting(self, batch: Array) -> Array:
         """[B]: which observations are the first of an episode."""
         return batch[:, self.layout.slices["last_action"]].max(axis=1) == 0

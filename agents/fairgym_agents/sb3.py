@@ -7,12 +7,12 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from fairgym.engine.engine import checked_actions
-from fairgym.engine.guard import make_guard, restored_guard, stored_shield
-from fairgym.engine.reading import Report
+from fairgym.engine.reading import Report, info_of
+from fairgym.engine.shield import make_shield, restored_shield, stored_shield
 from fairgym.envs.vector import FairVectorEnv
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
-from fairgym.theory.shielding import Shielding
+from fairgym.theory.shielding import ShieldConfig
 
 _FOR_EACH = ("action_masks", "deficits", "potential")  # these have one row for each environment
 
@@ -20,20 +20,20 @@ _FOR_EACH = ("action_masks", "deficits", "potential")  # these have one row for 
 class SB3VecEnv(Pickled, VecEnv):
     """Restarts an episode in the step that ends it, as SB3 expects."""
 
-    rebuilt = ("engine", "settings", "layout", "_guard")
+    rebuilt = ("engine", "settings", "layout", "_shield")
 
-    def __init__(self, envs: FairVectorEnv, shield: Shielding | None) -> None:
+    def __init__(self, envs: FairVectorEnv, shield: ShieldConfig | None) -> None:
         self.envs, self.render_mode = envs, envs.render_mode
         self._rebuild(None)
-        self._guard = make_guard(self.engine, shield)
+        self._shield = make_shield(self.engine, shield)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def _stored(self) -> dict[str, Any]:
-        return {"shield": stored_shield(self._guard)}
+        return {"shield": stored_shield(self._shield)}
 
     def _rebuild(self, shield: dict[str, Any] | None) -> None:
         self.engine, self.settings, self.layout = self.envs.engine, self.envs.settings, self.envs.layout
-        self._guard = restored_guard(self.engine, shield)
+        self._shield = restored_shield(self.engine, shield)
 
     def reset(self) -> Array:
         observations, _ = self.envs.reset(seed=self._seeds)
@@ -49,7 +49,7 @@ class SB3VecEnv(Pickled, VecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         self.envs.check_started()
-        actions, replaced = self._guard.correct(self._actions) if self._guard else (self._actions, None)
+        actions, replaced = self._shield.verdict().correct(self._actions) if self._shield else (self._actions, None)
         own = self._own_bound(ahead=True)
         observations, final, report = self.engine.step_and_restart(actions)
         report = report._replace(**own) if own else report
@@ -64,20 +64,17 @@ class SB3VecEnv(Pickled, VecEnv):
         return observations, report.reward.astype(np.float32), ended, infos
 
     def _own_bound(self, ahead: bool = False) -> dict[str, Array]:
-        return {"bound": self._guard.bounds(ahead)} if self._guard and self._guard.has_own_bound else {}
+        return {"bound": self._shield.bounds(ahead)} if self._shield and self._shield.has_own_bound else {}
 
     def _infos(self, report: Report, replaced: Array | None, cut_short: Array | None = None) -> list[dict[str, Any]]:
-        deficits, bounds, welfares = report.max_deficit.tolist(), report.bound.tolist(), report.welfare.tolist()
-        infos = [
-            {"max_deficit": d, "bound": b, "welfare": w} for d, b, w in zip(deficits, bounds, welfares, strict=True)
-        ]
-        for name, flags in (("TimeLimit.truncated", cut_short), ("overridden", replaced if self._guard else None)):
+        infos = list(map(info_of, report.max_deficit.tolist(), report.bound.tolist(), report.welfare.tolist()))
+        for name, flags in (("TimeLimit.truncated", cut_short), ("overridden", replaced if self._shield else None)):
             for info, flag in zip(infos, () if flags is None else flags.tolist(), strict=False):
                 info[name] = flag
         return infos
 
     def action_masks(self) -> Array:
-        return self._guard.verdict().allowed if self._guard else self.engine.on_offer()
+        return self._shield.verdict().allowed if self._shield else self.engine.on_offer()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         shared = getattr(self if attr_name in vars(self) or attr_name == "action_masks" else self.envs, attr_name)

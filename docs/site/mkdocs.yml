@@ -68,4 +68,4 @@ nav:
       - worst-cases.md
   - Findings: [results.md, paper.md, barrier.md]
   - Looking things up: [reference.md, limits.md]
-  - Working on it: [contributing.md, architecture.md]
+  - Working on it: [contributing.md, architecture.md, parts.md, kernels.md]

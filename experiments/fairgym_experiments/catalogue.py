@@ -1,29 +1,32 @@
 """What the registries hold, with a line on each, and which of it fits a game."""
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from fairgym.adversaries import ADVERSARIES
-from fairgym.engine.rewards import REWARDS
+from fairgym.adversaries import ADVERSARIES, SEARCHES
 from fairgym.envs.registry import game_of
 from fairgym.games import GAMES
+from fairgym.rewards import REWARDS
+from fairgym.support.parts import summary
 from fairgym.theory.memory import MEMORIES
 from fairgym_agents.factory import fits
 from fairgym_agents.learned.loading import SHIPPED
 from fairgym_agents.rules import RULES
-from fairgym_experiments.reporting.rows import SEARCHES
 
 
 def _summaries(classes: Mapping[str, Any]) -> dict[str, str]:
     """The first line of each docstring, as a phrase."""
-    lines = {name: (inspect.getdoc(kind) or " ").splitlines()[0] for name, kind in classes.items()}
-    return {name: line[0].lower() + line[1:].removesuffix(".") for name, line in lines.items()}
+    return {name: summary(kind) for name, kind in classes.items()}
 
 
 def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
     """By kind and by name. With `env`, only what that game takes, under the mildest settings."""
-    games, rules, shipped, adversaries = dict[str, Any](GAMES), _summaries(RULES), SHIPPED, ADVERSARIES
+    games, rules, shipped, adversaries = (
+        dict[str, Any](GAMES),
+        _summaries(RULES),
+        _summaries(SHIPPED),
+        _summaries(ADVERSARIES),
+    )
     if env is not None:
         game = game_of(env)
         games = {game: GAMES[game]} if isinstance(game, str) else {game.__name__: game}
@@ -31,12 +34,12 @@ def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
         rules, shipped = (
             {name: line for name, line in policies.items() if fits(name, game, mild)} for policies in (rules, shipped)
         )
-        adversaries = {name: line for name, line in ADVERSARIES.items() if fits(None, game, mild | {"adversary": name})}
+        adversaries = {name: line for name, line in adversaries.items() if fits(None, game, mild | {"adversary": name})}
     return {
         "games": _summaries(games),
         "rules": rules,
         "shipped policies": shipped,
         "adversaries": adversaries | SEARCHES,
-        "memories": MEMORIES,
-        "rewards": REWARDS,
+        "memories": _summaries(MEMORIES),
+        "rewards": _summaries(REWARDS),
     }

@@ -9,20 +9,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fairgym.adversaries.compiled import drawn_by
+from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE
 from fairgym.data import as_data
 from fairgym.engine.settings import DEFAULT_HORIZON, Settings
 from fairgym.envs.registry import game_of
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
-from fairgym.theory.shielding import shielding
+from fairgym.theory.shielding import shield_config
 from fairgym_agents import make_sb3_env
 from fairgym_agents.learned.saved import ALGORITHMS, save_policy
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.reporting import pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
 from fairgym_experiments.reporting.results import write_results
-from fairgym_experiments.reporting.rows import BEST_RESPONSE, Row
+from fairgym_experiments.reporting.rows import Row
 
 
 @contextlib.contextmanager
@@ -64,8 +64,8 @@ def train(
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
-        test_data: Close on this data, which training never sees.
-        test_share: Keep this share of `data`, at its end, out of training, and close on it.
+        test_data: Evaluate on this held-out data.
+        test_share: Keep this share of `data`, at its end, out of training, and evaluate on it.
         resume: Go on from the checkpoint in `out`, also of a finished run.
         overwrite: Replace the run in `out`.
         progress: Show progress on standard error.
@@ -90,21 +90,21 @@ def train(
     from fairgym_agents.learned import minimax as value_iteration
     from fairgym_agents.learned import ppo, run
 
-    how: Any = (
+    config: Any = (
         value_iteration.hyperparameters(settings.game.n_agents)
         if minimax
         else ppo.hyperparameters(arguments.get("reward"))
     )
-    how = how if steps is None else dataclasses.replace(how, steps=whole_number("steps", steps, 1))
+    config = config if steps is None else dataclasses.replace(config, steps=whole_number("steps", steps, 1))
     guarding: dict[str, Any] = {"shield": shield, "budget": budget} | (
         {} if guarantee is None else {"guarantee": guarantee}
     )
-    shielding(**guarding)
-    envs = None if minimax else make_sb3_env(env, how.n_envs, **guarding, **arguments)
+    shield_config(**guarding)
+    envs = None if minimax else make_sb3_env(env, config.n_envs, **guarding, **arguments)
     recipe = {"algo": algo, "game": settings.game.name, "seed": seed, **guarding}
-    recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(how)}
+    recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(config)}
     recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
-    folder, tuning = Path(out), dataclasses.asdict(how).keys() - {"steps"}
+    folder, tuning = Path(out), dataclasses.asdict(config).keys() - {"steps"}
     closing = _closing_arguments(game_of(env), settings, minimax, arguments, test_data)
     closing.update(guarding)
     with run.claimed(folder):
@@ -113,12 +113,12 @@ def train(
             contextlib.closing(run.Run(folder, recipe, tuning, resume, overwrite, report)) as training,
             _one_thread(torch),
         ):
-            how = dataclasses.replace(how, **{name: training.recipe[name] for name in tuning})
+            config = dataclasses.replace(config, **{name: training.recipe[name] for name in tuning})
             if envs is None:
-                weights = value_iteration.train_minimax(training, settings.game.n_agents, how)
-                labels = ("backups", f"rounds under a quick attack, at slack {how.attacks[-1][0]:g}")
+                weights = value_iteration.train_minimax(training, settings.game.n_agents, config)
+                labels = ("backups", f"rounds under a quick attack, at slack {config.attacks[-1][0]:g}")
             else:
-                weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", how)
+                weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", config)
                 labels = ("rounds played", "reward a round")
         save_policy(folder, training.recipe, weights)
         _draw_curve(training.curve, labels, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
@@ -130,11 +130,11 @@ def train(
 
 
 def _held_out(arguments: dict[str, Any], test_data: Any, test_share: float | None) -> Any:
-    """The data to close on, if it is not the training data. A share is taken off the end of that."""
+    """The data to evaluate on, if it is not the training data. A share is taken off the end of that."""
     if test_data is None and test_share is None:
         return None
     if (data := arguments.get("data")) is None or not (test_data is None or test_share is None):
-        raise ValueError("To close on unseen rows, give data, and either test_data or test_share.")
+        raise ValueError("To evaluate on held-out rows, give data, and either test_data or test_share.")
     if test_share is None:
         return as_data(test_data)
     share = 1 - real_number("test_share", test_share, 0, 1)
@@ -158,7 +158,9 @@ def _closing_arguments(
     if settings.stream is None:
         trained = [adversary] if adversary is not None else ["pressure", "lower-bound"] if minimax else ["mixed"]
         closing["effort"] = min(1, settings.horizon / DEFAULT_HORIZON)  # a shorter game needs less for beams as wide
-        closing["adversaries"] = [*trained, *drawn_by(settings.source), BEST_RESPONSE]
+        members = settings.adversary.members if settings.adversary else ()
+        drawn = [name for name, kind in ADVERSARIES.items() if kind in members]
+        closing["adversaries"] = [*trained, *drawn, BEST_RESPONSE]
     elif test_data is not None:  # which is played whole
         closing = {name: value for name, value in closing.items() if name not in ("horizon", "start")} | {
             "data": test_data

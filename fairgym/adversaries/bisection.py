@@ -5,12 +5,14 @@ Its values are powers (T + 1)^(−e), which soon leave floating point, so it wor
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from fairgym.adversaries.base import Conditions, Scripted
 from fairgym.adversaries.situation import Situation
 from fairgym.support import Array
-from fairgym.support.checks import whole_number
+from fairgym.support.checks import Misfit, whole_number
 
 ENVIRONMENT_HORIZON = 5  # at 6 the smallest value, 7^(−63), is 0 in a float32 observation
 EXACT_HORIZON = 20  # a value then has over a million digits
@@ -47,8 +49,19 @@ def bisection_values(n_agents: int, horizon: int, recipients: Sequence[int]) -> 
     return [[Fraction(1, (horizon + 1) ** e) for e in row] for row in exponents]
 
 
-class Bisection:
-    def __init__(self, horizon: float) -> None:
+class Bisection(Scripted):
+    """Forces classical envy to grow; at most 5 rounds."""
+
+    name = "bisection"
+
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        super().__init__(conditions, parameter)
+        game, horizon = conditions.game, conditions.horizon
+        if len(game.value_set) or game.n_actions != game.n_agents:
+            raise Misfit(
+                "The bisection adversary needs free values and one action for each agent. "
+                "Use EnvyFree, and audit the result with fairgym.audit.classical_ef."
+            )
         if horizon > ENVIRONMENT_HORIZON:
             raise ValueError(
                 f"The values of the bisection adversary vanish in floating point at horizon {horizon}. Use a "
@@ -65,3 +78,9 @@ class Bisection:
         self.recipients = [] if last is None else [*self.recipients[: situation.round - 1], last]
         exponents = bisection_exponents(n, self.horizon, self.recipients)[-1]
         return (self.horizon + 1.0) ** -np.array(exponents)
+
+    def snapshot(self) -> Any:
+        return self.recipients
+
+    def restore(self, snapshot: Any) -> None:
+        self.recipients = list(snapshot)

@@ -5,28 +5,29 @@ Each environment has its own SplitMix64 stream, so its rounds do not depend on t
 
 import numpy as np
 
-from fairgym.support import Array
-from fairgym.support.compiling import compilable
+from fairgym.jit import compilable
+from fairgym.state import State
 
+EPISODES, ROUNDS = range(2)  # the two streams of an environment; the first seeds the second in each episode
 _LAST_BIT = 2.0**-53
 
 
 @compilable
-def random_bits(keys: Array, stream: int) -> np.uint64:
-    keys[stream] += np.uint64(0x9E3779B97F4A7C15)
-    bits = keys[stream]
+def random_bits(state: State, env: int, stream: int) -> np.uint64:
+    bits = state.rng_keys[env, stream] + np.uint64(0x9E3779B97F4A7C15)
+    state.rng_keys[env, stream] = bits
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
 @compilable
-def uniform(keys: Array) -> float:
+def uniform(state: State, env: int) -> float:
     """A number in [0, 1) from the episode's stream."""
-    return float(np.int64(random_bits(keys, 1) >> np.uint64(11))) * _LAST_BIT
+    return float(np.int64(random_bits(state, env, ROUNDS) >> np.uint64(11))) * _LAST_BIT
 
 
 @compilable
-def below(keys: Array, count: int) -> int:
+def below(state: State, env: int, count: int) -> int:
     """A whole number from 0 to `count` − 1."""
-    return int(count * uniform(keys))
+    return int(count * uniform(state, env))

@@ -2,21 +2,27 @@
 
 import numpy as np
 
-from fairgym.adversaries.formulas import pressure
+from fairgym.adversaries.base import Conditions, Scripted
+from fairgym.adversaries.pressure import press
 from fairgym.adversaries.situation import Situation
-from fairgym.games.base import Game
 from fairgym.solver.rounds_left import check_bounded_game, rounds_left_table
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.memory import Memory
 
 
-class OptimalAdversary:
-    """Aims at the slack, and then at the rising level. Beyond its table it plays as pressure does."""
+class OptimalAdversary(Scripted):
+    """The solver's, for small games.
 
-    def __init__(self, game: Game, memory: Memory, slack: float | None) -> None:
+    It aims at the slack, and then at the rising level. Beyond its table it plays as pressure does.
+    """
+
+    name = "optimal"
+
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        super().__init__(conditions, parameter)
+        game, memory, _, slack = conditions
         check_bounded_game("The optimal adversary", game, memory)
-        self.game, self.slack = game.arithmetic, 1.0 if slack is None else slack
+        self.game, self.slack = game.dynamics, 1.0 if slack is None else slack
         self.table = rounds_left_table(game.n_agents, self.slack, False)
 
     def __call__(self, situation: Situation) -> Array:
@@ -24,5 +30,5 @@ class OptimalAdversary:
         unbroken = gaps.max() <= self.slack + TOLERANCE and situation.level <= max(1, self.slack)
         item = self.table.best_item(n * ((self.slack if unbroken else situation.level) + TOLERANCE - gaps))
         if item is None:
-            pressure(self.game, item := np.zeros(n), n * gaps, situation.level)
+            press(self.game, item := np.zeros(n), n * gaps, situation.level)
         return item

@@ -1,38 +1,60 @@
 """The paper's fixed two-agent sequences, each of which defeats one simple rule."""
 
 import math
-from dataclasses import dataclass
 
+from fairgym.adversaries.base import Conditions, Scripted
 from fairgym.adversaries.situation import Situation
+from fairgym.support.checks import Misfit, real_number
 
 Pair = tuple[float, float]
 
 
-@dataclass
-class Trap:
-    horizon: float
-    epsilon: float = 0.01
+class Trap(Scripted):
+    adaptive, epsilon = False, 0.01
 
-    def __call__(self, situation: Situation) -> Pair:
-        raise NotImplementedError
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        if (n := conditions.game.n_agents) != 2:
+            raise Misfit(f"{self.name} is a sequence for two agents, not {n}. Set n_agents to 2.")
+        self.horizon = conditions.horizon
+        try:
+            self.epsilon = self.epsilon if parameter is None else real_number("ε", float(parameter), 0, 1)
+        except ValueError:
+            raise ValueError(
+                f"The ε of {self.name} is {parameter!r}. Give one from 0 to 1, as in '{self.name}:0.1'."
+            ) from None
 
 
 class RoundRobinTrap(Trap):
-    """Every other item is nearly worthless."""
+    """The paper's sequence against round-robin, for two.
+
+    Every other item is nearly worthless.
+    """
+
+    name = "round-robin-trap"
 
     def __call__(self, situation: Situation) -> Pair:
         return (self.epsilon, self.epsilon) if situation.round % 2 else (1, 1)
 
 
 class MaxminTrap(Trap):
-    """After the first item, agent 1 needs 1/ε items to match each one of agent 0."""
+    """The paper's sequence against maxmin-utility, for two.
+
+    After the first item, agent 1 needs 1/ε items to match each one of agent 0.
+    """
+
+    name = "maxmin-trap"
 
     def __call__(self, situation: Situation) -> Pair:
         return (1, self.epsilon) if situation.round else (1, 1)
 
 
 class GreedyTrap(Trap):
-    """The agent who is further behind always wants the item least."""
+    """The paper's sequence against deficit-greedy, for two.
+
+    The agent who is further behind always wants the item least.
+    """
+
+    name = "greedy-trap"
 
     def __call__(self, situation: Situation) -> Pair:
         if situation.round == 0:
@@ -40,19 +62,14 @@ class GreedyTrap(Trap):
         return (1, self.epsilon) if situation.round == 1 or situation.round % 2 == 0 else (self.epsilon, 1)
 
 
-@dataclass
 class BenadeTrap(Trap):
-    """(1, ε) for the first ⌊√horizon⌋ rounds, and then nothing. The paper's ε is 0.1 here."""
+    """The paper's sequence against benade, for two.
 
-    epsilon: float = 0.1
+    (1, ε) for the first ⌊√horizon⌋ rounds, and then nothing. The paper's ε is 0.1 here.
+    """
+
+    name = "benade-trap"
+    epsilon = 0.1
 
     def __call__(self, situation: Situation) -> Pair:
         return (1, self.epsilon) if situation.round + 1 <= math.sqrt(self.horizon) else (0, 0)
-
-
-TRAPS: dict[str, type[Trap]] = {
-    "round-robin-trap": RoundRobinTrap,
-    "maxmin-trap": MaxminTrap,
-    "greedy-trap": GreedyTrap,
-    "benade-trap": BenadeTrap,
-}

@@ -6,35 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.adversaries.compiled import HUNTER, OUTSIDE
-from fairgym.engine import loop
-from fairgym.engine import state as at
-from fairgym.engine.parts import PythonParts
-from fairgym.engine.reading import Report
-from fairgym.engine.rewards import PLAIN
+from fairgym.adversaries.draws import EPISODES
+from fairgym.engine import loop, replay, stored
+from fairgym.engine.params import NO_ADVERSARIES, Params, make_extras, make_params, make_state
+from fairgym.engine.python_parts import PythonParts
+from fairgym.engine.reading import Report, info_of
 from fairgym.engine.settings import Settings
-from fairgym.games.base import Arithmetic, Game
+from fairgym.games.base import Game
+from fairgym.games.custom import Adapter
+from fairgym.games.dynamics import Dynamics
+from fairgym.jit import fixed, kernel
+from fairgym.state import State, take_envs
 from fairgym.support import Array
 from fairgym.support.allocation import keep_freed_memory
-from fairgym.support.compiling import Fixed, kernel
-from fairgym.theory import memory
 
 # A large batch or a long stream of few agents is worth a kernel compiled for its own sizes.
 _LARGE_BATCH, _FEW_AGENTS = 48, 8
 _OBSERVED, _ACTION = np.dtype(np.float32), np.dtype(np.int64)
 
 
-def with_fixed_sizes(game: Game) -> Arithmetic:
-    """The game's arithmetic, with its sizes compiled in if it has few agents."""
-    own: Any = game.in_the_loop
-    if not game.compiled or game.n_agents > _FEW_AGENTS:
-        return own
-    return own._replace(**{name: Fixed(field) for name, field in own._asdict().items() if isinstance(field, int)})
-
-
-def extras_for(settings: Settings) -> loop.Extras:
-    plain = settings.memory.kind == memory.FULL and settings.reward_kind in PLAIN
-    return None if plain and settings.source < HUNTER and not settings.replay else True
+def compiled_dynamics(game: Game, fixed_sizes: bool) -> Dynamics:
+    """What the compiled loop plays. With `fixed_sizes`, a game of few agents has its sizes and offsets compiled in."""
+    if isinstance(game, Adapter):
+        return game.tabled_dynamics
+    if not fixed_sizes or game.n_agents > _FEW_AGENTS:
+        return game.dynamics
+    sizes: dict[str, Any] = {name: fixed(size) for name, size in game.dynamics._asdict().items() if type(size) is int}
+    return game.dynamics._replace(**sizes, at=game.dynamics.at._make(map(fixed, game.dynamics.at)))
 
 
 def checked_actions(actions: Any, n_envs: int) -> Array:
@@ -51,35 +49,42 @@ class Engine(PythonParts):
     """Every step returns fresh observations [B, size], and `report` tells the rest.
     `n_ended` counts the episodes that stand ended.
 
-    A `driven` engine has no adversary: its caller writes each round with `offer`. A `time_limit` truncates
-    episodes without changing the horizon that adversaries and policies know. A `lean` engine compiles
-    only what its settings use, and for a large batch its sizes too.
-    A program that plays many settings is better off with one kernel for all.
+    With `external_rounds` there is no adversary: the caller gives each round to `offer`. A `time_limit` truncates
+    episodes without changing the horizon that adversaries and policies know. With `specialize`, the kernel holds only
+    the common parts if those will do, and for a large batch its sizes too. A program that plays many settings is
+    better off with one kernel for all.
     """
 
     def __init__(
-        self, settings: Settings, n_envs: int, driven: bool = False, time_limit: float = np.inf, lean: bool = False
+        self,
+        settings: Settings,
+        n_envs: int,
+        external_rounds: bool = False,
+        time_limit: float = np.inf,
+        specialize: bool = False,
     ) -> None:
         settings.check_size(n_envs)
         self.settings, self.n_envs, self.n_ended, self.started = settings, n_envs, 0, False
         game = settings.game
-        self._params, self._state = at.make_params(settings, driven, time_limit), at.make_state(settings, n_envs)
-        self._take_parts(driven)
+        self._params, self._state = make_params(settings, external_rounds, time_limit), make_state(settings, n_envs)
+        self._take_parts(external_rounds)
         self._kernel: Callable[..., int] | None = None
+        self._read_offers: Callable[..., None] | None = None
         large = n_envs >= _LARGE_BATCH
         if large:
             keep_freed_memory()
-        self._arithmetic = with_fixed_sizes(game) if large and lean else game.in_the_loop
-        self._extras = extras_for(settings) if lean and game.compiled and game.arithmetic.claims is None else True
+        self._dynamics = compiled_dynamics(game, fixed_sizes=large and specialize)
+        common = specialize and game.compiled and settings.all_common
+        self._extras = None if common else make_extras(settings, external_rounds)
         self._gather()
 
     def _gather(self) -> None:
         """Collect what every step passes to the kernel."""
         settings = self.settings
-        self._given = self._arithmetic, self._params, settings.potential, self._extras, self._state, settings.rounds
+        self._given = self._dynamics, self._params, settings.potential, self._extras, self._state
         self._shape = self.n_envs, settings.layout.size
         self._advance = self._kernel and functools.partial(self._kernel, *self._given)
-        self._numbers = self._state.numbers.reshape(-1)
+        self._outputs = self._state.step_outputs.reshape(-1)
 
     def reset(self, seeds: Sequence[int | None] = (), marked: Array | None = None) -> Array:
         """Restart the `marked` environments, or all. One without a seed goes on in its own stream."""
@@ -87,30 +92,30 @@ class Engine(PythonParts):
         with self._undo_on_error(restarting=True):
             for env, seed in enumerate(seeds):
                 if seed is not None and marked[env]:
-                    self._state.keys[env, 0] = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+                    self._state.rng_keys[env, EPISODES] = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
             observations = self._advance_all(marked, loop.RESTART_MARKED)
         self.started = True
         return observations
 
     def start_at(self, row: int, marked: Any = ..., streams: Array | None = None) -> Array:
         """Move fresh episodes of a replay to a checked row of the streams that they drew, or of `streams`."""
-        replay, notes = self.settings.replay, self._state.notes
-        assert replay is not None
+        data, own, fields = self.settings.replay, self._state.adversary_state, replay.FIELDS
+        assert data is not None
         if streams is None:
-            streams = np.searchsorted(replay.spans[:, 0], notes[marked, at.FIRST_ROW], side="right") - 1
-        first, length = replay.spans[streams].T
-        notes[marked, at.FIRST_ROW], notes[marked, at.ROWS_LEFT] = first + row, length - row
-        self._state.values[marked, : self._arithmetic.width] = replay.rounds[first + row]
+            streams = np.searchsorted(data.spans[:, 0], own[marked, fields.first_row], side="right") - 1
+        first, length = data.spans[streams].T
+        own[marked, fields.first_row], own[marked, fields.rows_left] = first + row, length - row
+        self._state.values[marked, : self._dynamics.width] = data.rounds[first + row]
         return self.observe()
 
     def asked_start(self, options: dict[str, Any] | None) -> int | None:
         """The row that the options of a reset name, checked."""
-        replay = self.settings.replay
-        return replay.checked_start(options["start"]) if replay and options and "start" in options else None
+        data = self.settings.replay
+        return data.checked_start(options["start"]) if data and options and "start" in options else None
 
     def reseed(self, generator: np.random.Generator) -> None:
-        """Take all further chance from `generator`, also in the episodes that are in play."""
-        self._state.keys[:] = generator.integers(2**64, size=self._state.keys.shape, dtype=np.uint64)
+        """Reseed from `generator`, also in the episodes that are in play."""
+        self._state.rng_keys[:] = generator.integers(2**64, size=self._state.rng_keys.shape, dtype=np.uint64)
         self._generators = {}
 
     def step(self, actions: Array) -> Array:
@@ -120,15 +125,9 @@ class Engine(PythonParts):
     def step_one(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """`step` for a batch of one, with the results as Gymnasium gives them."""
         observations = (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY)
-        reward, deficit, bound, welfare = self._numbers.tolist()
-        terminated, truncated = self._state.flags[:, 0].tolist() if self.n_ended else (False, False)
-        return (
-            observations[0],
-            reward,
-            terminated,
-            truncated,
-            {"max_deficit": deficit, "bound": bound, "welfare": welfare},
-        )
+        reward, deficit, bound, welfare = self._outputs.tolist()
+        terminated, truncated = self._state.step_flags[:, 0].tolist() if self.n_ended else (False, False)
+        return observations[0], reward, terminated, truncated, info_of(deficit, bound, welfare)
 
     def step_or_restart(self, actions: Array) -> Array:
         """The same, but an episode that has ended ignores its action, and starts anew."""
@@ -141,58 +140,71 @@ class Engine(PythonParts):
             return self.reset(marked=self.ended()) if self.n_ended else final, final, report
 
     def observe(self) -> Array:
-        if not self.settings.game.compiled:
-            self._tabulate()
+        self._tabulate()
         return self._run(np.zeros(self.n_envs, dtype=np.int64), loop.OBSERVE)
 
     def offer(self, values: Array) -> Array:
         """Make flat rounds [B, width] the waiting ones, and observe."""
-        self._state.values[:, : self._arithmetic.width] = values
+        self._state.values[:, : self._dynamics.width] = values
         return self.observe()
 
+    def on_offer(self) -> Array:
+        """[B, actions]: the action masks of the waiting rounds."""
+        game = self.settings.game
+        return self._offers()[0] if game.masks_actions else np.ones((self.n_envs, game.n_actions), dtype=bool)
+
+    def best_welfares(self) -> Array:
+        """[B]: the most that an action on offer would deliver."""
+        return self._offers()[1]
+
+    def _offers(self) -> tuple[Array, Array]:
+        results = np.empty((self.n_envs, self._dynamics.n_actions), dtype=bool), np.empty(self.n_envs)
+        args = compiled_dynamics(self.settings.game, fixed_sizes=False), self._state, *results
+        self._read_offers = self._read_offers or kernel(loop.read_offers, *args)
+        self._read_offers(*args)
+        return results
+
     def fork(self, envs: Array) -> "Engine":
-        """A driven engine whose environments are copies of these."""
+        """An engine with external rounds, whose environments are copies of these."""
         fork = object.__new__(Engine)
-        fork.__dict__.update(self.__dict__, n_envs=len(envs), _writers=[])
-        fork._params, fork._state = self._params._replace(source=OUTSIDE), at.take_envs(self._state, envs)
+        fork.__dict__.update(self.__dict__, n_envs=len(envs), _adversaries=[])
+        fork._params, fork._state = self._params._replace(adversaries=NO_ADVERSARIES), take_envs(self._state, envs)
+        if self._extras and self._extras.replays:
+            fork._extras = self._extras._replace(replays=False)
         fork._gather()
         return fork
 
     def jump_to(self, t: int, stored_gaps: Array, last_actions: Array) -> None:
         """Put fresh environments of a bounded game with full memory in these states, after t rounds."""
-        clock = self._state.clock
+        scalars = self._state.scalars
         self._state.gaps[:, self.settings.game.tracked] = stored_gaps
-        clock[:, at.ROUND] = clock[:, at.LENGTH] = t
-        clock[:, at.LAST_ACTION] = last_actions
+        scalars["rounds_played"] = scalars["length"] = t
+        scalars["last_action"] = last_actions
 
     def arrays(self) -> dict[str, Array]:
         """Copies of the state's arrays, by name. With `all_compiled` they are all of it."""
-        return {name: array.copy() for name, array in self._stored_arrays().items()}
-
-    def _stored_arrays(self) -> dict[str, Array]:
-        return self._state._asdict() | {"values": self._state.values[:, : self._arithmetic.width]}
+        return stored.to_arrays(self._state, self._dynamics.width)
 
     def snapshot(self) -> dict[str, Any]:
         """All that has changed since the engine was made."""
-        writers = [writer.snapshot() for writer in self._writers]
-        parts = {"generators": dict(self._generators), "writers": writers, "reward": self._reward}
+        adversaries = [adversary.snapshot() for adversary in self._adversaries]
+        parts = {"generators": dict(self._generators), "writers": adversaries, "reward": self._reward}
         return {**self.arrays(), "started": self.started, **parts}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot, or from its arrays. What it does not hold stays as it is."""
-        for name, array in self._stored_arrays().items():
-            array[...] = snapshot.get(name, array)
-        for writer, remembered in zip(self._writers, snapshot.get("writers", ()), strict=False):
-            writer.restore(remembered)
+        stored.from_arrays(self._state, self._dynamics.width, snapshot)
+        for adversary, remembered in zip(self._adversaries, snapshot.get("writers", ()), strict=False):
+            adversary.restore(remembered)
         self._generators = dict(snapshot.get("generators", self._generators))
         self.started, self.n_ended = snapshot.get("started", self.started), int(self.ended().sum())
         self._reward = snapshot.get("reward", self._reward)
-        if self.started and not self.settings.game.compiled:
+        if self.started:
             self._tabulate()
 
-    def kernel_arguments(self) -> tuple[Any, ...]:
-        """What the other kernels of this package start with: game, params, potential and state."""
-        return self.settings.game.arithmetic, self._params, self.settings.potential, self._state
+    def kernel_arguments(self) -> tuple[Params, State]:
+        """For the other kernels of this package."""
+        return self._params, self._state
 
     def bad_action(self, action: Any) -> ValueError:
         last = self.settings.game.n_actions - 1
@@ -221,5 +233,5 @@ class Engine(PythonParts):
         self._run(actions, mode)
         if before:
             self._pay(*before)
-        self._write_rounds(actions if resetting else None)
+        self._draw_rounds(actions if resetting else None)
         return self.observe()

@@ -1,203 +1,142 @@
-"""One round of play, compiled: settle the action, pay the reward, write the next round, observe.
+"""One round of play, compiled: settle the action, choose the next round's values, and observe.
 
-Where `extras` is None, Numba leaves out what only some settings need: memory, data, the hunter and costly rewards.
+Where `extras` is None, Numba leaves out each branch that tests for it, and so all but the `common` parts.
 """
 
 import math
 
 import numpy as np
 
-from fairgym.adversaries import compiled, hunter
-from fairgym.adversaries.draws import below, random_bits
-from fairgym.engine import rewards
-from fairgym.engine.state import (
-    BOUND,
-    ENDED,
-    FIRST_ROW,
-    GAMMA,
-    KIND,
-    LAST_ACTION,
-    LENGTH,
-    LEVEL,
-    MAX_DEFICIT,
-    PSI,
-    REWARD,
-    ROUND,
-    ROWS_LEFT,
-    TERMINATED,
-    TRUNCATED,
-    WELFARE,
-    EngineParams,
-    EngineState,
-)
-from fairgym.games.base import Arithmetic, welfare_share
-from fairgym.games.layout import clip
+from fairgym.adversaries import draw_any, draw_common
+from fairgym.adversaries.draws import EPISODES, ROUNDS, below, random_bits
+from fairgym.blocks import write_any, write_common
+from fairgym.engine import forgetting, replay
+from fairgym.engine.params import Extras, Params
+from fairgym.games.dynamics import Dynamics, best_welfare
+from fairgym.jit import compilable, each, row, square, top
+from fairgym.rewards import pay_any, pay_common
+from fairgym.state import BOUND, MAX_DEFICIT, REWARD, TERMINATED, TRUNCATED, WELFARE, State, leaving_slot
 from fairgym.support import Array
-from fairgym.support.compiling import compilable, square
-from fairgym.support.indexing import row
-from fairgym.support.lanes import each, top
-from fairgym.theory import memory
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.potential import Potential
-
-Extras = bool | None
 
 # What `advance` does with each environment's entry of `actions`.
 PLAY, PLAY_OR_RESTART, RESTART_MARKED, OBSERVE = range(4)
 
 
 @compilable
-def _slot(params: EngineParams, t: float) -> int:
-    """The row of the window that leaves it in round t + 1."""
-    return int(t) % params.window if params.window else 0
+def _fill(numbers: Array, number: float) -> None:
+    for k in range(len(numbers)):
+        numbers[k] = number
 
 
 @compilable
-def _bound(params: EngineParams, potential: Potential, length: float) -> float:
-    return np.inf if params.window else math.sqrt(potential.envelope(length))
+def _report(params: Params, potential: Potential, state: State, env: int, deficit: float, welfare: float) -> None:
+    """Write what a step came to, with no reward yet."""
+    now, outputs = state.scalars[env], state.step_outputs
+    outputs[REWARD, env], outputs[MAX_DEFICIT, env], outputs[WELFARE, env] = 0.0, deficit, welfare
+    outputs[BOUND, env] = math.sqrt(potential.envelope(now.length)) if params.has_bound else np.inf
+    terminated, truncated = deficit > params.slack + TOLERANCE, now.rounds_played >= params.horizon
+    state.step_flags[TERMINATED, env], state.step_flags[TRUNCATED, env] = terminated, truncated
+    now.ended = terminated | truncated
 
 
 @compilable
 def restart(
-    game: Arithmetic, params: EngineParams, potential: Potential, extras: Extras, state: EngineState, env: int
+    game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int
 ) -> None:
-    clock, keys = row(state.clock, env), row(state.keys, env)
-    for q in range(game.size):
-        state.gaps[env, q], state.scale[env, q] = 0.0, params.first_scale
+    now, order = state.scalars[env], row(state.agent_order, env)
+    _fill(row(state.scale, env), params.first_scale)
+    _fill(row(state.gaps, env), 0.0)
+    _fill(row(state.proportional_gaps, env), 0.0)
+    _fill(row(state.game_state, env), 0.0)
+    _fill(row(state.adversary_state, env), 0.0)
+    _fill(row(state.reward_state, env), 0.0)
+    state.rng_keys[env, ROUNDS] = random_bits(state, env, EPISODES)
     for i in range(game.n_agents):
-        state.shares[env, i] = 0.0
+        other = below(state, env, i + 1) if params.shuffles else i
+        order[i] = order[other]
+        order[other] = i
+    count = len(params.adversaries)
+    drawn = below(state, env, count) if count > 1 else 0
+    now.adversary = params.adversaries[drawn] if count else 0
     if extras is not None:
-        for slot in range(int(min(params.window, clock[ROUND]))):
-            for q in range(game.size + game.n_agents):
-                state.window[env, slot, q] = 0.0
-    keys[1] = random_bits(keys, 0)
-    clock[KIND] = compiled.begin(params.source, row(state.places, env), keys)
-    if extras is not None and params.source == compiled.REPLAY:
-        stream = below(keys, len(params.spans))
-        first, length = params.spans[stream, 0], params.spans[stream, 1]
-        skipped = below(keys, length - int(params.episode) + 1) if params.random_start else 0
-        state.notes[env, FIRST_ROW], state.notes[env, ROWS_LEFT] = first + skipped, length - skipped
-    clock[ROUND] = clock[LENGTH] = clock[ENDED] = 0.0
-    clock[GAMMA], clock[LEVEL], clock[LAST_ACTION] = 1.0, params.first_level, -1.0
-    clock[PSI] = potential.envelope(0.0)
-    state.numbers[REWARD, env] = state.numbers[MAX_DEFICIT, env] = state.numbers[WELFARE, env] = 0.0
-    state.numbers[BOUND, env] = _bound(params, potential, 0.0)
-    state.flags[TERMINATED, env] = state.flags[TRUNCATED, env] = False
+        forgetting.clear_window(extras, state, env)
+        if extras.replays:
+            replay.begin(extras.data, state, env)
+    now.rounds_played, now.length, now.gamma, now.level, now.last_action = 0, 0.0, 1.0, params.first_level, -1
+    _report(params, potential, state, env, 0.0, 0.0)
 
 
 @compilable
-def _forget(gaps: Array, gamma: float, slot: Array, windowed: bool) -> None:
-    """Discount `gaps`, and drop what leaves the window. Its slot then holds the gaps before the round."""
-    for q in range(len(gaps)):
-        gaps[q] = gamma * gaps[q] - slot[q]
-        slot[q] = gaps[q] if windowed else 0.0
-
-
-@compilable
-def _record(gaps: Array, slot: Array) -> None:
-    """Leave in the window's slot what the round added."""
-    for q in range(len(gaps)):
-        slot[q] = gaps[q] - slot[q]
+def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, action: int) -> None:
+    """Memory acts on the gaps, and then the action. The level rises past the highest proportional gap."""
+    now, values, proportional = state.scalars[env], row(state.values, env), row(state.proportional_gaps, env)
+    now.length = 1 + square(now.gamma) * now.length
+    if extras is not None and extras.forgets:
+        forgetting.forget(game, extras, state, env)
+    game.apply(row(state.gaps, env), row(state.scale, env), row(state.game_state, env), values, action)
+    game.move_proportional_gaps(proportional, values, action)
+    if extras is not None and extras.window:
+        forgetting.remember(game, extras, state, env)
+    highest = 0.0
+    for i in each(game.n_agents):
+        highest = max(highest, top(proportional[i]))
+    if highest > game.n_agents * (now.level + TOLERANCE):
+        now.level += np.ceil(highest / game.n_agents - now.level - TOLERANCE)
+    now.rounds_played, now.last_action = now.rounds_played + 1, action
 
 
 @compilable
 def settle(
-    game: Arithmetic,
-    params: EngineParams,
-    potential: Potential,
-    extras: Extras,
-    state: EngineState,
-    env: int,
-    action: int,
+    game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int, action: int
 ) -> None:
-    clock, values, n = row(state.clock, env), row(state.values, env), game.n_agents
-    gaps, scale, shares = row(state.gaps, env), row(state.scale, env), row(state.shares, env)
-    t, gamma, level, welfare = clock[ROUND] + 1, clock[GAMMA], clock[LEVEL], game.delivered(values, action)
-    length = 1 + square(gamma) * clock[LENGTH]
-    if extras is not None and params.memory_kind != memory.FULL:
-        slot = state.window[env, _slot(params, t - 1)]
-        _forget(gaps, gamma, slot, params.window > 0)
-        _forget(shares, gamma, slot[game.size :], params.window > 0)
-        clock[GAMMA] = memory.discount(params.memory_kind, params.memory_parameter, t)
-    game.settle(gaps, scale, values, action)
-    game.move_shares(shares, values, action)
-    if extras is not None and params.window:
-        slot, length = state.window[env, _slot(params, t - 1)], min(t, params.window)
-        _record(gaps, slot)
-        _record(shares, slot[game.size :])
-    highest, deficit = 0.0, game.largest_deficit(gaps, scale)
-    for i in each(n):
-        highest = max(highest, top(shares[i]))
-    if highest > n * (level + TOLERANCE):
-        clock[LEVEL] = level + np.ceil(highest / n - level - TOLERANCE)
-    terminated, truncated = deficit > params.slack + TOLERANCE, t >= params.horizon
-    if extras is not None and params.source == compiled.REPLAY:
-        truncated |= t == state.notes[env, ROWS_LEFT]
-    reward = rewards.pay(params.reward, deficit, terminated, welfare)
-    if extras is not None and params.reward == rewards.PAY_POTENTIAL:
-        psi = potential.psi(gaps, scale, game.unit, deficit)
-        reward, clock[PSI] = clock[PSI] - psi, psi
-    if extras is not None and params.reward == rewards.PAY_WELFARE_SHARE:
-        reward = welfare_share(welfare, best_welfare(game, values))
-    if extras is not None and params.reward == rewards.PAY_WELFARE_REGRET:
-        reward = 0.0 - rewards.regret(welfare, best_welfare(game, values), scale)
-    clock[ROUND], clock[LENGTH], clock[LAST_ACTION], clock[ENDED] = t, length, action, terminated | truncated
-    state.numbers[REWARD, env], state.numbers[MAX_DEFICIT, env] = reward, deficit
-    state.numbers[BOUND, env], state.numbers[WELFARE, env] = _bound(params, potential, length), welfare
-    state.flags[TERMINATED, env], state.flags[TRUNCATED, env] = terminated, truncated
+    values = row(state.values, env)
+    welfare, best = game.delivered(values, action), 0.0
+    if extras is not None:
+        best = best_welfare(game, row(state.game_state, env), values)
+    _move_gaps(game, extras, state, env, action)
+    _report(params, potential, state, env, game.largest_deficit(row(state.gaps, env), row(state.scale, env)), welfare)
+    if extras is None:
+        state.step_outputs[REWARD, env] = pay_common(params.reward, game, potential, state, env, best)
+    else:
+        if extras.replays:
+            replay.truncate_at_the_end(state, env)
+        state.step_outputs[REWARD, env] = pay_any(params.reward, game, potential, state, env, best)
 
 
 @compilable
-def best_welfare(game: Arithmetic, values: Array) -> float:
-    best = -np.inf
-    for action in range(game.n_actions):
-        best = max(best, game.delivered(values, action))
-    return best
-
-
-@compilable
-def draw(game: Arithmetic, params: EngineParams, extras: Extras, state: EngineState, rounds: Array, env: int) -> None:
-    clock, values = row(state.clock, env), row(state.values, env)
-    if extras is not None and params.source == compiled.REPLAY:
-        for k in range(game.width):
-            values[k] = rounds[int(state.notes[env, FIRST_ROW] + clock[ROUND]), k]
-    elif params.source != compiled.OUTSIDE:
-        kind, t, notes, keys = int(clock[KIND]), clock[ROUND], row(state.notes, env), row(state.keys, env)
-        shares, places = row(state.shares, env), row(state.places, env)
-        if extras is not None and kind == compiled.HUNTER:
-            hunter.review(
-                game, notes, int(t), int(clock[LAST_ACTION]), row(state.gaps, env), row(state.scale, env), keys
-            )
-            hunter.hunt(game, notes, values, shares, clock[LEVEL], places)
+def draw(game: Dynamics, params: Params, extras: Extras | None, state: State, env: int) -> None:
+    """Make the next round the waiting one, unless Python is to choose it."""
+    values, adversary = row(state.values, env), state.scalars[env].adversary
+    if extras is not None and extras.replays:
+        replay.draw(game, extras.data, state, env, values)
+    if len(params.adversaries):
+        if extras is None:
+            whole_table = draw_common(adversary, game, state, env, values)
         else:
-            compiled.write_round(game, kind, t, values, shares, clock[LEVEL], places, keys)
-        game.admit(values, compiled.SKEWED <= kind <= compiled.SPARSE)
+            whole_table = draw_any(adversary, game, state, env, values)
+        game.to_valid_round(values, whole_table)
 
 
 @compilable
-def observe(game: Arithmetic, params: EngineParams, extras: Extras, state: EngineState, env: int, out: Array) -> None:
-    clock = row(state.clock, env)
-    gamma, last, freshness = clock[GAMMA], int(clock[LAST_ACTION]), 1 / (1 + clock[LENGTH])
-    leaving = state.window[env, 0 if extras is None else _slot(params, clock[ROUND])]
-    game.observe(out, row(state.gaps, env), row(state.scale, env), row(state.values, env), gamma, leaving)
-    for action in each(game.n_actions):
-        out[game.shared_start + action] = action == last
-    start = game.memory_at()
-    out[start], out[start + 1] = gamma, freshness
-    if extras is not None and params.window:
-        for q in range(game.size):
-            out[start + 2 + q] = clip(leaving[q] / game.unit)
-    for i in range(game.n_entitlements()):
-        out[len(out) - game.n_agents + i] = game.claim(i) / game.n_agents
+def observe(game: Dynamics, extras: Extras | None, state: State, env: int, out: Array) -> None:
+    if extras is None:
+        leaving = state.window[env, 0]
+        write_common(game.at, game, state, env, out)
+    else:
+        leaving = state.window[env, leaving_slot(state, env)]
+        write_any(game.at, game, state, env, out)
+    own, values, gamma = row(state.game_state, env), row(state.values, env), state.scalars[env].gamma
+    game.observe(out, row(state.gaps, env), row(state.scale, env), own, values, gamma, leaving)
 
 
 def advance(
-    game: Arithmetic,
-    params: EngineParams,
+    game: Dynamics,
+    params: Params,
     potential: Potential,
-    extras: Extras,
-    state: EngineState,
-    rounds: Array,
+    extras: Extras | None,
+    state: State,
     actions: Array,
     observations: Array,
     mode: int,
@@ -206,22 +145,31 @@ def advance(
 
     If an action is out of range, return −1 and change nothing.
     """
-    if mode <= PLAY_OR_RESTART:
+    if mode == PLAY or mode == PLAY_OR_RESTART:  # noqa: SIM109  `in` takes longer to compile
         for env in range(len(actions)):
-            if not 0 <= actions[env] < game.n_actions and (mode == PLAY or not state.clock[env, ENDED]):
+            if not 0 <= actions[env] < game.n_actions and (mode == PLAY or not state.scalars[env].ended):
                 return -1
     # Three short passes let the processor overlap neighbouring environments, which one long pass would not.
     if mode != OBSERVE:
         for env in range(len(actions)):
-            if mode == PLAY or (mode == PLAY_OR_RESTART and not state.clock[env, ENDED]):
+            if mode == PLAY or (mode == PLAY_OR_RESTART and not state.scalars[env].ended):
                 settle(game, params, potential, extras, state, env, actions[env])
             elif mode == PLAY_OR_RESTART or actions[env]:
                 restart(game, params, potential, extras, state, env)
         for env in range(len(actions)):
             if mode != RESTART_MARKED or actions[env]:
-                draw(game, params, extras, state, rounds, env)
+                draw(game, params, extras, state, env)
     ended = 0
     for env in range(len(actions)):
-        observe(game, params, extras, state, env, row(observations, env))
-        ended += state.clock[env, ENDED] > 0
+        observe(game, extras, state, env, row(observations, env))
+        ended += state.scalars[env].ended
     return ended
+
+
+def read_offers(game: Dynamics, state: State, on_offer: Array, best: Array) -> None:
+    """Fill in the action masks [B, actions], and the most welfare [B] that they allow."""
+    for env in range(len(best)):
+        own, values = row(state.game_state, env), row(state.values, env)
+        best[env] = best_welfare(game, own, values)
+        for action in range(game.n_actions):
+            on_offer[env, action] = game.is_offered(own, values, action)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.engine import state as at
+from fairgym.engine import replay
 from fairgym.engine.settings import Settings
-from fairgym.engine.state import EngineState
+from fairgym.state import MAX_DEFICIT, State
 from fairgym.support import Array
 
 ALL = slice(None)
@@ -23,6 +23,14 @@ class Report(NamedTuple):
     terminated: Any
     truncated: Any
 
+    def info(self) -> dict[str, Any]:
+        return info_of(self.max_deficit, self.bound, self.welfare)
+
+
+def info_of(max_deficit: Any, bound: Any, welfare: Any) -> dict[str, Any]:
+    """The `info` of a step or a reset, in every kind of environment."""
+    return {"max_deficit": max_deficit, "bound": bound, "welfare": welfare}
+
 
 class Readings:
     """The half of `Engine` that changes nothing. No result shares memory with the state."""
@@ -30,22 +38,22 @@ class Readings:
     settings: Settings
     n_envs: int
     n_ended: int
-    _state: EngineState
+    _state: State
 
     def report(self) -> Report:
-        numbers, flags = self._state.numbers.copy(), self._state.flags.copy()
-        return tuple.__new__(Report, (numbers[0], numbers[1], numbers[2], numbers[3], flags[0], flags[1]))
+        outputs, flags = self._state.step_outputs.copy(), self._state.step_flags.copy()
+        return tuple.__new__(Report, (outputs[0], outputs[1], outputs[2], outputs[3], flags[0], flags[1]))
 
     def report_of(self, env: int) -> Report:
-        return Report(*self._state.numbers[:, env].tolist(), *self._state.flags[:, env].tolist())
+        return Report(*self._state.step_outputs[:, env].tolist(), *self._state.step_flags[:, env].tolist())
 
     def ended(self) -> Array:
         """[B]"""
-        return self._state.clock[:, at.ENDED] > 0
+        return self._state.scalars["ended"] > 0
 
     def max_deficits(self) -> Array:
         """[B]"""
-        return self._state.numbers[at.MAX_DEFICIT].copy()
+        return self._state.step_outputs[MAX_DEFICIT].copy()
 
     def signed_deficits(self, envs: Any = ALL) -> Array:
         """[…, m] in float64; a surplus is negative."""
@@ -54,7 +62,7 @@ class Readings:
         if game.n_requirements < gaps.shape[-1]:
             gaps, scale = gaps[..., game.tracked], scale[..., game.tracked]
         with np.errstate(over="ignore"):
-            return np.divide(gaps, game.arithmetic.unit * scale, out=np.zeros(gaps.shape), where=scale > 0)
+            return np.divide(gaps, game.dynamics.unit * scale, out=np.zeros(gaps.shape), where=scale > 0)
 
     def deficits(self, envs: Any = ALL) -> Array:
         return np.maximum(self.signed_deficits(envs), 0.0)
@@ -73,28 +81,29 @@ class Readings:
 
     def round(self, envs: Any = ALL) -> Array:
         """[…]: how many rounds are settled."""
-        return self._state.clock[envs, at.ROUND].astype(int)
+        return self._state.scalars["rounds_played"][envs].copy()
 
     def out_of_data(self) -> bool:
         """Whether the first environment has settled the last round of its stream."""
-        replay, left = self.settings.replay, self._state.notes[0, at.ROWS_LEFT]
-        return replay is not None and self._state.clock[0, at.ROUND] == (left or replay.spans[0, 1])
+        if (data := self.settings.replay) is None:
+            return False
+        return self.round(0) == (self._state.adversary_state[0, replay.FIELDS.rows_left] or data.spans[0, 1])
 
     def is_fresh(self) -> bool:
         """Whether the first environment has yet to settle a round."""
-        return not self._state.clock[0, at.ROUND]
+        return not self._state.scalars["rounds_played"][0]
 
     def last_actions(self) -> Array:
         """[B]; −1 at the start."""
-        return self._state.clock[:, at.LAST_ACTION].astype(int)
+        return self._state.scalars["last_action"].copy()
 
     def gammas(self) -> Array:
         """[B]: γ(t), memory's factor on the gaps in the waiting round."""
-        return self._state.clock[:, at.GAMMA].copy()
+        return self._state.scalars["gamma"].copy()
 
     def lengths(self) -> Array:
         """[B]: M(t)."""
-        return self._state.clock[:, at.LENGTH].copy()
+        return self._state.scalars["length"].copy()
 
     def waiting_rounds(self, envs: Any = ALL) -> Array:
         """[…, agents] or […, outcomes, agents]."""
@@ -102,11 +111,5 @@ class Readings:
         return flat[..., : math.prod(shape)].reshape(*flat.shape[:-1], *shape).copy()
 
     def flat_rounds(self) -> Array:
-        """[B, width]: the waiting rounds as the game's arithmetic takes them."""
-        return self._state.values[:, : self.settings.game.arithmetic.width].copy()
-
-    def on_offer(self) -> Array:
-        """[B, actions]. A flat round ends in these flags if the game has them."""
-        game = self.settings.game
-        flags = self._state.values[:, math.prod(game.round_shape) : game.arithmetic.width]
-        return flags > 0 if flags.size else np.ones((self.n_envs, game.n_actions), dtype=bool)
+        """[B, width]: the waiting rounds as the game's dynamics takes them."""
+        return self._state.values[:, : self.settings.game.dynamics.width].copy()

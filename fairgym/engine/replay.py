@@ -1,18 +1,64 @@
 """Data as the engine replays it: one or several streams, and where their episodes start."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairgym.adversaries.draws import below
 from fairgym.data import Stream
 from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics
+from fairgym.games.fields import declare
+from fairgym.jit import compilable, record
+from fairgym.state import TRUNCATED, State
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, whole_number
 
+# The row at which an episode began, and how many rounds its stream had left there.
+FIELDS = declare(first_row=1, rows_left=1)
+
+
+class ReplayTable(NamedTuple):
+    """`rounds` holds each stream's flat rounds and then an empty one, and `spans` its first row and its length.
+
+    With a `random_length`, an episode is a part of that length from anywhere in a stream.
+    """
+
+    rounds: Array
+    spans: Array
+    random_length: int
+
+
+record(ReplayTable)
+NO_DATA = ReplayTable(np.zeros((0, 0)), np.zeros((0, 2), np.int64), 0)
+
+
+@compilable
+def begin(data: ReplayTable, state: State, env: int) -> None:
+    stream = below(state, env, len(data.spans))
+    first, length = data.spans[stream, 0], data.spans[stream, 1]
+    skipped = below(state, env, length - data.random_length + 1) if data.random_length else 0
+    state.adversary_state[env, FIELDS.first_row] = first + skipped
+    state.adversary_state[env, FIELDS.rows_left] = length - skipped
+
+
+@compilable
+def draw(game: Dynamics, data: ReplayTable, state: State, env: int, values: Array) -> None:
+    place = int(state.adversary_state[env, FIELDS.first_row]) + state.scalars[env].rounds_played
+    for k in range(game.width):
+        values[k] = data.rounds[place, k]
+
+
+@compilable
+def truncate_at_the_end(state: State, env: int) -> None:
+    now = state.scalars[env]
+    if now.rounds_played == state.adversary_state[env, FIELDS.rows_left]:
+        now.ended, state.step_flags[TRUNCATED, env] = 1, True
+
 
 class Replay:
-    """`rounds` holds each stream's flat rounds and then an empty one, and `spans` its first row and its length.
+    """`rounds` and `spans` are those of its `table`.
 
     `horizon` is the longest episode. With none given, an episode is a whole stream.
     """
@@ -35,6 +81,7 @@ class Replay:
         self.random_start = start is not None and known_name("start", start, ("first", "random")) == "random"
         if self.random_start and horizon is None:
             raise ValueError("With start='random', an episode is a part of the data. Give its length as the horizon.")
+        self.table = ReplayTable(self.rounds, self.spans, int(self.horizon) if self.random_start else 0)
 
     @property
     def random(self) -> bool:

@@ -6,17 +6,16 @@ import math
 import warnings
 from typing import Any
 
-import numpy as np
-
-from fairgym.adversaries import make_adversary
-from fairgym.adversaries.compiled import LOWER_BOUND, PRESSURE, REPLAY
+from fairgym.adversaries import DEFAULT, make_adversary
+from fairgym.adversaries.base import Adversary, Conditions
+from fairgym.adversaries.in_python import PythonAdversary
+from fairgym.blocks import BLOCKS, lay_out
 from fairgym.data import Stream, as_data
 from fairgym.engine.replay import Replay
-from fairgym.engine.rewards import make_reward
 from fairgym.games import make_game
 from fairgym.games.custom import CustomGame
 from fairgym.games.entitlements import listed, names_in
-from fairgym.games.layout import Layout
+from fairgym.rewards import make_reward
 from fairgym.support import limits
 from fairgym.support.checks import names_argument, real_number, whole_number
 from fairgym.theory.memory import make_memory
@@ -30,7 +29,7 @@ _UNSEEN = ("adversary", "data", "reward")
 class Settings:
     """The four parts that the engine is handed (game, adversary, memory, reward) and when play ends.
 
-    With data, `replay` holds its rounds, and `stream` is its first stream as the game reads it.
+    With data, `adversary` is None, `replay` holds its rounds, and `stream` is its first stream as the game reads it.
     """
 
     def __init__(
@@ -54,8 +53,8 @@ class Settings:
         start = None if not isinstance(game, str) and names_argument(game, "start") else options.pop("start", None)
         if start is not None and stream is None:
             raise ValueError("start says where in the data an episode begins. Give data, or leave start out.")
-        if stream is not None and adversary not in (None, "mixed"):
-            raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
+        if stream is not None and adversary not in (None, DEFAULT):
+            raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
         if n_agents is None and stream is not None:
             n_agents = len(stream.agents)
         elif n_agents is None:
@@ -78,33 +77,46 @@ class Settings:
         self.memory = make_memory(memory)
         self.slack = None if slack is None else real_number("slack", slack, 0)
         self.potential = make_potential(self.game, None if p is None else real_number("p", p, 1, limits.P))
-        self.reward_kind, self.reward_function = make_reward(reward, self.slack)
-        blocks = self.game.blocks()
-        blocks |= {"last_action": (self.game.n_actions,), "memory": (2,)}
-        blocks |= {"leaving": blocks["deficits"]} if self.memory.window else {}
-        self.layout = Layout(blocks | ({"entitlements": (n_agents,)} if "entitlements" in self._arguments else {}))
+        self.reward, self.reward_function = make_reward(reward, self.slack)
+        self.layout = lay_out(self.game, self.memory)
         self.check_size(1)
 
         self.stream: Stream | None = None
         self.replay: Replay | None = None
-        self.rounds = np.zeros((0, 0))
+        self.adversary: Adversary | None = None
         if horizon is not None and horizon != math.inf:
             horizon = whole_number("horizon", horizon, 1)
         if stream is None:
             self.horizon = DEFAULT_HORIZON if horizon is None else horizon
-            self.source, self.writer = make_adversary(
-                "mixed" if adversary is None else adversary, self.game, self.memory, self.horizon, self.slack
-            )
+            self.adversary = self._made(DEFAULT if adversary is None else adversary)
         else:
-            self.source, self.writer = REPLAY, None
             self.replay = Replay(streams, self.game, horizon, start)
-            self.stream, self.rounds, self.horizon = self.replay.streams[0], self.replay.rounds, self.replay.horizon
+            self.stream, self.horizon = self.replay.streams[0], self.replay.horizon
             data = self.replay.streams if isinstance(data, list) else self.stream
-        own = self.writer.adversary if self.writer and not self.writer.built_in else None
+        own = in_python.adversary if (in_python := self.python_adversary) and not in_python.built_in else None
         self._arguments |= {"adversary": adversary if own is None else own, "data": data, "reward": reward}
         self._arguments |= {"memory": memory, "horizon": self.horizon, "slack": self.slack, "p": p}
         if self.replay and self.replay.random:
             self._arguments |= {"horizon": horizon} | ({"start": start} if self.replay.random_start else {})
+
+    def _made(self, adversary: Any) -> Adversary:
+        return make_adversary(adversary, Conditions(self.game, self.memory, self.horizon, self.slack))
+
+    @property
+    def python_adversary(self) -> PythonAdversary | None:
+        return self.adversary if isinstance(self.adversary, PythonAdversary) else None
+
+    @property
+    def all_common(self) -> bool:
+        """Whether a kernel with only the `common` parts can play these settings."""
+        blocks = [block for name, block in BLOCKS.items() if name in self.layout.slices]
+        parts: list[Any] = [self.memory, self.reward, *blocks, *(self.adversary.members if self.adversary else ())]
+        return not self.replay and all(part.common for part in parts)
+
+    @property
+    def has_proved_bounds(self) -> bool:
+        """Whether local balance is proved for this game and memory."""
+        return self.game.locally_balanced and self.memory.keeps_local_balance
 
     def arguments(self) -> dict[str, Any]:
         """What makes these settings again, with no file and no name left to look up."""
@@ -121,21 +133,19 @@ class Settings:
     def against(self, adversary: str) -> "Settings":
         """These settings with a built-in adversary, and with no reward function of the user's."""
         other = copy.copy(self)
-        other.source, other.writer = make_adversary(adversary, self.game, self.memory, self.horizon, self.slack)
+        other.adversary, other.replay = self._made(adversary), None
         other.reward_function, other._arguments = None, self._arguments | {"adversary": adversary, "reward": None}
         return other
 
     @property
     def random(self) -> bool:
         """Whether the same play can meet other rounds under another seed."""
-        if self.replay:
-            return self.replay.random
-        return not self.writer.built_in if self.writer else self.source not in (LOWER_BOUND, PRESSURE)
+        return (self.adversary or self.replay).random  # type: ignore[union-attr]
 
     def check_size(self, n_envs: int) -> None:
         """Refuse a batch whose state, observations and spaces would not fit the limit."""
         whole_number("The number of environments", n_envs, 1, limits.BATCH)
-        game = self.game.arithmetic
+        game = self.game.dynamics
         state = (self.memory.window + 3) * (game.size + game.n_agents) + game.width
         needed = n_envs * (8 * state + 24 * self.layout.size)
         if needed > limits.ENGINE_BYTES:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.engine import loop
-from fairgym.engine import state as at
-from fairgym.engine.engine import Engine, extras_for, with_fixed_sizes
-from fairgym.engine.state import EngineParams, EngineState
-from fairgym.games.base import Arithmetic
+from fairgym.engine.engine import Engine, compiled_dynamics
+from fairgym.engine.params import Extras, Params, make_extras
+from fairgym.games.dynamics import Dynamics, best_welfare
+from fairgym.jit import record
+from fairgym.state import BOUND, MAX_DEFICIT, WELFARE, State
 from fairgym.support import Array
-from fairgym.support.compiling import record
 from fairgym.theory.potential import Potential
 
 _LONG_STREAM = 50_000  # rounds, from which a kernel for these very settings is worth compiling
@@ -35,12 +35,11 @@ def blank_trace(n_rounds: int, n_envs: int) -> Trace:
 
 
 def play_rounds(
-    game: Arithmetic,
-    params: EngineParams,
+    game: Dynamics,
+    params: Params,
     potential: Potential,
-    state: EngineState,
-    extras: loop.Extras,
-    rounds: Array,
+    extras: Extras | None,
+    state: State,
     observation: Array,
     player: Any,
     scratch: Any,
@@ -50,17 +49,17 @@ def play_rounds(
 ) -> None:
     for env in range(len(player_states)):
         for t in range(len(draws)):
-            if state.clock[env, at.ENDED]:
+            if state.scalars[env].ended:
                 break
-            loop.observe(game, params, extras, state, env, observation)  # in float32, exactly as `step` gives it
+            loop.observe(game, extras, state, env, observation)  # in float32, exactly as `step` gives it
             action = player.decide(game, observation, scratch, player_states[env], draws[t, env])
-            trace.best_welfare[t, env] = loop.best_welfare(game, state.values[env])
+            trace.best_welfare[t, env] = best_welfare(game, state.game_state[env], state.values[env])
             loop.settle(game, params, potential, extras, state, env, action)
-            loop.draw(game, params, extras, state, rounds, env)
-            trace.max_deficit[t, env] = state.numbers[at.MAX_DEFICIT, env]
-            trace.bound[t, env] = state.numbers[at.BOUND, env]
-            trace.welfare[t, env] = state.numbers[at.WELFARE, env]
-            trace.action[t, env], trace.length[t, env] = action, state.clock[env, at.LENGTH]
+            loop.draw(game, params, extras, state, env)
+            trace.max_deficit[t, env] = state.step_outputs[MAX_DEFICIT, env]
+            trace.bound[t, env] = state.step_outputs[BOUND, env]
+            trace.welfare[t, env] = state.step_outputs[WELFARE, env]
+            trace.action[t, env], trace.length[t, env] = action, state.scalars[env].length
 
 
 def play_on(engine: Engine, player: Any, scratch: Any, player_states: Array, draws: Array) -> Trace:
@@ -70,11 +69,10 @@ def play_on(engine: Engine, player: Any, scratch: Any, player_states: Array, dra
     """
     settings, trace = engine.settings, blank_trace(*draws.shape)
     observation = np.empty(settings.layout.size, np.float32)
-    game, *shared = engine.kernel_arguments()
+    (params, state), long = engine.kernel_arguments(), settings.horizon >= _LONG_STREAM
+    extras = None if long and settings.all_common else make_extras(settings, external_rounds=False)
     playing = observation, player, scratch, player_states, draws, trace
-    long = settings.horizon >= _LONG_STREAM
-    game, extras = (with_fixed_sizes(settings.game), extras_for(settings)) if long else (game, True)
-    args = (game, *shared, extras, settings.rounds, *playing)
+    args = compiled_dynamics(settings.game, fixed_sizes=long), params, settings.potential, extras, state, *playing
     settings.game.bind(play_rounds, *args)(*args)
     engine.n_ended = int(engine.ended().sum())
     return trace

@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fairgym.adversaries.writer import unit_round
+from fairgym.adversaries.in_python import unit_round
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
-from fairgym.envs.single import NOT_STARTED, checked_action, info_of
+from fairgym.envs.single import NOT_STARTED, checked_action
 from fairgym.games.layout import LIMIT
 from fairgym.rendering.viewer import make_viewers, restore_play, stored_play
 from fairgym.support import Array
@@ -21,7 +21,7 @@ class Duel:
         if arguments.get("adversary") is not None or arguments.get("data") is not None:
             raise ValueError("Here a player writes the rounds. Leave adversary and data out.")
         self.settings = Settings(**arguments)
-        self.engine = Engine(self.settings, 1, driven=True)
+        self.engine = Engine(self.settings, 1, external_rounds=True)
         self.viewers = make_viewers(render_mode, self.engine)
         self.round_space = gym.spaces.Box(0, 1, (int(np.prod(self.settings.game.round_shape)),), np.float32)
         self.situation_space = gym.spaces.Box(-LIMIT, LIMIT, self.situation().shape, np.float32)
@@ -51,7 +51,7 @@ class Duel:
         self.engine.offer(game.flatten(np.zeros((1, *game.round_shape))))
         for viewer in self.viewers:
             viewer.record()
-        return info_of(self.engine.report_of(0))
+        return self.engine.report_of(0).info()
 
     def stored(self) -> dict[str, Any]:
         return stored_play(self.engine, self.viewers)

@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from fairgym.blocks import BLOCKS
 from fairgym.engine.settings import Settings, settings_of
 from fairgym.support import Array
 
 LARGEST = 8.0  # which stands for a deficit of about 3,000
-_FRACTIONS = ("values", "on_offer", "last_action", "memory", "entitlements")  # these come out in [0, 1]
+_FRACTIONS = ("values", *(name for name, block in BLOCKS.items() if block.is_fraction))  # these come out in [0, 1]
 
 
 class Scaling:

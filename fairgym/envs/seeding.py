@@ -1,4 +1,4 @@
-"""Gymnasium's `np_random`, for an environment whose chance lies in its engine."""
+"""Gymnasium's `np_random`, for an environment whose random state lies in its engine."""
 
 from typing import Any
 

@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
 
 from fairgym.engine.engine import Engine, checked_actions
-from fairgym.engine.guard import make_guard, restored_guard, stored_shield
+from fairgym.engine.shield import make_shield, restored_shield, stored_shield
 from fairgym.envs.single import checked_action
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
-from fairgym.theory.shielding import shielding
+from fairgym.theory.shielding import shield_config
 
 
 class Shield(Pickled):
@@ -26,7 +26,7 @@ class Shield(Pickled):
         guarantee: "potential" for the paper's bound, or "barrier" for the barrier's.
     """
 
-    rebuilt = ("_guards",)
+    rebuilt = ("_shields",)
     env: Any
 
     def __new__(cls, env: Any = None, budget: float | None = None, guarantee: str = "potential") -> "Shield":
@@ -38,15 +38,15 @@ class Shield(Pickled):
 
         def __init__(self, env: Any, budget: float | None = None, guarantee: str = "potential") -> None: ...
 
-    def _guard(self, env: Any, budget: float | None, guarantee: str) -> None:
-        how = shielding(True, budget, guarantee)
-        self._guards: list[Any] = [make_guard(engine, how) for engine in _engines_of(env)]
+    def _attach(self, env: Any, budget: float | None, guarantee: str) -> None:
+        config = shield_config(True, budget, guarantee)
+        self._shields: list[Any] = [make_shield(engine, config) for engine in _engines_of(env)]
 
     def _stored(self) -> dict[str, Any]:
-        return {"shield": stored_shield(self._guards[0])}
+        return {"shield": stored_shield(self._shields[0])}
 
     def _rebuild(self, shield: dict[str, Any]) -> None:
-        self._guards = [restored_guard(engine, shield) for engine in _engines_of(self.env)]
+        self._shields = [restored_shield(engine, shield) for engine in _engines_of(self.env)]
 
     def action_masks(self) -> Array:
         """[actions], or [environments, actions]: which the shield allows."""
@@ -68,47 +68,48 @@ def _engines_of(env: Any) -> list[Engine]:
 
 class SingleShield(Shield, gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Array, Any], budget: float | None = None, guarantee: str = "potential") -> None:
-        self._guard(env, budget, guarantee)
-        gym.utils.RecordConstructorArgs.__init__(self, **self._guards[0].how.arguments())
+        self._attach(env, budget, guarantee)
+        gym.utils.RecordConstructorArgs.__init__(self, **self._shields[0].config.arguments())
         gym.Wrapper.__init__(self, env)
 
     def action_masks(self) -> Array:
-        return self._guards[0].verdict().allowed[0]
+        return self._shields[0].verdict().allowed[0]
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, self._marked(info, False)
 
     def step(self, action: Any) -> Any:
-        action = checked_action(self._guards[0].engine, action)
-        allowed, fallback = self._guards[0].verdict()
-        overridden = not allowed[0, action]
-        *result, info = self.env.step(int(fallback[0]) if overridden else action)
-        return *result, self._marked(info, overridden)
+        (shield,) = self._shields
+        taken, overridden = shield.verdict().correct(np.array([checked_action(shield.engine, action)]))
+        *result, info = self.env.step(int(taken[0]))
+        return *result, self._marked(info, bool(overridden[0]))
 
     def _marked(self, info: dict[str, Any], overridden: bool) -> dict[str, Any]:
-        (guard,) = self._guards
-        return {**info, "overridden": overridden} | ({"bound": float(guard.bounds()[0])} if guard.has_own_bound else {})
+        (shield,) = self._shields
+        return {**info, "overridden": overridden} | (
+            {"bound": float(shield.bounds()[0])} if shield.has_own_bound else {}
+        )
 
 
 class VectorShield(Shield, VectorWrapper):
     def __init__(self, env: VectorEnv, budget: float | None = None, guarantee: str = "potential") -> None:
-        self._guard(env, budget, guarantee)
+        self._attach(env, budget, guarantee)
         VectorWrapper.__init__(self, env)
 
     def action_masks(self) -> Array:
-        return np.vstack([guard.verdict().allowed for guard in self._guards])
+        return np.vstack([shield.verdict().allowed for shield in self._shields])
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observations, infos = self.env.reset(seed=seed, options=options)
         return observations, _marked(infos, np.zeros(self.num_envs, dtype=bool), self._bounds())
 
     def step(self, actions: Any) -> Any:
-        parts = np.split(checked_actions(actions, self.num_envs), len(self._guards))
-        corrections = [guard.correct(part) for guard, part in zip(self._guards, parts, strict=True)]
+        parts = np.split(checked_actions(actions, self.num_envs), len(self._shields))
+        corrections = [shield.verdict().correct(part) for shield, part in zip(self._shields, parts, strict=True)]
         taken, overridden = map(np.concatenate, zip(*corrections, strict=True))
         if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:  # a restart ignores its action
-            overridden &= ~np.concatenate([guard.engine.ended() for guard in self._guards])
+            overridden &= ~np.concatenate([shield.engine.ended() for shield in self._shields])
         final_bounds = self._bounds(ahead=True)
         *result, infos = self.env.step(taken)
         if "final_info" in infos:
@@ -117,7 +118,9 @@ class VectorShield(Shield, VectorWrapper):
 
     def _bounds(self, ahead: bool = False) -> Array | None:
         return (
-            np.concatenate([guard.bounds(ahead) for guard in self._guards]) if self._guards[0].has_own_bound else None
+            np.concatenate([shield.bounds(ahead) for shield in self._shields])
+            if self._shields[0].has_own_bound
+            else None
         )
 
 

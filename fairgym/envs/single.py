@@ -7,7 +7,6 @@ import gymnasium as gym
 import numpy as np
 
 from fairgym.engine.engine import Engine
-from fairgym.engine.reading import Report
 from fairgym.engine.settings import Settings
 from fairgym.envs.seeding import Reseeding
 from fairgym.games.layout import LIMIT
@@ -33,10 +32,6 @@ def checked_action(engine: Engine, action: Any) -> int:
     return index
 
 
-def info_of(report: Report) -> dict[str, Any]:
-    return {"max_deficit": report.max_deficit, "bound": report.bound, "welfare": report.welfare}
-
-
 class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
     """What `gym.make` gives. It is a standard Gymnasium environment, with the members below besides.
 
@@ -47,7 +42,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
     """
 
     metadata = METADATA
-    rebuilt = ("settings", "layout", "engine", "_viewers", "_actions")
+    rebuilt = ("settings", "layout", "engine", "_viewers", "_actions", "_n_actions")
 
     def __init__(self, game: Any, render_mode: str | None = None, **arguments: Any) -> None:
         self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it
@@ -56,9 +51,9 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         self.observation_space, self.action_space = spaces_of(self.settings)
 
     def _build(self, settings: Settings) -> None:
-        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1, lean=True)
+        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1, specialize=True)
         self._viewers = make_viewers(self.render_mode, self.engine)
-        self._actions = np.zeros(1, dtype=np.int64)
+        self._actions, self._n_actions = np.zeros(1, dtype=np.int64), settings.game.n_actions
 
     def _stored(self) -> dict[str, Any]:
         return stored_play(self.engine, self._viewers)
@@ -76,7 +71,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         observation = observation if start is None else self.engine.start_at(start)[0]
         for viewer in self._viewers:
             viewer.record()
-        return observation, info_of(self.engine.report_of(0))
+        return observation, self.engine.report_of(0).info()
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         engine = self.engine
@@ -84,7 +79,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
             raise gym.error.ResetNeeded(NOT_STARTED)
         if engine.n_ended and engine.out_of_data():
             raise gym.error.ResetNeeded("The data has ended. Call reset() to replay it.")
-        plain = type(action) is int and 0 <= action < self.settings.game.n_actions
+        plain = type(action) is int and 0 <= action < self._n_actions
         self._actions[0] = action if plain else checked_action(engine, action)
         result = engine.step_one(self._actions)
         if self._viewers:

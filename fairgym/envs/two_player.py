@@ -43,7 +43,7 @@ class TwoPlayerEnv(Pickled, AECEnv[str, Array, Any]):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        """The game holds no chance, so the seed changes nothing."""
+        """The game is deterministic, so the seed changes nothing."""
         self.agents, self.agent_selection = list(self.possible_agents), ADVERSARY
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
         self._report(0.0, False, False, self._duel.reset())

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from fairgym.engine.engine import Engine, checked_actions
-from fairgym.engine.reading import Report
+from fairgym.engine.reading import Report, info_of
 from fairgym.engine.settings import Settings
 from fairgym.envs.seeding import Reseeding
 from fairgym.envs.single import NOT_STARTED, spaces_of
@@ -19,22 +19,19 @@ from fairgym.support.checks import known_name, whole_number
 from fairgym.support.pickling import Pickled
 
 _SAME_STEP = AutoresetMode.SAME_STEP  # looking up a member of an enum is slow
+_MASKS = list(enumerate(f"_{name}" for name in info_of(0, 0, 0)))
 
 
 def _infos(report: Report, present: Array) -> dict[str, Any]:
-    """Gymnasium's infos from a report and three rows of masks."""
-    return {
-        "max_deficit": report.max_deficit,
-        "_max_deficit": present[0],
-        "bound": report.bound,
-        "_bound": present[1],
-        "welfare": report.welfare,
-        "_welfare": present[2],
-    }
+    """Gymnasium's infos from a report and a row of masks for each of its entries."""
+    infos = info_of(report.max_deficit, report.bound, report.welfare)
+    for k, mask in _MASKS:
+        infos[mask] = present[k]
+    return infos
 
 
 def _infos_of_some(report: Report, some: Array) -> dict[str, Any]:
-    return _infos(Report(*np.where(some, report, 0.0)), np.array([some] * 3))
+    return _infos(Report(*np.where(some, report, 0.0)), np.array([some] * len(_MASKS)))
 
 
 class FairVectorEnv(Pickled, Reseeding, VectorEnv):
@@ -69,9 +66,9 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
 
     def _build(self, settings: Settings) -> None:
         self.settings, self.layout = settings, settings.layout
-        self.engine = Engine(settings, self.num_envs, time_limit=self.max_episode_steps or np.inf, lean=True)
+        self.engine = Engine(settings, self.num_envs, time_limit=self.max_episode_steps or np.inf, specialize=True)
         self._viewers = make_viewers(self.render_mode, self.engine)
-        self._all = np.ones((3, self.num_envs), dtype=bool)
+        self._all = np.ones((len(_MASKS), self.num_envs), dtype=bool)
 
     def _stored(self) -> dict[str, Any]:
         return stored_play(self.engine, self._viewers)

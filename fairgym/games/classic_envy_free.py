@@ -5,17 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fairgym.games.base import Arithmetic, Blocks, Parameter, refuse_values
+from fairgym.games.base import Blocks, Parameter, refuse_values
+from fairgym.games.dynamics import Dynamics
 from fairgym.games.envy_free import PairGame
 from fairgym.games.layout import clip
+from fairgym.jit import compilable, each, pick, top
 from fairgym.support import Array, limits
 from fairgym.support.checks import whole_number
-from fairgym.support.compiling import compilable
-from fairgym.support.lanes import each, pick, top
 
 
 @compilable
-def _nearest(game: Arithmetic, value: float) -> int:
+def _nearest(game: Dynamics, value: float) -> int:
     """The index of the nearest member of the set of values; halfway goes down."""
     nearest, value_set = 0, game.constants
     for k in range(game.n_constants - 1):  # no search, whose branches would be mispredicted
@@ -23,17 +23,17 @@ def _nearest(game: Arithmetic, value: float) -> int:
     return nearest
 
 
-class ClassicArithmetic(Arithmetic):
+class ClassicDynamics(Dynamics):
     """The `constants` are the set of values, in order."""
 
-    def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
+    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         n = self.n_agents
-        levels, own = self.n_constants, _nearest(self, values[action])
+        n_thresholds, received = self.n_constants, _nearest(self, values[action])
         for other in range(n):
             reached = _nearest(self, values[other])
-            for level in each(levels):  # the recipient's pair with herself falls and rises alike
-                gaps[(action * n + other) * levels + level] += pick(level > own, 0.0, -1.0)
-                gaps[(other * n + action) * levels + level] += pick(level > reached, 0.0, 1.0)
+            for threshold in each(n_thresholds):  # the recipient's pair with herself falls and rises alike
+                gaps[(action * n + other) * n_thresholds + threshold] += pick(threshold > received, 0.0, -1.0)
+                gaps[(other * n + action) * n_thresholds + threshold] += pick(threshold > reached, 0.0, 1.0)
 
     def largest_deficit(self, gaps: Array, scale: Array) -> float:
         largest = 0.0
@@ -41,33 +41,35 @@ class ClassicArithmetic(Arithmetic):
             largest = max(largest, top(gaps[q]))
         return largest
 
-    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
+    def observe(
+        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
+    ) -> None:
         for q in each(self.size):
-            out[q] = gaps[q]
+            out[self.at.deficits + q] = gaps[q]
         for i in range(self.n_agents):
-            out[self.size + i] = clip(values[i])
-            out[self.size + self.n_agents + i] = _nearest(self, values[i])
+            out[self.at.values + i] = clip(values[i])
+            out[self.at.level + i] = _nearest(self, values[i])
 
-    def foresee(self, observation: Array, base: Array, after: Array) -> None:
-        n, size, levels = self.n_agents, self.size, self.n_constants
-        memory = observation[self.memory_at() :]
-        for q in range(size):
-            base[q] = np.float64(memory[0]) * observation[q]
-            if self.has_leaving(observation):
-                base[q] -= memory[2 + q]
+    def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
+        n, at, n_thresholds = self.n_agents, self.at, self.n_constants
+        for q in range(self.size):
+            base[q] = np.float64(observation[at.memory]) * observation[at.deficits + q]
+            if at.leaving >= 0:
+                base[q] -= observation[at.leaving + q]
         for action in range(n):
             for k in range(n - 1):
                 other = k + (k >= action)
-                for level in range(levels):
-                    eased = base[(action * n + other) * levels + level]
-                    worsened = base[(other * n + action) * levels + level]
-                    after[action, k * levels + level] = eased - int(level <= observation[size + n + action])
-                    after[action, (n - 1 + k) * levels + level] = worsened + int(level <= observation[size + n + other])
+                for threshold in range(n_thresholds):
+                    eased = base[(action * n + other) * n_thresholds + threshold]
+                    worsened = base[(other * n + action) * n_thresholds + threshold]
+                    after[action, k * n_thresholds + threshold] = eased - int(
+                        threshold <= observation[at.level + action]
+                    )
+                    after[action, (n - 1 + k) * n_thresholds + threshold] = worsened + int(
+                        threshold <= observation[at.level + other]
+                    )
 
-    def owed(self, observation: Array, requirement: int) -> float:
-        return observation[requirement]
-
-    def admit(self, values: Array, whole_table: bool) -> None:
+    def to_valid_round(self, values: Array, whole_table: bool) -> None:
         for i in range(self.n_agents):
             values[i] = self.constants[_nearest(self, values[i] * self.constants[-1])]
 
@@ -89,11 +91,11 @@ class ClassicEnvyFree(PairGame):
             raise ValueError(f"value_set must be a list of numbers, not {value_set!r}.") from None
         super().__init__(n_agents, len(members))
         self.value_set = super().legal(members, lambda _: "A member of value_set")
-        self.arithmetic = self.make_arithmetic(ClassicArithmetic, constants=members)
+        self.dynamics = self.make_dynamics(ClassicDynamics, constants=members)
 
     def blocks(self) -> Blocks:
         n = self.n_agents
-        return {"deficits": (n, n, self.levels), "values": (n,), "level": (n,)}
+        return {"deficits": (n, n, self.n_thresholds), "values": (n,), "level": (n,)}
 
     def requirement_names(self, agents: list[str]) -> list[str]:
         return [f"{pair} ≥ {value:g}" for pair in super().requirement_names(agents) for value in self.value_set]

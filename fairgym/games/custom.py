@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.games.base import Arithmetic, Blocks, Game
+from fairgym.games.base import Blocks, Game
+from fairgym.games.dynamics import Dynamics
 from fairgym.games.public_decision import read_table
-from fairgym.games.tabled import TabledArithmetic
+from fairgym.games.tabled import TabledDynamics
+from fairgym.jit import uncompiled
 from fairgym.support import Array
 from fairgym.support.batching import is_batched
 from fairgym.support.checks import real_number, whole_number
-from fairgym.support.compiling import uncompiled
 
 
 class CustomGame:
@@ -72,26 +73,18 @@ class CustomGame:
         return values if self.public else values[..., None, :] * np.eye(values.shape[-1])
 
 
-class CustomArithmetic(Arithmetic):
+class CustomDynamics(Dynamics):
     """For rules and the shield, which run uncompiled here. An observation has a whole table of next deficits."""
 
     game: "Adapter"
 
-    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
-        self.game.in_the_loop.observe(out, gaps, scale, values, gamma, leaving)
+    def observe(
+        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
+    ) -> None:
+        self.game.tabled_dynamics.observe(out, gaps, scale, own, values, gamma, leaving)
 
-    def foresee(self, observation: Array, base: Array, after: Array) -> None:
-        read_table(observation, 3 * self.size + self.width, base, after)
-
-    def owed(self, observation: Array, requirement: int) -> float:
-        return observation[self.size + self.width + requirement]
-
-    def relieve(self, observation: Array, requirement: int) -> int:
-        table = observation[3 * self.size + self.width :][: self.n_actions * self.size]
-        return int(table[requirement :: self.size].argmin())
-
-    def favourite(self, observation: Array, agent: int) -> int:
-        return int(self.game.utilities(observation[self.values_at() :])[:, agent].argmax())
+    def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
+        read_table(observation, self.at.if_chosen, base, after)
 
     def worth(self, values: Array, action: int, agent: int) -> float:
         return self.game.utilities(values)[action, agent]
@@ -102,15 +95,13 @@ class CustomArithmetic(Arithmetic):
     def delivered(self, values: Array, action: int) -> float:
         return self.game.utilities(values)[action].sum()
 
-    admit = TabledArithmetic.admit
+    admit = TabledDynamics.to_valid_round
 
 
 class Adapter(Game):
     """Presents a `CustomGame` as a `Game`, and checks what the user's code returns."""
 
-    items = False
-    compiled = False
-    fastest_rise = np.inf
+    items = compiled = has_owners = False
 
     def __init__(self, name: str, custom: CustomGame, n_agents: int) -> None:
         super().__init__(n_agents)
@@ -126,13 +117,17 @@ class Adapter(Game):
             self.round_shape = (self.n_actions, n_agents)
         self.batched, self.table_width = is_batched(custom), self.n_actions * (2 * self.n_requirements + n_agents)
         self.n_references = len(self._references(np.zeros(self.round_shape)))
-        arithmetic: Any = self.make_arithmetic(CustomArithmetic)
-        arithmetic.game = self
-        self.arithmetic = arithmetic
+        self.dynamics = self.make_dynamics(CustomDynamics)
+        self.update_dynamics()
+
+    def update_dynamics(self, **fields: Any) -> None:
+        super().update_dynamics(**fields)
+        vars(self.dynamics)["game"] = self
 
     @functools.cached_property
-    def in_the_loop(self) -> Arithmetic:
-        return TabledArithmetic(*self.arithmetic)
+    def tabled_dynamics(self) -> Dynamics:
+        """What the engine's compiled loop plays."""
+        return TabledDynamics(*self.dynamics)
 
     def is_like(self, other: Game) -> bool:
         return super().is_like(other) and self.name == other.name
@@ -157,17 +152,6 @@ class Adapter(Game):
     def action_names(self, agents: list[str]) -> list[str]:
         return [str(name) for name in self.custom.actions]
 
-    def served(self, actions: Array) -> Array:
-        if self.custom.public:
-            return super().served(actions)
-        return (self.utilities(np.full(self.n_agents, min(1.0, self.largest_value))) > 0)[actions]
-
-    def by_agent(self, numbers: Array) -> Array:
-        return np.broadcast_to(numbers[:, None], (len(numbers), self.n_agents, self.n_requirements))
-
-    def welfares(self, values: Array) -> Array:
-        return self._called("utilities", self.n_agents, self._rounds(values)).sum(axis=2)
-
     def reference_actions(self, values: Array) -> Array:
         actions = self._references(self._rounds(values[None])[0])
         if actions.shape != (self.n_references,) or not np.isin(actions, range(self.n_actions)).all():
@@ -181,13 +165,14 @@ class Adapter(Game):
         return uncompiled(function)
 
     def tabulate(self, gaps: Array, scale: Array, rounds: Array) -> None:
+        """Fill in the rest of each flat round [B, width + table_width] with what each action would do."""
         m, values = self.n_requirements, self._rounds(rounds)
         tables = (
             self._called("next_gaps", m, gaps, values),
             self._called("next_scale", m, scale, values),
             self._called("utilities", self.n_agents, values),
         )
-        rounds[:, self.arithmetic.width :] = np.concatenate(tables, axis=2).reshape(len(rounds), -1)
+        rounds[:, self.dynamics.width :] = np.concatenate(tables, axis=2).reshape(len(rounds), -1)
 
     def utilities(self, values: Array) -> Array:
         return self._called("utilities", self.n_agents, self._rounds(values[None]))[0]
@@ -197,7 +182,7 @@ class Adapter(Game):
         return actions[0] if self.batched and actions.ndim == 2 else actions
 
     def _rounds(self, flat: Array) -> Array:
-        return flat[:, : self.arithmetic.width].astype(float).reshape(-1, *self.round_shape)
+        return flat[:, : self.dynamics.width].astype(float).reshape(-1, *self.round_shape)
 
     def _called(self, method: str, columns: int, *batches: Array) -> Array:
         """[B, actions, columns]: what one of the user's methods makes of copies of these."""

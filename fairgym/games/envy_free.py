@@ -4,23 +4,23 @@ import functools
 
 import numpy as np
 
-from fairgym.games.base import Arithmetic, Blocks, Game, ratio
+from fairgym.games.base import Blocks, Game
+from fairgym.games.dynamics import Dynamics, ratio
 from fairgym.games.layout import clip
+from fairgym.jit import compilable, each, pick
 from fairgym.support import Array
-from fairgym.support.compiling import compilable
-from fairgym.support.lanes import each, pick
 
 
 @compilable
-def _weight(game: Arithmetic, holder: int, other: int) -> float:
+def _weight(game: Dynamics, holder: int, other: int) -> float:
     """How much an item counts in the envy between its holder and another agent."""
     return min(game.claim(holder), game.claim(other)) / game.claim(holder)
 
 
-class EnvyArithmetic(Arithmetic):
+class EnvyDynamics(Dynamics):
     """A pair's scale is the largest item in the envied bundle."""
 
-    def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
+    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         n = self.n_agents
         for other in range(n):
             value = pick(other == action, 0.0, values[other])
@@ -28,48 +28,49 @@ class EnvyArithmetic(Arithmetic):
             gaps[other * n + action] += _weight(self, action, other) * value
             scale[other * n + action] = max(scale[other * n + action], value)
 
-    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
-        n, size = self.n_agents, self.size
+    def observe(
+        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
+    ) -> None:
+        n, at = self.n_agents, self.at
         for i in range(n):
-            out[size + i] = clip(values[i])
+            out[at.values + i] = clip(values[i])
             for j in each(n):
                 q, value = i * n + j, pick(j == i, 0.0, values[i])
                 gap, largest = gaps[q], scale[q]
                 carried = gamma * gap - leaving[q]
-                out[q] = ratio(gap, largest)
-                out[size + n + q] = clip(gap)
-                out[2 * size + n + q] = clip(largest)
-                out[3 * size + n + q] = ratio(carried - _weight(self, i, j) * value, largest)
-                out[4 * size + n + q] = ratio(carried + _weight(self, j, i) * value, max(largest, value))
+                out[at.deficits + q] = ratio(gap, largest)
+                out[at.gaps + q] = clip(gap)
+                out[at.scale + q] = clip(largest)
+                out[at.if_envious_receives + q] = ratio(carried - _weight(self, i, j) * value, largest)
+                out[at.if_envied_receives + q] = ratio(carried + _weight(self, j, i) * value, max(largest, value))
 
-    def foresee(self, observation: Array, base: Array, after: Array) -> None:
-        n, size = self.n_agents, self.size
-        memory = observation[self.memory_at() :]
-        for q in range(size):
-            base[q] = np.float64(memory[0]) * observation[q]
-            if self.has_leaving(observation):
-                base[q] -= ratio(np.float64(memory[2 + q]), observation[2 * size + n + q])
+    def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
+        n, at = self.n_agents, self.at
+        for q in range(self.size):
+            base[q] = np.float64(observation[at.memory]) * observation[at.deficits + q]
+            if at.leaving >= 0:
+                base[q] -= ratio(np.float64(observation[at.leaving + q]), observation[at.scale + q])
         for action in range(n):
             for k in range(n - 1):
                 other = k + (k >= action)
-                after[action, k] = observation[3 * size + n + action * n + other]
-                after[action, n - 1 + k] = observation[4 * size + n + other * n + action]
+                after[action, k] = observation[at.if_envious_receives + action * n + other]
+                after[action, n - 1 + k] = observation[at.if_envied_receives + other * n + action]
 
 
 class PairGame(Game):
-    """A game with `levels` requirements for each ordered pair of agents."""
+    """A game with `n_thresholds` requirements for each ordered pair of agents."""
 
-    sigma2, fastest_rise = 2.0, 1.0
+    sigma2, fastest_rise, locally_balanced = 2.0, 1.0, True
 
-    def __init__(self, n_agents: int, levels: int = 1) -> None:
+    def __init__(self, n_agents: int, n_thresholds: int = 1) -> None:
         super().__init__(n_agents)
-        self.levels = levels
-        self.n_requirements = n_agents * (n_agents - 1) * levels
+        self.n_thresholds = n_thresholds
+        self.n_requirements = n_agents * (n_agents - 1) * n_thresholds
 
     def _pairs(self, swapped: bool) -> Array:
-        """[n, (n − 1)·levels]: where each agent is the envious one, or if `swapped` the envied one."""
+        """[n, (n − 1)·n_thresholds]: where each agent is the envious one, or if `swapped` the envied one."""
         n = self.n_agents
-        entries = np.arange(n * n * self.levels).reshape(n, n, self.levels)
+        entries = np.arange(n * n * self.n_thresholds).reshape(n, n, self.n_thresholds)
         return (entries.swapaxes(0, 1) if swapped else entries)[~np.eye(n, dtype=bool)].reshape(n, -1)
 
     @functools.cached_property
@@ -92,7 +93,7 @@ class EnvyFree(PairGame):
 
     def __init__(self, n_agents: int) -> None:
         super().__init__(n_agents)
-        self.arithmetic = self.make_arithmetic(EnvyArithmetic)
+        self.dynamics = self.make_dynamics(EnvyDynamics)
 
     def blocks(self) -> Blocks:
         n = self.n_agents

@@ -1,14 +1,17 @@
 """The named blocks of a flat observation."""
 
+import collections
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
+from fairgym.jit import compilable, record
 from fairgym.support import Array
-from fairgym.support.compiling import compilable
 
 LIMIT = 1e15
+_STARTS = "Starts__"
 
 
 @compilable
@@ -54,3 +57,24 @@ class Layout:
                 f"An observation of this environment has {self.size} numbers, but this one has shape "
                 f"{tuple(observation.shape)}. Pass observations of an environment with the same settings."
             )
+
+
+def starts_in(layout: Layout, optional: list[str]) -> Any:
+    """For kernels, a named tuple of where each block starts. The `optional` names come first, with −1 if absent."""
+    names = list(dict.fromkeys([*optional, *layout.slices]))
+    kind = _starts_type(_STARTS + "__".join(names))
+    return kind(*(layout.slices[name].start if name in layout.slices else -1 for name in names))
+
+
+@functools.cache
+def _starts_type(name: str) -> Any:
+    kind: Any = collections.namedtuple(name, name.split("__")[1:], module=__name__)  # type: ignore[misc]
+    record(kind)
+    return kind
+
+
+def __getattr__(name: str) -> Any:
+    """The compile cache stores a kernel's argument types by name, so another process must find these too."""
+    if not name.startswith(_STARTS):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _starts_type(name)

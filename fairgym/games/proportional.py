@@ -4,47 +4,49 @@ import functools
 
 import numpy as np
 
-from fairgym.games.base import Arithmetic, Blocks, Game, ratio
+from fairgym.games.base import Blocks, Game
+from fairgym.games.dynamics import Dynamics, ratio
 from fairgym.games.layout import clip
+from fairgym.jit import each, record
 from fairgym.support import Array
-from fairgym.support.compiling import record
-from fairgym.support.lanes import each
 
 
-class ProportionalArithmetic(Arithmetic):
+class ProportionalDynamics(Dynamics):
     def moved(self, agent: int, gap: float, scale: float, value: float, receives: float) -> tuple[float, float]:
         """Her gap, times n, and her scale: the largest item that she missed. `receives` is 1 or 0."""
         return gap + (self.claim(agent) - self.n_agents * receives) * value, max(scale, (1 - receives) * value)
 
-    def settle(self, gaps: Array, scale: Array, values: Array, action: int) -> None:
+    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         for i in each(self.n_agents):
             gaps[i], scale[i] = self.moved(i, gaps[i], scale[i], values[i], 1.0 * (i == action))
 
-    def observe(self, out: Array, gaps: Array, scale: Array, values: Array, gamma: float, leaving: Array) -> None:
-        n = self.n_agents
+    def observe(
+        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
+    ) -> None:
+        n, at = self.n_agents, self.at
         for i in each(n):
             gap, size, value = gaps[i], scale[i], values[i]
             carried = gamma * gap - leaving[i]
             received, scale_if_received = self.moved(i, carried, size, value, 1.0)
             missed, scale_if_missed = self.moved(i, carried, size, value, 0.0)
-            out[i] = ratio(gap, n * size)
-            out[n + i] = clip(value)
-            out[2 * n + i] = clip(gap / n)
-            out[3 * n + i] = clip(size)
-            out[4 * n + i] = ratio(received, n * scale_if_received)
-            out[5 * n + i] = ratio(missed, n * scale_if_missed)
+            out[at.deficits + i] = ratio(gap, n * size)
+            out[at.values + i] = clip(value)
+            out[at.gaps + i] = clip(gap / n)
+            out[at.scale + i] = clip(size)
+            out[at.if_received + i] = ratio(received, n * scale_if_received)
+            out[at.if_missed + i] = ratio(missed, n * scale_if_missed)
 
-    def foresee(self, observation: Array, base: Array, after: Array) -> None:
-        n = self.n_agents
-        for i in range(n):
-            after[i, 0] = observation[4 * n + i]
-            base[i] = observation[5 * n + i]
+    def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
+        for i in range(self.n_agents):
+            after[i, 0] = observation[self.at.if_received + i]
+            base[i] = observation[self.at.if_missed + i]
 
     def shift(self, observation: Array, action: int, agent: int) -> float:
-        return -np.float64(observation[self.n_agents + agent]) / observation[3 * self.n_agents + agent]
+        """For the barrier: how far an action takes her deficit from the base, worked out from the values."""
+        return -np.float64(observation[self.at.values + agent]) / observation[self.at.scale + agent]
 
 
-record(ProportionalArithmetic)
+record(ProportionalDynamics)
 
 
 class Proportional(Game):
@@ -53,12 +55,16 @@ class Proportional(Game):
     PROP×c: each gap is measured in the largest item that its agent missed.
     """
 
-    kind: type[Arithmetic] = ProportionalArithmetic
-    has_barrier = True
+    kind: type[Dynamics] = ProportionalDynamics
+    locally_balanced = has_barrier = True
 
     def __init__(self, n_agents: int) -> None:
         super().__init__(n_agents)
-        self.arithmetic = self.make_arithmetic(self.kind, unit=n_agents)
+        self.dynamics = self.make_dynamics(self.kind, unit=n_agents)
+
+    @property
+    def fastest_rise(self) -> float:
+        return float((1 - self.fair_shares if self.costs else self.fair_shares).max())
 
     def blocks(self) -> Blocks:
         names = ("deficits", "values", "gaps", "scale", "if_received", "if_missed")
@@ -76,3 +82,4 @@ class BoundedProportional(Proportional):
     """
 
     first_scale = largest_value = 1.0
+    has_solver = True

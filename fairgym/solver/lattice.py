@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fairgym.jit import kernel
 from fairgym.support import Array
-from fairgym.support.compiling import kernel
 
 _BLOCK = 2048  # cells that stay in the processor's cache while every item is tried on them
 

@@ -5,13 +5,12 @@ import functools
 import numpy as np
 
 from fairgym.games.base import Game
-from fairgym.games.proportional import BoundedProportional
 from fairgym.solver.bracket import FIRST_STEPS, check_size
 from fairgym.solver.lattice import Lattice
 from fairgym.solver.sets import scaled_reach
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym.theory.memory import FULL, Memory
+from fairgym.theory.memory import Memory
 
 _WORK = 4 * 10**10  # cells times items times rounds: a few seconds
 _BYTES = 2**28
@@ -20,7 +19,7 @@ _FINEST = 2048
 
 def is_solvable(game: Game, memory: Memory) -> bool:
     """Whether this is the solver's game: BoundedProportional with full memory and equal entitlements."""
-    return isinstance(game, BoundedProportional) and memory.kind == FULL and not game.unequal
+    return game.has_solver and not memory.forgets and not game.unequal
 
 
 def check_bounded_game(what: str, game: Game, memory: Memory) -> None:

@@ -1,4 +1,4 @@
-"""Checks, limits, safe files and compilation. Nothing here is about fairness."""
+"""Checks, limits, safe files and pickling. Nothing here is about fairness."""
 
 from typing import Any
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.games.base import Arithmetic, Game
+from fairgym.games.base import Game
+from fairgym.jit import compilable, record, square
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym.support.compiling import compilable, record, square
-from fairgym.theory.forecast import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Forecast
+from fairgym.theory.candidates import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Candidates
 from fairgym.theory.memory import Memory
 
 RATE = 10.0
@@ -29,6 +29,10 @@ class Barrier(NamedTuple):
         """The most that a deficit can be while the invariant holds."""
         return np.sqrt(self.envelope(length) * self.n_agents / (self.n_agents + 4))
 
+    @property
+    def sensitivity(self) -> float:
+        return 1.0
+
     def envelope(self, length: float) -> float:
         return self.floor + self.growth * length
 
@@ -37,24 +41,27 @@ class Barrier(NamedTuple):
         room = envelope - square(max(deficit, 0.0))
         return min(2.0, 0.8 * envelope / (self.n_agents * room)) if room > 0 else 2.0
 
-    def weigh(self, game: Arithmetic, observation: Array, forecast: Forecast, length: float) -> None:
-        """Set each action's cost to its next sum, less a constant. `length` is M(t + 1)."""
-        base, after, ceiling = forecast.base, forecast.after, self.envelope(length)
+    def weigh(self, game: Any, observation: Array, candidates: Candidates, length: float) -> None:
+        """Set each action's cost to its next sum, less a constant. `length` is M(t + 1).
+
+        The dynamics of a game that `has_barrier` have the method `shift`, which `_change` explains.
+        """
+        base, after, ceiling = candidates.base, candidates.after, self.envelope(length)
         cramped, finite = 0, False
         for i in range(game.n_agents):
             cramped += square(max(base[i], 0.0)) >= ceiling
         for action in range(game.n_actions):
             cost, error, left = 0.0, 0.0, cramped
             for k in range(after.shape[1]):
-                i = forecast.touched[action, k]
-                if (base[i] > 0 or after[action, k] > 0) and forecast.allowed[action]:
+                i = candidates.touched[action, k]
+                if (base[i] > 0 or after[action, k] > 0) and candidates.allowed[action]:
                     shift = game.shift(observation, action, i)
-                    change, doubt, crowding = _change(base[i], after[action, k], shift, ceiling)
-                    cost, error, left = cost + change, error + doubt, left + crowding
-            forecast.cost[action], forecast.error[action] = (math.inf, 0.0) if left else (cost, error)
-            finite |= forecast.allowed[action] and not left
+                    change, rounding_error, crowding = _change(base[i], after[action, k], shift, ceiling)
+                    cost, error, left = cost + change, error + rounding_error, left + crowding
+            candidates.cost[action], candidates.error[action] = (math.inf, 0.0) if left else (cost, error)
+            finite |= candidates.allowed[action] and not left
         if not finite:
-            _weigh_by_largest(forecast)
+            _weigh_by_largest(candidates)
 
 
 record(Barrier)
@@ -67,38 +74,38 @@ def _change(old: float, new: float, shift: float, ceiling: float) -> tuple[float
     Two float32 deficits give their difference only to a part in 10⁷ of their size, an error that an adversary could
     collect round after round. `shift` gives it to a part in 10⁷ of itself, and is taken wherever the two agree.
     """
-    doubt = RELATIVE_ROUNDING * (abs(old) + abs(new))
-    if old > 0 and new > 0 and abs(old + shift - new) <= doubt:
-        new, doubt = old + shift, 0.0
+    rounding_error = RELATIVE_ROUNDING * (abs(old) + abs(new))
+    if old > 0 and new > 0 and abs(old + shift - new) <= rounding_error:
+        new, rounding_error = old + shift, 0.0
     old, new = max(old, 0.0), max(new, 0.0)
     old_room, new_room = ceiling - square(old), ceiling - square(new)
     if old_room <= 0 or new_room <= 0:
         change = (1 / new_room if new_room > 0 else 0.0) - (1 / old_room if old_room > 0 else 0.0)
         return change, RELATIVE_ROUNDING * abs(change), int(new_room <= 0) - int(old_room <= 0)
-    slope, doubt = (new + old) / (old_room * new_room), min(doubt, RELATIVE_ROUNDING * (old + new))
-    return (new - old) * slope, (RELATIVE_ROUNDING * abs(new - old) + doubt + ABSOLUTE_ROUNDING) * slope, 0
+    slope, rounding_error = (new + old) / (old_room * new_room), min(rounding_error, RELATIVE_ROUNDING * (old + new))
+    return (new - old) * slope, (RELATIVE_ROUNDING * abs(new - old) + rounding_error + ABSOLUTE_ROUNDING) * slope, 0
 
 
 @compilable
-def _weigh_by_largest(forecast: Forecast) -> None:
+def _weigh_by_largest(candidates: Candidates) -> None:
     """An action touches one deficit, or all of them."""
     first, second, where = 0.0, 0.0, -1
-    for i in range(len(forecast.base) if forecast.after.shape[1] == 1 else 0):
-        if forecast.base[i] > first:
-            first, second, where = forecast.base[i], first, i
+    for i in range(len(candidates.base) if candidates.after.shape[1] == 1 else 0):
+        if candidates.base[i] > first:
+            first, second, where = candidates.base[i], first, i
         else:
-            second = max(second, forecast.base[i])
-    for action in range(len(forecast.cost)):
-        largest = second if forecast.touched[action, 0] == where else first
-        for k in range(forecast.after.shape[1]):
-            largest = max(largest, forecast.after[action, k])
-        forecast.cost[action], forecast.error[action] = largest, RELATIVE_ROUNDING * largest
+            second = max(second, candidates.base[i])
+    for action in range(len(candidates.cost)):
+        largest = second if candidates.touched[action, 0] == where else first
+        for k in range(candidates.after.shape[1]):
+            largest = max(largest, candidates.after[action, k])
+        candidates.cost[action], candidates.error[action] = largest, RELATIVE_ROUNDING * largest
 
 
 def make_barrier(game: Game, memory: Memory, rate: float = RATE) -> Barrier:
     """Raises Misfit where the theorem does not reach."""
-    if not game.has_barrier or memory.window or game.unequal:
-        where = "under a window" if memory.window else "with unequal entitlements"
+    if not game.has_barrier or not memory.keeps_local_balance or game.unequal:
+        where = "with unequal entitlements" if memory.keeps_local_balance else f"under a {memory.name}"
         where = where if game.has_barrier else f"in {game.name}"
         raise Misfit(
             f"The barrier's theorem is {'false' if game.costs else 'not proved'} {where}. It covers Proportional, "

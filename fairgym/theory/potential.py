@@ -1,14 +1,17 @@
 """The p-potential Ψ, the bounds that the paper proves for it, and what each action adds to it."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.games.base import Arithmetic, Game
+from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics
+from fairgym.jit import compilable, record, square
 from fairgym.support import Array
-from fairgym.support.compiling import compilable, record, square
-from fairgym.theory.forecast import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Forecast
+from fairgym.theory.candidates import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Candidates
+from fairgym.theory.memory import Memory
 
 
 class Potential(NamedTuple):
@@ -31,6 +34,11 @@ class Potential(NamedTuple):
         """c_t."""
         return np.sqrt(self.envelope(length))
 
+    @property
+    def sensitivity(self) -> float:
+        """How many times a deficit's relative rounding error shows in its load."""
+        return self.p
+
     def length_at(self, bound: Any) -> Any:
         """The M(t) at which c_t is `bound`."""
         return (bound**2 / self.spread - self.floor) / self.growth
@@ -39,8 +47,8 @@ class Potential(NamedTuple):
         """f(z) as a share of envelope^p."""
         return ((self.floor + square(max(deficit, 0.0))) / envelope) ** self.p
 
-    def weigh(self, game: Arithmetic, observation: Array, forecast: Forecast, length: float) -> None:
-        price(self, forecast)
+    def weigh(self, game: Dynamics, observation: Array, candidates: Candidates, length: float) -> None:
+        price(self, candidates)
 
     def count_above(self, level: float, length: float) -> float:
         """The most deficits that can exceed `level` under the potential rule."""
@@ -70,6 +78,17 @@ def make_potential(game: Game, p: float | None = None) -> Potential:
     return Potential(p, 4 * p * p * game.sigma2, growth, m ** (1 / p), m)
 
 
+def paper_guarantee(game: Game, memory: Memory, potential: Potential) -> Potential:
+    """The environment's own potential, as a shield's guarantee."""
+    if not memory.keeps_local_balance:
+        warnings.warn(
+            f"Under a {memory.name} the shield has no guarantee to give: local balance fails, and the bound is "
+            "infinite. Only a budget still acts. For a guarantee, use a memory such as 'geometric:0.9'.",
+            stacklevel=5,
+        )
+    return potential
+
+
 @compilable
 def _log1p(x: float) -> float:
     """This and `_expm1` are right to 1e-11, and several times as fast as the C library's."""
@@ -92,12 +111,12 @@ def _term(potential: Potential, deficit: float, shift: float) -> tuple[float, fl
 
 
 @compilable
-def price(potential: Potential, forecast: Forecast) -> None:
+def price(potential: Potential, candidates: Candidates) -> None:
     """Set each action's cost to its next Ψ^p, less a constant and times a constant.
 
     Only the terms that an action changes are summed, so no difference drowns in the total.
     """
-    base, after, touched = forecast.base, forecast.after, forecast.touched
+    base, after, touched = candidates.base, candidates.after, candidates.touched
     top = 0.0
     for action in range(after.shape[0]):
         for k in range(after.shape[1]):
@@ -114,4 +133,4 @@ def price(potential: Potential, forecast: Forecast) -> None:
                 old, old_error = _term(potential, base[touched[action, k]], shift)
                 cost += new - old
                 error += new_error + old_error
-        forecast.cost[action], forecast.error[action] = cost, error
+        candidates.cost[action], candidates.error[action] = cost, error

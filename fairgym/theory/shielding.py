@@ -1,51 +1,68 @@
 """Which actions keep a guarantee. The shield goes beyond the paper."""
 
-import warnings
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fairgym.games.base import Arithmetic, Game
+from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics
+from fairgym.games.observed import is_on_offer
+from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym.support.checks import known_name, real_number
-from fairgym.support.compiling import compilable
-from fairgym.theory.barrier import Barrier, make_barrier
-from fairgym.theory.forecast import Forecast, cheapest
+from fairgym.theory.barrier import make_barrier
+from fairgym.theory.candidates import Candidates, cheapest
 from fairgym.theory.memory import Memory
-from fairgym.theory.potential import Potential
-
-GUARANTEES = ("potential", "barrier")
-Guarantee = Potential | Barrier
+from fairgym.theory.potential import Potential, paper_guarantee
 
 
-class Shielding(NamedTuple):
+class Guarantee(Protocol):
+    """A proved bound, and the invariant behind it: the deficits' loads sum to at most 1. It is a `record`."""
+
+    @property
+    def sensitivity(self) -> float: ...
+
+    def bound_at(self, length: Any) -> Any:
+        """The most that a deficit can be at M(t) = `length`."""
+
+    def envelope(self, length: float) -> float:
+        """What `load` needs to know of the time."""
+
+    def load(self, deficit: float, envelope: float) -> float: ...
+
+    def weigh(self, game: Dynamics, observation: Array, candidates: Candidates, length: float) -> None:
+        """Set each action's cost, so that the cheapest one keeps the invariant. `length` is M(t + 1)."""
+
+
+# Each makes the guarantee for a game, its memory and its potential, or raises Misfit where that is not proved.
+GUARANTEES: dict[str, Callable[[Game, Memory, Potential], Guarantee]] = {
+    "potential": paper_guarantee,
+    "barrier": lambda game, memory, potential: make_barrier(game, memory),
+}
+DEFAULT_GUARANTEE = "potential"
+
+
+class ShieldConfig(NamedTuple):
     """Which shield is asked for."""
 
     budget: float | None = None
-    guarantee: str = "potential"
+    guarantee: str = DEFAULT_GUARANTEE
 
     def arguments(self) -> dict[str, Any]:
         """What makes it again, as it is stored."""
-        return {"budget": self.budget} | ({} if self.guarantee == "potential" else {"guarantee": self.guarantee})
+        return {"budget": self.budget} | ({} if self.guarantee == DEFAULT_GUARANTEE else {"guarantee": self.guarantee})
 
     def kept_in(self, game: Game, memory: Memory, potential: Potential) -> Guarantee:
-        if self.guarantee == "barrier":
-            return make_barrier(game, memory)
-        if memory.window:
-            warnings.warn(
-                "Under a window the shield has no guarantee to give: local balance fails, and the bound is "
-                "infinite. Only a budget still acts. For a guarantee, use a memory such as 'geometric:0.9'.",
-                stacklevel=4,
-            )
-        return potential
+        return GUARANTEES[self.guarantee](game, memory, potential)
 
 
-def shielding(shield: bool, budget: float | None, guarantee: str | None = None) -> Shielding | None:
+def shield_config(shield: bool, budget: float | None, guarantee: str | None = None) -> ShieldConfig | None:
     """From users' arguments. A budget or a guarantee turns the shield on."""
     if not shield and budget is None and guarantee is None:
         return None
-    guarantee = "potential" if guarantee is None else known_name("guarantee", guarantee, GUARANTEES)
-    return Shielding(None if budget is None else real_number("budget", budget, 0), guarantee)
+    guarantee = DEFAULT_GUARANTEE if guarantee is None else known_name("guarantee", guarantee, GUARANTEES)
+    return ShieldConfig(None if budget is None else real_number("budget", budget, 0), guarantee)
 
 
 class Verdict(NamedTuple):
@@ -53,6 +70,12 @@ class Verdict(NamedTuple):
 
     allowed: Array
     fallback: Array
+
+    def correct(self, actions: Array) -> tuple[Array, Array]:
+        """The actions [B] to take, and which were replaced. One out of range is left for the engine to refuse."""
+        in_range = (actions >= 0) & (actions < self.allowed.shape[1])
+        replaced = in_range & ~self.allowed[np.arange(len(actions)), actions * in_range]
+        return np.where(replaced, self.fallback, actions), replaced
 
     def redirect(self, probabilities: Array) -> Array:
         """[B, actions]: a policy's `probabilities` once each forbidden action is replaced by the fallback."""
@@ -66,50 +89,56 @@ def blank_verdict(n_envs: int, game: Game) -> Verdict:
 
 
 @compilable
-def note(verdict: Verdict, env: int, forecast: Forecast, fallback: int) -> None:
+def note(verdict: Verdict, env: int, candidates: Candidates, fallback: int) -> None:
     """Write down what `judge` found for one environment."""
     verdict.fallback[env] = fallback
-    for action in range(len(forecast.allowed)):
-        verdict.allowed[env, action] = forecast.allowed[action]
+    for action in range(len(candidates.allowed)):
+        verdict.allowed[env, action] = candidates.allowed[action]
 
 
 @compilable
-def _narrow(guarantee: Any, forecast: Forecast, envelope: float, most: float, budget: float, choice: int) -> bool:
-    """Narrow `forecast.allowed` to what stays within both limits, and say whether anything is left."""
+def _narrow(guarantee: Any, candidates: Candidates, envelope: float, most: float, budget: float, choice: int) -> bool:
+    """Narrow `candidates.allowed` to what stays within both limits, and say whether anything is left."""
     total, over, any_left = 0.0, 0, False
-    for q in forecast.tracked:
-        total += guarantee.load(forecast.base[q], envelope)
-        over += forecast.base[q] > budget
-    for action in range(len(forecast.allowed)):
+    for q in candidates.tracked:
+        total += guarantee.load(candidates.base[q], envelope)
+        over += candidates.base[q] > budget
+    for action in range(len(candidates.allowed)):
         next_total, next_over = total, over
-        for k in range(forecast.after.shape[1]):
-            old, new = forecast.base[forecast.touched[action, k]], forecast.after[action, k]
+        for k in range(candidates.after.shape[1]):
+            old, new = candidates.base[candidates.touched[action, k]], candidates.after[action, k]
             if old != new and (old > 0 or new > 0):
                 next_total += guarantee.load(new, envelope) - guarantee.load(old, envelope)
                 next_over += int(new > budget) - int(old > budget)
-        forecast.allowed[action] &= (next_total <= most or action == choice) and next_over == 0
-        any_left |= forecast.allowed[action]
+        candidates.allowed[action] &= (next_total <= most or action == choice) and next_over == 0
+        any_left |= candidates.allowed[action]
     return any_left
 
 
 @compilable
 def judge(
-    game: Arithmetic, guarantee: Any, observation: Array, forecast: Forecast, length: float, most: float, budgets: Array
+    game: Dynamics,
+    guarantee: Any,
+    observation: Array,
+    candidates: Candidates,
+    length: float,
+    most: float,
+    budgets: Array,
 ) -> int:
-    """Leave the allowed actions in `forecast.allowed`, and return the fallback.
+    """Leave the allowed actions in `candidates.allowed`, and return the fallback.
 
     `length` is M(t + 1). An action other than the rule's must keep the total load within `most`, which lies below 1
     by what rounding could hide. Of the `budgets`, the first that some action keeps holds.
     """
-    game.foresee(observation, forecast.base, forecast.after)
+    game.next_deficits(observation, candidates.base, candidates.after)
     choice = -1
     for budget in budgets:
         for action in range(game.n_actions):
-            forecast.allowed[action] = game.offered(observation, action)
+            candidates.allowed[action] = is_on_offer(game, observation, action)
         if choice < 0:
-            guarantee.weigh(game, observation, forecast, length)
-            choice = cheapest(game, observation, forecast, True)
-        if _narrow(guarantee, forecast, guarantee.envelope(length), most, budget, choice):
-            return choice if forecast.allowed[choice] else cheapest(game, observation, forecast, True)
-    forecast.allowed[choice] = True
+            guarantee.weigh(game, observation, candidates, length)
+            choice = cheapest(game, observation, candidates, True)
+        if _narrow(guarantee, candidates, guarantee.envelope(length), most, budget, choice):
+            return choice if candidates.allowed[choice] else cheapest(game, observation, candidates, True)
+    candidates.allowed[choice] = True
     return choice

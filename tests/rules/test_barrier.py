@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode
 import fairgym
 from fairgym import Shield
 from fairgym.engine.engine import Engine
-from fairgym.theory.shielding import Shielding
+from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents import Allocator, make_policy, make_sb3_env, shielded
 from fairgym_agents.attacks.response import best_response
 from fairgym_agents.attacks.target import Plays
@@ -83,7 +83,7 @@ def test_the_rule_attains_the_least_sum(game, memory):
 def test_float32_costs_next_to_nothing_even_where_two_agents_nearly_tie():
     """On the invariant after a million rounds, where a deficit is known to only 1e-4 of an item."""
     env, rng, t = make("BoundedProportional", n_agents=2), np.random.default_rng(0), 10**6
-    engine = Engine(env.unwrapped.settings, 20_000, driven=True)
+    engine = Engine(env.unwrapped.settings, 20_000, external_rounds=True)
     engine.reset()
     engine.jump_to(t, 2 * (np.sqrt(t / 2) - rng.random((20_000, 2)) / 1e3), np.zeros(20_000))
     actions = make_policy("barrier", env).predict(engine.offer(1 - rng.random((20_000, 2)) / 1e4))[0]
@@ -115,12 +115,12 @@ def test_the_invariant_holds_for_a_million_rounds_of_the_rule(adversary):
 @pytest.mark.parametrize(("game", "memory"), [("Proportional", "full"), ("PublicDecision", "geometric:0.99")])
 def test_the_invariant_holds_under_best_response(game, memory, form):
     env = make(game, memory=memory, n_agents=3, horizon=100)
-    settings, shield = env.unwrapped.settings, Shielding(None, "barrier") if form == "wrapper" else None
+    settings, shield = env.unwrapped.settings, ShieldConfig(None, "barrier") if form == "wrapper" else None
     policy = {"rule": make_policy("barrier", env), "wrapper": Hostile(env)}.get(form)
     policy = policy or shielded(Hostile(env), env, guarantee="barrier")
     write = best_response(policy, settings, [0], 0.2, shield, lambda *_: None).opponents[0].write
     actions = np.concatenate([trace.action[:, 0] for trace in traces(settings, policy, [0], shield, write=write)])
-    engine, worst = Engine(settings, 1, driven=True), 0
+    engine, worst = Engine(settings, 1, external_rounds=True), 0
     engine.reset()
     for action in actions[:100].astype(int):
         engine.offer(settings.game.flatten(write(Plays(engine, None))))

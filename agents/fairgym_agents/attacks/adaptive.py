@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fairgym.support import Array
-from fairgym.theory.forecast import NextDeficits
-from fairgym_agents.attacks import guides
+from fairgym.theory.candidates import NextDeficits
+from fairgym_agents.attacks import heuristics
 from fairgym_agents.attacks.brink import find_brink, furthest_behind, n_questions
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.target import Likeliest, Plays, Target
@@ -136,10 +136,10 @@ class Responder:
         """[B, actions]: the harm that each action would leave."""
         after = self._next_deficits(plays.engine.offer(self.target.game.flatten(rounds)))
         harms, (_, n_actions, m) = np.empty(after.shape[:2]), after.shape
-        harms[~starving] = guides.signed_squares(after[~starving].reshape(-1, m), 0).reshape(-1, n_actions)
+        harms[~starving] = heuristics.signed_squares(after[~starving].reshape(-1, m), 0).reshape(-1, n_actions)
         late, softness = after[starving].reshape(-1, m), 0.1
         if self.target.slack == math.inf:  # the peak so far cannot be lost, so below it a gamble costs nothing
             late = np.column_stack([late, peaks[starving].repeat(n_actions)])
-            softness += SOFTNESS * math.sqrt(max(0, self.horizon - 1 - plays.engine.round(0)))
-        harms[starving] = guides.log_sum_exp(late, softness).reshape(-1, n_actions)
+            softness += SOFTNESS * math.sqrt(max(0, self.horizon - 1 - int(plays.engine.round(0))))
+        harms[starving] = heuristics.log_sum_exp(late, softness).reshape(-1, n_actions)
         return harms

@@ -9,7 +9,7 @@ import numpy as np
 
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
-from fairgym_agents.attacks.guides import Guide
+from fairgym_agents.attacks.heuristics import Heuristic
 from fairgym_agents.attacks.moves import Mover
 from fairgym_agents.attacks.target import Plays, Target
 
@@ -29,18 +29,18 @@ class Strategy(Protocol):
 
 @dataclass
 class Guided:
-    """Keeps the `width` states that a guide rates highest."""
+    """Keeps the `width` states that a heuristic rates highest."""
 
     mover: Mover
-    guide: Guide
+    heuristic: Heuristic
     width: int
 
     def propose(self, plays: Plays, rounds_left: int) -> tuple[Array, Array]:
-        rate = functools.partial(_rate, self.guide, rounds_left)
+        rate = functools.partial(_rate, self.heuristic, rounds_left)
         return self.mover.propose(plays, np.arange(self.width) % plays.engine.n_envs, rate)
 
     def select(self, deficits: Array, parents: Array, rounds_left: int) -> Array:
-        return best_distinct(self.guide(deficits, rounds_left), deficits, self.width)
+        return best_distinct(self.heuristic(deficits, rounds_left), deficits, self.width)
 
 
 def beam_search(
@@ -71,8 +71,8 @@ def beam_search(
     return trace_back(history[: best[0]], *best[1:])
 
 
-def _rate(guide: Guide, rounds_left: int, deficits: Array) -> Array:
-    return guide(deficits, rounds_left)
+def _rate(heuristic: Heuristic, rounds_left: int, deficits: Array) -> Array:
+    return heuristic(deficits, rounds_left)
 
 
 def best_distinct(ratings: Array, deficits: Array, width: int) -> Array:

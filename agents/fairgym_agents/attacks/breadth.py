@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fairgym.jit import kernel
 from fairgym.support import Array
-from fairgym.support.compiling import kernel
 from fairgym.theory.deficits import TOLERANCE
 from fairgym_agents.attacks.beam import trace_back
 from fairgym_agents.attacks.states import join_states, take_state

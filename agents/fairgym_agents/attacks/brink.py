@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairgym.jit import kernel
 from fairgym.support import Array
-from fairgym.support.compiling import kernel
 from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import Values
 
@@ -72,7 +72,7 @@ def find_brink(target: Target, values: Values, plays: Plays, held: Array, ceilin
     bids, winning = np.where(held, 1.0, losing), np.full(held.shape, _NEVER_WON)
     # This share of each interval makes it as likely that all held agents lose as that a given one wins.
     strides = 1 - (counts + 1.0) ** (-1 / counts)
-    state = losing, winning, bids, np.ascontiguousarray(held), game.served(np.arange(game.n_actions))
+    state = losing, winning, bids, np.ascontiguousarray(held), values.served
     narrow = kernel(_narrow, *state, np.zeros(0, np.int64), strides)
     for _ in range(n_questions(counts.max(), bits)):
         actions, _ = target.ask(plays, values.rounds(numbers(bids), ceilings))

@@ -15,7 +15,7 @@ from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import Values
 
 Rating = Callable[[Array], Array]
-"""A guide, for the round in hand."""
+"""A heuristic, for the round in hand."""
 
 
 @dataclass
@@ -75,7 +75,7 @@ class Climber(Mover):
             return np.ones((count, game.n_agents), dtype=bool)
         kind = (np.arange(count) % 4)[:, None, None]
         drawn = np.arange(game.n_actions)[:, None] == self.rng.integers(game.n_actions, size=(count, 1, game.n_agents))
-        return np.where(kind < 2, game.own_outcomes, drawn | (kind == 3))
+        return np.where(kind < 2, self.values.own_outcomes, drawn | (kind == 3))
 
     def _first_tries(self, shape: tuple[int, ...]) -> Array:
         """Many numbers lie at the top, where a miss hurts most. Each state's first try is all ones."""
@@ -93,7 +93,7 @@ class Climber(Mover):
         """−1 for the values that each action delivers, and 1 for those that it withholds. For costs, the reverse."""
         game = self.target.game
         if len(game.round_shape) == 1:
-            return 1 - 2 * (game.served(actions) ^ game.costs)
+            return 1 - 2 * (self.values.served[actions] ^ game.costs)
         return 1 - 2 * (actions[:, None] == np.arange(game.n_actions))[..., None]
 
 
@@ -126,7 +126,7 @@ class Bisector(Mover):
             return self.values.rounds(1 - numbers if game.costs else numbers, ceilings)  # a low cost is a high bid
 
         def wins() -> Array:
-            return game.served(self.target.ask(trials, rounds())[0])[tries, winner]
+            return self.values.served[self.target.ask(trials, rounds())[0], winner]
 
         def move(agent: Array, safe: Array, wanted: Array) -> None:
             """Take the agent's number from `safe` as far towards `wanted` as the winner still wins."""

@@ -11,7 +11,7 @@ from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
 from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.values import Values, rounds_from_unit
 
 STEADY_STREAMS = 40
 
@@ -33,20 +33,19 @@ class Opponent(NamedTuple):
 
 def replaying(stream: Array, settings: Settings) -> Opponent:
     """Plays `stream`, and after it all ones."""
-    rounds = np.concatenate([stream, settings.game.rounds_from_unit(np.ones((1, settings.game.n_agents)))])
+    rounds = np.concatenate([stream, rounds_from_unit(settings.game, np.ones((1, settings.game.n_agents)))])
     return Opponent("a fixed stream", settings, lambda plays: rounds[np.minimum(plays.engine.round(), len(stream))])
 
 
 def adaptive(settings: Settings, values: Values) -> Iterator[Opponent]:
     """Every built-in adversary that fits, all ones, and all ones with surpluses wiped out."""
-    game = settings.game
     for name in ADVERSARIES:
         with contextlib.suppress(ValueError):  # it does not fit these settings
             fitted = settings.against(name)
             yield Opponent(f"the {name} adversary", fitted, random=fitted.random)
 
     def wiping(plays: Plays) -> Array:
-        scales = game.by_agent(plays.engine.scales()).max(axis=2)
+        scales = settings.game.by_agent(plays.engine.scales()).max(axis=2)
         return values.rounds(np.ones_like(scales), values.wiping(plays.engine, np.where(scales > 0, scales, 1)))
 
     yield Opponent("all ones", settings, lambda plays: values.ones(plays.engine.n_envs))

@@ -1,4 +1,4 @@
-"""Two strategies that look further ahead than a guide does.
+"""Two strategies that look further ahead than a heuristic does.
 
 Against a careful policy, the worst streams first raise all deficits together, and only then spend them on one agent.
 """
@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from fairgym.support import Array
-from fairgym_agents.attacks import guides
+from fairgym_agents.attacks import heuristics
 from fairgym_agents.attacks.beam import best_distinct
 from fairgym_agents.attacks.brink import BITS, find_brink, furthest_behind, n_questions
 from fairgym_agents.attacks.target import Plays, Target
@@ -36,6 +36,12 @@ class AtTheBrink:
         """In one round: how often it calls the policy, and how many steps it asks about for each state."""
         calls = n_questions(n_agents - 1)
         return calls + 1, 3 * (calls + n_agents)
+
+    def propose(self, plays: Plays, rounds_left: int) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def select(self, deficits: Array, parents: Array, rounds_left: int) -> Array:
+        raise NotImplementedError
 
     def _items(self, plays: Plays, parents: Array, counts: Array) -> tuple[Array, Array]:
         """Hold the `counts` agents furthest behind in each of the `parents`. A count of 0 holds a random group."""
@@ -70,7 +76,7 @@ class RaiseThenStarve(AtTheBrink):
 
     def select(self, deficits: Array, parents: Array, rounds_left: int) -> Array:
         raising, starving = np.flatnonzero(~self._starving[parents]), np.flatnonzero(self._starving[parents])
-        ratings = guides.signed_squares(deficits[raising], rounds_left)
+        ratings = heuristics.signed_squares(deficits[raising], rounds_left)
         raising = raising[best_distinct(ratings, deficits[raising], self.width)]
         starving = starving[_best_in_each(parents[starving], deficits[starving].max(axis=1))]
         if rounds_left in self._switches:
@@ -83,7 +89,7 @@ class RaiseThenStarve(AtTheBrink):
 class Bins(AtTheBrink):
     """Sorts states into bins by how far the largest deficit leads the mean, and keeps the highest mean in each.
 
-    It needs no guide and no horizon, so one run gives the peak after every number of rounds.
+    It needs no heuristic and no horizon, so one run gives the peak after every number of rounds.
     With `by_squares`, it keeps the highest sum of squares.
     """
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
-from fairgym.theory.shielding import Shielding
+from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents.attacks import effort as efforts
 from fairgym_agents.attacks import opponents
 from fairgym_agents.attacks.opponents import Opponent
@@ -36,7 +36,7 @@ def best_response(
     settings: Settings,
     seeds: Sequence[int],
     effort: float | None,
-    shield: Shielding | None,
+    shield: ShieldConfig | None,
     on_progress: Progress,
     oblivious: bool = False,
 ) -> Response:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
-from fairgym_agents.attacks import effort, guides, opponents
+from fairgym_agents.attacks import effort, heuristics, opponents
 from fairgym_agents.attacks.beam import Guided, Strategy, beam_search
 from fairgym_agents.attacks.moves import Bisector, Climber, Mover
 from fairgym_agents.attacks.opponents import Opponent
@@ -39,8 +39,8 @@ class Beam(NamedTuple):
     """`kept` is the share of the best stream so far that it goes on from."""
 
     mover: Mover
-    guide_name: str
-    guide: guides.Guide
+    heuristic_name: str
+    heuristic: heuristics.Heuristic
     kept: float = 0.0
 
 
@@ -164,21 +164,26 @@ class Search:
     def beams(self, thorough: bool) -> list[Beam]:
         """The guided beams to run, in order. The narrowest search runs only the first."""
         climber, bisector = (kind(self.target, self.values, self.rng) for kind in (Climber, Bisector))
-        beams, slack = [Beam(climber, "a soft maximum of deficits", guides.soft_maximum_of_deficits)], self.target.slack
+        beams, slack = (
+            [Beam(climber, "a soft maximum of deficits", heuristics.soft_maximum_of_deficits)],
+            self.target.slack,
+        )
         if thorough or slack < math.inf:
-            beams.append(Beam(bisector, "a soft maximum", guides.soft_maximum))
+            beams.append(Beam(bisector, "a soft maximum", heuristics.soft_maximum))
         if slack < math.inf:
             rooms = {
-                "the tightest rooms": guides.tightest_rooms(slack, self.target.game.fair_shares.mean()),
-                "the product of rooms": guides.product_of_rooms(slack, 0.05),
+                "an inverse barrier": heuristics.inverse_barrier(slack, self.target.game.fair_shares.mean()),
+                "a log barrier": heuristics.log_barrier(slack, 0.05),
             }
             if thorough:
-                rooms["the product of bare rooms"] = guides.product_of_rooms(slack, 0.01)
-            beams += [Beam(mover, name, guide) for name, guide in rooms.items() for mover in (bisector, climber)]
+                rooms["a sharp log barrier"] = heuristics.log_barrier(slack, 0.01)
+            beams += [
+                Beam(mover, name, heuristic) for name, heuristic in rooms.items() for mover in (bisector, climber)
+            ]
         elif thorough:
-            beams.append(Beam(climber, "a soft maximum", guides.soft_maximum))
-            beams += [Beam(mover, "the squares", guides.squares) for mover in (climber, bisector)]
-        return [*beams, Beam(climber, "a soft maximum, late in the best stream", guides.soft_maximum, kept=0.75)]
+            beams.append(Beam(climber, "a soft maximum", heuristics.soft_maximum))
+            beams += [Beam(mover, "the squares", heuristics.squares) for mover in (climber, bisector)]
+        return [*beams, Beam(climber, "a soft maximum, late in the best stream", heuristics.soft_maximum, kept=0.75)]
 
     def _run_beams(self, steps: float, thorough: bool, width: int | None) -> None:
         beams = self.beams(thorough)
@@ -191,8 +196,8 @@ class Search:
                 continue
             chosen = max(1, min(chosen, self._widest(Climber.TRIES)))
             steps -= rounds * effort.round_cost(work, self.weight, chosen)
-            method = f"beam search by {beam.mover.name}, guided by {beam.guide_name}"
-            self._run(Guided(beam.mover, beam.guide, chosen), opening, method, 1 / 2 / len(beams))
+            method = f"beam search by {beam.mover.name}, guided by {beam.heuristic_name}"
+            self._run(Guided(beam.mover, beam.heuristic, chosen), opening, method, 1 / 2 / len(beams))
 
     def _widest(self, tries: int) -> int:
         settings = self.target.settings

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fairgym.engine.engine import Engine
-from fairgym.engine.guard import Guard, make_guard
 from fairgym.engine.settings import Settings
+from fairgym.engine.shield import EngineShield, make_shield
 from fairgym.support import Array
-from fairgym.theory.shielding import Shielding
+from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents.attacks.states import take_state
+from fairgym_agents.attacks.values import rounds_from_unit
 from fairgym_agents.checked import CheckedPolicy
 
 PROBE_ROUNDS = PROBE_STREAMS = 32
@@ -58,7 +59,7 @@ class Target:
         settings: Settings,
         *,
         peak: bool = False,
-        shield: Shielding | None = None,
+        shield: ShieldConfig | None = None,
         seconds: float = math.inf,
         on_progress: Progress = lambda share, step: None,
     ) -> None:
@@ -66,10 +67,10 @@ class Target:
         self.slack = math.inf if peak or settings.slack is None else settings.slack
         self.done, self._deadline, self._on_progress = 0.0, time.monotonic() + seconds, on_progress
         self.policy, self._checked = policy, CheckedPolicy(own_copy(policy), settings)
-        self._blank = Engine(self.settings, 1, driven=True)
+        self._blank = Engine(self.settings, 1, external_rounds=True)
         self._blank.reset()
-        self._guard = make_guard(self._blank, shield)
-        self.shielded, self.stateful, self.seconds_a_call = self._guard is not None, True, math.inf
+        self._shield = make_shield(self._blank, shield)
+        self.shielded, self.stateful, self.seconds_a_call = self._shield is not None, True, math.inf
         self.tells_probabilities = self._checked.tells_probabilities
         repeats, has_state = self._probe()
         self.deterministic = repeats and getattr(policy, "deterministic", True) is not False
@@ -81,7 +82,7 @@ class Target:
         for _ in range(min(PROBE_ROUNDS, int(self.settings.horizon))):
             numbers = rng.random((PROBE_STREAMS, self.game.n_agents))
             numbers[::4] = 1  # for ties
-            rounds = self.game.rounds_from_unit(numbers)
+            rounds = rounds_from_unit(self.game, numbers)
             began = time.perf_counter()
             first, _ = self.ask(plays, rounds)
             self.seconds_a_call = min(self.seconds_a_call, time.perf_counter() - began)
@@ -118,10 +119,10 @@ class Target:
     def start(self, count: int) -> Plays:
         return Plays(self._blank.fork(np.zeros(count, dtype=int)), None)
 
-    def _question(self, plays: Plays, rounds: Array) -> tuple[Engine, Guard | None, Array, Any]:
+    def _question(self, plays: Plays, rounds: Array) -> tuple[Engine, EngineShield | None, Array, Any]:
         engine = plays.engine
         state = None if plays.state is None else copy.deepcopy(plays.state)  # a policy may change it in place
-        return engine, self._guard and self._guard.on(engine), engine.offer(self.game.flatten(rounds)), state
+        return engine, self._shield and self._shield.on(engine), engine.offer(self.game.flatten(rounds)), state
 
     def ask(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
         """The actions that `rounds` [B, …] would get, and the policy's next state. Nothing is settled."""

@@ -1,5 +1,8 @@
 """The values that a search may use."""
 
+import functools
+import math
+
 import numpy as np
 
 from fairgym.engine.engine import Engine
@@ -9,10 +12,17 @@ from fairgym.support import Array
 JUMP = 10  # times an agent's scale; if she misses such an item, little is left of her surplus
 
 
+def rounds_from_unit(game: Game, numbers: Array) -> Array:
+    """Rounds [B, …] from numbers in [0, 1], as the built-in adversaries make theirs."""
+    flat = np.array([game.from_unit(row) for row in numbers])
+    return flat[:, : math.prod(game.round_shape)].reshape(-1, *game.round_shape)
+
+
 class Values:
     """A search works with numbers in [0, 1], which stand for values up to each agent's *ceiling*.
 
     With a `grid`, or a game's own set of values, they stand for the members of `alphabet`.
+    `own_outcomes` [actions, agents] is where an item's values go in a table.
     """
 
     def __init__(self, game: Game, grid: int | None = None) -> None:
@@ -21,6 +31,18 @@ class Values:
             self.alphabet = np.arange(grid + 1) / grid * min(1, game.largest_value)
         self.unbounded = game.unbounded and grid is None
         self.top = 1.0 if game.unbounded else game.largest_value
+        self.own_outcomes = np.arange(game.n_actions)[:, None] == np.arange(game.n_agents) % game.n_actions
+
+    @functools.cached_property
+    def served(self) -> Array:
+        """[actions, agents]: who gets her value of an item under each action."""
+        game = self.game
+        if game.items or len(game.round_shape) == 2:
+            return self.own_outcomes
+        item, agents = game.flatten(self.ones(1))[0], range(game.n_agents)
+        return np.array(
+            [[game.dynamics.worth(item, action, i) > 0 for i in agents] for action in range(game.n_actions)]
+        )
 
     def ceilings(self, engine: Engine, parents: Array, rng: np.random.Generator) -> Array:
         """[parents, agents]: each agent's scale, and now and then a JUMP for one who has a surplus."""
@@ -49,7 +71,7 @@ class Values:
     def rounds(self, numbers: Array, ceilings: Array) -> Array:
         """Rounds [B, …] from numbers of that shape, or from one number for each agent."""
         if numbers.ndim <= len(self.game.round_shape):
-            numbers = numbers[:, None] * self.game.own_outcomes
+            numbers = numbers[:, None] * self.own_outcomes
         if len(self.alphabet):
             return self.alphabet[np.rint(numbers * (len(self.alphabet) - 1)).astype(int)]
         return numbers * (ceilings if numbers.ndim == 2 else ceilings[:, None])

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine.settings import Settings
-from fairgym.games.base import Arithmetic, welfare_share
+from fairgym.games.dynamics import Dynamics, welfare_share
+from fairgym.games.observed import is_on_offer
+from fairgym.jit import compilable
 from fairgym.support import Array
-from fairgym.support.compiling import compilable
-from fairgym.theory.forecast import Forecast, make_forecast
+from fairgym.theory.candidates import Candidates, make_candidates
 from fairgym.theory.potential import Potential, make_potential, price
 
 # Saved weights depend on these columns: a change needs a new version of the policy format.
@@ -25,15 +26,15 @@ def _squash(number: float) -> float:
 
 
 @compilable
-def _describe_touched(observation: Array, forecast: Forecast, action: int, top: float, out: Array) -> float:
+def _describe_touched(observation: Array, candidates: Candidates, action: int, top: float, out: Array) -> float:
     """Summarise the deficits that an action changes, and return the largest of them afterwards."""
-    count = forecast.after.shape[1]
+    count = candidates.after.shape[1]
     now = after = change = excess = size = 0.0
     most_base = most_after = -math.inf
     least_after = math.inf
     for k in range(count):
-        q = forecast.touched[action, k]
-        old, new = forecast.base[q], forecast.after[action, k]
+        q = candidates.touched[action, k]
+        old, new = candidates.base[q], candidates.after[action, k]
         now, after, change, size = (now + observation[q], after + new, change + new - old, size + abs(new - old))
         excess += max(new, 0.0) - max(old, 0.0)
         most_base, most_after, least_after = max(most_base, old), max(most_after, new), min(least_after, new)
@@ -44,42 +45,42 @@ def _describe_touched(observation: Array, forecast: Forecast, action: int, top: 
 
 
 @compilable
-def _worst_untouched(forecast: Forecast, action: int, marks: Array) -> float:
+def _worst_untouched(candidates: Candidates, action: int, marks: Array) -> float:
     worst = 0.0
-    for k in range(forecast.after.shape[1]):
-        marks[forecast.touched[action, k]] = action
-    for q in forecast.tracked:
-        worst = max(worst, forecast.base[q] if marks[q] != action else 0.0)
+    for k in range(candidates.after.shape[1]):
+        marks[candidates.touched[action, k]] = action
+    for q in candidates.tracked:
+        worst = max(worst, candidates.base[q] if marks[q] != action else 0.0)
     return worst
 
 
 def describe(
-    game: Arithmetic, potential: Potential, forecast: Forecast, marks: Array, observations: Array, out: Array
+    game: Dynamics, potential: Potential, candidates: Candidates, marks: Array, observations: Array, out: Array
 ) -> None:
     for env in range(len(observations)):
-        observation, rows, memory = observations[env], out[env], observations[env, game.memory_at() :]
-        game.foresee(observation, forecast.base, forecast.after)
-        price(potential, forecast)
+        observation, rows, memory = observations[env], out[env], observations[env, game.at.memory :]
+        game.next_deficits(observation, candidates.base, candidates.after)
+        price(potential, candidates)
         worst, top = 0.0, -math.inf
-        for q in forecast.tracked:
-            worst, top, marks[q] = max(worst, observation[q]), max(top, forecast.base[q]), -1
+        for q in candidates.tracked:
+            worst, top, marks[q] = max(worst, observation[q]), max(top, candidates.base[q]), -1
         worthless = True
         most, ceiling, least_cost, most_cost, least_next = -math.inf, math.inf, math.inf, -math.inf, math.inf
         for action in range(game.n_actions):
-            row, cost = rows[action], forecast.cost[action]
-            touched = _describe_touched(observation, forecast, action, top, row[TOUCHED:])
-            row[NEXT_WORST] = max(touched, _worst_untouched(forecast, action, marks))
-            row[OFFERED] = game.offered(observation, action)
-            row[WELFARE_SHARE] = game.delivered(observation[game.values_at() :], action)
+            row, cost = rows[action], candidates.cost[action]
+            touched = _describe_touched(observation, candidates, action, top, row[TOUCHED:])
+            row[NEXT_WORST] = max(touched, _worst_untouched(candidates, action, marks))
+            row[OFFERED] = is_on_offer(game, observation, action)
+            row[WELFARE_SHARE] = game.delivered(observation[game.at.values :], action)
             if row[OFFERED]:
                 most, least_next = max(most, row[WELFARE_SHARE]), min(least_next, row[NEXT_WORST])
                 worthless &= row[WELFARE_SHARE] == 0
                 least_cost, most_cost = min(least_cost, cost), max(most_cost, cost)
-                ceiling = min(ceiling, cost + forecast.error[action])
+                ceiling = min(ceiling, cost + candidates.error[action])
         for action in range(game.n_actions):
-            row, cost = rows[action], forecast.cost[action]
+            row, cost = rows[action], candidates.cost[action]
             row[WELFARE_SHARE] = 0.0 if worthless else welfare_share(row[WELFARE_SHARE], most)
-            row[CHEAPEST] = cost - forecast.error[action] <= ceiling
+            row[CHEAPEST] = cost - candidates.error[action] <= ceiling
             spread = most_cost - least_cost
             row[COST] = min(1.0, (cost - least_cost) / spread) if spread and not row[CHEAPEST] else 0.0
             row[REGRET], row[NEXT_WORST] = _squash(row[NEXT_WORST] - least_next), _squash(row[NEXT_WORST])
@@ -101,10 +102,10 @@ class Features:
         out = np.empty((len(observations), game.n_actions, N_FEATURES), np.float32)
         if self._bound is None:
             fixed = (
-                game.arithmetic,
+                game.dynamics,
                 make_potential(game),
-                make_forecast(game),
-                np.zeros(game.arithmetic.size),
+                make_candidates(game),
+                np.zeros(game.dynamics.size),
             )
             self._bound = game.bind(describe, *fixed, observations, out), fixed
         self._bound[0](*self._bound[1], observations, out)

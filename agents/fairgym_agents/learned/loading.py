@@ -2,20 +2,53 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from fairgym.engine.settings import Settings
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import Misfit
-from fairgym_agents.guarded import ShieldedPolicy
+from fairgym.support.parts import Part, by_name
 from fairgym_agents.learned.policies import MinimaxPolicy, ScoringPolicy
 from fairgym_agents.learned.saved import DESCRIPTION, read_policy, saved_shield
+from fairgym_agents.shielded_policy import ShieldedPolicy
 
-SHIPPED = {
-    "ppo": "trained for small deficits; weak under attack",
-    "ppo-welfare": "trained for welfare, and carries the barrier's shield",
-    "minimax": "trained to keep a slack for long; 2 to 4 agents",
-}
+
+class Shipped(Part):
+    """Weights that come with fairgym. `recipe` has the flags of `fairgym train` that make such a policy."""
+
+    recipe: ClassVar[str]
+
+    @classmethod
+    def folder(cls, settings: Settings) -> str:
+        """Raises Misfit where the policy has no meaning."""
+        return f"{cls.name}-{settings.game.name}"
+
+
+class ShippedPpo(Shipped):
+    """Trained for small deficits; weak under attack."""
+
+    name, recipe = "ppo", "--algo ppo"
+
+
+class ShippedPpoWelfare(Shipped):
+    """Trained for welfare, and carries the barrier's shield."""
+
+    name = "ppo-welfare"
+    recipe = "--algo maskable-ppo --adversary varied --reward welfare-regret --guarantee barrier --budget 1"
+
+
+class ShippedMinimax(Shipped):
+    """Trained to keep a slack for long; 2 to 4 agents."""
+
+    name, recipe = "minimax", "--algo minimax"
+
+    @classmethod
+    def folder(cls, settings: Settings) -> str:
+        check_bounded_game("The policy minimax", settings.game, settings.memory)
+        return f"{cls.name}-{settings.game.n_agents}"
+
+
+SHIPPED = by_name(ShippedPpo, ShippedPpoWelfare, ShippedMinimax)
 WEIGHTS = Path(__file__).with_name("weights")
 
 
@@ -27,33 +60,25 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
             raise ValueError(
                 f"{name} names both a shipped policy and a folder here. Write ./{name}, or rename the folder."
             )
-        if name == "minimax":
-            check_bounded_game("The policy minimax", settings.game, settings.memory)
+        path, cure = WEIGHTS / SHIPPED[name].folder(settings), _cure(SHIPPED[name].recipe, settings)
         if settings.game.unequal:
-            raise Misfit(
-                f"The shipped {name} was trained with equal entitlements. {_cure(name, settings)} --entitlements ..."
-            )
-        path = WEIGHTS / (f"minimax-{n}" if name == "minimax" else f"{name}-{game}")
+            raise Misfit(f"The shipped {name} was trained with equal entitlements. {cure} --entitlements ...")
         if not path.exists() or not settings.game.compiled:
-            raise Misfit(f"No shipped {name} weights cover {game} with {n} agents. {_cure(name, settings)}")
+            raise Misfit(f"No shipped {name} weights cover {game} with {n} agents. {cure}")
     description, weights = read_policy(path)
     algo = description["algo"]
     if description["game"] != game or (algo == "minimax" and description["n_agents"] != n):
+        trained_for = description["game"] if algo == "minimax" else None  # it plays no other game
         raise ValueError(
             f"The policy {name} was trained for {description['game']} with {description.get('n_agents')} agents, "
-            f"and does not fit {game} with {n}. {_cure(algo, settings)}"
+            f"and does not fit {game} with {n}. {_cure(f'--algo {algo}', settings, trained_for)}"
         )
     policy = (MinimaxPolicy if algo == "minimax" else ScoringPolicy)(os.fspath(name), settings, weights)
     shield = saved_shield(description)
     return policy if shield is None else ShieldedPolicy(policy.name, settings, policy, *shield)
 
 
-def _cure(algo: Any, settings: Settings) -> str:
+def _cure(recipe: str, settings: Settings, env: str | None = None) -> str:
     game = settings.game
-    algo = (
-        "maskable-ppo --adversary varied --reward welfare-regret --guarantee barrier --budget 1"
-        if algo == "ppo-welfare"
-        else algo
-    )
-    env = "BoundedProportional" if algo == "minimax" else game.name if game.compiled else f"MODULE:{game.name}"
-    return f"Train one with: fairgym train --algo {algo} --env {env} --n-agents {game.n_agents} --out DIR"
+    env = env or (game.name if game.compiled else f"MODULE:{game.name}")
+    return f"Train one with: fairgym train {recipe} --env {env} --n-agents {game.n_agents} --out DIR"

@@ -79,25 +79,25 @@ def _starts(count: int, n: int, largest_slack: float) -> torch.Tensor:
 
 
 def _attacked(
-    weights: dict[str, Array], n: int, how: Hyperparameters, seed: int
+    weights: dict[str, Array], n: int, config: Hyperparameters, seed: int
 ) -> tuple[torch.Tensor, dict[str, float]]:
     """The states in the beams of an attack on these weights, and the round of the break at each slack."""
     rng, seen, lasted = np.random.default_rng(seed), [], {}
-    for slack, width in how.attacks:
+    for slack, width in config.attacks:
         rounds, states = spar(weights, n, slack, width, rng)
         seen.append(states)
         lasted[f"rounds under attack at slack {slack:g}"] = float(rounds)
     return torch.tensor(np.unique(np.vstack(seen), axis=0), dtype=torch.float32), lasted
 
 
-def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
-    """Train up to `how.steps`, and return the weights of V."""
+def train_minimax(run: Run, n: int, config: Hyperparameters) -> dict[str, Array]:
+    """Train up to `config.steps`, and return the weights of V."""
     keep_freed_memory()
     torch.manual_seed(run.seed_for(0))
-    network = _network(n, how.hidden, not run.tensors or is_fine(run.tensors["module/first_weight"], n))
+    network = _network(n, config.hidden, not run.tensors or is_fine(run.tensors["module/first_weight"], n))
     weights, optimizer = dict(network), torch.optim.Adam(network.parameters(), fused=True)
-    playing = _starts(how.states, n, how.largest_slack)
-    attacked = _sampled(how.states, n, 1)
+    playing = _starts(config.states, n, config.largest_slack)
+    attacked = _sampled(config.states, n, 1)
     if run.tensors:
         restore_learner(network, optimizer, run.tensors)
         playing, attacked = torch.tensor(run.tensors["playing"]), torch.tensor(run.tensors["attacked"])
@@ -110,37 +110,39 @@ def train_minimax(run: Run, n: int, how: Hyperparameters) -> dict[str, Array]:
         rounds = log_value(states.reshape(-1, n).clamp(min=0)).exp().clamp(min=1).reshape(states.shape[:-1])
         return rounds * (states.amin(dim=-1) >= 0)
 
-    while run.step < how.steps:
+    while run.step < config.steps:
         torch.manual_seed(run.seed_for(run.step + 1))
-        overrated, lessons = attacked, torch.zeros(0, n + 1)
-        end = min(run.step + how.steps_per_checkpoint, how.steps)
+        overrated, replay_buffer = attacked, torch.zeros(0, n + 1)
+        end = min(run.step + config.steps_per_checkpoint, config.steps)
         for step in range(run.step, end):
-            cosine = (1 + math.cos(math.pi * step / how.steps)) / 2
-            optimizer.param_groups[0]["lr"] = how.learning_rate * (0.001 + 0.999 * cosine)
-            sampled = _sampled(how.states, n, how.largest_slack)
-            revisited = (attacked, overrated) if how.revisits_overrated else (attacked,)
-            states = torch.cat([playing, sampled, *(_near(found, how.states) for found in revisited)])
+            cosine = (1 + math.cos(math.pi * step / config.steps)) / 2
+            optimizer.param_groups[0]["lr"] = config.learning_rate * (0.001 + 0.999 * cosine)
+            sampled = _sampled(config.states, n, config.largest_slack)
+            revisited = (attacked, overrated) if config.revisits_overrated else (attacked,)
+            states = torch.cat([playing, sampled, *(_near(found, config.states) for found in revisited)])
             targets, items = worst_item(value, states, (1 + torch.rand(len(states), 1) / 2) / 6)
             # The 4 keeps the search off the last rounds, where one round is a large share of V.
             excess = (value(states) - targets) / (targets + 4)
-            overrated = states[excess.topk(how.states // 2).indices]
-            lessons = torch.cat([torch.column_stack([states, targets.log()]), lessons])[: how.replayed * len(states)]
-            for rows in torch.randint(len(lessons), (how.updates, how.batch)):
-                errors = log_value(lessons[rows, :n]) - lessons[rows, n]
-                loss = (errors.square() * torch.where(errors > 0, how.pessimism, 1)).mean()
+            overrated = states[excess.topk(config.states // 2).indices]
+            replay_buffer = torch.cat([torch.column_stack([states, targets.log()]), replay_buffer])[
+                : config.replayed * len(states)
+            ]
+            for rows in torch.randint(len(replay_buffer), (config.updates, config.batch)):
+                errors = log_value(replay_buffer[rows, :n]) - replay_buffer[rows, n]
+                loss = (errors.square() * torch.where(errors > 0, config.pessimism, 1)).mean()
                 optimizer.zero_grad()
                 loss.backward()
                 optimizer.step()
-                for name in value_layers(n, how.hidden):
+                for name in value_layers(n, config.hidden):
                     weights[f"{name}_weight"].data.clamp_(min=0)
             # The worst item leaves the allocator nearly indifferent, so play follows any recipient who is close.
-            options = successors(playing, items[: how.states])
-            chosen = (value(options) * (1 + 0.1 * torch.rand(how.states, n))).argmax(dim=1)
-            playing = options[torch.arange(how.states), chosen]
-            over = (playing.amin(dim=1) < 0) | (torch.rand(how.states) < 0.02)
-            playing[over] = _starts(int(over.sum()), n, how.largest_slack)
-        found, lasted = _attacked(arrays_of(network), n, how, run.seed_for(end))
-        attacked = torch.cat([found, attacked])[: 8 * how.states]
+            options = successors(playing, items[: config.states])
+            chosen = (value(options) * (1 + 0.1 * torch.rand(config.states, n))).argmax(dim=1)
+            playing = options[torch.arange(config.states), chosen]
+            over = (playing.amin(dim=1) < 0) | (torch.rand(config.states) < 0.02)
+            playing[over] = _starts(int(over.sum()), n, config.largest_slack)
+        found, lasted = _attacked(arrays_of(network), n, config, run.seed_for(end))
+        attacked = torch.cat([found, attacked])[: 8 * config.states]
         *others, (name, rounds) = lasted.items()
         run.log(end, name, rounds, loss=loss.item(), **dict(others))
         run.checkpoint(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine.settings import Settings
+from fairgym.jit import kernel
 from fairgym.support import Array
-from fairgym.support.compiling import kernel
 from fairgym_agents.learned.features import Features
 from fairgym_agents.learned.networks import Weights, log_rounds_left
 from fairgym_agents.learned.scorer import make_scorer, score

@@ -110,21 +110,21 @@ def _live_arrays(model: Any, scaled: VecNormalize) -> dict[str, Any]:
     return arrays | {"observations": model._last_obs, "mean": moments.mean, "var": moments.var, "count": moments.count}
 
 
-def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, how: Hyperparameters) -> dict[str, Array]:
-    """Train up to `how.steps`, and return the actor's weights."""
-    scaled = VecNormalize(envs, norm_obs=False, gamma=how.gamma)
-    rollout = min(how.rollout, max(2, how.steps // how.n_envs))
+def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, config: Hyperparameters) -> dict[str, Array]:
+    """Train up to `config.steps`, and return the actor's weights."""
+    scaled = VecNormalize(envs, norm_obs=False, gamma=config.gamma)
+    rollout = min(config.rollout, max(2, config.steps // config.n_envs))
     model: Any = (MaskablePPO if masked else PPO)(
         MaskableSymmetricPolicy if masked else SymmetricPolicy,  # type: ignore[arg-type]
         scaled,
-        learning_rate=lambda _: how.learning_rate * max(0, 1 - run.step / how.steps),
+        learning_rate=lambda _: config.learning_rate * max(0, 1 - run.step / config.steps),
         n_steps=rollout,
-        batch_size=how.n_envs * rollout // 4,
-        n_epochs=how.epochs,
-        gamma=how.gamma,
-        gae_lambda=how.gae_lambda,
-        ent_coef=how.entropy,
-        policy_kwargs={"settings": envs.settings, "hidden": how.hidden},
+        batch_size=config.n_envs * rollout // 4,
+        n_epochs=config.epochs,
+        gamma=config.gamma,
+        gae_lambda=config.gae_lambda,
+        ent_coef=config.entropy,
+        policy_kwargs={"settings": envs.settings, "hidden": config.hidden},
         seed=run.seed_for(0),
         device="cpu",
     )
@@ -138,16 +138,16 @@ def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, how: Hyperparameters) -> 
             for name, array in _live_arrays(model, scaled).items():
                 array[...] = run.tensors[name]
     # A short last stretch sees only the start of each episode, so the curve averages over a whole one.
-    rewards: collections.deque[Array] = collections.deque(maxlen=how.rollouts_per_checkpoint * rollout)
+    rewards: collections.deque[Array] = collections.deque(maxlen=config.rollouts_per_checkpoint * rollout)
 
     def note_rewards(*_: Any) -> bool:
         rewards.append(scaled.get_original_reward())
         return True
 
-    while run.step < how.steps:
+    while run.step < config.steps:
         set_random_seed(run.seed_for(run.step))
         began = model.num_timesteps
-        stretch = min(how.rollouts_per_checkpoint * rollout * how.n_envs, how.steps - run.step)
+        stretch = min(config.rollouts_per_checkpoint * rollout * config.n_envs, config.steps - run.step)
         model.learn(stretch, note_rewards, log_interval=None, reset_num_timesteps=False)
         step = run.step + model.num_timesteps - began
         run.log(step, "reward a round", float(np.mean(rewards)), **model.logger.name_to_value)

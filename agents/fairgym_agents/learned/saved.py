@@ -11,7 +11,7 @@ import safetensors.numpy
 
 from fairgym.support import Array
 from fairgym.support.files import read_versioned, write_whole
-from fairgym.theory.shielding import Shielding, shielding
+from fairgym.theory.shielding import ShieldConfig, shield_config
 from fairgym_agents.learned.networks import is_fine, scorer_layers, shapes_of, value_layers
 
 FORMAT, VERSION = "fairgym-policy", 2
@@ -28,11 +28,11 @@ def save_policy(folder: Path, description: dict[str, Any], weights: dict[str, Ar
     write_whole(folder / DESCRIPTION, json.dumps(stored, indent=1) + "\n")
 
 
-def saved_shield(description: dict[str, Any]) -> Shielding | None:
+def saved_shield(description: dict[str, Any]) -> ShieldConfig | None:
     """The shield that a policy was trained behind. In version 1, it did not travel with the policy."""
     if description["version"] == 1:
         return None
-    return shielding(description["shield"], description["budget"], description.get("guarantee"))
+    return shield_config(description["shield"], description["budget"], description.get("guarantee"))
 
 
 def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array]]:

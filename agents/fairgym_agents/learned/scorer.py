@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairgym.jit import compilable, each, fixed, record
 from fairgym.support import Array
-from fairgym.support.compiling import Fixed, compilable, record
-from fairgym.support.lanes import each
 from fairgym_agents.learned.features import OFFERED
 from fairgym_agents.learned.networks import Weights
 
@@ -38,7 +37,7 @@ def make_scorer(weights: Weights, n_actions: int) -> Scorer:
     )
     own, mix, pool, out = (layer.astype(float) for layer in layers)
     return Scorer(
-        Fixed(hidden), own, mix, pool, out, np.zeros((n_actions, hidden)), *(np.zeros(k * hidden) for k in (2, 1, 1))
+        fixed(hidden), own, mix, pool, out, np.zeros((n_actions, hidden)), *(np.zeros(k * hidden) for k in (2, 1, 1))
     )
 
 

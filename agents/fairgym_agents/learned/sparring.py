@@ -1,6 +1,6 @@
 """The attacks that minimax trains against: narrow beams of the search that `exploit` runs.
 
-They follow only the policy's own values and the product of rooms. The search's other guides stay
+They follow only the policy's own values and a log barrier. The search's other heuristics stay
 out of training, so that `exploit` still attacks in ways that the policy has never met.
 """
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
-from fairgym_agents.attacks import guides
+from fairgym_agents.attacks import heuristics
 from fairgym_agents.attacks.beam import Guided, beam_search
 from fairgym_agents.attacks.moves import Bisector, Climber, Mover
 from fairgym_agents.attacks.target import Target
@@ -26,9 +26,9 @@ def spar(weights: Weights, n: int, slack: float, width: int, rng: np.random.Gene
     def surplus(deficits: Array) -> Array:
         return n * np.maximum(slack - deficits, 0)
 
-    def attack(kind: type[Mover], guide: guides.Guide) -> int:
+    def attack(kind: type[Mover], heuristic: heuristics.Heuristic) -> int:
         def noting(deficits: Array, rounds_left: int) -> Array:
-            ratings = guide(deficits, rounds_left)
+            ratings = heuristic(deficits, rounds_left)
             seen.append(surplus(deficits[np.argsort(-ratings, kind="stable")[:width]]))
             return ratings
 
@@ -37,4 +37,4 @@ def spar(weights: Weights, n: int, slack: float, width: int, rng: np.random.Gene
 
     movers = (Bisector, Climber) if rng.random() < 0.5 else (Climber, Bisector)
     by_own_values = attack(movers[0], lambda deficits, rounds_left: -policy.rate(surplus(deficits)))
-    return min(by_own_values, attack(movers[1], guides.product_of_rooms(slack, 0.05))), np.vstack(seen)
+    return min(by_own_values, attack(movers[1], heuristics.log_barrier(slack, 0.05))), np.vstack(seen)

@@ -1,20 +1,25 @@
 """The rules, by name."""
 
-from collections.abc import Callable
-
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.barrier import BarrierRule
 from fairgym_agents.rules.benade import Benade
-from fairgym_agents.rules.blind import Random, RoundRobin
-from fairgym_agents.rules.deficits import DeficitGreedy, Minmax, PotentialRule
+from fairgym_agents.rules.deficit_greedy import DeficitGreedy
 from fairgym_agents.rules.headroom import Headroom
+from fairgym_agents.rules.maxmin_utility import MaxminUtility
+from fairgym_agents.rules.minmax import Minmax
+from fairgym_agents.rules.nash import Nash
 from fairgym_agents.rules.optimal import Optimal
-from fairgym_agents.rules.perpetual import PerpetualConsensus, PerpetualPav, PerpetualPhragmen
+from fairgym_agents.rules.perpetual_consensus import PerpetualConsensus
+from fairgym_agents.rules.perpetual_pav import PerpetualPav
+from fairgym_agents.rules.perpetual_phragmen import PerpetualPhragmen
+from fairgym_agents.rules.potential import PotentialRule
 from fairgym_agents.rules.priced import Priced
-from fairgym_agents.rules.utilities import MaxminUtility, Nash, Utilitarian
+from fairgym_agents.rules.random import Random
+from fairgym_agents.rules.round_robin import RoundRobin
+from fairgym_agents.rules.utilitarian import Utilitarian
 
 # A comparison plays those of these that fit its game.
-BASELINES: dict[str, Callable[..., Policy]] = {
+BASELINES: dict[str, type[Policy]] = {
     "potential": PotentialRule,
     "barrier": BarrierRule,
     "deficit-greedy": DeficitGreedy,
@@ -25,7 +30,7 @@ BASELINES: dict[str, Callable[..., Policy]] = {
     "round-robin": RoundRobin,
     "random": Random,
 }
-RULES: dict[str, Callable[..., Policy]] = {
+RULES: dict[str, type[Policy]] = {
     **BASELINES,
     "priced": Priced,
     "headroom": Headroom,

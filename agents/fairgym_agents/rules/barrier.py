@@ -1,20 +1,21 @@
 """The barrier rule, which goes beyond the paper."""
 
 from fairgym.engine.settings import Settings
-from fairgym.games.base import Arithmetic
+from fairgym.games.dynamics import Dynamics
+from fairgym.games.observed import next_length
 from fairgym.support import Array
 from fairgym.theory.barrier import make_barrier
-from fairgym.theory.forecast import cheapest
+from fairgym.theory.candidates import cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, by_welfare
 
 
 class BarrierChooser(Chooser):
-    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        game.foresee(observation, scratch.forecast.base, scratch.forecast.after)
-        self.potential.weigh(game, observation, scratch.forecast, game.next_length(observation))
-        return cheapest(game, observation, scratch.forecast, self.by_welfare)
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        game.next_deficits(observation, scratch.candidates.base, scratch.candidates.after)
+        self.potential.weigh(game, observation, scratch.candidates, next_length(game, observation))
+        return cheapest(game, observation, scratch.candidates, self.by_welfare)
 
 
 class BarrierRule(Rule):

@@ -3,10 +3,10 @@
 import math
 
 from fairgym.engine.settings import Settings
-from fairgym.games.base import Arithmetic
+from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, whole_number
-from fairgym.theory.forecast import RELATIVE_ROUNDING, cheapest
+from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, check_equal
@@ -15,15 +15,15 @@ from fairgym_agents.rules.rule import Rule, check_equal
 class BenadeChooser(Chooser):
     """The tallies are the signed envies [n, n], and `parameter` is s."""
 
-    def learn(self, game: Arithmetic, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
+    def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         n = game.n_agents
         for other in range(n):
             if other != action:
                 tallies[action * n + other] -= values[action]
                 tallies[other * n + action] += values[other]
 
-    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        n, s, values, forecast = game.n_agents, self.parameter, observation[game.values_at() :], scratch.forecast
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        n, s, values, candidates = game.n_agents, self.parameter, observation[game.at.values :], scratch.candidates
         top = -math.inf  # taken out of every exponent, against overflow
         for q in range(n * n):
             if q // n != q % n and values[q // n] > 0:
@@ -36,8 +36,11 @@ class BenadeChooser(Chooser):
                 if other != action and values[other] > 0:
                     envy = tallies[other * n + action] + values[other]
                     worsened -= math.exp(s * (envy - top)) * math.expm1(-s * values[other])
-            forecast.cost[action], forecast.error[action] = (worsened - eased, RELATIVE_ROUNDING * (worsened + eased))
-        return cheapest(game, observation, forecast, False)
+            candidates.cost[action], candidates.error[action] = (
+                worsened - eased,
+                RELATIVE_ROUNDING * (worsened + eased),
+            )
+        return cheapest(game, observation, candidates, False)
 
 
 def steepness(n_agents: int, horizon: int) -> float:

@@ -2,16 +2,17 @@
 
 from typing import Any, NamedTuple
 
-from fairgym.games.base import Arithmetic
+from fairgym.games.dynamics import Dynamics
+from fairgym.games.observed import is_on_offer, last_action
+from fairgym.jit import record
 from fairgym.support import Array
-from fairgym.support.compiling import record
-from fairgym.theory.forecast import Forecast
+from fairgym.theory.candidates import Candidates
 
 
 class Scratch(NamedTuple):
-    """Working space: the forecast, and two rows `left` and `right` for a rule's own use."""
+    """Working space: the candidates, and two rows `left` and `right` for a rule's own use."""
 
-    forecast: Forecast
+    candidates: Candidates
     left: Array
     right: Array
 
@@ -27,26 +28,26 @@ class Chooser(NamedTuple):
     parameter: float
     n_values: int
     by_welfare: bool
-    scale_at: int = -1  # where an observation's block `scale` starts, for a rule that reads it
+    items: bool = True  # whether actions are recipients
 
-    def choose(self, game: Arithmetic, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        """Pick among `scratch.forecast.allowed`. `draw` is uniform in [0, 1) for a random rule."""
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        """Pick among `scratch.candidates.allowed`. `draw` is uniform in [0, 1) for a random rule."""
         raise NotImplementedError
 
-    def learn(self, game: Arithmetic, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
+    def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         """Add to the tallies a round and the action that was really taken in it."""
 
-    def decide(self, game: Arithmetic, observation: Array, scratch: Scratch, state: Array, draw: float) -> int:
+    def decide(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array, draw: float) -> int:
         """Learn from the last round, and choose for the waiting one."""
-        tallies, values = state[1 + self.n_values :], observation[game.values_at() :]
+        tallies, values = state[1 + self.n_values :], observation[game.at.values :]
         if len(state):
             if state[0]:
-                self.learn(game, state[1:], game.last_action_in(observation), scratch, tallies)
+                self.learn(game, state[1:], last_action(game, observation), scratch, tallies)
             state[0] += 1
             for k in range(self.n_values):
                 state[1 + k] = values[k]
         for action in range(game.n_actions):
-            scratch.forecast.allowed[action] = game.offered(observation, action)
+            scratch.candidates.allowed[action] = is_on_offer(game, observation, action)
         return self.choose(game, observation, scratch, tallies, draw)
 
 

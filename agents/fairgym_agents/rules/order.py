@@ -1,8 +1,8 @@
 """The lexicographic order that minmax and maxmin-utility share."""
 
+from fairgym.jit import compilable
 from fairgym.support import Array
-from fairgym.support.compiling import compilable
-from fairgym.theory.forecast import RELATIVE_ROUNDING
+from fairgym.theory.candidates import RELATIVE_ROUNDING
 
 
 @compilable

@@ -8,16 +8,16 @@ import numpy as np
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.engine.streaming import Trace, play_on
-from fairgym.games.base import Arithmetic
+from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, known_name
-from fairgym.theory.forecast import make_forecast
+from fairgym.theory.candidates import make_candidates
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.chooser import Chooser, Scratch
 
 
 def decide_batch(
-    rule: Chooser, game: Arithmetic, scratch: Scratch, observations: Array, states: Array, draws: Array, actions: Array
+    rule: Chooser, game: Dynamics, scratch: Scratch, observations: Array, states: Array, draws: Array, actions: Array
 ) -> None:
     for env in range(len(actions)):
         actions[env] = rule.decide(game, observations[env], scratch, states[env], draws[env])
@@ -45,10 +45,10 @@ class Rule(Policy):
         n_values = math.prod(self.game.round_shape)
         self.state_size = 1 + n_values + tallies if tallies else 0
         self.check_state_size(1)
-        self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare)
-        forecast = make_forecast(self.game)
-        room = max(2 * forecast.after.shape[1], self.game.n_agents)
-        self._scratch = Scratch(forecast, np.zeros(room), np.zeros(room))
+        self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare, self.game.items)
+        candidates = make_candidates(self.game)
+        room = max(2 * candidates.after.shape[1], self.game.n_agents)
+        self._scratch = Scratch(candidates, np.zeros(room), np.zeros(room))
         self._decide: Callable[..., None] | None = None
 
     def draws(self, shape: tuple[int, ...]) -> Array:
@@ -58,7 +58,7 @@ class Rule(Policy):
     def choose(self, observations: Array, state: Array) -> Array:
         actions = np.empty(len(observations), dtype=np.int64)
         draws = self.draws(actions.shape)
-        args = self.compiled, self.game.arithmetic, self._scratch, observations, state, draws, actions
+        args = self.compiled, self.game.dynamics, self._scratch, observations, state, draws, actions
         self._decide = self._decide or self.game.bind(decide_batch, *args)
         self._decide(*args)
         return actions

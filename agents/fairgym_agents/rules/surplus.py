@@ -56,4 +56,5 @@ class SurplusPolicy(Policy):
         np.maximum(state, needed - first, out=state)
         after = np.where(np.eye(n, dtype=bool), blocks["if_received"][:, None], blocks["if_missed"][:, None])
         ratings = self.rate_gaps(after.reshape(-1, n), np.repeat(first + state, n, axis=0)).reshape(-1, n)
+        ratings = np.where(self.on_offer(observations), ratings, -np.inf)
         return (ratings >= ratings.max(axis=1, keepdims=True) - TIE).argmax(axis=1)

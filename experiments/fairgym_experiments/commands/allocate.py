@@ -38,7 +38,7 @@ HEADER = ("round", "decision")
 @option_group(
     "Deciding",
     flags.policy,
-    option("--seed", default=0, help="For the random rule."),
+    option("--seed", default=0, help="For a stochastic rule."),
     option("--state", metavar="FILE", help="Go on from the standing in this file, and keep it there."),
     flags.vec_normalize,
     flags.as_json,
@@ -114,13 +114,13 @@ def _from_file(given: dict[str, Any], state: str | None, header: bool) -> Decisi
         arguments.setdefault("horizon", None)
         allocator = Allocator(arguments["data"].agents, **arguments)
         replayed = allocator.settings
-    assert replayed.stream is not None
+    assert replayed.stream is not None and replayed.replay is not None
     if header:
         _print_row(*HEADER)
     labels = replayed.stream.labels_from(allocator.rounds + 1)
     with progress("Allocating", shown=not (header and sys.stdout.isatty())) as report:
         for t, label in enumerate(labels[: int(replayed.horizon)]):
-            yield allocator, label, allocator.settle(replayed.rounds[t])
+            yield allocator, label, allocator.settle(replayed.replay.rounds[t])
             if t % 1000 == 0:
                 report(t / replayed.horizon, f"round {t + 1:,}")
 

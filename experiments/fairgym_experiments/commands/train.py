@@ -4,7 +4,7 @@ from typing import Any
 import cloup
 from cloup import option, option_group
 
-from fairgym.theory.shielding import shielding
+from fairgym.theory.shielding import shield_config
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting import ranking
 from fairgym_experiments.reporting.output import print_table, to_json
@@ -49,6 +49,6 @@ def command(as_json: bool, **given: Any) -> None:
     else:
         for table in ranking.tables(rows):
             print_table(table)
-        if shielding(given["shield"], given["budget"], given["guarantee"]):
+        if shield_config(given["shield"], given["budget"], given["guarantee"]):
             print("Both played behind the shield, and the policy is saved with it.")
         print(f"Saved. Name the policy by its folder: --policies {os.path.join('.', given['out'])}")

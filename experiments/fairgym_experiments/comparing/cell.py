@@ -4,15 +4,16 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairgym.adversaries import OBLIVIOUS
 from fairgym.engine.settings import Settings
 from fairgym.envs.single import FairEnv
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.shielding import Guarantee, Shielding
+from fairgym.theory.shielding import Guarantee, ShieldConfig
 from fairgym_agents.attacks import search
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_agents.attacks.opponents import Opponent
@@ -23,9 +24,19 @@ from fairgym_agents.factory import policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
-from fairgym_experiments.reporting.rows import OBLIVIOUS, Row, badness
+from fairgym_experiments.reporting.rows import Row, badness
 
 MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")
+
+
+class Evaluation(NamedTuple):
+    """How each cell of a comparison is played. These are `compare`'s arguments of the same names, checked."""
+
+    episodes: int
+    shield: ShieldConfig | None
+    worst_case: bool
+    effort: float | None
+    vec_normalize: Any = None
 
 
 @dataclass(frozen=True)
@@ -40,12 +51,8 @@ class Cell:
     arguments: dict[str, Any]
     policy: Any
     seed: int
-    episodes: int
-    shield: Shielding | None
-    worst_case: bool
     search: str | None
-    effort: float | None
-    vec_normalize: Any = None
+    evaluation: Evaluation
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {label}" for name, label in self.labels.items() if label is not None)
@@ -54,26 +61,26 @@ class Cell:
         env = FairEnv(self.game, **self.arguments)
         if env.settings.horizon == math.inf:
             raise ValueError("A comparison needs episodes that end. Give a finite horizon.")
-        return env, policy_for(self.policy, env, self.seed, self.vec_normalize)
+        return env, policy_for(self.policy, env, self.seed, self.evaluation.vec_normalize)
 
     def run(self, on_progress: Callable[[float], None] = lambda share: None) -> Row:
         """Raises `LeftOut` where a search cannot be made."""
         env, policy = self.prepare()
         row = (self._searched if self.search else self._played)(env.settings, policy, on_progress)
-        if self.worst_case:
-            searching = {"seed": self.seed, "effort": self.effort or 1, "shield": self.shield}
+        if self.evaluation.worst_case:
+            searching = {"seed": self.seed, "effort": self.evaluation.effort or 1, "shield": self.evaluation.shield}
             row |= worst_case_columns(self.prepare()[1], env.settings, on_progress, **searching)
         return row
 
     def _played(self, settings: Settings, policy: Any, on_progress: Callable[[float], None]) -> Row:
-        declared, episodes = getattr(policy, "deterministic", None), self.episodes
+        declared, episodes = getattr(policy, "deterministic", None), self.evaluation.episodes
         if policy is self.policy and declared is False:
             policy = copy.deepcopy(policy)  # so that no cell uses up another's random numbers
         if (replay := settings.replay) and replay.each_once:
             episodes = len(replay.streams)
         elif declared is True and not settings.random:
             episodes = 1
-        pieces = traces(settings, policy, episode_seeds(self.seed, episodes), self.shield)
+        pieces = traces(settings, policy, episode_seeds(self.seed, episodes), self.evaluation.shield)
         row = self._row(settings, policy, summarise(pieces, settings.horizon, on_progress))
         return row | ({"stochastic": True} if declared is False else {})
 
@@ -82,9 +89,9 @@ class Cell:
         response = best_response(
             policy,
             settings,
-            episode_seeds(self.seed, self.episodes),
-            self.effort,
-            self.shield,
+            episode_seeds(self.seed, self.evaluation.episodes),
+            self.evaluation.effort,
+            self.evaluation.shield,
             lambda share, step: on_progress(share),
             oblivious=self.search == OBLIVIOUS,
         )
@@ -96,15 +103,15 @@ class Cell:
         return row
 
     def _judged(self, opponent: Opponent, settings: Settings, policy: Any) -> Row:
-        seeds = episode_seeds(self.seed, max(self.episodes, JUDGED_EPISODES) if opponent.random else 1)
+        seeds = episode_seeds(self.seed, max(self.evaluation.episodes, JUDGED_EPISODES) if opponent.random else 1)
         stream: list[Array] = []
         pieces = traces(
             opponent.settings,
             policy,
             seeds,
-            self.shield,
+            self.evaluation.shield,
             write=_recording(opponent, stream),
-            driven=opponent.write is not None,
+            external_rounds=opponent.write is not None,
         )
         played = summarise(pieces, settings.horizon, lambda share: None)
         row = self._row(settings, policy, played) | {"stream": np.array(stream[: int(played.rounds[0])]).tolist()}
@@ -118,7 +125,7 @@ class Cell:
     def _row(self, settings: Settings, policy: Any, played: Episodes) -> Row:
         row = {**self.labels, "n_agents": settings.game.n_agents, "horizon": settings.horizon}
         row["episodes"] = len(played.rounds)
-        if settings.game.arithmetic.claims is not None:
+        if settings.game.dynamics.claims is not None:
             row["entitlements"] = ",".join(f"{share:.6g}" for share in settings.game.fair_shares)
         guarantee = self._guarantee(policy, settings)
         row |= _measures(played, settings.slack)
@@ -135,14 +142,14 @@ class Cell:
             "curve": _with_bounds(curve, self._guarantee(policy, env.settings)),
         }
         row |= {"search": self.search} if self.search else {}
-        return row | ({"search_version": 1} if self.search or self.worst_case else {})
+        return row | ({"search_version": 1} if self.search or self.evaluation.worst_case else {})
 
     def _guarantee(self, policy: Any, settings: Settings) -> Guarantee | None:
         """A shield may overrule a policy, so behind one only the shield's bound is sure."""
-        if settings.memory.window or not settings.game.compiled:  # local balance fails, or is only the user's word
+        if not settings.has_proved_bounds:
             return None
-        if self.shield is not None:
-            return self.shield.kept_in(settings.game, settings.memory, settings.potential)
+        if self.evaluation.shield is not None:
+            return self.evaluation.shield.kept_in(settings.game, settings.memory, settings.potential)
         return policy.guarantee if isinstance(policy, Policy) else None
 
 

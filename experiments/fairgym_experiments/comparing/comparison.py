@@ -1,45 +1,38 @@
 """Every policy against every adversary, over any number of settings."""
 
 import contextlib
+import functools
 import inspect
-import itertools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fairgym.adversaries import check_adversary_name
 from fairgym.data import as_data
-from fairgym.envs.registry import game_of
 from fairgym.support import limits
 from fairgym.support.checks import whole_number
 from fairgym.support.text import say
-from fairgym.theory.memory import make_memory
-from fairgym.theory.shielding import shielding
+from fairgym.theory.shielding import shield_config
 from fairgym_agents.attacks.effort import checked as checked_effort
 from fairgym_agents.attacks.response import LeftOut
-from fairgym_agents.factory import check_policy_name, check_statistics, fits
-from fairgym_agents.learned.models import is_model
-from fairgym_agents.rules import BASELINES
+from fairgym_agents.factory import check_policy_name
 from fairgym_experiments.comparing import workers
-from fairgym_experiments.comparing.cell import Cell
+from fairgym_experiments.comparing.cell import Cell, Evaluation
 from fairgym_experiments.comparing.remote import run_on_ray
 from fairgym_experiments.comparing.store import Store
-from fairgym_experiments.comparing.suite import run_suite
+from fairgym_experiments.comparing.suite import BASELINE, run_suite
+from fairgym_experiments.comparing.sweep import Sweep, labelled, listed
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
-from fairgym_experiments.reporting.rows import BEST_RESPONSE, SCENARIO, SEARCHES, Row, ranked
-
-DEFAULT_ADVERSARIES = (
-    *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
-    *("hunter", "inflation", BEST_RESPONSE),
-)
+from fairgym_experiments.reporting.rows import SCENARIO, Row, ranked
 
 
-class Source(NamedTuple):
-    """Where a cell's rounds come from: the environment's `arguments` say, or else a `search` finds them."""
+class Placement(NamedTuple):
+    """Where cells are played and stored. These are `compare`'s arguments of the same names."""
 
-    arguments: dict[str, Any]
-    search: str | None = None
+    jobs: int
+    ray: str | None
+    out: str | os.PathLike[str] | None
+    progress: bool
 
 
 class CellsFailed(RuntimeError):
@@ -114,74 +107,37 @@ def compare(
     Raises:
         CellsFailed: If some cells failed, and others did not.
     """
+    placement = Placement(whole_number("jobs", jobs, 1), ray, out, progress)
+    if jobs > 1 and ray:
+        raise ValueError("Both jobs and ray would place the cells. Leave one of them out.")
     if suite is not None:
         given = {"env": env, "n_agents": n_agents, "memory": memory, "seed": seed, "episodes": episodes}
         given |= {"adversaries": adversaries, "effort": effort, "worst_case": worst_case, "horizon": horizon}
         _check_unchanged(arguments | given | {"shield": shield, "budget": budget, "guarantee": guarantee})
-        players = _labelled("policy", ["potential"] if policies is None else policies, check_policy_name)
-        return run_suite(suite, players, compare, vec_normalize, jobs=jobs, ray=ray, out=out, progress=progress)
-    whole_number("episodes", episodes, 1, limits.BATCH)
-    whole_number("jobs", jobs, 1)
-    if jobs > 1 and ray:
-        raise ValueError("Both jobs and ray would place the cells. Leave one of them out.")
-    guarding = shielding(shield, budget, guarantee)
+        players = labelled("policy", [BASELINE] if policies is None else policies, check_policy_name)
+        return run_suite(suite, players, functools.partial(compare, **placement._asdict()), vec_normalize, out)
+    evaluation = Evaluation(
+        episodes=whole_number("episodes", episodes, 1, limits.BATCH),
+        shield=shield_config(shield, budget, guarantee),
+        worst_case=worst_case,
+        effort=None if effort is None else checked_effort(effort),
+        vec_normalize=vec_normalize,
+    )
     if worst_case and (arguments.get("slack") is None or arguments.get("data") is not None):
         raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
-    effort = None if effort is None else checked_effort(effort)
     if arguments.get("data") is not None:
         arguments["data"] = as_data(arguments["data"])
-    sources = _sources(adversaries, arguments, effort)
-    players = _labelled("policy", list(BASELINES) if policies is None else policies, check_policy_name)
-    check_statistics(vec_normalize, list(players.values()))
-    scenarios = list(itertools.product(*map(_listed, (env, n_agents, memory, horizon, seed))))
-    cells = []
-    for name, n, remembering, rounds, one_seed in scenarios:
-        make_memory(remembering)
-        game, one_seed = game_of(name), whole_number("seed", one_seed, 0)
-        shared = {
-            "env": getattr(game, "__name__", game),
-            "n_agents": n,
-            "memory": _label(remembering),
-            "horizon": rounds,
-            "seed": one_seed,
-        }
-        setting = {**arguments, "n_agents": n, "memory": remembering, "horizon": rounds}
-        fitting, playing = sources, players
-        if adversaries is None:
-            fitting = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
-        if policies is None:
-            playing = {name: one for name, one in players.items() if fits(one, game, setting)}
-        for (player, policy), (opponent, source) in itertools.product(playing.items(), fitting.items()):
-            cell = Cell(
-                labels={"policy": player, "adversary": opponent, **shared},
-                game=game,
-                arguments={key: value for key, value in (setting | source.arguments).items() if value is not None},
-                policy=policy,
-                seed=one_seed,
-                episodes=episodes,
-                shield=guarding,
-                worst_case=worst_case and opponent == next(iter(fitting)),
-                search=source.search,
-                effort=effort,
-                vec_normalize=vec_normalize if is_model(policy) else None,
-            )
-            cells.append(cell)
-    if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
-        for cell in cells[:: len(fitting)] + cells[1 : len(fitting)]:
-            settings = cell.prepare()[0].settings
-        if guarding:
-            guarding.kept_in(settings.game, settings.memory, settings.potential)
+    cells = Sweep(policies, adversaries, env, n_agents, memory, horizon, seed, arguments).cells(evaluation)
     with show_progress("Comparing", progress) as report:
-        results = _run(cells, jobs, ray, out, report)
-    unwanted = ["curve", "growth"] * (not curves) + ["stream"] * (not streams)
-    return _rows(cells, results, unwanted)
+        results = _run(cells, placement, report)
+    return _rows(cells, results, unwanted=["curve", "growth"] * (not curves) + ["stream"] * (not streams))
 
 
 def _check_unchanged(given: dict[str, Any]) -> None:
     defaults = {name: parameter.default for name, parameter in inspect.signature(compare).parameters.items()}
     for name, value in given.items():
         default = defaults.get(name)
-        if value is not None and (default is None or _listed(value) != [default]):
+        if value is not None and (default is None or listed(value) != [default]):
             raise ValueError(f"A suite fixes its own protocol. Leave {name} out; for a shield, pass a shielded policy.")
 
 
@@ -211,55 +167,8 @@ def _rows(cells: list[Cell], results: dict[int, Row | Exception], unwanted: list
     return rows
 
 
-def _listed(given: Any) -> list[Any]:
-    values = list(given) if isinstance(given, list | tuple | range) else [given]
-    values = [value for k, value in enumerate(values) if value not in values[:k]]
-    if not values:
-        raise ValueError("A list of settings is empty. Give at least one value in each.")
-    return values
-
-
-def _label(thing: Any) -> str:
-    if isinstance(thing, str | os.PathLike):
-        return os.fspath(thing)
-    return getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
-
-
-def _labelled(kind: str, given: Any, check: Callable[[Any], Any]) -> dict[str, Any]:
-    things = list(given.values()) if isinstance(given, Mapping) else _listed(given)
-    labelled = dict(given) if isinstance(given, Mapping) else {_label(thing): thing for thing in things}
-    if len(labelled) < len(things) or not things:
-        raise ValueError(f"Each {kind} needs a label of its own. Pass a dict, such as {{'first': a, 'second': b}}.")
-    for thing in things:
-        check(thing)
-    return labelled
-
-
-def _searches(adversary: Any) -> bool:
-    return isinstance(adversary, str) and adversary in SEARCHES
-
-
-def _sources(adversaries: Any, arguments: dict[str, Any], effort: float | None) -> dict[str, Source]:
-    """Each source of rounds, by label."""
-    if "adversary" in arguments:
-        raise ValueError("compare plays a list of adversaries. Write adversaries=[...].")
-    if arguments.get("data") is None:
-        chosen = _labelled(
-            "adversary",
-            DEFAULT_ADVERSARIES if adversaries is None else adversaries,
-            lambda adversary: _searches(adversary) or check_adversary_name(adversary, list(SEARCHES)),
-        )
-        sources = {label: Source({"adversary": one}) for label, one in chosen.items() if not _searches(one)}
-        searches = {label: Source({}, one) for label, one in chosen.items() if _searches(one) and effort != 0}
-        if not sources and not searches:
-            raise ValueError("An effort of 0 leaves the searches out, and no adversary is left. Give more effort.")
-        return sources | searches
-    if adversaries is not None:
-        raise ValueError("Both data and adversaries would write the rounds. Leave one of them out.")
-    return {"data": Source({"data": arguments["data"]})}
-
-
-def _run(cells: list[Cell], jobs: int, ray: str | None, out: Any, report: Report) -> dict[int, Row | Exception]:
+def _run(cells: list[Cell], placement: Placement, report: Report) -> dict[int, Row | Exception]:
+    jobs, ray, out, _ = placement
     store = None if out is None else Store(out, cells)
     results: dict[int, Row | Exception] = {}
     if store:

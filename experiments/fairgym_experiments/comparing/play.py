@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine.engine import Engine
-from fairgym.engine.guard import Guard, make_guard
 from fairgym.engine.settings import Settings
+from fairgym.engine.shield import EngineShield, make_shield
 from fairgym.engine.streaming import Trace, blank_trace
-from fairgym.games.base import welfare_share
+from fairgym.games.dynamics import welfare_share
 from fairgym.support import Array
-from fairgym.theory.shielding import Shielding
+from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents.attacks.target import Plays
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.rule import Rule
@@ -25,17 +25,17 @@ def traces(
     settings: Settings,
     policy: Any,
     seeds: Sequence[int],
-    shield: Shielding | None = None,
+    shield: ShieldConfig | None = None,
     compiled: bool | None = None,
     write: Callable[[Plays], Array] | None = None,
-    driven: bool = True,
+    external_rounds: bool = True,
 ) -> Iterator[Trace]:
     """One episode for each seed, in pieces.
 
-    `write` gives the next round of every episode. Unless play is `driven` by it, it can read the adversary's first.
+    `write` gives the next round of every episode. Without `external_rounds`, it can read the adversary's first.
     """
     checked = CheckedPolicy(policy, settings)
-    engine = Engine(settings, len(seeds), driven=driven and write is not None)
+    engine = Engine(settings, len(seeds), external_rounds=external_rounds and write is not None)
     observations = engine.reset(seeds)
     if (replay := settings.replay) and replay.each_once:
         observations = engine.start_at(0, streams=np.arange(len(seeds)) % len(replay.streams))
@@ -48,14 +48,14 @@ def traces(
         while not engine.ended().all():
             yield policy.play(engine, state, rounds)
     else:
-        yield from _stepped(engine, observations, checked, make_guard(engine, shield), write)
+        yield from _stepped(engine, observations, checked, make_shield(engine, shield), write)
 
 
 def _stepped(
     engine: Engine,
     observations: Array,
     checked: CheckedPolicy,
-    guard: Guard | None,
+    guard: EngineShield | None,
     write: Callable[[Plays], Array] | None,
 ) -> Iterator[Trace]:
     game = engine.settings.game
@@ -66,7 +66,7 @@ def _stepped(
             if write:
                 observations = engine.offer(game.flatten(write(Plays(engine, state))))
             actions, state = checked.act(engine, guard, observations, state)
-            best = game.welfares(engine.flat_rounds()).max(axis=1)
+            best = engine.best_welfares()
             observations, report = engine.step_or_restart(actions), engine.report()
             live = slice(None) if playing.all() else playing
             rows = report.max_deficit, report.bound, report.welfare, best, actions, engine.lengths()
@@ -91,6 +91,13 @@ class Episodes:
     curve: Array
 
 
+def _peaks_at(deficits: Array, marks: Array) -> Array:
+    """[marks, B]: the highest of `deficits` [rounds, B] up to each of these rounds."""
+    if not len(marks):
+        return deficits[:0]
+    return np.maximum.accumulate(np.maximum.reduceat(deficits[: marks[-1] + 1], np.r_[0, marks[:-1] + 1]))
+
+
 def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[float], None]) -> Episodes:
     rounds = peak = total = final = bound = length = welfare = best = np.zeros(1)
     curve, played, stride = np.zeros((0, 4)), 0, 1
@@ -108,7 +115,7 @@ def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[fl
             curve, stride = curve[1::2], 2 * stride
         marks = np.arange((stride - 1 - played) % stride, count.max(), stride)
         means = (column[marks].sum(axis=1) / live[marks].sum(axis=1) for column in (trace.max_deficit, trace.length))
-        peaks = np.maximum(before, np.maximum.accumulate(trace.max_deficit)[marks]) if len(marks) else live[marks]
+        peaks = np.maximum(before, _peaks_at(trace.max_deficit, marks))
         curve = np.vstack([curve, np.column_stack([played + marks + 1, *means, peaks.mean(axis=1)])])
         played += len(live)
         on_progress(min(1.0, played / horizon))

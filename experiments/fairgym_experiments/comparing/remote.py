@@ -43,7 +43,7 @@ def _run_cell(cell: Cell, data: Any, policy: Any, statistics: Any) -> Row | Exce
             cell,
             arguments=cell.arguments | ({} if data is None else {"data": data}),
             policy=_unpacked(policy, Path(folder, "policy")),
-            vec_normalize=_unpacked(statistics, Path(folder, "statistics")),
+            evaluation=cell.evaluation._replace(vec_normalize=_unpacked(statistics, Path(folder, "statistics"))),
         )
         return attempt_elsewhere(whole)
 
@@ -60,12 +60,14 @@ def run_on_ray(cells: dict[int, Cell], address: str) -> Results:
             return sent[id(thing)]
 
         def submit(cell: Cell) -> Any:
-            weights, statistics = trained_files(cell.policy), cell.vec_normalize
+            weights, statistics = trained_files(cell.policy), cell.evaluation.vec_normalize
             if weights and is_model(cell.policy) and statistics is None and id(cell.policy) not in sent:
                 warn_of_unused_statistics(Path(cell.policy))  # a node's warnings are not shown here
             arguments = {name: value for name, value in cell.arguments.items() if name != "data"}
             return task.remote(
-                dataclasses.replace(cell, arguments=arguments, policy=None, vec_normalize=None),
+                dataclasses.replace(
+                    cell, arguments=arguments, policy=None, evaluation=cell.evaluation._replace(vec_normalize=None)
+                ),
                 once(cell.arguments.get("data"), []),
                 once(cell.policy, weights),
                 once(statistics, [Path(statistics)] if isinstance(statistics, str | os.PathLike) else []),

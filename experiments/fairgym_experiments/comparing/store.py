@@ -11,13 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
+from fairgym.adversaries import OBLIVIOUS
 from fairgym.support.checks import names_attribute
-from fairgym.support.compiling import fingerprint
 from fairgym.support.files import make_folder, read_versioned, write_whole
+from fairgym.support.sources import fingerprint
 from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.reporting.output import to_json
-from fairgym_experiments.reporting.rows import OBLIVIOUS, Row
+from fairgym_experiments.reporting.rows import Row
 
 FORMAT, VERSION = "fairgym-cell", 3
 
@@ -37,12 +38,17 @@ def _recipe(cell: Cell) -> Row:
     arguments = dict(cell.arguments)
     if stream := arguments.pop("data", None):
         arguments["data"] = [one.digest() for one in stream] if isinstance(stream, list) else stream.digest()
-    recipe = {**cell.labels, "arguments": arguments, "episodes": cell.episodes}
+    recipe = {**cell.labels, "arguments": arguments, "episodes": cell.evaluation.episodes}
     del recipe["horizon"]  # which is among the arguments
-    recipe |= {"shield": cell.shield is not None, "budget": None} | (cell.shield.arguments() if cell.shield else {})
-    recipe |= {"worst_case": cell.worst_case, "policy_name": cell.policy}
-    if cell.search or (cell.worst_case and cell.effort):
-        recipe |= {"searching": bool(cell.search), "effort": 1.0 if cell.effort is None else cell.effort}
+    recipe |= {"shield": cell.evaluation.shield is not None, "budget": None} | (
+        cell.evaluation.shield.arguments() if cell.evaluation.shield else {}
+    )
+    recipe |= {"worst_case": cell.evaluation.worst_case, "policy_name": cell.policy}
+    if cell.search or (cell.evaluation.worst_case and cell.evaluation.effort):
+        recipe |= {
+            "searching": bool(cell.search),
+            "effort": 1.0 if cell.evaluation.effort is None else cell.evaluation.effort,
+        }
         recipe |= {"oblivious": True} if cell.search == OBLIVIOUS else {}
     named = (cell.policy, arguments.get("adversary"))
     modules = [str(name).partition(":")[0] for name in named if names_attribute(name)]
@@ -52,9 +58,11 @@ def _recipe(cell: Cell) -> Row:
     if isinstance(cell.policy, str | os.PathLike) and (path := Path(cell.policy)).exists():
         files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
         recipe |= {"policy_name": str(path), "weights": _digest(*(file.read_bytes() for file in files))}
-    if cell.vec_normalize is not None:
-        stored = isinstance(cell.vec_normalize, str | os.PathLike)
-        recipe["statistics"] = _digest(Path(cell.vec_normalize).read_bytes()) if stored else cell.vec_normalize
+    if cell.evaluation.vec_normalize is not None:
+        stored = isinstance(cell.evaluation.vec_normalize, str | os.PathLike)
+        recipe["statistics"] = (
+            _digest(Path(cell.evaluation.vec_normalize).read_bytes()) if stored else cell.evaluation.vec_normalize
+        )
     try:
         return json.loads(json.dumps(recipe, default=np.ndarray.tolist))
     except TypeError:

@@ -4,13 +4,14 @@ import statistics
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from fairgym.adversaries import BEST_RESPONSE
 from fairgym.envs.single import FairEnv
 from fairgym.support.checks import known_name
 from fairgym.support.text import say
 from fairgym_agents.factory import check_statistics, policy_for
 from fairgym_agents.learned.models import is_model
 from fairgym_experiments.reporting.results import write_results
-from fairgym_experiments.reporting.rows import BEST_RESPONSE, SUITE_MEASURES, Row, is_searched, shared_rows
+from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, is_searched, shared_rows
 
 BASELINE = "potential"
 Compare = Callable[..., list[Row]]
@@ -75,11 +76,13 @@ def _summed_up(rows: list[Row]) -> Row:
     return summary | {name: statistics.mean(row[name] for row in shared) for name in SUITE_MEASURES[1:]}
 
 
-def _play(suite: Suite, game: str, n: int, players: dict[str, Any], compare: Compare, **placing: Any) -> list[Row]:
+def _play(suite: Suite, game: str, n: int, players: dict[str, Any], compare: Compare, vec_normalize: Any) -> list[Row]:
     adversaries = [*suite.adversaries, BEST_RESPONSE]
     if not any(map(is_model, players.values())):
-        placing["vec_normalize"] = None
-    rows = compare(game, policies=players, adversaries=adversaries, n_agents=n, **suite.protocol, **placing)
+        vec_normalize = None
+    rows = compare(
+        game, policies=players, adversaries=adversaries, n_agents=n, vec_normalize=vec_normalize, **suite.protocol
+    )
     summaries = [_summed_up([row for row in rows if row["policy"] == label]) for label in players]
     rule = summaries[0]
     return [
@@ -88,7 +91,7 @@ def _play(suite: Suite, game: str, n: int, players: dict[str, Any], compare: Com
     ]
 
 
-def run_suite(name: str, players: dict[str, Any], compare: Compare, vec_normalize: Any, **placing: Any) -> list[Row]:
+def run_suite(name: str, players: dict[str, Any], compare: Compare, vec_normalize: Any, out: Any) -> list[Row]:
     """One row for each setting and each policy that fits it, the baseline first."""
     suite, rows = SUITES[known_name("suite", name, SUITES)], []
     if players.get(BASELINE, BASELINE) != BASELINE:
@@ -96,11 +99,11 @@ def run_suite(name: str, players: dict[str, Any], compare: Compare, vec_normaliz
     check_statistics(vec_normalize, list(players.values()))
     for (game, n), fitting in _fitting(suite, {BASELINE: BASELINE} | players, vec_normalize).items():
         if len(fitting) > 1 or players.keys() == {BASELINE}:
-            rows += _play(suite, game, n, fitting, compare, vec_normalize=vec_normalize, **placing)
+            rows += _play(suite, game, n, fitting, compare, vec_normalize)
     if not rows:
         raise ValueError(f"No policy fits any setting of the suite {name}. docs/comparing.md lists them.")
     facts = {"suite": name, "suite_version": suite.version}
     rows = [row | facts for row in rows]
-    if placing["out"] is not None:
-        write_results(placing["out"], rows, **facts)
+    if out is not None:
+        write_results(out, rows, **facts)
     return rows

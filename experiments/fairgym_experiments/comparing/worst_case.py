@@ -8,7 +8,7 @@ from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
 from fairgym.solver import solve
 from fairgym.solver.rounds_left import is_solvable
-from fairgym.theory.shielding import shielding
+from fairgym.theory.shielding import shield_config
 from fairgym_agents.attacks.exploit import Attack, attack
 from fairgym_agents.factory import check_statistics, policy_for
 from fairgym_experiments.reporting.progress import progress as show_progress
@@ -67,7 +67,7 @@ def exploit(
             grid=grid,
             width=width,
             max_surplus=max_surplus,
-            shield=shielding(shield, budget, guarantee),
+            shield=shield_config(shield, budget, guarantee),
             time_limit=time_limit,
             seed=seed,
             on_progress=report,

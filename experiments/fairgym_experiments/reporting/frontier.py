@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fairgym.adversaries import ADVERSARIES
 from fairgym.audit import hindsight_welfare
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
@@ -12,8 +13,12 @@ from fairgym.support import Array
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_experiments.reporting.rows import Row, grouped
 
-INDEPENDENT = ("uniform", "identical", "skewed", "sparse", "inflation", "data")  # their rounds ignore the policy
 _MOST_CELLS = 200_000  # in all the streams together
+
+
+def _ignores_the_policy(row: Row) -> bool:
+    kind = ADVERSARIES.get(row["adversary"])
+    return row["adversary"] == "data" or (kind is not None and not kind.adaptive)
 
 
 def _streams(settings: Settings, row: Row) -> list[Any]:
@@ -31,7 +36,7 @@ def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array) -> Arra
     """[budgets]: the bound on mean welfare in one setting, or None where there is none to draw."""
     first, kind = rows[0], GAMES.get(rows[0]["env"])
     proportional = kind is not None and kind.has_barrier and first["memory"] == "full" and first["slack"] is None
-    if not proportional or arguments.get("start") or any(row["adversary"] not in INDEPENDENT for row in rows):
+    if not proportional or arguments.get("start") or not all(map(_ignores_the_policy, rows)):
         return None
     given = {name: arguments.get(name) for name in ("data", "entitlements", "n_outcomes")} | {
         "horizon": first["horizon"]
@@ -41,7 +46,7 @@ def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array) -> Arra
         source = None if adversary == "data" else adversary
         settings = Settings(first["env"], n_agents=first["n_agents"], adversary=source, **given)
         game, episodes = settings.game, row["episodes"] if source else 1
-        if (cells := cells + episodes * settings.horizon * game.arithmetic.width) > _MOST_CELLS:
+        if (cells := cells + episodes * settings.horizon * game.dynamics.width) > _MOST_CELLS:
             return None
         streams = [stream[: int(settings.horizon)] for stream in _streams(settings, row)]
         terms = game.fair_shares, game.first_scale or None

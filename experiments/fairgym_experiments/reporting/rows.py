@@ -3,13 +3,10 @@
 import math
 from typing import Any
 
+from fairgym.adversaries import BEST_RESPONSE, OBLIVIOUS
+
 Row = dict[str, Any]
 SUITE_MEASURES = ("worst_peak", "mean_deficit", "welfare")
-BEST_RESPONSE, OBLIVIOUS = "best-response", "oblivious"
-SEARCHES = {
-    BEST_RESPONSE: "searches for each policy's own weakness; in compare only",
-    OBLIVIOUS: "the same, with the stream fixed first; in compare only",
-}
 SCENARIO = ("env", "n_agents", "memory", "horizon", "seed")  # the columns that tell a sweep's settings apart
 
 

@@ -1,0 +1,43 @@
+import math
+
+from fairgym.engine.settings import Settings
+from fairgym.games.dynamics import Dynamics
+from fairgym.support import Array
+from fairgym.support.checks import Misfit
+from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
+from fairgym_agents.rules.chooser import Scratch
+from fairgym_agents.rules.utility import UtilityChooser, UtilityRule
+
+
+class NashChooser(UtilityChooser):
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        candidates, values, most_lifted = scratch.candidates, observation[game.at.values :], 0
+        for action in range(game.n_actions):
+            lifted, gain, size = 0, 0.0, 0.0
+            for i in range(game.n_agents):
+                worth = 1.0 * game.worth(values, action, i)
+                if worth > 0:
+                    gain += game.claim(i) * (math.log1p(worth / tallies[i]) if tallies[i] else math.log(worth))
+                    size += game.claim(i) * worth / (worth + tallies[i])
+                    lifted += tallies[i] == 0
+            candidates.cost[action], candidates.error[action] = -gain, RELATIVE_ROUNDING * size
+            if candidates.allowed[action] and lifted > most_lifted:
+                most_lifted = lifted
+                for earlier in range(action):
+                    candidates.allowed[earlier] = False
+            candidates.allowed[action] = candidates.allowed[action] and lifted == most_lifted
+        return cheapest(game, observation, candidates, False)
+
+
+class Nash(UtilityRule):
+    """Raises the product of the agents' totals.
+
+    The fewest agents at 0, then the greatest product of the other utilities, weighted by entitlement.
+    """
+
+    chooser = NashChooser
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        if settings.game.costs:
+            raise Misfit(f"{name} multiplies utilities, which chores make negative. Use potential or maxmin-utility.")
+        super().__init__(name, settings)

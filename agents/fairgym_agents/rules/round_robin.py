@@ -1,0 +1,57 @@
+import numpy as np
+
+from fairgym.engine.settings import Settings
+from fairgym.games.dynamics import Dynamics
+from fairgym.games.observed import last_action
+from fairgym.jit import compilable
+from fairgym.support import Array
+from fairgym_agents.rules.chooser import Chooser, Scratch
+from fairgym_agents.rules.favourite import favourite
+from fairgym_agents.rules.rule import Rule
+
+
+class RoundRobinChooser(Chooser):
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        turn = int(tallies[0]) if len(tallies) else last_action(game, observation) + 1
+        return favourite(game, self.items, observation, scratch.candidates.allowed, turn % game.n_agents)
+
+    def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
+        tallies[0] += 1
+
+
+@compilable
+def _furthest_behind(game: Dynamics, turns: Array) -> int:
+    """Who has had fewest turns, beside her share of them all, this one included."""
+    total, agent, most = 1.0, 0, -np.inf
+    for i in range(game.n_agents):
+        total += turns[i]
+    for i in range(game.n_agents):
+        behind = game.claim(i) * total / game.n_agents - turns[i]
+        if behind > most + 1e-13 * total:
+            agent, most = i, behind
+    return agent
+
+
+class EntitledTurnsChooser(Chooser):
+    """The tallies are each agent's turns."""
+
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        return favourite(game, self.items, observation, scratch.candidates.allowed, _furthest_behind(game, tallies))
+
+    def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
+        tallies[action if game.width == game.n_agents else _furthest_behind(game, tallies)] += 1
+
+
+class RoundRobin(Rule):
+    """Agents take turns.
+
+    It counts them where entitlements differ, or where an outcome does not show whose it was.
+    """
+
+    rebuilt = (*Rule.rebuilt, "chooser", "reads")
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        game = settings.game
+        self.chooser = EntitledTurnsChooser if game.unequal else RoundRobinChooser
+        self.reads = None if game.unequal else frozenset({"last_action"})
+        super().__init__(name, settings, tallies=game.n_agents if game.unequal else 0 if game.items else 1)

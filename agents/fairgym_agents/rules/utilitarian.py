@@ -1,0 +1,17 @@
+from fairgym.games.dynamics import Dynamics
+from fairgym.support import Array
+from fairgym.theory.candidates import cheapest
+from fairgym_agents.policy import GAME_BLOCKS
+from fairgym_agents.rules.chooser import Chooser, Scratch
+from fairgym_agents.rules.rule import Rule
+
+
+class UtilitarianChooser(Chooser):
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        return cheapest(game, observation, scratch.candidates, True)  # all costs are 0, so welfare decides
+
+
+class Utilitarian(Rule):
+    """The most value now, or the least cost."""
+
+    chooser, reads = UtilitarianChooser, GAME_BLOCKS

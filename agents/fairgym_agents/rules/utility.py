@@ -1,0 +1,23 @@
+"""What the rules share that look at what agents have received."""
+
+from fairgym.engine.settings import Settings
+from fairgym.games.dynamics import Dynamics
+from fairgym.support import Array
+from fairgym_agents.policy import GAME_BLOCKS
+from fairgym_agents.rules.chooser import Chooser, Scratch
+from fairgym_agents.rules.rule import Rule
+
+
+class UtilityChooser(Chooser):
+    def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
+        for i in range(game.n_agents):
+            tallies[i] += game.worth(values, action, i)
+
+
+class UtilityRule(Rule):
+    """Keeps each agent's utility, which no memory discounts."""
+
+    reads = GAME_BLOCKS
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(name, settings, tallies=settings.game.n_agents)

@@ -1,0 +1,99 @@
+"""A shield that travels with its policy, and judges from observations alone."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fairgym.engine.settings import Settings
+from fairgym.games.dynamics import Dynamics
+from fairgym.games.observed import next_length
+from fairgym.support import Array
+from fairgym.theory.candidates import RELATIVE_ROUNDING, Candidates, make_candidates
+from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory.shielding import ShieldConfig, Verdict, blank_verdict, judge, note
+from fairgym_agents.checked import CheckedPolicy
+from fairgym_agents.policy import Policy
+
+
+def judge_observations(
+    game: Dynamics,
+    guarantee: Any,
+    candidates: Candidates,
+    windowed: bool,
+    most: float,
+    budgets: Array,
+    observations: Array,
+    verdict: Verdict,
+) -> None:
+    for env in range(len(observations)):
+        length = np.inf if windowed else next_length(game, observations[env])
+        note(verdict, env, candidates, judge(game, guarantee, observations[env], candidates, length, most, budgets))
+
+
+class ShieldedPolicy(Policy):
+    """Plays `policy`'s action where the shield allows it, and otherwise the fallback. The state is `policy`'s."""
+
+    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_given", "_judge")
+
+    def __init__(
+        self, name: str, settings: Settings, policy: Any, budget: float | None = None, guarantee: str = "potential"
+    ) -> None:
+        super().__init__(name, settings)
+        self.policy, self._checked = policy, CheckedPolicy(policy, settings)
+        self.options = {"policy": policy, "budget": budget, "guarantee": guarantee}
+        self.deterministic = getattr(policy, "deterministic", None)
+        self.step_cost = 1 + getattr(policy, "step_cost", 1.0)
+        self.guarantee = ShieldConfig(budget, guarantee).kept_in(self.game, settings.memory, settings.potential)
+        # A load is off by a few float32 roundings, times its sensitivity.
+        most = 1 - 8 * RELATIVE_ROUNDING * self.guarantee.sensitivity
+        # A deficit that float32 shows right at the budget may lie just past it, so a sure action goes first.
+        sides = -RELATIVE_ROUNDING, RELATIVE_ROUNDING
+        budgets = [np.inf] if budget is None else [budget * (1 + side) + TOLERANCE / 2 for side in sides]
+        limits = settings.memory.window > 0, float(most), np.array(budgets)
+        self._given = self.game.dynamics, self.guarantee, make_candidates(self.game), *limits
+        self._judge: Callable[..., None] | None = None
+
+    def fits(self, settings: Settings) -> bool:
+        return super().fits(settings) and (not isinstance(self.policy, Policy) or self.policy.fits(settings))
+
+    def needs_state(self) -> bool:
+        return getattr(self.policy, "needs_state", lambda: True)()
+
+    def verdict(self, observations: Array) -> Verdict:
+        verdict = blank_verdict(len(observations), self.game)
+        self._judge = self._judge or self.game.bind(judge_observations, *self._given, observations, verdict)
+        self._judge(*self._given, observations, verdict)
+        return verdict
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, Any]:
+        batch, single = self.batch_of(observation)
+        verdict = self.verdict(batch)
+        masks = allowed = verdict.allowed
+        if action_masks is not None:
+            both = allowed & np.reshape(action_masks, allowed.shape).astype(bool)
+            masks = np.where(both.any(axis=1, keepdims=True), both, allowed)
+        starts = self.starting(batch) if episode_start is None else episode_start
+        actions, state = self._checked.ask(batch, state, np.reshape(starts, -1), lambda: masks, deterministic)
+        actions = verdict.correct(actions)[0]
+        return actions[0] if single else actions, state
+
+    @property
+    def action_probabilities(self) -> Callable[..., Array]:
+        """It has this method only if `policy` has."""
+        if not self._checked.tells_probabilities:
+            raise AttributeError(f"{self.name} has no action_probabilities, since the policy inside has none.")
+        return self._probabilities
+
+    def _probabilities(self, observation: Any, state: Any = None) -> Array:
+        batch, single = self.batch_of(observation)
+        verdict = self.verdict(batch)
+        chances = verdict.redirect(self._checked.ask_probabilities(batch, state, lambda: verdict.allowed))
+        return chances[0] if single else chances

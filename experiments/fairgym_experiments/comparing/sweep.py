@@ -1,0 +1,146 @@
+"""From a comparison's arguments to its cells."""
+
+import itertools
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from fairgym.adversaries import BEST_RESPONSE, SEARCHES, check_adversary_name
+from fairgym.envs.registry import game_of
+from fairgym.support.checks import whole_number
+from fairgym.theory.memory import make_memory
+from fairgym_agents.factory import check_policy_name, check_statistics, fits
+from fairgym_agents.learned.models import is_model
+from fairgym_agents.rules import BASELINES
+from fairgym_experiments.comparing.cell import Cell, Evaluation
+
+DEFAULT_ADVERSARIES = (
+    *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
+    *("hunter", "inflation", BEST_RESPONSE),
+)
+
+
+class Source(NamedTuple):
+    """Where a cell's rounds come from: the environment's `arguments` say, or else a `search` finds them."""
+
+    arguments: dict[str, Any]
+    search: str | None = None
+
+
+class Sweep(NamedTuple):
+    """Who plays, and where. These are `compare`'s arguments of the same names, and the last are the environment's."""
+
+    policies: Any
+    adversaries: Any
+    env: Any
+    n_agents: Any
+    memory: Any
+    horizon: Any
+    seed: Any
+    arguments: dict[str, Any]
+
+    def cells(self, evaluation: Evaluation) -> list[Cell]:
+        sources = sources_of(self.adversaries, self.arguments, evaluation.effort)
+        players = labelled("policy", list(BASELINES) if self.policies is None else self.policies, check_policy_name)
+        check_statistics(evaluation.vec_normalize, list(players.values()))
+        scenarios = list(
+            itertools.product(*map(listed, (self.env, self.n_agents, self.memory, self.horizon, self.seed)))
+        )
+        cells = [cell for scenario in scenarios for cell in self._cells_of(players, sources, evaluation, *scenario)]
+        if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
+            _check_each_side(cells)
+        return cells
+
+    def _cells_of(
+        self,
+        players: dict[str, Any],
+        sources: dict[str, Source],
+        evaluation: Evaluation,
+        env: str,
+        n_agents: int | None,
+        memory: Any,
+        horizon: int | None,
+        seed: int,
+    ) -> list[Cell]:
+        make_memory(memory)
+        game, seed = game_of(env), whole_number("seed", seed, 0)
+        shared = {"env": getattr(game, "__name__", game), "n_agents": n_agents, "memory": _label(memory)}
+        shared |= {"horizon": horizon, "seed": seed}
+        setting = {**self.arguments, "n_agents": n_agents, "memory": memory, "horizon": horizon}
+        if self.adversaries is None:
+            sources = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
+        if self.policies is None:
+            players = {name: one for name, one in players.items() if fits(one, game, setting)}
+        return [
+            Cell(
+                labels={"policy": player, "adversary": opponent, **shared},
+                game=game,
+                arguments={key: value for key, value in (setting | source.arguments).items() if value is not None},
+                policy=policy,
+                seed=seed,
+                search=source.search,
+                evaluation=evaluation._replace(
+                    worst_case=evaluation.worst_case and opponent == next(iter(sources)),  # once for each policy
+                    vec_normalize=evaluation.vec_normalize if is_model(policy) else None,
+                ),
+            )
+            for (player, policy), (opponent, source) in itertools.product(players.items(), sources.items())
+        ]
+
+
+def _check_each_side(cells: list[Cell]) -> None:
+    """Make each policy, each adversary and the shield of one setting, so that a misfit is refused before any play."""
+    first = cells[0].labels
+    for cell in cells:
+        if cell.labels["policy"] == first["policy"] or cell.labels["adversary"] == first["adversary"]:
+            settings = cell.prepare()[0].settings
+    if shield := cells[0].evaluation.shield:
+        shield.kept_in(settings.game, settings.memory, settings.potential)
+
+
+def listed(given: Any) -> list[Any]:
+    values = list(given) if isinstance(given, list | tuple | range) else [given]
+    values = [value for k, value in enumerate(values) if value not in values[:k]]
+    if not values:
+        raise ValueError("A list of settings is empty. Give at least one value in each.")
+    return values
+
+
+def _label(thing: Any) -> str:
+    if isinstance(thing, str | os.PathLike):
+        return os.fspath(thing)
+    return getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
+
+
+def labelled(kind: str, given: Any, check: Callable[[Any], Any]) -> dict[str, Any]:
+    things = list(given.values()) if isinstance(given, Mapping) else listed(given)
+    by_label = dict(given) if isinstance(given, Mapping) else {_label(thing): thing for thing in things}
+    if len(by_label) < len(things) or not things:
+        raise ValueError(f"Each {kind} needs a label of its own. Pass a dict, such as {{'first': a, 'second': b}}.")
+    for thing in things:
+        check(thing)
+    return by_label
+
+
+def _searches(adversary: Any) -> bool:
+    return isinstance(adversary, str) and adversary in SEARCHES
+
+
+def sources_of(adversaries: Any, arguments: dict[str, Any], effort: float | None) -> dict[str, Source]:
+    """Each source of rounds, by label."""
+    if "adversary" in arguments:
+        raise ValueError("compare plays a list of adversaries. Write adversaries=[...].")
+    if arguments.get("data") is None:
+        chosen = labelled(
+            "adversary",
+            DEFAULT_ADVERSARIES if adversaries is None else adversaries,
+            lambda adversary: _searches(adversary) or check_adversary_name(adversary, list(SEARCHES)),
+        )
+        sources = {label: Source({"adversary": one}) for label, one in chosen.items() if not _searches(one)}
+        searches = {label: Source({}, one) for label, one in chosen.items() if _searches(one) and effort != 0}
+        if not sources and not searches:
+            raise ValueError("An effort of 0 leaves the searches out, and no adversary is left. Give more effort.")
+        return sources | searches
+    if adversaries is not None:
+        raise ValueError("Both data and adversaries would write the rounds. Leave one of them out.")
+    return {"data": Source({"data": arguments["data"]})}

@@ -1,0 +1,67 @@
+"""What every adversary provides."""
+
+from typing import Any, ClassVar, NamedTuple
+
+from fairgym.adversaries.situation import Situation
+from fairgym.games.base import Game
+from fairgym.games.fields import NO_FIELDS
+from fairgym.support.parts import Part
+from fairgym.theory.memory import Memory
+
+# What `draw` returns: whether it has filled in one number for each agent, or a whole table of them.
+ITEM, TABLE = False, True
+
+
+class Conditions(NamedTuple):
+    """The settings that an adversary may depend on."""
+
+    game: Game
+    memory: Memory
+    horizon: float
+    slack: float | None
+
+
+class Adversary(Part):
+    """Making one raises `Misfit` where it has no meaning.
+
+    `members` are the compiled adversaries among which each episode draws one, or none if Python chooses the rounds.
+    """
+
+    random = True  # the same play can meet other rounds under another seed
+    adaptive = True  # its rounds depend on the policy's actions
+    shuffles: ClassVar[bool] = False  # each episode draws a new `agent_order`
+    members: tuple[type["Compiled"], ...] = ()
+
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        """`parameter` is what follows the colon, as in "greedy-trap:0.1"."""
+        if parameter is not None:
+            raise ValueError(f"The adversary {self.name!r} takes no parameter. Write just {self.name!r}.")
+
+
+class Compiled(Adversary):
+    """It has `draw(game, state, env, values)`, which fills in the next round, and returns ITEM or TABLE.
+
+    The numbers lie in [0, 1], unless the game is unbounded. `fields` declares its row of `state.adversary_state`.
+    """
+
+    fields: ClassVar[Any] = NO_FIELDS
+
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        super().__init__(conditions, parameter)
+        self.members = (type(self),)
+
+
+class Scripted(Adversary):
+    """A built-in adversary in Python. It returns numbers in [0, 1]."""
+
+    random = False
+
+    def __call__(self, situation: Situation) -> Any:
+        raise NotImplementedError
+
+    def snapshot(self) -> Any:
+        """What it remembers, in plain numbers."""
+        return None
+
+    def restore(self, snapshot: Any) -> None:
+        pass

@@ -1,0 +1,20 @@
+from fairgym.adversaries.base import Adversary, Conditions
+from fairgym.adversaries.hunter import Hunter
+from fairgym.adversaries.identical import Identical
+from fairgym.adversaries.inflation import Inflation
+from fairgym.adversaries.lower_bound import LowerBound
+from fairgym.adversaries.pressure import Pressure
+from fairgym.adversaries.skewed import Skewed
+from fairgym.adversaries.sparse import Sparse
+from fairgym.adversaries.uniform import Uniform
+
+
+class Varied(Adversary):
+    """Per episode, one of the above; the one to train on."""
+
+    name, shuffles = "varied", True
+
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        super().__init__(conditions, parameter)
+        self.members = LowerBound, Pressure, Hunter, Uniform, Identical, Sparse, Skewed
+        self.members += (Inflation,) * conditions.game.unbounded

@@ -1,0 +1,31 @@
+"""The blocks of an observation that follow the game's own, in their order."""
+
+from fairgym.blocks.entitlements import Entitlements
+from fairgym.blocks.last_action import LastAction
+from fairgym.blocks.leaving import Leaving
+from fairgym.blocks.memory import MemoryBlock
+from fairgym.blocks.on_offer import OnOffer
+from fairgym.games.base import Game
+from fairgym.games.layout import Layout, starts_in
+from fairgym.jit import in_turn
+from fairgym.support.parts import by_name
+from fairgym.theory.memory import Memory
+
+BLOCKS = by_name(
+    OnOffer,
+    LastAction,
+    MemoryBlock,
+    Leaving,
+    Entitlements,
+)
+_WRITERS = {k: block.write for k, block in enumerate(BLOCKS.values())}
+write_common = in_turn("write", {k: _WRITERS[k] for k, block in enumerate(BLOCKS.values()) if block.common})
+write_any = in_turn("write", _WRITERS)
+
+
+def lay_out(game: Game, memory: Memory) -> Layout:
+    """The layout of an observation. It also tells the game's dynamics where each block starts."""
+    shapes = {name: shape for name, block in BLOCKS.items() if (shape := block.shape(game, memory)) is not None}
+    layout = Layout(game.blocks() | shapes)
+    game.update_dynamics(at=starts_in(layout, [*BLOCKS, "gaps", "scale"]))  # the two writers above rely on this order
+    return layout

@@ -1,0 +1,25 @@
+from fairgym.blocks.base import Block
+from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics
+from fairgym.games.layout import clip
+from fairgym.jit import compilable
+from fairgym.state import State, leaving_slot
+from fairgym.support import Array
+from fairgym.theory.memory import Memory
+
+
+class Leaving(Block):
+    """Under a window, what the round that now leaves it had added to each gap."""
+
+    name = "leaving"
+
+    @staticmethod
+    def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
+        return game.blocks()["deficits"] if memory.window else None
+
+    @staticmethod
+    @compilable
+    def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
+        slot = leaving_slot(state, env)
+        for q in range(game.size):
+            out[start + q] = clip(state.window[env, slot, q] / game.unit)

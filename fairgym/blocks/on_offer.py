@@ -1,0 +1,23 @@
+from fairgym.blocks.base import Block
+from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics
+from fairgym.jit import compilable, row
+from fairgym.state import State
+from fairgym.support import Array
+from fairgym.theory.memory import Memory
+
+
+class OnOffer(Block):
+    """The action mask, in a game that has one."""
+
+    name, common, is_fraction = "on_offer", True, True
+
+    @staticmethod
+    def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
+        return (game.n_actions,) if game.masks_actions else None
+
+    @staticmethod
+    @compilable
+    def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
+        for action in range(game.n_actions):
+            out[start + action] = game.is_offered(row(state.game_state, env), row(state.values, env), action)

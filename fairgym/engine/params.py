@@ -1,0 +1,86 @@
+"""The settings as the compiled loop takes them, and the state that they call for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fairgym.engine import replay
+from fairgym.engine.settings import Settings
+from fairgym.games.fields import size_of
+from fairgym.jit import record
+from fairgym.state import SCALARS, State
+from fairgym.support import Array, limits
+
+
+class Params(NamedTuple):
+    """What stays fixed during play.
+
+    `adversaries` has the keys of the compiled adversaries among which an episode draws, and may be empty.
+    """
+
+    adversaries: Array
+    shuffles: bool
+    reward: int
+    has_bound: bool
+    horizon: float
+    slack: float
+    first_level: float
+    first_scale: float
+
+
+class Extras(NamedTuple):
+    """What only some settings need. A kernel that gets None in its place holds only the `common` parts."""
+
+    forgets: bool
+    memory: int
+    memory_parameter: float
+    window: int
+    replays: bool
+    data: replay.ReplayTable
+
+
+record(Params)
+record(Extras)
+NO_ADVERSARIES = np.zeros(0, np.int64)
+
+
+def make_params(settings: Settings, external_rounds: bool, time_limit: float) -> Params:
+    adversary, slack = None if external_rounds else settings.adversary, settings.slack
+    return Params(
+        adversaries=np.array([member.key() for member in adversary.members], np.int64) if adversary else NO_ADVERSARIES,
+        shuffles=bool(adversary and adversary.shuffles),
+        reward=settings.reward.key(),
+        has_bound=settings.memory.keeps_local_balance,
+        horizon=float(min(settings.horizon, time_limit)),
+        slack=np.inf if slack is None else slack,
+        first_level=min(max(1.0, slack or 0), limits.LEVEL),
+        first_scale=float(settings.game.first_scale),
+    )
+
+
+def make_extras(settings: Settings, external_rounds: bool) -> Extras:
+    memory, replays = settings.memory, settings.replay is not None and not external_rounds
+    data = settings.replay.table if settings.replay else replay.NO_DATA
+    return Extras(memory.forgets, memory.key(), memory.parameter, memory.window, replays, data)
+
+
+def make_state(settings: Settings, n_envs: int) -> State:
+    game = settings.game
+    size, n = game.dynamics.size, game.n_agents
+    # An episode has one adversary, so the members of a mixture can share a row.
+    sources = [member.fields for member in settings.adversary.members] if settings.adversary else [replay.FIELDS]
+    return State(
+        scalars=np.zeros(n_envs, SCALARS),
+        gaps=np.zeros((n_envs, size)),
+        scale=np.zeros((n_envs, size)),
+        proportional_gaps=np.zeros((n_envs, n)),
+        values=np.tile(np.r_[game.from_unit(np.zeros(n)), np.zeros(game.table_width)], (n_envs, 1)),
+        window=np.zeros((n_envs, max(1, settings.memory.window), size + n)),
+        rng_keys=np.zeros((n_envs, 2), dtype=np.uint64),
+        agent_order=np.tile(np.arange(n, dtype=float), (n_envs, 1)),
+        game_state=np.zeros((n_envs, size_of(game.fields, game))),
+        adversary_state=np.zeros((n_envs, max((size_of(fields, game) for fields in sources), default=0))),
+        reward_state=np.zeros((n_envs, size_of(settings.reward.fields, game))),
+        step_outputs=np.zeros((4, n_envs)),
+        step_flags=np.zeros((2, n_envs), dtype=bool),
+    )

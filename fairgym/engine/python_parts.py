@@ -1,0 +1,129 @@
+"""The parts of play that run in Python: a user's adversary, reward, memory or game."""
+
+import contextlib
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fairgym.adversaries.draws import ROUNDS
+from fairgym.adversaries.situation import Situation
+from fairgym.engine.reading import Readings
+from fairgym.games.custom import Adapter
+from fairgym.rewards.custom import Transition, checked_reward, checked_rewards
+from fairgym.state import MAX_DEFICIT, REWARD, Scalars
+from fairgym.support import Array
+from fairgym.support.batching import is_batched
+from fairgym.theory.memory import CustomMemory
+
+_BATCH = -1  # the key of the generator that a batched adversary draws from
+
+
+class PythonParts(Readings):
+    """The half of `Engine` that calls them. Each environment has its own copy of a plain adversary."""
+
+    def _take_parts(self, external_rounds: bool) -> None:
+        settings = self.settings
+        adversary, reward = None if external_rounds else settings.python_adversary, settings.reward_function
+        self._adversaries = (
+            [copy.deepcopy(adversary) for _ in range(1 if adversary.batched else self.n_envs)] if adversary else []
+        )
+        self._reward_has_state = is_batched(reward) and hasattr(reward, "reset")
+        self._reward: Any = copy.deepcopy(reward) if self._reward_has_state else reward
+        self._generators: dict[int, np.random.Generator] = {}
+        self.all_compiled = settings.game.compiled and not (adversary or reward or settings.memory.custom is not None)
+
+    def situation(self, env: int) -> Situation:
+        game, now = self.settings.game, Scalars._make(self._state.scalars.item(env))
+        t = now.rounds_played
+        if t == 0 or env not in self._generators:
+            self._generators[env] = np.random.default_rng(self._state.rng_keys[env, ROUNDS])
+        return Situation(
+            round=t,
+            gaps=self._state.proportional_gaps[env] / game.n_agents,
+            deficits=self.signed_deficits(env),
+            level=now.level,
+            last_action=now.last_action if t else None,
+            n_actions=game.n_actions,
+            shape=game.round_shape,
+            rng=self._generators[env],
+        )
+
+    def _situations(self, rounds: Array, anew: bool) -> Situation:
+        game, state = self.settings.game, self._state
+        if anew or _BATCH not in self._generators:
+            self._generators[_BATCH] = np.random.default_rng(state.rng_keys[:, ROUNDS])
+        return Situation(
+            round=rounds,
+            gaps=state.proportional_gaps / game.n_agents,
+            deficits=self.signed_deficits(),
+            level=state.scalars["level"].copy(),
+            last_action=self.last_actions(),
+            n_actions=game.n_actions,
+            shape=(self.n_envs, *game.round_shape),
+            rng=self._generators[_BATCH],
+        )
+
+    def _pay(self, values: Array, actions: Array, previous: Array) -> None:
+        """Reward the round just settled. An environment that has started anew instead gets nothing."""
+        outputs, played, deficits = self._state.step_outputs, self.round() > 0, self.deficits()
+        if is_batched(self._reward):
+            step = Transition(values, actions * played, previous, deficits, *outputs[MAX_DEFICIT:].copy())
+            outputs[REWARD] = checked_rewards(self._reward, self._reward(step), played)
+            return
+        reports, chosen = outputs[MAX_DEFICIT:].T.tolist(), actions.tolist()
+        for env in np.flatnonzero(played).tolist():
+            step = Transition(values[env], chosen[env], previous[env], deficits[env], *reports[env])
+            outputs[REWARD, env] = checked_reward(self._reward(step))
+
+    def _draw_rounds(self, marked: Array | None) -> None:
+        """Set memory's factor and the waiting round, in the environments that are `marked` for a reset, or in all."""
+        settings, state, rounds = self.settings, self._state, self.round()
+        envs = range(self.n_envs) if marked is None else np.flatnonzero(marked).tolist()
+        if self._reward_has_state and not rounds[envs].all():
+            self._reward.reset(rounds == 0 if marked is None else marked > 0)
+        if isinstance(settings.memory, CustomMemory):
+            for env in envs:
+                state.scalars["gamma"][env] = settings.memory.custom_discount(int(rounds[env]))
+        waiting = state.values[:, : settings.game.dynamics.width]
+        if self._adversaries and self._adversaries[0].batched:
+            some = None if len(envs) == self.n_envs else np.asarray(marked) > 0
+            situations = self._situations(rounds, anew=marked is not None and some is None)
+            self._adversaries[0].draw_batch(settings.game, situations, some, waiting)
+        else:
+            for env in envs if self._adversaries else ():
+                waiting[env] = self._adversaries[env].draw(settings.game, self.situation(env))
+
+    def _tabulate(self) -> None:
+        """Have a user's game work out, for the compiled loop, what each action would do."""
+        if not isinstance(game := self.settings.game, Adapter):
+            return
+        state, window = self._state, self.settings.memory.window
+        carried = state.scalars["gamma"][:, None] * state.gaps
+        if window:
+            carried -= state.window[np.arange(self.n_envs), self.round() % window, : carried.shape[1]]
+        game.tabulate(carried, state.scale, state.values)
+
+    @contextlib.contextmanager
+    def _undo_on_error(self, restarting: bool) -> Iterator[None]:
+        """Put the state back if one of them fails halfway."""
+        if self.all_compiled:
+            yield
+            return
+        state, window = self._state, self.settings.memory.window
+        # A round changes one slot of the window, and only a restart changes the rest.
+        slots = (np.arange(self.n_envs), self.round() % window) if window and not restarting else ...
+        arrays = state.scalars.view(np.int64), *state[1:]  # NumPy would copy records one field at a time
+        saved = [(array, (array[slots] if array is state.window else array).copy()) for array in arrays if array.size]
+        generators, n_ended = dict(self._generators), self.n_ended
+        positions = [generator.bit_generator.state for generator in generators.values()]
+        try:
+            yield
+        except BaseException:
+            for array, content in saved:
+                array[slots if array is state.window else ...] = content
+            for generator, position in zip(generators.values(), positions, strict=True):
+                generator.bit_generator.state = position
+            self._generators, self.n_ended = generators, n_ended
+            raise

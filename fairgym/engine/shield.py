@@ -1,0 +1,98 @@
+"""The shield on an engine, which judges from the state in float64."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fairgym.engine import loop
+from fairgym.engine.engine import Engine
+from fairgym.engine.params import Extras, make_extras
+from fairgym.games.dynamics import Dynamics
+from fairgym.jit import square
+from fairgym.state import State
+from fairgym.support import Array
+from fairgym.theory.candidates import Candidates, make_candidates
+from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory.shielding import ShieldConfig, Verdict, blank_verdict, judge, note
+
+_MOST_LOAD = 1 - 1e-12
+
+
+def judge_states(
+    game: Dynamics,
+    extras: Extras,
+    state: State,
+    guarantee: Any,
+    budgets: Array,
+    observation: Array,
+    candidates: Candidates,
+    verdict: Verdict,
+) -> None:
+    for env in range(len(verdict.fallback)):
+        loop.observe(game, extras, state, env, observation)
+        now = state.scalars[env]
+        length = np.inf if extras.window else 1 + square(now.gamma) * now.length
+        note(verdict, env, candidates, judge(game, guarantee, observation, candidates, length, _MOST_LOAD, budgets))
+
+
+class EngineShield:
+    def __init__(self, engine: Engine, config: ShieldConfig) -> None:
+        self.engine, self.config, settings = engine, config, engine.settings
+        self.guarantee = config.kept_in(settings.game, settings.memory, settings.potential)
+        # Half the tolerance, so that rounding cannot carry an allowed action past a slack of the same size.
+        self._budgets = np.array([np.inf if config.budget is None else config.budget + TOLERANCE / 2])
+        self._extras = make_extras(settings, external_rounds=True)
+        self._judge: Callable[..., None] | None = None
+        self._space: tuple[Array, Candidates] | None = None
+
+    @property
+    def has_own_bound(self) -> bool:
+        """Whether its bound takes the place of the paper's, which the engine reports."""
+        return self.guarantee is not self.engine.settings.potential
+
+    def bounds(self, ahead: bool = False) -> Array:
+        """[B]: its bound now, or once the waiting round is settled."""
+        lengths = self.engine.lengths()
+        return self.guarantee.bound_at(1 + self.engine.gammas() ** 2 * lengths if ahead else lengths)
+
+    def on(self, engine: Engine) -> "EngineShield":
+        """The same shield on another engine of the same game and memory."""
+        if self._judge is None:
+            self.verdict()
+        other = object.__new__(EngineShield)
+        other.__dict__.update(self.__dict__, engine=engine)
+        return other
+
+    def verdict(self) -> Verdict:
+        engine, settings = self.engine, self.engine.settings
+        game = settings.game
+        verdict = blank_verdict(engine.n_envs, game)
+        self._space = self._space or (np.zeros(settings.layout.size), make_candidates(game))
+        args = (
+            game.dynamics,
+            self._extras,
+            engine.kernel_arguments()[1],
+            self.guarantee,
+            self._budgets,
+            *self._space,
+            verdict,
+        )
+        self._judge = self._judge or game.bind(judge_states, *args)
+        self._judge(*args)
+        return verdict
+
+
+def make_shield(engine: Engine, config: ShieldConfig | None) -> EngineShield | None:
+    return None if config is None else EngineShield(engine, config)
+
+
+def stored_shield(shield: EngineShield | None) -> dict[str, Any] | None:
+    """The arguments of `restored_shield`, for a pickle."""
+    return None if shield is None else shield.config.arguments()
+
+
+def restored_shield(engine: Engine, stored: dict[str, Any] | None) -> EngineShield | None:
+    with warnings.catch_warnings(action="ignore"):  # it warned when it was first made
+        return None if stored is None else EngineShield(engine, ShieldConfig(**stored))

@@ -1,0 +1,24 @@
+from fairgym.games.dynamics import Dynamics
+from fairgym.games.fields import declare
+from fairgym.jit import compilable, row
+from fairgym.rewards.base import Reward
+from fairgym.state import MAX_DEFICIT, State
+from fairgym.theory.potential import Potential
+
+FIELDS = declare(psi=1)
+
+
+class PotentialFall(Reward):
+    """The fall of the paper's potential."""
+
+    name, fields = "potential", FIELDS
+
+    @staticmethod
+    @compilable
+    def pay(game: Dynamics, potential: Potential, state: State, env: int, best: float) -> float:
+        own, first = row(state.reward_state, env), state.scalars[env].rounds_played == 1
+        before = potential.envelope(0.0) if first else own[FIELDS.psi]
+        own[FIELDS.psi] = potential.psi(
+            row(state.gaps, env), row(state.scale, env), game.unit, state.step_outputs[MAX_DEFICIT, env]
+        )
+        return before - own[FIELDS.psi]

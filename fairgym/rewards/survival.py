@@ -1,0 +1,21 @@
+from fairgym.games.dynamics import Dynamics
+from fairgym.jit import compilable
+from fairgym.rewards.base import Reward
+from fairgym.state import TERMINATED, State
+from fairgym.theory.potential import Potential
+
+
+class Survival(Reward):
+    """1 for each round within the slack."""
+
+    name, common = "survival", True
+
+    @classmethod
+    def check(cls, slack: float | None) -> None:
+        if slack is None:
+            raise ValueError("The survival reward counts rounds within a slack. Give one, such as slack=2.")
+
+    @staticmethod
+    @compilable
+    def pay(game: Dynamics, potential: Potential, state: State, env: int, best: float) -> float:
+        return 0.0 if state.step_flags[TERMINATED, env] else 1.0
