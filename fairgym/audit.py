@@ -11,9 +11,10 @@ from fractions import Fraction
 from typing import Any
 
 from fairgym.adversaries.bisection import bisection_exponents, bisection_values
-from fairgym.games.entitlements import in_order, names_in
+from fairgym.games.entitlements import entitlements_of
 from fairgym.solver.hindsight import hindsight_welfare
-from fairgym.support.checks import whole_number
+from fairgym.support.checks import known_name, whole_number
+from fairgym.support.labels import agents_of, by_agent, in_order, is_labelled, numbered
 
 __all__ = [
     "bisection_exponents",
@@ -30,7 +31,7 @@ __all__ = [
 
 def _numbers(name: str, given: Iterable[Any]) -> list[Any]:
     result: list[Any] = []
-    for number in given:
+    for number in [entry for _, entry in given.items()] if is_labelled(given) else given:  # type: ignore[attr-defined]
         if not isinstance(number, numbers.Real) or not 0 <= number < math.inf:  # type: ignore[operator]
             raise ValueError(f"{name} holds {number!r}. Give finite numbers that are not negative.")
         if isinstance(number, numbers.Integral):
@@ -42,6 +43,25 @@ def _numbers(name: str, given: Iterable[Any]) -> list[Any]:
 def _at_most(left: Any, right: Any) -> bool:
     rounded = isinstance(left, float) or isinstance(right, float)
     return left <= right or (rounded and math.isclose(left, right, rel_tol=1e-12))
+
+
+def _allocation(values: Any, recipients: Any, entitlements: Any) -> tuple[list[list[list[Any]]], list[Any]]:
+    """The bundles and the agents' weights, with all labels matched."""
+    agents = agents_of(values)
+    if hasattr(values, "iloc") and values.index.is_unique:
+        recipients = in_order(recipients, list(map(str, values.index)), "item", "recipients")
+    recipients = [entry for _, entry in recipients.items()] if is_labelled(recipients) else list(recipients)
+    if agents and any(isinstance(one, str) for one in recipients):
+        recipients = [agents.index(known_name("recipient", one, agents)) for one in recipients]
+    bundles = _bundles(by_agent(values, agents, "values"), recipients)
+    if not bundles:
+        return [], []
+    given = (
+        [1] * len(bundles) if entitlements is None else entitlements_of(entitlements, agents or numbered(len(bundles)))
+    )
+    weights = _numbers("entitlements", given)
+    total = sum(weights)
+    return bundles, [weight / total for weight in weights]
 
 
 def _bundles(values: Any, recipients: Sequence[int]) -> list[list[list[Any]]]:
@@ -60,17 +80,6 @@ def _bundles(values: Any, recipients: Sequence[int]) -> list[list[list[Any]]]:
     return [[sorted(bundle) for bundle in row] for row in bundles]
 
 
-def _weights(entitlements: Any, n: int) -> list[Any]:
-    given = (
-        [1] * n if entitlements is None else in_order(entitlements, names_in(entitlements) or list(map(str, range(n))))
-    )
-    if len(given) != n:
-        raise ValueError(f"There are {len(given)} entitlements, but {n} agents. Give one for each agent.")
-    weights = _numbers("entitlements", given)
-    total = sum(weights)
-    return [weight / total for weight in weights]
-
-
 def _removals(bundle: list[Any], limit: Any) -> int:
     """How many of its largest items must leave a sorted bundle, for the rest to be within the limit."""
     return sum(not _at_most(left, limit) for left in itertools.accumulate(bundle))
@@ -80,13 +89,13 @@ def classical_prop(values: Any, recipients: Sequence[int], entitlements: Any = N
     """The least c for PROPc: each agent's gap is covered by her c best items that others hold.
 
     Args:
-        values: [items, agents], what each item is worth to each agent.
-        recipients: [items], who got each.
-        entitlements: [agents], positive numbers in the agents' order; by default equal.
+        values: [items, agents], what each item is worth to each agent. A frame's columns name the agents.
+        recipients: [items], who got each, by position or by name.
+        entitlements: [agents], positive numbers, in order or by name; by default equal.
         chores: Whether values are costs. Then a gap must go once her own c largest chores do.
     """
-    least, everyone = 0, _bundles(values, recipients)
-    for i, weight in enumerate(_weights(entitlements, len(everyone)) if everyone else ()):
+    least, (everyone, weights) = 0, _allocation(values, recipients, entitlements)
+    for i, weight in enumerate(weights):
         bundles = everyone[i]
         share = weight * sum(map(sum, bundles))
         missed = sorted(itertools.chain(*bundles[:i], *bundles[i + 1 :]), reverse=True)
@@ -99,13 +108,12 @@ def classical_ef(values: Any, recipients: Sequence[int], entitlements: Any = Non
     """The least c for EFc: each envy goes once the c best items leave the envied bundle.
 
     Args:
-        values: [items, agents], what each item is worth to each agent.
-        recipients: [items], who got each.
-        entitlements: [agents], positive numbers in the agents' order. Each bundle is divided by its holder's.
+        values: [items, agents], what each item is worth to each agent. A frame's columns name the agents.
+        recipients: [items], who got each, by position or by name.
+        entitlements: [agents], positive numbers, in order or by name. Each bundle is divided by its holder's.
         chores: Whether values are costs. Then her envy must go once her own c largest chores do.
     """
-    least, everyone = 0, _bundles(values, recipients)
-    weights = _weights(entitlements, len(everyone)) if everyone else []
+    least, (everyone, weights) = 0, _allocation(values, recipients, entitlements)
     for i, j in itertools.permutations(range(len(everyone)), 2):
         larger, smaller = (i, j) if chores else (j, i)
         limit = sum(everyone[i][smaller]) * (weights[larger] / weights[smaller])

@@ -6,8 +6,10 @@ import os
 import shutil
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
+import gymnasium
 import numba
 import pytest
 
@@ -80,3 +82,28 @@ def test_a_damaged_or_stale_cache_is_mended(tmp_path):
 
 def test_it_plays_alike_with_compilation_off():
     assert first_rounds(NUMBA_DISABLE_JIT="1") == first_rounds()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("switch", [{"NUMBA_OPT": "0"}, {"NUMBA_CPU_NAME": "generic"}], ids=str)
+def test_code_for_another_processor_or_other_switches_has_its_own_files(tmp_path, switch):
+    expected, before = first_rounds(NUMBA_CACHE_DIR=str(tmp_path), **switch), set(tmp_path.rglob("*.nbi"))
+    assert first_rounds(NUMBA_CACHE_DIR=str(tmp_path)) == expected
+    assert len(set(tmp_path.rglob("*.nbi")) - before) == len(before) > 0
+
+
+@pytest.mark.slow
+def test_a_copy_of_a_warm_cache_is_used(tmp_path):
+    first_rounds(NUMBA_CACHE_DIR=str(tmp_path / "image"), NUMBA_CPU_NAME="generic")
+    shutil.copytree(tmp_path / "image", tmp_path / "copy")
+    log = first_rounds(NUMBA_CACHE_DIR=str(tmp_path / "copy"), NUMBA_CPU_NAME="generic", NUMBA_DEBUG_CACHE="1")
+    assert "data loaded" in log and "data saved" not in log
+
+
+def test_a_large_batch_leaves_the_allocator_of_the_process_alone():
+    """glibc reuses freed blocks, in place of returning them, once a process has freed a very large one."""
+    tracemalloc.start()
+    gymnasium.make_vec("fairgym/Proportional-v0", 48)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20 * 2**20

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,9 +15,10 @@ from fairgym.engine.shield import make_shield, restored_shield, stored_shield
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
 from fairgym.games.dynamics import Dynamics
-from fairgym.games.entitlements import in_order
+from fairgym.games.entitlements import entitlements_of
 from fairgym.support import Array
-from fairgym.support.checks import known_name, names_attribute
+from fairgym.support.checks import names_attribute
+from fairgym.support.labels import as_names, by_agent
 from fairgym.support.pickling import Pickled
 from fairgym.theory.shielding import shield_config
 from fairgym_agents import standing
@@ -38,7 +39,7 @@ class Allocator(Pickled):
     """Decides live rounds, one at a time, without end and in constant memory.
 
     Args:
-        agents: Their number, or their names.
+        agents: Their number, or their names, as a list, an array or an Index.
         env: A game's name or id, or "module:Class".
         policy: Anything that `make_policy` takes.
         shield: Play behind the shield.
@@ -67,13 +68,13 @@ class Allocator(Pickled):
         vec_normalize: Any = None,
         **arguments: Any,
     ) -> None:
-        named = isinstance(agents, Sequence) and not isinstance(agents, str)
-        names = [str(name) for name in agents] if named else []  # type: ignore[union-attr]
+        given = as_names(agents)
+        names, n_agents = given or [], agents if given is None else len(given)
         if len(set(names)) < len(names):
             raise ValueError(f"A name comes twice among the agents {names!r:.200}. Give each her own.")
         if names and arguments.get("entitlements") is not None and isinstance(game_of(env), str):
-            arguments["entitlements"] = in_order(arguments["entitlements"], names)
-        made = FairEnv(game_of(env), **{"n_agents": len(names) if named else agents, "horizon": math.inf, **arguments})
+            arguments["entitlements"] = entitlements_of(arguments["entitlements"], names)
+        made = FairEnv(game_of(env), **{"n_agents": n_agents, "horizon": math.inf, **arguments})
         check_statistics(vec_normalize, [policy])
         settings = made.settings
         self.agents = names or settings.agent_names
@@ -123,7 +124,7 @@ class Allocator(Pickled):
         policy = self._policy.policy
         options = policy.options if isinstance(policy, Rule) else {}
         play = {
-            "arrays": self._engine.arrays(),
+            "arrays": self._engine.arrays(whole_window=False),
             "state": self._state,
             "received": self._received,
             "attainable": self._attainable,
@@ -182,15 +183,14 @@ class Allocator(Pickled):
         """Settle one round for good, and return the index in `actions` of the recipient or outcome.
 
         Args:
-            values: [agents], in order or as a dict by name, or a table [outcomes, agents].
+            values: [agents], or a table [outcomes, agents]. A dict, a Series or a frame is matched to the agents by
+                name. In a dict, an agent's entry may be her values for the outcomes.
         """
-        if isinstance(values, Mapping):
-            for name in values:
-                known_name("agent", name, self.agents)
-            if absent := [name for name in self.agents if name not in values]:
-                raise ValueError(f"The round has no value for {absent[0]!r}. Give one for each agent.")
-            values = [values[name] for name in self.agents]
-        return self.settle(checked_round(self.settings.game, values, f"round {self.rounds + 1}"))
+        game, origin = self.settings.game, f"round {self.rounds + 1}"
+        public = len(game.round_shape) == 2
+        if not isinstance(values, np.ndarray):
+            values = by_agent(values, self.agents, origin, self.actions if public else None)
+        return self.settle(checked_round(game, values, origin))
 
     def settle(self, values: Array) -> int:
         """As `decide`, with no checks.

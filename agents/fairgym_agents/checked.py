@@ -56,7 +56,7 @@ class CheckedPolicy:
         actions = np.asarray(answer[0] if isinstance(answer, tuple) and len(answer) == 2 else ()).reshape(-1)
         whole = actions.dtype.kind in "iu" and len(actions) == len(observations)
         actions = actions.astype(np.int64, copy=False) if whole else actions
-        if not whole or actions.view(np.uint64).max() >= self.n_actions:  # a negative one is then huge
+        if not whole or actions.view(np.uint64).max(initial=0) >= self.n_actions:  # a negative one is then huge
             raise ValueError(
                 f"For a batch of {len(observations)} observations, predict must return (actions, state), with one "
                 f"whole number from 0 to {self.n_actions - 1} for each. It returned {answer!r:.200}."
@@ -78,7 +78,9 @@ class CheckedPolicy:
         except (TypeError, ValueError):
             chances = np.zeros(0)
         shape = len(observations), self.n_actions
-        if chances.shape != shape or not (chances.min() >= 0 and np.abs(chances @ np.ones(shape[1]) - 1).max() < 1e-4):
+        if chances.shape != shape or not (
+            chances.min(initial=0) >= 0 and np.abs(chances @ np.ones(shape[1]) - 1).max(initial=0) < 1e-4
+        ):
             raise ValueError(
                 f"For a batch of {shape[0]} observations, action_probabilities must return an array of shape {shape}, "
                 f"whose rows are not negative and sum to 1. It returned {answer!r:.200}."

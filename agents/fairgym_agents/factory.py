@@ -9,6 +9,7 @@ from typing import Any
 from fairgym.engine.settings import Settings, settings_of
 from fairgym.envs.registry import game_of
 from fairgym.envs.vector import FairVectorEnv
+from fairgym.envs.wrappers import changes_observations, check_actions_unchanged
 from fairgym.support.checks import (
     Misfit,
     accepts,
@@ -25,7 +26,6 @@ from fairgym_agents.learned.saved import DESCRIPTION, TENSORS
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules import RULES
 from fairgym_agents.shielded_policy import ShieldedPolicy
-from fairgym_agents.wrapped import changing_wrapper
 
 
 def make_policy(name: Any, env: Any, **options: Any) -> Any:
@@ -37,7 +37,7 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
         env: The environment whose observations the policy will get.
         **options: A rule's own, such as `ties`. For a model, `vec_normalize` is the file of its statistics.
     """
-    settings, wrapper = settings_of(env), changing_wrapper(env)
+    settings, wrapper = settings_of(env), changes_observations(env)
     statistics = options.pop("vec_normalize", None) if is_model(name) else None
     if isinstance(name, str) and name in RULES:
         _check_options(name, options, list(inspect.signature(RULES[name]).parameters)[2:])
@@ -70,8 +70,9 @@ def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str 
     """
     settings, config = settings_of(env), shield_config(True, budget, guarantee)
     assert config is not None
-    if wrapper := changing_wrapper(env):
+    if wrapper := changes_observations(env):
         raise ValueError(f"The shield reads raw observations, but {wrapper} changes them. Leave that wrapper out.")
+    check_actions_unchanged(env)
     inner = make_policy(policy, env)
     made = ShieldedPolicy(f"shielded {getattr(inner, 'name', type(inner).__name__)}", settings, inner, *config)
     made.has_name = False

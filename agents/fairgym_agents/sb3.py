@@ -1,7 +1,7 @@
 """The batched engine as a Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
@@ -36,7 +36,10 @@ class SB3VecEnv(Pickled, VecEnv):
         self._shield = restored_shield(self.engine, shield)
 
     def reset(self) -> Array:
+        starts = [self.engine.asked_start(options) for options in self._options]
         observations, _ = self.envs.reset(seed=self._seeds)
+        for start in set(starts) - {None}:
+            observations = self.engine.start_at(cast(int, start), np.array(starts) == start)
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = self._infos(

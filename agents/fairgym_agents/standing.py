@@ -11,7 +11,7 @@ import numpy as np
 
 from fairgym.support.files import read_versioned, write_whole
 
-FORMAT, VERSION = "fairgym-allocator", 1
+FORMAT, VERSION = "fairgym-allocator", 2
 OWN = {"own": True}  # stands for a user's object, which a file cannot hold
 _CURE = "Give a file that Allocator.save or `fairgym allocate --state` wrote."
 

@@ -15,19 +15,22 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fairgym import CustomGame, Situation, Transition, batched
+from fairgym import CustomGame, Situation, Stream, Transition, batched
 from fairgym.engine.settings import Settings
 from fairgym.games import GAMES
 from fairgym.support import Array
 from fairgym_agents import make_policy
+from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.comparing.play import summarise, traces
 from fairgym_experiments.reporting.progress import Report
+from fairgym_experiments.reporting.report import report_page
 from fairgym_experiments.reporting.rows import Row
 
 Timer = Callable[[], float]
 """Does a fixed amount of work, and returns its steps a second."""
 
 STREAM_ROUNDS = 50_000
+REPORT_ROWS = (1000, 10_000, 100_000)
 STEPS = {1: 3000, 64: 520, 1024: 260}  # in one turn, by the number of environments
 
 
@@ -86,6 +89,20 @@ def first_step() -> float:
         began = time.perf_counter()
         subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
         return time.perf_counter() - began
+
+
+def reports(repeats: int, report: Report) -> list[Row]:
+    """The seconds that a comparison with a report takes, on tables of 5 agents whose values differ in size."""
+    rows = []
+    for done, rounds in enumerate(REPORT_ROWS):
+        report(done / len(REPORT_ROWS), f"{rounds:,} rows")
+        data, seconds = Stream(np.random.default_rng(0).random((rounds, 5)) * np.linspace(0.2, 1, 5)), []
+        for _ in range(1 + min(repeats, 3)):  # the first turn compiles
+            began = time.perf_counter()
+            page = report_page(compare(data=data, curves=True), "", {"data": data}, [])
+            seconds.append(time.perf_counter() - began)
+        rows.append({"rows": rounds, "seconds": statistics.median(seconds[1:]), "hindsight": "in hindsight" in page})
+    return rows
 
 
 def _own_adversary(situation: Situation) -> Array:

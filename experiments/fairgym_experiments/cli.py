@@ -47,7 +47,8 @@ def _show_warning(shown: set[str], message: Any, *args: Any, **kwargs: Any) -> N
 def main(words: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if words is None else words)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a name's letters
+        # A terminal shows only its own encoding, and may lack a name's letters. A file or a pipe gets UTF-8.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # for module:attribute
     try:

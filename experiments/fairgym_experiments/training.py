@@ -136,7 +136,10 @@ def _held_out(arguments: dict[str, Any], test_data: Any, test_share: float | Non
     if (data := arguments.get("data")) is None or not (test_data is None or test_share is None):
         raise ValueError("To evaluate on held-out rows, give data, and either test_data or test_share.")
     if test_share is None:
-        return as_data(test_data)
+        first, held_out = data[0] if isinstance(data, list) else data, as_data(test_data)
+        streams = held_out if isinstance(held_out, list) else [held_out]
+        streams = [one.keep(first.agents) if set(one.agents) == set(first.agents) else one for one in streams]
+        return streams if isinstance(held_out, list) else streams[0]
     share = 1 - real_number("test_share", test_share, 0, 1)
     if not isinstance(data, list):
         arguments["data"], test_data = data.split(share)
@@ -167,7 +170,7 @@ def _closing_arguments(
         }
         tested = Settings(game, **{key: closing[key] for key in closing.keys() - {"episodes"}})
         if tested.agent_names != settings.agent_names:
-            raise ValueError("The test data has other agents than the training data. Give both the same, in one order.")
+            raise ValueError("The test data has other agents than the training data. Give both the same.")
     if settings.horizon == math.inf:
         del closing["horizon"]
     settings.check_size(closing["episodes"])

@@ -12,6 +12,7 @@ from fairgym.adversaries.situation import Situation
 from fairgym.games.base import Game, refuse_values
 from fairgym.support import Array
 from fairgym.support.batching import is_batched, name_of
+from fairgym.support.labels import by_agent
 from fairgym.support.models import statistics_of
 
 
@@ -65,7 +66,7 @@ class PythonAdversary(Adversary):
         kept = {key: own.copy() for key, own in attributes.items() if getattr(own, "shape", ())[:1] == (len(out),)}
         if hasattr(adversary, "reset") and (starting := situations.round == 0 if some is None else some.copy()).any():
             adversary.reset(starting)
-        given = adversary(situations)
+        given = _in_order(game, adversary(situations), f"the rounds of the adversary {name}")
         for key, before in kept.items():
             if getattr(after := attributes[key], "shape", None) == before.shape and (after != before).any():
                 before[some] = after[some]
@@ -85,7 +86,12 @@ class PythonAdversary(Adversary):
         out[... if some is None else some] = rounds if some is None else rounds[some]
 
 
+def _in_order(game: Game, given: Any, origin: str) -> Any:
+    return given if isinstance(given, np.ndarray) else by_agent(given, game.agents, origin)
+
+
 def _numbers(game: Game, given: Any, origin: str) -> tuple[Array, Callable[[tuple[int, ...]], str]]:
+    given = _in_order(game, given, origin)
     try:
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):

@@ -11,9 +11,10 @@ import numpy as np
 from fairgym.data import files, frames, nested, preflib, text, workbooks
 from fairgym.data.grid import Grid, typed_grid
 from fairgym.data.options import Options
-from fairgym.data.stream import Stream
+from fairgym.data.stream import Stream, aligned
 from fairgym.data.table import read_table
 from fairgym.support.allocation import no_collection
+from fairgym.support.labels import is_frame
 
 __all__ = ["Stream", "load_stream"]
 
@@ -56,11 +57,14 @@ def load_stream(
         recode: The value that a cell stands for, as in {"yes": 1, "no": 0}.
     """
     layout = agents, agents_in, columns, missing, header, labels
-    options = Options(*layout, decimal, delimiter, encoding, sheet, ignore, recode)
+    return read_stream(path, Options(*layout, decimal, delimiter, encoding, sheet, ignore, recode))
+
+
+def read_stream(path: Any, options: Options) -> Stream:
     with no_collection():
         if isinstance(path, str | os.PathLike):
             return _from_file(*files.read_file(Path(path).expanduser()), os.fspath(path), options)
-        if frames.is_frame(path):
+        if is_frame(path):
             return _from_frame(path, frames.SOURCE, options)
         return _from_array(path, "the data", options)
 
@@ -112,20 +116,15 @@ def as_stream(data: Any) -> Stream:
 def _is_several(data: Any) -> bool:
     """Whether this is a list of streams, files or frames, as opposed to rows of numbers."""
     listed = isinstance(data, list | tuple) and len(data) > 0
-    return listed and any(isinstance(one, Stream | os.PathLike | str) or frames.is_frame(one) for one in data[:99])
+    return listed and any(isinstance(one, Stream | os.PathLike | str) or is_frame(one) for one in data[:99])
 
 
 def as_data(data: Any) -> Stream | list[Stream]:
     """An environment's `data`: one stream, or a list of them among the same agents."""
     if not _is_several(data):
         return as_stream(data)
-    first, *others = streams = [as_stream(one) for one in data]
-    for other in others:
-        if (other.agents, other.outcomes) != (first.agents, first.outcomes):
-            raise ValueError(
-                f"{other.source} has other agents or outcomes than {first.source}. Give all the same, in one order."
-            )
-    return streams
+    streams = [as_stream(one) for one in data]
+    return [aligned(stream, streams[0]) for stream in streams]
 
 
 def _from_array(values: Any, source: str, options: Options) -> Stream:

@@ -10,26 +10,17 @@ from fairgym.data.headings import names_key
 from fairgym.data.options import ROLES, Options
 from fairgym.support import limits
 from fairgym.support.checks import import_extra
+from fairgym.support.labels import frame_parts
 
 SOURCE = "the data frame"
-
-
-def is_frame(thing: Any) -> bool:
-    """The class is asked first, since a lazy frame works out its columns when they are read."""
-    return hasattr(type(thing), "columns") or hasattr(thing, "columns")
 
 
 def frame_grid(frame: Any, options: Options) -> tuple[Grid, bool]:
     """The grid, and whether its first column is an index that names the agents."""
     if hasattr(frame, "iloc"):
         return _pandas_grid(frame, options)
-    import narwhals
-
-    table: Any = narwhals.from_native(frame, pass_through=True)
-    table = table.collect() if isinstance(table, narwhals.LazyFrame) else table
-    if not hasattr(table, "iter_rows"):
-        raise ValueError(f"A {type(frame).__name__} is no known frame. Give one of pandas, Polars or Arrow.")
-    return typed_grid(SOURCE, [table.columns, *table.iter_rows()], keep_empty=True), False
+    columns, _, rows = frame_parts(frame)
+    return typed_grid(SOURCE, [columns, *rows], keep_empty=True), False
 
 
 def _names(index: Any) -> list[str]:

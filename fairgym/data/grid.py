@@ -44,6 +44,7 @@ class Grid:
     delimiter: str = ","
     typed: bool = False
     notes: list[str] = field(default_factory=list)
+    absent_pairs: int = 0
 
     def where(self, row: int) -> str:
         return f"{self.source}, line {self.lines[row]}"

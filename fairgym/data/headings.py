@@ -16,6 +16,10 @@ REMARKS = re.compile(r"(note|remark|comment)s?")
 MARGIN = re.compile(r"(grand |sub ?-?)?(total|sum|all|overall|average|avg|mean|median|max(imum)?|min(imum)?)s?\b.*")
 
 
+def folded(heading: str) -> str:
+    return " ".join(str(heading).split()).casefold()
+
+
 def hints(pattern: re.Pattern[str], heading: str) -> bool:
     return bool(pattern.fullmatch(heading.strip().casefold()))
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from fairgym.data import wide
 from fairgym.data.cells import decimal_mark, is_text, read_values, recoder
 from fairgym.data.grid import Grid, Row, filled_width
+from fairgym.data.headers import check_not_slipped, repeats_header
 from fairgym.data.headings import names_labels
 from fairgym.data.long import is_long
 from fairgym.data.options import Options, option
@@ -64,11 +65,17 @@ class LiveTable:
     def _kept(self, row: Row) -> Row:
         return tuple(cell for k, cell in enumerate(row) if k not in self._ignored)
 
-    def __iter__(self) -> Iterator[tuple[list[str], str | None, Array]]:
-        """The agents' names, the round's label if it has one, and its values."""
+    def __iter__(self) -> Iterator[tuple[list[str], str | None, Array] | None]:
+        """The agents' names, the round's label if it has one, and its values; or None for the header again."""
         names: list[str] = []
         for line, row in self._rows:
-            row = self._recode(fit_row(self._kept(row), self._width, f"{SOURCE}, line {line}"))
+            row, where = self._kept(row), f"{SOURCE}, line {line}"
+            if self._header and repeats_header(self._recode(row), self._header, where):
+                yield None
+                continue
+            if self._header and not names and len(self._header) > self._width:
+                check_not_slipped(self._header, [row], self._options, SOURCE)
+            row = self._recode(fit_row(row, self._width, where))
             if not names:
                 labels = wide.count_labels(self._header, [row], self._options)
                 everyone = wide.agent_names(self._header, range(labels, self._width))

@@ -2,6 +2,7 @@
 
 import operator
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,12 @@ import numpy as np
 from fairgym.data.cells import is_text, read_values
 from fairgym.data.doubts import check_margins
 from fairgym.data.grid import Grid, Row
+from fairgym.data.headers import drop_repeated_headers
+from fairgym.data.headings import folded
 from fairgym.data.options import ROLES, Options, option
 from fairgym.data.stream import Stream, check_cells, pick_agents
 from fairgym.support import Array
 from fairgym.support.checks import known_name
-
-
-def folded(heading: str) -> str:
-    return " ".join(str(heading).split()).casefold()
 
 
 def is_long(first_row: Row, options: Options) -> bool:
@@ -64,10 +63,12 @@ def _find_columns(grid: Grid, options: Options, header: bool) -> dict[str, list[
     return found
 
 
-def _encode(grid: Grid, role: str, columns: list[int]) -> tuple[list[str], Array]:
-    """A key's names in order of first appearance, and each row's index among them."""
+def _encode(grid: Grid, role: str, columns: list[int], earlier: Sequence[str] = ()) -> tuple[list[str], Array]:
+    """A key's names in order of first appearance, after the `earlier` ones, and each row's index among them."""
     cells = list(map(operator.itemgetter(*columns), grid.rows))
-    names: dict[Any, int] = {}
+    names: dict[Any, int] = {
+        name if len(columns) == 1 else tuple(name.split(" / ")): k for k, name in enumerate(earlier)
+    }
     tidy: Any = str.strip if len(columns) == 1 else lambda parts: tuple(map(str.strip, parts))
     codes = {key: names.setdefault(tidy(key), len(names)) for key in dict.fromkeys(cells)}
     indices = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
@@ -97,6 +98,8 @@ def _check_spelling(grid: Grid, agents: list[str], agent_of: Array, slots: Array
 def read_long(grid: Grid, options: Options) -> Stream:
     header = _has_header(grid.rows[0], options)
     columns = _find_columns(grid, options, header)
+    if header:
+        drop_repeated_headers(grid)
     names = [repr(cell.strip()) if header else str(k + 1) for k, cell in enumerate(grid.rows[0])]
     roles = ", ".join(f"{role} {'+'.join(names[k] for k in own)}" for role, own in columns.items())
     unused = [name for k, name in enumerate(names) if all(k not in own for own in columns.values())]
@@ -105,7 +108,7 @@ def read_long(grid: Grid, options: Options) -> Stream:
     if not grid.rows:
         raise ValueError(f"{grid.source} is empty but for its header. Add at least one round.")
     rounds, round_of = _encode(grid, "round", columns["round"])
-    agents, agent_of = _encode(grid, "agent", columns["agent"])
+    agents, agent_of = _encode(grid, "agent", columns["agent"], options.earlier_agents)
     public = "outcome" in columns
     outcomes, outcome_of = _encode(grid, "outcome", columns["outcome"]) if public else ([""], 0 * round_of)
     kept = pick_agents(agents, options.agents, grid.source)
@@ -135,6 +138,7 @@ def read_long(grid: Grid, options: Options) -> Stream:
         cells, grid, options, lambda index: locate(used[index])
     )
     names = [agents[agent] for agent in kept]
+    grid.absent_pairs = (len(np.unique(slots)) if public else len(rounds)) * len(kept) - len(used)
     if not public:
         check_margins(values[:, 0], rounds, grid.source, "round", chosen=True)
         check_margins(values[:, 0].T, names, grid.source, "agent", chosen=True)

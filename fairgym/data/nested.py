@@ -18,15 +18,28 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
+def _is_table(part: Any) -> bool:
+    entries = list(part.values()) if isinstance(part, dict) else part if isinstance(part, list) else []
+    return len(entries) > 1 and all(isinstance(entry, dict | list) for entry in entries)
+
+
 def json_grid(text: str, source: str) -> tuple[Grid, dict[str, bool]]:
     """The grid, and the options that its layout settles. An item that an agent does not mention is worth 0 to her."""
+    cure = _CURE
     try:
-        rows, settled = _rows(json.loads(text, object_pairs_hook=_without_repeats), source)
+        content = json.loads(text, object_pairs_hook=_without_repeats)
+        if keys := [key for key, part in content.items() if _is_table(part)] if isinstance(content, dict) else []:
+            cure = f"Save what stands under {keys[0]!r:.80} as a file of its own."
+            raise ValueError(f"a table seems to lie under the key {keys[0]!r:.80}")
+        rows, settled = _rows(content, source)
         if any(isinstance(cell, dict | list) for row in rows for cell in row):
             raise ValueError("it is nested too deep")
-        return typed_grid(source, rows, keep_empty=True), settled
+        grid = typed_grid(source, rows, keep_empty=True)
+        if settled.get("labels"):
+            grid.absent_pairs = (len(rows) - 1) * len(content) - sum(map(len, content.values()))
+        return grid, settled
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{source} is no table in JSON ({error!s:.200}). {_CURE}") from None
+        raise ValueError(f"{source} is no table in JSON ({error!s:.200}). {cure}") from None
 
 
 def _rows(content: Any, source: str) -> tuple[list[Any], dict[str, bool]]:

@@ -13,7 +13,7 @@ ROLES = ("round", "agent", "value", "outcome")
 
 @dataclass(frozen=True)
 class Options:
-    """`load_stream` describes each."""
+    """`load_stream` describes each but `earlier_agents`: those of a long table's earlier parts, which it may lack."""
 
     agents: Sequence[str] | None = None
     agents_in: str = "columns"
@@ -27,6 +27,7 @@ class Options:
     sheet: str | None = None
     ignore: Sequence[str | int] | None = None
     recode: Mapping[Any, float] | None = None
+    earlier_agents: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         known_name("agents_in", self.agents_in, ("columns", "rows"))
@@ -40,6 +41,8 @@ class Options:
         for name, names in (("agents", self.agents), ("ignore", self.ignore)):
             if isinstance(names, str | int):
                 raise ValueError(f"{name} must be a list of names, such as {str(names).split(',')!r}.")
+            if names is not None:
+                object.__setattr__(self, name, list(names))  # an Index or an array has no truth value
         if self.recode is not None and not isinstance(self.recode, Mapping):
             raise ValueError("recode must be a dict, such as {'yes': 1, 'no': 0}.")
         for cell, value in (self.recode or {}).items():

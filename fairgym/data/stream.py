@@ -11,6 +11,7 @@ import numpy as np
 from fairgym.games.base import VALUE_CURE, refuse_values
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, real_number
+from fairgym.support.labels import agents_of, by_agent
 
 
 class Stream:
@@ -19,7 +20,8 @@ class Stream:
     Args:
         values: [rounds, agents] for items, or [rounds, outcomes, agents] for public decisions. They are in any
             unit, and never negative.
-        agents: The agents' names; by default their numbers, from 0.
+        agents: The agents' names; by default a frame's columns, or else their numbers, from 0. A frame's columns
+            are matched to them.
         outcomes: The outcomes' names. Items have none.
         rounds: The rounds' names; by default their numbers, from 1.
         on_offer: [rounds, outcomes], which can be chosen; by default all. Any other is worth 0 to everyone.
@@ -28,10 +30,12 @@ class Stream:
     Attributes:
         notes: How a file was read: what was skipped, and what was taken as labels.
         ranked: Whether the values stand for places in rankings.
+        absent_pairs: How many pairs of an agent and an item its file did not list. They count as 0.
     """
 
     notes: tuple[str, ...] = ()
     ranked = False
+    absent_pairs = 0
 
     def __init__(
         self,
@@ -44,7 +48,8 @@ class Stream:
         source: str = "the data",
     ) -> None:
         self.source = source
-        self.values = _table(values, source)
+        agents = agents_of(values) if agents is None else [str(name) for name in agents]
+        self.values = _table(by_agent(values, agents, source), source)
         shape = self.values.shape
         self.agents = _names("agents", agents, shape[-1], source)
         self.outcomes = _names("outcomes", outcomes, shape[1] if len(shape) == 3 else 0, source)
@@ -70,9 +75,12 @@ class Stream:
             return self.values[operator.index(rounds)]
         on_offer = None if self.on_offer is None else self.on_offer[rounds]
         names = {"outcomes": self.outcomes, "rounds": self.rounds[rounds]}
-        part = Stream(self.values[rounds], self.agents, **names, on_offer=on_offer, source=self.source)
-        part.notes, part.ranked = self.notes, self.ranked
-        return part
+        return self._passed_on(Stream(self.values[rounds], self.agents, **names, on_offer=on_offer, source=self.source))
+
+    def _passed_on(self, other: "Stream") -> "Stream":
+        """A stream made from this one, with what is known of its file."""
+        other.notes, other.ranked, other.absent_pairs = self.notes, self.ranked, self.absent_pairs
+        return other
 
     def split(self, share: float) -> tuple["Stream", "Stream"]:
         """The first rounds, and the rest.
@@ -136,7 +144,7 @@ class Stream:
             return self
         rounds = self.rounds
         labels = [f"{rounds[t]} / {self.outcomes[k]}" for t, k in np.argwhere(self.on_offer)]
-        return Stream(self.values[self.on_offer], self.agents, rounds=labels, source=self.source)
+        return self._passed_on(Stream(self.values[self.on_offer], self.agents, rounds=labels, source=self.source))
 
     def keep(self, agents: Sequence[str] | None) -> "Stream":
         """The same rounds among fewer agents.
@@ -155,8 +163,15 @@ class Stream:
             on_offer=self.on_offer,
             source=self.source,
         )
-        fewer.notes, fewer.ranked = self.notes, self.ranked
-        return fewer
+        return self._passed_on(fewer)
+
+
+def aligned(stream: Stream, first: Stream) -> Stream:
+    """The stream with its agents and outcomes in the order of `first`, which must have the same ones."""
+    if (set(stream.agents), set(stream.outcomes)) != (set(first.agents), set(first.outcomes)):
+        raise ValueError(f"{stream.source} has other agents or outcomes than {first.source}. Give all the same.")
+    stream = stream if stream.agents == first.agents else stream.keep(first.agents)
+    return stream if stream.outcomes == first.outcomes else stream._passed_on(stream.with_outcomes(first.outcomes))
 
 
 def pick_agents(names: list[str], wanted: Sequence[str] | None, source: str) -> list[int]:

@@ -6,8 +6,8 @@ import statistics
 
 from fairgym.data.cells import is_number, is_text, recoder
 from fairgym.data.grid import Grid, Row, filled_width
-from fairgym.data.headings import names_labels
-from fairgym.data.long import find_column, folded, is_long, read_long
+from fairgym.data.headings import folded, names_labels
+from fairgym.data.long import find_column, is_long, read_long
 from fairgym.data.options import Options, option
 from fairgym.data.stream import Stream
 from fairgym.data.wide import read_wide
@@ -153,7 +153,7 @@ def read_table(grid: Grid, options: Options) -> Stream:
     if options.ignore:
         _drop_ignored(grid, options)
     stream = read_long(grid, options) if is_long(grid.rows[0], options) else read_wide(grid, options)
-    stream.notes = tuple(grid.notes)
+    stream.notes, stream.absent_pairs = tuple(grid.notes), grid.absent_pairs
     return stream
 
 

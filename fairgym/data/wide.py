@@ -8,6 +8,7 @@ import numpy as np
 from fairgym.data import doubts
 from fairgym.data.cells import is_logical, is_missing, is_text, read_values, rough_numbers
 from fairgym.data.grid import Grid, Row
+from fairgym.data.headers import check_not_slipped, drop_repeated_headers, first_part
 from fairgym.data.headings import INDEX, LABEL, REMARKS, hints, names_key, names_labels
 from fairgym.data.options import Options, option
 from fairgym.data.stream import Stream, pick_agents
@@ -28,6 +29,8 @@ def _counts_up(cells: Sequence[str], start: int) -> bool:
 def has_header(rows: Sequence[Row], options: Options, where: str) -> bool:
     if options.header is not None:
         return options.header
+    if not rows[0][0].strip():  # the index of joined files starts anew in each
+        rows = first_part(rows)
     (corner, *rest), column = rows[0], [row[0] for row in rows[1:]]
     texts = [is_text(cell) for cell in rest if not is_missing(cell)]
     labelled = options.labels or all(map(is_text, column))
@@ -155,9 +158,15 @@ def read_wide(grid: Grid, options: Options) -> Stream:
     rows = list(zip(*grid.rows, strict=True)) if by_rows else grid.rows
     judged = max(20, _JUDGED // len(rows[0]))
     header = rows[0] if has_header(rows[:judged], options, grid.where(0)) else None
+    if names_labels(rows[0][0]) if by_rows else header:
+        drop_repeated_headers(grid)
+        rows = list(zip(*grid.rows, strict=True)) if by_rows else grid.rows
+        header = header and rows[0]
     body = rows[header is not None :]
     if not body:
         raise ValueError(f"{grid.source} is empty but for its header. Add at least one round.")
+    if header and not by_rows:
+        check_not_slipped(header, body[:judged], options, grid.where(0))
     labels = count_labels(header, body, options)
     _judge_columns(grid.source, header, body[:judged], labels, options)
     columns = _agent_columns(grid, header, body, labels, options)

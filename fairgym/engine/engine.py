@@ -1,6 +1,7 @@
 """A batch of episodes. It owns the state, and calls the compiled loop and the user's Python parts."""
 
 import functools
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,7 +19,6 @@ from fairgym.games.dynamics import Dynamics
 from fairgym.jit import fixed, kernel
 from fairgym.state import State, take_envs
 from fairgym.support import Array
-from fairgym.support.allocation import keep_freed_memory
 
 # A large batch or a long stream of few agents is worth a kernel compiled for its own sizes.
 _LARGE_BATCH, _FEW_AGENTS = 48, 8
@@ -70,9 +70,8 @@ class Engine(PythonParts):
         self._take_parts(external_rounds)
         self._kernel: Callable[..., int] | None = None
         self._read_offers: Callable[..., None] | None = None
+        self._warned = False
         large = n_envs >= _LARGE_BATCH
-        if large:
-            keep_freed_memory()
         self._dynamics = compiled_dynamics(game, fixed_sizes=large and specialize)
         common = specialize and game.compiled and settings.all_common
         self._extras = None if common else make_extras(settings, external_rounds)
@@ -181,9 +180,13 @@ class Engine(PythonParts):
         scalars["rounds_played"] = scalars["length"] = t
         scalars["last_action"] = last_actions
 
-    def arrays(self) -> dict[str, Array]:
-        """Copies of the state's arrays, by name. With `all_compiled` they are all of it."""
-        return stored.to_arrays(self._state, self._dynamics.width)
+    def arrays(self, whole_window: bool = True) -> dict[str, Array]:
+        """Copies of the state's arrays, by name. With `all_compiled` they are all of it.
+
+        Without `whole_window`, the slots that no round has filled yet are left out.
+        """
+        state = self._state if whole_window else self._state._replace(window=stored.filled_window(self._state))
+        return stored.to_arrays(state, self._dynamics.width)
 
     def snapshot(self) -> dict[str, Any]:
         """All that has changed since the engine was made."""
@@ -222,10 +225,23 @@ class Engine(PythonParts):
             self._kernel = kernel(loop.advance, *self._given, actions, observations, mode)
             self._advance = functools.partial(self._kernel, *self._given)
         ended = self._advance(actions, observations, mode)
-        if ended < 0:
+        if 0 <= ended < loop.NOT_OFFERED:
+            self.n_ended = ended
+        elif ended < 0:
             raise self.bad_action(int(actions[(actions < 0) | (actions >= self.settings.game.n_actions)][0]))
-        self.n_ended = ended
+        else:
+            place, self.n_ended = divmod(ended, loop.NOT_OFFERED)
+            self._warn_once(int(actions[place - 1]), int(self.round(place - 1)))
         return observations
+
+    def _warn_once(self, action: int, t: int) -> None:
+        warned, self._warned = self._warned, True
+        if not warned:
+            warnings.warn(
+                f"The action {self.settings.action_names[action]!r} was taken in round {t}, where it is not on offer. "
+                "The step counts, and such an outcome is worth 0. Choose among those that action_masks() allows.",
+                stacklevel=2,
+            )
 
     def _run_with_python(self, actions: Array, mode: int) -> Array:
         resetting = mode == loop.RESTART_MARKED

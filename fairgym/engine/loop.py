@@ -22,6 +22,7 @@ from fairgym.theory.potential import Potential
 
 # What `advance` does with each environment's entry of `actions`.
 PLAY, PLAY_OR_RESTART, RESTART_MARKED, OBSERVE = range(4)
+NOT_OFFERED = 2**32  # in the result of `advance`, the unit of the index of an environment, counted from 1
 
 
 @compilable
@@ -143,12 +144,17 @@ def advance(
 ) -> int:
     """Advance a batch, and return how many episodes stand ended.
 
-    If an action is out of range, return −1 and change nothing.
+    If an action is out of range, return −1 and change nothing. If one is not on offer, play it, and add NOT_OFFERED
+    times 1 + the first such environment.
     """
+    result = 0
     if mode == PLAY or mode == PLAY_OR_RESTART:  # noqa: SIM109  `in` takes longer to compile
         for env in range(len(actions)):
-            if not 0 <= actions[env] < game.n_actions and (mode == PLAY or not state.scalars[env].ended):
-                return -1
+            if mode == PLAY or not state.scalars[env].ended:
+                if not 0 <= actions[env] < game.n_actions:
+                    return -1
+                if not result and not game.is_offered(row(state.game_state, env), row(state.values, env), actions[env]):
+                    result = NOT_OFFERED * (env + 1)
     # Three short passes let the processor overlap neighbouring environments, which one long pass would not.
     if mode != OBSERVE:
         for env in range(len(actions)):
@@ -159,11 +165,10 @@ def advance(
         for env in range(len(actions)):
             if mode != RESTART_MARKED or actions[env]:
                 draw(game, params, extras, state, env)
-    ended = 0
     for env in range(len(actions)):
         observe(game, extras, state, env, row(observations, env))
-        ended += state.scalars[env].ended
-    return ended
+        result += state.scalars[env].ended
+    return result
 
 
 def read_offers(game: Dynamics, state: State, on_offer: Array, best: Array) -> None:

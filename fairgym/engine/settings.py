@@ -14,7 +14,7 @@ from fairgym.data import Stream, as_data
 from fairgym.engine.replay import Replay
 from fairgym.games import make_game
 from fairgym.games.custom import CustomGame
-from fairgym.games.entitlements import listed, names_in
+from fairgym.games.entitlements import listed
 from fairgym.rewards import make_reward
 from fairgym.support import limits
 from fairgym.support.checks import names_argument, real_number, whole_number
@@ -72,6 +72,12 @@ class Settings:
             warnings.warn(
                 f"{stream.source} gives each voter's favourite the largest number, which {self.game.name} reads as "
                 "the largest cost. If a favourite should cost least, pass 1 − values, as an array.",
+                stacklevel=2,
+            )
+        if self.game.costs and (absent := sum(one.absent_pairs for one in streams)):
+            warnings.warn(
+                f"{streams[0].source} lacks {absent:,} pair{'s' * (absent > 1)} of an agent and a chore. An absent "
+                "pair counts as a free chore, which then goes to whoever is not listed. Give every agent every cost.",
                 stacklevel=2,
             )
         self.memory = make_memory(memory)
@@ -157,7 +163,7 @@ class Settings:
 
     @property
     def agent_names(self) -> list[str]:
-        names = self.stream.agents if self.stream else names_in(self._arguments.get("entitlements"))
+        names = self.stream.agents if self.stream else self.game.agents
         return list(names or map(str, range(self.game.n_agents)))
 
     @property

@@ -37,6 +37,11 @@ def _own_states(state: State) -> dict[str, Array]:
     return {name: array for name, array in own.items() if array.size}
 
 
+def filled_window(state: State) -> Array:
+    """A view of the slots that rounds have filled. The others hold zeros, and take no memory until they are touched."""
+    return state.window[:, : max(1, state.scalars["rounds_played"].max())]
+
+
 def to_arrays(state: State, width: int) -> dict[str, Array]:
     """Copies, by their stored names. Of the waiting rounds, only the first `width` numbers count."""
     clock = np.column_stack([state.scalars[name] if name else state.reward_state[:, :1].sum(axis=1) for name in _CLOCK])
@@ -50,6 +55,9 @@ def to_arrays(state: State, width: int) -> dict[str, Array]:
 def from_arrays(state: State, width: int, arrays: Mapping[str, Any]) -> None:
     """Write stored arrays into the state. What they do not hold stays as it is."""
     targets = {stored: getattr(state, name) for stored, name in _NAMES.items()} | {"values": state.values[:, :width]}
+    if "window" in arrays:
+        filled_window(state)[...] = 0
+        targets["window"] = state.window[:, : np.shape(arrays["window"])[1]]
     for name, array in targets.items():
         array[...] = arrays.get(name, array)
     for name, array in _own_states(state).items():

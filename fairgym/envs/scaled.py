@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from fairgym.blocks import BLOCKS
 from fairgym.engine.settings import Settings, settings_of
+from fairgym.envs.wrappers import vector_action_masks
 from fairgym.support import Array
 
 LARGEST = 8.0  # which stands for a deficit of about 3,000
@@ -99,9 +100,13 @@ class VectorScaledObservation(ScaledObservation, VectorWrapper):
 
     def step(self, actions: Any) -> Any:
         observations, *result, infos = self.env.step(actions)
-        for env in np.flatnonzero(infos.get("_final_obs", ())):
-            infos["final_obs"][env] = self._scaling(infos["final_obs"][env])
+        if isinstance(infos, list):  # as `DictInfoToList` gives them
+            for info in (info for info in infos if "final_obs" in info):
+                info["final_obs"] = self._scaling(info["final_obs"])
+        else:
+            for env in np.flatnonzero(infos.get("_final_obs", ())):
+                infos["final_obs"][env] = self._scaling(infos["final_obs"][env])
         return self._scaling(observations), *result, infos
 
     def action_masks(self) -> Array:
-        return self.env.action_masks()
+        return vector_action_masks(self.env)

@@ -9,9 +9,10 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrap
 from fairgym.engine.engine import Engine, checked_actions
 from fairgym.engine.shield import make_shield, restored_shield, stored_shield
 from fairgym.envs.single import checked_action
+from fairgym.envs.wrappers import check_actions_unchanged, layers, lost_guarantee
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
-from fairgym.theory.shielding import shield_config
+from fairgym.theory.shielding import DEFAULT_GUARANTEE, shield_config
 
 
 class Shield(Pickled):
@@ -21,7 +22,7 @@ class Shield(Pickled):
     likes best, and says so in `info["overridden"]`.
 
     Args:
-        env: What `gym.make` or `gym.make_vec` gives.
+        env: What `gym.make` or `gym.make_vec` gives. No wrapper inside it may change actions.
         budget: Also keep every deficit within this, as long as some action can.
         guarantee: "potential" for the paper's bound, or "barrier" for the barrier's.
     """
@@ -40,7 +41,23 @@ class Shield(Pickled):
 
     def _attach(self, env: Any, budget: float | None, guarantee: str) -> None:
         config = shield_config(True, budget, guarantee)
+        check_actions_unchanged(env)
         self._shields: list[Any] = [make_shield(engine, config) for engine in _engines_of(env)]
+
+    def _rounds(self) -> Array:
+        return np.concatenate([shield.engine.round() for shield in self._shields])
+
+    def _check_played(self, actions: Array, before: Array) -> Array:
+        """Raise unless each game has restarted, or has settled one round by its action. Returns which restarted."""
+        rounds = self._rounds()
+        played = np.concatenate([shield.engine.last_actions() for shield in self._shields])
+        if ((rounds > 0) & ((rounds != before + 1) | (played != actions))).any():
+            # A shield further in may overrule this one, if its own bound is no looser.
+            mine = self._shields[0].config.guarantee
+            inner = [layer._shields[0].config.guarantee for layer in layers(self.env) if isinstance(layer, Shield)]
+            if not inner or mine not in (DEFAULT_GUARANTEE, inner[-1]):
+                raise lost_guarantee("A wrapper inside the shield")
+        return rounds == 0
 
     def _stored(self) -> dict[str, Any]:
         return {"shield": stored_shield(self._shields[0])}
@@ -82,7 +99,9 @@ class SingleShield(Shield, gym.Wrapper[Array, Any, Array, Any], gym.utils.Record
     def step(self, action: Any) -> Any:
         (shield,) = self._shields
         taken, overridden = shield.verdict().correct(np.array([checked_action(shield.engine, action)]))
+        before = self._rounds()
         *result, info = self.env.step(int(taken[0]))
+        self._check_played(taken, before)
         return *result, self._marked(info, bool(overridden[0]))
 
     def _marked(self, info: dict[str, Any], overridden: bool) -> dict[str, Any]:
@@ -108,11 +127,15 @@ class VectorShield(Shield, VectorWrapper):
         parts = np.split(checked_actions(actions, self.num_envs), len(self._shields))
         corrections = [shield.verdict().correct(part) for shield, part in zip(self._shields, parts, strict=True)]
         taken, overridden = map(np.concatenate, zip(*corrections, strict=True))
-        if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:  # a restart ignores its action
-            overridden &= ~np.concatenate([shield.engine.ended() for shield in self._shields])
-        final_bounds = self._bounds(ahead=True)
+        before, final_bounds = self._rounds(), self._bounds(ahead=True)
         *result, infos = self.env.step(taken)
-        if "final_info" in infos:
+        restarted = self._check_played(taken, before)
+        if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:  # a restart ignores its action
+            overridden &= ~restarted
+        if isinstance(infos, list):
+            for env in (env for env, info in enumerate(infos) if "final_info" in info):
+                infos[env]["final_info"] = _marked_one(infos[env]["final_info"], env, overridden, final_bounds)
+        elif "final_info" in infos:
             infos["final_info"] = _marked(infos["final_info"], overridden & infos["_final_info"], final_bounds)
         return *result, _marked(infos, overridden, self._bounds())
 
@@ -124,6 +147,15 @@ class VectorShield(Shield, VectorWrapper):
         )
 
 
-def _marked(infos: dict[str, Any], overridden: Array, bounds: Array | None) -> dict[str, Any]:
+def _marked_one(info: dict[str, Any], env: int, overridden: Array, bounds: Array | None) -> dict[str, Any]:
+    if "bound" not in info:  # a reset has left this environment alone
+        return info
+    return info | {"overridden": bool(overridden[env])} | ({} if bounds is None else {"bound": float(bounds[env])})
+
+
+def _marked(infos: Any, overridden: Array, bounds: Array | None) -> Any:
+    """A vector environment's infos, or the list that `DictInfoToList` makes of them."""
+    if isinstance(infos, list):
+        return [_marked_one(info, env, overridden, bounds) for env, info in enumerate(infos)]
     marked = {**infos, "overridden": overridden, "_overridden": infos["_bound"].copy()}
     return marked if bounds is None else marked | {"bound": bounds * infos["_bound"]}

@@ -8,11 +8,12 @@ from fairgym.games.base import Game
 from fairgym.games.chores import Chores
 from fairgym.games.classic_envy_free import ClassicEnvyFree
 from fairgym.games.custom import Adapter, CustomGame
-from fairgym.games.entitlements import in_order, names_in
+from fairgym.games.entitlements import entitlements_of, names_in
 from fairgym.games.envy_free import BoundedEnvyFree, EnvyFree
 from fairgym.games.proportional import BoundedProportional, Proportional
 from fairgym.games.public_decision import PublicDecision
 from fairgym.support.checks import accepts, check_argument, known_name
+from fairgym.support.labels import numbered
 
 GAMES: dict[str, type[Game]] = {
     game.__name__: game
@@ -62,7 +63,8 @@ def make_game(
         names = None if agents else names_in(entitlements)
         if names and len(names) != n_agents:
             raise ValueError(f"There are {len(names)} entitlements, but {n_agents} agents. Leave n_agents out.")
-        numbers = list(map(float, in_order(entitlements, agents or names or list(map(str, range(n_agents))))))
+        numbers = list(map(float, entitlements_of(entitlements, agents or names or numbered(n_agents))))
+        made.agents = names
         made.entitle(numbers)
         arguments["entitlements"] = dict(zip(names, numbers, strict=True)) if names else numbers
     return made, arguments

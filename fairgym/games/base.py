@@ -52,6 +52,7 @@ class Game:
     def __init__(self, n_agents: int) -> None:
         self.name = type(self).__name__
         self.n_agents = self.n_actions = self.n_references = self.n_requirements = n_agents
+        self.agents: list[str] | None = None  # their names, where entitlements give them any
         self.round_shape: tuple[int, ...] = (n_agents,)
 
     @classmethod

@@ -2,18 +2,18 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from fairgym.support import limits
-from fairgym.support.checks import known_name
+from fairgym.support.labels import in_order, is_labelled, names_among
 
 _CURE = "Give a positive number for each agent, as in [4, 3, 2, 1] or {'Ann': 2, 'Bo': 1}."
 
 
 def listed(entitlements: Any) -> list[Any]:
     """The numbers, in the order in which they were given."""
-    if hasattr(entitlements, "items"):
+    if is_labelled(entitlements):
         given = [number for _, number in entitlements.items()]
     elif isinstance(entitlements, Sequence) and not isinstance(entitlements, str | bytes):
         given = list(entitlements)
@@ -30,25 +30,14 @@ def listed(entitlements: Any) -> list[Any]:
 
 
 def names_in(entitlements: Any) -> list[str] | None:
-    """The agents that a dict names, unless it only numbers them."""
-    names = [str(name) for name, _ in entitlements.items()] if hasattr(entitlements, "items") else []
-    return None if set(names) == set(map(str, range(len(names)))) else names
+    """The agents that a dict or a Series names, unless it only numbers them."""
+    return names_among(name for name, _ in entitlements.items()) if is_labelled(entitlements) else None
 
 
-def in_order(entitlements: Any, agents: list[str]) -> list[Any]:
-    """One for each of these agents. A pandas Series counts as a dict if its index holds names."""
-    given = listed(entitlements)
-    names = [str(name) for name, _ in entitlements.items()] if hasattr(entitlements, "items") else []
-    if isinstance(entitlements, Mapping) or not all(map(str.isdigit, names)):
-        folded = {agent.casefold(): agent for agent in agents} | {agent: agent for agent in agents}
-        names = [
-            folded.get(name) or folded.get(name.casefold()) or known_name("agent in entitlements:", name, agents)
-            for name in names
-        ]
-        by_name = dict(zip(names, given, strict=True))
-        if absent := [agent for agent in agents if agent not in by_name]:
-            raise ValueError(f"entitlements has no number for {absent[0]!r}. Give one for each agent.")
-        given = [by_name[agent] for agent in agents] if len(by_name) == len(given) else given
+def entitlements_of(entitlements: Any, agents: list[str]) -> list[Any]:
+    """One checked number for each of these agents, in their order."""
+    listed(entitlements)
+    given = listed(in_order(entitlements, agents, "agent", "entitlements"))
     if len(given) != len(agents):
         raise ValueError(f"There are {len(given)} entitlements, but {len(agents)} agents. Give one for each agent.")
     return given

@@ -1,14 +1,17 @@
 """From a function to a kernel, by the tuned compiler if it works with this Numba, and otherwise by the plain one."""
 
+import contextlib
 import functools
 import hashlib
 import os
+import platform
 import threading
 import warnings
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
+import llvmlite.binding
 import numba
 import numpy as np
 
@@ -19,6 +22,10 @@ from fairgym.support.allocation import no_collection
 from fairgym.support.checks import known_name
 from fairgym.support.sources import fingerprint
 
+_SWITCHES = (
+    *("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "CPU_NAME", "CPU_FEATURES"),
+    *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "DISABLE_INTEL_SVML", "DEBUG_JIT", "DEBUG_NRT"),
+)
 _kernels: dict[Any, Callable[..., Any]] = {}
 _lock = threading.RLock()
 
@@ -91,15 +98,27 @@ def _kind_of(argument: Any) -> Any:
 
 def _compiled(compiler: PlainCompiler, function: Any, args: tuple[Any, ...]) -> Callable[..., Any]:
     # Numba notices edits only in a kernel's own file, and processes that cache two signatures under
-    # one name can swap their files. A name made from all sources and the signature cures both.
+    # one name can swap their files. It also ignores the processor and its own switches in a file's name.
+    # A name that is made from all of these cures that.
     signature, sources = (
         tuple(map(numba.typeof, args)),
         _short_hash("".join(map(fingerprint, _packages(function, args)))),
     )
     copy = FunctionType(function.__code__, function.__globals__, function.__name__)
-    copy.__qualname__ = f"{function.__name__}_{sources}_{_short_hash(compiler.name + str(signature))}"
+    copy.__qualname__ = f"{function.__name__}_{sources}_{_short_hash(compiler.name + _toolchain() + str(signature))}"
     with no_collection():
         return compiler.compile(copy, signature, sources)
+
+
+@functools.cache
+def _toolchain() -> str:
+    """All but the source that machine code depends on: the compiler, its switches, and the processor."""
+    switches = {name: getattr(numba.config, name, None) for name in _SWITCHES}
+    switches["CPU_NAME"] = switches["CPU_NAME"] or llvmlite.binding.get_host_cpu_name()
+    if switches["CPU_FEATURES"] is None:
+        with contextlib.suppress(RuntimeError):  # not every system tells them
+            switches["CPU_FEATURES"] = llvmlite.binding.get_host_cpu_features().flatten()
+    return repr([numba.__version__, llvmlite.__version__, platform.machine(), switches])
 
 
 def _packages(function: Callable[..., Any], args: tuple[Any, ...]) -> list[str]:

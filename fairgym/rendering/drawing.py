@@ -1,6 +1,7 @@
 """A scene as text and as a picture."""
 
 import math
+import sys
 import time
 import warnings
 from typing import Any
@@ -12,6 +13,7 @@ from fairgym.support import Array
 
 BLUE, RED, GREY = "#2a6fb0", "#c8442f", "#6b7280"
 _BAR = 30  # characters
+_IN_ASCII = str.maketrans("▁▂▃▄▅▆▇█·→≥…", "_.:-=+*#.>>~")
 
 
 def _limit_words(scene: Scene) -> str:
@@ -21,6 +23,16 @@ def _limit_words(scene: Scene) -> str:
 def _top(scene: Scene) -> float:
     """Where the axis of deficits ends."""
     return max(scene.deficits.max(), scene.limit if math.isfinite(scene.limit) else 1) or 1
+
+
+def _fit_for_output(text: str) -> str:
+    """Text that `print` can write, whatever the encoding of standard output."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeError:
+        return text.translate(_IN_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    return text
 
 
 def as_text(scene: Scene) -> str:
@@ -37,7 +49,7 @@ def as_text(scene: Scene) -> str:
     highest = recent[:, 1].max()
     sparks = "".join("▁▂▃▄▅▆▇█"[round(7 * deficit / (highest or 1))] for deficit in recent[:, 1])
     lines += ["", f"Largest deficit, rounds {recent[0, 0]:.0f} to {recent[-1, 0]:.0f} (at most {highest:.3f})"]
-    return "\n".join([*lines, f"  {sparks}", ""])
+    return _fit_for_output("\n".join([*lines, f"  {sparks}", ""]))
 
 
 def _draw_round(axes: Any, scene: Scene) -> None:

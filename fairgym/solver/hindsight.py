@@ -4,10 +4,109 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.data import as_stream
-from fairgym.games.entitlements import in_order
-from fairgym.support import limits
+from fairgym.data import Stream, as_stream
+from fairgym.games.entitlements import entitlements_of
+from fairgym.support import Array, limits
 from fairgym.support.checks import real_number, whole_number
+
+_GAP = 1e-9  # between the two bounds on the share of welfare, at which the search for prices stops
+_MOST_STEPS = 5000
+_DAMPING = 0.7  # the weight of the best prices so far in the next that are tried
+
+
+def is_long(rounds: float, n_agents: int) -> bool:
+    """Whether a stream is solved through its prices, in a time that grows only in step with its rounds."""
+    return rounds >= max(500, 50 * n_agents)
+
+
+class Hindsight:
+    """The linear program in which rounds may be split. Asking it about several budgets shares work between them.
+
+    Welfare is a share of the best possible, and each agent's utility a share of the most that she could get.
+    """
+
+    def __init__(self, stream: Stream, entitlements: Any = None, scale: float | None = None) -> None:
+        table, n = stream.values, len(stream.agents)
+        whole_number("The size of the stream, for a linear program,", table.size, 1, limits.PROGRAM_CELLS)
+        weights = np.array([1] * n if entitlements is None else entitlements_of(entitlements, stream.agents), float)
+        welfares, bests = (table, table) if table.ndim == 2 else (table.sum(axis=2), table.max(axis=1))
+        totals = np.where(bests.any(axis=0), bests.sum(axis=0), 1)
+        self._utilities, self._welfares = table / totals, welfares / (welfares.max(axis=1).sum() or 1)
+        self._weights = weights / weights.sum()
+        self._due = self._weights * bests.any(axis=0)
+        self._scales = (bests.max(axis=0) if scale is None else real_number("scale", scale, 0)) / totals
+        self._plans: list[Array] = []  # the welfare and the utilities of some ways to settle all rounds
+
+    def welfare(self, budget: float) -> float:
+        owed = self._due - real_number("budget", budget, 0) * self._scales
+        if not self._welfares.any():
+            return 1.0
+        return min(1.0, (self._by_prices if is_long(len(self._welfares), len(owed)) else self._at_once)(owed))
+
+    def _at_once(self, owed: Array) -> float:
+        from scipy import sparse
+
+        table, rounds = self._utilities, len(self._utilities)
+        # The solver's tolerances are absolute, so each row is put in units of its largest entry.
+        units, best = table.reshape(-1, len(owed)).max(axis=0).clip(1e-300), self._welfares.max()
+        cells = np.nonzero(table)
+        actions = cells[0] * table.shape[1] + cells[1]
+        shape = len(owed), self._welfares.size
+        utilities = sparse.coo_array((table[cells] / units[cells[-1]], (cells[-1], actions)), shape=shape)
+        once = sparse.kron(sparse.eye_array(rounds), np.ones((1, table.shape[1])))
+        floors = np.maximum(owed, 0) / units
+        result = _solved(
+            -self._welfares.ravel() / best, sparse.vstack([-utilities, once]), np.r_[-floors, np.ones(rounds)]
+        )
+        return float(-result.fun * best)
+
+    def _by_prices(self, owed: Array) -> float:
+        """Column generation. Any price for each agent's utility gives a bound from above, and a plan.
+
+        The best mix of the plans so far gives a bound from below, and the next prices.
+        """
+        if not self._plans:  # each agent decides her share of every round, which is always fair
+            shape = self._utilities.shape
+            favourites = (
+                np.broadcast_to(np.arange(shape[1]), shape) if len(shape) == 2 else self._utilities.argmax(axis=1)
+            )
+            self._plans.append(self._weights @ np.array([self._plan(actions) for actions in favourites.T]))
+        upper, centre = np.inf, np.zeros(len(owed))
+        prices, lower = centre, -np.inf
+        for _ in range(_MOST_STEPS):
+            # Damped prices swing less. Where their plan does not improve the mix, the plain ones do.
+            for tried in (_DAMPING * centre + (1 - _DAMPING) * prices, prices):
+                gains = self._utilities * tried if self._utilities.ndim == 2 else self._utilities @ tried
+                plan = self._plan((self._welfares + gains).argmax(axis=1))
+                if (bound := plan[0] + tried @ (plan[1:] - owed)) < upper:
+                    upper, centre = bound, tried
+                if improves := plan[0] + prices @ (plan[1:] - owed) > lower + _GAP:
+                    break
+            known = lower > -np.inf and any(
+                (plan == other).all() for other in self._plans
+            )  # it improves by rounding alone
+            if upper - lower <= _GAP or known or not improves:
+                break
+            self._plans.append(plan)
+            plans = np.array(self._plans).T * 1e3  # for the solver's absolute tolerances
+            result = _solved(-plans[0], -plans[1:], -1e3 * owed.clip(-1), A_eq=np.ones((1, plans.shape[1])), b_eq=[1])
+            lower, prices = -result.fun / 1e3, np.maximum(-result.ineqlin.marginals, 0)
+        return float(upper)
+
+    def _plan(self, actions: Array) -> Array:
+        """[1 + agents]: the welfare and the utilities of these actions [rounds]."""
+        rounds, n = np.arange(len(actions)), self._utilities.shape[-1]
+        chosen = self._utilities[rounds, actions]
+        utilities = np.bincount(actions, chosen, n) if chosen.ndim == 1 else chosen.sum(axis=0)
+        return np.r_[self._welfares[rounds, actions].sum(), utilities]
+
+
+def _solved(*program: Any, **more: Any) -> Any:
+    from scipy import optimize
+
+    if not (result := optimize.linprog(*program, **more)).success:
+        raise ValueError(f"The linear program failed ({result.message}). Scale the values to a narrower range.")
+    return result
 
 
 def hindsight_welfare(values: Any, budget: float, entitlements: Any = None, scale: float | None = None) -> float:
@@ -21,26 +120,4 @@ def hindsight_welfare(values: Any, budget: float, entitlements: Any = None, scal
         entitlements: A positive number for each agent; by default equal.
         scale: What a deficit is measured in. By default each agent's largest value; 1 for BoundedProportional.
     """
-    from scipy import optimize, sparse
-
-    stream, budget = as_stream(values), real_number("budget", budget, 0)
-    table, n = stream.values, len(stream.agents)
-    whole_number("The size of the stream, for a linear program,", table.size, 1, limits.PROGRAM_CELLS)
-    weights = np.array([1] * n if entitlements is None else in_order(entitlements, stream.agents), dtype=float)
-    welfares, bests = (table, table) if table.ndim == 2 else (table.sum(axis=2), table.max(axis=1))
-    if not welfares.any():
-        return 1.0
-    largest = np.where(bests.any(axis=0), bests.max(axis=0), 1)  # each agent's row is in her own unit
-    scales = largest if scale is None else real_number("scale", scale, 0)
-    cells = np.nonzero(table)
-    actions = cells[0] * table.shape[1] + cells[1]
-    utilities = sparse.coo_array((table[cells] / largest[cells[-1]], (cells[-1], actions)), shape=(n, welfares.size))
-    once = sparse.kron(sparse.eye_array(len(table)), np.ones((1, table.shape[1])))
-    owed = (weights / weights.sum() * bests.sum(axis=0) - budget * scales) / largest
-    best = welfares.max()
-    result = optimize.linprog(
-        -welfares.ravel() / best, sparse.vstack([-utilities, once]), np.r_[-owed, np.ones(len(table))]
-    )
-    if not result.success:
-        raise ValueError(f"The linear program failed ({result.message}). Scale the values to a narrower range.")
-    return min(1.0, float(-result.fun * best / welfares.max(axis=1).sum()))
+    return Hindsight(as_stream(values), entitlements, scale).welfare(budget)

@@ -2,14 +2,20 @@
 
 import contextlib
 import csv
+import functools
 import json
 import os
+import re
 import stat
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
+
+_OLD_DRAFT = 3600  # seconds, after which no living process is still writing it
+_RENAME_PAUSES = (0.01, 0.03, 0.1, 0.3, 1, 2)  # seconds
 
 
 def _is_channel(path: Path) -> bool:
@@ -18,7 +24,31 @@ def _is_channel(path: Path) -> bool:
     return path.exists() and (opened or not (path.is_file() or path.is_dir()))
 
 
+def clear_drafts(folder: Path, name: str | None = None, age: float = 0) -> None:
+    """Remove the drafts that killed processes have left: those of one `name`, or of any, from an `age` up."""
+    pattern = re.compile(rf"\.{'.+' if name is None else re.escape(name)}\.[0-9a-f]{{8}}\.tmp")
+    with contextlib.suppress(OSError):
+        for path in folder.iterdir():
+            if pattern.fullmatch(path.name) and (not age or time.time() - path.stat().st_mtime >= age):
+                path.unlink()
+
+
+@functools.cache
+def _clear_old_drafts_once(folder: Path) -> None:
+    clear_drafts(folder, age=_OLD_DRAFT)
+
+
+def _rename(draft: Path, path: Path) -> None:
+    """Windows refuses while a viewer or a virus scanner has the file open, which is seldom for long."""
+    for pause in _RENAME_PAUSES:
+        with contextlib.suppress(PermissionError):
+            return os.replace(draft, path)
+        time.sleep(pause)
+    os.replace(draft, path)
+
+
 def _replace(path: Path, content: bytes) -> None:
+    _clear_old_drafts_once(path.parent)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         with draft.open("wb") as file:
@@ -30,7 +60,7 @@ def _replace(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        _rename(draft, path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -69,7 +99,10 @@ def make_folder(path: str | os.PathLike[str]) -> None:
 
 @contextlib.contextmanager
 def locked(lock: Path, refusal: str) -> Iterator[None]:
-    """Hold the file `lock` for this process alone. The system frees it if the process dies."""
+    """Hold the file `lock` for this process alone. The system frees it if the process dies.
+
+    The file stays. If it were removed, one process could lock the old file while another locks a new one.
+    """
     import filelock
 
     try:
@@ -77,11 +110,7 @@ def locked(lock: Path, refusal: str) -> Iterator[None]:
     except filelock.Timeout:
         raise ValueError(refusal) from None
     with held:
-        try:
-            yield
-        finally:
-            with contextlib.suppress(OSError):
-                lock.unlink()
+        yield
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

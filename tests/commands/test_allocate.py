@@ -109,7 +109,8 @@ def test_standard_input_finds_a_header_in_a_comment_or_between_spaces(cli, monke
 
 def test_a_typo_in_the_first_cell_of_standard_input_is_caught(cli, monkeypatch):
     pipe(monkeypatch, b"Ann,Bo,Cy\n1O,2,3\n9,1,1\n")
-    assert cli("allocate --json --data -").refused("line 3", "read as labels")
+    run = cli("allocate --json --data -")
+    assert run.status == 2 and "line 3" in run.err and "read as labels" in run.err
 
 
 def test_a_name_comes_out_as_it_went_in(cli, tmp_path):

@@ -55,7 +55,7 @@ def test_the_command_goes_on_from_files_and_from_standard_input(cli, tmp_path, m
     assert [line for part in parts for line in part.out.splitlines()[1:]] == whole.out.splitlines()[1:]
     assert parts[-1].err.partition("After")[2] == whole.err.partition("After")[2]
     before = (tmp_path / "state.json").read_bytes()
-    for other, word in (("--policy minmax", "policy"), ("--agents Bo,Ann,Cy", "agents"), ("--budget 1", "shield")):
+    for other, word in (("--policy minmax", "policy"), ("--agents Bo,Ann", "agents"), ("--budget 1", "shield")):
         assert cli(f"allocate --policy nash --state state.json --data last.csv {other}").refused(f"with {word} =")
     assert (tmp_path / "state.json").read_bytes() == before
 

@@ -201,7 +201,8 @@ def test_an_outcome_that_is_not_on_offer_is_worth_nothing():
     env = make("PublicDecision", data=stream)
     env.reset()
     assert env.action_masks().tolist() == [True, False, True]
-    assert env.step(1)[4]["welfare"] == 0
+    with pytest.warns(UserWarning, match="not on offer"):
+        assert env.step(1)[4]["welfare"] == 0
     assert env.action_masks().tolist() == [False, True, False]
     items = make("Proportional", data=stream)
     assert len(actions_of(items, make_policy("nash", items))) == 3

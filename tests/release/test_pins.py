@@ -23,6 +23,7 @@ for release in RELEASES:
     with zipfile.ZipFile(release / "pickles.zip") as archive:
         PICKLES |= {(release, name): archive.read(name) for name in archive.namelist()}
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*where it is not on offer")  # the pins play fixed actions
 in_each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 

@@ -80,6 +80,25 @@ def test_a_standing_goes_on():
 
 
 @pytest.mark.filterwarnings("ignore:Under a window")
+@pytest.mark.parametrize("name", ["allocator-window-v1.json", "allocator-window-v2.json"])
+def test_a_standing_with_a_window_goes_on(name):
+    stored, fresh = Allocator.load(STORED / name), Allocator(["Ann", "Bo"], memory="window:5")
+    for values in ([3, 1], [2, 2], [0, 5]):
+        fresh.decide(values)
+    assert [stored.decide([t, 2]) for t in range(9)] == [fresh.decide([t, 2]) for t in range(9)]
+    assert (stored.deficits == fresh.deficits).all()
+
+
+def test_a_journal_is_told_again(cli, tmp_path):
+    """It holds round 3, which the standing counts, and round 4, which it does not."""
+    state = shutil.copy(STORED / "allocator-v1.json", tmp_path / "standing.json")
+    shutil.copy(STORED / "journal-v1.jsonl", f"{state}.journal")
+    (tmp_path / "next.csv").write_text("item,Ann,Bo\nrice,4,0\n")
+    told = cli(f"allocate --policy nash --budget 1 --data {tmp_path / 'next.csv'} --state {state}")
+    assert told.out.split() == ["round,decision", "soup,Bo", "rice,Ann"]
+
+
+@pytest.mark.filterwarnings("ignore:Under a window")
 def test_pickles_of_version_2_go_on():
     """Each was made with these arguments, reset with seed 0, and stepped once with action 0."""
     env, policy = pickle.loads((STORED / "pickle-v2.pkl").read_bytes())

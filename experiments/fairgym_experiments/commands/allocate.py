@@ -2,7 +2,6 @@ import contextlib
 import io
 import os
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +16,15 @@ from fairgym.data.text import marked_encoding
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
 from fairgym.games import GAMES
-from fairgym.support.files import check_writable, csv_text, locked
+from fairgym.support.files import check_writable, clear_drafts, csv_text, locked
 from fairgym.support.text import printable, say
 from fairgym_agents import Allocator
 from fairgym_agents.standing import read_standing
 from fairgym_experiments.commands import flags
+from fairgym_experiments.commands.journal import Decision, Journal
 from fairgym_experiments.reporting.output import Table, number, print_table, to_json
 from fairgym_experiments.reporting.progress import progress
 
-Decisions = Iterator[tuple[Allocator, str, int]]  # who decided, the round's label, and the action
 HEADER = ("round", "decision")
 
 
@@ -58,89 +57,173 @@ def command(as_json: bool, state: str | None, **given: Any) -> None:
     if given["data"] is None:
         raise ValueError("allocate needs rounds to decide. Give --data FILE, or --data - for standard input.")
     check_writable(state)
-    live = given["data"] == "-"
-    source = _from_standard_input if live else _from_file
-    allocator, actions = None, []
     with contextlib.ExitStack() as closing:
         if state:
+            file = Path(os.path.realpath(state))
             refusal = f"Another allocation is using {state}. Wait for it to end, or use another file."
-            closing.enter_context(locked(Path(f"{os.path.realpath(state)}.lock"), refusal))
-        closing.callback(lambda: allocator and print_table(_summary(allocator), sys.stderr))
-        for allocator, label, action in source(given, state, not as_json):
-            if state and live:  # first, so that no decision that was announced is ever forgotten
-                allocator.save(state)
-            if as_json:
-                actions.append(action)
-            else:
-                _print_row(label, allocator.actions[action], flush=live)
-        if as_json and allocator:
-            standing = {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
-            standing["entitlements"] = allocator.settings.game.fair_shares.tolist()
-            print(to_json({"actions": actions, "names": allocator.actions, **standing, "bound": allocator.bound}))
-        if state and allocator and not live:  # last, so that a stopped file can be played again from its start
-            sys.stdout.flush()
-            allocator.save(state)
+            closing.enter_context(locked(Path(f"{file}.lock"), refusal))
+            clear_drafts(file.parent, file.name)
+        run = _Run(state, as_json)
+        closing.callback(run.sum_up)
+        (_from_standard_input if given["data"] == "-" else _from_file)(run, given)
+
+
+class _Run:
+    """Tells decisions, as CSV at once or as JSON in the end. First come those that a killed run may not have told."""
+
+    def __init__(self, state: str | None, as_json: bool) -> None:
+        self.state, self.as_json, self.journal = state, as_json, Journal(state) if state else None
+        self.allocator: Allocator | None = None
+        self.standing = read_standing(state) if state and Path(state).exists() else {}
+        self.untold = self.journal.untold(self.standing.get("rounds", 0)) if self.journal else []
+        self._actions: list[int] = []
+
+    @property
+    def earlier_agents(self) -> list[str]:
+        return self.standing["recipe"]["agents"] if self.standing else []
+
+    def ordered(self, agents: list[str]) -> list[str]:
+        """These agents in the standing's order, if it has the same ones."""
+        return self.earlier_agents if set(agents) == set(self.earlier_agents) else agents
+
+    def resume(self, allocator: Allocator) -> None:
+        if self.state and self.standing:
+            allocator.resume(self.state)
+        self.allocator = allocator
+
+    def header(self) -> None:
+        if not self.as_json:
+            _print_row(*HEADER, flush=True)
+
+    def tell_again(self) -> None:
+        if self.standing:
+            say(f"Going on after round {self.standing['rounds']:,}.")
+        if self.untold:
+            say(f"The last run was stopped, so its decisions from round {self.untold[0].round:,} on come again first.")
+        for decision in self.untold:
+            self.tell(decision)
+        if not self.as_json:
+            self.all_told()
+
+    def tell(self, decision: Decision) -> None:
+        if self.as_json:
+            self._actions.append(decision.action)
+        else:
+            _print_row(decision.label, decision.name)
+
+    def all_told(self) -> None:
+        sys.stdout.flush()
+        if self.journal:
+            self.journal.clear()
+
+    def decision(self, label: str | None, action: int) -> Decision:
+        """That of the round which was just settled."""
+        assert self.allocator is not None
+        t = self.allocator.rounds
+        return Decision(t, str(t) if label is None else label, action, self.allocator.actions[action])
+
+    def finish(self, live: bool) -> None:
+        if self.as_json and (allocator := self.allocator):
+            rounds, actions = allocator.rounds, self._actions
+            if live and self.state and self.journal:  # an interrupt may have come between counting and telling
+                rounds = read_standing(self.state)["rounds"] if Path(self.state).exists() else 0
+                actions = [decision.action for decision in self.journal.untold(rounds)]
+            result = {"actions": actions, "first_round": rounds - len(actions) + 1, "names": allocator.actions}
+            result |= {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
+            result |= {"entitlements": allocator.settings.game.fair_shares.tolist(), "bound": allocator.bound}
+            if actions:
+                print(to_json(result))
+                self.all_told()
+        sys.stdout.flush()
+
+    def sum_up(self) -> None:
+        if self.allocator:
+            print_table(_summary(self.allocator), sys.stderr)
 
 
 def _print_row(*cells: str, flush: bool = False) -> None:
     print(csv_text([map(printable, cells) if sys.stdout.isatty() else cells]), end="", flush=flush)
 
 
-def _resumed(allocator: Allocator, state: str | None) -> Allocator:
-    if state and Path(state).exists():
-        allocator.resume(state)
-    return allocator
-
-
-def _going_on(stream: Stream, arguments: dict[str, Any], state: str) -> tuple[Allocator, Settings]:
+def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
-    game = game_of(arguments["env"])
+    game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
     public = bool(stream.outcomes) and (not GAMES[game].items if isinstance(game, str) else game.public)
-    if public and Path(state).exists():
-        stream = stream.with_outcomes(read_standing(state)["actions"])
+    if public and run.standing:
+        stream = stream.with_outcomes(run.standing["actions"])
     sizes = GAMES[game].defaults_for(stream.values.shape) if isinstance(game, str) else {}
     allocator = Allocator(stream.agents, **sizes | arguments)
     allocator.actions = list(stream.outcomes) if public else allocator.actions
     replaying = allocator.settings.arguments()
     replaying.update(data=stream, horizon=None)
-    return _resumed(allocator, state), Settings(**replaying)
+    return allocator, Settings(**replaying)
 
 
-def _from_file(given: dict[str, Any], state: str | None, header: bool) -> Decisions:
-    arguments = flags.arguments(given)
-    if state:
-        allocator, replayed = _going_on(arguments.pop("data"), arguments, state)
+def _from_file(run: _Run, given: dict[str, Any]) -> None:
+    """The standing is saved last, so that a stopped file can be played again from its start."""
+    arguments = flags.arguments(given, earlier_agents=run.earlier_agents)
+    if run.state:
+        allocator, replayed = _going_on(run, arguments.pop("data"), arguments)
     else:
         arguments.setdefault("horizon", None)
         allocator = Allocator(arguments["data"].agents, **arguments)
         replayed = allocator.settings
     assert replayed.stream is not None and replayed.replay is not None
-    if header:
-        _print_row(*HEADER)
+    run.resume(allocator)
+    run.header()
+    run.tell_again()
     labels = replayed.stream.labels_from(allocator.rounds + 1)
-    with progress("Allocating", shown=not (header and sys.stdout.isatty())) as report:
+    with progress("Allocating", shown=run.as_json or not sys.stdout.isatty()) as report:
         for t, label in enumerate(labels[: int(replayed.horizon)]):
-            yield allocator, label, allocator.settle(replayed.replay.rounds[t])
+            run.tell(run.decision(label, allocator.settle(replayed.replay.rounds[t])))
             if t % 1000 == 0:
                 report(t / replayed.horizon, f"round {t + 1:,}")
+    run.finish(live=False)
+    if run.state:
+        allocator.save(run.state)
 
 
-def _from_standard_input(given: dict[str, Any], state: str | None, header: bool) -> Decisions:
+def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
     options = Options(**flags.take_file_options(given))
     arguments = flags.arguments(given | {"data": None})
     source: Any = sys.stdin.buffer
     start = source.peek(4)[:200]
     encoding = options.encoding or (marked_encoding(start) if start else None) or "utf-8"
-    table, allocator = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options), None
-    if header and table.has_header:
-        _print_row(*HEADER, flush=True)
-    for names, label, values in table:
-        if allocator is None:
-            say(f"Reading standard input: {len(names):,} agents ({first_names(names)}){', and labels' * bool(label)}.")
-            allocator = _resumed(Allocator(names, **arguments), state)
-        yield allocator, label or str(allocator.rounds + 1), allocator.decide(values)
-    if allocator is None:
+    table = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options)
+    if run.untold:  # then there is something to tell, even if no round comes
+        run.resume(Allocator(run.earlier_agents, **arguments))
+    if table.has_header:
+        run.header()
+    run.tell_again()
+    begun = False
+    try:
+        for row in table:
+            if row is None:  # each line gets an answer, also a header that comes again
+                run.header()
+                continue
+            names, label, values = row
+            if not begun:
+                labelled = ", and labels" * bool(label)
+                say(f"Reading standard input: {len(names):,} agents ({first_names(names)}){labelled}.")
+                run.resume(Allocator(run.ordered(names), **arguments))
+                begun = True
+            _answer(run, label or None, dict(zip(names, values, strict=True)))
+    finally:  # a bad line or an interrupt loses none of the decisions before it
+        run.finish(live=True)
+    if run.allocator is None:
         raise ValueError("Standard input held only a header. Send one line of values for each round.")
+
+
+def _answer(run: _Run, label: str | None, values: dict[str, float]) -> None:
+    """A decision is journalled, then counted, and then told. So a kill at any moment neither loses nor repeats it."""
+    assert run.allocator is not None
+    decision = run.decision(label, run.allocator.decide(values))
+    if run.journal and run.state:
+        run.journal.add(decision)
+        run.allocator.save(run.state)
+    run.tell(decision)
+    if not run.as_json:
+        run.all_told()
 
 
 def _summary(allocator: Allocator) -> Table:

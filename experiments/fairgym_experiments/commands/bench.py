@@ -14,8 +14,9 @@ from fairgym_experiments.reporting.progress import progress
 @option("--repeats", default=9, help="Turns for each side.")
 @option("--scaling", is_flag=True, help="Instead, measure how cost grows with agents and rounds.")
 @option("--first-step", is_flag=True, help="Instead, time a first step, with no compile cache.")
+@option("--reports", is_flag=True, help="Instead, time reports on ever longer tables.")
 @flags.as_json
-def command(env: list[str] | None, repeats: int, scaling: bool, first_step: bool, as_json: bool) -> None:
+def command(env: list[str] | None, repeats: int, scaling: bool, first_step: bool, reports: bool, as_json: bool) -> None:
     """Measure speed beside Gymnasium's CartPole."""
     games, repeats = ([known_name("game", name, GAMES) for name in env or GAMES], whole_number("repeats", repeats, 1))
     if first_step:
@@ -23,11 +24,15 @@ def command(env: list[str] | None, repeats: int, scaling: bool, first_step: bool
         print(to_json({"seconds": seconds}) if as_json else f"A first step, with no compile cache: {seconds:.1f} s.")
         return
     with progress("Measuring") as report:
-        rows = benchmark.scaling(repeats, report) if scaling else benchmark.against_cartpole(games, repeats, report)
+        other = benchmark.reports if reports else benchmark.scaling if scaling else None
+        rows = other(repeats, report) if other else benchmark.against_cartpole(games, repeats, report)
     if as_json:
         print(to_json(rows))
         return
-    if scaling:
+    if reports:
+        title, left = "A comparison with a report, on a table of 5 agents", (0,)
+        headings, line = ["rows", "seconds", "has the hindsight line"], "{rows:,}|{seconds:.1f}|{hindsight}"
+    elif scaling:
         title, left = "The potential rule against lower-bound", (0,)
         headings = ["game", "agents", "rounds", "ns a round", "ns a requirement", "peak MiB"]
         line = "{env}|{n_agents:,}|{rounds:,}|{ns_per_round:,.0f}|{ns_per_requirement:.1f}|{peak_mib:.1f}"

@@ -1,13 +1,13 @@
 """The flags that several commands share, and their way into Python arguments."""
 
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 from cloup import option, option_group
 
-from fairgym.data import load_stream
+from fairgym.data import read_stream
 from fairgym.data.options import Options
 from fairgym.data.summary import summary
 from fairgym.games import GAMES, games_with
@@ -142,14 +142,14 @@ def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def arguments(flags: dict[str, Any], quiet: bool = False) -> dict[str, Any]:
+def arguments(flags: dict[str, Any], quiet: bool = False, earlier_agents: Sequence[str] = ()) -> dict[str, Any]:
     """The flags that were given, as Python arguments, with the data loaded. Says what was read."""
     options = take_file_options(flags)
     if flags.get("data") == "-":
         raise ValueError("Only `fairgym allocate` reads standard input. Give --data the path of a file.")
     for name in ("data", "test_data"):
         if flags.get(name) is not None:
-            flags[name] = load_stream(flags[name], **options)
+            flags[name] = read_stream(flags[name], Options(**options, earlier_agents=earlier_agents))
             for line in () if quiet else summary(flags[name]):
                 say(line)
     return {name: value for name, value in flags.items() if value is not None}

@@ -11,12 +11,14 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import connection
+from typing import Any
 
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.reporting.rows import Row
 
 Results = Generator[tuple[int, Row | Exception], None, None]
 ATTEMPTS = 3  # for a cell whose worker dies
+_MOST_WAITED = 60  # pipes at once; Windows cannot wait for more than 63
 
 
 def attempt(run: Callable[[], Row]) -> Row | Exception:
@@ -85,6 +87,14 @@ class _Worker:
         self.process.join()
 
 
+def _ready(pipes: list[Any]) -> list[Any]:
+    """Wait until some of the pipes can be read."""
+    groups, ready = [pipes[k : k + _MOST_WAITED] for k in range(0, len(pipes), _MOST_WAITED)], list[Any]()
+    while groups and not ready:
+        ready = [pipe for group in groups for pipe in connection.wait(group, None if len(groups) == 1 else 0.01)]
+    return ready
+
+
 def run_in_processes(cells: dict[int, Cell], jobs: int) -> Results:
     waiting, deaths = collections.deque(cells), collections.Counter[int]()
     idle: list[_Worker] = []
@@ -101,7 +111,7 @@ def run_in_processes(cells: dict[int, Cell], jobs: int) -> Results:
                 busy[worker := idle.pop() if idle else _Worker()] = index
                 with contextlib.suppress(OSError):  # its death shows below
                     worker.pipe.send_bytes(job)
-            ready = connection.wait([worker.pipe for worker in busy]) if busy else []
+            ready = _ready([worker.pipe for worker in busy])
             for worker in [worker for worker in busy if worker.pipe in ready]:
                 index = busy[worker]
                 try:

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
-from fairgym.audit import hindsight_welfare
+from fairgym.data import as_stream
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.games import GAMES
-from fairgym.support import Array
+from fairgym.solver.hindsight import Hindsight, is_long
+from fairgym.support import Array, limits
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_experiments.reporting.rows import Row, grouped
 
-_MOST_CELLS = 200_000  # in all the streams together
+_MOST_CELLS = 200_000  # in all the streams together, unless they are long enough to be solved through prices
 
 
 def _ignores_the_policy(row: Row) -> bool:
@@ -46,9 +47,10 @@ def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array) -> Arra
         source = None if adversary == "data" else adversary
         settings = Settings(first["env"], n_agents=first["n_agents"], adversary=source, **given)
         game, episodes = settings.game, row["episodes"] if source else 1
-        if (cells := cells + episodes * settings.horizon * game.dynamics.width) > _MOST_CELLS:
+        most = limits.PROGRAM_CELLS if is_long(settings.horizon, game.n_agents) else _MOST_CELLS
+        if (cells := cells + episodes * settings.horizon * game.dynamics.width) > most:
             return None
         streams = [stream[: int(settings.horizon)] for stream in _streams(settings, row)]
-        terms = game.fair_shares, game.first_scale or None
-        means.append([np.mean([hindsight_welfare(one, budget, *terms) for one in streams]) for budget in budgets])
+        programs = [Hindsight(as_stream(one), game.fair_shares, game.first_scale or None) for one in streams]
+        means.append([np.mean([program.welfare(budget) for program in programs]) for budget in budgets])
     return np.mean(means, axis=0)

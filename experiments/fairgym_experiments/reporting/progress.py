@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar in a terminal, and a line every few seconds in a log."""
+"""Progress on standard error: a bar in a terminal, and in a log a line every few seconds, if it has news."""
 
 import contextlib
 import sys
@@ -25,12 +25,12 @@ def progress(title: str, shown: bool = True) -> Iterator[Report]:
             task = bar.add_task(title, total=1)
             yield lambda share, step: bar.update(task, completed=share, description=f"{title}: {step}")
         return
-    last = time.monotonic()
+    last, said = time.monotonic(), ""
 
     def log(share: float, step: str) -> None:
-        nonlocal last
-        if shown and time.monotonic() - last >= LOG_EVERY:
-            last = time.monotonic()
-            say(f"{title}: {share:.0%}, {step}")
+        nonlocal last, said
+        if shown and time.monotonic() - last >= LOG_EVERY and (line := f"{title}: {share:.0%}, {step}") != said:
+            last, said = time.monotonic(), line
+            say(line)
 
     yield log

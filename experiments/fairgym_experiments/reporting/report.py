@@ -69,7 +69,10 @@ def curves_by_adversary(rows: list[Row], column: str, label: str, looks: dict[st
         return _as_link(figure)
 
 
-def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]], arguments: dict[str, Any]) -> str:
+def fairness_against_welfare(
+    rows: list[Row], looks: dict[str, dict[str, str]], arguments: dict[str, Any]
+) -> dict[str, Any]:
+    """The picture, and whether it has the line of the most welfare in hindsight."""
     with pictures.figure(9.5, 4) as figure:
         axes = figure.add_subplot(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit")
         handles = {}
@@ -86,7 +89,7 @@ def fairness_against_welfare(rows: list[Row], looks: dict[str, dict[str, str]], 
         axes.xaxis.set_major_formatter("{x:.1%}")
         axes.grid(alpha=0.25)
         _legend(figure, handles, loc="outside center right")
-        return _as_link(figure)
+        return {"welfare": _as_link(figure), "hindsight": welfares is not None}
 
 
 def report_page(rows: list[Row], command: str, arguments: dict[str, Any], failures: list[str]) -> str:
@@ -96,7 +99,7 @@ def report_page(rows: list[Row], command: str, arguments: dict[str, Any], failur
             "tables": ranking.tables(own),
             "deficits": curves_by_adversary(own, "curve", "largest deficit", looks),
             "growth": curves_by_adversary(own, "growth", "worst peak so far", looks),
-            "welfare": fairness_against_welfare(own, looks, arguments),
+            **fairness_against_welfare(own, looks, arguments),
         }
         for own in grouped(rows, *SCENARIO).values()
     ]

@@ -1,0 +1,56 @@
+"""The decisions that a saved standing counts, but that may not have been printed yet.
+
+A decision is written here before the standing is saved, and is wiped once it is printed. So whenever a run is killed,
+the next one finds each decision that was counted and perhaps never told.
+"""
+
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from fairgym.support.files import check_versioned
+
+FORMAT, VERSION = "fairgym-journal", 1
+
+
+class Decision(NamedTuple):
+    """`round` counts from 1, and `action` is the index of the recipient or outcome `name`."""
+
+    round: int
+    label: str
+    action: int
+    name: str
+
+
+class Journal:
+    """A file beside the standing, with a line of JSON for each decision."""
+
+    def __init__(self, state: str) -> None:
+        self.path = Path(f"{os.path.realpath(state)}.journal")
+
+    def untold(self, rounds: int) -> list[Decision]:
+        """Its decisions among the `rounds` that the standing counts. It forgets the others, which never took effect."""
+        if not self.path.exists():
+            return []
+        *lines, _ = self.path.read_bytes().split(b"\n")  # what follows the last line end was cut short
+        kept, size, cure = [], 0, "Delete it; the standing itself is sound, but its last decisions are not shown again."
+        for line in lines:
+            stored = check_versioned(line, self.path, FORMAT, VERSION, cure)
+            if [type(stored.get(name)) for name in Decision._fields] != list(Decision.__annotations__.values()):
+                raise ValueError(f"{self.path} is damaged: a line is no decision. {cure}")
+            if stored["round"] > rounds:
+                break
+            kept.append(Decision(*(stored[name] for name in Decision._fields)))
+            size += len(line) + 1
+        os.truncate(self.path, size)
+        return kept
+
+    def add(self, decision: Decision) -> None:
+        with self.path.open("ab") as file:
+            file.write(json.dumps({"format": FORMAT, "version": VERSION, **decision._asdict()}).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+
+    def clear(self) -> None:
+        self.path.unlink(missing_ok=True)

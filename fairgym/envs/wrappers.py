@@ -1,0 +1,61 @@
+"""What other wrappers do to an environment's observations and actions, and the forms in which they pass on infos."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+_CHANGES_OBSERVATIONS = gym.ObservationWrapper, gym.vector.VectorObservationWrapper
+_CHANGES_ACTIONS = gym.ActionWrapper, gym.vector.VectorActionWrapper
+_REPEATS_ACTIONS = "RepeatAction", "MaxAndSkipObservation", "MaxAndSkipEnv"
+# The observation is flat, and a policy converts its type. So these matter only if they change its space.
+_HARMLESS = "FlattenObservation", "DtypeObservation"
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """From the outside in, through Gymnasium's and Stable-Baselines3's wrappers, and into lists of environments."""
+    own = getattr(env, "__dict__", {})
+    several, inner = own.get("envs"), own.get("env", own.get("venv"))
+    yield env
+    for one in several if isinstance(several, list) else [] if inner is None else [inner]:
+        yield from layers(one)
+
+
+def _changes_space(wrapper: Any) -> bool:
+    own = getattr(wrapper, "__dict__", {})
+    space, inner = (getattr(env, "observation_space", None) for env in (wrapper, own.get("env", own.get("venv"))))
+    if space is None or inner is None:
+        return False
+    return space.shape != inner.shape or (space.dtype != inner.dtype and not np.can_cast(np.float32, space.dtype))
+
+
+def changes_observations(env: Any) -> str | None:
+    """The name of a wrapper that changes observations, if there is one."""
+    for layer in layers(env):
+        name, own = type(layer).__name__, getattr(layer, "__dict__", {})
+        by_kind = isinstance(layer, _CHANGES_OBSERVATIONS) and name not in _HARMLESS
+        if by_kind or name in _REPEATS_ACTIONS[1:] or own.get("norm_obs") or "_scaling" in own or _changes_space(layer):
+            return name
+    return None
+
+
+def check_actions_unchanged(env: Any) -> None:
+    """Refuse to put a shield over a wrapper that is known to change or repeat actions."""
+    for layer in layers(env):
+        if isinstance(layer, _CHANGES_ACTIONS) or type(layer).__name__ in _REPEATS_ACTIONS:
+            raise lost_guarantee(type(layer).__name__)
+
+
+def lost_guarantee(wrapper: str) -> ValueError:
+    return ValueError(
+        f"{wrapper} changes actions after the shield has judged them, so the shield's bound would not hold. "
+        "Put fairgym.Shield directly around the game, and that wrapper around the shield."
+    )
+
+
+def vector_action_masks(env: Any) -> Any:
+    """[environments, actions], from the outermost layer that has masks."""
+    while not hasattr(env, "action_masks") and hasattr(env, "env"):
+        env = env.env
+    return env.action_masks() if hasattr(env, "action_masks") else np.array(env.call("action_masks"))

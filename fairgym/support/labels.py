@@ -1,0 +1,121 @@
+"""Matching labelled data to names. Every entry point that takes a dict, a Series or a frame comes through here."""
+
+import collections
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fairgym.support.checks import known_name
+
+
+def numbered(count: int) -> list[str]:
+    """The names of things that have none."""
+    return list(map(str, range(count)))
+
+
+def is_frame(thing: Any) -> bool:
+    """The class is asked first, since a lazy frame works out its columns when they are read."""
+    return not isinstance(thing, Mapping) and (hasattr(type(thing), "columns") or hasattr(thing, "columns"))
+
+
+def is_labelled(thing: Any) -> bool:
+    """Whether this is a dict or a Series."""
+    return hasattr(thing, "items") and not is_frame(thing)
+
+
+def as_names(given: Any) -> list[str] | None:
+    """A list, an array or an Index of names as a list of text, or None if `given` is no collection."""
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
+        return None
+    return [str(name) for name in given]
+
+
+def names_among(labels: Iterable[Any]) -> list[str] | None:
+    """The labels as names, unless they only number their entries."""
+    names = [str(label) for label in labels]
+    return None if set(names) == set(numbered(len(names))) else names
+
+
+def positions(labels: Any, names: list[str] | None, kind: str, where: str, is_dict: bool = False) -> list[int]:
+    """For each of the `names`, the position of its label. `kind` is what they name, and `where` has the labels.
+
+    Labels go by position if they are a default index, or if the names are only numbers and the labels are others.
+    Letter case matters only where it tells two names apart.
+    """
+    given = [str(label) for label in labels]
+    names = numbered(len(given)) if names is None else names
+    everyone = set(names)
+    default = not is_dict and given == numbered(len(given))
+    default = default and (type(labels).__name__ == "RangeIndex" or set(given) != everyone)
+    shared = everyone.intersection(given)
+    foreign = names == numbered(len(names)) and (not shared if is_dict else len(shared) < len(given))
+    if default or foreign:
+        return list(range(len(given)))
+    known = {name.casefold(): name for name in names} | {name: name for name in names}
+    found = [
+        known.get(one) or known.get(one.casefold()) or known_name(f"{kind} in {where}:", one, names) for one in given
+    ]
+    place = {name: k for k, name in enumerate(found)}
+    if len(place) < len(found):
+        twice = collections.Counter(found).most_common(1)[0][0]
+        raise ValueError(f"The {kind} {twice!r} comes twice in {where}. Give one value for each {kind}.")
+    if absent := [name for name in names if name not in place]:
+        raise ValueError(f"There is no value for {absent[0]!r} in {where}. Give one for each {kind}.")
+    return [place[name] for name in names]
+
+
+def in_order(given: Any, names: list[str] | None, kind: str, where: str) -> Any:
+    """The entries of a dict or a Series as a list in the order of `names`. Anything else comes back as it is."""
+    if not is_labelled(given):
+        return given
+    entries, is_dict = [entry for _, entry in given.items()], isinstance(given, Mapping)
+    labels = list(given) if is_dict else given.index
+    return [entries[k] for k in positions(labels, names, kind, where, is_dict)]
+
+
+def frame_parts(frame: Any) -> tuple[Any, Any, list[Any]]:
+    """A frame's column labels, its row labels or None, and its rows."""
+    if hasattr(frame, "iloc"):
+        return frame.columns, frame.index, list(frame.itertuples(index=False, name=None))
+    import narwhals
+
+    table: Any = narwhals.from_native(frame, pass_through=True)
+    table = table.collect() if isinstance(table, narwhals.LazyFrame) else table
+    if not hasattr(table, "iter_rows"):
+        raise ValueError(f"A {type(frame).__name__} is no known frame. Give one of pandas, Polars or Arrow.")
+    return table.columns, None, list(table.iter_rows())
+
+
+def agents_of(table: Any) -> list[str] | None:
+    """The names that a table, in any form that `by_agent` takes, gives its agents."""
+    if is_frame(table):
+        return names_among(table.columns if hasattr(table, "iloc") else frame_parts(table)[0])
+    first = table[0] if isinstance(table, list | tuple) and table else table
+    return names_among(label for label, _ in first.items()) if is_labelled(first) else None
+
+
+def by_agent(table: Any, agents: list[str] | None, where: str, outcomes: list[str] | None = None) -> Any:
+    """Values [agents] or [rows, agents], with the agents in order, and the rows too if they are these `outcomes`.
+
+    It takes a frame; a dict or a Series by agent, whose entries may be columns; or a list of rows of that kind.
+    """
+    if is_frame(table):
+        columns, index, rows = frame_parts(table)
+        if outcomes and index is not None:
+            rows = [rows[k] for k in positions(index, outcomes, "outcome", where)]
+        order = positions(columns, agents, "agent", where)
+        return [[row[k] for k in order] for row in rows]
+    if is_labelled(table):
+        entries = in_order(table, agents, "agent", where)
+        if not any(is_labelled(entry) or np.ndim(entry) for entry in entries):
+            return entries
+        # Outcomes that have no names take them from the first agent, so that all agents' values line up.
+        names = names_among(outcomes or ()) or agents_of(next(filter(is_labelled, entries), None))
+        columns = [in_order(entry, names, "outcome", where) for entry in entries]
+        if len({np.shape(column) for column in columns}) > 1:
+            raise ValueError(f"The agents have unequally many values in {where}. Give each one for every outcome.")
+        return list(zip(*columns, strict=True))
+    if isinstance(table, list | tuple) and table and is_labelled(table[0]):
+        return [in_order(row, agents, "agent", where) for row in table]
+    return table

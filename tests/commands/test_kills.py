@@ -1,0 +1,183 @@
+"""`allocate --state` loses no decision and makes none twice, wherever it is stopped."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import filelock
+import numpy as np
+import pytest
+
+from fairgym.support import files
+from fairgym_agents import Allocator
+
+INPUTS = Path(__file__).with_name("inputs")
+HEADER, ROWS = "item,Ann,Bo,Cy\n", [f"item {t},{t % 3},{t % 5},{t % 7}\n" for t in range(6)]
+
+
+@pytest.fixture
+def live(cli, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(rows, flags="--state state.json", header=HEADER):
+        monkeypatch.setattr(
+            sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO("".join([header, *rows]).encode())))
+        )
+        return cli(f"allocate --data - {flags}")
+
+    return run
+
+
+class Killed(BaseException):
+    pass
+
+
+def test_a_decision_that_was_saved_but_not_printed_comes_again(live, monkeypatch, capsys):
+    whole, save = live(ROWS, "").out.splitlines(), Allocator.save
+
+    def dying(allocator, path):
+        save(allocator, path)
+        if allocator.rounds == 3:
+            raise Killed
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(Allocator, "save", dying)
+        live(ROWS)
+    before, after = capsys.readouterr().out.splitlines(), live(ROWS[3:])
+    assert before + after.out.splitlines()[1:] == whole and "Going on after round 3" in after.err
+
+
+@pytest.mark.parametrize("flags", ["--json", "--json --state state.json"])
+def test_at_a_bad_line_json_has_the_decisions_so_far(live, flags):
+    whole, run = live(ROWS, "--json").json["actions"], live([*ROWS[:4], "item 4,1,x,1\n"], flags)
+    assert run.status == 2 and "line 6" in run.err and json.loads(run.out)["actions"] == whole[:4]
+    if "state" in flags:
+        rest = live(ROWS[4:], flags).json
+        assert (rest["actions"], rest["first_round"]) == (whole[4:], 5)
+
+
+# Each child is a fork of one warm process. It goes on from the state, and is killed at a random moment.
+KILLER = """
+import io, json, os, random, signal, sys, time
+from fairgym_agents.standing import read_standing
+from fairgym_experiments.cli import main
+
+flags, kills = sys.argv[1].split(), int(sys.argv[2])
+rows = [f"{t},{t % 3},{t % 5},{t * t % 7}\\n" for t in range(1, 20_000)]
+
+def allocate(rows, out, *more):
+    sys.stdin = io.TextIOWrapper(io.BufferedReader(io.BytesIO("".join(["round,Ann,Bo,Cy\\n", *rows]).encode())))
+    sys.stdout, sys.stderr = open(out, "a"), io.StringIO()
+    try:
+        main(["allocate", "--policy", "nash", "--data", "-", *flags, *more])
+    except SystemExit:
+        sys.stdout.flush()
+
+def counted():
+    return read_standing("state.json")["rounds"] if os.path.exists("state.json") else 0
+
+allocate(rows[:2], os.devnull, "--state", "warm.json")
+random.seed(0)
+for _ in range(kills):
+    if not (child := os.fork()):
+        allocate(rows[counted() :], "told", "--state", "state.json")
+        os._exit(0)
+    time.sleep(random.uniform(0, 0.12))
+    os.kill(child, signal.SIGKILL)
+    os.waitpid(child, 0)
+total = counted() + 1
+allocate(rows[total - 1 : total], "told", "--state", "state.json")
+allocate(rows[:total], "whole")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
+@pytest.mark.parametrize("flags", ["", "--json"])
+def test_two_hundred_kills_lose_no_decision_and_change_none(tmp_path, flags):
+    subprocess.run([sys.executable, "-c", KILLER, flags, "200"], cwd=tmp_path, check=True)
+    told, whole = ((tmp_path / name).read_text().splitlines() for name in ("told", "whole"))
+    if flags:
+        told, whole = (
+            [pair for line in map(json.loads, lines) for pair in enumerate(line["actions"], line["first_round"])]
+            for lines in (told, whole)
+        )
+    assert list(dict.fromkeys(told)) == whole and len(whole) > 200
+    assert not list(tmp_path.glob(".*.tmp"))
+
+
+def test_later_parts_of_a_long_table_may_reorder_or_lack_agents(cli, tmp_path):
+    texts = [(INPUTS / f"part-{k}.csv").read_text() for k in (1, 2, 3)] + ["round,agent,value\n4,Cy,3\n"]
+    (tmp_path / "whole.csv").write_text("round,agent,value\n" + "".join(text.partition("\n")[2] for text in texts))
+    parts = []
+    for text in texts:
+        (tmp_path / "part.csv").write_text(text)
+        parts.append(cli("allocate --json --data", tmp_path / "part.csv", "--state", tmp_path / "state.json").json)
+    whole = cli("allocate --json --data", tmp_path / "whole.csv").json
+    assert [part["actions"][0] for part in parts] == whole["actions"] and parts[-1]["deficits"] == whole["deficits"]
+    (tmp_path / "part.csv").write_text("round,agent,value\n5,Di,3\n")
+    assert cli("allocate --data", tmp_path / "part.csv", "--state", tmp_path / "state.json").refused("agents")
+
+
+def test_later_parts_of_a_wide_table_may_reorder_agents(live):
+    whole, first = live(ROWS, "").out.splitlines(), live(ROWS[:3]).out.splitlines()
+    swapped = [",".join(np.array(row.strip().split(","))[[0, 3, 1, 2]]) + "\n" for row in ROWS[3:]]
+    assert first + live(swapped, header="item,Cy,Ann,Bo\n").out.splitlines()[1:] == whole
+
+
+def test_old_drafts_are_cleared_away(live, tmp_path):
+    mine, old, recent = (tmp_path / f".{name}.0123abcd.tmp" for name in ("state.json", "old.csv", "recent.csv"))
+    for draft in (mine, old, recent):
+        draft.touch()
+    os.utime(old, (0, 0))
+    live(ROWS)
+    assert list(tmp_path.glob(".*.tmp")) == [recent]
+
+
+def test_a_rename_that_is_refused_for_a_moment_is_tried_again(tmp_path, monkeypatch):
+    refusals, replace = [PermissionError(13, "in use")] * 2, os.replace
+
+    def refusing(*paths):
+        if refusals:
+            raise refusals.pop()
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", refusing)
+    Allocator(2).save(tmp_path / "state.json")
+    assert Allocator.load(tmp_path / "state.json").rounds == 0
+
+
+def test_the_lock_keeps_its_file(tmp_path, monkeypatch):
+    """A process that has opened the old file could otherwise lock it, while another locks a new one."""
+    unlinked = []
+    monkeypatch.setattr(filelock.FileLock, "release", lambda lock, force=False: None)  # newer ones unlink it safely
+    monkeypatch.setattr(Path, "unlink", lambda path, missing_ok=False: unlinked.append(path))
+    with files.locked(tmp_path / "lock", "busy"):
+        pass
+    assert not unlinked
+
+
+def test_a_long_window_takes_only_the_memory_of_its_rounds(tmp_path):
+    def allocator():
+        return Allocator(2, memory="window:300000")
+
+    first, second, whole = allocator(), allocator(), allocator()
+    first.decide([1, 2]), first.decide([2, 2]), second.decide([5, 0]), second.decide([5, 0]), second.decide([5, 0])
+    tracemalloc.start()
+    first.save(tmp_path / "state.json"), second.resume(tmp_path / "state.json")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    whole.decide([1, 2]), whole.decide([2, 2])
+    assert peak < 10**6 and (second._engine.arrays()["window"] == whole._engine.arrays()["window"]).all()
+
+
+def test_data_on_standard_output_is_utf_8(cli, tmp_path, monkeypatch):
+    (tmp_path / "names.csv").write_text("Łukasz,Bo\n2,1\n", encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), "cp1252"))
+    cli("allocate --data", tmp_path / "names.csv")
+    sys.stdout.flush()
+    assert written.getvalue().decode().split() == ["round,decision", "1,Łukasz"]
