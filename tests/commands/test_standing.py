@@ -66,10 +66,11 @@ def test_a_kill_loses_no_decision_that_was_announced(cli, tmp_path):
     with subprocess.Popen([*command, "--state", state], stdin=-1, stdout=-1, stderr=-1, text=True) as process:
         for line in [HEADER, *ROWS[:5]]:
             print(line, end="", file=process.stdin, flush=True)
-            process.stdout.readline()
+            announced = process.stdout.readline().strip()
         assert cli("allocate --data", tmp_path / "more.csv", "--state", state).refused("Another allocation")
         process.send_signal(signal.SIGKILL)
-    assert cli("allocate --data", tmp_path / "more.csv", "--state", state).out.splitlines()[1].startswith("6,")
+    _, *again, last = cli("allocate --data", tmp_path / "more.csv", "--state", state).out.splitlines()
+    assert last.startswith("6,") and again in ([], [announced])  # the kill may come before the journal is wiped
 
 
 def test_a_damaged_or_newer_file_is_refused(tmp_path):

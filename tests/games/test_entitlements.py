@@ -142,7 +142,7 @@ def test_a_users_game_still_receives_its_own_argument():
         ([1, 1e-20], {}, "more even"),
         ([1, 2], {"n_agents": 3}, "2 entitlements, but 3 agents"),
         ({"Anne": 1, "Bo": 2}, {"data": Stream([[1, 1]], ["Ann", "Bo"])}, "Did you mean 'Ann'"),
-        ({"a": 1, "b": 2}, {"data": Stream([[1, 1, 1]], list("abc"))}, "no number for 'c'"),
+        ({"a": 1, "b": 2}, {"data": Stream([[1, 1, 1]], list("abc"))}, "no value for 'c'"),
         ([1, 2], {"game": "ClassicEnvyFree"}, "takes no entitlements.*EnvyFree"),
     ],
 )
