@@ -43,7 +43,7 @@ class State(NamedTuple):
         agent_order: [B, n], each agent's place in the order in which the adversary takes them.
         game_state: [B, …], the fields that the game declares.
         adversary_state: [B, …], those of the adversary, or of the replay of data.
-        reward_state: [B, …], those of the reward.
+        reward_state: [B, …], those of the reward, and then the entries of a reward that is a vector.
         step_outputs: [4, B], the numbers that the last step came to.
         step_flags: [2, B], and whether it ended the episode.
     """

@@ -59,12 +59,14 @@ def test_links_and_paths_lead_somewhere(page):
         ("food_banks.py", [], "Harbour is due 50%"),
         ("own_notion.py", [], "No round was found that breaks local balance"),
         ("train_and_judge.py", ["1"], "mine, shielded against best-response"),
+        ("constrained_ppo.py", ["2", "0.01"], "means over 3 training runs"),
     ],
 )
-def test_the_examples_run(script, words, printed, monkeypatch, capsys):
+def test_the_examples_run(script, words, printed, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script, *words])
     runpy.run_path(str(ROOT / "experiments" / "examples" / script), run_name="__main__")
-    assert printed in capsys.readouterr().out
+    assert printed in " ".join(capsys.readouterr().out.split())
 
 
 @pytest.mark.parametrize(

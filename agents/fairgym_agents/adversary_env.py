@@ -48,7 +48,8 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
         super().reset(seed=seed)
         if self._reseeded:
             seed = int(self.np_random.integers(2**63))
-            self._policy.policy = policy_for(self._policy.policy.name, self._duel.settings, seed)
+            policy = self._policy.policy
+            self._policy.policy = policy_for(policy.name if policy.has_name else policy, self._duel.settings, seed)
         self._state, info = None, self._duel.reset()
         return self._duel.situation(), info
 

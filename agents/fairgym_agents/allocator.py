@@ -23,7 +23,7 @@ from fairgym.support.pickling import Pickled
 from fairgym.theory.shielding import shield_config
 from fairgym_agents import standing
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.factory import check_statistics, make_policy, policy_for, trained_files
+from fairgym_agents.factory import check_statistics, make_policy, policy_for, takes_seed, trained_files
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.rule import Rule
@@ -45,7 +45,7 @@ class Allocator(Pickled):
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
-        seed: For a stochastic rule.
+        seed: For a stochastic rule, or a sampler from `as_policy`.
         vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
         **arguments: The environment's. A slack or a horizon only informs a policy that uses one.
 
@@ -122,7 +122,7 @@ class Allocator(Pickled):
             path: The file, which holds JSON.
         """
         policy = self._policy.policy
-        options = policy.options if isinstance(policy, Rule) else {}
+        options = policy.options if isinstance(policy, Rule) else {"seed": policy.coins} if takes_seed(policy) else {}
         play = {
             "arrays": self._engine.arrays(whole_window=False),
             "state": self._state,
@@ -171,6 +171,8 @@ class Allocator(Pickled):
         policy = self._policy.policy
         if isinstance(policy, Rule):
             policy = make_policy(policy.name, self.settings, **stored["options"])
+        elif takes_seed(policy):
+            policy = policy.seeded(stored["options"].get("seed", 0))
         self._policy, self._state, self.actions = (
             CheckedPolicy(policy, self.settings),
             stored["state"],

@@ -13,22 +13,25 @@ from fairgym.support import Array
 from fairgym.support.checks import accepts
 from fairgym_agents.policy import Policy
 
+AS_POLICY = "For a network or a function of observations, pass fairgym_agents.as_policy(model, env)."
+
 
 class CheckedPolicy:
     """Checks that a policy fits and what its `predict` returns, and gives the masks to a policy that takes them."""
 
     def __init__(self, policy: Any, settings: Settings) -> None:
         if not hasattr(policy, "predict"):
-            raise ValueError(f"{policy!r:.80} is no policy. Give a name, or an object with predict().")
+            raise ValueError(f"{policy!r:.80} is no policy. Give a name, or an object with predict(). {AS_POLICY}")
         if not accepts(policy.predict, None, state=None, episode_start=None, deterministic=True):
             raise ValueError(
                 f"{type(policy).__name__}.predict takes other arguments than Stable-Baselines3's. "
                 "Write predict(self, observation, state=None, episode_start=None, deterministic=True)."
             )
         if isinstance(policy, Policy) and not policy.fits(settings):
+            cure = "Make it from the same environment" + ", or pass its name" * policy.has_name
             raise ValueError(
                 f"This {policy.name} policy was made for {policy.game.name} with {policy.game.n_agents} agents, and "
-                "does not fit these settings. Make it from the same environment, or pass its name."
+                f"does not fit these settings. {cure}."
             )
         self.policy, self.n_actions = policy, settings.game.n_actions
         self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters

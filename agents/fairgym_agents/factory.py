@@ -4,12 +4,13 @@ import inspect
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fairgym.engine.settings import Settings, settings_of
 from fairgym.envs.registry import game_of
 from fairgym.envs.vector import FairVectorEnv
 from fairgym.envs.wrappers import changes_observations, check_actions_unchanged
+from fairgym.support.batching import name_of
 from fairgym.support.checks import (
     Misfit,
     accepts,
@@ -20,30 +21,50 @@ from fairgym.support.checks import (
     whole_number,
 )
 from fairgym.theory.shielding import shield_config
+from fairgym_agents.checked import AS_POLICY
+from fairgym_agents.learned.asking import is_module
 from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.learned.models import as_trained, is_model, load_model, warn_of_unused_statistics
 from fairgym_agents.learned.saved import DESCRIPTION, TENSORS
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules import RULES
+from fairgym_agents.rules.naming import options_of, parse_rule
 from fairgym_agents.shielded_policy import ShieldedPolicy
+
+
+class Maker(NamedTuple):
+    """A "module:attribute" `name` together with the `thing` that it names."""
+
+    name: str
+    thing: Any
 
 
 def make_policy(name: Any, env: Any, **options: Any) -> Any:
     """A policy for a single or vector environment.
 
     Args:
-        name: A rule, a shipped policy, the path of a trained one, a Stable-Baselines3 model or its zip, or
-            "module:attribute": an object with `predict`, or a class or function that makes one from `env`.
+        name: A rule, a shipped policy, the path of a trained one, a Stable-Baselines3 model or its zip, an object
+            with `predict`, or its class. "module:attribute" names such an object or class, or a function that makes
+            one from `env`. A rule's options can follow its name, as in "priced:price=2".
         env: The environment whose observations the policy will get.
         **options: A rule's own, such as `ties`. For a model, `vec_normalize` is the file of its statistics.
+            A policy from `as_policy` that samples takes a `seed`.
     """
     settings, wrapper = settings_of(env), changes_observations(env)
     statistics = options.pop("vec_normalize", None) if is_model(name) else None
-    if isinstance(name, str) and name in RULES:
-        _check_options(name, options, list(inspect.signature(RULES[name]).parameters)[2:])
-        policy = RULES[name](name, settings, **options)
+    if parsed := parse_rule(name):
+        rule, options = parsed[0], parsed[1] | options
+        _check_options(rule, options, options_of(rule))
+        policy = RULES[rule](name, settings, **options)
     elif names_attribute(name) and not Path(name).exists():
-        policy = _users_policy(name, env, options)
+        policy = _users_policy(name, import_attribute(name), env, options)
+    elif isinstance(name, Maker):
+        policy = _users_policy(*name, env, options)
+    elif isinstance(name, type):
+        check_policy_name(name)
+        policy = _users_policy(name.__name__, name, env, options)
+    elif _has_coins(name) and options.keys() == {"seed"}:
+        policy = name.seeded(options["seed"])
     else:
         check_policy_name(name)
         _check_options(name, options, [])
@@ -79,15 +100,22 @@ def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str 
     return made
 
 
+def _has_coins(policy: Any) -> bool:
+    return isinstance(policy, Policy) and policy.coins is not None
+
+
 def takes_seed(policy: Any) -> bool:
-    """Whether this names a stochastic rule. Each of those has the option `seed`."""
-    return isinstance(policy, str) and policy in RULES and RULES[policy].deterministic is False
+    """Whether a run gives it its seed: a stochastic rule that is named without one, or a sampler from `as_policy`."""
+    if parsed := parse_rule(policy):
+        return RULES[parsed[0]].deterministic is False and "seed" not in parsed[1]
+    return _has_coins(policy)
 
 
 def policy_for(policy: Any, env: Any, seed: int, vec_normalize: Any = None) -> Any:
-    """`make_policy`, with `seed` for a stochastic rule and `vec_normalize` for a model."""
+    """`make_policy`, with `seed` for a policy that takes one and `vec_normalize` for a model."""
     options = {"vec_normalize": vec_normalize} if is_model(policy) else {"seed": seed} if takes_seed(policy) else {}
-    return make_policy(policy, env, **options)
+    made = make_policy(policy, env, **options)
+    return made.seeded(seed) if _has_coins(made) else made
 
 
 def fits(policy: str | None, game: Any, arguments: dict[str, Any]) -> bool:
@@ -151,8 +179,10 @@ def make_sb3_env(
 
 
 def check_policy_name(name: Any) -> None:
-    if hasattr(name, "predict"):
+    if hasattr(name, "predict") or parse_rule(name):
         return
+    if not isinstance(name, str | os.PathLike):
+        raise ValueError(f"{name_of(name)} is no policy, since it has no predict(). {AS_POLICY}")
     if isinstance(name, str | os.PathLike) and (names_attribute(name) or (name and Path(name).exists())):
         return
     if isinstance(name, os.PathLike) or os.sep in str(name):
@@ -167,13 +197,14 @@ def _check_options(name: str, options: dict[str, Any], accepted: list[str]) -> N
         known_name(f"option of {name}:", option, accepted)
 
 
-def _users_policy(name: str, env: Any, options: dict[str, Any]) -> Any:
-    policy = import_attribute(name)
-    if isinstance(policy, type) or (callable(policy) and not hasattr(policy, "predict")):
+def _users_policy(name: str, policy: Any, env: Any, options: dict[str, Any]) -> Any:
+    if isinstance(policy, type) or (callable(policy) and not hasattr(policy, "predict") and not is_module(policy)):
         wants_env = "env" in inspect.signature(policy).parameters or not accepts(policy, **options)
         if wants_env and not accepts(policy, env, **options):
             raise ValueError(f"{name} cannot be made from the environment alone. Give its other arguments defaults.")
         policy = policy(env, **options) if wants_env else policy(**options)
     if not hasattr(policy, "predict"):
-        raise ValueError(f"{name} is no policy. Name an object with predict(), or something that makes one from env.")
+        raise ValueError(
+            f"{name} is no policy. Name an object with predict(), or something that makes one from env. {AS_POLICY}"
+        )
     return policy

@@ -6,11 +6,28 @@ import numpy as np
 
 from fairgym.engine.settings import Settings
 from fairgym.support import Array, limits
+from fairgym.support.checks import whole_number
 from fairgym.support.pickling import Pickled
 from fairgym.theory.shielding import Guarantee
 
 # A BoundedProportional observation without the blocks that all games share.
 GAME_BLOCKS = frozenset({"deficits", "values", "gaps", "scale", "if_received", "if_missed"})
+
+
+def generator_of(seed: int | np.random.Generator) -> np.random.Generator:
+    return seed if isinstance(seed, np.random.Generator) else np.random.default_rng(whole_number("seed", seed, 0))
+
+
+def draw_from(chances: Array, draws: Array) -> Array:
+    """[B]: the actions that uniform `draws` [B] pick by `chances` [B, actions]. None of them has the chance 0."""
+    sums = chances.cumsum(axis=1)
+    return (sums <= draws[:, None] * sums[:, -1:]).sum(axis=1)
+
+
+def narrowed(allowed: Array, action_masks: Any) -> Array:
+    """[B, actions]: what both allow, or `allowed` alone where they agree on nothing."""
+    both = allowed & np.reshape(action_masks, allowed.shape).astype(bool)
+    return np.where(both.any(axis=1, keepdims=True), both, allowed)
 
 
 class Policy(Pickled):
@@ -27,6 +44,7 @@ class Policy(Pickled):
     has_name = True  # `make_policy` makes it again from `name`
     state_size = 0
     step_cost = 1.0
+    coins: np.random.Generator | None = None  # what it draws from, if each run is to replace that by its own seed
     rebuilt: ClassVar[tuple[str, ...]] = ("name", "settings", "game", "layout", "options", "state_size")
 
     def __init__(self, name: str, settings: Settings) -> None:
@@ -55,7 +73,9 @@ class Policy(Pickled):
         """
         batch, single = self.batch_of(observation)
         state = self._fresh_copy(batch, state, episode_start)
-        actions = self.choose(batch, state)
+        return self._answered(self.choose(batch, state), state, single)
+
+    def _answered(self, actions: Array, state: Array, single: bool) -> tuple[Any, Array | None]:
         if single:
             return actions[0], state[0] if self.state_size else None
         return actions, state if self.state_size else None
@@ -63,6 +83,10 @@ class Policy(Pickled):
     def choose(self, observations: Array, state: Array) -> Array:
         """Actions [B]. Updates `state` [B, state_size] in place; it is zeros at an episode's start."""
         raise NotImplementedError
+
+    def seeded(self, seed: int | np.random.Generator) -> "Policy":
+        """The same policy, with other `coins` if it has any."""
+        return self
 
     def batch_of(self, observation: Any) -> tuple[Array, bool]:
         batch = np.asarray(observation, np.float32, order="C")
@@ -96,6 +120,11 @@ class Policy(Pickled):
         """[B, actions]: the engine's action masks, which observations show wherever a game has them."""
         block = self.layout.slices.get("on_offer")
         return np.ones((len(batch), self.game.n_actions), dtype=bool) if block is None else batch[:, block] > 0
+
+    def allowed(self, batch: Array, action_masks: Any) -> Array:
+        """[B, actions]: those on offer that a caller's masks allow too, or all on offer where that leaves none."""
+        on_offer = self.on_offer(batch)
+        return on_offer if action_masks is None else narrowed(on_offer, action_masks)
 
     def starting(self, batch: Array) -> Array:
         """[B]: which observations are the first of an episode."""

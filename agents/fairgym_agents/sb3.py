@@ -23,6 +23,7 @@ class SB3VecEnv(Pickled, VecEnv):
     rebuilt = ("engine", "settings", "layout", "_shield")
 
     def __init__(self, envs: FairVectorEnv, shield: ShieldConfig | None) -> None:
+        envs.settings.reward.check_one_number("Stable-Baselines3")
         self.envs, self.render_mode = envs, envs.render_mode
         self._rebuild(None)
         self._shield = make_shield(self.engine, shield)
@@ -71,9 +72,10 @@ class SB3VecEnv(Pickled, VecEnv):
 
     def _infos(self, report: Report, replaced: Array | None, cut_short: Array | None = None) -> list[dict[str, Any]]:
         infos = list(map(info_of, report.max_deficit.tolist(), report.bound.tolist(), report.welfare.tolist()))
-        for name, flags in (("TimeLimit.truncated", cut_short), ("overridden", replaced if self._shield else None)):
-            for info, flag in zip(infos, () if flags is None else flags.tolist(), strict=False):
-                info[name] = flag
+        optional = {"TimeLimit.truncated": cut_short, "overridden": replaced if self._shield else None}
+        for name, column in (optional | {"cost": report.cost}).items():
+            for info, entry in zip(infos, () if column is None else column.tolist(), strict=False):
+                info[name] = entry
         return infos
 
     def action_masks(self) -> Array:

@@ -13,7 +13,7 @@ from fairgym.theory.candidates import RELATIVE_ROUNDING, Candidates, make_candid
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.shielding import ShieldConfig, Verdict, blank_verdict, judge, note
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.policy import Policy
+from fairgym_agents.policy import Policy, narrowed
 
 
 def judge_observations(
@@ -34,7 +34,7 @@ def judge_observations(
 class ShieldedPolicy(Policy):
     """Plays `policy`'s action where the shield allows it, and otherwise the fallback. The state is `policy`'s."""
 
-    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_given", "_judge")
+    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_given", "_judge", "coins")
 
     def __init__(
         self, name: str, settings: Settings, policy: Any, budget: float | None = None, guarantee: str = "potential"
@@ -43,6 +43,7 @@ class ShieldedPolicy(Policy):
         self.policy, self._checked = policy, CheckedPolicy(policy, settings)
         self.options = {"policy": policy, "budget": budget, "guarantee": guarantee}
         self.deterministic = getattr(policy, "deterministic", None)
+        self.coins = policy.coins if isinstance(policy, Policy) else None
         self.step_cost = 1 + getattr(policy, "step_cost", 1.0)
         self.guarantee = ShieldConfig(budget, guarantee).kept_in(self.game, settings.memory, settings.potential)
         # A load is off by a few float32 roundings, times its sensitivity.
@@ -53,6 +54,13 @@ class ShieldedPolicy(Policy):
         limits = settings.memory.window > 0, float(most), np.array(budgets)
         self._given = self.game.dynamics, self.guarantee, make_candidates(self.game), *limits
         self._judge: Callable[..., None] | None = None
+
+    def seeded(self, seed: int | np.random.Generator) -> "ShieldedPolicy":
+        if self.coins is None:
+            return self
+        other = ShieldedPolicy(self.name, self.settings, **self.options | {"policy": self.policy.seeded(seed)})
+        other.has_name = self.has_name
+        return other
 
     def fits(self, settings: Settings) -> bool:
         return super().fits(settings) and (not isinstance(self.policy, Policy) or self.policy.fits(settings))
@@ -76,10 +84,7 @@ class ShieldedPolicy(Policy):
     ) -> tuple[Any, Any]:
         batch, single = self.batch_of(observation)
         verdict = self.verdict(batch)
-        masks = allowed = verdict.allowed
-        if action_masks is not None:
-            both = allowed & np.reshape(action_masks, allowed.shape).astype(bool)
-            masks = np.where(both.any(axis=1, keepdims=True), both, allowed)
+        masks = verdict.allowed if action_masks is None else narrowed(verdict.allowed, action_masks)
         starts = self.starting(batch) if episode_start is None else episode_start
         actions, state = self._checked.ask(batch, state, np.reshape(starts, -1), lambda: masks, deterministic)
         actions = verdict.correct(actions)[0]

@@ -4,7 +4,25 @@ from fairgym.solver import solve
 from fairgym_experiments.comparing.cluster import ray_cluster
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
 from fairgym_experiments.comparing.worst_case import exploit
+from fairgym_experiments.reporting.difference import paired_difference
+from fairgym_experiments.reporting.figures import plot_deficits, plot_growth, plot_tradeoff
+from fairgym_experiments.reporting.report import write_report
 from fairgym_experiments.reporting.results import load_results
+from fairgym_experiments.reporting.shown import Results
 from fairgym_experiments.training import train
 
-__all__ = ["CellsFailed", "compare", "exploit", "load_results", "ray_cluster", "solve", "train"]
+__all__ = [
+    "CellsFailed",
+    "Results",
+    "compare",
+    "exploit",
+    "load_results",
+    "paired_difference",
+    "plot_deficits",
+    "plot_growth",
+    "plot_tradeoff",
+    "ray_cluster",
+    "solve",
+    "train",
+    "write_report",
+]

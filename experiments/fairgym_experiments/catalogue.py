@@ -7,6 +7,7 @@ from fairgym.adversaries import ADVERSARIES, SEARCHES
 from fairgym.envs.registry import game_of
 from fairgym.games import GAMES
 from fairgym.rewards import REWARDS
+from fairgym.rewards.objectives import UTILITIES
 from fairgym.support.parts import summary
 from fairgym.theory.memory import MEMORIES
 from fairgym_agents.factory import fits
@@ -41,5 +42,5 @@ def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
         "shipped policies": shipped,
         "adversaries": adversaries | SEARCHES,
         "memories": _summaries(MEMORIES),
-        "rewards": _summaries(REWARDS),
+        "rewards": _summaries(REWARDS) | {UTILITIES: "a vector of what each agent receives"},
     }

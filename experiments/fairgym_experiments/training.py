@@ -124,7 +124,7 @@ def train(
         _draw_curve(training.curve, labels, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
         rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
         if settings.stream is not None:
-            rows = [row | {"unseen": test_data is not None} for row in rows]
+            rows[:] = [row | {"unseen": test_data is not None} for row in rows]
         write_results(folder, rows)
     return rows
 

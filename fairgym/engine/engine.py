@@ -70,7 +70,7 @@ class Engine(PythonParts):
         self._take_parts(external_rounds)
         self._kernel: Callable[..., int] | None = None
         self._read_offers: Callable[..., None] | None = None
-        self._warned = False
+        self._warned, self._plain = False, settings.cost is None and not settings.reward.is_vector
         large = n_envs >= _LARGE_BATCH
         self._dynamics = compiled_dynamics(game, fixed_sizes=large and specialize)
         common = specialize and game.compiled and settings.all_common
@@ -121,9 +121,12 @@ class Engine(PythonParts):
         """Play `actions`, a contiguous int64 array [B], also past an episode's end."""
         return (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY)
 
-    def step_one(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step_one(self, actions: Array) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         """`step` for a batch of one, with the results as Gymnasium gives them."""
         observations = (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY)
+        if not self._plain:
+            report = self.report_of(0)
+            return observations[0], report.reward, report.terminated, report.truncated, report.info()
         reward, deficit, bound, welfare = self._outputs.tolist()
         terminated, truncated = self._state.step_flags[:, 0].tolist() if self.n_ended else (False, False)
         return observations[0], reward, terminated, truncated, info_of(deficit, bound, welfare)
@@ -191,7 +194,8 @@ class Engine(PythonParts):
     def snapshot(self) -> dict[str, Any]:
         """All that has changed since the engine was made."""
         adversaries = [adversary.snapshot() for adversary in self._adversaries]
-        parts = {"generators": dict(self._generators), "writers": adversaries, "reward": self._reward}
+        reward = dict(self._payers) if self.settings.reward.is_vector else self._payers.get(0)
+        parts = {"generators": dict(self._generators), "writers": adversaries, "reward": reward}
         return {**self.arrays(), "started": self.started, **parts}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
@@ -201,7 +205,8 @@ class Engine(PythonParts):
             adversary.restore(remembered)
         self._generators = dict(snapshot.get("generators", self._generators))
         self.started, self.n_ended = snapshot.get("started", self.started), int(self.ended().sum())
-        self._reward = snapshot.get("reward", self._reward)
+        if (reward := snapshot.get("reward")) is not None:
+            self._payers = dict(reward) if self.settings.reward.is_vector else {0: reward}
         if self.started:
             self._tabulate()
 
@@ -245,7 +250,7 @@ class Engine(PythonParts):
 
     def _run_with_python(self, actions: Array, mode: int) -> Array:
         resetting = mode == loop.RESTART_MARKED
-        before = (self.waiting_rounds(), actions, self.deficits()) if self._reward and not resetting else None
+        before = (self.waiting_rounds(), actions, self.deficits()) if self._payers and not resetting else None
         self._run(actions, mode)
         if before:
             self._pay(*before)

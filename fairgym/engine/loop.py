@@ -89,6 +89,22 @@ def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, ac
 
 
 @compilable
+def _pay(game: Dynamics, potential: Potential, extras: Extras, state: State, env: int, best: float) -> None:
+    """Write the reward. The entries of a vector go to the end of the reward's own row."""
+    vector, count = row(state.reward_state, env), len(extras.objectives)
+    for k in range(count):
+        key = extras.objectives[k]
+        if key < 0:
+            amount = game.worth(row(state.values, env), state.scalars[env].last_action, -1 - key)
+        else:
+            amount = pay_any(key, game, potential, state, env, best)
+        if extras.pays_vector:
+            vector[len(vector) - count + k] = amount
+        else:
+            state.step_outputs[REWARD, env] = amount
+
+
+@compilable
 def settle(
     game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int, action: int
 ) -> None:
@@ -103,7 +119,7 @@ def settle(
     else:
         if extras.replays:
             replay.truncate_at_the_end(state, env)
-        state.step_outputs[REWARD, env] = pay_any(params.reward, game, potential, state, env, best)
+        _pay(game, potential, extras, state, env, best)
 
 
 @compilable

@@ -29,7 +29,10 @@ class Params(NamedTuple):
 
 
 class Extras(NamedTuple):
-    """What only some settings need. A kernel that gets None in its place holds only the `common` parts."""
+    """What only some settings need. A kernel that gets None in its place holds only the `common` parts.
+
+    `objectives` has the key of each entry of the reward.
+    """
 
     forgets: bool
     memory: int
@@ -37,6 +40,8 @@ class Extras(NamedTuple):
     window: int
     replays: bool
     data: replay.ReplayTable
+    objectives: Array
+    pays_vector: bool
 
 
 record(Params)
@@ -49,7 +54,7 @@ def make_params(settings: Settings, external_rounds: bool, time_limit: float) ->
     return Params(
         adversaries=np.array([member.key() for member in adversary.members], np.int64) if adversary else NO_ADVERSARIES,
         shuffles=bool(adversary and adversary.shuffles),
-        reward=settings.reward.key(),
+        reward=settings.reward.entries[0].key(),
         has_bound=settings.memory.keeps_local_balance,
         horizon=float(min(settings.horizon, time_limit)),
         slack=np.inf if slack is None else slack,
@@ -61,7 +66,8 @@ def make_params(settings: Settings, external_rounds: bool, time_limit: float) ->
 def make_extras(settings: Settings, external_rounds: bool) -> Extras:
     memory, replays = settings.memory, settings.replay is not None and not external_rounds
     data = settings.replay.table if settings.replay else replay.NO_DATA
-    return Extras(memory.forgets, memory.key(), memory.parameter, memory.window, replays, data)
+    paying = np.array([entry.key() for entry in settings.reward.entries], np.int64), settings.reward.is_vector
+    return Extras(memory.forgets, memory.key(), memory.parameter, memory.window, replays, data, *paying)
 
 
 def make_state(settings: Settings, n_envs: int) -> State:
@@ -80,7 +86,7 @@ def make_state(settings: Settings, n_envs: int) -> State:
         agent_order=np.tile(np.arange(n, dtype=float), (n_envs, 1)),
         game_state=np.zeros((n_envs, size_of(game.fields, game))),
         adversary_state=np.zeros((n_envs, max((size_of(fields, game) for fields in sources), default=0))),
-        reward_state=np.zeros((n_envs, size_of(settings.reward.fields, game))),
+        reward_state=np.zeros((n_envs, settings.reward.state_size)),
         step_outputs=np.zeros((4, n_envs)),
         step_flags=np.zeros((2, n_envs), dtype=bool),
     )

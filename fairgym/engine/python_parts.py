@@ -12,7 +12,7 @@ from fairgym.adversaries.situation import Situation
 from fairgym.engine.reading import Readings
 from fairgym.games.custom import Adapter
 from fairgym.rewards.custom import Transition, checked_reward, checked_rewards
-from fairgym.state import MAX_DEFICIT, REWARD, Scalars
+from fairgym.state import MAX_DEFICIT, Scalars
 from fairgym.support import Array
 from fairgym.support.batching import is_batched
 from fairgym.theory.memory import CustomMemory
@@ -20,19 +20,26 @@ from fairgym.theory.memory import CustomMemory
 _BATCH = -1  # the key of the generator that a batched adversary draws from
 
 
+def _keeps_state(reward: Any) -> bool:
+    return is_batched(reward) and hasattr(reward, "reset")
+
+
 class PythonParts(Readings):
     """The half of `Engine` that calls them. Each environment has its own copy of a plain adversary."""
 
     def _take_parts(self, external_rounds: bool) -> None:
         settings = self.settings
-        adversary, reward = None if external_rounds else settings.python_adversary, settings.reward_function
+        adversary = None if external_rounds else settings.python_adversary
         self._adversaries = (
             [copy.deepcopy(adversary) for _ in range(1 if adversary.batched else self.n_envs)] if adversary else []
         )
-        self._reward_has_state = is_batched(reward) and hasattr(reward, "reset")
-        self._reward: Any = copy.deepcopy(reward) if self._reward_has_state else reward
+        self._payers = {  # the user's reward functions, by their place in the reward
+            place: copy.deepcopy(function) if _keeps_state(function) else function
+            for place, function in settings.reward.functions().items()
+        }
         self._generators: dict[int, np.random.Generator] = {}
-        self.all_compiled = settings.game.compiled and not (adversary or reward or settings.memory.custom is not None)
+        in_python = adversary or self._payers or settings.memory.custom is not None
+        self.all_compiled = settings.game.compiled and not in_python
 
     def situation(self, env: int) -> Situation:
         game, now = self.settings.game, Scalars._make(self._state.scalars.item(env))
@@ -68,21 +75,24 @@ class PythonParts(Readings):
     def _pay(self, values: Array, actions: Array, previous: Array) -> None:
         """Reward the round just settled. An environment that has started anew instead gets nothing."""
         outputs, played, deficits = self._state.step_outputs, self.round() > 0, self.deficits()
-        if is_batched(self._reward):
-            step = Transition(values, actions * played, previous, deficits, *outputs[MAX_DEFICIT:].copy())
-            outputs[REWARD] = checked_rewards(self._reward, self._reward(step), played)
-            return
-        reports, chosen = outputs[MAX_DEFICIT:].T.tolist(), actions.tolist()
-        for env in np.flatnonzero(played).tolist():
-            step = Transition(values[env], chosen[env], previous[env], deficits[env], *reports[env])
-            outputs[REWARD, env] = checked_reward(self._reward(step))
+        for place, function in self._payers.items():
+            paid = self._rewards()[:, place]
+            if is_batched(function):
+                step = Transition(values, actions * played, previous, deficits, *outputs[MAX_DEFICIT:].copy())
+                paid[:] = checked_rewards(function, function(step), played)
+                continue
+            reports, chosen = outputs[MAX_DEFICIT:].T.tolist(), actions.tolist()
+            for env in np.flatnonzero(played).tolist():
+                step = Transition(values[env], chosen[env], previous[env], deficits[env], *reports[env])
+                paid[env] = checked_reward(function(step))
 
     def _draw_rounds(self, marked: Array | None) -> None:
         """Set memory's factor and the waiting round, in the environments that are `marked` for a reset, or in all."""
         settings, state, rounds = self.settings, self._state, self.round()
         envs = range(self.n_envs) if marked is None else np.flatnonzero(marked).tolist()
-        if self._reward_has_state and not rounds[envs].all():
-            self._reward.reset(rounds == 0 if marked is None else marked > 0)
+        for function in self._payers.values():
+            if _keeps_state(function) and not rounds[envs].all():
+                function.reset(rounds == 0 if marked is None else marked > 0)
         if isinstance(settings.memory, CustomMemory):
             for env in envs:
                 state.scalars["gamma"][env] = settings.memory.custom_discount(int(rounds[env]))

@@ -7,14 +7,17 @@ import numpy as np
 
 from fairgym.engine import replay
 from fairgym.engine.settings import Settings
-from fairgym.state import MAX_DEFICIT, State
+from fairgym.state import MAX_DEFICIT, REWARD, State
 from fairgym.support import Array
 
 ALL = slice(None)
 
 
 class Report(NamedTuple):
-    """What the last step came to. Each is an array [B], or for one environment a Python number."""
+    """What the last step came to. Each is an array [B], or for one environment a Python number.
+
+    A reward that is a vector has a further axis. `cost` is None unless the settings ask for one.
+    """
 
     reward: Any
     max_deficit: Any
@@ -22,13 +25,17 @@ class Report(NamedTuple):
     welfare: Any
     terminated: Any
     truncated: Any
+    cost: Any = None
 
     def info(self) -> dict[str, Any]:
-        return info_of(self.max_deficit, self.bound, self.welfare)
+        info = info_of(self.max_deficit, self.bound, self.welfare)
+        if self.cost is not None:
+            info["cost"] = self.cost
+        return info
 
 
 def info_of(max_deficit: Any, bound: Any, welfare: Any) -> dict[str, Any]:
-    """The `info` of a step or a reset, in every kind of environment."""
+    """What the `info` of a step or a reset holds in every kind of environment."""
     return {"max_deficit": max_deficit, "bound": bound, "welfare": welfare}
 
 
@@ -39,13 +46,28 @@ class Readings:
     n_envs: int
     n_ended: int
     _state: State
+    _plain: bool  # the reward is one number, and there is no cost
 
     def report(self) -> Report:
         outputs, flags = self._state.step_outputs.copy(), self._state.step_flags.copy()
-        return tuple.__new__(Report, (outputs[0], outputs[1], outputs[2], outputs[3], flags[0], flags[1]))
+        report = tuple.__new__(Report, (outputs[0], outputs[1], outputs[2], outputs[3], flags[0], flags[1], None))
+        return report if self._plain else self._completed(report, ALL)
 
     def report_of(self, env: int) -> Report:
-        return Report(*self._state.step_outputs[:, env].tolist(), *self._state.step_flags[:, env].tolist())
+        report = Report(*self._state.step_outputs[:, env].tolist(), *self._state.step_flags[:, env].tolist())
+        return report if self._plain else self._completed(report, env)
+
+    def _completed(self, report: Report, envs: Any) -> Report:
+        reward = self._rewards()[envs].copy() if self.settings.reward.is_vector else report.reward
+        cost = self.settings.cost
+        return Report(reward, *report[1:-1], cost=None if cost is None else cost.of(report.max_deficit))
+
+    def _rewards(self) -> Array:
+        """[B, entries]: a view of what the last step paid."""
+        reward, state = self.settings.reward, self._state
+        if reward.is_vector:
+            return state.reward_state[:, -len(reward.entries) :]
+        return state.step_outputs[REWARD, :, None]
 
     def ended(self) -> Array:
         """[B]"""

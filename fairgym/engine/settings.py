@@ -15,7 +15,8 @@ from fairgym.engine.replay import Replay
 from fairgym.games import make_game
 from fairgym.games.custom import CustomGame
 from fairgym.games.entitlements import listed
-from fairgym.rewards import make_reward
+from fairgym.rewards.cost import make_cost
+from fairgym.rewards.objectives import Objectives
 from fairgym.support import limits
 from fairgym.support.checks import names_argument, real_number, whole_number
 from fairgym.theory.memory import make_memory
@@ -23,7 +24,14 @@ from fairgym.theory.potential import make_potential
 
 DEFAULT_AGENTS = 4
 DEFAULT_HORIZON = 256
-_UNSEEN = ("adversary", "data", "reward")
+_COST = ("cost", "cost_limit")
+_UNSEEN = ("adversary", "data", "reward", *_COST)
+
+
+def _take(options: dict[str, Any], game: Any, *names: str) -> dict[str, Any]:
+    """Move these out of the game's options, unless a user's game has an argument of the same name."""
+    ours = [name for name in names if isinstance(game, str) or not names_argument(game, name)]
+    return {name: value for name in ours if (value := options.pop(name, None)) is not None}
 
 
 class Settings:
@@ -49,8 +57,8 @@ class Settings:
         data = None if data is None else as_data(data)
         streams = data if isinstance(data, list) else [] if data is None else [data]
         stream = streams[0] if streams else None
-        # A user's game may have an argument of this name.
-        start = None if not isinstance(game, str) and names_argument(game, "start") else options.pop("start", None)
+        start, costing = _take(options, game, "start").get("start"), _take(options, game, *_COST)
+        self.cost = make_cost(**costing)
         if start is not None and stream is None:
             raise ValueError("start says where in the data an episode begins. Give data, or leave start out.")
         if stream is not None and adversary not in (None, DEFAULT):
@@ -83,7 +91,7 @@ class Settings:
         self.memory = make_memory(memory)
         self.slack = None if slack is None else real_number("slack", slack, 0)
         self.potential = make_potential(self.game, None if p is None else real_number("p", p, 1, limits.P))
-        self.reward, self.reward_function = make_reward(reward, self.slack)
+        self.reward = Objectives(reward, self.game, self.slack)
         self.layout = lay_out(self.game, self.memory)
         self.check_size(1)
 
@@ -100,7 +108,8 @@ class Settings:
             self.stream, self.horizon = self.replay.streams[0], self.replay.horizon
             data = self.replay.streams if isinstance(data, list) else self.stream
         own = in_python.adversary if (in_python := self.python_adversary) and not in_python.built_in else None
-        self._arguments |= {"adversary": adversary if own is None else own, "data": data, "reward": reward}
+        self._arguments |= {"adversary": adversary if own is None else own, "data": data, **costing}
+        self._arguments |= {"reward": list(reward) if isinstance(reward, list) else reward}
         self._arguments |= {"memory": memory, "horizon": self.horizon, "slack": self.slack, "p": p}
         if self.replay and self.replay.random:
             self._arguments |= {"horizon": horizon} | ({"start": start} if self.replay.random_start else {})
@@ -124,6 +133,12 @@ class Settings:
         """Whether local balance is proved for this game and memory."""
         return self.game.locally_balanced and self.memory.keeps_local_balance
 
+    def looks_like(self, other: "Settings") -> bool:
+        """Whether the observations of both have the same blocks, with the same meaning."""
+        mine, theirs = self.game, other.game
+        same_game = type(mine.dynamics) is type(theirs.dynamics) and (mine.compiled or mine.name == theirs.name)
+        return same_game and self.layout.shapes == other.layout.shapes
+
     def arguments(self) -> dict[str, Any]:
         """What makes these settings again, with no file and no name left to look up."""
         return dict(self._arguments)
@@ -137,10 +152,11 @@ class Settings:
         return arguments | ({} if self.memory.custom is None else {"memory": "logarithmic"})
 
     def against(self, adversary: str) -> "Settings":
-        """These settings with a built-in adversary, and with no reward function of the user's."""
+        """These settings with a built-in adversary, and with the default reward."""
         other = copy.copy(self)
         other.adversary, other.replay = self._made(adversary), None
-        other.reward_function, other._arguments = None, self._arguments | {"adversary": adversary, "reward": None}
+        other.reward = Objectives(None, self.game, self.slack)
+        other._arguments = self._arguments | {"adversary": adversary, "reward": None}
         return other
 
     @property

@@ -21,6 +21,7 @@ class Duel:
         if arguments.get("adversary") is not None or arguments.get("data") is not None:
             raise ValueError("Here a player writes the rounds. Leave adversary and data out.")
         self.settings = Settings(**arguments)
+        self.settings.reward.check_one_number("A zero-sum game")
         self.engine = Engine(self.settings, 1, external_rounds=True)
         self.viewers = make_viewers(render_mode, self.engine)
         self.round_space = gym.spaces.Box(0, 1, (int(np.prod(self.settings.game.round_shape)),), np.float32)

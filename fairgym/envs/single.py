@@ -22,6 +22,13 @@ def spaces_of(settings: Settings) -> tuple[gym.spaces.Box, gym.spaces.Discrete]:
     return observations, gym.spaces.Discrete(settings.game.n_actions)
 
 
+def describe_reward(env: Any, settings: Settings) -> None:
+    """Where the reward is a vector, give `env` the attributes that MO-Gymnasium reads."""
+    if settings.reward.is_vector:
+        low, high = settings.reward.spans()
+        env.reward_space, env.reward_dim = gym.spaces.Box(low, high, dtype=np.float64), len(low)
+
+
 def checked_action(engine: Engine, action: Any) -> int:
     try:
         index = operator.index(action)
@@ -49,6 +56,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         self.render_mode = render_mode
         self._build(Settings(game, **arguments))
         self.observation_space, self.action_space = spaces_of(self.settings)
+        describe_reward(self, self.settings)
 
     def _build(self, settings: Settings) -> None:
         self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1, specialize=True)
@@ -73,7 +81,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
             viewer.record()
         return observation, self.engine.report_of(0).info()
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         engine = self.engine
         if not engine.started:
             raise gym.error.ResetNeeded(NOT_STARTED)

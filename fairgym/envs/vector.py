@@ -12,7 +12,7 @@ from fairgym.engine.engine import Engine, checked_actions
 from fairgym.engine.reading import Report, info_of
 from fairgym.engine.settings import Settings
 from fairgym.envs.seeding import Reseeding
-from fairgym.envs.single import NOT_STARTED, spaces_of
+from fairgym.envs.single import NOT_STARTED, describe_reward, spaces_of
 from fairgym.rendering.viewer import METADATA, make_viewers, restore_play, stored_play
 from fairgym.support import Array
 from fairgym.support.checks import known_name, whole_number
@@ -27,11 +27,14 @@ def _infos(report: Report, present: Array) -> dict[str, Any]:
     infos = info_of(report.max_deficit, report.bound, report.welfare)
     for k, mask in _MASKS:
         infos[mask] = present[k]
+    if report.cost is not None:
+        infos["cost"], infos["_cost"] = report.cost, present[0].copy()
     return infos
 
 
 def _infos_of_some(report: Report, some: Array) -> dict[str, Any]:
-    return _infos(Report(*np.where(some, report, 0.0)), np.array([some] * len(_MASKS)))
+    shown = {name: np.where(some, numbers, 0.0) for name, numbers in report.info().items()}
+    return _infos(report._replace(**shown), np.array([some] * len(_MASKS)))
 
 
 class FairVectorEnv(Pickled, Reseeding, VectorEnv):
@@ -63,6 +66,7 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
         self.single_observation_space, self.single_action_space = spaces_of(self.settings)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        describe_reward(self, self.settings)
 
     def _build(self, settings: Settings) -> None:
         self.settings, self.layout = settings, settings.layout

@@ -13,13 +13,16 @@ _REPEATS_ACTIONS = "RepeatAction", "MaxAndSkipObservation", "MaxAndSkipEnv"
 _HARMLESS = "FlattenObservation", "DtypeObservation"
 
 
-def layers(env: Any) -> Iterator[Any]:
-    """From the outside in, through Gymnasium's and Stable-Baselines3's wrappers, and into lists of environments."""
+def layers(env: Any, most: int | None = None) -> Iterator[Any]:
+    """From the outside in, through Gymnasium's and Stable-Baselines3's wrappers, and into lists of environments.
+
+    Of each list, it enters the first `most`, or all.
+    """
     own = getattr(env, "__dict__", {})
     several, inner = own.get("envs"), own.get("env", own.get("venv"))
     yield env
-    for one in several if isinstance(several, list) else [] if inner is None else [inner]:
-        yield from layers(one)
+    for one in several[:most] if isinstance(several, list) else [] if inner is None else [inner]:
+        yield from layers(one, most)
 
 
 def _changes_space(wrapper: Any) -> bool:
@@ -30,21 +33,30 @@ def _changes_space(wrapper: Any) -> bool:
     return space.shape != inner.shape or (space.dtype != inner.dtype and not np.can_cast(np.float32, space.dtype))
 
 
+def is_observation_wrapper(layer: Any) -> bool:
+    """Whether this one layer is known to change observations."""
+    name, own = type(layer).__name__, getattr(layer, "__dict__", {})
+    by_kind = (isinstance(layer, _CHANGES_OBSERVATIONS) and name not in _HARMLESS) or name in _REPEATS_ACTIONS[1:]
+    return bool(by_kind or own.get("norm_obs") or "_scaling" in own or _changes_space(layer))
+
+
 def changes_observations(env: Any) -> str | None:
     """The name of a wrapper that changes observations, if there is one."""
+    return next((type(layer).__name__ for layer in layers(env) if is_observation_wrapper(layer)), None)
+
+
+def changes_actions(env: Any) -> str | None:
+    """The name of a wrapper that is known to change or repeat actions, if there is one."""
     for layer in layers(env):
-        name, own = type(layer).__name__, getattr(layer, "__dict__", {})
-        by_kind = isinstance(layer, _CHANGES_OBSERVATIONS) and name not in _HARMLESS
-        if by_kind or name in _REPEATS_ACTIONS[1:] or own.get("norm_obs") or "_scaling" in own or _changes_space(layer):
-            return name
+        if isinstance(layer, _CHANGES_ACTIONS) or type(layer).__name__ in _REPEATS_ACTIONS:
+            return type(layer).__name__
     return None
 
 
 def check_actions_unchanged(env: Any) -> None:
-    """Refuse to put a shield over a wrapper that is known to change or repeat actions."""
-    for layer in layers(env):
-        if isinstance(layer, _CHANGES_ACTIONS) or type(layer).__name__ in _REPEATS_ACTIONS:
-            raise lost_guarantee(type(layer).__name__)
+    """Refuse to put a shield over such a wrapper."""
+    if wrapper := changes_actions(env):
+        raise lost_guarantee(wrapper)
 
 
 def lost_guarantee(wrapper: str) -> ValueError:

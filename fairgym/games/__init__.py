@@ -27,7 +27,10 @@ GAMES: dict[str, type[Game]] = {
         Chores,
     )
 }
-_SHARED = ("n_agents", "adversary", "data", "memory", "horizon", "slack", "reward", "p", "render_mode")
+_SHARED = (
+    *("n_agents", "adversary", "data", "memory", "horizon", "slack"),
+    *("reward", "cost", "cost_limit", "p", "render_mode"),
+)
 
 
 def games_with(parameter: str) -> list[str]:

@@ -1,5 +1,6 @@
 """What every compiled reward provides."""
 
+import math
 from typing import Any, ClassVar
 
 from fairgym.games.fields import NO_FIELDS
@@ -14,6 +15,7 @@ class Reward(Part):
     """
 
     fields: ClassVar[Any] = NO_FIELDS
+    span: ClassVar[tuple[float, float]] = -math.inf, math.inf  # the least and the most that it pays
 
     @classmethod
     def check(cls, slack: float | None) -> None:

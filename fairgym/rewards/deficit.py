@@ -1,3 +1,5 @@
+import math
+
 from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable
 from fairgym.rewards.base import Reward
@@ -8,7 +10,7 @@ from fairgym.theory.potential import Potential
 class Deficit(Reward):
     """Minus the largest deficit."""
 
-    name, common = "deficit", True
+    name, common, span = "deficit", True, (-math.inf, 0.0)
 
     @staticmethod
     @compilable

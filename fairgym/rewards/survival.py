@@ -8,7 +8,7 @@ from fairgym.theory.potential import Potential
 class Survival(Reward):
     """1 for each round within the slack."""
 
-    name, common = "survival", True
+    name, common, span = "survival", True, (0.0, 1.0)
 
     @classmethod
     def check(cls, slack: float | None) -> None:

@@ -1,9 +1,14 @@
 import json
+from types import SimpleNamespace
 
 import pytest
+import torch
+from stable_baselines3 import PPO
 
+from fairgym_agents import as_policy
 from fairgym_experiments import compare, load_results
 from fairgym_experiments.comparing import suite
+from support import make
 
 SMALL = {"horizon": 12, "episodes": 3, "seed": 5, "effort": 0.01}
 
@@ -25,3 +30,21 @@ def test_a_suite_sums_up_plain_comparisons_beside_the_rule(cli, tmp_path, monkey
 def test_a_suite_takes_no_other_protocol(cli):
     for flags in ("--horizon 9", "--env EnvyFree", "--budget 1", "--seed 1", "--effort 0"):
         assert cli(f"compare --suite standard {flags}").refused("fixes its own protocol")
+
+
+def test_a_network_plays_only_where_it_fits(monkeypatch, capsys):
+    settings = ("Proportional", 2), ("Proportional", 4), ("Chores", 4)
+    monkeypatch.setitem(suite.SUITES, "small", suite.Suite(7, settings, ("uniform",), SMALL))
+    env, nets = make("Proportional"), [torch.nn.Linear(30, 4) for _ in range(2)]
+    runs = [as_policy(net, env) for net in nets]
+    adapter = SimpleNamespace(predict=lambda batch, **_: (nets[0](torch.tensor(batch)).argmax(dim=1).numpy(), None))
+    policies = {"runs": runs, "first": runs[0], "second": runs[1], "sb3": PPO("MlpPolicy", env), "adapter": adapter}
+    rows = {(row["policy"], row["env"], row["n_agents"]): row for row in compare(suite="small", policies=policies)}
+    expected = {(label, "Proportional", 4) for label in ("potential", *policies)}
+    assert rows.keys() == expected | {("potential", "Chores", 4), ("adapter", "Chores", 4)}
+    said = capsys.readouterr().err
+    for label in ("runs", "sb3"):
+        assert f"{label} is left out of Proportional with 2 agents, Chores with 4 agents." in said
+    assert "adapter does not say which game it is for" in said
+    both, *apart = (rows[label, "Proportional", 4] for label in ("runs", "first", "second"))
+    assert both["runs"] == 2 and both["welfare"] == pytest.approx((apart[0]["welfare"] + apart[1]["welfare"]) / 2)

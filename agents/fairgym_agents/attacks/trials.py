@@ -52,10 +52,18 @@ def play_out(
     return outcomes, np.maximum.accumulate(growth)
 
 
-def interval(samples: Array) -> float | None:
-    """Half the width of Student's 95% interval for the mean, or None where nothing varies."""
-    if np.ptp(samples) == 0:
-        return None
+def intervals(samples: Array, counted: Array | None = None) -> Array:
+    """[…]: half the width of Student's 95% interval for the mean of the `counted` among `samples` […, count]."""
+    if samples.shape[-1] < 2:
+        return np.zeros(samples.shape[:-1])
     from scipy.special import stdtrit
 
-    return float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(len(samples)))
+    where = np.ones(samples.shape, dtype=bool) if counted is None else counted
+    count = where.sum(axis=-1)
+    freedom = np.maximum(count - 1, 1)
+    return stdtrit(freedom, 0.975) * np.std(samples, axis=-1, where=where) / np.sqrt(freedom) * (count > 1)
+
+
+def interval(samples: Array) -> float | None:
+    """The same for one row of samples, or None where nothing varies."""
+    return None if np.ptp(samples) == 0 else float(intervals(samples))

@@ -50,7 +50,7 @@ def is_model(policy: Any) -> bool:
     return (
         Path(policy).suffix == ".zip"
         if isinstance(policy, str | os.PathLike)
-        else hasattr(policy, "get_vec_normalize_env")
+        else hasattr(policy, "get_vec_normalize_env") and not isinstance(policy, type)
     )
 
 
@@ -67,8 +67,8 @@ def as_trained(model: Any, settings: Settings, vec_normalize: Any = None) -> Any
         return PreparedModel(prepared, scaling)
     if np.any(getattr(space, "high", LIMIT) != np.float32(LIMIT)):
         warnings.warn(
-            "This model was trained behind a wrapper that changes observations, and here it gets raw ones. Pass an "
-            "object whose predict makes the same change, or train behind fairgym.ScaledObservation or VecNormalize.",
+            "This model was trained behind a wrapper that changes observations, and here it gets raw ones. Pass "
+            "fairgym_agents.as_policy(model, env), with the environment that it was trained in.",
             stacklevel=2,
         )
     return prepared

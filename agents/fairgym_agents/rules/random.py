@@ -5,7 +5,7 @@ import numpy as np
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
-from fairgym.support.checks import whole_number
+from fairgym_agents.policy import generator_of
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule
 
@@ -33,8 +33,7 @@ class Random(Rule):
 
     def __init__(self, name: str, settings: Settings, seed: int | np.random.Generator = 0) -> None:
         super().__init__(name, settings)
-        given = isinstance(seed, np.random.Generator)
-        self.options = {"seed": seed if given else np.random.default_rng(whole_number("seed", seed, 0))}
+        self.options = {"seed": generator_of(seed)}
 
     def draws(self, shape: tuple[int, ...]) -> Array:
         return self.options["seed"].random(shape)

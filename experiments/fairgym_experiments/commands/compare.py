@@ -12,9 +12,10 @@ from cloup import option, option_group
 from fairgym.support.files import check_writable, csv_text, make_folder, write_whole
 from fairgym_experiments.commands import flags
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
-from fairgym_experiments.reporting import ranking
 from fairgym_experiments.reporting.output import print_table, stream_csv, to_json
-from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
+from fairgym_experiments.reporting.report import report_page
+from fairgym_experiments.reporting.rows import CURVES, Row
+from fairgym_experiments.reporting.shown import tables_of
 
 
 @cloup.command(
@@ -27,7 +28,10 @@ from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
 @option_group(
     "Who plays",
     option(
-        "--policies", type=flags.Listed(), help="Names, trained folders or module:attribute.  [default: nine rules]"
+        "--policies",
+        type=flags.Policies(),
+        help="Names such as nash or priced:price=2, trained folders, or module:attribute. "
+        "mine=DIR1,mine=DIR2 puts several runs under one label.  [default: the baseline rules]",
     ),
     option(
         "--adversaries",
@@ -46,11 +50,12 @@ from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
     "Results",
     option("--report", metavar="FILE.html", help="Write a self-contained page with pictures."),
     option("--csv", metavar="FILE", help="Save the rows."),
+    option("--per-episode", is_flag=True, help="Give a row for each episode."),
     option("--streams", metavar="DIR", help="Save the stream of each search's row here, as CSV."),
     flags.as_json,
 )
 @flags.environment(lists=True)
-@flags.shield
+@flags.shield_flags(lists=True)
 @flags.data(flags.start)
 @option_group(
     "Long sweeps",
@@ -61,7 +66,7 @@ from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped
 def command(report: str | None, csv: str | None, streams: str | None, as_json: bool, **given: Any) -> None:
     """Rank policies against adversaries, or on your data.
 
-    Lists in --env, --n-agents, --memory, --horizon and --seed make a sweep.
+    Lists in --env, --n-agents, --memory, --horizon, --seed and --budget make a sweep.
     """
     check_writable(report)
     check_writable(csv)
@@ -69,35 +74,32 @@ def command(report: str | None, csv: str | None, streams: str | None, as_json: b
         raise ValueError("A suite has no report. Leave --report out, and save its rows with --out or --csv.")
     if streams and given["suite"]:
         raise ValueError("A suite's rows have no streams. Leave --streams out, or compare one of its settings.")
+    if streams and given["per_episode"]:
+        raise ValueError("The rows of single episodes have no streams. Leave --streams or --per-episode out.")
     if streams:
         make_folder(streams)
     failed = None
     try:
-        rows = compare(**flags.arguments(given), curves=True, streams=bool(streams), progress=True)
+        rows: Any = compare(**flags.arguments(given), curves=True, streams=bool(streams), progress=True)
     except CellsFailed as error:
         if given["suite"]:
             raise ValueError(str(error)) from None
         rows, failed = error.rows, error
     if streams:
-        rows = [_with_stream_saved(row, Path(streams), place) for place, row in enumerate(rows, start=1)]
-    flat = [{name: value for name, value in row.items() if name not in ("curve", "growth")} for row in rows]
+        rows[:] = [_with_stream_saved(row, Path(streams), place) for place, row in enumerate(rows, start=1)]
+    flat = [{name: value for name, value in row.items() if name not in CURVES} for row in rows]
     if csv:
         columns = list(dict.fromkeys(name for row in flat for name in row))
         write_whole(csv, csv_text([columns, *([row.get(name) for name in columns] for row in flat)]))
     if report:
-        from fairgym_experiments.reporting.report import report_page
-
         typed = shlex.join(["fairgym", *click.get_current_context().obj])
-        write_whole(report, report_page(rows, typed, given, failed.failures if failed else []))
+        write_whole(report, report_page(rows.summary, typed, given, failed.failures if failed else []))
     # Printing comes last, since a reader who has left would end the command.
     if as_json:
         print(to_json(flat))
-    elif given["suite"]:
-        print_table(ranking.suite_table(rows))
     else:
-        for scenario in grouped(rows, *SCENARIO).values():
-            for table in ranking.tables(scenario):
-                print_table(table)
+        for table in tables_of(rows.summary if csv else rows):
+            print_table(table)
     if failed:
         print(failed, file=sys.stderr)
         sys.exit(1)

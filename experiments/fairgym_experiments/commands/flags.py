@@ -1,6 +1,8 @@
 """The flags that several commands share, and their way into Python arguments."""
 
 import csv
+import os
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -42,6 +44,18 @@ class Entitlements(Listed):
         return [click.FLOAT.convert(part, param, ctx) for part in parts]
 
 
+class Policies(Listed):
+    """Names, or label=name pairs. A label that comes several times holds several training runs."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        players: dict[str, list[str]] = {}
+        for part in dict.fromkeys(super().convert(value, param, ctx)):
+            pair = None if os.path.exists(part) else re.fullmatch(r"([^=:/\\]+)=(.+)", part)
+            label, name = pair.groups() if pair else (part, part)
+            players.setdefault(label.strip(), []).append(name.strip())
+        return {label: runs if len(runs) > 1 else runs[0] for label, runs in players.items()}
+
+
 def _game_parameters() -> list[Decorator]:
     """A flag for each parameter of each game."""
     parameters = {name: parameter for game in GAMES.values() for name, parameter in game.parameters.items()}
@@ -78,6 +92,8 @@ def environment(default: str | None = "Proportional", lists: bool = False, **hel
         flag("horizon", "Rounds in an episode.  [default: 256, or all of the data]", type=whole),
         flag("slack", "An episode ends once a deficit exceeds this.", type=float),
         flag("reward", None, metavar="NAME"),
+        flag("cost", None, metavar="NAME"),
+        flag("cost_limit", None, type=float),
         flag("p", "The potential rule's exponent.  [default: ln 2m, for m requirements]", type=float),
     )
 
@@ -103,12 +119,20 @@ _reading = option_group(
     option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
     option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0 or --recode=-1=0,0=0.5."),
 )
-shield = option_group(
-    "The shield, which overrules a choice that would void a proved bound",
-    option("--shield", is_flag=True, help="Play behind the shield."),
-    option("--budget", type=float, help="Play behind a shield that aims to keep deficits within this."),
-    option("--guarantee", metavar="NAME", help=f"Play behind the shield with the bound of {' or '.join(GUARANTEES)}."),
-)
+
+
+def shield_flags(lists: bool = False) -> Decorator:
+    budget = "Play behind a shield that aims to keep deficits within this."
+    guarantee = f"Play behind the shield with the bound of {' or '.join(GUARANTEES)}."
+    return option_group(
+        "The shield, which overrules a choice that would void a proved bound",
+        option("--shield", is_flag=True, help="Play behind the shield."),
+        option("--budget", type=Listed(click.FLOAT) if lists else float, help=budget),
+        option("--guarantee", metavar="NAME", help=guarantee),
+    )
+
+
+shield = shield_flags()
 start = option("--start", metavar="first|random", help="Where in the data an episode begins.")
 policy = option("--policy", default="potential", help="A name, a trained folder or module:attribute.")
 vec_normalize = option("--vec-normalize", metavar="FILE", help="The saved VecNormalize statistics of an SB3 zip.")

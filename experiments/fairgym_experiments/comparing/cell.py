@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from fairgym.adversaries import OBLIVIOUS
 from fairgym.engine.settings import Settings
 from fairgym.envs.single import FairEnv
 from fairgym.support import Array
+from fairgym.support.checks import import_attribute, names_attribute
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.shielding import Guarantee, ShieldConfig
 from fairgym_agents.attacks import search
@@ -20,13 +21,11 @@ from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.response import best_response
 from fairgym_agents.attacks.target import Plays, own_copy
 from fairgym_agents.attacks.trials import JUDGED_EPISODES, interval
-from fairgym_agents.factory import policy_for
+from fairgym_agents.factory import Maker, policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
-from fairgym_experiments.reporting.rows import Row, badness
-
-MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")
+from fairgym_experiments.reporting.rows import MEASURES, Row, badness, whole_if_it_is
 
 
 class Evaluation(NamedTuple):
@@ -37,6 +36,7 @@ class Evaluation(NamedTuple):
     worst_case: bool
     effort: float | None
     vec_normalize: Any = None
+    per_episode: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,17 @@ class Cell:
     def __str__(self) -> str:
         return ", ".join(f"{name} {label}" for name, label in self.labels.items() if label is not None)
 
+    def with_main_resolved(self) -> "Cell":
+        """For another process, which cannot look up a name such as "__main__:Mine"."""
+
+        def resolved(name: Any) -> Any:
+            return import_attribute(name) if names_attribute(name) and name.startswith("__main__:") else name
+
+        policy = resolved(self.policy)
+        policy = self.policy if policy is self.policy else Maker(self.policy, policy)
+        adversary = {"adversary": resolved(self.arguments["adversary"])} if "adversary" in self.arguments else {}
+        return replace(self, policy=policy, arguments=self.arguments | adversary)
+
     def prepare(self) -> tuple[FairEnv, Any]:
         env = FairEnv(self.game, **self.arguments)
         if env.settings.horizon == math.inf:
@@ -76,12 +87,13 @@ class Cell:
         declared, episodes = getattr(policy, "deterministic", None), self.evaluation.episodes
         if policy is self.policy and declared is False:
             policy = copy.deepcopy(policy)  # so that no cell uses up another's random numbers
+        repeats = declared is True and not settings.random
         if (replay := settings.replay) and replay.each_once:
             episodes = len(replay.streams)
-        elif declared is True and not settings.random:
+        elif repeats:
             episodes = 1
         pieces = traces(settings, policy, episode_seeds(self.seed, episodes), self.evaluation.shield)
-        row = self._row(settings, policy, summarise(pieces, settings.horizon, on_progress))
+        row = self._row(settings, policy, summarise(pieces, settings.horizon, on_progress), repeats and episodes == 1)
         return row | ({"stochastic": True} if declared is False else {})
 
     def _searched(self, settings: Settings, policy: Any, on_progress: Callable[[float], None]) -> Row:
@@ -114,7 +126,8 @@ class Cell:
             external_rounds=opponent.write is not None,
         )
         played = summarise(pieces, settings.horizon, lambda share: None)
-        row = self._row(settings, policy, played) | {"stream": np.array(stream[: int(played.rounds[0])]).tolist()}
+        row = self._row(settings, policy, played, repeats=not opponent.random)
+        row |= {"stream": np.array(stream[: int(played.rounds[0])]).tolist(), "growth_ci": played.curve[:, 5].tolist()}
         row["growth"] = [
             [t, peak, bound] for (t, _, bound), peak in zip(row["curve"], played.curve[:, 3].tolist(), strict=True)
         ]
@@ -122,7 +135,8 @@ class Cell:
             row |= {"stochastic": True, "peak_deficit_p95": float(np.percentile(played.peak_deficit, 95))}
         return row
 
-    def _row(self, settings: Settings, policy: Any, played: Episodes) -> Row:
+    def _row(self, settings: Settings, policy: Any, played: Episodes, repeats: bool) -> Row:
+        """`repeats` says that the one episode stands for all, since nothing in it is random."""
         row = {**self.labels, "n_agents": settings.game.n_agents, "horizon": settings.horizon}
         row["episodes"] = len(played.rounds)
         if settings.game.dynamics.claims is not None:
@@ -130,7 +144,11 @@ class Cell:
         guarantee = self._guarantee(policy, settings)
         row |= _measures(played, settings.slack)
         row["proved_bound"] = None if guarantee is None else float(guarantee.bound_at(played.length).mean())
-        return row | {"slack": settings.slack, "curve": _with_bounds(played.curve, guarantee)}
+        row |= {"slack": settings.slack, "curve": _with_bounds(played.curve, guarantee)}
+        row["curve_ci"] = played.curve[:, 4].tolist()
+        if self.evaluation.per_episode:
+            row["per_episode"] = _by_episode(played, settings.slack, guarantee, repeats)
+        return row
 
     def upgraded(self, row: Row) -> Row:
         """A row from a stored cell of version 1 or 2, whose curve had the paper's bound for every policy."""
@@ -172,10 +190,21 @@ def _with_bounds(curve: Array, guarantee: Guarantee | None) -> list[list[float]]
 
 def _measures(played: Episodes, slack: float | None) -> Row:
     row: Row = {name: float(getattr(played, name).mean()) for name in (*MEASURES, "bound")}
-    row["rounds"] = int(row["rounds"]) if row["rounds"].is_integer() else row["rounds"]
+    row["rounds"] = whole_if_it_is(row["rounds"])
     row |= {f"{name}_ci": interval(getattr(played, name)) for name in MEASURES}
     if slack is not None:
         row["broken"] = float((played.final_deficit > slack + TOLERANCE).mean())
         if row["broken"] < 1:  # then `rounds` is only a lower bound
             row["rounds_ci"] = None
     return row
+
+
+def _by_episode(played: Episodes, slack: float | None, guarantee: Guarantee | None, repeats: bool) -> dict[str, Any]:
+    """Columns with an entry for each episode."""
+    columns = {name: getattr(played, name) for name in (*MEASURES, "bound")}
+    columns |= {"rounds": played.rounds.astype(int), "repeats": np.full(len(played.rounds), repeats)}
+    if guarantee is not None:
+        columns["proved_bound"] = guarantee.bound_at(played.length)
+    if slack is not None:
+        columns["broken"] = 1.0 * (played.final_deficit > slack + TOLERANCE)
+    return {name: column.tolist() for name, column in columns.items()}

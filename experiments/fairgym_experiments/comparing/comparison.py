@@ -14,16 +14,18 @@ from fairgym.support.text import say
 from fairgym.theory.shielding import shield_config
 from fairgym_agents.attacks.effort import checked as checked_effort
 from fairgym_agents.attacks.response import LeftOut
-from fairgym_agents.factory import check_policy_name
 from fairgym_experiments.comparing import workers
 from fairgym_experiments.comparing.cell import Cell, Evaluation
+from fairgym_experiments.comparing.given_env import read_env
 from fairgym_experiments.comparing.remote import run_on_ray
 from fairgym_experiments.comparing.store import Store
 from fairgym_experiments.comparing.suite import BASELINE, run_suite
-from fairgym_experiments.comparing.sweep import Sweep, labelled, listed
+from fairgym_experiments.comparing.sweep import Sweep, listed, players_of, policies_in
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
-from fairgym_experiments.reporting.rows import SCENARIO, Row, ranked
+from fairgym_experiments.reporting.rows import CURVES, SCENARIO, Row, episode_rows, ranked
+from fairgym_experiments.reporting.runs import over_runs
+from fairgym_experiments.reporting.shown import Results
 
 
 class Placement(NamedTuple):
@@ -32,7 +34,7 @@ class Placement(NamedTuple):
     jobs: int
     ray: str | None
     out: str | os.PathLike[str] | None
-    progress: bool
+    progress: bool | Report
 
 
 class CellsFailed(RuntimeError):
@@ -41,25 +43,26 @@ class CellsFailed(RuntimeError):
     Args:
         rows: The rows of all other cells.
         failures: A line for each cell that failed.
+        cells: How many were played. By default, one for each row and each failure.
     """
 
-    def __init__(self, rows: list[Row], failures: list[str]) -> None:
-        super().__init__("\n".join([f"{len(failures)} of {len(rows) + len(failures)} cells failed:", *failures]))
-        self.rows, self.failures = rows, failures
+    def __init__(self, rows: list[Row], failures: list[str], cells: int | None = None) -> None:
+        self.rows, self.failures, self.cells = rows, failures, cells or len(rows) + len(failures)
+        super().__init__("\n".join([f"{len(failures)} of {self.cells} cells failed:", *failures]))
 
 
 def compare(
-    env: str | Sequence[str] = "Proportional",
+    env: Any = "Proportional",
     *,
     policies: Sequence[Any] | Mapping[str, Any] | None = None,
     adversaries: Sequence[Any] | Mapping[str, Any] | None = None,
     n_agents: int | Sequence[int] | None = None,
-    memory: Any = "full",
+    memory: Any = None,
     horizon: int | Sequence[int] | None = None,
     seed: int | Sequence[int] = 0,
     episodes: int = 16,
     shield: bool = False,
-    budget: float | None = None,
+    budget: float | Sequence[float | None] | None = None,
     guarantee: str | None = None,
     worst_case: bool = False,
     effort: float | None = None,
@@ -69,26 +72,30 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     curves: bool = False,
     streams: bool = False,
+    per_episode: bool = False,
     progress: bool = False,
     suite: str | None = None,
     **arguments: Any,
-) -> list[Row]:
+) -> Results:
     """Play each policy against each adversary, and return a row for each such cell, best policy first.
 
-    Lists in `env`, `n_agents`, `memory`, `horizon` and `seed` make a sweep.
+    Lists in `env`, `n_agents`, `memory`, `horizon`, `seed` and `budget` make a sweep.
 
     Args:
-        env: A game's name or id, or "module:Class".
-        policies: A list of what `make_policy` takes, or a dict that labels them. By default, nine rules.
+        env: A game's name or id, "module:Class", or an environment object. An object gives its settings, its shield,
+            and its data or the adversary that it was made with, wherever no other argument says otherwise.
+        policies: A list of what `make_policy` takes, or a dict that labels them. By default, the baseline rules.
+            A list under one label holds several training runs, whose rows give the mean and interval over the runs.
         adversaries: Names or objects, likewise. By default nine, with "best-response" among them.
             "oblivious" is the same search with the whole stream fixed in advance.
         n_agents: By default the data's, or 4.
-        memory: A name such as "geometric:0.9", or an object with `gamma(t)`.
+        memory: A name such as "geometric:0.9", or an object with `gamma(t)`. By default "full".
         horizon: The rounds in an episode; by default 256, or all of the data.
         seed: Every policy meets the same episodes of it.
         episodes: How many are played where play is random. A search judges a stochastic policy on at least 256.
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
+            With a list, each policy plays behind each budget.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
         worst_case: Also run `exploit` on each policy. This needs a slack.
         effort: Scales the searches; by default 1, and 0 leaves them out.
@@ -98,9 +105,10 @@ def compare(
         out: A folder that stores each finished cell, and from which a later call resumes.
         curves: Add to each row its `curve`, [points, 3]: the round, the mean largest deficit and the policy's own
             proved bound, which is infinite where it has none. A search's row also gets `growth`, which has the worst
-            peak found by each round in the middle.
+            peak found by each round in the middle. `curve_ci` and `growth_ci` have each point's interval.
         streams: Add to each search's row its `stream`, [rounds, agents] or [rounds, outcomes, agents].
-        progress: Show progress on standard error.
+        per_episode: Return a row for each episode, with its number in `episode`.
+        progress: Show progress on standard error, or in a notebook as a bar.
         suite: "standard" plays that fixed protocol, and returns a row for each setting and policy.
         **arguments: The environment's, such as `data` or `slack`.
 
@@ -110,27 +118,58 @@ def compare(
     placement = Placement(whole_number("jobs", jobs, 1), ray, out, progress)
     if jobs > 1 and ray:
         raise ValueError("Both jobs and ray would place the cells. Leave one of them out.")
+    players = None if policies is None else players_of(policies)
     if suite is not None:
-        given = {"env": env, "n_agents": n_agents, "memory": memory, "seed": seed, "episodes": episodes}
+        given = {"env": env, "n_agents": n_agents, "seed": seed, "episodes": episodes, "per_episode": per_episode}
         given |= {"adversaries": adversaries, "effort": effort, "worst_case": worst_case, "horizon": horizon}
+        given |= {"memory": None if listed(memory) == ["full"] else memory}
         _check_unchanged(arguments | given | {"shield": shield, "budget": budget, "guarantee": guarantee})
-        players = labelled("policy", [BASELINE] if policies is None else policies, check_policy_name)
-        return run_suite(suite, players, functools.partial(compare, **placement._asdict()), vec_normalize, out)
+        playing = functools.partial(compare, jobs=jobs, ray=ray, out=out)
+        with show_progress("Comparing", progress) as report:
+            return Results(run_suite(suite, players or {BASELINE: BASELINE}, playing, vec_normalize, out, report))
     evaluation = Evaluation(
         episodes=whole_number("episodes", episodes, 1, limits.BATCH),
-        shield=shield_config(shield, budget, guarantee),
+        shield=None,
         worst_case=worst_case,
         effort=None if effort is None else checked_effort(effort),
         vec_normalize=vec_normalize,
+        per_episode=per_episode,
     )
-    if worst_case and (arguments.get("slack") is None or arguments.get("data") is not None):
+    shields = [shield_config(shield, one, guarantee) for one in listed(budget)]
+    sweep = _in_env(Sweep(players, adversaries, listed(env), n_agents, memory, horizon, seed, shields, arguments))
+    if worst_case and (sweep.arguments.get("slack") is None or sweep.arguments.get("data") is not None):
         raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
-    if arguments.get("data") is not None:
-        arguments["data"] = as_data(arguments["data"])
-    cells = Sweep(policies, adversaries, env, n_agents, memory, horizon, seed, arguments).cells(evaluation)
+    cells = sweep.cells(evaluation)
     with show_progress("Comparing", progress) as report:
         results = _run(cells, placement, report)
-    return _rows(cells, results, unwanted=["curve", "growth"] * (not curves) + ["stream"] * (not streams))
+    played = ranked([row for row in results.values() if not isinstance(row, Exception)])
+    unwanted = [*CURVES] * (not curves) + ["stream"] * (not streams) + ["per_episode"]
+    summary = [{key: value for key, value in row.items() if key not in unwanted} for row in over_runs(played)]
+    rows = Results(summary, sweep.arguments)
+    return _unless_failed(Results(episode_rows(played), sweep.arguments, rows) if per_episode else rows, cells, results)
+
+
+def _in_env(sweep: Sweep) -> Sweep:
+    """The sweep with its games looked up, its data read, and what it leaves open taken from an environment object."""
+    if len(sweep.games) > 1 and not all(isinstance(env, str) for env in sweep.games):
+        raise ValueError("A sweep over games takes their names. Call compare once for each environment object.")
+    envs = [read_env(env, policies_in(sweep.players)) for env in sweep.games]
+    own, given = dict(envs[0].arguments), {name: one for name, one in sweep.arguments.items() if one is not None}
+    adversaries = own.pop("adversary", None)
+    if sweep.adversaries is not None or "data" in given:  # these replace the object's source of rounds
+        adversaries = sweep.adversaries
+        own = {name: one for name, one in own.items() if name not in ("data", "start")}
+    swept: dict[str, Any] = {"memory": "full"}
+    swept |= {name: own.pop(name) for name in ("n_agents", "memory", "horizon") if name in own}
+    if "data" in given:
+        given["data"] = as_data(given["data"])
+    return sweep._replace(
+        adversaries=adversaries,
+        games=[env.game for env in envs],
+        shields=sweep.shields if any(sweep.shields) else [envs[0].shield],
+        arguments=own | given,
+        **{name: one for name, one in swept.items() if getattr(sweep, name) is None},
+    )
 
 
 def _check_unchanged(given: dict[str, Any]) -> None:
@@ -141,10 +180,8 @@ def _check_unchanged(given: dict[str, Any]) -> None:
             raise ValueError(f"A suite fixes its own protocol. Leave {name} out; for a shield, pass a shielded policy.")
 
 
-def _rows(cells: list[Cell], results: dict[int, Row | Exception], unwanted: list[str]) -> list[Row]:
-    """The ranked rows. Says on standard error what was left out, and raises what failed."""
-    rows = ranked([row for row in results.values() if not isinstance(row, Exception)])
-    rows = [{key: value for key, value in row.items() if key not in unwanted} for row in rows]
+def _unless_failed(rows: Results, cells: list[Cell], results: dict[int, Row | Exception]) -> Results:
+    """`rows`, after a line on standard error for what was left out. Raises what failed."""
     errors = {index: error for index, error in results.items() if isinstance(error, Exception)}
     left_out = {index: errors.pop(index) for index, error in list(errors.items()) if isinstance(error, LeftOut)}
     if errors and not rows:
@@ -156,14 +193,16 @@ def _rows(cells: list[Cell], results: dict[int, Row | Exception], unwanted: list
         where = ", ".join(f"{name} {labels[name]}" for name in SCENARIO if labels[name] is not None)
         lines.setdefault((labels["adversary"], f" ({where})" * sweep, str(reason)), []).append(labels["policy"])
     said = [
-        f"{search} is left out for {', '.join(names)}{where}: {why}" for (search, where, why), names in lines.items()
+        f"{search} is left out for {', '.join(dict.fromkeys(names))}{where}: {why}"
+        for (search, where, why), names in lines.items()
     ]
     if not rows:
         raise ValueError(said[0])
     for line in said:
         say(line)
     if errors:
-        raise CellsFailed(rows, [f"{cells[i]}: {type(error).__name__}: {error}" for i, error in errors.items()])
+        failures = [f"{cells[i]}: {type(error).__name__}: {error}" for i, error in errors.items()]
+        raise CellsFailed(rows, failures, len(cells) - len(left_out))
     return rows
 
 

@@ -14,6 +14,7 @@ from fairgym.games.dynamics import welfare_share
 from fairgym.support import Array
 from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents.attacks.target import Plays
+from fairgym_agents.attacks.trials import intervals
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.rule import Rule
 
@@ -79,7 +80,11 @@ def _stepped(
 
 @dataclass
 class Episodes:
-    """One entry for each episode. `curve` has rows (round, mean largest deficit, M(t), mean of the peaks so far)."""
+    """One entry for each episode.
+
+    A row of `curve` has the round, the mean largest deficit, M(t) and the mean of the peaks so far. Then come the half
+    widths of the intervals of the deficit and of the peaks.
+    """
 
     rounds: Array
     peak_deficit: Array
@@ -100,7 +105,7 @@ def _peaks_at(deficits: Array, marks: Array) -> Array:
 
 def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[float], None]) -> Episodes:
     rounds = peak = total = final = bound = length = welfare = best = np.zeros(1)
-    curve, played, stride = np.zeros((0, 4)), 0, 1
+    curve, played, stride = np.zeros((0, 6)), 0, 1
     for trace in pieces:
         live = ~np.isnan(trace.max_deficit)
         count = live.sum(axis=0)
@@ -116,7 +121,8 @@ def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[fl
         marks = np.arange((stride - 1 - played) % stride, count.max(), stride)
         means = (column[marks].sum(axis=1) / live[marks].sum(axis=1) for column in (trace.max_deficit, trace.length))
         peaks = np.maximum(before, _peaks_at(trace.max_deficit, marks))
-        curve = np.vstack([curve, np.column_stack([played + marks + 1, *means, peaks.mean(axis=1)])])
+        widths = intervals(trace.max_deficit[marks], live[marks]), intervals(peaks)
+        curve = np.vstack([curve, np.column_stack([played + marks + 1, *means, peaks.mean(axis=1), *widths])])
         played += len(live)
         on_progress(min(1.0, played / horizon))
     share = np.array(list(map(welfare_share, welfare, best)))

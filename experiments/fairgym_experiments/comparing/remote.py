@@ -73,6 +73,7 @@ def run_on_ray(cells: dict[int, Cell], address: str) -> Results:
                 once(statistics, [Path(statistics)] if isinstance(statistics, str | os.PathLike) else []),
             )
 
+        cells = {index: cell.with_main_resolved() for index, cell in cells.items()}
         pending = {submit(cell): index for index, cell in cells.items()}
         try:
             while pending:

@@ -8,15 +8,17 @@ import json
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fairgym.adversaries import OBLIVIOUS
-from fairgym.support.checks import names_attribute
+from fairgym.support.checks import import_attribute, names_attribute
 from fairgym.support.files import make_folder, read_versioned, write_whole
 from fairgym.support.sources import fingerprint
 from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
 from fairgym_experiments.comparing.cell import Cell
+from fairgym_experiments.comparing.definitions import Opaque, checksum
 from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.rows import Row
 
@@ -33,8 +35,30 @@ def _source_digest(module: str) -> str | None:
     return None
 
 
+def _plain(thing: Any) -> Any:
+    return thing.tolist() if isinstance(thing, np.ndarray | np.generic) else {"object": checksum(thing)}
+
+
+def _definitions(cell: Cell) -> str | None:
+    """A checksum of the user's game, and of all that the cell names as module:attribute, as Python holds them now.
+
+    The recipe has those modules' files. Where that is all that can be read, or the cell names none, it is None.
+    """
+    names = [str(name) for name in (cell.policy, cell.arguments.get("adversary")) if names_attribute(name)]
+    things: list[Any] = []
+    with contextlib.suppress(ValueError):  # a name that cannot be loaded is for its cell to report
+        things += [import_attribute(name) for name in names if not Path(name).exists()]
+    things += [] if isinstance(cell.game, str) else [cell.game]
+    try:
+        return checksum(things) if things else None
+    except Opaque:
+        if None in _recipe(cell)["code"] or not isinstance(cell.game, str | type):
+            raise
+        return None
+
+
 def _recipe(cell: Cell) -> Row:
-    """All that a cell's row depends on. Data, weights and a user's modules count by their content."""
+    """All that a cell's row depends on. Data, weights, and a user's modules and objects count by their content."""
     arguments = dict(cell.arguments)
     if stream := arguments.pop("data", None):
         arguments["data"] = [one.digest() for one in stream] if isinstance(stream, list) else stream.digest()
@@ -44,6 +68,7 @@ def _recipe(cell: Cell) -> Row:
         cell.evaluation.shield.arguments() if cell.evaluation.shield else {}
     )
     recipe |= {"worst_case": cell.evaluation.worst_case, "policy_name": cell.policy}
+    recipe |= {"per_episode": True} if cell.evaluation.per_episode else {}
     if cell.search or (cell.evaluation.worst_case and cell.evaluation.effort):
         recipe |= {
             "searching": bool(cell.search),
@@ -63,13 +88,7 @@ def _recipe(cell: Cell) -> Row:
         recipe["statistics"] = (
             _digest(Path(cell.evaluation.vec_normalize).read_bytes()) if stored else cell.evaluation.vec_normalize
         )
-    try:
-        return json.loads(json.dumps(recipe, default=np.ndarray.tolist))
-    except TypeError:
-        raise ValueError(
-            "A stored sweep needs plain arguments, so that it can tell its cells apart. "
-            "Name your own policy or adversary as module:attribute, or leave `out` out."
-        ) from None
+    return json.loads(json.dumps(recipe, default=_plain))
 
 
 def _origin(cell: Cell) -> dict[str, str | None]:
@@ -81,22 +100,32 @@ def _origin(cell: Cell) -> dict[str, str | None]:
 
 class Store:
     def __init__(self, folder: str | os.PathLike[str], cells: list[Cell]) -> None:
-        self._cells, self._recipes = cells, [_recipe(cell) for cell in cells]
-        self._folder, self._origins = folder, [_origin(cell) for cell in cells]
+        self._cells, self._folder, self._origins = cells, folder, [_origin(cell) for cell in cells]
         self._foreign = collections.Counter[str]()
-        names = (_digest(json.dumps(recipe, sort_keys=True).encode())[:24] for recipe in self._recipes)
-        self._paths = [Path(folder) / f"{name}.json" for name in names]
+        self._recipes: dict[int, Row] = {}
+        self._definitions: dict[int, str | None] = {}
+        self._unstored: dict[str, str] = {}  # by policy, the reason
+        for index, cell in enumerate(cells):
+            try:
+                self._recipes[index], self._definitions[index] = _recipe(cell), _definitions(cell)
+            except Opaque as reason:
+                self._unstored[cell.labels["policy"]] = str(reason)
         make_folder(folder)
 
+    def _path(self, index: int) -> Path:
+        name = _digest(json.dumps(self._recipes[index], sort_keys=True).encode())[:24]
+        return Path(self._folder) / f"{name}.json"
+
     def load(self, index: int) -> Row | None:
-        path = self._paths[index]
-        if not path.exists():
+        if index not in self._recipes or not (path := self._path(index)).exists():
             return None
         cure = "Delete it, and its cell is played again."
         stored = read_versioned(path, FORMAT, VERSION, cure)
         row = stored.get("row")
         if stored.get("recipe") != self._recipes[index] or stored.get("sha256") != _digest(to_json(row).encode()):
             raise ValueError(f"{path} was changed after it was written. {cure}")
+        if self._is_redefined(index, stored):
+            return None
         assert isinstance(row, dict)
         for name in row.keys() & {"curve", "growth"}:
             row[name] = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row[name]]
@@ -106,18 +135,31 @@ class Store:
         elif others := [name for name, digest in self._origins[index].items() if origin.get(name) != digest]:
             self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
         added = ["proved_bound"] + ["broken"] * (row["slack"] is not None) + ["worst_case_grid"] * ("worst_case" in row)
-        row = row | {name: row.get(name) for name in added}
+        row = self._cells[index].labels | row | {name: row.get(name) for name in added}
         row["bound"] = math.inf if row["bound"] is None else row["bound"]
         return row if stored["version"] == VERSION else self._cells[index].upgraded(row)
 
+    def _is_redefined(self, index: int, stored: Row) -> bool:
+        """A cell that was stored with no checksum of its definitions counts only if each of them has a file."""
+        if "definitions" in stored:
+            return stored["definitions"] != self._definitions[index]
+        return None in self._recipes[index]["code"]
+
     def remarks(self) -> list[str]:
-        """A line for each other origin of the cells that were loaded."""
+        """A line for each other origin of the cells that were loaded, and for each policy that cannot be stored."""
         cure = "They count as finished; to play them again, use another folder."
         return [
-            f"{count} of the cells in {self._folder} came from {who}. {cure}" for who, count in self._foreign.items()
+            *(f"{n} of the cells in {self._folder} came from {who}. {cure}" for who, n in self._foreign.items()),
+            *(
+                f"The cells of {policy} are played and not stored, since their objects cannot be read ({reason}). "
+                "Name a class in a module of your own, as module:Class, to have them stored."
+                for policy, reason in self._unstored.items()
+            ),
         ]
 
     def save(self, index: int, row: Row) -> None:
+        if index not in self._recipes:
+            return
         stored = {"format": FORMAT, "version": VERSION, "recipe": self._recipes[index], "row": row}
-        stored["origin"] = self._origins[index]
-        write_whole(self._paths[index], to_json(stored | {"sha256": _digest(to_json(row).encode())}))
+        stored |= {"origin": self._origins[index], "definitions": self._definitions[index]}
+        write_whole(self._path(index), to_json(stored | {"sha256": _digest(to_json(row).encode())}))

@@ -5,10 +5,13 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fairgym.adversaries import BEST_RESPONSE, SEARCHES, check_adversary_name
-from fairgym.envs.registry import game_of
+from fairgym.support.batching import name_of
 from fairgym.support.checks import whole_number
 from fairgym.theory.memory import make_memory
+from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents.factory import check_policy_name, check_statistics, fits
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.rules import BASELINES
@@ -27,65 +30,102 @@ class Source(NamedTuple):
     search: str | None = None
 
 
-class Sweep(NamedTuple):
-    """Who plays, and where. These are `compare`'s arguments of the same names, and the last are the environment's."""
+Players = dict[str, Any]
+"""By label, a policy, or a list of its training runs."""
 
-    policies: Any
+
+class Sweep(NamedTuple):
+    """Who plays, and where. Most are `compare`'s arguments of the same names, and `arguments` are the environment's.
+
+    `players` is None for the default rules. Each of `shields` is played in turn.
+    """
+
+    players: Players | None
     adversaries: Any
-    env: Any
+    games: list[Any]
     n_agents: Any
     memory: Any
     horizon: Any
     seed: Any
+    shields: list[ShieldConfig | None]
     arguments: dict[str, Any]
 
     def cells(self, evaluation: Evaluation) -> list[Cell]:
         sources = sources_of(self.adversaries, self.arguments, evaluation.effort)
-        players = labelled("policy", list(BASELINES) if self.policies is None else self.policies, check_policy_name)
-        check_statistics(evaluation.vec_normalize, list(players.values()))
+        check_statistics(evaluation.vec_normalize, policies_in(self.players))
         scenarios = list(
-            itertools.product(*map(listed, (self.env, self.n_agents, self.memory, self.horizon, self.seed)))
+            itertools.product(self.games, *map(listed, (self.n_agents, self.memory, self.horizon, self.seed)))
         )
-        cells = [cell for scenario in scenarios for cell in self._cells_of(players, sources, evaluation, *scenario)]
+        cells = [cell for scenario in scenarios for cell in self._cells_of(sources, evaluation, *scenario)]
         if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
             _check_each_side(cells)
         return cells
 
     def _cells_of(
         self,
-        players: dict[str, Any],
         sources: dict[str, Source],
         evaluation: Evaluation,
-        env: str,
+        game: Any,
         n_agents: int | None,
         memory: Any,
         horizon: int | None,
         seed: int,
     ) -> list[Cell]:
         make_memory(memory)
-        game, seed = game_of(env), whole_number("seed", seed, 0)
-        shared = {"env": getattr(game, "__name__", game), "n_agents": n_agents, "memory": _label(memory)}
-        shared |= {"horizon": horizon, "seed": seed}
+        seed = whole_number("seed", seed, 0)
+        shared = {"env": game if isinstance(game, str) else name_of(game), "n_agents": n_agents}
+        shared |= {"memory": _label(memory), "horizon": horizon, "seed": seed}
         setting = {**self.arguments, "n_agents": n_agents, "memory": memory, "horizon": horizon}
         if self.adversaries is None:
             sources = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
-        if self.policies is None:
-            players = {name: one for name, one in players.items() if fits(one, game, setting)}
+        players = self.players or {name: name for name in BASELINES if fits(name, game, setting)}
         return [
             Cell(
-                labels={"policy": player, "adversary": opponent, **shared},
+                labels={"policy": player, "adversary": opponent, **shared, **self._budget(shield), **run},
                 game=game,
                 arguments={key: value for key, value in (setting | source.arguments).items() if value is not None},
                 policy=policy,
                 seed=seed,
                 search=source.search,
                 evaluation=evaluation._replace(
+                    shield=shield,
                     worst_case=evaluation.worst_case and opponent == next(iter(sources)),  # once for each policy
                     vec_normalize=evaluation.vec_normalize if is_model(policy) else None,
                 ),
             )
-            for (player, policy), (opponent, source) in itertools.product(players.items(), sources.items())
+            for (player, given), shield in itertools.product(players.items(), self.shields)
+            for (run, policy), (opponent, source) in itertools.product(_runs(given), sources.items())
         ]
+
+    def _budget(self, shield: ShieldConfig | None) -> dict[str, float | None]:
+        """The column, where any shield has a budget."""
+        budgeted = any(one and one.budget is not None for one in self.shields)
+        return {"budget": shield.budget if shield else None} if budgeted else {}
+
+
+def _runs(given: Any) -> list[tuple[dict[str, int], Any]]:
+    """Each policy of one label, after the column that tells it from the others."""
+    return [({"run": run}, policy) for run, policy in enumerate(given)] if is_runs(given) else [({}, given)]
+
+
+def is_runs(given: Any) -> bool:
+    return type(given) in (list, tuple)
+
+
+def policies_in(players: Players | None) -> list[Any]:
+    return [policy for given in (players or {}).values() for _, policy in _runs(given)]
+
+
+def _check_runs(given: Any) -> None:
+    for _, policy in _runs(given):
+        check_policy_name(policy)
+
+
+def players_of(policies: Any) -> Players:
+    players = labelled("policy", policies, _check_runs)
+    if any(is_runs(given) and not (given and isinstance(policies, Mapping)) for given in players.values()):
+        raise ValueError("Several training runs need a label, and at least one run. Pass {'mine': [first, second]}.")
+    return players
 
 
 def _check_each_side(cells: list[Cell]) -> None:
@@ -94,11 +134,12 @@ def _check_each_side(cells: list[Cell]) -> None:
     for cell in cells:
         if cell.labels["policy"] == first["policy"] or cell.labels["adversary"] == first["adversary"]:
             settings = cell.prepare()[0].settings
-    if shield := cells[0].evaluation.shield:
+    for shield in {cell.evaluation.shield for cell in cells if cell.evaluation.shield}:
         shield.kept_in(settings.game, settings.memory, settings.potential)
 
 
 def listed(given: Any) -> list[Any]:
+    given = given.tolist() if isinstance(given, np.ndarray) else given
     values = list(given) if isinstance(given, list | tuple | range) else [given]
     values = [value for k, value in enumerate(values) if value not in values[:k]]
     if not values:

@@ -3,16 +3,21 @@
 import collections
 import contextlib
 import functools
+import io
 import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import connection
 from typing import Any
 
+import cloudpickle
+
+from fairgym.support.batching import Batched
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.reporting.rows import Row
 
@@ -43,6 +48,28 @@ def attempt_elsewhere(cell: Cell) -> Row | Exception:
 def run_here(cells: dict[int, Cell], on_progress: Callable[[Cell, float], None]) -> Results:
     for index, cell in cells.items():
         yield index, attempt(functools.partial(cell.run, functools.partial(on_progress, cell)))
+
+
+class _Packer(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, Batched) and thing.__module__ == "__main__":  # which would go by its name
+            return Batched, (thing.__wrapped__,)
+        return super().reducer_override(thing)
+
+
+def _packed(cell: Cell) -> bytes:
+    """What a notebook or a script defines goes by value, and where it cannot, by its name in the script."""
+    try:
+        _Packer(content := io.BytesIO()).dump(cell.with_main_resolved())
+        return content.getvalue()
+    except Exception as error:  # pickling fails in many ways
+        with contextlib.suppress(Exception):
+            if hasattr(sys.modules["__main__"], "__file__"):
+                return pickle.dumps(cell)
+        raise ValueError(
+            f"This cell cannot be sent to another process ({error}). Leave jobs out, or pass a class that opens "
+            "its files and locks when it is made."
+        ) from error
 
 
 def _follow_parent() -> None:
@@ -104,7 +131,7 @@ def run_in_processes(cells: dict[int, Cell], jobs: int) -> Results:
             while waiting and len(busy) < jobs:
                 index = waiting.popleft()
                 try:
-                    job = pickle.dumps(cells[index])
+                    job = _packed(cells[index])
                 except Exception as error:
                     yield index, error
                     continue

@@ -4,19 +4,19 @@ import functools
 from typing import Any
 
 from fairgym.engine.settings import Settings
-from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
 from fairgym.solver import solve
 from fairgym.solver.rounds_left import is_solvable
 from fairgym.theory.shielding import shield_config
 from fairgym_agents.attacks.exploit import Attack, attack
 from fairgym_agents.factory import check_statistics, policy_for
+from fairgym_experiments.comparing.given_env import read_env
 from fairgym_experiments.reporting.progress import progress as show_progress
 
 
 def exploit(
     policy: Any,
-    env: str = "BoundedProportional",
+    env: Any = "BoundedProportional",
     *,
     slack: float | None = None,
     peak: bool = False,
@@ -38,7 +38,7 @@ def exploit(
 
     Args:
         policy: Anything that `make_policy` takes.
-        env: A game's name or id, or "module:Class".
+        env: A game's name or id, "module:Class", or an environment object, whose settings and shield then apply.
         slack: The deficit to exceed, in items.
         peak: Search for the highest deficit within the horizon. This needs no slack.
         oblivious: Fix the whole stream in advance. This matters only for a stochastic policy.
@@ -56,7 +56,10 @@ def exploit(
         **arguments: The environment's. Its horizon is the longest stream that is tried.
     """
     check_statistics(vec_normalize, [policy])
-    made = FairEnv(game_of(env), slack=slack, **arguments)
+    game, own, own_shield = read_env(env, [policy])
+    own = {name: value for name, value in own.items() if name not in ("adversary", "data", "start")}
+    own["slack"] = own.get("slack") if slack is None else slack
+    made = FairEnv(game, **own | arguments)
     with show_progress("Searching", progress) as report:
         return attack(
             policy_for(policy, made, seed, vec_normalize),
@@ -67,7 +70,7 @@ def exploit(
             grid=grid,
             width=width,
             max_surplus=max_surplus,
-            shield=shield_config(shield, budget, guarantee),
+            shield=shield_config(shield, budget, guarantee) or own_shield,
             time_limit=time_limit,
             seed=seed,
             on_progress=report,

@@ -39,6 +39,8 @@ def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array) -> Arra
     proportional = kind is not None and kind.has_barrier and first["memory"] == "full" and first["slack"] is None
     if not proportional or arguments.get("start") or not all(map(_ignores_the_policy, rows)):
         return None
+    if isinstance(arguments.get("data"), list):
+        return None
     given = {name: arguments.get(name) for name in ("data", "entitlements", "n_outcomes")} | {
         "horizon": first["horizon"]
     }

@@ -1,10 +1,12 @@
 """Results as JSON, as CSV and as tables."""
 
+import io
 import json
 import math
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from fairgym.support.text import printable
 class Table:
     """Text cells. The columns in `left` hold words, and the others numbers.
 
-    In a narrow terminal, one that `splits` goes on below, where another would wrap its cells.
+    In a narrow terminal or page, one that `splits` goes on below, where another would wrap its cells.
     """
 
     title: str
@@ -27,6 +29,18 @@ class Table:
     note: str = ""
     left: tuple[int, ...] = (0,)
     splits: bool = False
+
+    def parts(self, width: int) -> list[list[int]]:
+        """The columns, in as few groups as fit this many characters, if it splits. Each starts with the first."""
+        if not (self.splits and self.rows):
+            return [list(range(len(self.headings)))]
+        widths = [2 + max(map(len, column)) for column in zip(self.headings, *self.rows, strict=True)]
+        groups = [[0]]
+        for column in range(1, len(widths)):
+            if len(groups[-1]) > 1 and sum(widths[k] for k in [*groups[-1], column]) - 2 > width:
+                groups.append([0])
+            groups[-1].append(column)
+        return groups
 
 
 def to_json(result: Any) -> str:
@@ -57,15 +71,13 @@ def number(value: float, interval: float | None = None, digits: int = 3) -> str:
     return f"{value:.{digits}f}" + ("" if interval is None else f" ±{interval:.{digits}f}")
 
 
-def _column_groups(table: Table, width: int) -> list[list[int]]:
-    """The columns, in as few groups as fit the width. Each group starts with the first column."""
-    widths = [2 + max(map(len, column)) for column in zip(table.headings, *table.rows, strict=True)]
-    groups = [[0]]
-    for column in range(1, len(widths)):
-        if len(groups[-1]) > 1 and sum(widths[k] for k in [*groups[-1], column]) - 2 > width:
-            groups.append([0])
-        groups[-1].append(column)
-    return groups
+def render(template: str, **names: Any) -> str:
+    """One of the HTML templates in this folder."""
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return templates.get_template(template).render(**names)
 
 
 def print_table(table: Table, file: Any = None) -> None:
@@ -74,9 +86,12 @@ def print_table(table: Table, file: Any = None) -> None:
     from rich.table import Table as RichTable
 
     file = file or sys.stdout
-    console = Console(file=file, markup=False, emoji=False, highlight=False, width=None if file.isatty() else 200)
+    plain: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False, "force_jupyter": False}
+    if isinstance(file, io.StringIO):  # a notebook asks every library for colours
+        plain["force_terminal"] = False
+    console = Console(file=file, width=None if file.isatty() else 200, **plain)
     console.print(printable(table.title), style="bold")
-    groups = _column_groups(table, console.width) if table.splits and table.rows else [list(range(len(table.headings)))]
+    groups = table.parts(console.width)
     for columns in groups:
         drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for k in columns:

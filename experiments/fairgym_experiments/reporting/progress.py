@@ -1,6 +1,7 @@
-"""Progress on standard error: a bar in a terminal, and in a log a line every few seconds, if it has news."""
+"""Progress: a bar in a terminal or a notebook, and in a log a line every few seconds, if it has news."""
 
 import contextlib
+import html
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,11 +11,48 @@ from fairgym.support.text import say
 Report = Callable[[float, str], None]
 """Takes the share that is done, and a few words on the current step."""
 
-LOG_EVERY = 3.0  # seconds
+LOG_EVERY, DRAW_EVERY = 3.0, 0.2  # seconds
+
+
+def part_of(report: Report, done: int, parts: int, name: str) -> Report:
+    """For one of several equal parts of the work."""
+    return lambda share, step: report((done + share) / parts, f"{name}, {step}")
+
+
+def _in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 @contextlib.contextmanager
-def progress(title: str, shown: bool = True) -> Iterator[Report]:
+def _notebook_bar(title: str) -> Iterator[Report]:
+    """One output that is redrawn. It is plain HTML, so it needs no widgets."""
+
+    def bar(share: float, step: str) -> dict[str, str]:
+        text = f"{title}: {share:.0%}, {step}"
+        return {"text/html": f'<progress value="{share:.3f}"></progress> {html.escape(text)}', "text/plain": text}
+
+    output, last = sys.modules["IPython"].display.display(bar(0, "starting"), raw=True, display_id=True), 0.0
+
+    def draw(share: float, step: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= DRAW_EVERY:
+            last = time.monotonic()
+            output.update(bar(share, step), raw=True)
+
+    yield draw
+    output.update(bar(1, "done"), raw=True)
+
+
+@contextlib.contextmanager
+def progress(title: str, shown: bool | Report = True) -> Iterator[Report]:
+    """Where this work is part of a larger one, `shown` is that one's report."""
+    if callable(shown):
+        yield shown
+        return
+    if shown and _in_notebook():
+        with _notebook_bar(title) as report:
+            yield report
+        return
     if shown and sys.stderr.isatty():
         from rich import progress as bars
         from rich.console import Console

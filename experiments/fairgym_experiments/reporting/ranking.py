@@ -13,6 +13,7 @@ from fairgym_experiments.reporting.rows import (
     grouped,
     is_searched,
     shared_rows,
+    with_budgets_named,
 )
 
 TIE = 0.03  # a search cannot tell figures apart that are closer than this share
@@ -86,6 +87,14 @@ def _search_note(rows: list[Row]) -> str:
     return note
 
 
+def _runs_note(rows: list[Row]) -> str:
+    return "".join(
+        f" For {policy}, figures are means over {runs} training runs, and ± is a 95% interval over those."
+        for policy, runs in grouped(rows, "policy", "runs")
+        if (runs or 1) > 1
+    )
+
+
 def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
     searched, shared = list(filter(is_searched, rows)), shared_rows(rows)
     averaged = "; it and the mean deficit average over the adversaries" * (len(grouped(rows, "adversary")) > 1)
@@ -99,8 +108,9 @@ def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
         note += f" Neighbours tie if they are within {TIE:.0%}, or within their intervals."
     if any(row.get("stochastic") for row in rows):
         note += f" {COINS} marks a stochastic policy, whose figures are means over its coins."
-    if counts := sorted({row["episodes"] for row in rows if row["peak_deficit_ci"]}):
+    if counts := sorted({row["episodes"] for row in rows if row["peak_deficit_ci"] and row.get("runs", 1) == 1}):
         note += f" ± is a 95% interval over {' or '.join(map(str, counts))} episodes."
+    note += _runs_note(rows)
     if any(row.get("broken") not in (1, None) for row in rows):
         note += " Where not every episode broke, ≥ marks a lower bound."
     if any("worst_case" in row for row in rows):
@@ -125,6 +135,7 @@ def _name(rows: list[Row]) -> str:
 
 def tables(rows: list[Row]) -> list[Table]:
     """The ranking of one setting, each adversary's column if there are several, and the spread that coins cause."""
+    rows = with_budgets_named(rows)
     policies = list(grouped(rows, "policy").values())
     adversaries = [adversary for (adversary,) in grouped(rows, "adversary")]
     ending, attacked = rows[0]["slack"] is not None, any("worst_case" in row for row in rows)
@@ -177,7 +188,9 @@ def tables(rows: list[Row]) -> list[Table]:
 
 def suite_table(rows: list[Row]) -> Table:
     def beside_the_rule(row: Row, name: str) -> str:
-        return "unknown" if row[name] is None else f"{row[name]:.3f} ({row[f'{name}_ratio']:.2f}×)"
+        if row[name] is None:
+            return "unknown"
+        return f"{number(row[name], row.get(f'{name}_ci'))} ({row[f'{name}_ratio']:.2f}×)"
 
     lines = [
         [row["env"], str(row["n_agents"]), _name([row]), *(beside_the_rule(row, m) for m in SUITE_MEASURES)]
@@ -187,7 +200,7 @@ def suite_table(rows: list[Row]) -> Table:
         "× is the ratio to the potential rule. The worst peak is over all adversaries and best-response; "
         "the other two are means over the adversaries without it."
     )
-    note += f" {COINS} marks means over a policy's coins." * any(row["stochastic"] for row in rows)
+    note += f" {COINS} marks means over a policy's coins." * any(row["stochastic"] for row in rows) + _runs_note(rows)
     versions = " and ".join(str(version) for (version,) in grouped(rows, "search_version") if version)
     title = f"The suite {rows[0]['suite']}, version {rows[0]['suite_version']}, with version {versions} of the search"
     return Table(title, ["game", "agents", "policy", "worst peak", "mean deficit", "welfare"], lines, note, (0, 2))

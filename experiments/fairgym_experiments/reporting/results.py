@@ -9,6 +9,7 @@ from fairgym.support.files import read_versioned, write_whole
 from fairgym_agents.learned.saved import RESULTS
 from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.rows import Row
+from fairgym_experiments.reporting.shown import Results
 
 FORMAT, VERSION = "fairgym-results", 1
 
@@ -17,7 +18,7 @@ def write_results(folder: str | os.PathLike[str], rows: list[Row], **facts: Any)
     write_whole(Path(folder) / RESULTS, to_json({"format": FORMAT, "version": VERSION, **facts, "rows": rows}))
 
 
-def load_results(path: str | os.PathLike[str]) -> list[Row]:
+def load_results(path: str | os.PathLike[str]) -> Results:
     """The rows that `train` or a suite returned, as they were. A suite's rows name it and its version.
 
     Args:
@@ -30,4 +31,4 @@ def load_results(path: str | os.PathLike[str]) -> list[Row]:
     rows = read_versioned(file, FORMAT, VERSION, cure).get("rows")
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise ValueError(f"{file} is damaged: it has no rows. {cure}")
-    return [row | {"bound": math.inf} if row.get("bound", 0) is None else row for row in rows]
+    return Results(row | {"bound": math.inf} if row.get("bound", 0) is None else row for row in rows)

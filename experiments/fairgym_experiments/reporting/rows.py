@@ -6,8 +6,15 @@ from typing import Any
 from fairgym.adversaries import BEST_RESPONSE, OBLIVIOUS
 
 Row = dict[str, Any]
+MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")  # those that have intervals
+CURVES = ("curve", "curve_ci", "growth", "growth_ci")
 SUITE_MEASURES = ("worst_peak", "mean_deficit", "welfare")
 SCENARIO = ("env", "n_agents", "memory", "horizon", "seed")  # the columns that tell a sweep's settings apart
+PLAYER = ("policy", "budget")  # and those that tell apart who is ranked in one setting
+
+
+def whole_if_it_is(number: float) -> float:
+    return int(number) if number.is_integer() else number
 
 
 def grouped(rows: list[Row], *columns: str) -> dict[Any, list[Row]]:
@@ -50,12 +57,35 @@ def badness(row: Row) -> tuple[float, ...]:
 
 
 def ranked(rows: list[Row]) -> list[Row]:
-    """Within each setting, order policies by their worst row, and spread a worst case over its policy's rows."""
+    """Within each setting, order players by their worst row, and spread a worst case over its player's rows.
+
+    Where the rows are those of single training runs, each run counts as a player.
+    """
     ordered = []
     for scenario in grouped(rows, *SCENARIO).values():
-        policies = []
-        for own in grouped(scenario, "policy").values():
+        players = []
+        for own in grouped(scenario, *PLAYER, "run").values():
             attack = {key: value for key, value in own[0].items() if key.startswith("worst_case")}
-            policies.append(_with_oblivious_as_floor([row | attack for row in own]))
-        ordered += [row for own in sorted(policies, key=lambda own: max(map(badness, own))) for row in own]
+            players.append(_with_oblivious_as_floor([row | attack for row in own]))
+        ordered += [row for own in sorted(players, key=lambda own: max(map(badness, own))) for row in own]
     return ordered
+
+
+def episode_rows(rows: list[Row]) -> list[Row]:
+    """A row for each episode, from rows that hold their episodes' figures in `per_episode`."""
+    episodes = []
+    for row in rows:
+        left_out = (*CURVES, "per_episode", "stream", "episodes", "peak_deficit_p95")
+        shared = {name: value for name, value in row.items() if name not in left_out and not name.endswith("_ci")}
+        for number, figures in enumerate(zip(*row["per_episode"].values(), strict=True)):
+            own = dict(zip(row["per_episode"], figures, strict=True))
+            episodes.append(shared | {"episode": number} | own | {"bound": own["bound"] or math.inf})
+    return episodes
+
+
+def with_budgets_named(rows: list[Row]) -> list[Row]:
+    """Where the rows have several budgets, each policy's label names its own."""
+    if len(grouped(rows, "budget")) < 2:
+        return rows
+    budgets = ("no budget" if row.get("budget") is None else f"budget {row['budget']:g}" for row in rows)
+    return [row | {"policy": f"{row['policy']}, {budget}"} for row, budget in zip(rows, budgets, strict=True)]

@@ -1,0 +1,172 @@
+"""A user's own network or function as a policy."""
+
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+
+from fairgym.engine.engine import Engine
+from fairgym.engine.settings import Settings, settings_of
+from fairgym.envs.frozen import FrozenWrappers, Step, freeze, normalizing_step
+from fairgym.envs.wrappers import changes_actions, layers
+from fairgym.support import Array
+from fairgym.support.batching import name_of
+from fairgym.support.models import statistics_of
+from fairgym_agents.learned.asking import ask, frozen_module, is_module, memory_size
+from fairgym_agents.learned.models import is_model
+from fairgym_agents.policy import Policy, draw_from, generator_of
+
+
+class AdaptedPolicy(Policy):
+    """Takes the allowed action with the best score. `in_tensors` says whether the model is called with torch's."""
+
+    deterministic: bool | None = None  # a model may hold coins of its own
+    has_name = False
+    rebuilt = (*Policy.rebuilt, "_wrappers")
+
+    def __init__(self, name: str, settings: Settings, model: Any, steps: list[Step], in_tensors: bool) -> None:
+        super().__init__(name, settings)
+        self.options = {"model": model, "steps": steps, "in_tensors": in_tensors}
+        self._wrappers, self.state_size = FrozenWrappers(settings, steps), memory_size(model)
+
+    def fits(self, settings: Settings) -> bool:
+        """A model reads the entitlements from its observations, so they may be others than in training."""
+        return self.settings.looks_like(settings)
+
+    def answer(self, batch: Array, state: Array) -> Array:
+        """The model's scores [B, actions], or its actions [B], checked."""
+        answer = ask(self.options["model"], self._wrappers(batch), state, self.options["in_tensors"])
+        count, n_actions = len(batch), self.game.n_actions
+        if answer.shape == (count, n_actions) and answer.dtype.kind in "biuf" and not np.isnan(answer).any():
+            return np.nan_to_num(answer.astype(float), posinf=1e300, neginf=-1e300)
+        whole = answer.shape in ((count,), (count, 1)) and answer.dtype.kind in "iu"
+        if whole and ((answer >= 0) & (answer < n_actions)).all():
+            return answer.reshape(-1).astype(np.int64)
+        raise ValueError(
+            f"For a batch of {count} observations, {self.name} must return scores of shape {(count, n_actions)} with "
+            f"no NaN, or {count} whole numbers from 0 to {n_actions - 1}. It returned {answer!r:.200}."
+        )
+
+    def _scores(self, batch: Array, state: Array, action_masks: Any) -> Array:
+        """[B, actions], with −∞ for a forbidden action. Where the model names one, the next allowed one is best."""
+        scores, allowed = self.answer(batch, state), self.allowed(batch, action_masks)
+        if scores.ndim == 1:
+            scores = -((np.arange(self.game.n_actions) - scores[:, None]) % self.game.n_actions)
+        return np.where(allowed, scores, -np.inf)
+
+    def _pick(self, scores: Array) -> Array:
+        return scores.argmax(axis=1)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, Array | None]:
+        batch, single = self.batch_of(observation)
+        state = self._fresh_copy(batch, state, episode_start)
+        return self._answered(self._pick(self._scores(batch, state, action_masks)), state, single)
+
+
+def _softmax(scores: Array) -> Array:
+    weights = np.exp(scores - scores.max(axis=1, keepdims=True))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+class SamplingPolicy(AdaptedPolicy):
+    """Draws from the softmax of the allowed actions' scores, whatever `deterministic` says."""
+
+    deterministic = False
+    rebuilt = (*AdaptedPolicy.rebuilt, "coins")
+    coins: np.random.Generator
+
+    def __init__(self, name: str, settings: Settings, seed: Any = 0, **options: Any) -> None:
+        super().__init__(name, settings, **options)
+        self.coins = self.options["seed"] = generator_of(seed)
+
+    def seeded(self, seed: int | np.random.Generator) -> "SamplingPolicy":
+        return SamplingPolicy(self.name, self.settings, **self.options | {"seed": seed})
+
+    def _pick(self, scores: Array) -> Array:
+        return draw_from(_softmax(scores), self.coins.random(len(scores)))
+
+    def action_probabilities(self, observation: Any, state: Any = None, action_masks: Any = None) -> Array:
+        """[actions], or [environments, actions]: the chance that `predict` takes each."""
+        batch, single = self.batch_of(observation)
+        chances = _softmax(self._scores(batch, self._fresh_copy(batch, state, None), action_masks))
+        return chances[0] if single else chances
+
+
+def as_policy(model: Any, env: Any, sample: bool = False) -> Policy:
+    """Make a policy of your own network, for `compare`, `exploit`, `shielded` and `Allocator`.
+
+    The policy takes raw observations, and applies the observation wrappers of `env` itself. It keeps a copy of their
+    statistics and of a module's weights, so later training does not change it. It never takes a masked action.
+
+    Args:
+        model: A torch module, a Stable-Baselines3 model, or any function. From observations [batch, size], it gives
+            scores [batch, actions], such as logits or Q-values, or else actions [batch].
+        env: The single or vector environment that it was trained in, with its wrappers.
+        sample: Draw from the softmax of the scores, with the seed of the run. By default the best score wins.
+    """
+    settings, steps, name = settings_of(env), freeze(env), name_of(model)
+    if (wrapper := changes_actions(env)) not in (None, "StickyAction"):
+        raise ValueError(
+            f"{wrapper} changes actions, and a policy cannot take that along. "
+            "Pass the environment without it, and a function that gives the game's own actions."
+        )
+    if is_model(model) and hasattr(model, "policy"):
+        steps, model = _with_statistics(model, env, steps), model.policy
+    if isinstance(model, type) or not callable(model):
+        raise ValueError(
+            f"as_policy takes a torch module, a Stable-Baselines3 model or a function, not {model!r:.80}. "
+            "Give a name, a path or a policy's class to make_policy."
+        )
+    options = {"model": frozen_module(model) if is_module(model) else model, "steps": steps}
+    options["in_tensors"], answer = _try_out(name, settings, options)
+    if not sample:
+        return AdaptedPolicy(name, settings, **options)
+    if answer.ndim == 1:
+        raise ValueError(f"{name} returns actions, and sampling needs scores. Return logits, or leave sample out.")
+    if answer.min() >= 0 and np.allclose(answer.sum(axis=1), 1) and np.ptp(answer):
+        warnings.warn(
+            f"The scores of {name} look like probabilities, but they are read as logits. Return their logarithms.",
+            stacklevel=2,
+        )
+    return SamplingPolicy(name, settings, **options)
+
+
+def _with_statistics(model: Any, env: Any, steps: list[Step]) -> list[Step]:
+    """The steps for a Stable-Baselines3 model, which knows its own spaces and its `VecNormalize`."""
+    if model.observation_space != getattr(env, "single_observation_space", env.observation_space):
+        raise ValueError(
+            f"This {name_of(model)} model was trained on other observations than this environment gives. "
+            "Pass the environment that it was trained in, with its wrappers."
+        )
+    statistics = statistics_of(model)
+    if statistics is None or any(vars(layer).get("norm_obs") for layer in layers(env)):
+        return steps
+    return [*steps, normalizing_step(statistics)]
+
+
+def _try_out(name: str, settings: Settings, options: dict[str, Any]) -> tuple[bool, Array]:
+    """Whether the model wants tensors, and its answer to a few observations. A function is first given NumPy's."""
+    game, rng = settings.game, np.random.default_rng(0)
+    engine = Engine(settings.against("uniform"), 2 if game.n_actions > 2 else 3, external_rounds=True)
+    engine.reset()
+    batch = engine.offer(np.array([game.from_unit(rng.random(game.n_agents)) for _ in range(engine.n_envs)]))
+    errors: list[Exception] = []
+    for in_tensors in [True] if is_module(options["model"]) else [False, True][: 1 + ("torch" in sys.modules)]:
+        policy = AdaptedPolicy(name, settings, **options, in_tensors=in_tensors)
+        try:
+            return in_tensors, policy.answer(batch, np.zeros((len(batch), policy.state_size)))
+        except Exception as error:  # a user's code fails in many ways
+            errors.append(error)
+    reasons = " With a tensor: ".join(dict.fromkeys(f"{type(error).__name__}: {error}" for error in errors))
+    raise ValueError(
+        f"{name} fails on a batch of this environment's observations. Pass the environment that it was trained in, "
+        f"and the part of the network that scores the actions. {reasons}"
+    ) from errors[0]

@@ -1,0 +1,204 @@
+"""The figures of a comparison, on Matplotlib axes."""
+
+import re
+import statistics
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairgym.support.checks import known_name
+from fairgym.support.text import printable
+from fairgym_agents.rules.naming import parse_rule
+from fairgym_experiments.reporting.frontier import frontier
+from fairgym_experiments.reporting.pictures import COLOURS
+from fairgym_experiments.reporting.rows import PLAYER, SCENARIO, Row, grouped, shared_rows, with_budgets_named
+
+LABELS = {"curve": "largest deficit", "growth": "worst peak so far"}
+HINDSIGHT = "the most in hindsight"
+_MARKERS = "osD^vP*Xph<"  # one more than there are colours, so that no pair comes again soon
+_MARKS = 4  # on each curve
+_LOGARITHMIC_FROM = 10  # a height, from which small curves would vanish on a linear scale
+
+Handles = dict[str, Any]
+"""A legend's entries, by label."""
+
+
+class Drawn(NamedTuple):
+    """The `handles` for a legend, and what a caption has to explain."""
+
+    handles: Handles
+    intervals: bool
+    dashed: bool
+
+
+def _look(place: int) -> dict[str, Any]:
+    return {"color": COLOURS[place % len(COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
+
+
+def places(rows: list[Row]) -> dict[str, int]:
+    """Each label's place among the colours and markers."""
+    return {policy: place for place, (policy,) in enumerate(grouped(rows, "policy"))}
+
+
+def add_legend(holder: Any, handles: Handles, **placing: Any) -> None:
+    legend = holder.legend(handles.values(), [printable(label, 40) for label in handles], **placing)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], bounds: bool = True) -> Drawn:
+    """Each row's points in `column` with their band, and dashed, its policy's own proved bound.
+
+    Equal curves stay visible: later ones are thinner, and each has its markers at rounds of its own.
+    """
+    handles, proved, banded, highest = {}, Handles(), False, 0.0
+    for k, row in enumerate(rows):
+        look, (rounds, heights, limits) = _look(order[row["policy"]]), np.reshape(row[column], (-1, 3)).T
+        rounds, heights = np.r_[0, rounds], np.r_[0, heights]
+        marks = ((np.arange(_MARKS) + (k + 1) / (len(rows) + 1)) * len(rounds) / _MARKS).astype(int).tolist()
+        width = 0.9 + min(1.5, 0.4 * len(rows)) * (len(rows) - 1 - k) / len(rows)
+        (handles[row["policy"]],) = axes.plot(
+            rounds, heights, linewidth=width, markevery=marks, markersize=5, label=row["policy"], **look
+        )
+        if (widths := np.r_[0, row.get(f"{column}_ci", 0)]).any():
+            low, banded = (heights - widths).clip(0), True
+            axes.fill_between(rounds, low, heights + widths, color=look["color"], alpha=0.15, linewidth=0)
+        highest = max(highest, heights.max())
+        if bounds and np.isfinite(limits).any():
+            dashes = {"color": look["color"], "linewidth": 1, "linestyle": (3 * len(proved), (5, 4))}
+            (proved[f"bound of {row['policy']}"],) = axes.plot(rounds[1:], limits, **dashes)
+            highest = max(highest, limits[np.isfinite(limits)].max())
+    if highest >= _LOGARITHMIC_FROM:
+        axes.set_yscale("symlog", linthresh=1)
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="round", ylabel=LABELS[column], ylim=(0, None))
+    return Drawn(handles | proved, banded, bool(proved))
+
+
+def _family(policy: str) -> tuple[str, str]:
+    """A label's rule and options, if it has that form, or else the label itself."""
+    try:
+        parsed = parse_rule(policy)
+    except ValueError:
+        parsed = None
+    return (parsed[0], re.sub(r"^[^:,]*[:,]?", "", policy)) if parsed else (policy, "")
+
+
+def _point(own: list[Row]) -> tuple[float, float, float, float]:
+    """One player's welfare and worst peak deficit, and their intervals."""
+    shared, worst = shared_rows(own), max(own, key=lambda row: row["peak_deficit"])
+    welfare, width = (statistics.mean(row[name] or 0 for row in shared) for name in ("welfare", "welfare_ci"))
+    return welfare, worst["peak_deficit"], width, worst["peak_deficit_ci"] or 0
+
+
+def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None) -> Drawn:
+    """A point for each player. A line joins the budgets of one policy, or the options of one rule."""
+    swept, lines = len(grouped(rows, "budget")) > 1, dict[str, list[tuple[Any, ...]]]()
+    for (policy, budget), own in grouped(rows, *PLAYER).items():
+        line, note = (policy, "none" if budget is None else f"{budget:g}") if swept else _family(policy)
+        lines.setdefault(line, []).append((*_point(own), note, policy))
+    handles, barred, order = {}, False, places(rows)
+    for line, points in lines.items():
+        welfares, peaks, across, upward, notes, labels = zip(*sorted(points), strict=True)
+        look, label = _look(order[points[0][-1]]), line + ", by budget" * swept if len(points) > 1 else labels[0]
+        style = {"linestyle": "-" if len(points) > 1 else "", "markersize": 8, "markerfacecolor": "none"}
+        (handles[label],) = axes.plot(welfares, peaks, markeredgewidth=1.6, label=label, **style, **look)
+        if any(across + upward):
+            barred = True
+            axes.errorbar(welfares, peaks, upward, across, fmt="none", ecolor=look["color"], elinewidth=1)
+        for *place, note in zip(welfares, peaks, notes, strict=True) if len(points) > 1 else ():
+            beside = {"xytext": (-7, 5), "textcoords": "offset points", "ha": "right", "parse_math": False}
+            axes.annotate(note, place, color=look["color"], fontsize=8, **beside)
+    budgets = max(row["peak_deficit"] for row in rows) * np.linspace(0, 1, 7) ** 2
+    if arguments is not None and (most := frontier(rows, arguments, budgets)) is not None:
+        (handles[HINDSIGHT],) = axes.plot(most, budgets, "k--", linewidth=1, label=HINDSIGHT)
+    axes.set(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit", ylim=(0, None))
+    axes.xaxis.set_major_formatter("{x:.1%}")
+    axes.grid(alpha=0.25)
+    return Drawn(handles, barred, HINDSIGHT in handles)
+
+
+def summary_of(rows: Sequence[Row]) -> list[Row]:
+    """The rows of a comparison, one for each policy and adversary."""
+    rows = getattr(rows, "summary", rows)
+    if not rows or any("peak_deficit_ci" not in row for row in rows):
+        raise ValueError(
+            "Pictures need the rows that compare returns, and not those of a suite. "
+            "To pick among rows that came with per_episode=True, pick among rows.summary."
+        )
+    return list(rows)
+
+
+def _one_setting(rows: Sequence[Row]) -> list[Row]:
+    rows = summary_of(rows)
+    if swept := [name for name in SCENARIO if len(grouped(rows, name)) > 1]:
+        raise ValueError(
+            f"A figure shows one setting, and these rows differ in {swept[0]}. Pick some, as in "
+            f"[row for row in rows if row[{swept[0]!r}] == {rows[0][swept[0]]!r}]."
+        )
+    return rows
+
+
+def _or_new(axes: Any) -> Any:
+    if axes is not None:
+        return axes
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(7, 4.4), layout="constrained")[1]
+
+
+def _plot_curves(rows: Sequence[Row], axes: Any, column: str, adversary: str | None, bounds: bool) -> Any:
+    rows = with_budgets_named(_one_setting(rows))
+    if not (panels := grouped([row for row in rows if column in row], "adversary")):
+        search = ', and with "best-response" or "oblivious" among the adversaries' * (column == "growth")
+        raise ValueError(f"These rows have no {column}. Call compare with curves=True{search}.")
+    names = [name for (name,) in panels]
+    adversary, axes = known_name("adversary", names[0] if adversary is None else adversary, names), _or_new(axes)
+    drawn = draw_curves(axes, panels[adversary,], column, places(rows), bounds)
+    axes.set_title(printable(adversary, 60), parse_math=False)
+    add_legend(axes, drawn.handles, fontsize="small", ncols=1 + (len(drawn.handles) > 6))
+    return axes
+
+
+def plot_deficits(rows: Sequence[Row], ax: Any = None, adversary: str | None = None, bounds: bool = False) -> Any:
+    """Draw each policy's largest deficit by round, with a 95% band, and return the axes.
+
+    Args:
+        rows: Of one setting, from `compare(curves=True)`.
+        ax: Matplotlib axes. By default, those of a new figure.
+        adversary: Whose rows are drawn. By default, the first.
+        bounds: Also draw each policy's proved bound, as a dashed line.
+    """
+    return _plot_curves(rows, ax, "curve", adversary, bounds)
+
+
+def plot_growth(rows: Sequence[Row], ax: Any = None, adversary: str | None = None, bounds: bool = True) -> Any:
+    """Draw the worst peak deficit that a search found for each policy by each round, and return the axes.
+
+    Args:
+        rows: Of one setting, from `compare(curves=True)` with a search among its adversaries.
+        ax: Matplotlib axes. By default, those of a new figure.
+        adversary: Which search is drawn. By default, the first.
+        bounds: Also draw each policy's proved bound, as a dashed line.
+    """
+    return _plot_curves(rows, ax, "growth", adversary, bounds)
+
+
+def plot_tradeoff(rows: Sequence[Row], ax: Any = None, adversary: str | None = None) -> Any:
+    """Draw each policy's worst peak deficit against its welfare, and return the axes.
+
+    A line joins the budgets of one policy, or the options of one rule. Where no adversary adapts, and the rows are
+    those that `compare` returned, a dashed line shows the most welfare in hindsight.
+
+    Args:
+        rows: Of one setting, from `compare`.
+        ax: Matplotlib axes. By default, those of a new figure.
+        adversary: Use only its rows. By default the peak is the worst over all, and welfare is their mean.
+    """
+    arguments, rows = getattr(rows, "arguments", None), _one_setting(rows)
+    if adversary is not None:
+        known_name("adversary", adversary, [name for (name,) in grouped(rows, "adversary")])
+        rows = [row for row in rows if row["adversary"] == adversary]
+    add_legend(ax := _or_new(ax), draw_tradeoff(ax, rows, arguments).handles, fontsize="small")
+    return ax
