@@ -65,6 +65,7 @@ nav:
       - data.md
       - extending.md
       - training.md
+      - publishing.md
       - worst-cases.md
   - Findings: [results.md, paper.md, barrier.md]
   - Looking things up: [reference.md, limits.md]

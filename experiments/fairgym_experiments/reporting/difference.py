@@ -27,6 +27,7 @@ def paired_difference(
 
     It returns a row for each setting and adversary, with `difference`, `low` and `high`. The interval is SciPy's
     percentile bootstrap. It resamples the episodes in pairs, and the training runs of each label that has several.
+    `runs` is the fewest that such a label has. With fewer than about ten, a bootstrap interval is too narrow.
 
     Args:
         rows: From `compare(per_episode=True)`. The episodes of all its seeds are pooled.
@@ -102,4 +103,10 @@ def _bootstrapped(first: Array, second: Array, **options: Any) -> Row:
     batch = max(1, _AT_ONCE // (2 * (first.size + second.size)))
     found = bootstrap(indices, difference, n_resamples=_RESAMPLES, batch=batch, method="percentile", **options)
     low, high = map(float, found.confidence_interval)
-    return {"difference": float(first.mean() - second.mean()), "low": low, "high": high, "episodes": counts[0]}
+    return {
+        "difference": float(first.mean() - second.mean()),
+        "low": low,
+        "high": high,
+        "episodes": counts[0],
+        "runs": min((count for count in counts[1:] if count > 1), default=1),
+    }

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.support.checks import known_name
+from fairgym.support import Array
+from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import printable
 from fairgym_agents.rules.naming import parse_rule
 from fairgym_experiments.reporting.frontier import frontier
@@ -47,21 +48,28 @@ def add_legend(holder: Any, handles: Handles, **placing: Any) -> None:
         text.set_parse_math(False)
 
 
-def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], bounds: bool = True) -> Drawn:
+def _points(row: Row, column: str, smooth: int) -> Array:
+    """[4, points]: rounds, heights, bounds and intervals, each a mean over `smooth` of the row's points."""
+    points = np.reshape(row[column], (-1, 3))
+    points = np.column_stack([points, row.get(f"{column}_ci", np.zeros(len(points)))])
+    return np.array([points[start : start + smooth].mean(axis=0) for start in range(0, len(points), smooth)]).T
+
+
+def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], bounds: bool, smooth: int = 1) -> Drawn:
     """Each row's points in `column` with their band, and dashed, its policy's own proved bound.
 
     Equal curves stay visible: later ones are thinner, and each has its markers at rounds of its own.
     """
     handles, proved, banded, highest = {}, Handles(), False, 0.0
     for k, row in enumerate(rows):
-        look, (rounds, heights, limits) = _look(order[row["policy"]]), np.reshape(row[column], (-1, 3)).T
-        rounds, heights = np.r_[0, rounds], np.r_[0, heights]
+        look, (rounds, heights, limits, widths) = _look(order[row["policy"]]), _points(row, column, smooth)
+        rounds, heights, widths = np.r_[0, rounds], np.r_[0, heights], np.r_[0, widths]
         marks = ((np.arange(_MARKS) + (k + 1) / (len(rows) + 1)) * len(rounds) / _MARKS).astype(int).tolist()
         width = 0.9 + min(1.5, 0.4 * len(rows)) * (len(rows) - 1 - k) / len(rows)
         (handles[row["policy"]],) = axes.plot(
             rounds, heights, linewidth=width, markevery=marks, markersize=5, label=row["policy"], **look
         )
-        if (widths := np.r_[0, row.get(f"{column}_ci", 0)]).any():
+        if widths.any():
             low, banded = (heights - widths).clip(0), True
             axes.fill_between(rounds, low, heights + widths, color=look["color"], alpha=0.15, linewidth=0)
         highest = max(highest, heights.max())
@@ -70,7 +78,9 @@ def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], 
             (proved[f"bound of {row['policy']}"],) = axes.plot(rounds[1:], limits, **dashes)
             highest = max(highest, limits[np.isfinite(limits)].max())
     if highest >= _LOGARITHMIC_FROM:
-        axes.set_yscale("symlog", linthresh=1)
+        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+        steps = (1, 2, 5) if highest < 1000 else (1,)
+        axes.set_yticks([0, *(tick for power in range(16) for step in steps if (tick := step * 10**power) <= highest)])
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="round", ylabel=LABELS[column], ylim=(0, None))
     return Drawn(handles | proved, banded, bool(proved))
@@ -92,6 +102,16 @@ def _point(own: list[Row]) -> tuple[float, float, float, float]:
     return welfare, worst["peak_deficit"], width, worst["peak_deficit_ci"] or 0
 
 
+def _annotate(axes: Any, points: Array, notes: Sequence[str], near: Array, colour: str) -> None:
+    """Points that are `near` each other, on both axes, share one text."""
+    texts: dict[int, list[str]] = {}
+    for point, note in zip(points, notes, strict=True):
+        texts.setdefault(int((np.abs(points - point) <= near).all(axis=1).argmax()), []).append(note)
+    beside = {"xytext": (6, -12), "textcoords": "offset points", "parse_math": False}
+    for first, own in texts.items():
+        axes.annotate(", ".join(sorted(own)), points[first], color=colour, fontsize=8, **beside)
+
+
 def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None) -> Drawn:
     """A point for each player. A line joins the budgets of one policy, or the options of one rule."""
     swept, lines = len(grouped(rows, "budget")) > 1, dict[str, list[tuple[Any, ...]]]()
@@ -99,6 +119,7 @@ def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None) 
         line, note = (policy, "none" if budget is None else f"{budget:g}") if swept else _family(policy)
         lines.setdefault(line, []).append((*_point(own), note, policy))
     handles, barred, order = {}, False, places(rows)
+    near = np.ptp([point[:2] for points in lines.values() for point in points], axis=0) / 25
     for line, points in lines.items():
         welfares, peaks, across, upward, notes, labels = zip(*sorted(points), strict=True)
         look, label = _look(order[points[0][-1]]), line + ", by budget" * swept if len(points) > 1 else labels[0]
@@ -107,13 +128,14 @@ def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None) 
         if any(across + upward):
             barred = True
             axes.errorbar(welfares, peaks, upward, across, fmt="none", ecolor=look["color"], elinewidth=1)
-        for *place, note in zip(welfares, peaks, notes, strict=True) if len(points) > 1 else ():
-            beside = {"xytext": (-7, 5), "textcoords": "offset points", "ha": "right", "parse_math": False}
-            axes.annotate(note, place, color=look["color"], fontsize=8, **beside)
+        if len(points) > 1:
+            _annotate(axes, np.column_stack([welfares, peaks]), notes, near, look["color"])
+    axes.margins(0.1)
     budgets = max(row["peak_deficit"] for row in rows) * np.linspace(0, 1, 7) ** 2
     if arguments is not None and (most := frontier(rows, arguments, budgets)) is not None:
         (handles[HINDSIGHT],) = axes.plot(most, budgets, "k--", linewidth=1, label=HINDSIGHT)
     axes.set(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit", ylim=(0, None))
+    axes.locator_params("x", nbins=6)
     axes.xaxis.set_major_formatter("{x:.1%}")
     axes.grid(alpha=0.25)
     return Drawn(handles, barred, HINDSIGHT in handles)
@@ -148,20 +170,22 @@ def _or_new(axes: Any) -> Any:
     return pyplot.subplots(figsize=(7, 4.4), layout="constrained")[1]
 
 
-def _plot_curves(rows: Sequence[Row], axes: Any, column: str, adversary: str | None, bounds: bool) -> Any:
+def _plot_curves(rows: Sequence[Row], axes: Any, column: str, adversary: str | None, **style: Any) -> Any:
     rows = with_budgets_named(_one_setting(rows))
     if not (panels := grouped([row for row in rows if column in row], "adversary")):
         search = ', and with "best-response" or "oblivious" among the adversaries' * (column == "growth")
         raise ValueError(f"These rows have no {column}. Call compare with curves=True{search}.")
     names = [name for (name,) in panels]
     adversary, axes = known_name("adversary", names[0] if adversary is None else adversary, names), _or_new(axes)
-    drawn = draw_curves(axes, panels[adversary,], column, places(rows), bounds)
+    drawn = draw_curves(axes, panels[adversary,], column, places(rows), **style)
     axes.set_title(printable(adversary, 60), parse_math=False)
     add_legend(axes, drawn.handles, fontsize="small", ncols=1 + (len(drawn.handles) > 6))
     return axes
 
 
-def plot_deficits(rows: Sequence[Row], ax: Any = None, adversary: str | None = None, bounds: bool = False) -> Any:
+def plot_deficits(
+    rows: Sequence[Row], ax: Any = None, adversary: str | None = None, bounds: bool = False, smooth: int = 1
+) -> Any:
     """Draw each policy's largest deficit by round, with a 95% band, and return the axes.
 
     Args:
@@ -169,8 +193,9 @@ def plot_deficits(rows: Sequence[Row], ax: Any = None, adversary: str | None = N
         ax: Matplotlib axes. By default, those of a new figure.
         adversary: Whose rows are drawn. By default, the first.
         bounds: Also draw each policy's proved bound, as a dashed line.
+        smooth: Draw the mean of each this many points of a curve. That calms a curve that swings with each round.
     """
-    return _plot_curves(rows, ax, "curve", adversary, bounds)
+    return _plot_curves(rows, ax, "curve", adversary, bounds=bounds, smooth=whole_number("smooth", smooth, 1))
 
 
 def plot_growth(rows: Sequence[Row], ax: Any = None, adversary: str | None = None, bounds: bool = True) -> Any:
@@ -182,7 +207,7 @@ def plot_growth(rows: Sequence[Row], ax: Any = None, adversary: str | None = Non
         adversary: Which search is drawn. By default, the first.
         bounds: Also draw each policy's proved bound, as a dashed line.
     """
-    return _plot_curves(rows, ax, "growth", adversary, bounds)
+    return _plot_curves(rows, ax, "growth", adversary, bounds=bounds)
 
 
 def plot_tradeoff(rows: Sequence[Row], ax: Any = None, adversary: str | None = None) -> Any:

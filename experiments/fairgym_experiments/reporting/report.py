@@ -15,6 +15,7 @@ from fairgym_experiments.reporting.output import render
 from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped, with_budgets_named
 
 _WIDTH = 11  # inches
+_POINTS = 32  # of a curve of deficits, at most; with more, curves that swing with each round hide the others
 
 
 def _as_link(figure: Any) -> str:
@@ -27,18 +28,21 @@ def _curves(rows: list[Row], column: str) -> dict[str, Any]:
     Each panel has its own scale. Bounds lie far above most deficits, so they are drawn only beside the worst case.
     """
     panels = grouped([row for row in rows if column in row], "adversary")
+    growth = column == "growth"
+    smooth = 1 if growth else math.ceil(max(len(row[column]) for row in rows) / _POINTS)
     columns = min(3, len(panels))
     height = math.ceil(len(panels) / columns)
     with pictures.figure(_WIDTH, 1 + (3 * height if len(panels) > 2 else 4)) as figure:
         drawn = []
         for place, ((adversary,), own) in enumerate(panels.items()):
             axes = figure.add_subplot(height, columns, place + 1, title=printable(adversary, 30))
-            drawn.append(figures.draw_curves(axes, own, column, figures.places(rows), bounds=column == "growth"))
+            drawn.append(figures.draw_curves(axes, own, column, figures.places(rows), growth, smooth))
             axes.yaxis.label.set_visible(place % columns == 0)
         handles = {label: handle for one in drawn for label, handle in one.handles.items()}
         figures.add_legend(figure, handles, loc="outside lower center", ncols=4)
         return {
             "column": column,
+            "smoothed": smooth > 1,
             "link": _as_link(figure),
             "logarithmic": any(axes.get_yscale() != "linear" for axes in figure.axes),
             "bands": any(one.intervals for one in drawn),

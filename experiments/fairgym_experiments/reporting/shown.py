@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from fairgym_experiments.reporting import ranking
@@ -9,6 +10,7 @@ from fairgym_experiments.reporting.output import Table, print_table, render
 from fairgym_experiments.reporting.rows import MEASURES, SCENARIO, Row, grouped
 
 _MOST_LINES = 20  # of a table of episodes, in a notebook
+_ENOUGH_RUNS = 10
 
 
 def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
@@ -19,7 +21,9 @@ def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
         return [_listing("Episodes", rows, ["policy", "adversary", "episode", *MEASURES], most)]
     if "difference" in rows[0]:
         title = "{measure} of {first}, less that of {second}".format(**rows[0])
-        return [_listing(title, rows, ["adversary", "difference", "low", "high", "episodes"], None)]
+        table = _listing(title, rows, ["adversary", "difference", "low", "high", "episodes", "runs"], None)
+        few = any(1 < row["runs"] < _ENOUGH_RUNS for row in rows)
+        return [replace(table, note="With so few training runs, a bootstrap interval is too narrow." * few)]
     return [table for scenario in grouped(rows, *SCENARIO).values() for table in ranking.tables(scenario)]
 
 
