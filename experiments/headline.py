@@ -1,6 +1,6 @@
-"""Print the tables of worst cases that docs/results.md shows, as Markdown.
+"""Print the tables that docs/results.md shows, as Markdown.
 
-python headline.py [careful] [peaks] [coins] [breaks] [heuristics]
+python headline.py [worlds] [welfare] [careful] [peaks] [coins] [breaks] [heuristics]
 """
 
 import sys
@@ -17,9 +17,22 @@ from fairgym_agents.attacks.search import Search
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.learned.loading import load_policy
 from fairgym_experiments import compare, exploit, solve
+from fairgym_experiments.reporting.output import number
 
 CAREFUL = ("potential", "barrier", "ppo-welfare")
-SIZES = ((2, 256), (4, 256), (8, 256), (16, 256), (4, 1024))  # (agents, rounds)
+SIZES = (2, 8, 16)  # agents
+SHIELD: dict[str, Any] = {"guarantee": "barrier", "budget": 1}
+WORLDS: tuple[tuple[str, dict[str, Any]], ...] = (
+    *((rule, {}) for rule in ("potential", "barrier", "priced", "dual")),
+    ("dual", SHIELD),
+    ("pace", {}),
+    ("walk", {}),
+    ("walk", {"guarantee": "barrier"}),
+    ("ppo-welfare", {}),
+    ("ppo", {}),
+    ("minimax", {"game": "BoundedProportional"}),
+)
+RANDOM_STREAMS = ["skewed", "uniform", "sparse"]
 PEAKED = (
     *CAREFUL,
     "priced",
@@ -50,26 +63,57 @@ def searched(policy: Any, game: str = "Proportional", search: str = "best-respon
     return compare(game, policies=[policy], adversaries=[search], **arguments)
 
 
+def label(policy: str, arguments: dict[str, Any]) -> str:
+    return f"`{policy}`" + ", shielded" * ("guarantee" in arguments)
+
+
+def on_random_streams(policy: str, streams: list[str], game: str = "Proportional", **arguments: Any) -> list[Any]:
+    return compare(game, policies=[policy], adversaries=streams, episodes=256, **arguments)
+
+
+def worlds() -> None:
+    """Which policy for which world, with four agents."""
+    attacks = [(search, horizon) for search in ("oblivious", "best-response") for horizon in (256, 1024)]
+    headings = ["`skewed`", "`uniform`", *(f"`{search}`, {horizon:,}" for search, horizon in attacks), "bound"]
+    print_row("policy", headings, heading=True)
+    for policy, arguments in WORLDS:
+        rows = on_random_streams(policy, RANDOM_STREAMS[:2], **arguments)
+        cells = [f"{row['welfare']:.3f} ({row['peak_deficit']:.2f})" for row in rows]
+        rows = [searched(policy, search=search, horizon=horizon, **arguments)[0] for search, horizon in attacks]
+        cells += [number(row["peak_deficit"], row["peak_deficit_ci"], digits=2) for row in rows]
+        bounds = [f"{row['proved_bound']:.1f}" for row in rows[:2] if row["proved_bound"]]
+        print_row(label(policy, arguments), [*cells, ", ".join(bounds) or "none"])
+
+
+def welfare() -> None:
+    """The welfare of `ppo-welfare` beside the best rules, and in brackets the peak deficit."""
+    print_row("agents", ["policy", *(f"`{name}`" for name in RANDOM_STREAMS)], heading=True)
+    for n in (4, 8, 16):
+        for policy, arguments in (("ppo-welfare", {}), ("dual", SHIELD), ("priced", {}), ("potential", {})):
+            rows = on_random_streams(policy, RANDOM_STREAMS, n_agents=n, **arguments)
+            cells = (f"{row['welfare']:.3f} ({row['peak_deficit']:.2f})" for row in rows)
+            print_row(str(n), [label(policy, arguments), *cells])
+
+
 def careful() -> None:
-    """The highest deficit found in Proportional by `compare`, and in brackets by `exploit --peak`."""
-    print_row("agents, rounds", (f"{n}, {horizon:,}" for n, horizon in SIZES), heading=True)
+    """The highest deficit found in 256 rounds by `compare`, and in brackets by `exploit --peak`."""
+    print_row("agents", map(str, SIZES), heading=True)
     for policy in CAREFUL:
         cells = []
-        for n, horizon in SIZES:
-            (row,) = searched(policy, n_agents=n, horizon=horizon)
-            attack = exploit(policy, "Proportional", peak=True, n_agents=n, horizon=horizon)
+        for n in SIZES:
+            (row,), attack = searched(policy, n_agents=n), exploit(policy, "Proportional", peak=True, n_agents=n)
             cells.append(f"{row['peak_deficit']:.2f} ({attack.peak_deficit:.2f})")
         print_row(f"`{policy}`", cells)
 
 
 def peaks() -> None:
-    """The highest deficit found in 256 rounds with four agents, and how it varies with the search's seed."""
-    print_row("policy", ["`compare`", "seeds 0 to 4", "`exploit --peak`"], heading=True)
+    """How the highest deficit found, in 256 rounds with four agents, varies with the search's seed and length."""
+    print_row("policy", ["`best-response`, seeds 0 to 4", "`exploit --peak`"], heading=True)
     for policy in PEAKED:
         game = "BoundedProportional" if policy == "minimax" else "Proportional"
         found = [row["peak_deficit"] for row in searched(policy, game, seed=range(5))]
         longer = exploit(policy, game, peak=True).peak_deficit
-        print_row(f"`{policy}`", [f"{found[0]:.2f}", f"{min(found):.2f} to {max(found):.2f}", f"{longer:.2f}"])
+        print_row(f"`{policy}`", [f"{min(found):.2f} to {max(found):.2f}", f"{longer:.2f}"])
 
 
 class Sampler:
@@ -172,7 +216,7 @@ def heuristics() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (careful, peaks, coins, breaks, heuristics)}
+    tables = {table.__name__: table for table in (worlds, welfare, careful, peaks, coins, breaks, heuristics)}
     for name in sys.argv[1:] or tables:
         tables[name]()
         print()

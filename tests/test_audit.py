@@ -9,8 +9,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fairgym import audit
-from support import make_vec, random_data
+from fairgym import Stream, audit
+from fairgym_agents import make_policy
+from fairgym_experiments import compare
+from support import actions_of, make, make_vec, random_data
 
 values = st.sampled_from([Fraction(k, 10) for k in (0, 0, 1, 2, 3, 7, 30)])
 allocations = st.integers(2, 3).flatmap(
@@ -105,3 +107,36 @@ def test_no_play_beats_hindsight(game):
     for budget in (0.2, 0.5, 1):
         assert welfare[final <= budget].max(initial=0) / welfare.max() <= audit.hindsight_welfare(data, budget) + 1e-9
     assert audit.hindsight_welfare(np.ones((9, 3))[:, None] * np.diag([1, 0.2, 5]), 0.2) < 0.6
+
+
+def test_the_measures_of_other_papers_on_a_worked_example():
+    """Agent 0 gets 4 and 5, and agent 1 gets 4 and an item that she does not want."""
+    values, recipients = [[4, 1], [2, 4], [3, 0], [5, 9], [0, 1]], [0, 1, 1, 0, 0]
+    assert audit.nash_welfare(values, recipients) == 6
+    assert audit.nash_welfare(values, recipients, [3, 1]) == pytest.approx(9**0.75 * 4**0.25)
+    assert (audit.least_utility(values, recipients), audit.least_utility(values, recipients, chores=True)) == (4, -9)
+    assert (audit.longest_wait(values, recipients), audit.longest_wait(values, [1] * 5)) == (3, 5)
+    assert audit.nash_welfare(values, [1] * 5) == audit.longest_wait([[[1, 1], [0, 2]]], [0]) == 0
+    for bad, words in [([], "no round"), ([0] * 4, "one recipient for each"), ([2] * 5, "A recipient")]:
+        with pytest.raises(ValueError, match=words):
+            audit.longest_wait(values, bad)
+
+
+@pytest.mark.parametrize("game", ["Proportional", "PublicDecision", "Chores"])
+def test_a_comparisons_further_columns_are_the_audits_of_its_play(game, cli):
+    streams = [random_data(game, seed, 30) for seed in range(3)]
+    arguments = {"data": list(map(Stream, streams)), "entitlements": [5, 1, 2], "slack": 1}
+    names = ["nash_welfare", "least_utility", "longest_wait"]
+    rows = compare(game, policies=["round-robin"], measures=names, per_episode=True, **arguments)
+    for row, values in zip(rows, streams, strict=True):
+        env = make(game, **arguments | {"data": values})
+        actions = actions_of(env, make_policy("round-robin", env))
+        values, chores = values[: len(actions)], game == "Chores"
+        assert row["least_utility"] == audit.least_utility(values, actions, chores)
+        assert row["longest_wait"] == (None if chores else audit.longest_wait(values, actions))
+        assert row["nash_welfare"] == (
+            None if chores else pytest.approx(audit.nash_welfare(values, actions, [5, 1, 2]))
+        )
+    line = f"compare --env {game} --policies minmax --adversaries sparse,oblivious --horizon 6 --effort 0.01"
+    assert "least utility" in cli(line, "--measures", ",".join(names)).out and "least" not in cli(line).out
+    assert cli(line, "--measures", "nash").refused("nash_welfare")

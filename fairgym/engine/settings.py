@@ -153,10 +153,14 @@ class Settings:
 
     def against(self, adversary: str) -> "Settings":
         """These settings with a built-in adversary, and with the default reward."""
+        other = self.paying(None)
+        other.adversary, other.replay, other._arguments["adversary"] = self._made(adversary), None, adversary
+        return other
+
+    def paying(self, reward: Any) -> "Settings":
+        """These settings with another reward."""
         other = copy.copy(self)
-        other.adversary, other.replay = self._made(adversary), None
-        other.reward = Objectives(None, self.game, self.slack)
-        other._arguments = self._arguments | {"adversary": adversary, "reward": None}
+        other.reward, other._arguments = Objectives(reward, self.game, self.slack), self._arguments | {"reward": reward}
         return other
 
     @property

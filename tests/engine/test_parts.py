@@ -13,7 +13,7 @@ from fairgym.games.fields import declare, size_of
 from fairgym_agents import Allocator, make_policy, shielded
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments import compare
-from fairgym_experiments.comparing import sweep
+from fairgym_experiments.comparing import given_env
 from support import play
 from support.resting import Resting
 
@@ -21,7 +21,7 @@ from support.resting import Resting
 @pytest.fixture(autouse=True)
 def registered(monkeypatch):
     monkeypatch.setitem(REGISTRY, "Resting", Resting)
-    monkeypatch.setattr(sweep, "game_of", str)
+    monkeypatch.setattr(given_env, "game_of", str)
     monkeypatch.setattr("fairgym_agents.allocator.game_of", str)
 
 
@@ -29,7 +29,7 @@ def rested(actions):
     return all(len(set(actions[t : t + 3])) == 3 for t in range(len(actions) - 2))
 
 
-@pytest.mark.parametrize("rule", [*BASELINES, "priced", "benade"])
+@pytest.mark.parametrize("rule", [*BASELINES, "priced", "benade", "dual", "pace", "like", "balanced-like"])
 def test_every_rule_takes_the_mask_from_the_engine(rule):
     env = FairEnv("Resting", n_agents=5, adversary="skewed", horizon=40)
     assert rested([action for _, action, _, _ in play(env, make_policy(rule, env))])

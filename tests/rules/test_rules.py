@@ -77,7 +77,7 @@ def case(rule, game, agents):
     return (rule, game, agents) if usual else slow(rule, game, agents)
 
 
-DETERMINISTIC = [rule for rule in BASELINES if rule != "random"]
+DETERMINISTIC = [rule for rule in BASELINES if BASELINES[rule].deterministic]
 SETTINGS = [*((game, N) for game in GAMES), *((game, (5, 1, 2)) for game in ("PublicDecision", "EnvyFree", "Chores"))]
 
 
@@ -145,7 +145,7 @@ def test_the_worked_example():
     np.testing.assert_allclose(np.c_[received[:, 0], missed[:, 1], missed[:, 0], received[:, 1]], table, atol=1e-7)
 
 
-@pytest.mark.parametrize("rule", [*BASELINES, *VOTING])
+@pytest.mark.parametrize("rule", [*BASELINES, *VOTING, "dual", "pace", "perpetual-quota", "approval"])
 def test_rules_pick_among_the_outcomes_on_offer(rule):
     rng = np.random.default_rng(0)
     on_offer = (rng.random((60, 4)) < 0.4) | (np.arange(4) == 3)
@@ -234,6 +234,7 @@ def test_perpetual_voting_rules(rule):
         ("Proportional", "potential"),
         *(slow(game, "potential") for game in GAMES[1:]),
         *(("Proportional", rule) for rule in ("nash", "random", "barrier")),
+        *(slow("Proportional", rule) for rule in ("dual", "walk", "pace", "like", "balanced-like")),
     ],
 )
 def test_the_compiled_path_plays_as_stepping_does(game, rule):

@@ -37,8 +37,8 @@ class Chooser(NamedTuple):
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         """Add to the tallies a round and the action that was really taken in it."""
 
-    def decide(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array, draw: float) -> int:
-        """Learn from the last round, and choose for the waiting one."""
+    def begin_round(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array) -> None:
+        """Learn from the last round, and allow the actions that are on offer in the waiting one."""
         tallies, values = state[1 + self.n_values :], observation[game.at.values :]
         if len(state):
             if state[0]:
@@ -48,7 +48,10 @@ class Chooser(NamedTuple):
                 state[1 + k] = values[k]
         for action in range(game.n_actions):
             scratch.candidates.allowed[action] = is_on_offer(game, observation, action)
-        return self.choose(game, observation, scratch, tallies, draw)
+
+    def decide(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array, draw: float) -> int:
+        self.begin_round(game, observation, scratch, state)
+        return self.choose(game, observation, scratch, state[1 + self.n_values :], draw)
 
 
 record(Scratch)

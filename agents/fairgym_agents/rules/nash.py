@@ -6,26 +6,21 @@ from fairgym.support import Array
 from fairgym.support.checks import Misfit
 from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.rules.chooser import Scratch
-from fairgym_agents.rules.utility import UtilityChooser, UtilityRule
+from fairgym_agents.rules.utility import UtilityChooser, UtilityRule, keep_most_lifting
 
 
 class NashChooser(UtilityChooser):
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        candidates, values, most_lifted = scratch.candidates, observation[game.at.values :], 0
+        candidates, values = scratch.candidates, observation[game.at.values :]
+        keep_most_lifting(game, values, tallies, candidates.allowed)
         for action in range(game.n_actions):
-            lifted, gain, size = 0, 0.0, 0.0
+            gain, size = 0.0, 0.0
             for i in range(game.n_agents):
                 worth = 1.0 * game.worth(values, action, i)
                 if worth > 0:
                     gain += game.claim(i) * (math.log1p(worth / tallies[i]) if tallies[i] else math.log(worth))
                     size += game.claim(i) * worth / (worth + tallies[i])
-                    lifted += tallies[i] == 0
             candidates.cost[action], candidates.error[action] = -gain, RELATIVE_ROUNDING * size
-            if candidates.allowed[action] and lifted > most_lifted:
-                most_lifted = lifted
-                for earlier in range(action):
-                    candidates.allowed[earlier] = False
-            candidates.allowed[action] = candidates.allowed[action] and lifted == most_lifted
         return cheapest(game, observation, candidates, False)
 
 

@@ -32,6 +32,12 @@ def check_equal(name: str, settings: Settings) -> None:
         raise Misfit(f"{name} is defined for equal entitlements only. Leave them out, or use potential.")
 
 
+def check_gap_for_each_agent(name: str, settings: Settings) -> None:
+    game = settings.game
+    if not game.has_owners or settings.layout.shapes.get("gaps") != (game.n_agents,):
+        raise Misfit(f"{name} steers one gap for each agent, which {game.name} lacks. Use Proportional, or potential.")
+
+
 class Rule(Policy):
     """A subclass names its `chooser`, and says how many `tallies` it keeps, if any."""
 

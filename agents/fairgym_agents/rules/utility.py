@@ -2,10 +2,26 @@
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
+from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule
+
+
+@compilable
+def keep_most_lifting(game: Dynamics, values: Array, utilities: Array, allowed: Array) -> None:
+    """Narrow `allowed` to the actions that lift most agents from a utility of 0."""
+    most = 0
+    for action in range(game.n_actions):
+        lifted = 0
+        for i in range(game.n_agents):
+            lifted += utilities[i] == 0 and game.worth(values, action, i) > 0
+        if allowed[action] and lifted > most:
+            most = lifted
+            for earlier in range(action):
+                allowed[earlier] = False
+        allowed[action] = allowed[action] and lifted == most
 
 
 class UtilityChooser(Chooser):

@@ -16,48 +16,58 @@ from fairgym_agents.rules.rule import Rule, check_equal
 
 
 @compilable
-def _note_tops(game: Dynamics, values: Array, scratch: Scratch) -> None:
+def note_tops(game: Dynamics, values: Array, scratch: Scratch) -> None:
     for i in range(game.n_agents):
         scratch.left[i] = game.best_worth(values, i)
 
 
 @compilable
-def _mark_approvers(game: Dynamics, values: Array, outcome: int, scratch: Scratch) -> None:
-    """Set `scratch.right` to 1 for each agent who approves. Needs `_note_tops` first."""
+def mark_approvers(game: Dynamics, values: Array, outcome: int, scratch: Scratch) -> None:
+    """Set `scratch.right` to the weight of each agent who approves, which is 1 among equals. Needs `note_tops`."""
     for i in range(game.n_agents):
-        scratch.right[i] = 0 < scratch.left[i] <= game.worth(values, outcome, i)
+        scratch.right[i] = game.claim(i) * (0 < scratch.left[i] <= game.worth(values, outcome, i))
 
 
 class VotingChooser(Chooser):
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         values = observation[game.at.values :]
-        _note_tops(game, values, scratch)
+        note_tops(game, values, scratch)
+        self.open_ballot(game, values, scratch, tallies)
         for outcome in range(game.n_actions):
-            _mark_approvers(game, values, outcome, scratch)
+            mark_approvers(game, values, outcome, scratch)
             cost = self.ballot_cost(scratch.right[: game.n_agents], tallies)
             scratch.candidates.cost[outcome] = cost
             scratch.candidates.error[outcome] = ABSOLUTE_ROUNDING * abs(cost) if cost < math.inf else 0.0
         return cheapest(game, observation, scratch.candidates, False)
 
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
-        _note_tops(game, values, scratch)
-        _mark_approvers(game, values, action, scratch)
+        note_tops(game, values, scratch)
+        mark_approvers(game, values, action, scratch)
         self.ballot_won(scratch.right[: game.n_agents], tallies)
+
+    def open_ballot(self, game: Dynamics, values: Array, scratch: Scratch, tallies: Array) -> None:
+        """Change the tallies before the vote."""
 
     def ballot_cost(self, approves: Array, tallies: Array) -> float:
         """The outcome for which this is least wins."""
         raise NotImplementedError
 
     def ballot_won(self, approves: Array, tallies: Array) -> None:
-        raise NotImplementedError
+        """Change them after it."""
 
 
 record(VotingChooser)
 
 
+def check_outcomes(name: str, settings: Settings) -> None:
+    if len(settings.game.round_shape) != 2:
+        raise Misfit(f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision.")
+
+
 class VotingRule(Rule):
+    """Keeps one number for each agent."""
+
     def __init__(self, name: str, settings: Settings) -> None:
-        if len(settings.game.round_shape) != 2:
-            raise Misfit(f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision.")
+        check_outcomes(name, settings)
         check_equal(name, settings)
         super().__init__(name, settings, tallies=settings.game.n_agents)

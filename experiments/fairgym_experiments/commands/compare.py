@@ -10,6 +10,7 @@ import numpy as np
 from cloup import option, option_group
 
 from fairgym.support.files import check_writable, csv_text, make_folder, write_whole
+from fairgym.theory.utilities import UTILITY_MEASURES
 from fairgym_experiments.commands import flags
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
 from fairgym_experiments.reporting.output import print_table, stream_csv, to_json
@@ -50,6 +51,7 @@ from fairgym_experiments.reporting.shown import tables_of
     "Results",
     option("--report", metavar="FILE.html", help="Write a self-contained page with pictures."),
     option("--csv", metavar="FILE", help="Save the rows."),
+    option("--measures", type=flags.Listed(), help=f"Further columns, of {', '.join(UTILITY_MEASURES)}."),
     option("--per-episode", is_flag=True, help="Give a row for each episode."),
     option("--streams", metavar="DIR", help="Save the stream of each search's row here, as CSV."),
     flags.as_json,

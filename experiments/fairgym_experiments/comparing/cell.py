@@ -15,6 +15,7 @@ from fairgym.support import Array
 from fairgym.support.checks import import_attribute, names_attribute
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.shielding import Guarantee, ShieldConfig
+from fairgym.theory.utilities import UtilityTally
 from fairgym_agents.attacks import search
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_agents.attacks.opponents import Opponent
@@ -25,7 +26,7 @@ from fairgym_agents.factory import Maker, policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
-from fairgym_experiments.reporting.rows import MEASURES, Row, badness, whole_if_it_is
+from fairgym_experiments.reporting.rows import Row, badness, whole_if_it_is
 
 
 class Evaluation(NamedTuple):
@@ -37,6 +38,7 @@ class Evaluation(NamedTuple):
     effort: float | None
     vec_normalize: Any = None
     per_episode: bool = False
+    measures: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,8 @@ class Cell:
             episodes = len(replay.streams)
         elif repeats:
             episodes = 1
-        pieces = traces(settings, policy, episode_seeds(self.seed, episodes), self.evaluation.shield)
-        row = self._row(settings, policy, summarise(pieces, settings.horizon, on_progress), repeats and episodes == 1)
+        played = self._episodes(settings, policy, episodes, on_progress)
+        row = self._row(settings, policy, played, repeats and episodes == 1)
         return row | ({"stochastic": True} if declared is False else {})
 
     def _searched(self, settings: Settings, policy: Any, on_progress: Callable[[float], None]) -> Row:
@@ -115,17 +117,9 @@ class Cell:
         return row
 
     def _judged(self, opponent: Opponent, settings: Settings, policy: Any) -> Row:
-        seeds = episode_seeds(self.seed, max(self.evaluation.episodes, JUDGED_EPISODES) if opponent.random else 1)
-        stream: list[Array] = []
-        pieces = traces(
-            opponent.settings,
-            policy,
-            seeds,
-            self.evaluation.shield,
-            write=_recording(opponent, stream),
-            external_rounds=opponent.write is not None,
-        )
-        played = summarise(pieces, settings.horizon, lambda share: None)
+        episodes, stream = max(self.evaluation.episodes, JUDGED_EPISODES) if opponent.random else 1, list[Array]()
+        writing = {"write": _recording(opponent, stream), "external_rounds": opponent.write is not None}
+        played = self._episodes(opponent.settings, policy, episodes, lambda share: None, **writing)
         row = self._row(settings, policy, played, repeats=not opponent.random)
         row |= {"stream": np.array(stream[: int(played.rounds[0])]).tolist(), "growth_ci": played.curve[:, 5].tolist()}
         row["growth"] = [
@@ -135,6 +129,16 @@ class Cell:
             row |= {"stochastic": True, "peak_deficit_p95": float(np.percentile(played.peak_deficit, 95))}
         return row
 
+    def _episodes(
+        self, settings: Settings, policy: Any, count: int, on_progress: Callable[[float], None], **writing: Any
+    ) -> Episodes:
+        wanted, seeds = self.evaluation.measures, episode_seeds(self.seed, count)
+        tally = UtilityTally(count, settings.game.fair_shares) if wanted else None
+        pieces = traces(settings, policy, seeds, self.evaluation.shield, tally=tally, **writing)
+        played = summarise(pieces, settings.horizon, on_progress)
+        found = tally.measures(settings.game.costs) if tally else {}
+        return replace(played, further={name: found[name] for name in wanted if name in found})
+
     def _row(self, settings: Settings, policy: Any, played: Episodes, repeats: bool) -> Row:
         """`repeats` says that the one episode stands for all, since nothing in it is random."""
         row = {**self.labels, "n_agents": settings.game.n_agents, "horizon": settings.horizon}
@@ -143,6 +147,7 @@ class Cell:
             row["entitlements"] = ",".join(f"{share:.6g}" for share in settings.game.fair_shares)
         guarantee = self._guarantee(policy, settings)
         row |= _measures(played, settings.slack)
+        row |= {name: None for name in self.evaluation.measures if name not in row}
         row["proved_bound"] = None if guarantee is None else float(guarantee.bound_at(played.length).mean())
         row |= {"slack": settings.slack, "curve": _with_bounds(played.curve, guarantee)}
         row["curve_ci"] = played.curve[:, 4].tolist()
@@ -189,9 +194,9 @@ def _with_bounds(curve: Array, guarantee: Guarantee | None) -> list[list[float]]
 
 
 def _measures(played: Episodes, slack: float | None) -> Row:
-    row: Row = {name: float(getattr(played, name).mean()) for name in (*MEASURES, "bound")}
+    row: Row = {name: float(figures.mean()) for name, figures in (played.measures() | {"bound": played.bound}).items()}
     row["rounds"] = whole_if_it_is(row["rounds"])
-    row |= {f"{name}_ci": interval(getattr(played, name)) for name in MEASURES}
+    row |= {f"{name}_ci": interval(figures) for name, figures in played.measures().items()}
     if slack is not None:
         row["broken"] = float((played.final_deficit > slack + TOLERANCE).mean())
         if row["broken"] < 1:  # then `rounds` is only a lower bound
@@ -201,7 +206,7 @@ def _measures(played: Episodes, slack: float | None) -> Row:
 
 def _by_episode(played: Episodes, slack: float | None, guarantee: Guarantee | None, repeats: bool) -> dict[str, Any]:
     """Columns with an entry for each episode."""
-    columns = {name: getattr(played, name) for name in (*MEASURES, "bound")}
+    columns = played.measures() | {"bound": played.bound}
     columns |= {"rounds": played.rounds.astype(int), "repeats": np.full(len(played.rounds), repeats)}
     if guarantee is not None:
         columns["proved_bound"] = guarantee.bound_at(played.length)

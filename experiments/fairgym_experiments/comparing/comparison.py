@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 from fairgym.data import as_data
 from fairgym.support import limits
-from fairgym.support.checks import whole_number
+from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import say
 from fairgym.theory.shielding import shield_config
+from fairgym.theory.utilities import UTILITY_MEASURES
 from fairgym_agents.attacks.effort import checked as checked_effort
 from fairgym_agents.attacks.response import LeftOut
 from fairgym_experiments.comparing import workers
@@ -73,6 +74,7 @@ def compare(
     curves: bool = False,
     streams: bool = False,
     per_episode: bool = False,
+    measures: Sequence[str] | None = None,
     progress: bool = False,
     suite: str | None = None,
     **arguments: Any,
@@ -108,6 +110,7 @@ def compare(
             peak found by each round in the middle. `curve_ci` and `growth_ci` have each point's interval.
         streams: Add to each search's row its `stream`, [rounds, agents] or [rounds, outcomes, agents].
         per_episode: Return a row for each episode, with its number in `episode`.
+        measures: Further columns, of "nash_welfare", "least_utility" and "longest_wait". `fairgym.audit` defines them.
         progress: Show progress on standard error, or in a notebook as a bar.
         suite: "standard" plays that fixed protocol, and returns a row for each setting and policy.
         **arguments: The environment's, such as `data` or `slack`.
@@ -122,7 +125,7 @@ def compare(
     if suite is not None:
         given = {"env": env, "n_agents": n_agents, "seed": seed, "episodes": episodes, "per_episode": per_episode}
         given |= {"adversaries": adversaries, "effort": effort, "worst_case": worst_case, "horizon": horizon}
-        given |= {"memory": None if listed(memory) == ["full"] else memory}
+        given |= {"measures": measures, "memory": None if listed(memory) == ["full"] else memory}
         _check_unchanged(arguments | given | {"shield": shield, "budget": budget, "guarantee": guarantee})
         playing = functools.partial(compare, jobs=jobs, ray=ray, out=out)
         with show_progress("Comparing", progress) as report:
@@ -134,6 +137,7 @@ def compare(
         effort=None if effort is None else checked_effort(effort),
         vec_normalize=vec_normalize,
         per_episode=per_episode,
+        measures=tuple(known_name("measure", name, UTILITY_MEASURES) for name in listed(measures)) if measures else (),
     )
     shields = [shield_config(shield, one, guarantee) for one in listed(budget)]
     sweep = _in_env(Sweep(players, adversaries, listed(env), n_agents, memory, horizon, seed, shields, arguments))

@@ -1,7 +1,7 @@
 """Playing episodes to their end, in memory that does not grow with their length."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,15 @@ from fairgym.engine.settings import Settings
 from fairgym.engine.shield import EngineShield, make_shield
 from fairgym.engine.streaming import Trace, blank_trace
 from fairgym.games.dynamics import welfare_share
+from fairgym.rewards.objectives import UTILITIES
 from fairgym.support import Array
 from fairgym.theory.shielding import ShieldConfig
+from fairgym.theory.utilities import UtilityTally
 from fairgym_agents.attacks.target import Plays
 from fairgym_agents.attacks.trials import intervals
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.rule import Rule
+from fairgym_experiments.reporting.rows import MEASURES
 
 COMPILED_FROM = 5_000  # rounds; a shorter episode is over before its own kernel would be compiled
 CURVE_POINTS = 256  # at most
@@ -30,11 +33,14 @@ def traces(
     compiled: bool | None = None,
     write: Callable[[Plays], Array] | None = None,
     external_rounds: bool = True,
+    tally: UtilityTally | None = None,
 ) -> Iterator[Trace]:
     """One episode for each seed, in pieces.
 
     `write` gives the next round of every episode. Without `external_rounds`, it can read the adversary's first.
+    A `tally` is told what each agent receives.
     """
+    settings = settings.paying(UTILITIES) if tally else settings
     checked = CheckedPolicy(policy, settings)
     engine = Engine(settings, len(seeds), external_rounds=external_rounds and write is not None)
     observations = engine.reset(seeds)
@@ -42,14 +48,14 @@ def traces(
         observations = engine.start_at(0, streams=np.arange(len(seeds)) % len(replay.streams))
     if compiled is None:
         compiled = settings.horizon >= COMPILED_FROM
-    if compiled and isinstance(policy, Rule) and engine.all_compiled and shield is None and not write:
+    if compiled and isinstance(policy, Rule) and engine.all_compiled and not (shield or write or tally):
         policy.check_state_size(len(seeds))
         state = np.zeros((len(seeds), policy.state_size))
         rounds = max(64, 2**16 // (len(seeds) * settings.game.n_agents))
         while not engine.ended().all():
             yield policy.play(engine, state, rounds)
     else:
-        yield from _stepped(engine, observations, checked, make_shield(engine, shield), write)
+        yield from _stepped(engine, observations, checked, make_shield(engine, shield), write, tally)
 
 
 def _stepped(
@@ -58,6 +64,7 @@ def _stepped(
     checked: CheckedPolicy,
     guard: EngineShield | None,
     write: Callable[[Plays], Array] | None,
+    tally: UtilityTally | None,
 ) -> Iterator[Trace]:
     game = engine.settings.game
     state, playing = None, np.ones(engine.n_envs, dtype=bool)
@@ -69,6 +76,8 @@ def _stepped(
             actions, state = checked.act(engine, guard, observations, state)
             best = engine.best_welfares()
             observations, report = engine.step_or_restart(actions), engine.report()
+            if tally:
+                tally.add(report.reward, playing)
             live = slice(None) if playing.all() else playing
             rows = report.max_deficit, report.bound, report.welfare, best, actions, engine.lengths()
             for column, row in zip(trace, rows, strict=True):
@@ -94,6 +103,11 @@ class Episodes:
     length: Array
     welfare: Array
     curve: Array
+    further: dict[str, Array] = field(default_factory=dict)  # the optional measures, by name
+
+    def measures(self) -> dict[str, Array]:
+        """All that have intervals."""
+        return {name: getattr(self, name) for name in MEASURES} | self.further
 
 
 def _peaks_at(deficits: Array, marks: Array) -> Array:

@@ -69,6 +69,7 @@ def _recipe(cell: Cell) -> Row:
     )
     recipe |= {"worst_case": cell.evaluation.worst_case, "policy_name": cell.policy}
     recipe |= {"per_episode": True} if cell.evaluation.per_episode else {}
+    recipe |= {"measures": cell.evaluation.measures} if cell.evaluation.measures else {}
     if cell.search or (cell.evaluation.worst_case and cell.evaluation.effort):
         recipe |= {
             "searching": bool(cell.search),

@@ -10,6 +10,7 @@ from fairgym_experiments.reporting.rows import (
     SUITE_MEASURES,
     Row,
     badness,
+    further_measures,
     grouped,
     is_searched,
     shared_rows,
@@ -142,17 +143,14 @@ def tables(rows: list[Row]) -> list[Table]:
     measure, words = ("rounds", "rounds") if ending else ("peak_deficit", "peak deficit")
     several = len(adversaries) > 1
     headings = ["policy", f"worst {words}" if several else words, "rank", *["against"] * several, *["broken"] * ending]
-    headings += ["mean deficit", "welfare", "bound", *["worst case", "of optimum"] * attacked]
+    averaged = ["mean_deficit", "welfare", *further_measures(rows)]
+    headings += [*(name.replace("_", " ") for name in averaged), "bound", *["worst case", "of optimum"] * attacked]
     worst_rows = [max(own, key=lambda row: (badness(row), row.get("search") == BEST_RESPONSE)) for own in policies]
     lines, ranks = [], _ranks(worst_rows)
     for own, worst, rank in zip(policies, worst_rows, ranks, strict=True):
         line = [_name(own), _measure(worst, measure), rank, *[worst["adversary"]] * several]
         line += ["" if worst.get("broken") is None else f"{worst['broken']:.0%}"] * ending
-        line += [
-            _mean(own, "mean_deficit"),
-            _mean(own, "welfare"),
-            number(worst.get("proved_bound") or math.inf, digits=2),
-        ]
+        line += [*(_mean(own, name) for name in averaged), number(worst.get("proved_bound") or math.inf, digits=2)]
         lines.append(line + (_worst_case(worst) if attacked else []))
     length = f", at most {rows[0]['horizon']:,} rounds" if ending else f", {rows[0]['rounds']:,} rounds"
     note = _note(rows, ending, ranks)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from fairgym.adversaries import BEST_RESPONSE, OBLIVIOUS
+from fairgym.theory.utilities import UTILITY_MEASURES
 
 Row = dict[str, Any]
 MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")  # those that have intervals
@@ -15,6 +16,11 @@ PLAYER = ("policy", "budget")  # and those that tell apart who is ranked in one 
 
 def whole_if_it_is(number: float) -> float:
     return int(number) if number.is_integer() else number
+
+
+def further_measures(rows: list[Row]) -> list[str]:
+    """The optional ones that every row has a figure for."""
+    return [name for name in UTILITY_MEASURES if all(row.get(name) is not None for row in rows)]
 
 
 def grouped(rows: list[Row], *columns: str) -> dict[Any, list[Row]]:

@@ -3,7 +3,17 @@
 import numpy as np
 
 from fairgym_agents.attacks.trials import interval, intervals
-from fairgym_experiments.reporting.rows import MEASURES, PLAYER, SCENARIO, Row, badness, grouped, ranked, whole_if_it_is
+from fairgym_experiments.reporting.rows import (
+    MEASURES,
+    PLAYER,
+    SCENARIO,
+    Row,
+    badness,
+    further_measures,
+    grouped,
+    ranked,
+    whole_if_it_is,
+)
 
 
 def _mean_curve(runs: list[Row], name: str) -> Row:
@@ -20,10 +30,11 @@ def _combined(runs: list[Row]) -> Row:
     row = {name: value for name, value in max(runs, key=badness).items() if name != "run"} | {"runs": len(runs)}
     if len(runs) == 1:
         return row
-    for name in (*MEASURES, "bound", "broken", "peak_deficit_p95"):
+    measures = [*MEASURES, *further_measures(runs)]
+    for name in (*measures, "bound", "broken", "peak_deficit_p95"):
         if all(run.get(name) is not None for run in runs):
             row[name] = float(np.mean([run[name] for run in runs]))
-    row |= {f"{name}_ci": interval(np.array([run[name] for run in runs])) for name in MEASURES}
+    row |= {f"{name}_ci": interval(np.array([run[name] for run in runs])) for name in measures}
     row["rounds"] = whole_if_it_is(row["rounds"])
     if row.get("broken", 1) != 1:  # then `rounds` is only a lower bound
         row["rounds_ci"] = None

@@ -7,7 +7,7 @@ from typing import Any
 
 from fairgym_experiments.reporting import ranking
 from fairgym_experiments.reporting.output import Table, print_table, render
-from fairgym_experiments.reporting.rows import MEASURES, SCENARIO, Row, grouped
+from fairgym_experiments.reporting.rows import MEASURES, SCENARIO, Row, further_measures, grouped
 
 _MOST_LINES = 20  # of a table of episodes, in a notebook
 _ENOUGH_RUNS = 10
@@ -18,7 +18,9 @@ def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
     if "suite" in rows[0]:
         return [ranking.suite_table(rows)]
     if "episode" in rows[0]:
-        return [_listing("Episodes", rows, ["policy", "adversary", "episode", *MEASURES], most)]
+        return [
+            _listing("Episodes", rows, ["policy", "adversary", "episode", *MEASURES, *further_measures(rows)], most)
+        ]
     if "difference" in rows[0]:
         title = "{measure} of {first}, less that of {second}".format(**rows[0])
         table = _listing(title, rows, ["adversary", "difference", "low", "high", "episodes", "runs"], None)

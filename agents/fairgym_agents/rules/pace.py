@@ -1,0 +1,35 @@
+"""PACE, of Gao, Peysakhovich and Kroer. Its form for public decisions is fairgym's own."""
+
+from fairgym.engine.settings import Settings
+from fairgym.games.dynamics import Dynamics
+from fairgym.support import Array
+from fairgym.support.checks import Misfit
+from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
+from fairgym_agents.rules.chooser import Scratch
+from fairgym_agents.rules.utility import UtilityChooser, UtilityRule, keep_most_lifting
+
+
+class PaceChooser(UtilityChooser):
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        candidates, values = scratch.candidates, observation[game.at.values :]
+        keep_most_lifting(game, values, tallies, candidates.allowed)
+        for action in range(game.n_actions):
+            bid = 0.0
+            for i in range(game.n_agents):
+                bid += game.claim(i) * game.worth(values, action, i) / tallies[i] if tallies[i] > 0 else 0.0
+            candidates.cost[action], candidates.error[action] = -bid, RELATIVE_ROUNDING * abs(bid)
+        return cheapest(game, observation, candidates, False)
+
+
+class Pace(UtilityRule):
+    """Serves whoever gains most beside what she has.
+
+    The greatest entitlement · value / utility. A positive value over a utility of 0 beats all.
+    """
+
+    chooser = PaceChooser
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        if settings.game.costs:
+            raise Misfit(f"{name} divides by utilities, which chores make negative. Use potential or dual.")
+        super().__init__(name, settings)
