@@ -17,7 +17,7 @@ from torch import nn
 from torch.distributions import Categorical
 
 import fairgym
-from fairgym_agents import as_policy
+from fairgym_agents import as_policy, shielded
 from fairgym_experiments import compare, paired_difference, plot_deficits, plot_growth, plot_tradeoff
 
 UPDATES = int(sys.argv[1]) if len(sys.argv) > 1 else 300
@@ -83,6 +83,7 @@ def train(seed: int) -> Any:
 
 torch.set_num_threads(1)
 policies = {"mine": [train(seed) for seed in SEEDS], "potential": "potential", "priced": "priced"}
+policies["dual, shielded"] = shielded("dual", gym.make(GAME), budget=1, guarantee="barrier")
 
 # An honest test has held-out episodes, strong baselines, and an attack that training never met.
 adversaries = ["skewed", "best-response"]
@@ -91,10 +92,10 @@ rows = compare(
 )
 print(rows.summary.table())
 skewed = [row for row in rows if row["adversary"] == "skewed"]
-print(paired_difference(skewed, "mine", "priced", "welfare").table())
+print(paired_difference(skewed, "mine", "dual, shielded", "welfare").table())
 
 figure, (left, middle, right) = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
 plot_tradeoff(rows, left, adversary="skewed")
-plot_deficits(rows, middle, adversary="skewed")
+plot_deficits(rows, middle, adversary="skewed", smooth=4)
 plot_growth(rows, right)
 figure.savefig("constrained_ppo.png", dpi=100)

@@ -43,5 +43,4 @@ def test_the_exact_adversary_forces_its_value_from_the_rule_and_the_search_comes
     (row,) = compare("BoundedProportional", policies=["walk"], adversaries=[exact], n_agents=2, episodes=512)
     assert row["final_deficit"] == pytest.approx(worth[-LOW, -LOW], abs=2 * row["final_deficit_ci"])
     found = exploit("walk", n_agents=2, peak=True, grid=GRID, effort=0.1)
-    print(worth[-LOW, -LOW], row, found.peak_deficit)
     assert found.peak_deficit >= 0.93 * row["peak_deficit"]
