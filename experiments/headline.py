@@ -1,6 +1,6 @@
 """Print the tables that docs/results.md shows, as Markdown.
 
-python headline.py [worlds] [welfare] [careful] [peaks] [coins] [breaks] [heuristics]
+python headline.py [worlds] [careful] [peaks] [breaks] [coins] [heuristics] [welfare]
 """
 
 import sys
@@ -216,7 +216,7 @@ def heuristics() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (worlds, welfare, careful, peaks, coins, breaks, heuristics)}
+    tables = {table.__name__: table for table in (worlds, careful, peaks, breaks, coins, heuristics, welfare)}
     for name in sys.argv[1:] or tables:
         tables[name]()
         print()
