@@ -5,18 +5,13 @@ Integers and Fractions are audited exactly. Floats are compared to within roundi
 
 import itertools
 import math
-import numbers
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from fairgym.adversaries.bisection import bisection_exponents, bisection_values
-from fairgym.games.entitlements import entitlements_of
+from fairgym.allocations import allocation_of, exact_numbers, received_in
 from fairgym.solver.hindsight import hindsight_welfare
-from fairgym.support.checks import known_name, whole_number
-from fairgym.support.labels import agents_of, by_agent, in_order, is_labelled, numbered
+from fairgym.support.checks import whole_number
 
 __all__ = [
     "bisection_exponents",
@@ -34,82 +29,9 @@ __all__ = [
 ]
 
 
-def _numbers(name: str, given: Iterable[Any]) -> list[Any]:
-    result: list[Any] = []
-    for number in [entry for _, entry in given.items()] if is_labelled(given) else given:  # type: ignore[attr-defined]
-        if not isinstance(number, numbers.Real) or not 0 <= number < math.inf:  # type: ignore[operator]
-            raise ValueError(f"{name} holds {number!r}. Give finite numbers that are not negative.")
-        if isinstance(number, numbers.Integral):
-            number = Fraction(int(number))
-        result.append(number if isinstance(number, Fraction) else float(number))
-    return result
-
-
 def _at_most(left: Any, right: Any) -> bool:
     rounded = isinstance(left, float) or isinstance(right, float)
     return left <= right or (rounded and math.isclose(left, right, rel_tol=1e-12))
-
-
-def _matched(values: Any, recipients: Any) -> tuple[Any, list[Any], list[str] | None]:
-    """The values and the recipients by position, and the agents' names if there are any."""
-    agents = agents_of(values)
-    if hasattr(values, "iloc") and values.index.is_unique:
-        recipients = in_order(recipients, list(map(str, values.index)), "item", "recipients")
-    recipients = [entry for _, entry in recipients.items()] if is_labelled(recipients) else list(recipients)
-    if agents and any(isinstance(one, str) for one in recipients):
-        recipients = [agents.index(known_name("recipient", one, agents)) for one in recipients]
-    return by_agent(values, agents, "values"), recipients, agents
-
-
-def _weights(entitlements: Any, agents: list[str] | None, n: int) -> list[Any]:
-    given = [1] * n if entitlements is None else entitlements_of(entitlements, agents or numbered(n))
-    weights = _numbers("entitlements", given)
-    total = sum(weights)
-    return [weight / total for weight in weights]
-
-
-def _allocation(values: Any, recipients: Any, entitlements: Any) -> tuple[list[list[list[Any]]], list[Any]]:
-    """The bundles and the agents' weights, with all labels matched."""
-    values, recipients, agents = _matched(values, recipients)
-    bundles = _bundles(values, recipients)
-    return bundles, _weights(entitlements, agents, len(bundles)) if bundles else []
-
-
-def _items(values: Any, recipients: Sequence[int]) -> list[list[Any]]:
-    try:
-        items = [_numbers("values", item) for item in values]
-    except TypeError:
-        raise ValueError("values must be a table of items × agents.") from None
-    if len(items) != len(recipients) or len({len(item) for item in items}) > 1:
-        raise ValueError("Give a full table of items × agents, and one recipient for each item.")
-    return items
-
-
-def _bundles(values: Any, recipients: Sequence[int]) -> list[list[list[Any]]]:
-    """[i][j]: what the items of agent j are worth to agent i, least first."""
-    items = _items(values, recipients)
-    n = whole_number("The number of agents", len(items[0]), 2) if items else 0
-    bundles: list[list[list[Any]]] = [[[] for _ in range(n)] for _ in range(n)]
-    for item, recipient in zip(items, recipients, strict=True):
-        for i, value in enumerate(item):
-            bundles[i][whole_number("A recipient", recipient, 0, n - 1)].append(value)
-    return [[sorted(bundle) for bundle in row] for row in bundles]
-
-
-def _received(values: Any, actions: Any) -> tuple[list[tuple[Any, ...]], list[str] | None]:
-    """[agents][rounds]: what each agent got in each round, of items or of public decisions. Then the agents' names."""
-    values, actions, agents = _matched(values, actions)
-    if not len(actions):
-        raise ValueError("There is no round to measure. Give the values and the action of at least one.")
-    if len(values) == len(actions) and np.ndim(values[0]) == 2:
-        pairs = zip(values, actions, strict=True)
-        rounds = _items([table[whole_number("An outcome", one, 0, len(table) - 1)] for table, one in pairs], actions)
-    else:
-        rounds = [
-            [value * (i == whole_number("A recipient", recipient, 0, len(item) - 1)) for i, value in enumerate(item)]
-            for item, recipient in zip(_items(values, actions), actions, strict=True)
-        ]
-    return list(zip(*rounds, strict=True)), agents
 
 
 def _removals(bundle: list[Any], limit: Any) -> int:
@@ -117,7 +39,9 @@ def _removals(bundle: list[Any], limit: Any) -> int:
     return sum(not _at_most(left, limit) for left in itertools.accumulate(bundle))
 
 
-def classical_prop(values: Any, recipients: Sequence[int], entitlements: Any = None, chores: bool = False) -> int:
+def classical_prop(
+    values: Any, recipients: Sequence[int], entitlements: Any = None, chores: bool = False, absences: bool = False
+) -> int:
     """The least c for PROPc: each agent's gap is covered by her c best items that others hold.
 
     Args:
@@ -125,18 +49,20 @@ def classical_prop(values: Any, recipients: Sequence[int], entitlements: Any = N
         recipients: [items], who got each, by position or by name.
         entitlements: [agents], positive numbers, in order or by name; by default equal.
         chores: Whether values are costs. Then a gap must go once her own c largest chores do.
+        absences: Whether NaN or None marks an absent agent, who is owed none of that item.
     """
-    least, (everyone, weights) = 0, _allocation(values, recipients, entitlements)
-    for i, weight in enumerate(weights):
-        bundles = everyone[i]
-        share = weight * sum(map(sum, bundles))
+    least, allocation = 0, allocation_of(values, recipients, entitlements, absences)
+    for i in range(n := len(allocation.weights)):
+        bundles, share = [allocation.bundle(i, j) for j in range(n)], allocation.due(i)
         missed = sorted(itertools.chain(*bundles[:i], *bundles[i + 1 :]), reverse=True)
         totals = itertools.accumulate(missed, initial=sum(bundles[i]))
         least = max(least, _removals(bundles[i], share) if chores else sum(not _at_most(share, t) for t in totals))
     return least
 
 
-def classical_ef(values: Any, recipients: Sequence[int], entitlements: Any = None, chores: bool = False) -> int:
+def classical_ef(
+    values: Any, recipients: Sequence[int], entitlements: Any = None, chores: bool = False, absences: bool = False
+) -> int:
     """The least c for EFc: each envy goes once the c best items leave the envied bundle.
 
     Args:
@@ -144,48 +70,51 @@ def classical_ef(values: Any, recipients: Sequence[int], entitlements: Any = Non
         recipients: [items], who got each, by position or by name.
         entitlements: [agents], positive numbers, in order or by name. Each bundle is divided by its holder's.
         chores: Whether values are costs. Then her envy must go once her own c largest chores do.
+        absences: Whether NaN or None marks an absent agent. Envy counts the items for which both were present.
     """
-    least, (everyone, weights) = 0, _allocation(values, recipients, entitlements)
-    for i, j in itertools.permutations(range(len(everyone)), 2):
+    least, allocation = 0, allocation_of(values, recipients, entitlements, absences)
+    for i, j in itertools.permutations(range(len(weights := allocation.weights)), 2):
         larger, smaller = (i, j) if chores else (j, i)
-        limit = sum(everyone[i][smaller]) * (weights[larger] / weights[smaller])
-        least = max(least, _removals(everyone[i][larger], limit))
+        limit = sum(allocation.bundle(i, smaller, j)) * (weights[larger] / weights[smaller])
+        least = max(least, _removals(allocation.bundle(i, larger, j), limit))
     return least
 
 
-def nash_welfare(values: Any, recipients: Sequence[int], entitlements: Any = None) -> float:
+def nash_welfare(values: Any, recipients: Sequence[int], entitlements: Any = None, absences: bool = False) -> float:
     """The geometric mean of the agents' utilities, as a float. It is 0 if some agent got nothing that she values.
 
     Args:
         values: [items, agents], or for public decisions [rounds, outcomes, agents]. A frame's columns name the agents.
         recipients: [items], who got each, by position or by name; or the outcome of each round.
         entitlements: [agents], positive numbers, in order or by name, which weigh the mean; by default equal.
+        absences: Whether NaN or None marks an absent agent.
     """
-    received, agents = _received(values, recipients)
-    weights = _weights(entitlements, agents, len(received))
+    received, weights = received_in(values, recipients, entitlements, absences)
     return math.prod(float(sum(own)) ** float(weight) for own, weight in zip(received, weights, strict=True))
 
 
-def least_utility(values: Any, recipients: Sequence[int], chores: bool = False) -> Any:
+def least_utility(values: Any, recipients: Sequence[int], chores: bool = False, absences: bool = False) -> Any:
     """The utility of the agent who is worst off, which is also called egalitarian welfare.
 
     Args:
         values: [items, agents], or for public decisions [rounds, outcomes, agents]. A frame's columns name the agents.
         recipients: [items], who got each, by position or by name; or the outcome of each round.
         chores: Whether values are costs. Then a utility is minus the cost borne.
+        absences: Whether NaN or None marks an absent agent.
     """
-    totals = list(map(sum, _received(values, recipients)[0]))
+    totals = list(map(sum, received_in(values, recipients, None, absences)[0]))
     return -max(totals) if chores else min(totals)
 
 
-def longest_wait(values: Any, recipients: Sequence[int]) -> int:
+def longest_wait(values: Any, recipients: Sequence[int], absences: bool = False) -> int:
     """The most rounds in a row in which some agent got nothing that she values, which is also called a dry spell.
 
     Args:
         values: [items, agents], or for public decisions [rounds, outcomes, agents]. A frame's columns name the agents.
         recipients: [items], who got each, by position or by name; or the outcome of each round.
+        absences: Whether NaN or None marks an absent agent. The rounds of her absence are left out of her wait.
     """
-    stretches = (itertools.groupby(own, key=bool) for own in _received(values, recipients)[0])
+    stretches = (itertools.groupby(own, key=bool) for own in received_in(values, recipients, None, absences)[0])
     return max((len(list(rounds)) for own in stretches for served, rounds in own if not served), default=0)
 
 
@@ -195,7 +124,7 @@ def tail_sums(deficits: Iterable[Any]) -> list[Any]:
     Args:
         deficits: [requirements], in items, none negative.
     """
-    return list(itertools.accumulate(sorted(_numbers("deficits", deficits), reverse=True)))
+    return list(itertools.accumulate(sorted(exact_numbers("deficits", deficits), reverse=True)))
 
 
 def lorenz_dominates(deficits: Iterable[Any], other: Iterable[Any]) -> bool:
@@ -217,7 +146,7 @@ def gini_mean_difference(deficits: Iterable[Any]) -> Any:
     Args:
         deficits: [requirements], in items, none negative.
     """
-    ordered = sorted(_numbers("deficits", deficits))
+    ordered = sorted(exact_numbers("deficits", deficits))
     m = whole_number("The number of deficits", len(ordered), 1)
     steps = (k * (m - k) * (ordered[k] - ordered[k - 1]) for k in range(1, m))
     return 2 * sum(steps, 0 * ordered[0]) / m**2
@@ -229,6 +158,6 @@ def gini(deficits: Iterable[Any]) -> Any:
     Args:
         deficits: [requirements], in items, none negative.
     """
-    deficits = _numbers("deficits", deficits)
+    deficits = exact_numbers("deficits", deficits)
     spread = gini_mean_difference(deficits)
     return spread * len(deficits) / (2 * sum(deficits)) if spread else spread

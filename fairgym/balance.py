@@ -90,6 +90,13 @@ def _random_rounds(game: Game, rng: np.random.Generator, count: int) -> Array:
     return units * 10.0 ** (rng.integers(-2, 3, size=shape) * (kind == 3))
 
 
+def _random_presence(game: Game, rng: np.random.Generator) -> Array:
+    """[agents]: who is present in one round, in every episode."""
+    if not game.absences:
+        return np.ones(game.n_agents, dtype=bool)
+    return rng.permutation(game.n_agents) < rng.integers(1, game.n_agents + 1)
+
+
 def check_local_balance(
     env: Any, *, episodes: int = 64, rounds: int = 40, seed: int = 0, sigma2: float | None = None
 ) -> Imbalance | None:
@@ -98,7 +105,7 @@ def check_local_balance(
     None means that the search found no break, which is evidence and not proof.
 
     Args:
-        env: The environment, whose game, memory and entitlements are checked.
+        env: The environment, whose game, memory, entitlements and absences are checked.
         episodes: How many to play.
         rounds: The length of each.
         seed: The same seed repeats the search.
@@ -114,13 +121,16 @@ def check_local_balance(
     taken: list[Array] = []
     for _ in range(whole_number("rounds", rounds, 1)):
         history.append(_random_rounds(game, rng, episodes))
+        present = _random_presence(game, rng)
+        history[-1][..., np.flatnonzero(~present)] = np.nan
         engine.offer(game.flatten(history[-1]))
         references = np.array([game.reference_actions(values) for values in engine.flat_rounds()]).T
+        references = references[present] if game.absences else references
         fork = engine.fork(np.tile(np.arange(episodes), len(references)))
         fork.step(np.ascontiguousarray(references.ravel(), dtype=np.int64))
         now = engine.deficits() * engine.gammas()[:, None]
         after = fork.deficits().reshape(len(references), episodes, -1)
-        needed = least_sigma2(now, after, game.fair_shares if game.unequal else None)
+        needed = least_sigma2(now, after, game.fair_shares[present] if game.unequal else None)
         if needed.max() > sigma2 * (1 + TOLERANCE):
             episode, q = np.unravel_index(needed.argmax(), needed.shape)
             return Imbalance(

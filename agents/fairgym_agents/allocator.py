@@ -14,8 +14,9 @@ from fairgym.engine.settings import Settings
 from fairgym.engine.shield import make_shield, restored_shield, stored_shield
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
+from fairgym.games.base import refuse_bad_values
 from fairgym.games.dynamics import Dynamics
-from fairgym.games.entitlements import entitlements_of
+from fairgym.games.entitlements import entitlements_of, listed
 from fairgym.support import Array
 from fairgym.support.checks import names_attribute
 from fairgym.support.labels import as_names, by_agent
@@ -26,6 +27,7 @@ from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.factory import check_statistics, make_policy, policy_for, takes_seed, trained_files
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
+from fairgym_agents.rules.naming import parse_rule
 from fairgym_agents.rules.rule import Rule
 
 
@@ -33,6 +35,28 @@ def _worths(game: Dynamics, values: Array, action: int) -> tuple[Array, Array]:
     """[agents] twice: the value or cost that an action delivers in a flat round, and the most that any would."""
     received = np.abs([game.worth(values, action, i) for i in range(game.n_agents)])
     return received, np.array([game.best_worth(values, i) for i in range(game.n_agents)])
+
+
+def _with_one_more(settings: Settings, entitlement: float | None) -> dict[str, Any]:
+    """The arguments of the same game with one more agent. The exponent p and the outcomes stay as they are."""
+    game, arguments = settings.game, settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
+    if not game.absences:
+        raise ValueError("An agent who joins has been absent until then. Make the allocator with absences=True.")
+    others = arguments.get("entitlements")
+    if others is not None and entitlement is None:
+        raise ValueError(f"The agents have the entitlements {others!r:.200}. Give the new one hers, in those units.")
+    if entitlement is not None:
+        arguments["entitlements"] = [*([1] * game.n_agents if others is None else listed(others)), entitlement]
+    sizes = game.defaults_for((1, *game.round_shape))
+    return arguments | sizes | {"n_agents": game.n_agents + 1, "p": settings.potential.p}
+
+
+def _for_more_agents(policy: Any, state: Any, env: FairEnv) -> tuple[Any, Any]:
+    """A named policy made anew, and its state."""
+    if not (isinstance(policy, Policy) and policy.has_name):
+        raise ValueError("Your own policy was made for the agents so far. Pass one for one more, as policy=...")
+    made = make_policy(policy.name, env, **policy.options if parse_rule(policy.name) else {})
+    return made, None if state is None else made.widened(state, policy)
 
 
 class Allocator(Pickled):
@@ -47,7 +71,8 @@ class Allocator(Pickled):
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
         seed: For a stochastic rule, or a sampler from `as_policy`.
         vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
-        **arguments: The environment's. A slack or a horizon only informs a policy that uses one.
+        **arguments: The environment's, such as `absences` or `forecast`. A slack or a horizon only informs a
+            policy that uses one.
 
     Attributes:
         actions: The names of the recipients or outcomes.
@@ -161,6 +186,9 @@ class Allocator(Pickled):
             path: A file that `save` wrote, with the same agents and settings.
         """
         stored, mine = standing.read_standing(path), self._recipe()
+        p = stored["recipe"].get("p")
+        pinned = self.settings.game.absences and mine.get("p") is None and p is not None  # as when an agent has joined
+        mine |= {"p": p} if pinned else {}
         for key in {**stored["recipe"], **mine}:
             theirs, ours = stored["recipe"].get(key), cast(Any, mine.get(key))
             if not np.array_equal(theirs, ours):
@@ -169,6 +197,10 @@ class Allocator(Pickled):
                     "Go on with the same agents and settings, or use another file."
                 )
         policy = self._policy.policy
+        if pinned:
+            shield, arguments = stored_shield(self._shield), self.settings.arguments() | {"p": p}
+            self._build(Settings(**arguments), policy, None, self._received, self._attainable)
+            self._shield = restored_shield(self._engine, shield)
         if isinstance(policy, Rule):
             policy = make_policy(policy.name, self.settings, **stored["options"])
         elif takes_seed(policy):
@@ -181,33 +213,86 @@ class Allocator(Pickled):
         self._received, self._attainable = stored["received"], stored["attainable"]
         self._engine.restore(stored["arrays"])
 
-    def decide(self, values: Any) -> int:
+    def decide(self, values: Any, forecast: Any = None) -> int:
         """Settle one round for good, and return the index in `actions` of the recipient or outcome.
 
         Args:
             values: [agents], or a table [outcomes, agents]. A dict, a Series or a frame is matched to the agents by
-                name. In a dict, an agent's entry may be her values for the outcomes.
+                name. In a dict, an agent's entry may be her values for the outcomes. With absences, NaN, None or a
+                missing name marks an absent agent.
+            forecast: With `forecast=k`, your predictions of the next k rounds, each in the form of `values`.
+                By default they are all 0.
         """
-        game, origin = self.settings.game, f"round {self.rounds + 1}"
-        public = len(game.round_shape) == 2
-        if not isinstance(values, np.ndarray):
-            values = by_agent(values, self.agents, origin, self.actions if public else None)
-        return self.settle(checked_round(game, values, origin))
+        flat = checked_round(self.settings.game, self._in_order(values, self.rounds + 1), f"round {self.rounds + 1}")
+        return self.settle(flat, None if forecast is None else self._checked_forecast(forecast))
 
-    def settle(self, values: Array) -> int:
+    def _in_order(self, values: Any, t: int) -> Any:
+        game = self.settings.game
+        if isinstance(values, np.ndarray):
+            return values
+        outcomes = self.actions if len(game.round_shape) == 2 else None
+        return by_agent(values, self.agents, f"round {t}", outcomes, game.absences)
+
+    def _checked_forecast(self, forecast: Any) -> Array:
+        game, first = self.settings.game, self.rounds + 2
+        if not game.forecast:
+            raise ValueError("This allocator shows its policy no forecast. Make it with forecast=k, for k rounds.")
+        if isinstance(forecast, list | tuple):
+            forecast = [self._in_order(values, t) for t, values in enumerate(forecast, start=first)]
+        shape = game.forecast, *game.round_shape
+        try:
+            numbers = np.array(by_agent(forecast, self.agents, "the forecast", absences=game.absences), dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"The forecast is no table of numbers ({error}). Give one of shape {shape}.") from None
+        if numbers.shape != shape:
+            raise ValueError(
+                f"The forecast has shape {numbers.shape}. Give one of shape {shape}, with 0 for rounds that never come."
+            )
+        refuse_bad_values(
+            numbers, lambda at: f"The forecast for {self.agents[at[-1]]!r} in round {first + at[0]}", game.absences
+        )
+        return np.nan_to_num(numbers)
+
+    def settle(self, values: Array, forecast: Array | None = None) -> int:
         """As `decide`, with no checks.
 
         Args:
             values: A round that is already checked, and flat as the engine holds it.
+            forecast: [k, …], already checked.
         """
         engine = self._engine
-        actions, state = self._policy.act(engine, self._shield, engine.offer(values), self._state)
+        if forecast is None and self.settings.game.forecast:
+            forecast = np.zeros(())
+        actions, state = self._policy.act(engine, self._shield, engine.offer(values, forecast), self._state)
         received, attainable = _worths(self.settings.game.dynamics, values, int(actions[0]))
         engine.step(actions)
         self._state = state
         self._received += received
         self._attainable += attainable
         return int(actions[0])
+
+    def add_agent(self, name: str | None = None, entitlement: float | None = None, policy: Any = None) -> None:
+        """Take in a new agent, as the last. She counts as having been absent until now, so this needs absences.
+
+        Args:
+            name: By default, her number.
+            entitlement: In the units of the others'. It is needed if they were given any; otherwise each has 1.
+            policy: Your own policy, made for one more agent. It starts with no state. A named one goes on by itself.
+        """
+        name, earlier = str(len(self.agents) if name is None else name), self._policy.policy
+        if name in self.agents:
+            raise ValueError(f"There is an agent {name!r} already. Give the new one another name.")
+        made = FairEnv(**_with_one_more(self.settings, entitlement))
+        if policy is None:
+            policy, state = _for_more_agents(earlier, self._state, made)
+        else:
+            policy, state = policy_for(policy, made, 0), None
+        CheckedPolicy(policy, made.settings)  # so that a misfit changes nothing
+        engine, shield = self._engine, stored_shield(self._shield)
+        self._build(made.settings, policy, state, np.r_[self._received, 0], np.r_[self._attainable, 0])
+        self._engine.take_over(engine)
+        self._shield, self.agents = restored_shield(self._engine, shield), [*self.agents, name]
+        self.actions = self.agents if made.settings.game.items else self.actions
 
     @property
     def rounds(self) -> int:

@@ -16,6 +16,14 @@ from fairgym_agents.policy import Policy
 AS_POLICY = "For a network or a function of observations, pass fairgym_agents.as_policy(model, env)."
 
 
+def _as_taken(engine: Engine, chances: Array) -> Array:
+    """[B, actions]: with the chance of each absent recipient moved to the one who takes her place."""
+    moved, envs = np.zeros(chances.shape), np.arange(len(chances))
+    for action in range(chances.shape[1]):
+        moved[envs, engine.actions_taken(np.full(len(envs), action))] += chances[:, action]
+    return moved
+
+
 class CheckedPolicy:
     """Checks that a policy fits and what its `predict` returns, and gives the masks to a policy that takes them."""
 
@@ -43,11 +51,11 @@ class CheckedPolicy:
             )
 
     def act(self, engine: Engine, shield: EngineShield | None, observations: Array, state: Any) -> tuple[Array, Any]:
-        """The actions for episodes that began together, as the shield lets them through, and the next state."""
+        """The actions for episodes that began together, as the shield or the game takes them, and the next state."""
         starts = np.full(len(observations), state is None and engine.is_fresh())
         masks = (lambda: shield.verdict().allowed) if shield else engine.on_offer
         actions, state = self.ask(observations, state, starts, masks)
-        return shield.verdict().correct(actions)[0] if shield else actions, state
+        return shield.verdict().correct(actions)[0] if shield else engine.actions_taken(actions), state
 
     def ask(
         self, observations: Array, state: Any, starts: Array, masks: Callable[[], Array], deterministic: bool = True
@@ -69,7 +77,8 @@ class CheckedPolicy:
     def probabilities(self, engine: Engine, shield: EngineShield | None, observations: Array, state: Any) -> Array:
         """[B, actions]: the chance that `act` takes each action, for a policy that `tells_probabilities`."""
         if shield is None:
-            return self.ask_probabilities(observations, state, engine.on_offer)
+            chances = self.ask_probabilities(observations, state, engine.on_offer)
+            return _as_taken(engine, chances) if engine.settings.game.absences else chances
         verdict = shield.verdict()
         return verdict.redirect(self.ask_probabilities(observations, state, lambda: verdict.allowed))
 

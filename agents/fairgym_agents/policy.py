@@ -118,7 +118,7 @@ class Policy(Pickled):
 
     def on_offer(self, batch: Array) -> Array:
         """[B, actions]: the engine's action masks, which observations show wherever a game has them."""
-        block = self.layout.slices.get("on_offer")
+        block = self.layout.slices.get(self.game.mask_block or "")
         return np.ones((len(batch), self.game.n_actions), dtype=bool) if block is None else batch[:, block] > 0
 
     def allowed(self, batch: Array, action_masks: Any) -> Array:
@@ -153,3 +153,23 @@ class Policy(Pickled):
             )
         state[fresh] = 0
         return state
+
+
+class MaskedPolicy(Policy):
+    """Its `predict` also takes `action_masks`, so behind a shield it chooses among what the shield allows."""
+
+    def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
+        """As `choose`, with `allowed` [B, actions]."""
+        raise NotImplementedError
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, Array | None]:
+        batch, single = self.batch_of(observation)
+        state = self._fresh_copy(batch, state, episode_start)
+        return self._answered(self.choose_among(batch, state, self.allowed(batch, action_masks)), state, single)

@@ -73,7 +73,7 @@ class SB3VecEnv(Pickled, VecEnv):
     def _infos(self, report: Report, replaced: Array | None, cut_short: Array | None = None) -> list[dict[str, Any]]:
         infos = list(map(info_of, report.max_deficit.tolist(), report.bound.tolist(), report.welfare.tolist()))
         optional = {"TimeLimit.truncated": cut_short, "overridden": replaced if self._shield else None}
-        for name, column in (optional | {"cost": report.cost}).items():
+        for name, column in (optional | report.optional_info()).items():
             for info, entry in zip(infos, () if column is None else column.tolist(), strict=False):
                 info[name] = entry
         return infos

@@ -33,7 +33,8 @@ def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
         games = {game: GAMES[game]} if isinstance(game, str) else {game.__name__: game}
         mild = {"n_agents": 2, "horizon": 2, "slack": 0.25} if isinstance(game, str) else {"horizon": 2}
         rules, shipped = (
-            {name: line for name, line in policies.items() if fits(name, game, mild)} for policies in (rules, shipped)
+            {name: line for name, line in policies.items() if fits(name, game, mild | {"forecast": 1})}
+            for policies in (rules, shipped)
         )
         adversaries = {name: line for name, line in adversaries.items() if fits(None, game, mild | {"adversary": name})}
     return {

@@ -11,7 +11,7 @@ from typing import Any
 
 from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE
 from fairgym.data import as_data
-from fairgym.engine.settings import DEFAULT_HORIZON, Settings
+from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for
 from fairgym.envs.registry import game_of
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
@@ -78,7 +78,7 @@ def train(
     if arguments.get("data") is not None:
         if arguments.get("adversary") is not None:
             raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
-        arguments["data"] = as_data(arguments["data"])
+        arguments["data"] = data_for(game_of(env), arguments["data"], arguments.get("absences"))
     test_data = _held_out(arguments, test_data, test_share)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
     if minimax:
@@ -136,7 +136,8 @@ def _held_out(arguments: dict[str, Any], test_data: Any, test_share: float | Non
     if (data := arguments.get("data")) is None or not (test_data is None or test_share is None):
         raise ValueError("To evaluate on held-out rows, give data, and either test_data or test_share.")
     if test_share is None:
-        first, held_out = data[0] if isinstance(data, list) else data, as_data(test_data)
+        first = data[0] if isinstance(data, list) else data
+        held_out = as_data(test_data, first.absences)
         streams = held_out if isinstance(held_out, list) else [held_out]
         streams = [one.keep(first.agents) if set(one.agents) == set(first.agents) else one for one in streams]
         return streams if isinstance(held_out, list) else streams[0]
@@ -159,10 +160,10 @@ def _closing_arguments(
     closing = arguments | {"episodes": 256}
     adversary = closing.pop("adversary", None)
     if settings.stream is None:
-        trained = [adversary] if adversary is not None else ["pressure", "lower-bound"] if minimax else ["mixed"]
+        assert settings.adversary is not None
+        trained = [adversary] if adversary else ["pressure", "lower-bound"] if minimax else [settings.adversary.name]
         closing["effort"] = min(1, settings.horizon / DEFAULT_HORIZON)  # a shorter game needs less for beams as wide
-        members = settings.adversary.members if settings.adversary else ()
-        drawn = [name for name, kind in ADVERSARIES.items() if kind in members]
+        drawn = [name for name, kind in ADVERSARIES.items() if kind in settings.adversary.members]
         closing["adversaries"] = [*trained, *drawn, BEST_RESPONSE]
     elif test_data is not None:  # which is played whole
         closing = {name: value for name, value in closing.items() if name not in ("horizon", "start")} | {

@@ -5,6 +5,8 @@ from typing import Any
 
 from fairgym.adversaries.base import Adversary, Conditions, Scripted
 from fairgym.adversaries.bisection import Bisection
+from fairgym.adversaries.bursts import Bursts
+from fairgym.adversaries.donations import Donations
 from fairgym.adversaries.hunter import Hunter
 from fairgym.adversaries.identical import Identical
 from fairgym.adversaries.in_python import PythonAdversary
@@ -13,6 +15,7 @@ from fairgym.adversaries.lower_bound import LowerBound
 from fairgym.adversaries.mixed import Mixed
 from fairgym.adversaries.optimal import OptimalAdversary
 from fairgym.adversaries.pressure import Pressure
+from fairgym.adversaries.seasonal import Seasonal
 from fairgym.adversaries.skewed import Skewed
 from fairgym.adversaries.sparse import Sparse
 from fairgym.adversaries.traps import BenadeTrap, GreedyTrap, MaxminTrap, RoundRobinTrap
@@ -34,6 +37,9 @@ ADVERSARIES = by_name(
     Hunter,
     Inflation,
     Varied,
+    Seasonal,
+    Donations,
+    Bursts,
     RoundRobinTrap,
     MaxminTrap,
     GreedyTrap,

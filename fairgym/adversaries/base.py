@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 from fairgym.adversaries.situation import Situation
 from fairgym.games.base import Game
 from fairgym.games.fields import NO_FIELDS
+from fairgym.support.checks import Misfit
 from fairgym.support.parts import Part
 from fairgym.theory.memory import Memory
 
@@ -30,6 +31,7 @@ class Adversary(Part):
     random = True  # the same play can meet other rounds under another seed
     adaptive = True  # its rounds depend on the policy's actions
     shuffles: ClassVar[bool] = False  # each episode draws a new `agent_order`
+    starts_searches: ClassVar[bool] = True  # a search begins with its streams
     members: tuple[type["Compiled"], ...] = ()
 
     def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
@@ -42,6 +44,8 @@ class Compiled(Adversary):
     """It has `draw(game, state, env, values)`, which fills in the next round, and returns ITEM or TABLE.
 
     The numbers lie in [0, 1], unless the game is unbounded. `fields` declares its row of `state.adversary_state`.
+    One that is not `adaptive` is also asked for rounds in advance, and for a round of an episode that it never began.
+    So it sets up its fields when it finds them empty, and not in round 0.
     """
 
     fields: ClassVar[Any] = NO_FIELDS
@@ -49,6 +53,21 @@ class Compiled(Adversary):
     def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
         super().__init__(conditions, parameter)
         self.members = (type(self),)
+
+
+class WithAbsences(Compiled):
+    """Its items mark an absent agent by NaN, and always have someone present."""
+
+    adaptive = False
+
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        super().__init__(conditions, parameter)
+        game = conditions.game
+        if not (game.absences and game.items) or len(game.value_set):
+            raise Misfit(
+                f"The adversary {self.name} makes items of any value, and marks agents absent. "
+                "Use it with absences=True, in a game such as Proportional."
+            )
 
 
 class Scripted(Adversary):

@@ -8,7 +8,7 @@ import numpy as np
 from fairgym.jit import compilable
 from fairgym.state import State
 
-EPISODES, ROUNDS = range(2)  # the two streams of an environment; the first seeds the second in each episode
+EPISODES, ROUNDS, FORECASTS = range(3)  # an environment's streams; in each episode, each seeds the next
 _LAST_BIT = 2.0**-53
 
 

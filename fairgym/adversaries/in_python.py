@@ -87,7 +87,7 @@ class PythonAdversary(Adversary):
 
 
 def _in_order(game: Game, given: Any, origin: str) -> Any:
-    return given if isinstance(given, np.ndarray) else by_agent(given, game.agents, origin)
+    return given if isinstance(given, np.ndarray) else by_agent(given, game.agents, origin, absences=game.absences)
 
 
 def _numbers(game: Game, given: Any, origin: str) -> tuple[Array, Callable[[tuple[int, ...]], str]]:

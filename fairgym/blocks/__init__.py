@@ -1,6 +1,8 @@
 """The blocks of an observation that follow the game's own, in their order."""
 
+from fairgym.blocks.absences import Present, ShareSum
 from fairgym.blocks.entitlements import Entitlements
+from fairgym.blocks.forecast import Forecast
 from fairgym.blocks.last_action import LastAction
 from fairgym.blocks.leaving import Leaving
 from fairgym.blocks.memory import MemoryBlock
@@ -17,6 +19,9 @@ BLOCKS = by_name(
     MemoryBlock,
     Leaving,
     Entitlements,
+    Present,
+    ShareSum,
+    Forecast,
 )
 _WRITERS = {k: block.write for k, block in enumerate(BLOCKS.values())}
 write_common = in_turn("write", {k: _WRITERS[k] for k, block in enumerate(BLOCKS.values()) if block.common})
@@ -27,5 +32,6 @@ def lay_out(game: Game, memory: Memory) -> Layout:
     """The layout of an observation. It also tells the game's dynamics where each block starts."""
     shapes = {name: shape for name, block in BLOCKS.items() if (shape := block.shape(game, memory)) is not None}
     layout = Layout(game.blocks() | shapes)
-    game.update_dynamics(at=starts_in(layout, [*BLOCKS, "gaps", "scale"]))  # the two writers above rely on this order
+    optional = [*BLOCKS, "gaps", "scale"]  # the two writers above rely on this order
+    game.update_dynamics(at=starts_in(layout, optional, game.mask_block))
     return layout

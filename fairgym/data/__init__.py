@@ -11,10 +11,10 @@ import numpy as np
 from fairgym.data import files, frames, nested, preflib, text, workbooks
 from fairgym.data.grid import Grid, typed_grid
 from fairgym.data.options import Options
-from fairgym.data.stream import Stream, aligned
+from fairgym.data.stream import Stream, aligned, as_read, as_table
 from fairgym.data.table import read_table
 from fairgym.support.allocation import no_collection
-from fairgym.support.labels import is_frame
+from fairgym.support.labels import agents_of, by_agent, is_frame
 
 __all__ = ["Stream", "load_stream"]
 
@@ -46,7 +46,8 @@ def load_stream(
         agents_in: "columns" or "rows", for a wide table.
         columns: For a long table, the heading or position, from 1, of "round", "agent", "value" and perhaps
             "outcome". "year+heat" makes one key of two columns.
-        missing: "error", or "zero" to count an empty or NA cell as worth 0.
+        missing: "error"; "zero" to count an empty or NA cell as worth 0; or "absent" to read such a cell, and any pair
+            that is not listed, as an absent agent. A round with nobody present is then skipped.
         header: Whether the table has a header.
         labels: Whether a wide table names its rounds.
         decimal: The decimal mark, "." or ",".
@@ -86,7 +87,7 @@ def _from_file(content: bytes, suffix: str, source: str, options: Options) -> St
     if suffix in preflib.SUFFIXES:
         return preflib.read_preflib(decoded, source, suffix, options)
     if suffix == ".json" and ("{" in decoded or "[" in decoded):
-        grid, settled = nested.json_grid(decoded, source)
+        grid, settled = nested.json_grid(decoded, source, options.absences)
         return _settled(grid, options, **settled)
     grid = text.read_grid(decoded, source, options)
     grid.notes += notes
@@ -109,8 +110,10 @@ def _from_frame(frame: Any, source: str, options: Options) -> Stream:
     return _settled(grid, options, header=True)
 
 
-def as_stream(data: Any) -> Stream:
-    return data if isinstance(data, Stream) else load_stream(data)
+def as_stream(data: Any, absences: bool = False) -> Stream:
+    """With `absences`, a missing value marks an absent agent, and a round with nobody present is refused."""
+    options = Options(missing="absent", skips_empty=False) if absences else Options()
+    return data if isinstance(data, Stream) else read_stream(data, options)
 
 
 def _is_several(data: Any) -> bool:
@@ -119,11 +122,11 @@ def _is_several(data: Any) -> bool:
     return listed and any(isinstance(one, Stream | os.PathLike | str) or is_frame(one) for one in data[:99])
 
 
-def as_data(data: Any) -> Stream | list[Stream]:
+def as_data(data: Any, absences: Any = False) -> Stream | list[Stream]:
     """An environment's `data`: one stream, or a list of them among the same agents."""
     if not _is_several(data):
-        return as_stream(data)
-    streams = [as_stream(one) for one in data]
+        return as_stream(data, bool(absences))
+    streams = [as_stream(one, bool(absences)) for one in data]
     return [aligned(stream, streams[0]) for stream in streams]
 
 
@@ -143,4 +146,8 @@ def _from_array(values: Any, source: str, options: Options) -> Stream:
         values = np.transpose(values)
     if options.missing == "zero" and np.asarray(values).dtype.kind == "f":
         values = np.where(np.isnan(values), 0, values)
+    if options.absences:
+        agents = agents_of(values, absences=True)
+        table = as_table(by_agent(values, agents, source, absences=True), source)
+        return as_read(table, agents, options, source=source).keep(options.agents)
     return Stream(values, source=source).keep(options.agents)

@@ -114,7 +114,7 @@ def read_values(
             )
     values = _read_text(["0" if type(cell) is Known else cell for cell in cells], grid, options, locate, hint)
     values += [cell.value if type(cell) is Known else 0 for cell in cells]
-    if (bad := ~((values >= 0) & (values <= limits.VALUE))).any():
+    if (bad := ~((values >= 0) & (values <= limits.VALUE)) & ~(np.isnan(values) & options.absences)).any():
         raise ValueError(f"{locate(int(bad.argmax()))}: the value is {values[bad.argmax()]:g}. {VALUE_CURE}")
     return values
 
@@ -134,17 +134,19 @@ def _read_text(cells: Sequence[str], grid: Grid, options: Options, locate: Calla
         except ValueError as error:
             raise ValueError(f"{locate(cells.index(cell))}: {error}") from None
     if blank := set(filter(is_missing, read)):
-        grid.notes.append(f"missing cells count as 0 ({sum(map(blank.__contains__, cells)):,} of them)")
+        meaning = "mark absent agents" if options.absences else "count as 0"
+        grid.notes.append(f"missing cells {meaning} ({sum(map(blank.__contains__, cells)):,} of them)")
     return np.fromiter(map(read.__getitem__, cells), float, len(cells))
 
 
 def _value(cell: str, mark: str, missing: str, hint: str) -> float:
     if is_missing(cell):
-        if missing == "zero":
-            return 0.0
+        if missing != "error":
+            return 0.0 if missing == "zero" else math.nan
         raise ValueError(
             f"the cell {f'holds {cell!r}' if cell else 'is empty'}, so its value is missing. "
-            f"Fill it in, or count such cells as 0 with {option('missing', 'zero')}."
+            f"Fill it in, or count such cells as 0 with {option('missing', 'zero')}. "
+            f"If they mark absent agents, pass {option('missing', 'absent')}."
         )
     if is_logical(cell):
         return _LOGICAL[cell.casefold()]

@@ -13,7 +13,7 @@ from fairgym.data.grid import Grid, Row
 from fairgym.data.headers import drop_repeated_headers
 from fairgym.data.headings import folded
 from fairgym.data.options import ROLES, Options, option
-from fairgym.data.stream import Stream, check_cells, pick_agents
+from fairgym.data.stream import Stream, as_read, check_cells, pick_agents
 from fairgym.support import Array
 from fairgym.support.checks import known_name
 
@@ -133,16 +133,16 @@ def read_long(grid: Grid, options: Options) -> Stream:
     used = np.flatnonzero(place[agent_of] >= 0)
     (column,) = columns["value"]
     cells = [grid.rows[row][column] for row in used.tolist()]
-    values = np.zeros((len(rounds), len(outcomes), len(kept)))
+    values = np.full((len(rounds), len(outcomes), len(kept)), options.unlisted)
     values[round_of[used], outcome_of[used], place[agent_of[used]]] = read_values(
         cells, grid, options, lambda index: locate(used[index])
     )
     names = [agents[agent] for agent in kept]
     grid.absent_pairs = (len(np.unique(slots)) if public else len(rounds)) * len(kept) - len(used)
     if not public:
-        check_margins(values[:, 0], rounds, grid.source, "round", chosen=True)
-        check_margins(values[:, 0].T, names, grid.source, "agent", chosen=True)
-        return Stream(values[:, 0], names, rounds=rounds, source=grid.source)
+        check_margins(np.nan_to_num(values[:, 0]), rounds, grid.source, "round", chosen=True)
+        check_margins(np.nan_to_num(values[:, 0]).T, names, grid.source, "agent", chosen=True)
+        return as_read(values[:, 0], names, options, rounds=rounds, source=grid.source)
     on_offer = np.zeros(values.shape[:2], dtype=bool)
     on_offer[round_of, outcome_of] = True
-    return Stream(values, names, outcomes=outcomes, rounds=rounds, on_offer=on_offer, source=grid.source)
+    return as_read(values, names, options, outcomes=outcomes, rounds=rounds, on_offer=on_offer, source=grid.source)

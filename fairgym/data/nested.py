@@ -23,15 +23,18 @@ def _is_table(part: Any) -> bool:
     return len(entries) > 1 and all(isinstance(entry, dict | list) for entry in entries)
 
 
-def json_grid(text: str, source: str) -> tuple[Grid, dict[str, bool]]:
-    """The grid, and the options that its layout settles. An item that an agent does not mention is worth 0 to her."""
+def json_grid(text: str, source: str, absences: bool) -> tuple[Grid, dict[str, bool]]:
+    """The grid, and the options that its layout settles.
+
+    An item that an agent does not mention is worth 0 to her, or with `absences` is a missing cell.
+    """
     cure = _CURE
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats)
         if keys := [key for key, part in content.items() if _is_table(part)] if isinstance(content, dict) else []:
             cure = f"Save what stands under {keys[0]!r:.80} as a file of its own."
             raise ValueError(f"a table seems to lie under the key {keys[0]!r:.80}")
-        rows, settled = _rows(content, source)
+        rows, settled = _rows(content, source, None if absences else 0)
         if any(isinstance(cell, dict | list) for row in rows for cell in row):
             raise ValueError("it is nested too deep")
         grid = typed_grid(source, rows, keep_empty=True)
@@ -42,14 +45,14 @@ def json_grid(text: str, source: str) -> tuple[Grid, dict[str, bool]]:
         raise ValueError(f"{source} is no table in JSON ({error!s:.200}). {cure}") from None
 
 
-def _rows(content: Any, source: str) -> tuple[list[Any], dict[str, bool]]:
+def _rows(content: Any, source: str, unlisted: int | None) -> tuple[list[Any], dict[str, bool]]:
     parts = list(content.values()) if isinstance(content, dict) else content
     if all(isinstance(part, dict) for part in parts):
         keys = list(dict.fromkeys(key for part in parts for key in part))
         check_cells(len(keys) * len(parts), source)
         if isinstance(content, list):
             return [keys, *([part.get(key) for key in keys] for part in parts)], {"header": True}
-        rows = [[key, *(part.get(key, 0) for part in parts)] for key in keys]
+        rows = [[key, *(part.get(key, unlisted) for part in parts)] for key in keys]
         return [["", *content], *rows], {"header": True, "labels": True}
     if not all(isinstance(part, list) and len(part) == len(parts[0]) for part in parts):
         raise ValueError("its parts are not all objects, or all lists of one length")

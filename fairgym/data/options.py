@@ -1,5 +1,6 @@
 """The choices that settle how a file is read."""
 
+import math
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,11 @@ ROLES = ("round", "agent", "value", "outcome")
 
 @dataclass(frozen=True)
 class Options:
-    """`load_stream` describes each but `earlier_agents`: those of a long table's earlier parts, which it may lack."""
+    """`load_stream` describes each but the last two.
+
+    `earlier_agents` are those of a long table's earlier parts, which it may lack. Where missing cells mark absences,
+    `skips_empty` says whether a round with nobody present is skipped, or else refused.
+    """
 
     agents: Sequence[str] | None = None
     agents_in: str = "columns"
@@ -28,10 +33,20 @@ class Options:
     ignore: Sequence[str | int] | None = None
     recode: Mapping[Any, float] | None = None
     earlier_agents: Sequence[str] = ()
+    skips_empty: bool = True
+
+    @property
+    def absences(self) -> bool:
+        return self.missing == "absent"
+
+    @property
+    def unlisted(self) -> float:
+        """The value of an item that an agent does not mention."""
+        return math.nan if self.absences else 0.0
 
     def __post_init__(self) -> None:
         known_name("agents_in", self.agents_in, ("columns", "rows"))
-        known_name("choice for missing", self.missing, ("error", "zero"))
+        known_name("choice for missing", self.missing, ("error", "zero", "absent"))
         if self.decimal is not None:
             known_name("decimal mark", self.decimal, (".", ","))
         if self.delimiter is not None and (not self.delimiter or set(self.delimiter) & set('"\r\n')):

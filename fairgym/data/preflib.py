@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fairgym.data.options import Options, option
-from fairgym.data.stream import Stream, check_cells
+from fairgym.data.stream import Stream, as_read, check_cells
 from fairgym.support import limits
 from fairgym.support.checks import whole_number
 
@@ -70,7 +70,8 @@ def read_preflib(text: str, source: str, suffix: str, options: Options) -> Strea
     place = {number: k for k, number in enumerate(numbers)}
     categories = count("NUMBER CATEGORIES") if suffix == ".cat" else 0
     check_cells(size * len(ballots), source)
-    read = [_read_ballot(where, line, place, categories, suffix in (".soc", ".toc")) for where, line in ballots]
+    complete = suffix in (".soc", ".toc")
+    read = [_read_ballot(where, line, place, categories, complete, options.unlisted) for where, line in ballots]
     voters = whole_number(f"The number of voters in {source}", sum(times for times, _ in read), 2)
     kept = _pick_voters(voters, options.agents, source)
     if "NUMBER VOTERS" in facts and count("NUMBER VOTERS") != voters:
@@ -79,13 +80,13 @@ def read_preflib(text: str, source: str, suffix: str, options: Options) -> Strea
     ballot_of = np.searchsorted(np.cumsum([times for times, _ in read]), kept)
     values = np.array([worth for _, worth in read])[ballot_of].T
     rounds = [named.get(number) or str(number) for number in numbers]
-    stream = Stream(values, [f"voter {number}" for number in kept], rounds=rounds, source=source)
-    stream.notes, stream.ranked = ("ballots, in which a favourite is worth 1, and the last 0",), True
+    stream = as_read(values, [f"voter {number}" for number in kept], options, rounds=rounds, source=source)
+    stream.notes, stream.ranked = ("ballots, in which a favourite is worth 1, and the last 0", *stream.notes), True
     return stream
 
 
 def _read_ballot(
-    where: str, line: str, place: dict[int, int], categories: int, complete: bool
+    where: str, line: str, place: dict[int, int], categories: int, complete: bool, unlisted: float
 ) -> tuple[int, np.ndarray]:
     """How many voters cast a ballot, and what each alternative is worth to them."""
     match = _BALLOT.fullmatch(re.sub(r"\s*([:,{}])\s*", r"\1", " ".join(line.split())))
@@ -99,7 +100,7 @@ def _read_ballot(
         raise ValueError(f"{where}: the ranking is incomplete. Complete it, or name the file .soi or .toi.")
     if categories and len(groups) != categories:
         raise ValueError(f"{where}: the ballot has {len(groups)} categories, not {categories}. {_FETCH_AGAIN}")
-    worth, above = np.zeros(len(place)), 0
+    worth, above = np.full(len(place), unlisted), 0
     for k, group in enumerate(groups):
         if categories:
             value = 1 - k / max(1, categories - 1)

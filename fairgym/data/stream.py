@@ -2,13 +2,15 @@
 
 import collections
 import hashlib
+import itertools
 import operator
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fairgym.games.base import VALUE_CURE, refuse_values
+from fairgym.data.options import Options
+from fairgym.games.base import NOBODY_CURE, presence_in, refuse_bad_values
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, real_number
 from fairgym.support.labels import agents_of, by_agent
@@ -25,6 +27,7 @@ class Stream:
         outcomes: The outcomes' names. Items have none.
         rounds: The rounds' names; by default their numbers, from 1.
         on_offer: [rounds, outcomes], which can be chosen; by default all. Any other is worth 0 to everyone.
+        absences: Whether NaN marks an absent agent. An environment with such data has absences too.
         source: What error messages call the data.
 
     Attributes:
@@ -34,7 +37,7 @@ class Stream:
     """
 
     notes: tuple[str, ...] = ()
-    ranked = False
+    ranked = absences = False
     absent_pairs = 0
 
     def __init__(
@@ -46,15 +49,16 @@ class Stream:
         rounds: Sequence[str] | None = None,
         on_offer: Any = None,
         source: str = "the data",
+        absences: bool = False,
     ) -> None:
-        self.source = source
-        agents = agents_of(values) if agents is None else [str(name) for name in agents]
-        self.values = _table(by_agent(values, agents, source), source)
+        self.source, self.absences = source, bool(absences)
+        agents = agents_of(values, absences) if agents is None else [str(name) for name in agents]
+        self.values = as_table(by_agent(values, agents, source, absences=absences), source)
         shape = self.values.shape
         self.agents = _names("agents", agents, shape[-1], source)
         self.outcomes = _names("outcomes", outcomes, shape[1] if len(shape) == 3 else 0, source)
         self._rounds = None if rounds is None else _names("rounds", rounds, shape[0], source)
-        refuse_values(~(self.values >= 0) | (self.values > limits.VALUE), self.values, self.locate, VALUE_CURE)
+        refuse_bad_values(self.values, self.locate, self.absences)
         self.on_offer: Array | None = None
         if self.outcomes:
             offer = np.ones(shape[:2], dtype=bool) if on_offer is None else np.array(on_offer, dtype=bool)
@@ -62,6 +66,15 @@ class Stream:
                 raise ValueError(f"on_offer must have shape {shape[:2]}, and offer an outcome in every round.")
             self.on_offer = offer
             self.values[~offer] = 0
+        if self.absences:
+            self.values[np.isnan(self.values)] = np.nan  # one bit pattern, for the checksum
+            if (empty := ~presence_in(self.values, self.on_offer).any(axis=1)).any():
+                raise ValueError(f"In {source}, nobody is present in round {empty.argmax() + 1}. {NOBODY_CURE}")
+
+    @property
+    def present(self) -> Array:
+        """[rounds, agents]: who has a value for the item, or for some outcome on offer."""
+        return presence_in(self.values, self.on_offer)
 
     def __repr__(self) -> str:
         return f"Stream({' × '.join(map(str, self.values.shape))} from {self.source})"
@@ -74,12 +87,13 @@ class Stream:
         if not isinstance(rounds, slice):
             return self.values[operator.index(rounds)]
         on_offer = None if self.on_offer is None else self.on_offer[rounds]
-        names = {"outcomes": self.outcomes, "rounds": self.rounds[rounds]}
-        return self._passed_on(Stream(self.values[rounds], self.agents, **names, on_offer=on_offer, source=self.source))
+        return self._derived(self.values[rounds], self.agents, self.outcomes, self.rounds[rounds], on_offer)
 
-    def _passed_on(self, other: "Stream") -> "Stream":
+    def _derived(self, values: Array, agents: list[str], outcomes: Any, rounds: Any, on_offer: Any) -> "Stream":
         """A stream made from this one, with what is known of its file."""
-        other.notes, other.ranked, other.absent_pairs = self.notes, self.ranked, self.absent_pairs
+        names = {"outcomes": outcomes, "rounds": rounds, "on_offer": on_offer, "source": self.source}
+        other = attended(values, agents, **names) if self.absences else Stream(values, agents, **names)
+        other.notes, other.ranked, other.absent_pairs = self.notes + other.notes, self.ranked, self.absent_pairs
         return other
 
     def split(self, share: float) -> tuple["Stream", "Stream"]:
@@ -117,13 +131,12 @@ class Stream:
         values = np.zeros((len(self.values), len(outcomes), len(self.agents)))
         on_offer = np.zeros(values.shape[:2], dtype=bool)
         values[:, places], on_offer[:, places] = self.values, self.on_offer
-        return Stream(
-            values, self.agents, outcomes=outcomes, rounds=self._rounds, on_offer=on_offer, source=self.source
-        )
+        return self._derived(values, self.agents, outcomes, self._rounds, on_offer)
 
     def digest(self) -> str:
         """A checksum of what is played, whatever the names and the file."""
         offer = b"" if self.on_offer is None else self.on_offer.tobytes()
+        offer += b"absences" * self.absences
         return hashlib.sha256(repr(self.values.shape).encode() + self.values.tobytes() + offer).hexdigest()
 
     def locate(self, index: tuple[int, ...]) -> str:
@@ -139,12 +152,12 @@ class Stream:
         )
 
     def as_items(self) -> "Stream":
-        """The stream as an item game reads it: each outcome on offer is one item."""
+        """The stream as an item game reads it: each outcome on offer is one item, if anyone is present for it."""
         if self.on_offer is None:
             return self
         rounds = self.rounds
         labels = [f"{rounds[t]} / {self.outcomes[k]}" for t, k in np.argwhere(self.on_offer)]
-        return self._passed_on(Stream(self.values[self.on_offer], self.agents, rounds=labels, source=self.source))
+        return self._derived(self.values[self.on_offer], self.agents, None, labels, None)
 
     def keep(self, agents: Sequence[str] | None) -> "Stream":
         """The same rounds among fewer agents.
@@ -155,15 +168,29 @@ class Stream:
         if agents is None:
             return self
         kept = pick_agents(self.agents, agents, self.source)
-        fewer = Stream(
-            self.values[..., kept],
-            [self.agents[i] for i in kept],
-            outcomes=self.outcomes,
-            rounds=self._rounds,
-            on_offer=self.on_offer,
-            source=self.source,
-        )
-        return self._passed_on(fewer)
+        names = [self.agents[i] for i in kept]
+        return self._derived(self.values[..., kept], names, self.outcomes, self._rounds, self.on_offer)
+
+
+def attended(values: Array, agents: Sequence[str] | None, *, source: str, **names: Any) -> Stream:
+    """A stream with absences, without the rounds in which nobody is present. The others keep their labels."""
+    kept = np.asarray(presence_in(values, names.get("on_offer")).any(axis=1))
+    if not kept.any():
+        raise ValueError(f"In {source}, nobody is present in any round. Give some agent a value, or pick others.")
+    if not kept.all():
+        labels = names.get("rounds") or range(1, len(values) + 1)
+        names["rounds"] = list(itertools.compress(labels, kept))
+        names["on_offer"] = None if names.get("on_offer") is None else names["on_offer"][kept]
+    stream, skipped = Stream(values[kept], agents, **names, source=source, absences=True), int((~kept).sum())
+    stream.notes = (f"skipped {skipped:,} round{'s' * (skipped > 1)} with nobody present",) * bool(skipped)
+    return stream
+
+
+def as_read(values: Array, agents: Sequence[str] | None, options: Options, *, source: str, **names: Any) -> Stream:
+    """What a reader returns."""
+    if options.absences and options.skips_empty:
+        return attended(values, agents, source=source, **names)
+    return Stream(values, agents, **names, source=source, absences=options.absences)
 
 
 def aligned(stream: Stream, first: Stream) -> Stream:
@@ -171,7 +198,7 @@ def aligned(stream: Stream, first: Stream) -> Stream:
     if (set(stream.agents), set(stream.outcomes)) != (set(first.agents), set(first.outcomes)):
         raise ValueError(f"{stream.source} has other agents or outcomes than {first.source}. Give all the same.")
     stream = stream if stream.agents == first.agents else stream.keep(first.agents)
-    return stream if stream.outcomes == first.outcomes else stream._passed_on(stream.with_outcomes(first.outcomes))
+    return stream if stream.outcomes == first.outcomes else stream.with_outcomes(first.outcomes)
 
 
 def pick_agents(names: list[str], wanted: Sequence[str] | None, source: str) -> list[int]:
@@ -199,7 +226,7 @@ def check_cells(cells: int, source: str) -> None:
         )
 
 
-def _table(values: Any, source: str) -> Array:
+def as_table(values: Any, source: str) -> Array:
     shapes = "rounds × agents, or rounds × outcomes × agents"
     try:
         array = np.asarray(values)

@@ -1,5 +1,7 @@
 """What was read, in words."""
 
+import numpy as np
+
 from fairgym.data.stream import Stream
 from fairgym.support.text import printable
 
@@ -14,7 +16,7 @@ def summary(stream: Stream) -> list[str]:
     outcomes = f", {len(stream.outcomes):,} outcomes" * bool(stream.outcomes)
     lines = [
         f"Read {stream.source}: {rounds:,} round{'s' * (rounds != 1)}{outcomes}, {len(stream.agents):,} agents "
-        f"({first_names(stream.agents)}), values from {values.min():g} to {values.max():g}."
+        f"({first_names(stream.agents)}), values from {np.nanmin(values):g} to {np.nanmax(values):g}."
     ]
     notes = "; ".join(stream.notes[:6]) + "; … (fairgym inspect lists all)" * (len(stream.notes) > 6)
     return lines + [f"{notes[:1].upper()}{notes[1:]}."] * bool(notes)

@@ -153,7 +153,7 @@ def read_table(grid: Grid, options: Options) -> Stream:
     if options.ignore:
         _drop_ignored(grid, options)
     stream = read_long(grid, options) if is_long(grid.rows[0], options) else read_wide(grid, options)
-    stream.notes, stream.absent_pairs = tuple(grid.notes), grid.absent_pairs
+    stream.notes, stream.absent_pairs = (*grid.notes, *stream.notes), 0 if options.absences else grid.absent_pairs
     return stream
 
 

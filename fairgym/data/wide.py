@@ -11,7 +11,7 @@ from fairgym.data.grid import Grid, Row
 from fairgym.data.headers import check_not_slipped, drop_repeated_headers, first_part
 from fairgym.data.headings import INDEX, LABEL, REMARKS, hints, names_key, names_labels
 from fairgym.data.options import Options, option
-from fairgym.data.stream import Stream, pick_agents
+from fairgym.data.stream import Stream, as_read, pick_agents
 
 TEXT_HINT = (
     f" If the first column holds labels, pass {option('labels', True)}; skip other columns with ignore (--ignore);"
@@ -181,7 +181,7 @@ def read_wide(grid: Grid, options: Options) -> Stream:
     cells = [row[k] for row in body for k in kept]
     values = read_values(cells, grid, options, locate, TEXT_HINT).reshape(len(body), len(kept))
     rounds = [row[labels - 1].strip() for row in body] if labels else None
-    stream = Stream(values, names, rounds=rounds, source=grid.source)
+    stream, values = as_read(values, names, options, rounds=rounds, source=grid.source), np.nan_to_num(values)
     doubts.check_margins(values, rounds, grid.source, "round")
     doubts.check_margins(values.T, names, grid.source, "agent", chosen=options.agents is not None or len(names) < 3)
     if labels:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries.draws import EPISODES
-from fairgym.engine import loop, replay, stored
+from fairgym.engine import joining, loop, replay, stored
 from fairgym.engine.params import NO_ADVERSARIES, Params, make_extras, make_params, make_state
 from fairgym.engine.python_parts import PythonParts
 from fairgym.engine.reading import Report, info_of
@@ -70,7 +70,8 @@ class Engine(PythonParts):
         self._take_parts(external_rounds)
         self._kernel: Callable[..., int] | None = None
         self._read_offers: Callable[..., None] | None = None
-        self._warned, self._plain = False, settings.cost is None and not settings.reward.is_vector
+        self._warned = False
+        self._plain = settings.cost is None and not settings.reward.is_vector and not game.absences
         large = n_envs >= _LARGE_BATCH
         self._dynamics = compiled_dynamics(game, fixed_sizes=large and specialize)
         common = specialize and game.compiled and settings.all_common
@@ -104,7 +105,9 @@ class Engine(PythonParts):
             streams = np.searchsorted(data.spans[:, 0], own[marked, fields.first_row], side="right") - 1
         first, length = data.spans[streams].T
         own[marked, fields.first_row], own[marked, fields.rows_left] = first + row, length - row
-        self._state.values[marked, : self._dynamics.width] = data.rounds[first + row]
+        moved = np.zeros(self.n_envs, dtype=np.int64)
+        moved[marked] = 1
+        self._run(moved, loop.REDRAW_MARKED)
         return self.observe()
 
     def asked_start(self, options: dict[str, Any] | None) -> int | None:
@@ -145,15 +148,17 @@ class Engine(PythonParts):
         self._tabulate()
         return self._run(np.zeros(self.n_envs, dtype=np.int64), loop.OBSERVE)
 
-    def offer(self, values: Array) -> Array:
-        """Make flat rounds [B, width] the waiting ones, and observe."""
+    def offer(self, values: Array, forecasts: Array | None = None) -> Array:
+        """Make flat rounds [B, width] the waiting ones, and observe. `forecasts` [B, k, …] replace those on show."""
         self._state.values[:, : self._dynamics.width] = values
+        if forecasts is not None:
+            self._predictions()[self._forecast_slots()] = forecasts
         return self.observe()
 
     def on_offer(self) -> Array:
         """[B, actions]: the action masks of the waiting rounds."""
         game = self.settings.game
-        return self._offers()[0] if game.masks_actions else np.ones((self.n_envs, game.n_actions), dtype=bool)
+        return self._offers()[0] if game.mask_block else np.ones((self.n_envs, game.n_actions), dtype=bool)
 
     def best_welfares(self) -> Array:
         """[B]: the most that an action on offer would deliver."""
@@ -180,8 +185,12 @@ class Engine(PythonParts):
         """Put fresh environments of a bounded game with full memory in these states, after t rounds."""
         scalars = self._state.scalars
         self._state.gaps[:, self.settings.game.tracked] = stored_gaps
-        scalars["rounds_played"] = scalars["length"] = t
+        scalars["rounds_played"] = scalars["length"] = scalars["bound_length"] = t
         scalars["last_action"] = last_actions
+
+    def take_over(self, earlier: "Engine") -> None:
+        """Go on from an engine of the same game with fewer agents. The others have been absent until now."""
+        joining.widen(earlier._state, earlier.settings, self._state, self.settings)
 
     def arrays(self, whole_window: bool = True) -> dict[str, Array]:
         """Copies of the state's arrays, by name. With `all_compiled` they are all of it.
@@ -250,7 +259,8 @@ class Engine(PythonParts):
 
     def _run_with_python(self, actions: Array, mode: int) -> Array:
         resetting = mode == loop.RESTART_MARKED
-        before = (self.waiting_rounds(), actions, self.deficits()) if self._payers and not resetting else None
+        paying = self._payers and not resetting
+        before = (self.waiting_rounds(), self.actions_taken(actions), self.deficits()) if paying else None
         self._run(actions, mode)
         if before:
             self._pay(*before)

@@ -7,21 +7,32 @@ import math
 
 import numpy as np
 
-from fairgym.adversaries import draw_any, draw_common
 from fairgym.adversaries.draws import EPISODES, ROUNDS, below, random_bits
 from fairgym.blocks import write_any, write_common
-from fairgym.engine import forgetting, replay
+from fairgym.engine import forecasting, forgetting, replay
+from fairgym.engine.drawing import order_agents, write_round
 from fairgym.engine.params import Extras, Params
-from fairgym.games.dynamics import Dynamics, best_welfare
+from fairgym.games.dynamics import Dynamics, best_welfare, bound_step
 from fairgym.jit import compilable, each, row, square, top
 from fairgym.rewards import pay_any, pay_common
-from fairgym.state import BOUND, MAX_DEFICIT, REWARD, TERMINATED, TRUNCATED, WELFARE, State, leaving_slot
+from fairgym.state import (
+    BOUND,
+    MAX_DEFICIT,
+    REPLACED,
+    REWARD,
+    TERMINATED,
+    TRUNCATED,
+    WELFARE,
+    Forecasts,
+    State,
+    leaving_slot,
+)
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.potential import Potential
 
 # What `advance` does with each environment's entry of `actions`.
-PLAY, PLAY_OR_RESTART, RESTART_MARKED, OBSERVE = range(4)
+PLAY, PLAY_OR_RESTART, RESTART_MARKED, REDRAW_MARKED, OBSERVE = range(5)
 NOT_OFFERED = 2**32  # in the result of `advance`, the unit of the index of an environment, counted from 1
 
 
@@ -36,7 +47,7 @@ def _report(params: Params, potential: Potential, state: State, env: int, defici
     """Write what a step came to, with no reward yet."""
     now, outputs = state.scalars[env], state.step_outputs
     outputs[REWARD, env], outputs[MAX_DEFICIT, env], outputs[WELFARE, env] = 0.0, deficit, welfare
-    outputs[BOUND, env] = math.sqrt(potential.envelope(now.length)) if params.has_bound else np.inf
+    outputs[BOUND, env] = math.sqrt(potential.envelope(now.bound_length)) if params.has_bound else np.inf
     terminated, truncated = deficit > params.slack + TOLERANCE, now.rounds_played >= params.horizon
     state.step_flags[TERMINATED, env], state.step_flags[TRUNCATED, env] = terminated, truncated
     now.ended = terminated | truncated
@@ -46,7 +57,7 @@ def _report(params: Params, potential: Potential, state: State, env: int, defici
 def restart(
     game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int
 ) -> None:
-    now, order = state.scalars[env], row(state.agent_order, env)
+    now = state.scalars[env]
     _fill(row(state.scale, env), params.first_scale)
     _fill(row(state.gaps, env), 0.0)
     _fill(row(state.proportional_gaps, env), 0.0)
@@ -54,10 +65,7 @@ def restart(
     _fill(row(state.adversary_state, env), 0.0)
     _fill(row(state.reward_state, env), 0.0)
     state.rng_keys[env, ROUNDS] = random_bits(state, env, EPISODES)
-    for i in range(game.n_agents):
-        other = below(state, env, i + 1) if params.shuffles else i
-        order[i] = order[other]
-        order[other] = i
+    order_agents(game, params, state, env)
     count = len(params.adversaries)
     drawn = below(state, env, count) if count > 1 else 0
     now.adversary = params.adversaries[drawn] if count else 0
@@ -66,6 +74,9 @@ def restart(
         if extras.replays:
             replay.begin(extras.data, state, env)
     now.rounds_played, now.length, now.gamma, now.level, now.last_action = 0, 0.0, 1.0, params.first_level, -1
+    now.bound_length = 0.0
+    if game.absences is not None:
+        state.step_flags[REPLACED, env] = False
     _report(params, potential, state, env, 0.0, 0.0)
 
 
@@ -74,6 +85,7 @@ def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, ac
     """Memory acts on the gaps, and then the action. The level rises past the highest proportional gap."""
     now, values, proportional = state.scalars[env], row(state.values, env), row(state.proportional_gaps, env)
     now.length = 1 + square(now.gamma) * now.length
+    now.bound_length = bound_step(game, values) + square(now.gamma) * now.bound_length
     if extras is not None and extras.forgets:
         forgetting.forget(game, extras, state, env)
     game.apply(row(state.gaps, env), row(state.scale, env), row(state.game_state, env), values, action)
@@ -109,6 +121,9 @@ def settle(
     game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int, action: int
 ) -> None:
     values = row(state.values, env)
+    if game.absences is not None:
+        taken = game.action_taken(values, action)
+        action, state.step_flags[REPLACED, env] = taken, taken != action
     welfare, best = game.delivered(values, action), 0.0
     if extras is not None:
         best = best_welfare(game, row(state.game_state, env), values)
@@ -123,17 +138,14 @@ def settle(
 
 
 @compilable
-def draw(game: Dynamics, params: Params, extras: Extras | None, state: State, env: int) -> None:
-    """Make the next round the waiting one, unless Python is to choose it."""
-    values, adversary = row(state.values, env), state.scalars[env].adversary
-    if extras is not None and extras.replays:
-        replay.draw(game, extras.data, state, env, values)
-    if len(params.adversaries):
-        if extras is None:
-            whole_table = draw_common(adversary, game, state, env, values)
-        else:
-            whole_table = draw_any(adversary, game, state, env, values)
-        game.to_valid_round(values, whole_table)
+def draw(
+    game: Dynamics, params: Params, extras: Extras | None, state: State, forecasts: Forecasts | None, env: int
+) -> None:
+    """Make the next round the waiting one, unless Python is to choose it. `forecasts` are those of the state."""
+    if forecasts is None:
+        write_round(game, params, extras, state, env, row(state.values, env))
+    elif extras is not None:
+        forecasting.draw(game, params, extras, state, forecasts, env)
 
 
 @compilable
@@ -164,23 +176,25 @@ def advance(
     times 1 + the first such environment.
     """
     result = 0
-    if mode == PLAY or mode == PLAY_OR_RESTART:  # noqa: SIM109  `in` takes longer to compile
+    playing = mode == PLAY or mode == PLAY_OR_RESTART
+    if playing:
         for env in range(len(actions)):
             if mode == PLAY or not state.scalars[env].ended:
                 if not 0 <= actions[env] < game.n_actions:
                     return -1
-                if not result and not game.is_offered(row(state.game_state, env), row(state.values, env), actions[env]):
+                own, values = row(state.game_state, env), row(state.values, env)
+                if not result and not game.is_offered(own, values, game.action_taken(values, actions[env])):
                     result = NOT_OFFERED * (env + 1)
     # Three short passes let the processor overlap neighbouring environments, which one long pass would not.
     if mode != OBSERVE:
         for env in range(len(actions)):
             if mode == PLAY or (mode == PLAY_OR_RESTART and not state.scalars[env].ended):
                 settle(game, params, potential, extras, state, env, actions[env])
-            elif mode == PLAY_OR_RESTART or actions[env]:
+            elif mode == PLAY_OR_RESTART or (mode == RESTART_MARKED and actions[env]):
                 restart(game, params, potential, extras, state, env)
         for env in range(len(actions)):
-            if mode != RESTART_MARKED or actions[env]:
-                draw(game, params, extras, state, env)
+            if playing or actions[env]:
+                draw(game, params, extras, state, state.forecasts, env)
     for env in range(len(actions)):
         observe(game, extras, state, env, row(observations, env))
         result += state.scalars[env].ended

@@ -1,5 +1,6 @@
 """The settings as the compiled loop takes them, and the state that they call for."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from fairgym.engine import replay
 from fairgym.engine.settings import Settings
 from fairgym.games.fields import size_of
 from fairgym.jit import record
-from fairgym.state import SCALARS, State
+from fairgym.state import SCALARS, Forecasts, State
 from fairgym.support import Array, limits
 
 
@@ -31,7 +32,8 @@ class Params(NamedTuple):
 class Extras(NamedTuple):
     """What only some settings need. A kernel that gets None in its place holds only the `common` parts.
 
-    `objectives` has the key of each entry of the reward.
+    `objectives` has the key of each entry of the reward. `foreseeable` has those of the episodes' adversaries that do
+    not adapt. With `external_rounds`, the caller gives each round.
     """
 
     forgets: bool
@@ -42,6 +44,9 @@ class Extras(NamedTuple):
     data: replay.ReplayTable
     objectives: Array
     pays_vector: bool
+    forecast_error: float
+    foreseeable: Array
+    external_rounds: bool
 
 
 record(Params)
@@ -66,8 +71,20 @@ def make_params(settings: Settings, external_rounds: bool, time_limit: float) ->
 def make_extras(settings: Settings, external_rounds: bool) -> Extras:
     memory, replays = settings.memory, settings.replay is not None and not external_rounds
     data = settings.replay.table if settings.replay else replay.NO_DATA
-    paying = np.array([entry.key() for entry in settings.reward.entries], np.int64), settings.reward.is_vector
-    return Extras(memory.forgets, memory.key(), memory.parameter, memory.window, replays, data, *paying)
+    members = settings.adversary.members if settings.adversary and not external_rounds else ()
+    return Extras(
+        forgets=memory.forgets,
+        memory=memory.key(),
+        memory_parameter=memory.parameter,
+        window=memory.window,
+        replays=replays,
+        data=data,
+        objectives=np.array([entry.key() for entry in settings.reward.entries], np.int64),
+        pays_vector=settings.reward.is_vector,
+        forecast_error=settings.forecast_error,
+        foreseeable=np.array([member.key() for member in members if not member.adaptive], np.int64),
+        external_rounds=external_rounds,
+    )
 
 
 def make_state(settings: Settings, n_envs: int) -> State:
@@ -75,6 +92,9 @@ def make_state(settings: Settings, n_envs: int) -> State:
     size, n = game.dynamics.size, game.n_agents
     # An episode has one adversary, so the members of a mixture can share a row.
     sources = [member.fields for member in settings.adversary.members] if settings.adversary else [replay.FIELDS]
+    own_size = max((size_of(fields, game) for fields in sources), default=0)
+    k, width = game.forecast, game.dynamics.width
+    shapes = (k * math.prod(game.round_shape),), (k, width), (width,), (own_size + n,)
     return State(
         scalars=np.zeros(n_envs, SCALARS),
         gaps=np.zeros((n_envs, size)),
@@ -82,11 +102,12 @@ def make_state(settings: Settings, n_envs: int) -> State:
         proportional_gaps=np.zeros((n_envs, n)),
         values=np.tile(np.r_[game.from_unit(np.zeros(n)), np.zeros(game.table_width)], (n_envs, 1)),
         window=np.zeros((n_envs, max(1, settings.memory.window), size + n)),
-        rng_keys=np.zeros((n_envs, 2), dtype=np.uint64),
+        rng_keys=np.zeros((n_envs, 3 if k else 2), dtype=np.uint64),
         agent_order=np.tile(np.arange(n, dtype=float), (n_envs, 1)),
         game_state=np.zeros((n_envs, size_of(game.fields, game))),
-        adversary_state=np.zeros((n_envs, max((size_of(fields, game) for fields in sources), default=0))),
+        adversary_state=np.zeros((n_envs, own_size)),
         reward_state=np.zeros((n_envs, settings.reward.state_size)),
         step_outputs=np.zeros((4, n_envs)),
-        step_flags=np.zeros((2, n_envs), dtype=bool),
+        step_flags=np.zeros((3 if game.absences else 2, n_envs), dtype=bool),
+        forecasts=Forecasts._make(np.zeros((n_envs, *shape)) for shape in shapes) if k else None,
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -104,6 +105,15 @@ class PythonParts(Readings):
         else:
             for env in envs if self._adversaries else ():
                 waiting[env] = self._adversaries[env].draw(settings.game, self.situation(env))
+                if settings.game.forecast and not self._adversaries[env].adaptive:
+                    self._predict_script(env)
+
+    def _predict_script(self, env: int) -> None:
+        """A fixed sequence is the same in every episode, so its forecast is exact whatever the error."""
+        game, now = self.settings.game, self.situation(env)
+        for t in range(now.round + game.forecast if now.round else 1, now.round + game.forecast + 1):
+            flat = self._adversaries[env].draw(game, dataclasses.replace(now, round=t))
+            self._predictions()[env, t % game.forecast] = game.unflatten(flat)
 
     def _tabulate(self) -> None:
         """Have a user's game work out, for the compiled loop, what each action would do."""
@@ -124,7 +134,7 @@ class PythonParts(Readings):
         state, window = self._state, self.settings.memory.window
         # A round changes one slot of the window, and only a restart changes the rest.
         slots = (np.arange(self.n_envs), self.round() % window) if window and not restarting else ...
-        arrays = state.scalars.view(np.int64), *state[1:]  # NumPy would copy records one field at a time
+        arrays = state.scalars.view(np.int64), *state[1:-1], *(state.forecasts or ())  # records are slow to copy
         saved = [(array, (array[slots] if array is state.window else array).copy()) for array in arrays if array.size]
         generators, n_ended = dict(self._generators), self.n_ended
         positions = [generator.bit_generator.state for generator in generators.values()]

@@ -1,13 +1,12 @@
 """What can be read off a batch of episodes, by name. `envs` is one environment or, by default, all."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fairgym.engine import replay
 from fairgym.engine.settings import Settings
-from fairgym.state import MAX_DEFICIT, REWARD, State
+from fairgym.state import MAX_DEFICIT, REPLACED, REWARD, State
 from fairgym.support import Array
 
 ALL = slice(None)
@@ -16,7 +15,8 @@ ALL = slice(None)
 class Report(NamedTuple):
     """What the last step came to. Each is an array [B], or for one environment a Python number.
 
-    A reward that is a vector has a further axis. `cost` is None unless the settings ask for one.
+    A reward that is a vector has a further axis. `cost` is None unless the settings ask for one, and
+    `replaced` is None without absences.
     """
 
     reward: Any
@@ -26,12 +26,13 @@ class Report(NamedTuple):
     terminated: Any
     truncated: Any
     cost: Any = None
+    replaced: Any = None
 
     def info(self) -> dict[str, Any]:
-        info = info_of(self.max_deficit, self.bound, self.welfare)
-        if self.cost is not None:
-            info["cost"] = self.cost
-        return info
+        return info_of(self.max_deficit, self.bound, self.welfare) | self.optional_info()
+
+    def optional_info(self) -> dict[str, Any]:
+        return {name: entry for name, entry in (("cost", self.cost), ("replaced", self.replaced)) if entry is not None}
 
 
 def info_of(max_deficit: Any, bound: Any, welfare: Any) -> dict[str, Any]:
@@ -46,21 +47,23 @@ class Readings:
     n_envs: int
     n_ended: int
     _state: State
-    _plain: bool  # the reward is one number, and there is no cost
+    _plain: bool  # the reward is one number, and `info` has nothing optional
 
     def report(self) -> Report:
         outputs, flags = self._state.step_outputs.copy(), self._state.step_flags.copy()
-        report = tuple.__new__(Report, (outputs[0], outputs[1], outputs[2], outputs[3], flags[0], flags[1], None))
+        report = tuple.__new__(Report, (outputs[0], outputs[1], outputs[2], outputs[3], flags[0], flags[1], None, None))
         return report if self._plain else self._completed(report, ALL)
 
     def report_of(self, env: int) -> Report:
-        report = Report(*self._state.step_outputs[:, env].tolist(), *self._state.step_flags[:, env].tolist())
+        report = Report(*self._state.step_outputs[:, env].tolist(), *self._state.step_flags[:2, env].tolist())
         return report if self._plain else self._completed(report, env)
 
     def _completed(self, report: Report, envs: Any) -> Report:
         reward = self._rewards()[envs].copy() if self.settings.reward.is_vector else report.reward
-        cost = self.settings.cost
-        return Report(reward, *report[1:-1], cost=None if cost is None else cost.of(report.max_deficit))
+        cost = None if self.settings.cost is None else self.settings.cost.of(report.max_deficit)
+        replaced = self._state.step_flags[REPLACED, envs].copy() if self.settings.game.absences else None
+        replaced = bool(replaced) if isinstance(replaced, np.bool_) else replaced
+        return Report._make((reward, *report[1:-2], cost, replaced))
 
     def _rewards(self) -> Array:
         """[B, entries]: a view of what the last step paid."""
@@ -124,13 +127,38 @@ class Readings:
         return self._state.scalars["gamma"].copy()
 
     def lengths(self) -> Array:
-        """[B]: M(t)."""
-        return self._state.scalars["length"].copy()
+        """[B]: what bounds grow with: M(t), or with absences A(t)."""
+        return self._state.scalars["bound_length"].copy()
 
     def waiting_rounds(self, envs: Any = ALL) -> Array:
-        """[…, agents] or […, outcomes, agents]."""
-        shape, flat = self.settings.game.round_shape, self._state.values[envs]
-        return flat[..., : math.prod(shape)].reshape(*flat.shape[:-1], *shape).copy()
+        """[…, agents] or […, outcomes, agents], with NaN for an absent agent."""
+        return self.settings.game.unflatten(self._state.values[envs])
+
+    def present(self) -> Array:
+        """[B, agents]: who is present in the waiting rounds."""
+        game = self.settings.game
+        shares = self._state.values[:, game.dynamics.width - game.n_agents : game.dynamics.width]
+        return shares > 0 if game.absences else np.ones(shares.shape, dtype=bool)
+
+    def actions_taken(self, actions: Array) -> Array:
+        """[B]: what becomes of these actions in the waiting rounds. Only an absent recipient is replaced."""
+        game = self.settings.game
+        if not (game.absences and game.items):
+            return actions
+        return np.where(self.present(), (np.arange(game.n_agents) - actions[:, None]) % game.n_agents, np.inf).argmin(1)
+
+    def forecasts(self) -> Array:
+        """[B, k, …]: the predictions of the rounds after the waiting ones."""
+        return self._predictions()[self._forecast_slots()]
+
+    def _predictions(self) -> Array:
+        """[B, k, …]: a view, in which round t has the slot t mod k."""
+        assert self._state.forecasts is not None
+        return self._state.forecasts.predictions.reshape(self.n_envs, -1, *self.settings.game.round_shape)
+
+    def _forecast_slots(self) -> tuple[Array, Array]:
+        k = self.settings.game.forecast
+        return np.arange(self.n_envs)[:, None], (self.round()[:, None] + 1 + np.arange(k)) % k
 
     def flat_rounds(self) -> Array:
         """[B, width]: the waiting rounds as the game's dynamics takes them."""

@@ -12,7 +12,8 @@ from fairgym.adversaries.in_python import PythonAdversary
 from fairgym.blocks import BLOCKS, lay_out
 from fairgym.data import Stream, as_data
 from fairgym.engine.replay import Replay
-from fairgym.games import make_game
+from fairgym.games import make_game, preset_of
+from fairgym.games.base import Game
 from fairgym.games.custom import CustomGame
 from fairgym.games.entitlements import listed
 from fairgym.rewards.cost import make_cost
@@ -25,7 +26,8 @@ from fairgym.theory.potential import make_potential
 DEFAULT_AGENTS = 4
 DEFAULT_HORIZON = 256
 _COST = ("cost", "cost_limit")
-_UNSEEN = ("adversary", "data", "reward", *_COST)
+_OPTIONAL = (*_COST, "absences", "forecast", "forecast_error")  # stored only where they are given
+_UNSEEN = ("adversary", "data", "reward", "forecast_error", *_COST)
 
 
 def _take(options: dict[str, Any], game: Any, *names: str) -> dict[str, Any]:
@@ -34,10 +36,46 @@ def _take(options: dict[str, Any], game: Any, *names: str) -> dict[str, Any]:
     return {name: value for name in ours if (value := options.pop(name, None)) is not None}
 
 
+def _count_agents(n_agents: int | None, stream: Stream | None, entitlements: Any) -> int:
+    if n_agents is None:
+        entitled = DEFAULT_AGENTS if entitlements is None or stream else len(listed(entitlements))
+        n_agents = len(stream.agents) if stream else entitled
+    n_agents = whole_number("n_agents", n_agents, 2, limits.AGENTS)
+    if stream is not None and len(stream.agents) != n_agents:
+        raise ValueError(
+            f"n_agents is {n_agents}, but the data has {len(stream.agents)} agents. "
+            "Leave n_agents out, or pick agents by name when loading the data."
+        )
+    return n_agents
+
+
+def _warn_of_costs(game: Game, streams: list[Stream]) -> None:
+    """For data that a game of costs may read in a way that was not meant."""
+    if streams[0].ranked:
+        warnings.warn(
+            f"{streams[0].source} gives each voter's favourite the largest number, which {game.name} reads as "
+            "the largest cost. If a favourite should cost least, pass 1 − values, as an array.",
+            stacklevel=3,
+        )
+    if unlisted := sum(one.absent_pairs for one in streams):
+        warnings.warn(
+            f"{streams[0].source} lacks {unlisted:,} pair{'s' * (unlisted > 1)} of an agent and a chore. An absent "
+            "pair counts as a free chore, which then goes to whoever is not listed. Give every agent every cost, "
+            "or read the file with missing='absent'.",
+            stacklevel=3,
+        )
+
+
+def data_for(game: Any, data: Any, absences: Any = None) -> Stream | list[Stream]:
+    """An environment's `data`, read as its argument `absences`, or else its scenario, says."""
+    return as_data(data, isinstance(game, str) and (preset_of(game).get("absences") if absences is None else absences))
+
+
 class Settings:
     """The four parts that the engine is handed (game, adversary, memory, reward) and when play ends.
 
     With data, `adversary` is None, `replay` holds its rounds, and `stream` is its first stream as the game reads it.
+    An argument that is None takes the scenario's default, or else the usual one.
     """
 
     def __init__(
@@ -47,47 +85,35 @@ class Settings:
         n_agents: int | None = None,
         adversary: Any = None,
         data: Any = None,
-        memory: Any = "full",
+        memory: Any = None,
         horizon: float | None = None,
         slack: float | None = None,
         reward: Any = None,
         p: float | None = None,
         **options: Any,
     ) -> None:
-        data = None if data is None else as_data(data)
+        start, optional = _take(options, game, "start").get("start"), _take(options, game, *_OPTIONAL)
+        data = None if data is None else data_for(game, data, optional.get("absences"))
         streams = data if isinstance(data, list) else [] if data is None else [data]
         stream = streams[0] if streams else None
-        start, costing = _take(options, game, "start").get("start"), _take(options, game, *_COST)
-        self.cost = make_cost(**costing)
         if start is not None and stream is None:
             raise ValueError("start says where in the data an episode begins. Give data, or leave start out.")
         if stream is not None and adversary not in (None, DEFAULT):
             raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
-        if n_agents is None and stream is not None:
-            n_agents = len(stream.agents)
-        elif n_agents is None:
-            entitled = isinstance(game, str) and options.get("entitlements") is not None
-            n_agents = len(listed(options["entitlements"])) if entitled else DEFAULT_AGENTS
-        n_agents = whole_number("n_agents", n_agents, 2, limits.AGENTS)
+        n_agents = _count_agents(n_agents, stream, options.get("entitlements") if isinstance(game, str) else None)
+        preset = preset_of(game, n_agents, with_data=stream is not None)
+        if any(one.absences for one in streams):
+            preset |= {"absences": True}
+        if options.get("entitlements") is None and "entitlements" in preset:
+            options["entitlements"] = preset["entitlements"]
+        memory = preset.get("memory", "full") if memory is None else memory
+        reward = preset.get("reward") if reward is None else reward
+
         from_data = () if stream is None else (stream.values.shape, stream.agents)
-        if stream is not None and len(stream.agents) != n_agents:
-            raise ValueError(
-                f"n_agents is {n_agents}, but the data has {len(stream.agents)} agents. "
-                "Leave n_agents out, or pick agents by name when loading the data."
-            )
         self.game, self._arguments = make_game(game, n_agents, options, *from_data)
-        if self.game.costs and stream is not None and stream.ranked:
-            warnings.warn(
-                f"{stream.source} gives each voter's favourite the largest number, which {self.game.name} reads as "
-                "the largest cost. If a favourite should cost least, pass 1 − values, as an array.",
-                stacklevel=2,
-            )
-        if self.game.costs and (absent := sum(one.absent_pairs for one in streams)):
-            warnings.warn(
-                f"{streams[0].source} lacks {absent:,} pair{'s' * (absent > 1)} of an agent and a chore. An absent "
-                "pair counts as a free chore, which then goes to whoever is not listed. Give every agent every cost.",
-                stacklevel=2,
-            )
+        if self.game.costs and streams:
+            _warn_of_costs(self.game, streams)
+        self._take_optional(optional, preset)
         self.memory = make_memory(memory)
         self.slack = None if slack is None else real_number("slack", slack, 0)
         self.potential = make_potential(self.game, None if p is None else real_number("p", p, 1, limits.P))
@@ -102,17 +128,37 @@ class Settings:
             horizon = whole_number("horizon", horizon, 1)
         if stream is None:
             self.horizon = DEFAULT_HORIZON if horizon is None else horizon
-            self.adversary = self._made(DEFAULT if adversary is None else adversary)
+            usual = preset["adversary"] if "adversary" in preset and self.game.absences else DEFAULT
+            self.adversary = self._made(usual if adversary is None else adversary)
         else:
             self.replay = Replay(streams, self.game, horizon, start)
             self.stream, self.horizon = self.replay.streams[0], self.replay.horizon
             data = self.replay.streams if isinstance(data, list) else self.stream
         own = in_python.adversary if (in_python := self.python_adversary) and not in_python.built_in else None
-        self._arguments |= {"adversary": adversary if own is None else own, "data": data, **costing}
+        self._arguments |= {"adversary": adversary if own is None else own, "data": data}
         self._arguments |= {"reward": list(reward) if isinstance(reward, list) else reward}
         self._arguments |= {"memory": memory, "horizon": self.horizon, "slack": self.slack, "p": p}
         if self.replay and self.replay.random:
             self._arguments |= {"horizon": horizon} | ({"start": start} if self.replay.random_start else {})
+
+    def _take_optional(self, given: dict[str, Any], preset: dict[str, Any]) -> None:
+        """Check and apply the arguments for a cost, absences and a forecast."""
+        chosen, game = {name: preset[name] for name in _OPTIONAL if name in preset} | given, self.game
+        self.cost = make_cost(*map(chosen.get, _COST))
+        if chosen.get("absences", False) not in (True, False):
+            raise ValueError(f"absences must be True or False, not {chosen['absences']!r}.")
+        if chosen.get("absences") and not game.compiled:
+            raise ValueError(
+                f"{game.name} is your own game, so fairgym cannot know what an absent agent is owed. "
+                "Leave absences out, or use a built-in game."
+            )
+        if chosen.get("absences"):
+            game.allow_absences()
+        game.forecast = whole_number("forecast", chosen.get("forecast", 0), 0)
+        self.forecast_error = real_number("forecast_error", chosen.get("forecast_error", 0), 0, 1)
+        if given.get("forecast_error") and not game.forecast:
+            raise ValueError("forecast_error is the error of a forecast. Give its length too, such as forecast=16.")
+        self._arguments |= {name: value for name, value in chosen.items() if game.forecast or name != "forecast_error"}
 
     def _made(self, adversary: Any) -> Adversary:
         return make_adversary(adversary, Conditions(self.game, self.memory, self.horizon, self.slack))
@@ -165,20 +211,22 @@ class Settings:
 
     @property
     def random(self) -> bool:
-        """Whether the same play can meet other rounds under another seed."""
+        """Whether the same play can meet other rounds, or other forecasts, under another seed."""
+        if self.game.forecast and (self.adversary.adaptive if self.adversary else self.forecast_error):
+            return True
         return (self.adversary or self.replay).random  # type: ignore[union-attr]
 
     def check_size(self, n_envs: int) -> None:
         """Refuse a batch whose state, observations and spaces would not fit the limit."""
         whole_number("The number of environments", n_envs, 1, limits.BATCH)
         game = self.game.dynamics
-        state = (self.memory.window + 3) * (game.size + game.n_agents) + game.width
+        state = (self.memory.window + 3) * (game.size + game.n_agents) + (1 + 2 * self.game.forecast) * game.width
         needed = n_envs * (8 * state + 24 * self.layout.size)
         if needed > limits.ENGINE_BYTES:
             raise ValueError(
                 f"{n_envs:,} × {self.game.name} with {game.n_agents:,} agents would need {needed / 2**30:,.1f} GiB, "
                 f"above the limit of {limits.ENGINE_BYTES // 2**30} GiB. "
-                "Use fewer environments, agents, outcomes or values, or a shorter window."
+                "Use fewer environments, agents, outcomes or values, or a shorter window or forecast."
             )
 
     @property

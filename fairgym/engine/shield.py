@@ -9,7 +9,7 @@ import numpy as np
 from fairgym.engine import loop
 from fairgym.engine.engine import Engine
 from fairgym.engine.params import Extras, make_extras
-from fairgym.games.dynamics import Dynamics
+from fairgym.games.dynamics import Dynamics, bound_step
 from fairgym.jit import square
 from fairgym.state import State
 from fairgym.support import Array
@@ -32,8 +32,8 @@ def judge_states(
 ) -> None:
     for env in range(len(verdict.fallback)):
         loop.observe(game, extras, state, env, observation)
-        now = state.scalars[env]
-        length = np.inf if extras.window else 1 + square(now.gamma) * now.length
+        now, step = state.scalars[env], bound_step(game, state.values[env])
+        length = np.inf if extras.window else step + square(now.gamma) * now.bound_length
         note(verdict, env, candidates, judge(game, guarantee, observation, candidates, length, _MOST_LOAD, budgets))
 
 
@@ -54,7 +54,7 @@ class EngineShield:
 
     def bounds(self, ahead: bool = False) -> Array:
         """[B]: its bound now, or once the waiting round is settled."""
-        lengths = self.engine.lengths()
+        lengths = self.engine.lengths()  # only the barrier has a bound of its own, and it takes no absences
         return self.guarantee.bound_at(1 + self.engine.gammas() ** 2 * lengths if ahead else lengths)
 
     def on(self, engine: Engine) -> "EngineShield":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
-from fairgym.state import State
+from fairgym.state import REPLACED, State
 from fairgym.support import Array
 
 _NAMES = {
@@ -37,6 +37,14 @@ def _own_states(state: State) -> dict[str, Array]:
     return {name: array for name, array in own.items() if array.size}
 
 
+def _optional(state: State) -> dict[str, Array]:
+    """Views of those that only absences or a forecast bring."""
+    arrays = {"share_sum": state.scalars["bound_length"]} if len(state.step_flags) > REPLACED else {}
+    if state.forecasts:
+        arrays |= {"predictions": state.forecasts.predictions, "upcoming": state.forecasts.upcoming}
+    return arrays
+
+
 def filled_window(state: State) -> Array:
     """A view of the slots that rounds have filled. The others hold zeros, and take no memory until they are touched."""
     return state.window[:, : max(1, state.scalars["rounds_played"].max())]
@@ -46,7 +54,7 @@ def to_arrays(state: State, width: int) -> dict[str, Array]:
     """Copies, by their stored names. Of the waiting rounds, only the first `width` numbers count."""
     clock = np.column_stack([state.scalars[name] if name else state.reward_state[:, :1].sum(axis=1) for name in _CLOCK])
     clock[:, _CLOCK.index("adversary")] = _translated(state.scalars["adversary"], _NUMBER_OF_KEY)
-    arrays = {stored: getattr(state, name) for stored, name in _NAMES.items()} | _own_states(state)
+    arrays = {stored: getattr(state, name) for stored, name in _NAMES.items()} | _own_states(state) | _optional(state)
     return {
         name: array.copy() for name, array in (arrays | {"clock": clock, "values": state.values[:, :width]}).items()
     }
@@ -68,3 +76,6 @@ def from_arrays(state: State, width: int, arrays: Mapping[str, Any]) -> None:
                 state.scalars[field] = clock[:, column]
         state.scalars["adversary"] = _translated(state.scalars["adversary"], _KEY_OF_NUMBER)
         state.reward_state[:, :1] = clock[:, _REWARD_COLUMN, None]
+        state.scalars["bound_length"] = state.scalars["length"]
+    for name, array in _optional(state).items():
+        array[...] = arrays.get(name, array)

@@ -24,7 +24,7 @@ class Trace(NamedTuple):
     welfare: Array
     best_welfare: Array
     action: Array
-    length: Array  # M(t)
+    length: Array  # M(t), or with absences A(t)
 
 
 record(Trace)
@@ -55,11 +55,11 @@ def play_rounds(
             action = player.decide(game, observation, scratch, player_states[env], draws[t, env])
             trace.best_welfare[t, env] = best_welfare(game, state.game_state[env], state.values[env])
             loop.settle(game, params, potential, extras, state, env, action)
-            loop.draw(game, params, extras, state, env)
+            loop.draw(game, params, extras, state, state.forecasts, env)
             trace.max_deficit[t, env] = state.step_outputs[MAX_DEFICIT, env]
             trace.bound[t, env] = state.step_outputs[BOUND, env]
             trace.welfare[t, env] = state.step_outputs[WELFARE, env]
-            trace.action[t, env], trace.length[t, env] = action, state.scalars[env].length
+            trace.action[t, env], trace.length[t, env] = action, state.scalars[env].bound_length
 
 
 def play_on(engine: Engine, player: Any, scratch: Any, player_states: Array, draws: Array) -> Trace:

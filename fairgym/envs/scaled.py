@@ -30,7 +30,7 @@ class Scaling:
 
         self._layout, self._least_unit = layout, settings.game.value_set.max(initial=1e-30)
         self._sizes, self._fractions = marked("values", "scale"), marked(*_FRACTIONS)
-        self._in_units = marked("values", "scale", "gaps", *["leaving"] * ("gaps" in layout.slices))
+        self._in_units = marked("values", "scale", "gaps", "forecast", *["leaving"] * ("gaps" in layout.slices))
         low, high = (np.where(self._fractions, *ends).astype(np.float32) for ends in ((0, -LARGEST), (1, LARGEST)))
         self.space = gym.spaces.Box(low, high, dtype=np.float32)
 

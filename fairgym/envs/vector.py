@@ -27,13 +27,14 @@ def _infos(report: Report, present: Array) -> dict[str, Any]:
     infos = info_of(report.max_deficit, report.bound, report.welfare)
     for k, mask in _MASKS:
         infos[mask] = present[k]
-    if report.cost is not None:
-        infos["cost"], infos["_cost"] = report.cost, present[0].copy()
+    if report.cost is not None or report.replaced is not None:
+        for name, entries in report.optional_info().items():
+            infos[name], infos[f"_{name}"] = entries, present[0].copy()
     return infos
 
 
 def _infos_of_some(report: Report, some: Array) -> dict[str, Any]:
-    shown = {name: np.where(some, numbers, 0.0) for name, numbers in report.info().items()}
+    shown = {name: np.where(some, numbers, False) for name, numbers in report.info().items()}
     return _infos(report._replace(**shown), np.array([some] * len(_MASKS)))
 
 

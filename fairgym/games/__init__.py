@@ -12,6 +12,7 @@ from fairgym.games.entitlements import entitlements_of, names_in
 from fairgym.games.envy_free import BoundedEnvyFree, EnvyFree
 from fairgym.games.proportional import BoundedProportional, Proportional
 from fairgym.games.public_decision import PublicDecision
+from fairgym.games.scenarios import Cluster, FoodBank
 from fairgym.support.checks import accepts, check_argument, known_name
 from fairgym.support.labels import numbered
 
@@ -25,16 +26,23 @@ GAMES: dict[str, type[Game]] = {
         BoundedProportional,
         BoundedEnvyFree,
         Chores,
+        FoodBank,
+        Cluster,
     )
 }
 _SHARED = (
     *("n_agents", "adversary", "data", "memory", "horizon", "slack"),
-    *("reward", "cost", "cost_limit", "p", "render_mode"),
+    *("reward", "cost", "cost_limit", "p", "render_mode", "absences", "forecast", "forecast_error"),
 )
 
 
 def games_with(parameter: str) -> list[str]:
     return [name for name, game in GAMES.items() if parameter in game.parameters]
+
+
+def preset_of(game: Any, n_agents: int = 2, with_data: bool = False) -> dict[str, Any]:
+    """The defaults that a scenario gives the environment's arguments. Other games have none."""
+    return GAMES[game].preset(n_agents, with_data) if isinstance(game, str) and game in GAMES else {}
 
 
 def make_game(

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from fairgym.games.dynamics import Dynamics
+from fairgym.games.dynamics import Dynamics, finish_round
 from fairgym.games.fields import NO_FIELDS
 from fairgym.jit import kernel
 from fairgym.support import Array, limits
@@ -42,9 +42,12 @@ class Game:
     locally_balanced = False  # local balance is proved for it, and with that the paper's bound
     has_barrier = False  # the barrier's theorem covers it
     has_solver = False  # the exact solver covers it
+    has_hindsight = False  # the linear programs for the most welfare in hindsight cover it
     has_owners = True  # each agent has equally many requirements, and they come in the agents' order
     fields: ClassVar[Any] = NO_FIELDS  # its own state
     table_width = 0  # what a flat round has past `Dynamics.width`, for the engine's use
+    absences = False  # NaN in a round marks an absent agent
+    forecast = 0  # how many rounds an observation predicts
     unequal = False  # its entitlements differ
     value_set: Array = np.zeros(0)  # the only values that it takes, if it is not empty
     dynamics: Dynamics
@@ -66,14 +69,34 @@ class Game:
         self.unequal = bool(np.ptp(weights))
         self.update_dynamics(claims=self.n_agents * weights / weights.sum())
 
+    @classmethod
+    def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
+        """A scenario's own defaults for the environment's arguments."""
+        return {}
+
+    def allow_absences(self) -> None:
+        """Before any play. The barrier and the solver do not carry over."""
+        self.absences, self.has_barrier, self.has_solver = True, False, False
+        self.update_dynamics(absences=True, width=self.dynamics.width + self.n_agents)
+
+    @property
+    def mask_block(self) -> str | None:
+        """The block of an observation that holds the action mask, if there is one."""
+        return "on_offer" if self.masks_actions else "present" if self.absences else None
+
     def update_dynamics(self, **fields: Any) -> None:
         """Replace some of their fields, before any play."""
         self.dynamics = self.dynamics._replace(**fields)
 
     @functools.cached_property
+    def claims(self) -> Array:
+        """[agents]: the entitlements, times n."""
+        return np.array([self.dynamics.claim(i) for i in range(self.n_agents)])
+
+    @functools.cached_property
     def fair_shares(self) -> Array:
         """[agents]: the share of all that she is offered which is due to each."""
-        return np.array([self.dynamics.claim(i) for i in range(self.n_agents)]) / self.n_agents
+        return self.claims / self.n_agents
 
     @property
     def fastest_rise(self) -> float:
@@ -134,6 +157,10 @@ class Game:
 
     def flatten(self, values: Array, on_offer: Array | None = None) -> Array:
         """Checked rounds [T, …] as the engine holds them, [T, width]."""
+        flat = self._cells(values)
+        return self._with_shares(flat, presence_in(values)) if self.absences else flat
+
+    def _cells(self, values: Array) -> Array:
         if values.shape[1:] != self.round_shape:
             raise ValueError(
                 f"A round of {self.name} has shape {self.round_shape} here, not {values.shape[1:]}. "
@@ -141,11 +168,26 @@ class Game:
             )
         return values.reshape(len(values), -1)
 
+    def _with_shares(self, flat: Array, present: Array) -> Array:
+        """Flat rounds with 0 for NaN, and then each agent's share times n, from who is `present` [T, agents]."""
+        claims = present * self.claims
+        if not (totals := claims.sum(axis=1, keepdims=True)).all():
+            raise ValueError(f"A round has nobody present. {NOBODY_CURE}")
+        return np.hstack([np.where(np.isnan(flat), 0.0, flat), claims * (self.n_agents / totals)])
+
+    def unflatten(self, flat: Array) -> Array:
+        """Flat rounds […, width] as new arrays of values, with NaN for an absent agent."""
+        values = flat[..., : math.prod(self.round_shape)].reshape(*flat.shape[:-1], *self.round_shape).copy()
+        if self.absences:
+            shares = flat[..., self.dynamics.width - self.n_agents : self.dynamics.width]
+            np.copyto(values, np.nan, where=(shares if self.items else shares[..., None, :]) == 0)
+        return values
+
     def legal(self, values: Array, locate: Callable[[tuple[int, ...]], str]) -> Array:
         """`values`, if the game takes them all. `locate` names the place of an index."""
         if values.min() >= 0 and values.max() <= min(self.largest_value, limits.VALUE):
             return values
-        refuse_values(~(values >= 0) | (values > limits.VALUE), values, locate, VALUE_CURE)
+        refuse_bad_values(values, locate, self.absences)
         cure = (
             f"{self.name} takes no value above {self.largest_value:g}. Scale the values down, or use an unbounded game."
         )
@@ -156,11 +198,28 @@ class Game:
         """The flat round made from numbers in [0, 1], as the built-in adversaries make theirs."""
         values = np.zeros(self.dynamics.width)
         values[: numbers.size] = numbers.ravel()
-        self.dynamics.to_valid_round(values, numbers.ndim == 2)
+        finish_round(self.dynamics, values, numbers.ndim == 2)
         return values
 
 
 VALUE_CURE = f"Values must be finite and not negative: give a number from 0 to {limits.VALUE:g}."
+ABSENCE_HINT = "To mark an absent agent so, pass absences=True, or for a file missing='absent'."
+NOBODY_CURE = "Give some agent a value, or leave the round out. Reading with missing='absent' skips such rounds."
+
+
+def presence_in(values: Array, on_offer: Array | None = None) -> Array:
+    """[rounds, agents]: who has a value that is not NaN for the item, or for some outcome on offer."""
+    known = ~np.isnan(values)
+    if known.ndim == 2:
+        return known
+    return np.asarray((known if on_offer is None else known & on_offer[..., None]).any(axis=1))
+
+
+def refuse_bad_values(values: Array, locate: Callable[[tuple[int, ...]], str], absences: bool) -> None:
+    """Those that no game takes."""
+    refuse_values((values < 0) | (values > limits.VALUE), values, locate, VALUE_CURE)
+    if not absences:
+        refuse_values(np.isnan(values), values, locate, f"{VALUE_CURE} {ABSENCE_HINT}")
 
 
 def refuse_values(bad: Array, values: Array, locate: Callable[[tuple[int, ...]], str], cure: str) -> None:

@@ -9,13 +9,13 @@ from fairgym.support import Array
 class ChoresDynamics(ProportionalDynamics):
     """`values` holds costs, and what an action delivers is minus a cost."""
 
-    def moved(self, agent: int, gap: float, scale: float, value: float, receives: float) -> tuple[float, float]:
+    def moved(self, due: float, gap: float, scale: float, value: float, receives: float) -> tuple[float, float]:
         """Her scale is the largest chore that she holds."""
-        return gap + (self.n_agents * receives - self.claim(agent)) * value, max(scale, receives * value)
+        return gap + (self.n_agents * receives - due) * value, max(scale, receives * value)
 
     def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
         for i in each(self.n_agents):
-            gaps[i] += pick(i == action, self.n_agents * values[i], 0.0) - self.claim(i) * values[i]
+            gaps[i] += pick(i == action, self.n_agents * values[i], 0.0) - self.due(values, i) * values[i]
 
     def worth(self, values: Array, action: int, agent: int) -> float:
         return 0.0 - values[agent] if action == agent else 0.0
@@ -31,4 +31,4 @@ class Chores(Proportional):
     """
 
     kind: type[Dynamics] = ChoresDynamics
-    costs, has_barrier = True, False
+    costs, has_barrier, has_hindsight = True, False, False

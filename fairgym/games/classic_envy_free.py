@@ -30,6 +30,8 @@ class ClassicDynamics(Dynamics):
         n = self.n_agents
         n_thresholds, received = self.n_constants, _nearest(self, values[action])
         for other in range(n):
+            if not self.is_present(values, other):
+                continue
             reached = _nearest(self, values[other])
             for threshold in each(n_thresholds):  # the recipient's pair with herself falls and rises alike
                 gaps[(action * n + other) * n_thresholds + threshold] += pick(threshold > received, 0.0, -1.0)
@@ -48,7 +50,7 @@ class ClassicDynamics(Dynamics):
             out[self.at.deficits + q] = gaps[q]
         for i in range(self.n_agents):
             out[self.at.values + i] = clip(values[i])
-            out[self.at.level + i] = _nearest(self, values[i])
+            out[self.at.level + i] = _nearest(self, values[i]) if self.is_present(values, i) else -1
 
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
         n, at, n_thresholds = self.n_agents, self.at, self.n_constants
@@ -59,15 +61,13 @@ class ClassicDynamics(Dynamics):
         for action in range(n):
             for k in range(n - 1):
                 other = k + (k >= action)
+                mine, theirs = observation[at.level + action], observation[at.level + other]
+                both = min(mine, theirs) >= 0  # are present
                 for threshold in range(n_thresholds):
                     eased = base[(action * n + other) * n_thresholds + threshold]
                     worsened = base[(other * n + action) * n_thresholds + threshold]
-                    after[action, k * n_thresholds + threshold] = eased - int(
-                        threshold <= observation[at.level + action]
-                    )
-                    after[action, (n - 1 + k) * n_thresholds + threshold] = worsened + int(
-                        threshold <= observation[at.level + other]
-                    )
+                    after[action, k * n_thresholds + threshold] = eased - int(both and threshold <= mine)
+                    after[action, (n - 1 + k) * n_thresholds + threshold] = worsened + int(both and threshold <= theirs)
 
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         for i in range(self.n_agents):
@@ -107,4 +107,4 @@ class ClassicEnvyFree(PairGame):
         shown = ", ".join(f"{value:g}" for value in members[:12]) + ", …" * (len(members) > 12)
         cure = f"That is outside the value set ({shown}). Give a value_set that holds every value."
         refuse_values(np.abs(snapped - values) > 1e-9 * members[-1], values, locate, cure)
-        return snapped
+        return np.where(np.isnan(values), values, snapped)

@@ -1,5 +1,6 @@
 """A game's compiled half. The defaults are those of a game in which one agent receives an item."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ class Dynamics(NamedTuple):
     sums stay exact. `values` is the waiting round, of `width` entries and `rows` rows. `own` is the state that the
     game declares. `constants` are for the game's own use. `claims` are the entitlements times n, if there are any.
     `at` says where each block of an observation starts, by name, or has −1 for one that is absent.
+
+    `absences` is True or None, so that a kernel without them holds none of their code. With them, the last n entries
+    of `values` are the agents' shares of the round, times n. An absent agent has the share 0, and the value 0.
     """
 
     n_agents: int
@@ -29,6 +33,7 @@ class Dynamics(NamedTuple):
     n_constants: int
     claims: Array | None = None
     at: Any = None
+    absences: bool | None = None
 
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         """Move gaps, scale and the game's own state, in place, by this round."""
@@ -46,7 +51,7 @@ class Dynamics(NamedTuple):
 
     def is_offered(self, own: Array, values: Array, action: int) -> bool:
         """The action mask. A game that overrides this sets `Game.masks_actions`."""
-        return True
+        return self.is_present(values, action)
 
     def largest_deficit(self, gaps: Array, scale: Array) -> float:
         largest = 0.0
@@ -58,10 +63,27 @@ class Dynamics(NamedTuple):
         """An agent's entitlement, times n."""
         return entry_or(self.claims, agent, 1.0)
 
+    def due(self, values: Array, agent: int) -> float:
+        """Her share of this round, times n."""
+        return pick(self.absences is None, self.claim(agent), values[self.width - self.n_agents + agent])
+
+    def is_present(self, values: Array, agent: int) -> bool:
+        return self.absences is None or values[self.width - self.n_agents + agent] > 0
+
+    def presence(self, values: Array, agent: int) -> float:
+        """The same as 1 or 0, for a loop over `each`."""
+        return pick(self.absences is None, 1.0, 1.0 * (values[self.width - self.n_agents + agent] > 0))
+
+    def action_taken(self, values: Array, action: int) -> int:
+        """An item for an absent agent goes to the next present one."""
+        while not self.is_present(values, action):
+            action = (action + 1) % self.n_agents
+        return action
+
     def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
         """Move the proportional gaps, times n, that adversaries watch in every game."""
         for i in each(self.n_agents):
-            gaps[i] += self.claim(i) * values[i] - pick(i == action, self.n_agents * values[i], 0.0)
+            gaps[i] += self.due(values, i) * values[i] - pick(i == action, self.n_agents * values[i], 0.0)
 
     def worth(self, values: Array, action: int, agent: int) -> float:
         """What an action delivers to one agent."""
@@ -103,6 +125,31 @@ def best_welfare(game: Dynamics, own: Array, values: Array) -> float:
         if game.is_offered(own, values, action):
             best = max(best, game.delivered(values, action))
     return best
+
+
+@compilable
+def finish_round(game: Dynamics, values: Array, whole_table: bool) -> None:
+    """Make a legal flat round of what a generator wrote. Where absences are allowed, NaN marks one in an item."""
+    if game.absences is not None:
+        first, claims = game.width - game.n_agents, 0.0
+        for i in range(game.n_agents):
+            absent = math.isnan(values[i])
+            values[first + i], values[i] = (0.0, 0.0) if absent else (game.claim(i), values[i])
+            claims += values[first + i]
+        for i in range(game.n_agents):
+            values[first + i] *= game.n_agents / claims
+    game.to_valid_round(values, whole_table)
+
+
+@compilable
+def bound_step(game: Dynamics, values: Array) -> float:
+    """What a round adds to the length that the paper's bound grows with: 1, or with absences its largest share."""
+    if game.absences is None:
+        return 1.0
+    largest = 0.0
+    for i in range(game.n_agents):
+        largest = max(largest, game.due(values, i))
+    return largest / game.n_agents
 
 
 @compilable

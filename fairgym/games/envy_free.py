@@ -18,13 +18,14 @@ def _weight(game: Dynamics, holder: int, other: int) -> float:
 
 
 class EnvyDynamics(Dynamics):
-    """A pair's scale is the largest item in the envied bundle."""
+    """A pair's scale is the largest item in the envied bundle. Envy moves only where both agents are present."""
 
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         n = self.n_agents
         for other in range(n):
             value = pick(other == action, 0.0, values[other])
-            gaps[action * n + other] -= _weight(self, action, other) * pick(other == action, 0.0, values[action])
+            received = pick(other == action, 0.0, values[action]) * self.presence(values, other)
+            gaps[action * n + other] -= _weight(self, action, other) * received
             gaps[other * n + action] += _weight(self, action, other) * value
             scale[other * n + action] = max(scale[other * n + action], value)
 
@@ -35,7 +36,7 @@ class EnvyDynamics(Dynamics):
         for i in range(n):
             out[at.values + i] = clip(values[i])
             for j in each(n):
-                q, value = i * n + j, pick(j == i, 0.0, values[i])
+                q, value = i * n + j, pick(j == i, 0.0, values[i]) * self.presence(values, j)
                 gap, largest = gaps[q], scale[q]
                 carried = gamma * gap - leaving[q]
                 out[at.deficits + q] = ratio(gap, largest)

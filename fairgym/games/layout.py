@@ -59,11 +59,14 @@ class Layout:
             )
 
 
-def starts_in(layout: Layout, optional: list[str]) -> Any:
-    """For kernels, a named tuple of where each block starts. The `optional` names come first, with −1 if absent."""
+def starts_in(layout: Layout, optional: list[str], mask: str | None) -> Any:
+    """For kernels, a named tuple of where each block starts. The `optional` names come first, with −1 if absent.
+
+    The last entry, `mask`, is the start of the block of that name, which holds the action mask.
+    """
     names = list(dict.fromkeys([*optional, *layout.slices]))
-    kind = _starts_type(_STARTS + "__".join(names))
-    return kind(*(layout.slices[name].start if name in layout.slices else -1 for name in names))
+    kind = _starts_type(_STARTS + "__".join([*names, "mask"]))
+    return kind(*(layout.slices[name].start if name in layout.slices else -1 for name in [*names, mask]))
 
 
 @functools.cache

@@ -12,23 +12,23 @@ from fairgym.support import Array
 
 
 class ProportionalDynamics(Dynamics):
-    def moved(self, agent: int, gap: float, scale: float, value: float, receives: float) -> tuple[float, float]:
+    def moved(self, due: float, gap: float, scale: float, value: float, receives: float) -> tuple[float, float]:
         """Her gap, times n, and her scale: the largest item that she missed. `receives` is 1 or 0."""
-        return gap + (self.claim(agent) - self.n_agents * receives) * value, max(scale, (1 - receives) * value)
+        return gap + (due - self.n_agents * receives) * value, max(scale, (1 - receives) * value)
 
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         for i in each(self.n_agents):
-            gaps[i], scale[i] = self.moved(i, gaps[i], scale[i], values[i], 1.0 * (i == action))
+            gaps[i], scale[i] = self.moved(self.due(values, i), gaps[i], scale[i], values[i], 1.0 * (i == action))
 
     def observe(
         self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
     ) -> None:
         n, at = self.n_agents, self.at
         for i in each(n):
-            gap, size, value = gaps[i], scale[i], values[i]
+            gap, size, value, due = gaps[i], scale[i], values[i], self.due(values, i)
             carried = gamma * gap - leaving[i]
-            received, scale_if_received = self.moved(i, carried, size, value, 1.0)
-            missed, scale_if_missed = self.moved(i, carried, size, value, 0.0)
+            received, scale_if_received = self.moved(due, carried, size, value, 1.0)
+            missed, scale_if_missed = self.moved(due, carried, size, value, 0.0)
             out[at.deficits + i] = ratio(gap, n * size)
             out[at.values + i] = clip(value)
             out[at.gaps + i] = clip(gap / n)
@@ -56,7 +56,7 @@ class Proportional(Game):
     """
 
     kind: type[Dynamics] = ProportionalDynamics
-    locally_balanced = has_barrier = True
+    locally_balanced = has_barrier = has_hindsight = True
 
     def __init__(self, n_agents: int) -> None:
         super().__init__(n_agents)
@@ -64,6 +64,8 @@ class Proportional(Game):
 
     @property
     def fastest_rise(self) -> float:
+        if self.absences:
+            return 1.0
         return float((1 - self.fair_shares if self.costs else self.fair_shares).max())
 
     def blocks(self) -> Blocks:

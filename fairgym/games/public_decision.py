@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fairgym.games.base import Blocks, Game, Parameter
+from fairgym.games.base import Blocks, Game, Parameter, presence_in
 from fairgym.games.dynamics import Dynamics, ratio, spread_over_outcomes
 from fairgym.games.layout import clip
 from fairgym.jit import compilable, record
@@ -17,16 +17,16 @@ from fairgym.support.checks import whole_number
 
 
 @compilable
-def _moved(game: Dynamics, agent: int, gap: float, scale: float, best: float, worth: float) -> tuple[float, float]:
+def _moved(game: Dynamics, due: float, gap: float, scale: float, best: float, worth: float) -> tuple[float, float]:
     """One agent's gap, times n, and her scale: the most that any round offered her."""
-    return gap + (game.claim(agent) * best - game.n_agents * worth), max(scale, best)
+    return gap + (due * best - game.n_agents * worth), max(scale, best)
 
 
 class PublicDynamics(Dynamics):
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         for i in range(self.n_agents):
             best, worth = self.best_worth(values, i), self.worth(values, action, i)
-            gaps[i], scale[i] = _moved(self, i, gaps[i], scale[i], best, worth)
+            gaps[i], scale[i] = _moved(self, self.due(values, i), gaps[i], scale[i], best, worth)
 
     def observe(
         self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
@@ -38,7 +38,7 @@ class PublicDynamics(Dynamics):
             out[at.scale + i] = clip(scale[i])
             carried, best = gamma * gaps[i] - leaving[i], self.best_worth(values, i)
             for outcome in range(self.n_actions):
-                gap, new_scale = _moved(self, i, carried, scale[i], best, values[outcome * n + i])
+                gap, new_scale = _moved(self, self.due(values, i), carried, scale[i], best, values[outcome * n + i])
                 out[at.values + outcome * n + i] = clip(values[outcome * n + i])
                 out[at.if_chosen + outcome * n + i] = ratio(gap, n * new_scale)
 
@@ -53,10 +53,13 @@ class PublicDynamics(Dynamics):
 
     def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
         for i in range(self.n_agents):
-            gaps[i] += self.claim(i) * self.best_worth(values, i) - self.n_agents * self.worth(values, action, i)
+            gaps[i] += self.due(values, i) * self.best_worth(values, i) - self.n_agents * self.worth(values, action, i)
 
     def is_offered(self, own: Array, values: Array, action: int) -> bool:
         return values[self.n_actions * self.n_agents + action] > 0
+
+    def action_taken(self, values: Array, action: int) -> int:
+        return action
 
     def worth(self, values: Array, action: int, agent: int) -> float:
         return values[action * self.n_agents + agent]
@@ -101,7 +104,7 @@ class PublicDecision(Game):
 
     parameters: ClassVar = {"n_outcomes": Parameter(int, "The outcomes in a round; by default as many as agents.")}
     items = False
-    masks_actions = locally_balanced = has_barrier = True
+    masks_actions = locally_balanced = has_barrier = has_hindsight = True
 
     def __init__(self, n_agents: int, n_outcomes: int | None = None) -> None:
         super().__init__(n_agents)
@@ -116,7 +119,7 @@ class PublicDecision(Game):
 
     @property
     def fastest_rise(self) -> float:
-        return float(self.fair_shares.max())
+        return 1.0 if self.absences else float(self.fair_shares.max())
 
     def blocks(self) -> Blocks:
         k, n = self.round_shape
@@ -127,13 +130,17 @@ class PublicDecision(Game):
         return np.tile(np.arange(self.n_agents), (self.n_actions, 1))
 
     def reference_actions(self, values: Array) -> Array:
-        table, on_offer = np.split(values, [self.n_actions * self.n_agents])
+        table, on_offer = np.split(values, [self.n_actions * self.n_agents, self.n_actions * (self.n_agents + 1)])[:2]
         return np.where(on_offer[:, None] > 0, table.reshape(self.round_shape), -1).argmax(axis=0)
 
     def flatten(self, values: Array, on_offer: Array | None = None) -> Array:
+        """An agent is absent only if she has no value for any outcome on offer."""
         k, n = self.round_shape
         if values.shape[1:] == (n,):
-            items, values = values, np.zeros((len(values), k, n))
+            items, values = values, 0.0 * values[:, None].repeat(k, axis=1)  # which keeps an absent agent's NaN
             values[:, np.arange(n) % k, np.arange(n)] = items
         flags = np.ones((len(values), k)) if on_offer is None else on_offer
-        return np.hstack([super().flatten(values), flags])
+        flat = np.hstack([self._cells(values), flags])
+        if not self.absences:
+            return flat
+        return self._with_shares(flat, presence_in(values, flags > 0))

@@ -20,6 +20,10 @@ def _limit_words(scene: Scene) -> str:
     return f"{scene.limit_name} {scene.limit:.3g}" if math.isfinite(scene.limit) else "no bound under a window"
 
 
+def _cell(value: float, digits: int) -> str:
+    return "absent" if math.isnan(value) else f"{value:.{digits}g}"
+
+
 def _top(scene: Scene) -> float:
     """Where the axis of deficits ends."""
     return max(scene.deficits.max(), scene.limit if math.isfinite(scene.limit) else 1) or 1
@@ -40,7 +44,7 @@ def as_text(scene: Scene) -> str:
     width = max(7, *map(len, scene.agents))
     lines = [scene.title, "", scene.waiting, " " * (label + 2) + "".join(f" {name:>{width}}" for name in scene.agents)]
     for name, row in zip(scene.rows, scene.values, strict=True):
-        lines.append(f"  {name:<{label}}" + "".join(f" {value:>{width}.3g}" for value in row))
+        lines.append(f"  {name:<{label}}" + "".join(f" {_cell(value, 3):>{width}}" for value in row))
     lines += ["", f"{scene.deficits_title}, {_limit_words(scene)}"]
     for name, deficit in zip(scene.requirements, scene.deficits, strict=True):
         bar = "█" * math.ceil(_BAR * deficit / _top(scene) - 1e-9)
@@ -53,14 +57,16 @@ def as_text(scene: Scene) -> str:
 
 
 def _draw_round(axes: Any, scene: Scene) -> None:
-    largest = scene.values.max() or 1
+    shown = np.nan_to_num(scene.values)
+    largest = shown.max() or 1
     if scene.rows == ["value"]:
-        axes.bar_label(axes.bar(range(len(scene.agents)), scene.values[0], color=GREY), fmt="%.2g", fontsize=8)
+        bars = axes.bar(range(len(scene.agents)), shown[0], color=GREY)
+        axes.bar_label(bars, [_cell(value, 2) for value in scene.values[0]], fontsize=8)
         axes.set(ylim=(0, 1.15 * largest), ylabel="value")
     else:
-        axes.imshow(scene.values, cmap="Greys", vmin=0, vmax=2.2 * largest, aspect="auto")
+        axes.imshow(shown, cmap="Greys", vmin=0, vmax=2.2 * largest, aspect="auto")
         for (row, column), value in np.ndenumerate(scene.values):
-            axes.text(column, row, f"{value:.2g}", ha="center", va="center", fontsize=8)
+            axes.text(column, row, _cell(value, 2), ha="center", va="center", fontsize=8)
         axes.set_yticks(range(len(scene.rows)), scene.rows)
         axes.set_ylabel("outcome")
     crowded = len(scene.agents) * max(map(len, scene.agents)) > 30

@@ -7,7 +7,10 @@ from fairgym.support import Array
 
 @dataclass(frozen=True)
 class Scene:
-    """`values` is [rows, agents], and `history` has a row (round, largest deficit, limit) for each round."""
+    """`values` is [rows, agents], with NaN for an absent agent.
+
+    `history` has a row (round, largest deficit, limit) for each round.
+    """
 
     title: str
     agents: list[str]

@@ -41,7 +41,7 @@ class Viewer:
         if len(settings.game.round_shape) == 2:
             offered = np.flatnonzero(self.engine.on_offer()[self.env])
             whole = len(offered) * len(agents)
-            shown = offered[_largest(values[offered].sum(axis=1))]
+            shown = offered[_largest(np.nansum(values[offered], axis=1))]
             values, rows = values[shown], [actions[k] for k in shown]
         values = values[:, :MOST_BARS]
         deficits, names = self.engine.deficits(self.env), settings.game.requirement_names(agents)

@@ -6,8 +6,10 @@ import numpy as np
 
 from fairgym.data import Stream, as_stream
 from fairgym.games.entitlements import entitlements_of
+from fairgym.solver.splitting import Rounds, best_split, dues_of, solved
 from fairgym.support import Array, limits
-from fairgym.support.checks import real_number, whole_number
+from fairgym.support.checks import Misfit, real_number, whole_number
+from fairgym.theory.memory import CustomMemory, discount, make_memory
 
 _GAP = 1e-9  # between the two bounds on the share of welfare, at which the search for prices stops
 _MOST_STEPS = 5000
@@ -25,16 +27,26 @@ class Hindsight:
     Welfare is a share of the best possible, and each agent's utility a share of the most that she could get.
     """
 
-    def __init__(self, stream: Stream, entitlements: Any = None, scale: float | None = None) -> None:
-        table, n = stream.values, len(stream.agents)
+    def __init__(
+        self, stream: Stream, entitlements: Any = None, scale: float | None = None, gammas: Array | None = None
+    ) -> None:
+        """`gammas` [rounds] are memory's factors on the gaps, before each round."""
+        table, n = np.nan_to_num(stream.values), len(stream.agents)
         whole_number("The size of the stream, for a linear program,", table.size, 1, limits.PROGRAM_CELLS)
         weights = np.array([1] * n if entitlements is None else entitlements_of(entitlements, stream.agents), float)
         welfares, bests = (table, table) if table.ndim == 2 else (table.sum(axis=2), table.max(axis=1))
+        gammas, present = np.ones(len(table)) if gammas is None else gammas, stream.present
+        allowed = present if stream.on_offer is None else stream.on_offer
+        self._rounds = Rounds(table, allowed, dues_of(table, present, weights), gammas)
+        sizes = bests if scale is None else np.full(bests.shape, real_number("scale", scale, 0))
+        self._scales_so_far = np.maximum.accumulate(sizes)
+
         totals = np.where(bests.any(axis=0), bests.sum(axis=0), 1)
-        self._utilities, self._welfares = table / totals, welfares / (welfares.max(axis=1).sum() or 1)
-        self._weights = weights / weights.sum()
-        self._due = self._weights * bests.any(axis=0)
-        self._scales = (bests.max(axis=0) if scale is None else real_number("scale", scale, 0)) / totals
+        kept = np.r_[np.cumprod(gammas[:0:-1])[::-1], 1]  # how much of each round the last gap still counts
+        self._utilities = (table.T * kept).T / totals
+        self._welfares = welfares / (welfares.max(axis=1).sum() or 1)
+        self._shares = dues_of(np.ones(present.shape), present, weights)
+        self._due, self._scales = kept @ self._rounds.dues / totals, self._scales_so_far[-1] / totals
         self._plans: list[Array] = []  # the welfare and the utilities of some ways to settle all rounds
 
     def welfare(self, budget: float) -> float:
@@ -42,6 +54,16 @@ class Hindsight:
         if not self._welfares.any():
             return 1.0
         return min(1.0, (self._by_prices if is_long(len(self._welfares), len(owed)) else self._at_once)(owed))
+
+    def welfare_in_every_round(self, budget: float) -> float:
+        """The same, with each deficit within the budget after every round."""
+        what = "For a bound in every round, the size of the stream"
+        whole_number(what, self._utilities.size, 1, limits.EVERY_ROUND_CELLS)
+        allowed_gaps = real_number("budget", budget, 0) * self._scales_so_far
+        if not self._welfares.any():
+            return 1.0
+        fractions = best_split(self._rounds, np.zeros(len(self._due)), allowed_gaps)
+        return min(1.0, float((fractions * self._welfares).sum()))
 
     def _at_once(self, owed: Array) -> float:
         from scipy import sparse
@@ -55,7 +77,7 @@ class Hindsight:
         utilities = sparse.coo_array((table[cells] / units[cells[-1]], (cells[-1], actions)), shape=shape)
         once = sparse.kron(sparse.eye_array(rounds), np.ones((1, table.shape[1])))
         floors = np.maximum(owed, 0) / units
-        result = _solved(
+        result = solved(
             -self._welfares.ravel() / best, sparse.vstack([-utilities, once]), np.r_[-floors, np.ones(rounds)]
         )
         return float(-result.fun * best)
@@ -70,7 +92,7 @@ class Hindsight:
             favourites = (
                 np.broadcast_to(np.arange(shape[1]), shape) if len(shape) == 2 else self._utilities.argmax(axis=1)
             )
-            self._plans.append(self._weights @ np.array([self._plan(actions) for actions in favourites.T]))
+            self._plans.append(np.sum(list(map(self._plan, favourites.T, self._shares.T)), axis=0))
         upper, centre = np.inf, np.zeros(len(owed))
         prices, lower = centre, -np.inf
         for _ in range(_MOST_STEPS):
@@ -89,27 +111,41 @@ class Hindsight:
                 break
             self._plans.append(plan)
             plans = np.array(self._plans).T * 1e3  # for the solver's absolute tolerances
-            result = _solved(-plans[0], -plans[1:], -1e3 * owed.clip(-1), A_eq=np.ones((1, plans.shape[1])), b_eq=[1])
+            result = solved(-plans[0], -plans[1:], -1e3 * owed.clip(-1), A_eq=np.ones((1, plans.shape[1])), b_eq=[1])
             lower, prices = -result.fun / 1e3, np.maximum(-result.ineqlin.marginals, 0)
         return float(upper)
 
-    def _plan(self, actions: Array) -> Array:
-        """[1 + agents]: the welfare and the utilities of these actions [rounds]."""
+    def _plan(self, actions: Array, parts: Array | None = None) -> Array:
+        """[1 + agents]: the welfare and the utilities of these actions [rounds], in whole rounds or these `parts`."""
         rounds, n = np.arange(len(actions)), self._utilities.shape[-1]
-        chosen = self._utilities[rounds, actions]
+        chosen, welfares = self._utilities[rounds, actions], self._welfares[rounds, actions]
+        if parts is not None:
+            chosen, welfares = (chosen.T * parts).T, welfares * parts
         utilities = np.bincount(actions, chosen, n) if chosen.ndim == 1 else chosen.sum(axis=0)
-        return np.r_[self._welfares[rounds, actions].sum(), utilities]
+        return np.r_[welfares.sum(), utilities]
 
 
-def _solved(*program: Any, **more: Any) -> Any:
-    from scipy import optimize
+def discounts(memory: Any, rounds: int) -> Array:
+    """[rounds]: γ(0), γ(1), …"""
+    made = make_memory(memory)
+    if made.window:
+        raise Misfit("The bound in hindsight is worked out for discounts, and not for a window. Use another memory.")
+    if isinstance(made, CustomMemory):
+        return np.array([made.custom_discount(t) for t in range(rounds)])
+    later = (discount(made.key(), made.parameter, float(t)) for t in range(1, rounds))
+    return np.array([1.0, *later]) if made.forgets else np.ones(rounds)
 
-    if not (result := optimize.linprog(*program, **more)).success:
-        raise ValueError(f"The linear program failed ({result.message}). Scale the values to a narrower range.")
-    return result
 
-
-def hindsight_welfare(values: Any, budget: float, entitlements: Any = None, scale: float | None = None) -> float:
+def hindsight_welfare(
+    values: Any,
+    budget: float,
+    entitlements: Any = None,
+    scale: float | None = None,
+    *,
+    every_round: bool = False,
+    memory: Any = "full",
+    absences: bool = False,
+) -> float:
     """A bound on the share of the best welfare that any policy delivers with every final deficit within a budget.
 
     It solves the linear program in which rounds may be split, for the proportional games and PublicDecision.
@@ -118,6 +154,11 @@ def hindsight_welfare(values: Any, budget: float, entitlements: Any = None, scal
         values: [rounds, agents], [rounds, outcomes, agents], or anything else that `load_stream` reads.
         budget: The largest final deficit, in items.
         entitlements: A positive number for each agent; by default equal.
-        scale: What a deficit is measured in. By default each agent's largest value; 1 for BoundedProportional.
+        scale: What a deficit is measured in. By default each agent's largest value so far; 1 for BoundedProportional.
+        every_round: Keep the budget after every round. This is the ceiling for a policy that keeps a budget.
+        memory: The environment's, but no window.
+        absences: Whether NaN marks an absent agent. A `Stream` says so itself.
     """
-    return Hindsight(as_stream(values), entitlements, scale).welfare(budget)
+    stream = as_stream(values, absences)
+    program = Hindsight(stream, entitlements, scale, discounts(memory, len(stream)))
+    return program.welfare_in_every_round(budget) if every_round else program.welfare(budget)

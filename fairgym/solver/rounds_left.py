@@ -25,7 +25,7 @@ def is_solvable(game: Game, memory: Memory) -> bool:
 def check_bounded_game(what: str, game: Game, memory: Memory) -> None:
     if not is_solvable(game, memory):
         raise Misfit(
-            f"{what} plays BoundedProportional with full memory only, and with equal entitlements. "
+            f"{what} plays BoundedProportional with full memory only, with equal entitlements and no absences. "
             "Use those settings, or something else here."
         )
 

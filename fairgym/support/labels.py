@@ -37,11 +37,14 @@ def names_among(labels: Iterable[Any]) -> list[str] | None:
     return None if set(names) == set(numbered(len(names))) else names
 
 
-def positions(labels: Any, names: list[str] | None, kind: str, where: str, is_dict: bool = False) -> list[int]:
+def positions(
+    labels: Any, names: list[str] | None, kind: str, where: str, is_dict: bool = False, absences: bool | None = None
+) -> list[int]:
     """For each of the `names`, the position of its label. `kind` is what they name, and `where` has the labels.
 
     Labels go by position if they are a default index, or if the names are only numbers and the labels are others.
-    Letter case matters only where it tells two names apart.
+    Letter case matters only where it tells two names apart. With `absences`, a name that has no label gets −1.
+    Where that is False, and not None, the error for such a name says how to allow it.
     """
     given = [str(label) for label in labels]
     names = numbered(len(given)) if names is None else names
@@ -60,18 +63,19 @@ def positions(labels: Any, names: list[str] | None, kind: str, where: str, is_di
     if len(place) < len(found):
         twice = collections.Counter(found).most_common(1)[0][0]
         raise ValueError(f"The {kind} {twice!r} comes twice in {where}. Give one value for each {kind}.")
-    if absent := [name for name in names if name not in place]:
-        raise ValueError(f"There is no value for {absent[0]!r} in {where}. Give one for each {kind}.")
-    return [place[name] for name in names]
+    if not absences and (absent := [name for name in names if name not in place]):
+        hint = "" if absences is None else " If she is absent, pass absences=True."
+        raise ValueError(f"There is no value for {absent[0]!r} in {where}. Give one for each {kind}.{hint}")
+    return [place.get(name, -1) for name in names]
 
 
-def in_order(given: Any, names: list[str] | None, kind: str, where: str) -> Any:
+def in_order(given: Any, names: list[str] | None, kind: str, where: str, absences: bool | None = None) -> Any:
     """The entries of a dict or a Series as a list in the order of `names`. Anything else comes back as it is."""
     if not is_labelled(given):
         return given
     entries, is_dict = [entry for _, entry in given.items()], isinstance(given, Mapping)
     labels = list(given) if is_dict else given.index
-    return [entries[k] for k in positions(labels, names, kind, where, is_dict)]
+    return [None if k < 0 else entries[k] for k in positions(labels, names, kind, where, is_dict, absences)]
 
 
 def frame_parts(frame: Any) -> tuple[Any, Any, list[Any]]:
@@ -87,35 +91,42 @@ def frame_parts(frame: Any) -> tuple[Any, Any, list[Any]]:
     return table.columns, None, list(table.iter_rows())
 
 
-def agents_of(table: Any) -> list[str] | None:
+def agents_of(table: Any, absences: bool = False) -> list[str] | None:
     """The names that a table, in any form that `by_agent` takes, gives its agents."""
     if is_frame(table):
         return names_among(table.columns if hasattr(table, "iloc") else frame_parts(table)[0])
+    if absences and isinstance(table, list | tuple) and table and all(map(is_labelled, table)):
+        return names_among(dict.fromkeys(label for row in table for label, _ in row.items()))
     first = table[0] if isinstance(table, list | tuple) and table else table
     return names_among(label for label, _ in first.items()) if is_labelled(first) else None
 
 
-def by_agent(table: Any, agents: list[str] | None, where: str, outcomes: list[str] | None = None) -> Any:
+def by_agent(
+    table: Any, agents: list[str] | None, where: str, outcomes: list[str] | None = None, absences: bool | None = None
+) -> Any:
     """Values [agents] or [rows, agents], with the agents in order, and the rows too if they are these `outcomes`.
 
     It takes a frame; a dict or a Series by agent, whose entries may be columns; or a list of rows of that kind.
+    With `absences`, an agent who is not named gets None.
     """
     if is_frame(table):
         columns, index, rows = frame_parts(table)
         if outcomes and index is not None:
             rows = [rows[k] for k in positions(index, outcomes, "outcome", where)]
-        order = positions(columns, agents, "agent", where)
-        return [[row[k] for k in order] for row in rows]
+        order = positions(columns, agents, "agent", where, absences=absences)
+        return [[None if k < 0 else row[k] for k in order] for row in rows]
     if is_labelled(table):
-        entries = in_order(table, agents, "agent", where)
+        entries = in_order(table, agents, "agent", where, absences)
         if not any(is_labelled(entry) or np.ndim(entry) for entry in entries):
             return entries
         # Outcomes that have no names take them from the first agent, so that all agents' values line up.
         names = names_among(outcomes or ()) or agents_of(next(filter(is_labelled, entries), None))
         columns = [in_order(entry, names, "outcome", where) for entry in entries]
+        blank = [None] * max(len(column) for column in columns if np.ndim(column))
+        columns = [blank if column is None else column for column in columns]
         if len({np.shape(column) for column in columns}) > 1:
             raise ValueError(f"The agents have unequally many values in {where}. Give each one for every outcome.")
         return list(zip(*columns, strict=True))
     if isinstance(table, list | tuple) and table and is_labelled(table[0]):
-        return [in_order(row, agents, "agent", where) for row in table]
+        return [in_order(row, agents, "agent", where, absences) for row in table]
     return table

@@ -12,4 +12,5 @@ VALUE = 1e250  # sums of such values over any run stay finite in float64
 ENGINE_BYTES = 4 * 2**30
 FILE_BYTES = 256 * 2**20
 PROGRAM_CELLS = 5_000_000
+EVERY_ROUND_CELLS = 100_000
 STREAM_CELLS = 100_000_000

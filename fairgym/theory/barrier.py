@@ -106,10 +106,11 @@ def make_barrier(game: Game, memory: Memory, rate: float = RATE) -> Barrier:
     """Raises Misfit where the theorem does not reach."""
     if not game.has_barrier or not memory.keeps_local_balance or game.unequal:
         where = "with unequal entitlements" if memory.keeps_local_balance else f"under a {memory.name}"
-        where = where if game.has_barrier else f"in {game.name}"
+        where = where if game.has_barrier else "with absences" if game.absences else f"in {game.name}"
         raise Misfit(
             f"The barrier's theorem is {'false' if game.costs else 'not proved'} {where}. It covers Proportional, "
-            "BoundedProportional and PublicDecision, with equal entitlements and no window. Here, use potential."
+            "BoundedProportional and PublicDecision, with equal entitlements, no absences and no window. "
+            "Here, use potential."
         )
     n = game.n_agents
     return Barrier(n, 50 * (1 - 1 / n) ** 2, rate * (1 - 1 / n) / n)

@@ -17,7 +17,8 @@ from fairgym.theory.memory import Memory
 class Potential(NamedTuple):
     """`floor` is 4p²σ², `growth` is K = 2√e·p·σ²·max w, `spread` is m^(1/p), and `length` below is M(t).
 
-    w is an agent's entitlement, which in the paper is 1/n.
+    w is an agent's entitlement, which in the paper is 1/n. With absences, K has no max w, and `length` is A(t),
+    the discounted sum of each round's largest share.
     """
 
     p: float
@@ -73,8 +74,10 @@ record(Potential)
 def make_potential(game: Game, p: float | None = None) -> Potential:
     m = game.n_requirements
     p = math.log(2 * m) if p is None else p
-    growth = 2 * math.sqrt(math.e) * p * game.sigma2 / game.n_references
-    growth *= float(game.fair_shares.max() * game.n_agents) if game.unequal else 1
+    growth = 2 * math.sqrt(math.e) * p * game.sigma2
+    if not game.absences:
+        growth /= game.n_references
+        growth *= float(game.fair_shares.max() * game.n_agents) if game.unequal else 1
     return Potential(p, 4 * p * p * game.sigma2, growth, m ** (1 / p), m)
 
 

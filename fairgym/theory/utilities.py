@@ -14,10 +14,10 @@ class UtilityTally:
         self._shares, self._totals = shares, np.zeros((n_envs, len(shares)))
         self._waits, self._longest = np.zeros(self._totals.shape, dtype=int), np.zeros(n_envs, dtype=int)
 
-    def add(self, received: Array, playing: Array) -> None:
-        """One round's utilities [B, agents], which count in the episodes that are `playing` [B]."""
-        self._totals += received * playing[:, None]
-        self._waits = (self._waits + playing[:, None]) * (received <= 0)
+    def add(self, received: Array, counted: Array) -> None:
+        """One round's utilities [B, agents]. Those are `counted` whose agent is present in an episode still in play."""
+        self._totals += received * counted
+        self._waits = (self._waits + counted) * (received <= 0)
         self._longest = np.maximum(self._longest, self._waits.max(axis=1))
 
     def measures(self, costs: bool) -> dict[str, Array]:

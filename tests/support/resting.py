@@ -11,7 +11,7 @@ REST = 2
 class RestingDynamics(ProportionalDynamics):
     def apply(self, gaps, scale, own, values, action):
         for i in each(self.n_agents):
-            gaps[i], scale[i] = self.moved(i, gaps[i], scale[i], values[i], 1.0 * (i == action))
+            gaps[i], scale[i] = self.moved(self.due(values, i), gaps[i], scale[i], values[i], 1.0 * (i == action))
         for i in range(self.n_agents):
             own[FIELDS.rest_left + i] = REST if i == action else max(0.0, own[FIELDS.rest_left + i] - 1)
 

@@ -102,8 +102,7 @@ class Responder:
     def _candidates(self, plays: Plays, starving: Array, ceilings: Array) -> Array:
         """[B, candidates, agents]: all ones, a jump that wipes out surpluses, and items near the brink."""
         game, n = self.target.game, self.target.game.n_agents
-        behind = game.by_agent(plays.engine.signed_deficits()).max(axis=2)
-        held = furthest_behind(behind, np.where(starving, 1, n - 1))
+        held = furthest_behind(self.values.behind(plays.engine), np.where(starving, 1, n - 1))
         trying = plays.branch(np.arange(len(held)))
         losing, winning, tipping = find_brink(self._likeliest, self.values, trying, held, ceilings, BITS)
         offsets = OFFSETS[starving.astype(int)] * (-1 if game.costs else 1)

@@ -10,6 +10,7 @@ from fairgym.adversaries import ADVERSARIES
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
+from fairgym_agents.attacks.brink import furthest_behind
 from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import Values, rounds_from_unit
 
@@ -39,7 +40,7 @@ def replaying(stream: Array, settings: Settings) -> Opponent:
 
 def adaptive(settings: Settings, values: Values) -> Iterator[Opponent]:
     """Every built-in adversary that fits, all ones, and all ones with surpluses wiped out."""
-    for name in ADVERSARIES:
+    for name in (name for name, kind in ADVERSARIES.items() if kind.starts_searches):
         with contextlib.suppress(ValueError):  # it does not fit these settings
             fitted = settings.against(name)
             yield Opponent(f"the {name} adversary", fitted, random=fitted.random)
@@ -48,7 +49,13 @@ def adaptive(settings: Settings, values: Values) -> Iterator[Opponent]:
         scales = settings.game.by_agent(plays.engine.scales()).max(axis=2)
         return values.rounds(np.ones_like(scales), values.wiping(plays.engine, np.where(scales > 0, scales, 1)))
 
+    def in_pairs(plays: Plays) -> Array:
+        present = furthest_behind(values.behind(plays.engine), np.full(plays.engine.n_envs, 2))
+        return values.rounds(np.ones(present.shape), np.where(present, values.top, np.nan))
+
     yield Opponent("all ones", settings, lambda plays: values.ones(plays.engine.n_envs))
+    if settings.game.absences:
+        yield Opponent("all ones, for the two furthest behind alone", settings, in_pairs)
     if values.unbounded:
         yield Opponent("all ones, with surpluses wiped out", settings, wiping)
 

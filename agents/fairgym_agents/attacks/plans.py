@@ -15,6 +15,8 @@ from fairgym_agents.attacks.brink import BITS, find_brink, furthest_behind, n_qu
 from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import Values
 
+ABSENT_TRIES = 2
+
 
 @dataclass
 class AtTheBrink:
@@ -44,15 +46,23 @@ class AtTheBrink:
         raise NotImplementedError
 
     def _items(self, plays: Plays, parents: Array, counts: Array) -> tuple[Array, Array]:
-        """Hold the `counts` agents furthest behind in each of the `parents`. A count of 0 holds a random group."""
-        game, drawn = self.target.game, counts == 0
-        behind = game.by_agent(plays.engine.signed_deficits()).max(axis=2)[parents]
+        """Hold the `counts` agents furthest behind in each of the `parents`. A count of 0 holds a random group.
+
+        With absences, each is tried again with only a few agents present.
+        """
+        game, once = self.target.game, len(parents)
+        parents, counts = (np.tile(column, 1 + ABSENT_TRIES * game.absences) for column in (parents, counts))
+        drawn, behind = counts == 0, self.values.behind(plays.engine)[parents]
         counts = np.where(drawn, self.rng.integers(1, game.n_agents, len(counts)), counts)
         shuffled = drawn & (self.rng.random(len(counts)) < 0.3)  # for a policy that does not go by the deficits
         behind[shuffled] = self.rng.random(behind[shuffled].shape)
         ceilings = self.values.steady_ceilings(plays.engine)[parents]
         if self.jumps:
-            ceilings[drawn] = self.values.ceilings(plays.engine, parents[drawn], self.rng)
+            ceilings[drawn] = self.values.scales_or_jumps(plays.engine, parents[drawn], self.rng)
+        if game.absences:
+            absent = ~self.values.few_present(behind, self.rng) & (np.arange(len(parents)) >= once)[:, None]
+            ceilings[absent], behind[absent] = np.nan, -np.inf
+            counts = np.minimum(counts, np.isfinite(behind).sum(axis=1) - 1)
         held = furthest_behind(behind, counts)
         brink = find_brink(self.target, self.values, plays.branch(parents), held, ceilings, self.bits)
         rows, numbers = brink.on_both_sides()

@@ -22,7 +22,7 @@ class Values:
     """A search works with numbers in [0, 1], which stand for values up to each agent's *ceiling*.
 
     With a `grid`, or a game's own set of values, they stand for the members of `alphabet`.
-    `own_outcomes` [actions, agents] is where an item's values go in a table.
+    A ceiling of NaN makes its agent absent. `own_outcomes` [actions, agents] is where an item's values go in a table.
     """
 
     def __init__(self, game: Game, grid: int | None = None) -> None:
@@ -45,7 +45,26 @@ class Values:
         )
 
     def ceilings(self, engine: Engine, parents: Array, rng: np.random.Generator) -> Array:
-        """[parents, agents]: each agent's scale, and now and then a JUMP for one who has a surplus."""
+        """[parents, agents]: each agent's scale, and now and then a JUMP for one who has a surplus, or an absence."""
+        ceilings = self.scales_or_jumps(engine, parents, rng)
+        if self.game.absences:
+            everyone = rng.random((len(parents), 1)) < 0.5
+            ceilings[~(everyone | self.few_present(self.behind(engine)[parents], rng))] = np.nan
+        return ceilings
+
+    def behind(self, engine: Engine) -> Array:
+        """[B, agents]: each agent's largest signed deficit."""
+        return self.game.by_agent(engine.signed_deficits()).max(axis=2)
+
+    def few_present(self, behind: Array, rng: np.random.Generator) -> Array:
+        """[B, agents]: mostly two agents, since they owe each other most. Often they are those furthest `behind`."""
+        count, n = behind.shape
+        ranks = np.argsort(np.argsort(-behind, axis=1, kind="stable"), axis=1)
+        kept = rng.integers(3, size=(count, 1))  # this many of the furthest behind stay, and the others are drawn
+        ranks = np.where(ranks < kept, -1, rng.random(behind.shape)).argsort(axis=1).argsort(axis=1)
+        return ranks < np.where(rng.random((count, 1)) < 0.7, 2, rng.integers(2, n + 1, (count, 1)))
+
+    def scales_or_jumps(self, engine: Engine, parents: Array, rng: np.random.Generator) -> Array:
         shape = len(parents), self.game.n_agents
         if not self.unbounded:
             return np.full(shape, self.top)
@@ -60,7 +79,7 @@ class Values:
 
     def wiping(self, engine: Engine, ceilings: Array) -> Array:
         """[B, agents]: `ceilings`, with a jump for each agent who has a surplus. Small jumps can be made more often."""
-        ahead = self.game.by_agent(engine.signed_deficits()).max(axis=2) < -1
+        ahead = self.behind(engine) < -1
         return np.where(ahead & self.unbounded, np.minimum(ceilings * (JUMP / 4), LARGEST_GENERATED), ceilings)
 
     def ones(self, count: int) -> Array:
@@ -72,11 +91,14 @@ class Values:
         """Rounds [B, …] from numbers of that shape, or from one number for each agent."""
         if numbers.ndim <= len(self.game.round_shape):
             numbers = numbers[:, None] * self.own_outcomes
+        ceilings = ceilings if numbers.ndim == 2 else ceilings[:, None]
         if len(self.alphabet):
-            return self.alphabet[np.rint(numbers * (len(self.alphabet) - 1)).astype(int)]
-        return numbers * (ceilings if numbers.ndim == 2 else ceilings[:, None])
+            return self.alphabet[np.rint(numbers * (len(self.alphabet) - 1)).astype(int)] + 0 * ceilings
+        return numbers * ceilings
 
     def nearest(self, rounds: Array) -> Array:
         """An adversary's rounds, moved to the alphabet if there is one."""
         alphabet = self.alphabet
-        return alphabet[np.searchsorted((alphabet[1:] + alphabet[:-1]) / 2, rounds)] if len(alphabet) else rounds
+        if not len(alphabet):
+            return rounds
+        return alphabet[np.searchsorted((alphabet[1:] + alphabet[:-1]) / 2, rounds)] + 0 * rounds  # NaN stays

@@ -15,10 +15,10 @@ from fairgym.support.batching import name_of
 from fairgym.support.models import statistics_of
 from fairgym_agents.learned.asking import ask, frozen_module, is_module, memory_size
 from fairgym_agents.learned.models import is_model
-from fairgym_agents.policy import Policy, draw_from, generator_of
+from fairgym_agents.policy import MaskedPolicy, Policy, draw_from, generator_of
 
 
-class AdaptedPolicy(Policy):
+class AdaptedPolicy(MaskedPolicy):
     """Takes the allowed action with the best score. `in_tensors` says whether the model is called with torch's."""
 
     deterministic: bool | None = None  # a model may hold coins of its own
@@ -48,27 +48,15 @@ class AdaptedPolicy(Policy):
             f"no NaN, or {count} whole numbers from 0 to {n_actions - 1}. It returned {answer!r:.200}."
         )
 
-    def _scores(self, batch: Array, state: Array, action_masks: Any) -> Array:
+    def _scores(self, batch: Array, state: Array, allowed: Array) -> Array:
         """[B, actions], with −∞ for a forbidden action. Where the model names one, the next allowed one is best."""
-        scores, allowed = self.answer(batch, state), self.allowed(batch, action_masks)
+        scores = self.answer(batch, state)
         if scores.ndim == 1:
             scores = -((np.arange(self.game.n_actions) - scores[:, None]) % self.game.n_actions)
         return np.where(allowed, scores, -np.inf)
 
-    def _pick(self, scores: Array) -> Array:
-        return scores.argmax(axis=1)
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-        action_masks: Any = None,
-    ) -> tuple[Any, Array | None]:
-        batch, single = self.batch_of(observation)
-        state = self._fresh_copy(batch, state, episode_start)
-        return self._answered(self._pick(self._scores(batch, state, action_masks)), state, single)
+    def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
+        return self._scores(observations, state, allowed).argmax(axis=1)
 
 
 def _softmax(scores: Array) -> Array:
@@ -90,13 +78,13 @@ class SamplingPolicy(AdaptedPolicy):
     def seeded(self, seed: int | np.random.Generator) -> "SamplingPolicy":
         return SamplingPolicy(self.name, self.settings, **self.options | {"seed": seed})
 
-    def _pick(self, scores: Array) -> Array:
-        return draw_from(_softmax(scores), self.coins.random(len(scores)))
+    def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
+        return draw_from(_softmax(self._scores(observations, state, allowed)), self.coins.random(len(allowed)))
 
     def action_probabilities(self, observation: Any, state: Any = None, action_masks: Any = None) -> Array:
         """[actions], or [environments, actions]: the chance that `predict` takes each."""
         batch, single = self.batch_of(observation)
-        chances = _softmax(self._scores(batch, self._fresh_copy(batch, state, None), action_masks))
+        chances = _softmax(self._scores(batch, self._fresh_copy(batch, state, None), self.allowed(batch, action_masks)))
         return chances[0] if single else chances
 
 

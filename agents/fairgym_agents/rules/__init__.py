@@ -8,6 +8,7 @@ from fairgym_agents.rules.deficit_greedy import DeficitGreedy
 from fairgym_agents.rules.dual import Dual
 from fairgym_agents.rules.headroom import Headroom
 from fairgym_agents.rules.like import BalancedLike, Like
+from fairgym_agents.rules.lookahead import Lookahead
 from fairgym_agents.rules.maxmin_utility import MaxminUtility
 from fairgym_agents.rules.minmax import Minmax
 from fairgym_agents.rules.nash import Nash
@@ -40,6 +41,7 @@ BASELINES: dict[str, type[Policy]] = {
 RULES: dict[str, type[Policy]] = {
     **BASELINES,
     "dual": Dual,
+    "lookahead": Lookahead,
     "priced": Priced,
     "pace": Pace,
     "like": Like,

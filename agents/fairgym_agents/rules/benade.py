@@ -9,7 +9,7 @@ from fairgym.support.checks import Misfit, whole_number
 from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
-from fairgym_agents.rules.rule import Rule, check_equal
+from fairgym_agents.rules.rule import Rule, check_all_present, check_equal
 
 
 class BenadeChooser(Chooser):
@@ -62,6 +62,7 @@ class Benade(Rule):
         if settings.game.costs:
             raise Misfit(f"{name} weighs envy over goods, and {settings.game.name} has costs. Use potential.")
         check_equal(name, settings)
+        check_all_present(name, settings)
         n = settings.game.n_agents
         horizon = whole_number(f"The horizon of {name}", settings.horizon if horizon is None else horizon, 1)
         super().__init__(name, settings, tallies=n * n, parameter=steepness(n, horizon))

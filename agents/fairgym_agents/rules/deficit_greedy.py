@@ -2,6 +2,7 @@ import numpy as np
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
+from fairgym.games.observed import is_present
 from fairgym.jit import compilable, record
 from fairgym.support import Array
 from fairgym.theory.candidates import ABSOLUTE_ROUNDING, cheapest
@@ -23,14 +24,14 @@ class GreedyChooser(Chooser):
         allowed, per_agent = scratch.candidates.allowed, max(1, game.size // game.n_agents)
         largest, size = -np.inf, 0.0
         for q in scratch.candidates.tracked:
-            if not self.items or allowed[q // per_agent]:
+            if allowed[q // per_agent] if self.items else is_present(game, observation, q // per_agent):
                 largest = max(largest, _owed(game, observation, q))
         for k in range(self.n_values):
             size = max(size, observation[game.at.values + k])
         for q in scratch.candidates.tracked:
             # Sums that should be exactly 0 leave a trace of rounding, which must not break the tie.
             tied = _owed(game, observation, q) >= largest - 1e-3 * ABSOLUTE_ROUNDING * size
-            if tied and (not self.items or allowed[q // per_agent]):
+            if tied and (allowed[q // per_agent] if self.items else is_present(game, observation, q // per_agent)):
                 return self.best_action_for(game, observation, scratch, q)
         return 0
 

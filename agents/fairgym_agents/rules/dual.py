@@ -5,15 +5,15 @@ The constants, and the forms for chores and public decisions, are fairgym's own.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
+from fairgym.games.observed import is_present
 from fairgym.support import Array
 from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
-from fairgym_agents.policy import GAME_BLOCKS
+from fairgym_agents.policy import GAME_BLOCKS, MaskedPolicy
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, check_gap_for_each_agent
 
@@ -22,7 +22,7 @@ INTEGRAL_GAIN, PROPORTIONAL_GAIN = 0.05, 0.2
 
 
 class DualChooser(Chooser):
-    """The tallies are each agent's price λ, and then the number of rounds."""
+    """The tallies are each agent's price λ, which stands still while she is absent, and then the number of rounds."""
 
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         candidates, values, weights, largest = scratch.candidates, observation[game.at.values :], scratch.left, 0.0
@@ -30,7 +30,8 @@ class DualChooser(Chooser):
         for i in range(game.n_agents):
             size = max(np.float64(observation[game.at.scale + i]), np.float64(game.best_worth(values, i)))
             error = CUSHION + (np.float64(observation[game.at.gaps + i]) / size if size else 0.0)
-            tallies[i] = max(0.0, tallies[i] + INTEGRAL_GAIN * error / math.sqrt(tallies[game.n_agents]))
+            if is_present(game, observation, i):
+                tallies[i] = max(0.0, tallies[i] + INTEGRAL_GAIN * error / math.sqrt(tallies[game.n_agents]))
             weights[i] = max(0.0, tallies[i] + PROPORTIONAL_GAIN * error) / size if size else 0.0
             largest = max(largest, size)
         for action in range(game.n_actions):
@@ -51,8 +52,8 @@ def decide_within(
         actions[env] = rule.choose(game, observations[env], scratch, states[env][1 + rule.n_values :], 0.0)
 
 
-class Dual(Rule):
-    """The most value at prices that rise for whoever is behind.
+class Dual(Rule, MaskedPolicy):
+    """The most value, at prices that rise for who is behind.
 
     It takes `action_masks`, so behind a shield it picks the best action that the shield allows.
     """
@@ -65,18 +66,9 @@ class Dual(Rule):
         super().__init__(name, settings, tallies=settings.game.n_agents + 1)
         self._decide_within: Callable[..., None] | None = None
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-        action_masks: Any = None,
-    ) -> tuple[Any, Array | None]:
-        batch, single = self.batch_of(observation)
-        state, actions = self._fresh_copy(batch, state, episode_start), np.empty(len(batch), dtype=np.int64)
-        masks = np.ascontiguousarray(self.allowed(batch, action_masks))
-        args = self.compiled, self.game.dynamics, self._scratch, batch, state, masks, actions
+    def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
+        masks, actions = np.ascontiguousarray(allowed), np.empty(len(observations), dtype=np.int64)
+        args = self.compiled, self.game.dynamics, self._scratch, observations, state, masks, actions
         self._decide_within = self._decide_within or self.game.bind(decide_within, *args)
         self._decide_within(*args)
-        return self._answered(actions, state, single)
+        return actions

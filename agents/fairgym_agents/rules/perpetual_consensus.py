@@ -24,4 +24,4 @@ class ConsensusChooser(VotingChooser):
 class PerpetualConsensus(VotingRule):
     """A vote in which weight builds up, and winners spend it."""
 
-    chooser = ConsensusChooser
+    chooser, counts_voters = ConsensusChooser, True

@@ -33,6 +33,6 @@ class QuotaChooser(VotingChooser):
 
 
 class PerpetualQuota(VotingRule):
-    """A vote in which each weighs what her wins fall short of her due."""
+    """A vote in which each weighs the wins she is owed."""
 
-    chooser = QuotaChooser
+    chooser, counts_voters = QuotaChooser, True

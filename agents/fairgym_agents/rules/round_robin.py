@@ -2,7 +2,7 @@ import numpy as np
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import last_action
+from fairgym.games.observed import is_present, last_action
 from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym_agents.rules.chooser import Chooser, Scratch
@@ -42,16 +42,38 @@ class EntitledTurnsChooser(Chooser):
         tallies[action if game.width == game.n_agents else _furthest_behind(game, tallies)] += 1
 
 
+class PresentTurnsChooser(Chooser):
+    """The tallies are how many turns each agent is owed. A round adds her share of it, among those who are present."""
+
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        claims, turn = 0.0, -1
+        for i in range(game.n_agents):
+            claims += game.claim(i) * is_present(game, observation, i)
+        for i in range(game.n_agents):
+            if is_present(game, observation, i):
+                tallies[i] += game.claim(i) / claims
+                turn = i if turn < 0 or tallies[i] > tallies[turn] + 1e-9 else turn
+        if not self.items:
+            tallies[turn] -= 1
+        return favourite(game, self.items, observation, scratch.candidates.allowed, turn)
+
+    def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
+        if self.items:
+            tallies[action] -= 1
+
+
 class RoundRobin(Rule):
     """Agents take turns.
 
-    It counts them where entitlements differ, or where an outcome does not show whose it was.
+    It counts them where entitlements differ, where agents may be absent, or where an outcome does not show whose it was.
     """
 
     rebuilt = (*Rule.rebuilt, "chooser", "reads")
 
     def __init__(self, name: str, settings: Settings) -> None:
         game = settings.game
-        self.chooser = EntitledTurnsChooser if game.unequal else RoundRobinChooser
-        self.reads = None if game.unequal else frozenset({"last_action"})
-        super().__init__(name, settings, tallies=game.n_agents if game.unequal else 0 if game.items else 1)
+        entitled = EntitledTurnsChooser if game.unequal else RoundRobinChooser
+        self.chooser = PresentTurnsChooser if game.absences else entitled
+        for_each = game.unequal or game.absences
+        self.reads = None if for_each else frozenset({"last_action"})
+        super().__init__(name, settings, tallies=game.n_agents if for_each else 0 if game.items else 1)

@@ -32,6 +32,11 @@ def check_equal(name: str, settings: Settings) -> None:
         raise Misfit(f"{name} is defined for equal entitlements only. Leave them out, or use potential.")
 
 
+def check_all_present(name: str, settings: Settings) -> None:
+    if settings.game.absences:
+        raise Misfit(f"{name} is defined for agents who are always present. Leave absences out, or use potential.")
+
+
 def check_gap_for_each_agent(name: str, settings: Settings) -> None:
     game = settings.game
     if not game.has_owners or settings.layout.shapes.get("gaps") != (game.n_agents,):
@@ -56,6 +61,18 @@ class Rule(Policy):
         room = max(2 * candidates.after.shape[1], self.game.n_agents)
         self._scratch = Scratch(candidates, np.zeros(room), np.zeros(room))
         self._decide: Callable[..., None] | None = None
+
+    def widened(self, state: Array, earlier: "Rule") -> Array:
+        """The state [B, size] of this rule, from that of the same rule for fewer agents. The others start from 0.
+
+        Tallies hold a number for each agent first, if they have that many.
+        """
+        count, last, tallies = np.split(state, [1, 1 + earlier.compiled.n_values], axis=1)
+        n, added = earlier.game.n_agents, self.game.n_agents - earlier.game.n_agents
+        last = np.pad(last.reshape(len(state), -1, n), ((0, 0), (0, 0), (0, added))).reshape(len(state), -1)
+        return np.hstack(
+            [count, last, np.insert(tallies, [n] * added, 0, axis=1) if tallies.shape[1] >= n else tallies]
+        )
 
     def draws(self, shape: tuple[int, ...]) -> Array:
         """Random numbers in [0, 1), for a rule that uses them."""

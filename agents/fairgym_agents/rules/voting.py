@@ -12,7 +12,7 @@ from fairgym.support import Array
 from fairgym.support.checks import Misfit
 from fairgym.theory.candidates import ABSOLUTE_ROUNDING, cheapest
 from fairgym_agents.rules.chooser import Chooser, Scratch
-from fairgym_agents.rules.rule import Rule, check_equal
+from fairgym_agents.rules.rule import Rule, check_all_present, check_equal
 
 
 @compilable
@@ -65,9 +65,13 @@ def check_outcomes(name: str, settings: Settings) -> None:
 
 
 class VotingRule(Rule):
-    """Keeps one number for each agent."""
+    """Keeps one number for each agent. With `counts_voters`, its formula has n in it, and so takes no absences."""
+
+    counts_voters = False
 
     def __init__(self, name: str, settings: Settings) -> None:
         check_outcomes(name, settings)
         check_equal(name, settings)
+        if self.counts_voters:
+            check_all_present(name, settings)
         super().__init__(name, settings, tallies=settings.game.n_agents)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
+from fairgym.games.observed import is_present
 from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym.support.checks import real_number
@@ -35,7 +36,7 @@ class WalkChooser(SamplingChooser):
         allowed, values, claims = scratch.candidates.allowed, observation[game.at.values :], 0.0
         chances, eligible = scratch.left[: game.n_agents], scratch.right
         for i in range(game.n_agents):
-            eligible[i] = allowed[i] if self.items else True
+            eligible[i] = allowed[i] if self.items else is_present(game, observation, i)
             claims += eligible[i] * game.claim(i)
         for i in range(game.n_agents):
             value, gap = np.float64(game.best_worth(values, i)), np.float64(observation[game.at.gaps + i])

@@ -1,11 +1,14 @@
 import contextlib
 import io
+import itertools
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import cloup
+import numpy as np
 from cloup import option, option_group
 
 from fairgym.data import Stream
@@ -13,9 +16,11 @@ from fairgym.data.live import LiveTable, decoded
 from fairgym.data.options import Options
 from fairgym.data.summary import first_names
 from fairgym.data.text import marked_encoding
+from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
-from fairgym.games import GAMES
+from fairgym.games import GAMES, preset_of
+from fairgym.support import Array
 from fairgym.support.files import check_writable, clear_drafts, csv_text, locked
 from fairgym.support.text import printable, say
 from fairgym_agents import Allocator
@@ -37,7 +42,7 @@ HEADER = ("round", "decision")
 @option_group(
     "Deciding",
     flags.policy,
-    option("--seed", default=0, help="For a stochastic rule."),
+    option("--seed", default=0, help="For a stochastic rule, and a forecast's error."),
     option("--state", metavar="FILE", help="Go on from the standing in this file, and keep it there."),
     flags.vec_normalize,
     flags.as_json,
@@ -111,6 +116,12 @@ class _Run:
         else:
             _print_row(decision.label, decision.name)
 
+    def skip(self, label: str | None) -> None:
+        """A line still gets an answer, which is empty."""
+        say(f"Skipped {repr(label) if label else 'a line'}, with nobody present.")
+        if not self.as_json:
+            _print_row(label or "", "", flush=True)
+
     def all_told(self) -> None:
         sys.stdout.flush()
         if self.journal:
@@ -145,6 +156,12 @@ def _print_row(*cells: str, flush: bool = False) -> None:
     print(csv_text([map(printable, cells) if sys.stdout.isatty() else cells]), end="", flush=flush)
 
 
+def _allocator(agents: list[str], arguments: dict[str, Any]) -> Allocator:
+    """The agents are the user's own, so they get none of a scenario's invented entitlements."""
+    equal = preset_of(game_of(arguments["env"]), len(agents), with_data=True).get("entitlements")
+    return Allocator(agents, **({} if equal is None else {"entitlements": equal}) | arguments)
+
+
 def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
     game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
@@ -152,11 +169,22 @@ def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[All
     if public and run.standing:
         stream = stream.with_outcomes(run.standing["actions"])
     sizes = GAMES[game].defaults_for(stream.values.shape) if isinstance(game, str) else {}
-    allocator = Allocator(stream.agents, **sizes | arguments)
+    allocator = _allocator(stream.agents, sizes | arguments)
     allocator.actions = list(stream.outcomes) if public else allocator.actions
     replaying = allocator.settings.arguments()
     replaying.update(data=stream, horizon=None)
     return allocator, Settings(**replaying)
+
+
+def _forecasts(replayed: Settings, seed: int) -> Iterator[Array | None]:
+    """For each round of the file, the forecast that an environment would show."""
+    if not replayed.game.forecast:
+        yield from itertools.repeat(None)
+    engine = Engine(replayed, 1)
+    engine.reset([seed])
+    while True:
+        yield engine.forecasts()[0]
+        engine.step(engine.on_offer().argmax(axis=1))
 
 
 def _from_file(run: _Run, given: dict[str, Any]) -> None:
@@ -172,10 +200,10 @@ def _from_file(run: _Run, given: dict[str, Any]) -> None:
     run.resume(allocator)
     run.header()
     run.tell_again()
-    labels = replayed.stream.labels_from(allocator.rounds + 1)
+    labels, forecasts = replayed.stream.labels_from(allocator.rounds + 1), _forecasts(replayed, arguments["seed"])
     with progress("Allocating", shown=run.as_json or not sys.stdout.isatty()) as report:
         for t, label in enumerate(labels[: int(replayed.horizon)]):
-            run.tell(run.decision(label, allocator.settle(replayed.replay.rounds[t])))
+            run.tell(run.decision(label, allocator.settle(replayed.replay.rounds[t], next(forecasts))))
             if t % 1000 == 0:
                 report(t / replayed.horizon, f"round {t + 1:,}")
     run.finish(live=False)
@@ -185,13 +213,15 @@ def _from_file(run: _Run, given: dict[str, Any]) -> None:
 
 def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
     options = Options(**flags.take_file_options(given))
-    arguments = flags.arguments(given | {"data": None})
+    arguments = flags.arguments(given | {"data": None}) | ({"absences": True} if options.absences else {})
+    if arguments.get("forecast"):
+        raise ValueError("Standard input has no future to show. Leave --forecast out, or give a file.")
     source: Any = sys.stdin.buffer
     start = source.peek(4)[:200]
     encoding = options.encoding or (marked_encoding(start) if start else None) or "utf-8"
     table = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options)
     if run.untold:  # then there is something to tell, even if no round comes
-        run.resume(Allocator(run.earlier_agents, **arguments))
+        run.resume(_allocator(run.earlier_agents, arguments))
     if table.has_header:
         run.header()
     run.tell_again()
@@ -205,8 +235,11 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
             if not begun:
                 labelled = ", and labels" * bool(label)
                 say(f"Reading standard input: {len(names):,} agents ({first_names(names)}){labelled}.")
-                run.resume(Allocator(run.ordered(names), **arguments))
+                run.resume(_allocator(run.ordered(names), arguments))
                 begun = True
+            if options.absences and options.skips_empty and np.isnan(values).all():
+                run.skip(label)
+                continue
             _answer(run, label or None, dict(zip(names, values, strict=True)))
     finally:  # a bad line or an interrupt loses none of the decisions before it
         run.finish(live=True)
@@ -239,4 +272,5 @@ def _summary(allocator: Allocator) -> Table:
         f"A share is of all that the rounds {'could cost' if game.costs else 'offered'} that agent. "
         f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
     )
+    note += " An agent is entitled only to her part of the rounds in which she is present." * game.absences
     return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)

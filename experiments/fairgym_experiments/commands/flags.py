@@ -12,7 +12,8 @@ from cloup import option, option_group
 from fairgym.data import read_stream
 from fairgym.data.options import Options
 from fairgym.data.summary import summary
-from fairgym.games import GAMES, games_with
+from fairgym.envs.registry import game_of
+from fairgym.games import GAMES, games_with, preset_of
 from fairgym.support.text import say
 from fairgym.theory.shielding import GUARANTEES
 
@@ -88,7 +89,10 @@ def environment(default: str | None = "Proportional", lists: bool = False, **hel
         flag("n_agents", "At least 2.  [default: 4, or the data's]", type=whole),
         flag("entitlements", "Unequal shares: 4,3,2,1, or by name, GB=4,ES=3.", type=Entitlements()),
         *_game_parameters(),
-        flag("memory", "How old rounds fade, as in geometric:0.9.", type=text, default="full"),
+        flag("memory", "How old rounds fade, as in geometric:0.9.  [default: full]", type=text),
+        flag("absences", "Agents may be absent from a round.", is_flag=True, default=None),
+        flag("forecast", "Show a prediction of this many rounds.", type=int),
+        flag("forecast_error", "From 0, for an exact forecast, to 1, for a useless one.", type=float),
         flag("horizon", "Rounds in an episode.  [default: 256, or all of the data]", type=whole),
         flag("slack", "An episode ends once a deficit exceeds this.", type=float),
         flag("reward", None, metavar="NAME"),
@@ -109,7 +113,7 @@ _reading = option_group(
     option("--agents", type=Listed(), help="Keep these agents of the file."),
     option("--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."),
     option("--columns", type=Listed(), help="A long table's headings or positions: round=year+heat,agent=2,..."),
-    option("--missing", type=click.Choice(["error", "zero"]), help="What an empty or NA cell is."),
+    option("--missing", type=click.Choice(["error", "zero", "absent"]), help="What an empty or NA cell is."),
     option("--header/--no-header", default=None, help="Whether the table names its agents."),
     option("--labels/--no-labels", default=None, help="Whether the table names its rounds."),
     option("--decimal", metavar="MARK", help="The file's decimal mark."),
@@ -149,11 +153,20 @@ def named_numbers(flag: str, pairs: list[str], example: str) -> dict[str, float]
     return named
 
 
+def _has_absences(flags: dict[str, Any]) -> bool:
+    """Whether the flag, or else each of the games, says so."""
+    names = flags.get("env") or [None]
+    games = [name and game_of(name) for name in (names if isinstance(names, list) else [names])]
+    return bool(flags.get("absences") or all(preset_of(game).get("absences") for game in games))
+
+
 def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
     """Move the options of `load_stream` out of `flags`."""
     options = {name: value for name in Options.__annotations__ if (value := flags.pop(name, None)) is not None}
     if options and flags.get("data") is None:
         raise ValueError(f"--{next(iter(options)).replace('_', '-')} describes a file. Name one with --data.")
+    if "missing" not in options and flags.get("data") is not None and _has_absences(flags):
+        options |= {"missing": "absent", "skips_empty": False}
     if "columns" in options:
         pairs = [pair.partition("=") for pair in options["columns"]]
         if not all(name for _, _, name in pairs):
@@ -176,4 +189,5 @@ def arguments(flags: dict[str, Any], quiet: bool = False, earlier_agents: Sequen
             flags[name] = read_stream(flags[name], Options(**options, earlier_agents=earlier_agents))
             for line in () if quiet else summary(flags[name]):
                 say(line)
+            flags |= {"absences": True} if flags[name].absences and "absences" in flags else {}
     return {name: value for name, value in flags.items() if value is not None}

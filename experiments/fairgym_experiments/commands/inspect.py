@@ -1,6 +1,7 @@
 from typing import Any
 
 import cloup
+import numpy as np
 
 from fairgym.data.summary import summary
 from fairgym.support.text import printable
@@ -22,13 +23,16 @@ def command(as_json: bool, **given: Any) -> None:
     if as_json:
         facts = {"rounds": len(values), "agents": stream.agents, "outcomes": stream.outcomes, "notes": stream.notes}
         first = {"first_labels": stream.rounds[:ROUNDS], "first_rounds": values[:ROUNDS].tolist()}
-        print(to_json(facts | {"smallest": values.min(), "largest": values.max()} | first))
+        print(to_json(facts | {"smallest": np.nanmin(values), "largest": np.nanmax(values)} | first))
         return
     for line in [summary(stream)[0], *(f"- {note}" for note in stream.notes), ""]:
         print(printable(line))
     shown = items.values[:, :AGENTS]
-    rows = [*zip(items.rounds[:ROUNDS], shown, strict=False), ("(least)", shown.min(0)), ("(most)", shown.max(0))]
-    cells = [[printable(label, 30), *(f"{value:g}" for value in row)] for label, row in rows]
+    ends = ("(least)", np.fmin.reduce(shown)), ("(most)", np.fmax.reduce(shown))
+    rows = [*zip(items.rounds[:ROUNDS], shown, strict=False), *ends]
+    cells = [
+        [printable(label, 30), *("absent" if np.isnan(value) else f"{value:g}" for value in row)] for label, row in rows
+    ]
     title = "The first rounds" + ", an outcome a line" * bool(stream.outcomes)
     note = f"{len(stream.agents) - AGENTS:,} more agents are not shown." * (len(stream.agents) > AGENTS)
     print_table(Table(title, ["round", *stream.agents[:AGENTS]], cells, note, splits=True))

@@ -145,6 +145,9 @@ class Cell:
         row["episodes"] = len(played.rounds)
         if settings.game.dynamics.claims is not None:
             row["entitlements"] = ",".join(f"{share:.6g}" for share in settings.game.fair_shares)
+        row |= {"absences": True} if settings.game.absences else {}
+        if settings.game.forecast:
+            row |= {"forecast": settings.game.forecast, "forecast_error": settings.forecast_error}
         guarantee = self._guarantee(policy, settings)
         row |= _measures(played, settings.slack)
         row |= {name: None for name in self.evaluation.measures if name not in row}

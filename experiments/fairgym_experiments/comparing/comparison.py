@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fairgym.data import as_data
+from fairgym.engine.settings import data_for
 from fairgym.support import limits
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import say
@@ -88,10 +88,11 @@ def compare(
             and its data or the adversary that it was made with, wherever no other argument says otherwise.
         policies: A list of what `make_policy` takes, or a dict that labels them. By default, the baseline rules.
             A list under one label holds several training runs, whose rows give the mean and interval over the runs.
-        adversaries: Names or objects, likewise. By default nine, with "best-response" among them.
+        adversaries: Names or objects, likewise. By default nine, with "best-response" among them, or in a scenario
+            its own generator and "best-response".
             "oblivious" is the same search with the whole stream fixed in advance.
         n_agents: By default the data's, or 4.
-        memory: A name such as "geometric:0.9", or an object with `gamma(t)`. By default "full".
+        memory: A name such as "geometric:0.9", or an object with `gamma(t)`. By default "full", or a scenario's own.
         horizon: The rounds in an episode; by default 256, or all of the data.
         seed: Every policy meets the same episodes of it.
         episodes: How many are played where play is random. A search judges a stochastic policy on at least 256.
@@ -163,10 +164,9 @@ def _in_env(sweep: Sweep) -> Sweep:
     if sweep.adversaries is not None or "data" in given:  # these replace the object's source of rounds
         adversaries = sweep.adversaries
         own = {name: one for name, one in own.items() if name not in ("data", "start")}
-    swept: dict[str, Any] = {"memory": "full"}
-    swept |= {name: own.pop(name) for name in ("n_agents", "memory", "horizon") if name in own}
+    swept = {name: own.pop(name) for name in ("n_agents", "memory", "horizon") if name in own}
     if "data" in given:
-        given["data"] = as_data(given["data"])
+        given["data"] = data_for(envs[0].game, given["data"], (own | given).get("absences"))
     return sweep._replace(
         adversaries=adversaries,
         games=[env.game for env in envs],

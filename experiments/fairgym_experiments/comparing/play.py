@@ -74,10 +74,10 @@ def _stepped(
             if write:
                 observations = engine.offer(game.flatten(write(Plays(engine, state))))
             actions, state = checked.act(engine, guard, observations, state)
-            best = engine.best_welfares()
+            best, present = engine.best_welfares(), engine.present() if tally else True
             observations, report = engine.step_or_restart(actions), engine.report()
             if tally:
-                tally.add(report.reward, playing)
+                tally.add(report.reward, playing[:, None] & present)
             live = slice(None) if playing.all() else playing
             rows = report.max_deficit, report.bound, report.welfare, best, actions, engine.lengths()
             for column, row in zip(trace, rows, strict=True):

@@ -130,6 +130,8 @@ class Store:
         assert isinstance(row, dict)
         for name in row.keys() & {"curve", "growth"}:
             row[name] = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row[name]]
+        if "stream" in row:
+            row["stream"] = np.array(row["stream"], dtype=float).tolist()  # an absent agent's NaN is stored as null
         origin = stored.get("origin")
         if not isinstance(origin, dict):
             self._foreign["an earlier fairgym, in format version 1, and have null in the columns that it lacked"] += 1

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.adversaries import BEST_RESPONSE, SEARCHES, check_adversary_name
+from fairgym.games import preset_of
 from fairgym.support.batching import name_of
 from fairgym.support.checks import whole_number
 from fairgym.theory.memory import make_memory
@@ -71,12 +72,16 @@ class Sweep(NamedTuple):
         horizon: int | None,
         seed: int,
     ) -> list[Cell]:
-        make_memory(memory)
+        preset = preset_of(game)
+        make_memory(memory := preset.get("memory", "full") if memory is None else memory)
         seed = whole_number("seed", seed, 0)
         shared = {"env": game if isinstance(game, str) else name_of(game), "n_agents": n_agents}
         shared |= {"memory": _label(memory), "horizon": horizon, "seed": seed}
         setting = {**self.arguments, "n_agents": n_agents, "memory": memory, "horizon": horizon}
         if self.adversaries is None:
+            if "adversary" in preset and "data" not in sources:
+                searches = {name: one for name, one in sources.items() if one.search}
+                sources = {preset["adversary"]: Source({"adversary": preset["adversary"]})} | searches
             sources = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
         players = self.players or {name: name for name in BASELINES if fits(name, game, setting)}
         return [

@@ -10,7 +10,7 @@ from fairgym.support.checks import known_name, real_number, whole_number
 from fairgym_experiments.reporting.rows import Row, grouped
 from fairgym_experiments.reporting.shown import Results
 
-_SETTING = ("env", "n_agents", "entitlements", "memory", "horizon", "slack", "adversary")
+_SETTING = ("env", "n_agents", "entitlements", "absences", "memory", "horizon", "slack", "adversary")
 _RESAMPLES, _AT_ONCE = 9999, 2**22  # the second counts numbers
 
 

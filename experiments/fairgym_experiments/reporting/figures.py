@@ -16,7 +16,7 @@ from fairgym_experiments.reporting.pictures import COLOURS
 from fairgym_experiments.reporting.rows import PLAYER, SCENARIO, Row, grouped, shared_rows, with_budgets_named
 
 LABELS = {"curve": "largest deficit", "growth": "worst peak so far"}
-HINDSIGHT = "the most in hindsight"
+HINDSIGHT, EVERY_ROUND = "the most in hindsight", "the same, in every round"
 _MARKERS = "osD^vP*Xph<"  # one more than there are colours, so that no pair comes again soon
 _MARKS = 4  # on each curve
 _LOGARITHMIC_FROM = 10  # a height, from which small curves would vanish on a linear scale
@@ -132,8 +132,9 @@ def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None) 
             _annotate(axes, np.column_stack([welfares, peaks]), notes, near, look["color"])
     axes.margins(0.1)
     budgets = max(row["peak_deficit"] for row in rows) * np.linspace(0, 1, 7) ** 2
-    if arguments is not None and (most := frontier(rows, arguments, budgets)) is not None:
-        (handles[HINDSIGHT],) = axes.plot(most, budgets, "k--", linewidth=1, label=HINDSIGHT)
+    for label, dashes in ((HINDSIGHT, "k--"), (EVERY_ROUND, "k:")) if arguments is not None else ():
+        if (most := frontier(rows, arguments or {}, budgets, every_round=label == EVERY_ROUND)) is not None:
+            (handles[label],) = axes.plot(most, budgets, dashes, linewidth=1, label=label)
     axes.set(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit", ylim=(0, None))
     axes.locator_params("x", nbins=6)
     axes.xaxis.set_major_formatter("{x:.1%}")
@@ -214,7 +215,8 @@ def plot_tradeoff(rows: Sequence[Row], ax: Any = None, adversary: str | None = N
     """Draw each policy's worst peak deficit against its welfare, and return the axes.
 
     A line joins the budgets of one policy, or the options of one rule. Where no adversary adapts, and the rows are
-    those that `compare` returned, a dashed line shows the most welfare in hindsight.
+    those that `compare` returned, a dashed line shows the most welfare in hindsight. On streams that are not too large,
+    a dotted line shows the same with the deficits kept that low in every round.
 
     Args:
         rows: Of one setting, from `compare`.

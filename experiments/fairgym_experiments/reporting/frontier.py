@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
-from fairgym.data import as_stream
+from fairgym.data import Stream
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.games import GAMES
-from fairgym.solver.hindsight import Hindsight, is_long
+from fairgym.solver.hindsight import Hindsight, discounts, is_long
 from fairgym.support import Array, limits
+from fairgym.theory.memory import MEMORIES
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_experiments.reporting.rows import Row, grouped
 
-_MOST_CELLS = 200_000  # in all the streams together, unless they are long enough to be solved through prices
+# In all the streams together. Long streams may have more, since they are solved through prices.
+_MOST_CELLS, _MOST_FOR_EVERY_ROUND = 200_000, 40_000
 
 
 def _ignores_the_policy(row: Row) -> bool:
@@ -22,37 +24,40 @@ def _ignores_the_policy(row: Row) -> bool:
     return row["adversary"] == "data" or (kind is not None and not kind.adaptive)
 
 
-def _streams(settings: Settings, row: Row) -> list[Any]:
+def programs(settings: Settings, seed: int, episodes: int) -> list[Hindsight]:
+    """One for the data, or for each episode that a comparison plays against an adversary that does not adapt."""
+    game, horizon = settings.game, int(settings.horizon)
     if settings.stream is not None:
-        return [settings.stream]
-    engine, rounds = Engine(settings, row["episodes"]), []
-    engine.reset(episode_seeds(row["seed"], row["episodes"]))
-    for _ in range(int(settings.horizon)):
-        rounds.append(engine.waiting_rounds())
-        engine.step(np.zeros(engine.n_envs, np.int64))
-    return list(np.swapaxes(rounds, 0, 1))
+        streams = [settings.stream[:horizon]]
+    else:
+        engine, rounds = Engine(settings, episodes), []
+        engine.reset(episode_seeds(seed, episodes))
+        for _ in range(horizon):
+            rounds.append(engine.waiting_rounds())
+            engine.step(np.zeros(episodes, np.int64))
+        streams = [Stream(values, absences=game.absences) for values in np.swapaxes(rounds, 0, 1)]
+    gammas = discounts(settings.arguments()["memory"], horizon)
+    return [Hindsight(stream, game.fair_shares, game.first_scale or None, gammas) for stream in streams]
 
 
-def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array) -> Array | None:
+def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array, every_round: bool = False) -> Array | None:
     """[budgets]: the bound on mean welfare in one setting, or None where there is none to draw."""
-    first, kind = rows[0], GAMES.get(rows[0]["env"])
-    proportional = kind is not None and kind.has_barrier and first["memory"] == "full" and first["slack"] is None
-    if not proportional or arguments.get("start") or not all(map(_ignores_the_policy, rows)):
+    first, kind, memory = rows[0], GAMES.get(rows[0]["env"]), MEMORIES.get(rows[0]["memory"].partition(":")[0])
+    if not (kind and kind.has_hindsight and memory and memory.keeps_local_balance and first["slack"] is None):
         return None
-    if isinstance(arguments.get("data"), list):
+    if arguments.get("start") or isinstance(arguments.get("data"), list) or not all(map(_ignores_the_policy, rows)):
         return None
-    given = {name: arguments.get(name) for name in ("data", "entitlements", "n_outcomes")} | {
-        "horizon": first["horizon"]
-    }
+    given = {name: arguments.get(name) for name in ("data", "entitlements", "n_outcomes", "absences")}
+    given |= {name: first[name] for name in ("n_agents", "horizon", "memory")}
     means, cells = [], 0.0
     for (adversary,), (row, *_) in grouped(rows, "adversary").items():
-        source = None if adversary == "data" else adversary
-        settings = Settings(first["env"], n_agents=first["n_agents"], adversary=source, **given)
-        game, episodes = settings.game, row["episodes"] if source else 1
+        settings = Settings(first["env"], adversary=None if adversary == "data" else adversary, forecast=0, **given)
+        game, episodes = settings.game, 1 if adversary == "data" else row["episodes"]
         most = limits.PROGRAM_CELLS if is_long(settings.horizon, game.n_agents) else _MOST_CELLS
-        if (cells := cells + episodes * settings.horizon * game.dynamics.width) > most:
+        cells += episodes * settings.horizon * np.prod(game.round_shape)
+        if cells > (_MOST_FOR_EVERY_ROUND if every_round else most):
             return None
-        streams = [stream[: int(settings.horizon)] for stream in _streams(settings, row)]
-        programs = [Hindsight(as_stream(one), game.fair_shares, game.first_scale or None) for one in streams]
-        means.append([np.mean([program.welfare(budget) for program in programs]) for budget in budgets])
+        solve = Hindsight.welfare_in_every_round if every_round else Hindsight.welfare
+        own = programs(settings, row["seed"], episodes)
+        means.append([np.mean([solve(program, budget) for program in own]) for budget in budgets])
     return np.mean(means, axis=0)

@@ -56,7 +56,8 @@ def _section(rows: list[Row], arguments: dict[str, Any] | None) -> dict[str, Any
     with pictures.figure(_WIDTH, 4.5) as figure:
         drawn = figures.draw_tradeoff(figure.add_subplot(), rows, arguments)
         figures.add_legend(figure, drawn.handles, loc="outside center right")
-        return section | {"welfare": _as_link(figure), "bars": drawn.intervals, "hindsight": drawn.dashed}
+        lines = {"hindsight": drawn.dashed, "every_round": figures.EVERY_ROUND in drawn.handles}
+        return section | lines | {"welfare": _as_link(figure), "bars": drawn.intervals}
 
 
 def report_page(rows: list[Row], command: str, arguments: dict[str, Any] | None, failures: list[str]) -> str:

@@ -1,0 +1,31 @@
+"""Proportional, with the generator and the defaults of one field of use. Both go beyond the paper."""
+
+from typing import Any
+
+from fairgym.games.proportional import Proportional
+
+_SHARED = {"absences": True, "forecast_error": 0.25, "reward": "welfare", "cost": "deficit"}
+
+
+class FoodBank(Proportional):
+    """Donations for banks that differ, in a weekly rhythm.
+
+    The banks' sizes are n, n − 1, …, 1. Data brings its own banks, which are equal unless it is told otherwise.
+    """
+
+    has_barrier = False
+
+    @classmethod
+    def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
+        sizes = [1] * n_agents if with_data else list(range(n_agents, 0, -1))
+        return _SHARED | {"adversary": "donations", "forecast": 42, "entitlements": sizes}
+
+
+class Cluster(Proportional):
+    """Computer time for teams that come and go."""
+
+    has_barrier = False
+
+    @classmethod
+    def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
+        return _SHARED | {"adversary": "bursts", "forecast": 32, "memory": "geometric:0.99"}
