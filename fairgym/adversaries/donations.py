@@ -12,8 +12,10 @@ from fairgym.support import Array
 
 A_DAY, A_WEEK = 8, 7  # donations, and days
 FRESH, FROZEN = 0.3, 0.2  # the shares of these kinds; the rest are dry goods
+FRESH_DAYS, OTHER_DAYS = 2, 4  # over which the need for each kind builds up
 HAS_FREEZER = 0.5  # the chance, for each bank but the largest
-LEAST_NEED, LEAST_REACH = 0.15, 0.3
+LEAST_NEED, LEAST_HARDSHIP = 0.15, 0.3
+SPREAD = 0.5  # of the banks' values for one donation, beyond all that
 
 OPEN_PANTRY, CLOSED, FREEZER, N_TRAITS = range(4)  # the day of each of the first two, and 1 or 0
 FIELDS = declare(begun=1, first_day=1, traits=lambda game: N_TRAITS * game.n_agents)
@@ -33,7 +35,8 @@ class Donations(WithAbsences):
     """A week of donations to food banks; needs absences.
 
     A bank's need rises through the week, up to the day on which it hands food out, and it is closed on the next.
-    A larger bank reaches more people. The largest is always open, and has a freezer.
+    A smaller bank has fewer other sources, so a donation is worth more to it.
+    The largest is always open, and has a freezer.
     """
 
     name, fields = "donations", FIELDS
@@ -49,9 +52,9 @@ class Donations(WithAbsences):
         for i in range(n):
             traits = own[FIELDS.traits + N_TRAITS * i :]
             days_left = (int(traits[OPEN_PANTRY]) - day) % A_WEEK
-            need = max(LEAST_NEED, 1 - days_left / (2 if kind < FRESH else 4))  # fresh food does not keep
-            reach = 1 - (1 - LEAST_REACH) * i / (n - 1)
-            values[i] = size * need * reach * (0.5 + 0.5 * uniform(state, env))
+            need = max(LEAST_NEED, 1 - days_left / (FRESH_DAYS if kind < FRESH else OTHER_DAYS))
+            hardship = LEAST_HARDSHIP + (1 - LEAST_HARDSHIP) * i / (n - 1)
+            values[i] = size * need * hardship * (1 - SPREAD * uniform(state, env))
             if traits[CLOSED] == day or (kind > 1 - FROZEN and not traits[FREEZER]):
                 values[i] = math.nan
         return ITEM

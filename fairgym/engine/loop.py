@@ -176,7 +176,7 @@ def advance(
     times 1 + the first such environment.
     """
     result = 0
-    playing = mode == PLAY or mode == PLAY_OR_RESTART
+    playing = (mode == PLAY) | (mode == PLAY_OR_RESTART)  # `in` takes longer to compile
     if playing:
         for env in range(len(actions)):
             if mode == PLAY or not state.scalars[env].ended:

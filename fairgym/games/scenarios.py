@@ -4,7 +4,7 @@ from typing import Any
 
 from fairgym.games.proportional import Proportional
 
-_SHARED = {"absences": True, "forecast_error": 0.25, "reward": "welfare", "cost": "deficit"}
+_SHARED = {"absences": True, "forecast": 56, "forecast_error": 0.15, "reward": "welfare", "cost": "deficit"}
 
 
 class FoodBank(Proportional):
@@ -18,7 +18,7 @@ class FoodBank(Proportional):
     @classmethod
     def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
         sizes = [1] * n_agents if with_data else list(range(n_agents, 0, -1))
-        return _SHARED | {"adversary": "donations", "forecast": 42, "entitlements": sizes}
+        return _SHARED | {"adversary": "donations", "entitlements": sizes}
 
 
 class Cluster(Proportional):
@@ -28,4 +28,4 @@ class Cluster(Proportional):
 
     @classmethod
     def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
-        return _SHARED | {"adversary": "bursts", "forecast": 32, "memory": "geometric:0.99"}
+        return _SHARED | {"adversary": "bursts", "memory": "geometric:0.995"}

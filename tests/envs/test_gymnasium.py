@@ -24,7 +24,7 @@ def steps(env, count=12):
 
 
 def test_seven_games_are_registered():
-    assert len(IDS) == 7
+    assert len(IDS) == 9
 
 
 @everywhere

@@ -48,8 +48,8 @@ def test_a_users_copy_of_a_game_plays_as_the_built_in_one(own, built_in, memory)
             assert got == [expected[0], pytest.approx(expected[1], abs=1e-9), pytest.approx(expected[2])]
 
 
-@pytest.mark.parametrize("rule", [rule for rule in BASELINES if rule != "barrier"])
-def test_every_baseline_plays_a_users_game(rule):
+@pytest.mark.parametrize("rule", [rule for rule in BASELINES if rule not in ("barrier", "walk")])
+def test_every_general_baseline_plays_a_users_game(rule):
     mine, theirs = (
         gym.make(id, adversary="uniform", horizon=10) for id in (fairgym.register_game(Twin), "fairgym/Proportional-v0")
     )

@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[2]
 STORED = ROOT / "tests" / "stored"
 MARKUP = "<img src=x onerror=\"document.title='run'\"><b>$\\bad{$"
 GAMES = list(REGISTRY)
+SCENARIOS = [name for name, game in REGISTRY.items() if game.preset(2, False)]
 UNBOUNDED = [name for name, game in REGISTRY.items() if game(2).unbounded]
 PUBLIC = [name for name, game in REGISTRY.items() if not game.items]
 ENTITLED = [name for name, game in REGISTRY.items() if game.takes_entitlements]
@@ -44,6 +45,13 @@ def random_data(game, seed, rounds=14, n=3, k=4):
     if game in UNBOUNDED:
         values = (values.T * rng.integers(1, 2 + np.arange(rounds))).T
     return values
+
+
+def with_absences(values, seed, chance=0.35):
+    """The same rounds, with NaN for some agents, but never for all."""
+    rng, n = np.random.default_rng(seed), values.shape[-1]
+    absent = (rng.random((len(values), n)) < chance) & (np.arange(n) != rng.integers(n, size=(len(values), 1)))
+    return np.where(absent if values.ndim == 2 else absent[:, None], np.nan, values)
 
 
 def play(env, policy, seed=0):

@@ -1,7 +1,7 @@
 """The games written from their definitions: slow, over the whole history, and exact where γ is rational.
 
 Nothing here uses fairgym. Each game of its registry has a class of the same name.
-A history is a list of (values, action).
+A history is a list of (values, action). An absent agent's value is None, for every outcome.
 """
 
 import math
@@ -11,7 +11,22 @@ VALUE_SET = [Fraction(k, 4) for k in range(5)]
 
 
 def exact(values):
-    return [exact(row) for row in values] if hasattr(values, "__len__") else Fraction(float(values))
+    return (
+        [exact(row) for row in values]
+        if hasattr(values, "__len__")
+        else None
+        if math.isnan(values)
+        else Fraction(float(values))
+    )
+
+
+def present(values, i):
+    return any(row[i] is not None for row in values) if isinstance(values[0], list) else values[i] is not None
+
+
+def share(w, values, i):
+    """Hers of one round."""
+    return w[i] * present(values, i) / sum(w[j] for j in range(len(w)) if present(values, j))
 
 
 def gamma(memory, t):
@@ -47,7 +62,7 @@ class Proportional:
         return [(i,) for i in range(n)]
 
     def gap(self, w, rounds, i):
-        return sum(weight * x[i] * (w[i] - (a == i)) for weight, x, a in rounds)
+        return sum(weight * x[i] * (share(w, x, i) - (a == i)) for weight, x, a in rounds)
 
     def scale(self, history, i):
         return max((x[i] for x, a in history if a != i), default=0)
@@ -62,9 +77,17 @@ class BoundedProportional(Proportional):
         return 1
 
 
+class FoodBank(Proportional):
+    pass
+
+
+class Cluster(Proportional):
+    pass
+
+
 class Chores(Proportional):
     def gap(self, w, rounds, i):
-        return sum(weight * x[i] * ((a == i) - w[i]) for weight, x, a in rounds)
+        return sum(weight * x[i] * ((a == i) - share(w, x, i)) for weight, x, a in rounds)
 
     def scale(self, history, i):
         return max((x[i] for x, a in history if a == i), default=0)
@@ -75,13 +98,15 @@ class Chores(Proportional):
 
 class PublicDecision(Proportional):
     def gap(self, w, rounds, i):
-        return sum(weight * (max(row[i] for row in table) * w[i] - table[a][i]) for weight, table, a in rounds)
+        return sum(
+            weight * (max(row[i] or 0 for row in x) * share(w, x, i) - (x[a][i] or 0)) for weight, x, a in rounds
+        )
 
     def scale(self, history, i):
-        return max((row[i] for table, _ in history for row in table), default=0)
+        return max((row[i] or 0 for table, _ in history for row in table), default=0)
 
     def delivered(self, values, action):
-        return values[action]
+        return [value or 0 for value in values[action]]
 
 
 class EnvyFree(Proportional):
@@ -125,9 +150,11 @@ def requirements(game, n):
 
 
 def gap_and_scale(game, n, memory, history, requirement):
+    """Only those rounds count in which the agents of the requirement are present."""
     rounds = [(weight, *step) for weight, step in zip(weights(memory, len(history)), history, strict=True)]
+    rounds = [step for step in rounds if all(present(step[1], i) for i in requirement[:2])]
     defined = definition(game)
-    return defined.gap(shares(n), rounds, *requirement), defined.scale(history, *requirement)
+    return defined.gap(shares(n), rounds, *requirement), defined.scale([step[1:] for step in rounds], *requirement)
 
 
 def signed_deficits(game, n, memory, history):
@@ -149,13 +176,20 @@ def psi(game, n, z, p=None):
     return sum((float(u) ** 2 + 4 * p * p * sigma2) ** p for u in z) ** (1 / p)
 
 
-def bound(game, n, memory, t):
+def share_sum(n, memory, history):
+    """A(t)."""
+    w = shares(n)
+    largest = (max(share(w, values, i) for i in range(len(w))) for values, _ in history)
+    return sum(weight**2 * one for weight, one in zip(weights(memory, len(history)), largest, strict=True))
+
+
+def bound(game, n, memory, t, history=None):
+    """With absences, it depends on the history."""
     if memory.startswith("window"):
         return math.inf
     m, sigma2, p = constants(game, n)
-    return m ** (1 / (2 * p)) * math.sqrt(
-        sigma2 * (4 * p * p + 2 * math.sqrt(math.e) * p * length(memory, t) * max(shares(n)))
-    )
+    growing = length(memory, t) * max(shares(n)) if history is None else share_sum(n, memory, history)
+    return m ** (1 / (2 * p)) * math.sqrt(sigma2 * (4 * p * p + 2 * math.sqrt(math.e) * p * growing))
 
 
 def delivered(game, values, action):

@@ -65,7 +65,7 @@ class PresentTurnsChooser(Chooser):
 class RoundRobin(Rule):
     """Agents take turns.
 
-    It counts them where entitlements differ, where agents may be absent, or where an outcome does not show whose it was.
+    It counts them where entitlements differ, or agents may be absent, or an outcome does not show whose it was.
     """
 
     rebuilt = (*Rule.rebuilt, "chooser", "reads")
