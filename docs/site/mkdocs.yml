@@ -61,6 +61,9 @@ nav:
           - environments/BoundedProportional.md
           - environments/BoundedEnvyFree.md
           - environments/Chores.md
+          - environments/FoodBank.md
+          - environments/Cluster.md
+      - streams.md
       - comparing.md
       - data.md
       - extending.md

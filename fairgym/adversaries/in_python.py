@@ -12,7 +12,7 @@ from fairgym.adversaries.situation import Situation
 from fairgym.games.base import Game, refuse_values
 from fairgym.support import Array
 from fairgym.support.batching import is_batched, name_of
-from fairgym.support.labels import by_agent
+from fairgym.support.labels import by_agent, numbered
 from fairgym.support.models import statistics_of
 
 
@@ -87,7 +87,10 @@ class PythonAdversary(Adversary):
 
 
 def _in_order(game: Game, given: Any, origin: str) -> Any:
-    return given if isinstance(given, np.ndarray) else by_agent(given, game.agents, origin, absences=game.absences)
+    if isinstance(given, np.ndarray):
+        return given
+    names = game.agents or (numbered(game.n_agents) if game.absences else None)
+    return by_agent(given, names, origin, absences=game.absences)
 
 
 def _numbers(game: Game, given: Any, origin: str) -> tuple[Array, Callable[[tuple[int, ...]], str]]:

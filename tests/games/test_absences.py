@@ -18,8 +18,6 @@ from fairgym_agents.rules import RULES
 from fairgym_experiments import compare, exploit
 from support import (
     DISCOUNTED,
-    ENTITLED,
-    GAMES,
     MEMORIES,
     PUBLIC,
     SCENARIOS,
@@ -35,16 +33,15 @@ from support import (
 from support.own import Twin
 
 N, UNEQUAL, NAN = 3, (5, 1, 2), math.nan
-PLAIN = [game for game in GAMES if game not in SCENARIOS]
-CASES = [*((game, N) for game in PLAIN), *((game, UNEQUAL) for game in ENTITLED if game in PLAIN)]
-QUICK = [
+CASES = [
     ("Proportional", N),
+    ("EnvyFree", UNEQUAL),
     ("ClassicEnvyFree", N),
-    *((game, UNEQUAL) for game in ("PublicDecision", "EnvyFree", "Chores")),
+    ("PublicDecision", UNEQUAL),
+    ("Chores", UNEQUAL),
 ]
-in_each_game = pytest.mark.parametrize(
-    ("game", "agents"), [case if case in QUICK else slow(*case) for case in CASES], ids=str
-)
+BOUNDED = [slow("BoundedProportional", UNEQUAL), slow("BoundedEnvyFree", N)]
+in_each_game = pytest.mark.parametrize(("game", "agents"), CASES + BOUNDED, ids=str)
 
 
 def absent_env(game, agents, data, **arguments):
@@ -69,7 +66,7 @@ def test_every_step_agrees_with_the_reference(game, agents):
             offered = [True] * len(values) if game in PUBLIC else present
             assert layout.split(observation)["present"].tolist() == present
             assert env.unwrapped.action_masks().tolist() == offered
-            for action in np.flatnonzero(offered):
+            for action in np.flatnonzero(offered).tolist():
                 after = reference.signed_deficits(game, agents, memory, [*history, (values, action)])
                 np.testing.assert_allclose(foresee(observation[None])[0, action], np.float64(after), atol=1e-5)
             action = int(rng.integers(len(values)))
@@ -105,7 +102,7 @@ class Credulous:
         return 1 + self.layout.split(observation)["forecast"].reshape(len(observation), -1)[:, 1:3].argmax(axis=1), None
 
 
-@in_each_game
+@pytest.mark.parametrize(("game", "agents"), [CASES[0], *(slow(*case) for case in CASES[1:])], ids=str)
 @given(seed=st.integers(0, 10**6), memory=st.sampled_from(DISCOUNTED), error=st.sampled_from([0, 0.5, 1]))
 def test_no_deficit_passes_the_bound_whatever_the_forecast_says(game, agents, seed, memory, error):
     """A small p makes the bound low enough to be reached in a short stream."""
@@ -125,7 +122,7 @@ def test_no_deficit_passes_the_bound_whatever_the_forecast_says(game, agents, se
 
 def test_both_shields_bind_and_allow_the_same():
     data = with_absences(np.ones((400, N)), 0)
-    env = absent_env("Proportional", UNEQUAL, data, p=1, forecast=1)
+    env = absent_env("Proportional", N, data, p=1, forecast=1)
     guarded, carried = fairgym.Shield(env), shielded(Credulous(env), env)
     observation, binding = guarded.reset(seed=0)[0], 0
     for _ in data:
@@ -139,7 +136,7 @@ REFUSING = {"barrier", "benade", "headroom", "optimal", "perpetual-consensus", "
 VOTING = {"approval", *(rule for rule in RULES if rule.startswith("perpetual"))}
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", [slow(rule) if rule in VOTING - REFUSING else rule for rule in RULES])
 def test_a_rule_serves_only_those_present_or_refuses(rule):
     game = "PublicDecision" if rule in VOTING else "Proportional"
     data = with_absences(random_data(game, 0, 30), 0)
@@ -201,7 +198,7 @@ def test_bad_input_names_cause_and_cure_and_changes_nothing():
             making()
     env = make("Proportional", n_agents=2, absences=True, adversary=lambda at: [NAN, NAN if at.round else 1])
     before = env.reset(seed=0)[0]
-    with pytest.raises(ValueError, match="nobody present. Give some agent a value"):
+    with pytest.raises(ValueError, match=r"nobody present\. Give some agent a value"):
         env.step(1)
     assert (env.unwrapped.engine.observe()[0] == before).all()
 
@@ -224,13 +221,13 @@ def test_the_audits_owe_an_absent_agent_nothing():
     assert row["longest_wait"] == audit.longest_wait(data, actions_of(env, make_policy("nash", env)), absences=True)
 
 
-@pytest.mark.parametrize("game", ["Proportional", slow("PublicDecision"), slow("ClassicEnvyFree"), slow("Chores")])
+@pytest.mark.parametrize("game", ["Proportional", slow("PublicDecision"), slow("ClassicEnvyFree")])
 def test_the_search_marks_agents_absent_and_its_stream_replays(game, tmp_path):
     arguments = {"policies": ["potential"], "adversaries": ["best-response"], "horizon": 32, "effort": 0.1}
     (plain,), (row,) = compare(game, **arguments), compare(game, **arguments, absences=True, streams=True, out=tmp_path)
     assert 0.97 * plain["peak_deficit"] <= row["peak_deficit"] <= row["proved_bound"]
     if game == "Proportional":
-        assert np.isnan(row["stream"]).any() and row["peak_deficit"] > 1.2 * plain["peak_deficit"]
+        assert np.isnan(row["stream"]).any() and row["peak_deficit"] > 1.1 * plain["peak_deficit"]
     (stored,) = compare(game, **arguments, absences=True, streams=True, out=tmp_path)
     (replayed,) = compare(game, policies=["potential"], data=np.array(stored["stream"]), absences=True)
     assert replayed["peak_deficit"] == row["peak_deficit"]

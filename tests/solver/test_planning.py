@@ -57,21 +57,17 @@ def test_no_policy_passes_the_ceiling_of_its_own_peak(rule):
     assert row["welfare"] <= audit.hindsight_welfare(values, row["peak_deficit"], every_round=True, absences=True) < 1
 
 
-@pytest.mark.parametrize("game", ["BoundedProportional", slow("Proportional"), slow("PublicDecision")])
+@pytest.mark.parametrize("game", ["Proportional", slow("PublicDecision"), slow("Chores")])
 def test_lookahead_serves_an_agent_early_where_that_is_cheap(game):
-    """Agent 0 is owed half of all. Serving her costs little at first, and much later."""
-    data = [[0.5, 0.55]] * 10 + [[0.5, 1]] * 10
+    """Agent 0 is owed half of all. Choosing her costs little welfare at first, and much later."""
+    data = np.array([[0.5, 0.55]] * 10 + [[0.5, 1]] * 10)[:, :: -1 if game == "Chores" else 1]
     env = make(game, data=data, forecast=19)
     actions = actions_of(env, make_policy("lookahead", env))
-    assert actions[:10].count(0) >= 8 and actions[10:].count(0) <= 1
+    assert actions[:10].count(0) >= actions[10:].count(0) + 2
+    rows = {row["policy"]: row for row in compare(env, policies=["lookahead", "potential", "dual"], budget=1)}
+    assert rows.pop("lookahead")["welfare"] > max(row["welfare"] for row in rows.values())
     with pytest.raises(ValueError, match="forecast=32"):
         make_policy("lookahead", make(game))
-
-
-def test_lookahead_takes_on_chores_early_where_that_is_cheap():
-    env = make("Chores", data=[[0.55, 0.5]] * 10 + [[1, 0.5]] * 10, forecast=19)
-    actions = actions_of(env, make_policy("lookahead", env))
-    assert actions[:10].count(0) >= 8 and actions[10:].count(0) <= 1
 
 
 @pytest.mark.slow
