@@ -14,11 +14,12 @@ from fairgym.engine.settings import Settings
 from fairgym.engine.shield import make_shield, restored_shield, stored_shield
 from fairgym.envs.registry import game_of
 from fairgym.envs.single import FairEnv
+from fairgym.games import preset_of
 from fairgym.games.base import refuse_bad_values
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.entitlements import entitlements_of, listed
-from fairgym.support import Array
-from fairgym.support.checks import names_attribute
+from fairgym.support import Array, limits
+from fairgym.support.checks import names_attribute, whole_number
 from fairgym.support.labels import as_names, by_agent
 from fairgym.support.pickling import Pickled
 from fairgym.theory.shielding import shield_config
@@ -99,6 +100,8 @@ class Allocator(Pickled):
             raise ValueError(f"A name comes twice among the agents {names!r:.200}. Give each her own.")
         if names and arguments.get("entitlements") is not None and isinstance(game_of(env), str):
             arguments["entitlements"] = entitlements_of(arguments["entitlements"], names)
+        if arguments.get("entitlements") is None and "entitlements" in preset_of(game_of(env)):
+            arguments["entitlements"] = [1] * whole_number("n_agents", n_agents, 2, limits.AGENTS)  # not invented ones
         made = FairEnv(game_of(env), **{"n_agents": n_agents, "horizon": math.inf, **arguments})
         check_statistics(vec_normalize, [policy])
         settings = made.settings

@@ -3,7 +3,7 @@ import pytest
 
 from fairgym_agents import make_policy
 from fairgym_experiments import compare
-from support import ADVERSARIES, GAMES, actions_of, make, make_vec, play, reference
+from support import ADVERSARIES, GAMES, actions_of, equals, make, make_vec, play, reference
 from support.own import Spiteful
 
 
@@ -29,7 +29,8 @@ def test_break_rounds_of_the_potential_rule(adversary, expected):
 @pytest.mark.parametrize("memory", ["full", "geometric:0.95", "window:12"])
 @pytest.mark.parametrize("game", GAMES)
 def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
-    env, n, level, history = make(game, adversary=adversary, memory=memory, n_agents=3), 3, 1, []
+    n, level, history = 3, 1, []
+    env = make(game, adversary=adversary, memory=memory, n_agents=n, entitlements=equals(game, n))
     observation = env.reset(seed=0)[0]
     for action in [0] * 11 + [1, 2, 1, 0]:
         d = np.array(reference.signed_deficits("BoundedProportional", n, memory, history), dtype=float)
@@ -81,9 +82,8 @@ def test_mixed_draws_each_of_its_four_kinds():
 
 @pytest.mark.parametrize("game", GAMES)
 def test_a_users_adversary_adapts_and_repeats(game):
-    rounds = rounds_of(game, Spiteful(), 9, seed=4)
-    np.testing.assert_array_equal(rounds, rounds_of(game, Spiteful(), 9, seed=4))
-    assert (rounds != rounds_of(game, Spiteful(), 9, seed=5)).any()
+    rounds, again, other = (rounds_of(game, Spiteful(), 9, seed=k, entitlements=equals(game, 4)) for k in (4, 4, 5))
+    assert (rounds == again).all() and (rounds != other).any()
     if game != "PublicDecision":
         assert rounds.argmax(axis=1).tolist() == [0, 0, 1, 2, 3, 0, 1, 2, 3]
 

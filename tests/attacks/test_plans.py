@@ -10,7 +10,7 @@ from fairgym_agents.attacks.brink import find_brink, furthest_behind
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_experiments import compare, exploit
-from support import GAMES, make, slow
+from support import GAMES, SCENARIOS, make, slow
 from support.samplers import Passing
 
 KNOWN = {
@@ -92,4 +92,4 @@ def test_no_deficit_rises_faster_than_the_rate_at_which_a_search_stops(game):
     for seed in range(60):
         env.reset(seed=seed)
         highest = max(highest, *(env.step(0)[4]["max_deficit"] / t for t in range(1, 13)))
-    assert highest == pytest.approx(rise)
+    assert highest <= rise if game in SCENARIOS else highest == pytest.approx(rise)

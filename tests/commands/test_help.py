@@ -34,7 +34,7 @@ def test_list_narrows_to_what_fits_a_game(cli):
     sections = cli("list --json --env Chores").json
     assert list(sections["games"]) == ["Chores"] and sections["shipped policies"] == {}
     assert "optimal" not in sections["adversaries"] and "pressure" in sections["adversaries"]
-    env = gym.make("fairgym/Chores-v0")
+    env = gym.make("fairgym/Chores-v0", forecast=1)
     for name in RULES:
         if name in sections["rules"]:
             assert make_policy(name, env).name == name

@@ -9,9 +9,14 @@ import pytest
 
 import fairgym
 from fairgym_agents import make_policy
-from support import GAMES, make, make_vec
+from support import GAMES, SCENARIOS, make, make_vec
 
 ONES = np.ones((3, 2))
+
+
+def bad_values(game):
+    """In a scenario, NaN marks an absence."""
+    return [-1, math.inf, *[math.nan] * (game not in SCENARIOS)]
 
 
 @pytest.mark.parametrize(
@@ -20,7 +25,7 @@ ONES = np.ones((3, 2))
         *(
             (game, {"data": [[1, 1], [0, bad]]}, "agent '1' in round 2.*finite")
             for game in GAMES
-            for bad in (-1, math.nan, math.inf)
+            for bad in bad_values(game)
         ),
         ("BoundedProportional", {"data": [[1, 1.5]]}, "1.5.*no value above 1.*Scale"),
         ("BoundedEnvyFree", {"data": [[1, 1.5]]}, "1.5.*no value above 1.*Scale"),
@@ -115,7 +120,7 @@ def reward(step):
 @pytest.mark.parametrize(
     ("game", "fault", "words"),
     [
-        *((game, [1, bad], "agent 1 in the adversary's round") for game in GAMES for bad in (-1, math.nan, math.inf)),
+        *((game, [1, bad], "agent 1 in the adversary's round") for game in GAMES for bad in bad_values(game)),
         ("BoundedProportional", [2, 0], "no value above 1"),
         ("ClassicEnvyFree", [0.3, 0], "outside the value set"),
         ("Proportional", [1, 2, 3], r"shape \(2,\)"),

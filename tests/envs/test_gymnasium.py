@@ -13,7 +13,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import fairgym
-from support import IDS, random_data
+from support import IDS, SCENARIOS, random_data
 from support.own import Spiteful
 
 everywhere = pytest.mark.parametrize("env_id", IDS)
@@ -59,7 +59,14 @@ def test_results_are_plain_and_never_change(env_id):
     steps(env), env.reset()
     assert data_equivalence(results, kept, exact=True)
     _, reward, terminated, truncated, info = results[0]
-    assert [type(x) for x in (reward, terminated, truncated, *info.values())] == [float, bool, bool, *[float] * 3]
+    optional = [float, bool] * (env.spec.name in SCENARIOS)  # the cost, and whether the recipient was replaced
+    assert list(map(type, (reward, terminated, truncated, *info.values()))) == [
+        float,
+        bool,
+        bool,
+        *[float] * 3,
+        *optional,
+    ]
 
 
 @everywhere
@@ -75,7 +82,7 @@ def test_seeds_repeat_and_no_global_generator_is_used(env_id, adversary):
 
 @everywhere
 def test_reset_clears_the_adversary(env_id):
-    env = gym.make(env_id, adversary="lower-bound")
+    env = gym.make(env_id, adversary="lower-bound", forecast=0)  # whose forecasts would be random
     first = env.reset(), [env.step(0) for _ in range(40)]
     assert data_equivalence(first, (env.reset(), [env.step(0) for _ in range(40)]), exact=True)
 

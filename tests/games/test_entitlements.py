@@ -13,7 +13,20 @@ import fairgym
 from fairgym import Shield, Stream, audit
 from fairgym_agents import Allocator, make_policy
 from fairgym_experiments import compare
-from support import ADVERSARIES, DISCOUNTED, ENTITLED, MEMORIES, PUBLIC, actions_of, make, play, random_data, reference
+from support import (
+    ADVERSARIES,
+    DISCOUNTED,
+    ENTITLED,
+    MEMORIES,
+    PUBLIC,
+    SCENARIOS,
+    actions_of,
+    equals,
+    make,
+    play,
+    random_data,
+    reference,
+)
 from support.own import Twin
 
 uneven = st.lists(st.sampled_from([1, 2, 7, 100, 1000]), min_size=2, max_size=4)
@@ -23,10 +36,14 @@ KINDS = ["Proportional", "PublicDecision", "EnvyFree", "Chores"]  # a bounded ga
 @pytest.mark.parametrize("game", ENTITLED)
 @pytest.mark.parametrize("memory", MEMORIES[::2])
 def test_equal_entitlements_change_nothing(game, memory):
-    plain, equal = (make(game, n_agents=3, memory=memory, horizon=60, entitlements=w) for w in (None, [0.1] * 3))
+    plain, equal = (
+        make(game, n_agents=3, memory=memory, horizon=60, entitlements=w) for w in (equals(game, 3), [0.1] * 3)
+    )
     steps = (play(env, make_policy("potential", env), 2) for env in (plain, equal))
     for (observation, *then), (longer, *now) in zip(*steps, strict=True):
-        assert then == now and (longer[:-3] == observation).all()
+        blocks = plain.unwrapped.layout.split(observation), equal.unwrapped.layout.split(longer)
+        assert then == now and all((block == blocks[1][name]).all() for name, block in blocks[0].items())
+        assert list(blocks[1]) == [*blocks[0], "entitlements"] or game in SCENARIOS
 
 
 @pytest.mark.parametrize("game", ENTITLED)

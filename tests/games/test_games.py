@@ -16,6 +16,7 @@ from support import (
     MEMORIES,
     PUBLIC,
     ROOT,
+    SCENARIOS,
     UNBOUNDED,
     actions_of,
     make,
@@ -48,7 +49,11 @@ def check_observation(game, agents, memory, blocks, history, waiting):
     close(blocks["memory"], [reference.gamma(memory, t), 1 / (1 + reference.length(memory, t))])
     if agents != N:
         close(blocks["entitlements"], reference.shares(agents))
-    assert list(blocks).index("entitlements") == len(blocks) - 1 if agents != N else "entitlements" not in blocks
+    if game in SCENARIOS:
+        assert blocks["present"].all()
+        assert "window" in memory or blocks["share_sum"] == pytest.approx(reference.share_sum(agents, memory, history))
+    else:
+        assert list(blocks).index("entitlements") == len(blocks) - 1 if agents != N else "entitlements" not in blocks
     if "gaps" in blocks:
         gaps, scale = zip(
             *(reference.gap_and_scale(game, agents, memory, history, q) for q in requirements), strict=True
@@ -98,8 +103,12 @@ def test_every_step_agrees_with_the_reference(game, agents, memory):
                 "bound": reference.bound(game, agents, memory, t + 1),
                 "welfare": welfare,
             }
-            assert info == pytest.approx({key: float(value) for key, value in expected.items()}, abs=1e-12)
-            assert (reward, terminated, truncated) == (-info["max_deficit"], False, t + 1 == len(data))
+            expected |= {"cost": max(z), "replaced": 0} if game in SCENARIOS else {}
+            assert {key: float(value) for key, value in info.items()} == pytest.approx(
+                {key: float(value) for key, value in expected.items()}, abs=1e-12
+            )
+            paid = info["welfare"] if game in SCENARIOS else -info["max_deficit"]
+            assert (reward, terminated, truncated) == (paid, False, t + 1 == len(data))
         check_observation(game, agents, memory, env.unwrapped.layout.split(observation), history, rounds[-1])
 
 
@@ -109,7 +118,9 @@ def test_blocks_come_in_the_order_of_the_games_page(game):
     env = make(game, memory="window:2")
     observation = env.reset(seed=0)[0]
     blocks = env.unwrapped.layout.split(observation)
-    assert list(blocks) == [*re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE), "last_action", "memory", "leaving"]
+    own = re.findall(r"^\| `(\w+)` \|", page.partition("## Observation")[2], re.MULTILINE)
+    optional = ["entitlements"] * (game == "FoodBank") + ["present", "share_sum", "forecast"] * (game in SCENARIOS)
+    assert list(blocks) == [*own, "last_action", "memory", "leaving", *optional]
     np.testing.assert_array_equal(np.concatenate([block.ravel() for block in blocks.values()]), observation)
 
 
@@ -119,8 +130,8 @@ def test_rewards(game):
         return step.previous_deficits.sum() - step.deficits.sum() + step.values.sum() + step.action
 
     data = random_data(game, seed=3)
-    envs = {name: make(game, data=data, reward=name) for name in ("potential", "welfare", own)}
-    envs["survival"] = make(game, data=data, slack=1)
+    envs = {name: make(game, data=data, memory="full", reward=name) for name in ("potential", "welfare", own)}
+    envs["survival"] = make(game, data=data, memory="full", slack=1, reward="survival" if game in SCENARIOS else None)
     for env in envs.values():
         env.reset()
     rounds, history, before, broke = reference.exact(data), [], reference.deficits(game, N, "full", []), False

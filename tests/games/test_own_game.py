@@ -14,7 +14,7 @@ import fairgym
 from fairgym.balance import least_sigma2
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
-from support import DISCOUNTED, GAMES, MEMORIES, actions_of, make, play
+from support import DISCOUNTED, GAMES, MEMORIES, actions_of, equals, make, play
 from support.own import PublicTwin, Twin
 
 
@@ -97,7 +97,7 @@ def test_the_checker_rejects_an_unbalanced_game_and_an_understated_sigma():
 
 @pytest.mark.parametrize("game", GAMES)
 def test_the_checker_rejects_the_window_with_a_case_that_replays(game):
-    found = fairgym.check_local_balance(make(game, memory="window:3"))
+    found = fairgym.check_local_balance(make(game, memory="window:3", entitlements=equals(game, 4)))
     env = make(game, memory="window:3", data=[*found.history, found.values])
     q = env.unwrapped.settings.game.requirement_names(list("0123")).index(found.requirement)
     for action, expected in zip(found.reference_actions, found.next_deficits, strict=True):

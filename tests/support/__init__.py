@@ -38,6 +38,11 @@ def make_vec(game, n_envs, **arguments):
     return gym.make_vec(f"fairgym/{game}-v0", n_envs, **arguments)
 
 
+def equals(game, n):
+    """The entitlements that make n agents equal, which in a scenario they may not be by default."""
+    return [1] * n if "entitlements" in REGISTRY[game].preset(n, False) else None
+
+
 def random_data(game, seed, rounds=14, n=3, k=4):
     """Quarters, with many ties and zeros, and of growing size where the game allows it."""
     rng = np.random.default_rng(seed)

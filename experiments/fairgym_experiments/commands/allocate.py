@@ -19,7 +19,7 @@ from fairgym.data.text import marked_encoding
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.envs.registry import game_of
-from fairgym.games import GAMES, preset_of
+from fairgym.games import GAMES
 from fairgym.support import Array
 from fairgym.support.files import check_writable, clear_drafts, csv_text, locked
 from fairgym.support.text import printable, say
@@ -156,12 +156,6 @@ def _print_row(*cells: str, flush: bool = False) -> None:
     print(csv_text([map(printable, cells) if sys.stdout.isatty() else cells]), end="", flush=flush)
 
 
-def _allocator(agents: list[str], arguments: dict[str, Any]) -> Allocator:
-    """The agents are the user's own, so they get none of a scenario's invented entitlements."""
-    equal = preset_of(game_of(arguments["env"]), len(agents), with_data=True).get("entitlements")
-    return Allocator(agents, **({} if equal is None else {"entitlements": equal}) | arguments)
-
-
 def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
     game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
@@ -169,7 +163,7 @@ def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[All
     if public and run.standing:
         stream = stream.with_outcomes(run.standing["actions"])
     sizes = GAMES[game].defaults_for(stream.values.shape) if isinstance(game, str) else {}
-    allocator = _allocator(stream.agents, sizes | arguments)
+    allocator = Allocator(stream.agents, **sizes | arguments)
     allocator.actions = list(stream.outcomes) if public else allocator.actions
     replaying = allocator.settings.arguments()
     replaying.update(data=stream, horizon=None)
@@ -213,7 +207,7 @@ def _from_file(run: _Run, given: dict[str, Any]) -> None:
 
 def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
     options = Options(**flags.take_file_options(given))
-    arguments = flags.arguments(given | {"data": None}) | ({"absences": True} if options.absences else {})
+    arguments = flags.arguments(given | {"data": None} | ({"absences": True} if options.absences else {}))
     if arguments.get("forecast"):
         raise ValueError("Standard input has no future to show. Leave --forecast out, or give a file.")
     source: Any = sys.stdin.buffer
@@ -221,7 +215,7 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
     encoding = options.encoding or (marked_encoding(start) if start else None) or "utf-8"
     table = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options)
     if run.untold:  # then there is something to tell, even if no round comes
-        run.resume(_allocator(run.earlier_agents, arguments))
+        run.resume(Allocator(run.earlier_agents, **arguments))
     if table.has_header:
         run.header()
     run.tell_again()
@@ -235,7 +229,7 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
             if not begun:
                 labelled = ", and labels" * bool(label)
                 say(f"Reading standard input: {len(names):,} agents ({first_names(names)}){labelled}.")
-                run.resume(_allocator(run.ordered(names), arguments))
+                run.resume(Allocator(run.ordered(names), **arguments))
                 begun = True
             if options.absences and options.skips_empty and np.isnan(values).all():
                 run.skip(label)
