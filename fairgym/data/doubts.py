@@ -7,6 +7,7 @@ is only doubtful, it warns. Checks take numbers [rows, columns], with NaN for an
 import itertools
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -130,19 +131,32 @@ def _sums_up(parts: Array, line: Array) -> int:
     return GRAVE if telling >= 3 and (parts.size >= 12 or line.max() > 10) else SOME * (telling >= 2 and parts.size > 5)
 
 
+def _summed(how: Any, values: Array, known: Array) -> Array:
+    """Each column's sum, mean or the like, over its known cells."""
+    if known.all():
+        return how(values, axis=0)
+    return np.array([how(own[cells]) if cells.any() else 0 for own, cells in zip(values.T, known.T, strict=True)])
+
+
 def check_margins(values: Array, names: Sequence[str] | None, source: str, kind: str, chosen: bool = False) -> None:
-    """Refuse rows of `values` that only sum up the others. Those that were `chosen` count only under a telling name."""
+    """Refuse rows of `values` that only sum up the others. Those that were `chosen` count only under a telling name.
+
+    The NaN of an absent agent is left out of a sum or a mean, and the cell of a total may be empty too.
+    """
+    known, values = ~np.isnan(values), np.nan_to_num(values)
     ends = range(len(values)) if len(values) <= 10_000 else [0, *range(len(values) - 9, len(values))]
     worded = [k for k in ends if names and hints(MARGIN, names[k])]
     plain, found = np.delete(np.arange(len(values)), worded) if worded else np.zeros(0, int), []
     for previous, k in itertools.pairwise([-1, *worded[:100]]):
         groups = [group for group in (plain, plain[(plain > previous) & (plain < k)]) if len(group)]
         close = (
-            np.allclose(how(values[group], axis=0), values[k], 0.01, 0.05 * (how is np.mean))
+            np.allclose(
+                _summed(how, values[group], known[group])[known[k]], values[k, known[k]], 0.01, 0.05 * (how is np.mean)
+            )
             for how in _MARGINS
             for group in groups
         )
-        found += [names[k]] if names and any(close) else []
+        found += [names[k]] if names and known[k].any() and any(close) else []
     if found:
         raise ValueError(
             f"In {source}, {found[0]!r} only adds up the others, or sums them up. "

@@ -140,8 +140,8 @@ def read_long(grid: Grid, options: Options) -> Stream:
     names = [agents[agent] for agent in kept]
     grid.absent_pairs = (len(np.unique(slots)) if public else len(rounds)) * len(kept) - len(used)
     if not public:
-        check_margins(np.nan_to_num(values[:, 0]), rounds, grid.source, "round", chosen=True)
-        check_margins(np.nan_to_num(values[:, 0]).T, names, grid.source, "agent", chosen=True)
+        check_margins(values[:, 0], rounds, grid.source, "round", chosen=True)
+        check_margins(values[:, 0].T, names, grid.source, "agent", chosen=True)
         return as_read(values[:, 0], names, options, rounds=rounds, source=grid.source)
     on_offer = np.zeros(values.shape[:2], dtype=bool)
     on_offer[round_of, outcome_of] = True

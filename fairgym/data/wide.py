@@ -181,7 +181,7 @@ def read_wide(grid: Grid, options: Options) -> Stream:
     cells = [row[k] for row in body for k in kept]
     values = read_values(cells, grid, options, locate, TEXT_HINT).reshape(len(body), len(kept))
     rounds = [row[labels - 1].strip() for row in body] if labels else None
-    stream, values = as_read(values, names, options, rounds=rounds, source=grid.source), np.nan_to_num(values)
+    stream = as_read(values, names, options, rounds=rounds, source=grid.source)
     doubts.check_margins(values, rounds, grid.source, "round")
     doubts.check_margins(values.T, names, grid.source, "agent", chosen=options.agents is not None or len(names) < 3)
     if labels:

@@ -13,6 +13,8 @@ from fairgym.theory.memory import CustomMemory, discount, make_memory
 
 _GAP = 1e-9  # between the two bounds on the share of welfare, at which the search for prices stops
 _MOST_STEPS = 5000
+# A budget near 0 in every round can defeat the solver. One that is a little larger still gives a bound from above.
+_MORE_ROOM = 0, 1e-6, 1e-4, 1e-2
 _DAMPING = 0.7  # the weight of the best prices so far in the next that are tried
 
 
@@ -59,10 +61,16 @@ class Hindsight:
         """The same, with each deficit within the budget after every round."""
         what = "For a bound in every round, the size of the stream"
         whole_number(what, self._utilities.size, 1, limits.EVERY_ROUND_CELLS)
-        allowed_gaps = real_number("budget", budget, 0) * self._scales_so_far
+        budget, start = real_number("budget", budget, 0), np.zeros(len(self._due))
         if not self._welfares.any():
             return 1.0
-        fractions = best_split(self._rounds, np.zeros(len(self._due)), allowed_gaps)
+        for room in _MORE_ROOM:
+            try:
+                fractions = best_split(self._rounds, start, (budget + room) * self._scales_so_far)
+                break
+            except ValueError:
+                if room == _MORE_ROOM[-1]:
+                    raise
         return min(1.0, float((fractions * self._welfares).sum()))
 
     def _at_once(self, owed: Array) -> float:

@@ -141,3 +141,10 @@ def test_a_stored_standing_with_a_joined_agent_goes_on_from_the_command_line(cli
     expected = list(map(whole.decide, [[3, 1, None], [2, None, None], [1, 1, 1], [1, None, 1]]))[2:]
     result = cli("allocate --json --missing absent --data", tmp_path / "next.csv", "--state", state).json
     assert (result["actions"], result["bound"]) == (expected, pytest.approx(whole.bound))
+
+
+@pytest.mark.parametrize("last", ["Total,5.5,5,9", "Total,,5,9", "Mean,1.83,2.5,4.5"])
+def test_a_row_that_sums_up_those_present_is_refused(last, tmp_path):
+    (path := tmp_path / "gifts.csv").write_text(f"{FILES['wide.csv']}oil,1.5,2,7\n{last}\n")
+    with pytest.raises(ValueError, match="only adds up the others"):
+        fairgym.load_stream(path, missing="absent")

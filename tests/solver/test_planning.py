@@ -76,3 +76,10 @@ def test_lookahead_delivers_its_welfare_on_seasonal():
     rows = {row["policy"]: row for row in compare(policies=["lookahead", "dual"], **arguments)}
     assert rows["lookahead"]["welfare"] >= max(0.945, rows["dual"]["welfare"] + 0.03)
     assert rows["lookahead"]["peak_deficit"] <= 1
+
+
+def test_the_report_of_a_scenario_draws_both_ceilings(cli, tmp_path):
+    """Among its budgets is 0, for which the program in every round has next to no room."""
+    line = "compare --env Cluster --policies round-robin --adversaries bursts --episodes 4 --report"
+    assert cli(line, tmp_path / "report.html").status == 0
+    assert "dotted line" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -61,10 +61,10 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
                 f"{name} names both a shipped policy and a folder here. Write ./{name}, or rename the folder."
             )
         path, cure = WEIGHTS / SHIPPED[name].folder(settings), _cure(SHIPPED[name].recipe, settings)
-        if settings.game.unequal:
-            raise Misfit(f"The shipped {name} was trained with equal entitlements. {cure} --entitlements ...")
         if not path.exists() or not settings.game.compiled:
             raise Misfit(f"No shipped {name} weights cover {game} with {n} agents. {cure}")
+        if settings.game.unequal:
+            raise Misfit(f"The shipped {name} was trained with equal entitlements. {cure} --entitlements ...")
     description, weights = read_policy(path)
     algo = description["algo"]
     if description["game"] != game or (algo == "minimax" and description["n_agents"] != n):
