@@ -53,13 +53,13 @@ def draw(rule: dict[str, Any], exact: dict[str, Any], ceiling: float) -> None:
     rows = [best_of(["lookahead"], "Proportional", "seasonal", forecast=64, forecast_error=e) for e in ERRORS[1:]]
     welfares, widths = ([row[name] for row in (exact, *rows)] for name in ("welfare", "welfare_ci"))
     print("By error:", ", ".join(f"{error}: {welfare:.3f}" for error, welfare in zip(ERRORS, welfares, strict=True)))
-    with pictures.figure(7, 3.8) as figure:
+    with pictures.figure(7.5, 4.2) as figure:
         axes = figure.add_subplot(xlabel="forecast_error", ylabel="welfare, as a share of the best possible")
         axes.axhline(ceiling, color="k", linestyle=":", label="the most in hindsight, in every round")
         axes.errorbar(ERRORS, welfares, widths, marker="o", label="lookahead")
         axes.axhline(rule["welfare"], color=pictures.COLOURS[1], label=f"{rule['policy']}, which reads no forecast")
         axes.yaxis.set_major_formatter("{x:.0%}")
-        axes.legend(loc="lower left")
+        figure.legend(loc="outside lower center", ncols=3, fontsize="small")
         pictures.save(figure, PICTURE)
 
 

@@ -13,7 +13,7 @@ class Scalars(NamedTuple):
 
     rounds_played: int
     length: float  # M(t), how many rounds the past counts as
-    bound_length: float  # what the paper's bound grows with: M(t), or with absences A(t)
+    share_sum: float  # with absences A(t), which then takes the place of M(t)/n in the paper's bound
     gamma: float  # γ(t), memory's factor on the gaps in the waiting round
     level: float  # c, the proportional gap that adversaries aim at
     last_action: int  # −1 at the start
@@ -86,6 +86,12 @@ class State(NamedTuple):
 
 
 record(State)
+
+
+@compilable
+def bound_length(absences: bool | None, now: Scalars) -> float:
+    """What the paper's bound grows with."""
+    return now.length if absences is None else now.share_sum
 
 
 @compilable

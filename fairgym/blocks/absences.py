@@ -35,4 +35,4 @@ class ShareSum(Block):
     @staticmethod
     @compilable
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
-        out[start] = state.scalars[env].bound_length
+        out[start] = state.scalars[env].share_sum

@@ -4,7 +4,7 @@ from fairgym.adversaries import draw_any, draw_common
 from fairgym.adversaries.draws import below
 from fairgym.engine import replay
 from fairgym.engine.params import Extras, Params
-from fairgym.games.dynamics import Dynamics, finish_round
+from fairgym.games.dynamics import Dynamics, note_presence
 from fairgym.jit import compilable, row
 from fairgym.state import State
 from fairgym.support import Array
@@ -31,4 +31,5 @@ def write_round(game: Dynamics, params: Params, extras: Extras | None, state: St
             whole_table = draw_common(adversary, game, state, env, values)
         else:
             whole_table = draw_any(adversary, game, state, env, values)
-        finish_round(game, values, whole_table)
+        note_presence(game.absences, game, values)
+        game.to_valid_round(values, whole_table)

@@ -185,7 +185,7 @@ class Engine(PythonParts):
         """Put fresh environments of a bounded game with full memory in these states, after t rounds."""
         scalars = self._state.scalars
         self._state.gaps[:, self.settings.game.tracked] = stored_gaps
-        scalars["rounds_played"] = scalars["length"] = scalars["bound_length"] = t
+        scalars["rounds_played"] = scalars["length"] = t
         scalars["last_action"] = last_actions
 
     def take_over(self, earlier: "Engine") -> None:

@@ -18,4 +18,4 @@ def widen(old: State, before: Settings, new: State, after: Settings) -> None:
     new.window[..., after.game.dynamics.size :][..., :n] = by_agents * old.window[..., size:]
     new.scalars[:], new.step_outputs[:], new.step_flags[:] = old.scalars, old.step_outputs, old.step_flags
     if after.memory.keeps_local_balance:  # the bound grows with the number of requirements
-        new.step_outputs[BOUND] = after.potential.bound_at(new.scalars["bound_length"])
+        new.step_outputs[BOUND] = after.potential.bound_at(new.scalars["share_sum"])

@@ -12,7 +12,7 @@ from fairgym.blocks import write_any, write_common
 from fairgym.engine import forecasting, forgetting, replay
 from fairgym.engine.drawing import order_agents, write_round
 from fairgym.engine.params import Extras, Params
-from fairgym.games.dynamics import Dynamics, best_welfare, bound_step
+from fairgym.games.dynamics import Dynamics, best_welfare, largest_share
 from fairgym.jit import compilable, each, row, square, top
 from fairgym.rewards import pay_any, pay_common
 from fairgym.state import (
@@ -25,6 +25,7 @@ from fairgym.state import (
     WELFARE,
     Forecasts,
     State,
+    bound_length,
     leaving_slot,
 )
 from fairgym.support import Array
@@ -43,11 +44,15 @@ def _fill(numbers: Array, number: float) -> None:
 
 
 @compilable
-def _report(params: Params, potential: Potential, state: State, env: int, deficit: float, welfare: float) -> None:
+def _report(
+    game: Dynamics, params: Params, potential: Potential, state: State, env: int, deficit: float, welfare: float
+) -> None:
     """Write what a step came to, with no reward yet."""
     now, outputs = state.scalars[env], state.step_outputs
     outputs[REWARD, env], outputs[MAX_DEFICIT, env], outputs[WELFARE, env] = 0.0, deficit, welfare
-    outputs[BOUND, env] = math.sqrt(potential.envelope(now.bound_length)) if params.has_bound else np.inf
+    outputs[BOUND, env] = (
+        math.sqrt(potential.envelope(bound_length(game.absences, now))) if params.has_bound else np.inf
+    )
     terminated, truncated = deficit > params.slack + TOLERANCE, now.rounds_played >= params.horizon
     state.step_flags[TERMINATED, env], state.step_flags[TRUNCATED, env] = terminated, truncated
     now.ended = terminated | truncated
@@ -74,10 +79,29 @@ def restart(
         if extras.replays:
             replay.begin(extras.data, state, env)
     now.rounds_played, now.length, now.gamma, now.level, now.last_action = 0, 0.0, 1.0, params.first_level, -1
-    now.bound_length = 0.0
     if game.absences is not None:
-        state.step_flags[REPLACED, env] = False
-    _report(params, potential, state, env, 0.0, 0.0)
+        now.share_sum, state.step_flags[REPLACED, env] = 0.0, False
+    _report(game, params, potential, state, env, 0.0, 0.0)
+
+
+@compilable
+def _among_present(absences: bool | None, game: Dynamics, state: State, env: int, action: int) -> int:
+    """The action that is taken. With `absences`, this also notes whether it was replaced, and advances A(t)."""
+    if absences is None:
+        return action
+    now, values = state.scalars[env], row(state.values, env)
+    taken = game.action_taken(values, action)
+    state.step_flags[REPLACED, env] = taken != action
+    now.share_sum = largest_share(game, values) + square(now.gamma) * now.share_sum
+    return taken
+
+
+@compilable
+def _is_playable(absences: bool | None, game: Dynamics, state: State, env: int, action: int) -> bool:
+    own, values = row(state.game_state, env), row(state.values, env)
+    if absences is None:
+        return game.is_offered(own, values, action)
+    return game.is_offered(own, values, game.action_taken(values, action))
 
 
 @compilable
@@ -85,7 +109,6 @@ def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, ac
     """Memory acts on the gaps, and then the action. The level rises past the highest proportional gap."""
     now, values, proportional = state.scalars[env], row(state.values, env), row(state.proportional_gaps, env)
     now.length = 1 + square(now.gamma) * now.length
-    now.bound_length = bound_step(game, values) + square(now.gamma) * now.bound_length
     if extras is not None and extras.forgets:
         forgetting.forget(game, extras, state, env)
     game.apply(row(state.gaps, env), row(state.scale, env), row(state.game_state, env), values, action)
@@ -121,14 +144,14 @@ def settle(
     game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int, action: int
 ) -> None:
     values = row(state.values, env)
-    if game.absences is not None:
-        taken = game.action_taken(values, action)
-        action, state.step_flags[REPLACED, env] = taken, taken != action
+    action = _among_present(game.absences, game, state, env, action)
     welfare, best = game.delivered(values, action), 0.0
     if extras is not None:
         best = best_welfare(game, row(state.game_state, env), values)
     _move_gaps(game, extras, state, env, action)
-    _report(params, potential, state, env, game.largest_deficit(row(state.gaps, env), row(state.scale, env)), welfare)
+    _report(
+        game, params, potential, state, env, game.largest_deficit(row(state.gaps, env), row(state.scale, env)), welfare
+    )
     if extras is None:
         state.step_outputs[REWARD, env] = pay_common(params.reward, game, potential, state, env, best)
     else:
@@ -182,8 +205,7 @@ def advance(
             if mode == PLAY or not state.scalars[env].ended:
                 if not 0 <= actions[env] < game.n_actions:
                     return -1
-                own, values = row(state.game_state, env), row(state.values, env)
-                if not result and not game.is_offered(own, values, game.action_taken(values, actions[env])):
+                if not result and not _is_playable(game.absences, game, state, env, actions[env]):
                     result = NOT_OFFERED * (env + 1)
     # Three short passes let the processor overlap neighbouring environments, which one long pass would not.
     if mode != OBSERVE:

@@ -128,7 +128,7 @@ class Readings:
 
     def lengths(self) -> Array:
         """[B]: what bounds grow with: M(t), or with absences A(t)."""
-        return self._state.scalars["bound_length"].copy()
+        return self._state.scalars["share_sum" if self.settings.game.absences else "length"].copy()
 
     def waiting_rounds(self, envs: Any = ALL) -> Array:
         """[…, agents] or […, outcomes, agents], with NaN for an absent agent."""

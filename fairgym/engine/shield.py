@@ -9,9 +9,9 @@ import numpy as np
 from fairgym.engine import loop
 from fairgym.engine.engine import Engine
 from fairgym.engine.params import Extras, make_extras
-from fairgym.games.dynamics import Dynamics, bound_step
+from fairgym.games.dynamics import Dynamics, largest_share
 from fairgym.jit import square
-from fairgym.state import State
+from fairgym.state import State, bound_length
 from fairgym.support import Array
 from fairgym.theory.candidates import Candidates, make_candidates
 from fairgym.theory.deficits import TOLERANCE
@@ -32,8 +32,8 @@ def judge_states(
 ) -> None:
     for env in range(len(verdict.fallback)):
         loop.observe(game, extras, state, env, observation)
-        now, step = state.scalars[env], bound_step(game, state.values[env])
-        length = np.inf if extras.window else step + square(now.gamma) * now.bound_length
+        now, step = state.scalars[env], 1.0 if game.absences is None else largest_share(game, state.values[env])
+        length = np.inf if extras.window else step + square(now.gamma) * bound_length(game.absences, now)
         note(verdict, env, candidates, judge(game, guarantee, observation, candidates, length, _MOST_LOAD, budgets))
 
 

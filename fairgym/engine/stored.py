@@ -39,7 +39,7 @@ def _own_states(state: State) -> dict[str, Array]:
 
 def _optional(state: State) -> dict[str, Array]:
     """Views of those that only absences or a forecast bring."""
-    arrays = {"share_sum": state.scalars["bound_length"]} if len(state.step_flags) > REPLACED else {}
+    arrays = {"share_sum": state.scalars["share_sum"]} if len(state.step_flags) > REPLACED else {}
     if state.forecasts:
         arrays |= {"predictions": state.forecasts.predictions, "upcoming": state.forecasts.upcoming}
     return arrays
@@ -76,6 +76,5 @@ def from_arrays(state: State, width: int, arrays: Mapping[str, Any]) -> None:
                 state.scalars[field] = clock[:, column]
         state.scalars["adversary"] = _translated(state.scalars["adversary"], _KEY_OF_NUMBER)
         state.reward_state[:, :1] = clock[:, _REWARD_COLUMN, None]
-        state.scalars["bound_length"] = state.scalars["length"]
     for name, array in _optional(state).items():
         array[...] = arrays.get(name, array)

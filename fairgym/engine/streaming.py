@@ -9,7 +9,7 @@ from fairgym.engine.engine import Engine, compiled_dynamics
 from fairgym.engine.params import Extras, Params, make_extras
 from fairgym.games.dynamics import Dynamics, best_welfare
 from fairgym.jit import record
-from fairgym.state import BOUND, MAX_DEFICIT, WELFARE, State
+from fairgym.state import BOUND, MAX_DEFICIT, WELFARE, State, bound_length
 from fairgym.support import Array
 from fairgym.theory.potential import Potential
 
@@ -59,7 +59,7 @@ def play_rounds(
             trace.max_deficit[t, env] = state.step_outputs[MAX_DEFICIT, env]
             trace.bound[t, env] = state.step_outputs[BOUND, env]
             trace.welfare[t, env] = state.step_outputs[WELFARE, env]
-            trace.action[t, env], trace.length[t, env] = action, state.scalars[env].bound_length
+            trace.action[t, env], trace.length[t, env] = action, bound_length(game.absences, state.scalars[env])
 
 
 def play_on(engine: Engine, player: Any, scratch: Any, player_states: Array, draws: Array) -> Trace:

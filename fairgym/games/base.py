@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from fairgym.games.dynamics import Dynamics, finish_round
+from fairgym.games.dynamics import Dynamics, note_presence
 from fairgym.games.fields import NO_FIELDS
 from fairgym.jit import kernel
 from fairgym.support import Array, limits
@@ -198,7 +198,8 @@ class Game:
         """The flat round made from numbers in [0, 1], as the built-in adversaries make theirs."""
         values = np.zeros(self.dynamics.width)
         values[: numbers.size] = numbers.ravel()
-        finish_round(self.dynamics, values, numbers.ndim == 2)
+        note_presence(self.dynamics.absences, self.dynamics, values)
+        self.dynamics.to_valid_round(values, numbers.ndim == 2)
         return values
 
 

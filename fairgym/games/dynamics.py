@@ -18,8 +18,9 @@ class Dynamics(NamedTuple):
     game declares. `constants` are for the game's own use. `claims` are the entitlements times n, if there are any.
     `at` says where each block of an observation starts, by name, or has −1 for one that is absent.
 
-    `absences` is True or None, so that a kernel without them holds none of their code. With them, the last n entries
-    of `values` are the agents' shares of the round, times n. An absent agent has the share 0, and the value 0.
+    `absences` is True or None, so that a kernel without them holds none of their code. Numba leaves a
+    branch out at once only where it tests an argument, so functions take this as one. With absences, the last n
+    entries of `values` are the agents' shares of the round, times n. An absent agent has the share 0, and the value 0.
     """
 
     n_agents: int
@@ -75,7 +76,7 @@ class Dynamics(NamedTuple):
         return pick(self.absences is None, 1.0, 1.0 * (values[self.width - self.n_agents + agent] > 0))
 
     def action_taken(self, values: Array, action: int) -> int:
-        """An item for an absent agent goes to the next present one."""
+        """With absences, an item for an absent agent goes to the next present one."""
         while not self.is_present(values, action):
             action = (action + 1) % self.n_agents
         return action
@@ -128,9 +129,9 @@ def best_welfare(game: Dynamics, own: Array, values: Array) -> float:
 
 
 @compilable
-def finish_round(game: Dynamics, values: Array, whole_table: bool) -> None:
-    """Make a legal flat round of what a generator wrote. Where absences are allowed, NaN marks one in an item."""
-    if game.absences is not None:
+def note_presence(absences: bool | None, game: Dynamics, values: Array) -> None:
+    """With `absences`, fill in the shares of a generator's round. NaN in an item marks an absent agent."""
+    if absences is not None:
         first, claims = game.width - game.n_agents, 0.0
         for i in range(game.n_agents):
             absent = math.isnan(values[i])
@@ -138,14 +139,10 @@ def finish_round(game: Dynamics, values: Array, whole_table: bool) -> None:
             claims += values[first + i]
         for i in range(game.n_agents):
             values[first + i] *= game.n_agents / claims
-    game.to_valid_round(values, whole_table)
 
 
 @compilable
-def bound_step(game: Dynamics, values: Array) -> float:
-    """What a round adds to the length that the paper's bound grows with: 1, or with absences its largest share."""
-    if game.absences is None:
-        return 1.0
+def largest_share(game: Dynamics, values: Array) -> float:
     largest = 0.0
     for i in range(game.n_agents):
         largest = max(largest, game.due(values, i))
