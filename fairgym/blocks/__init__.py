@@ -1,5 +1,7 @@
 """The blocks of an observation that follow the game's own, in their order."""
 
+from typing import Any
+
 from fairgym.blocks.absences import Present, ShareSum
 from fairgym.blocks.entitlements import Entitlements
 from fairgym.blocks.forecast import Forecast
@@ -35,3 +37,9 @@ def lay_out(game: Game, memory: Memory) -> Layout:
     optional = [*BLOCKS, "gaps", "scale"]  # the two writers above rely on this order
     game.update_dynamics(at=starts_in(layout, optional, game.mask_block))
     return layout
+
+
+def common_starts(layout: Layout) -> Any:
+    """The fewer starts that a kernel with only the `common` parts needs. Each one adds to the cost of every call."""
+    last = max(k for k, block in enumerate(BLOCKS.values()) if block.common)
+    return starts_in(layout, list(BLOCKS)[: last + 1], None)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries.draws import EPISODES
+from fairgym.blocks import common_starts
 from fairgym.engine import joining, loop, replay, stored
 from fairgym.engine.params import NO_ADVERSARIES, Params, make_extras, make_params, make_state
 from fairgym.engine.python_parts import PythonParts
@@ -25,14 +26,18 @@ _LARGE_BATCH, _FEW_AGENTS = 48, 8
 _OBSERVED, _ACTION = np.dtype(np.float32), np.dtype(np.int64)
 
 
-def compiled_dynamics(game: Game, fixed_sizes: bool) -> Dynamics:
-    """What the compiled loop plays. With `fixed_sizes`, a game of few agents has its sizes and offsets compiled in."""
+def compiled_dynamics(game: Game, fixed_sizes: bool, at: Any = None) -> Dynamics:
+    """What the compiled loop plays, perhaps with other starts `at`.
+
+    With `fixed_sizes`, a game of few agents has its sizes and offsets compiled in.
+    """
     if isinstance(game, Adapter):
         return game.tabled_dynamics
+    dynamics = game.dynamics if at is None else game.dynamics._replace(at=at)
     if not fixed_sizes or game.n_agents > _FEW_AGENTS:
-        return game.dynamics
-    sizes: dict[str, Any] = {name: fixed(size) for name, size in game.dynamics._asdict().items() if type(size) is int}
-    return game.dynamics._replace(**sizes, at=game.dynamics.at._make(map(fixed, game.dynamics.at)))
+        return dynamics
+    sizes: dict[str, Any] = {name: fixed(size) for name, size in dynamics._asdict().items() if type(size) is int}
+    return dynamics._replace(**sizes, at=dynamics.at._make(map(fixed, dynamics.at)))
 
 
 def checked_actions(actions: Any, n_envs: int) -> Array:
@@ -73,8 +78,10 @@ class Engine(PythonParts):
         self._warned = False
         self._plain = settings.cost is None and not settings.reward.is_vector and not game.absences
         large = n_envs >= _LARGE_BATCH
-        self._dynamics = compiled_dynamics(game, fixed_sizes=large and specialize)
         common = specialize and game.compiled and settings.all_common
+        self._dynamics = compiled_dynamics(
+            game, large and specialize, common_starts(settings.layout) if common else None
+        )
         self._extras = None if common else make_extras(settings, external_rounds)
         self._gather()
 
