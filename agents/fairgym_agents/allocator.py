@@ -29,7 +29,6 @@ from fairgym_agents.factory import check_statistics, make_policy, policy_for, ta
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.naming import parse_rule
-from fairgym_agents.rules.rule import Rule
 
 
 def _worths(game: Dynamics, values: Array, action: int) -> tuple[Array, Array]:
@@ -38,16 +37,22 @@ def _worths(game: Dynamics, values: Array, action: int) -> tuple[Array, Array]:
     return received, np.array([game.best_worth(values, i) for i in range(game.n_agents)])
 
 
+def _is_rule(policy: Any) -> bool:
+    """Whether its name and its options make it again."""
+    return isinstance(policy, Policy) and policy.has_name and parse_rule(policy.name) is not None
+
+
 def _with_one_more(settings: Settings, entitlement: float | None) -> dict[str, Any]:
     """The arguments of the same game with one more agent. The exponent p and the outcomes stay as they are."""
     game, arguments = settings.game, settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
     if not game.absences:
         raise ValueError("An agent who joins has been absent until then. Make the allocator with absences=True.")
     others = arguments.get("entitlements")
-    if others is not None and entitlement is None:
+    if others is not None and entitlement is None and set(listed(others)) != {1}:
         raise ValueError(f"The agents have the entitlements {others!r:.200}. Give the new one hers, in those units.")
-    if entitlement is not None:
-        arguments["entitlements"] = [*([1] * game.n_agents if others is None else listed(others)), entitlement]
+    if entitlement is not None or others is not None:
+        theirs = [1] * game.n_agents if others is None else listed(others)
+        arguments["entitlements"] = [*theirs, 1 if entitlement is None else entitlement]
     sizes = game.defaults_for((1, *game.round_shape))
     return arguments | sizes | {"n_agents": game.n_agents + 1, "p": settings.potential.p}
 
@@ -56,7 +61,7 @@ def _for_more_agents(policy: Any, state: Any, env: FairEnv) -> tuple[Any, Any]:
     """A named policy made anew, and its state."""
     if not (isinstance(policy, Policy) and policy.has_name):
         raise ValueError("Your own policy was made for the agents so far. Pass one for one more, as policy=...")
-    made = make_policy(policy.name, env, **policy.options if parse_rule(policy.name) else {})
+    made = make_policy(policy.name, env, **policy.options if _is_rule(policy) else {})
     return made, None if state is None else made.widened(state, policy)
 
 
@@ -150,7 +155,7 @@ class Allocator(Pickled):
             path: The file, which holds JSON.
         """
         policy = self._policy.policy
-        options = policy.options if isinstance(policy, Rule) else {"seed": policy.coins} if takes_seed(policy) else {}
+        options = policy.options if _is_rule(policy) else {"seed": policy.coins} if takes_seed(policy) else {}
         play = {
             "arrays": self._engine.arrays(whole_window=False),
             "state": self._state,
@@ -204,7 +209,7 @@ class Allocator(Pickled):
             shield, arguments = stored_shield(self._shield), self.settings.arguments() | {"p": p}
             self._build(Settings(**arguments), policy, None, self._received, self._attainable)
             self._shield = restored_shield(self._engine, shield)
-        if isinstance(policy, Rule):
+        if _is_rule(policy):
             policy = make_policy(policy.name, self.settings, **stored["options"])
         elif takes_seed(policy):
             policy = policy.seeded(stored["options"].get("seed", 0))
@@ -279,7 +284,7 @@ class Allocator(Pickled):
 
         Args:
             name: By default, her number.
-            entitlement: In the units of the others'. It is needed if they were given any; otherwise each has 1.
+            entitlement: In the units of the others'. By default 1, if that is what each of them has.
             policy: Your own policy, made for one more agent. It starts with no state. A named one goes on by itself.
         """
         name, earlier = str(len(self.agents) if name is None else name), self._policy.policy

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE
-from fairgym.data import as_data
 from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for
 from fairgym.envs.registry import game_of
 from fairgym.solver.rounds_left import check_bounded_game
@@ -79,7 +78,7 @@ def train(
         if arguments.get("adversary") is not None:
             raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
         arguments["data"] = data_for(game_of(env), arguments["data"], arguments.get("absences"))
-    test_data = _held_out(arguments, test_data, test_share)
+    test_data = _held_out(game_of(env), arguments, test_data, test_share)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
     if minimax:
         check_bounded_game("The minimax learner", settings.game, settings.memory)
@@ -129,7 +128,7 @@ def train(
     return rows
 
 
-def _held_out(arguments: dict[str, Any], test_data: Any, test_share: float | None) -> Any:
+def _held_out(game: Any, arguments: dict[str, Any], test_data: Any, test_share: float | None) -> Any:
     """The data to evaluate on, if it is not the training data. A share is taken off the end of that."""
     if test_data is None and test_share is None:
         return None
@@ -137,7 +136,7 @@ def _held_out(arguments: dict[str, Any], test_data: Any, test_share: float | Non
         raise ValueError("To evaluate on held-out rows, give data, and either test_data or test_share.")
     if test_share is None:
         first = data[0] if isinstance(data, list) else data
-        held_out = as_data(test_data, first.absences)
+        held_out = data_for(game, test_data, first.absences or arguments.get("absences"))
         streams = held_out if isinstance(held_out, list) else [held_out]
         streams = [one.keep(first.agents) if set(one.agents) == set(first.agents) else one for one in streams]
         return streams if isinstance(held_out, list) else streams[0]

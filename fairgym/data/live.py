@@ -41,7 +41,7 @@ class LiveTable:
         else:
             first = ""
         self._options, self._delimiter = options, options.delimiter or declared or find_delimiter([first])
-        self._rows = split_rows(itertools.chain([first], lines), self._delimiter, SOURCE, skipped)
+        self._rows = split_rows(itertools.chain([first], lines), self._delimiter, SOURCE, skipped, options.absences)
         line, row = next(self._rows, (0, ()))
         if not row:
             raise ValueError("Standard input is empty. Send one line of values for each round.")

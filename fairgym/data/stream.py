@@ -38,6 +38,7 @@ class Stream:
 
     notes: tuple[str, ...] = ()
     ranked = absences = False
+    _row_numbers = False  # its labels only tell which rows were kept
     absent_pairs = 0
 
     def __init__(
@@ -94,6 +95,7 @@ class Stream:
         names = {"outcomes": outcomes, "rounds": rounds, "on_offer": on_offer, "source": self.source}
         other = attended(values, agents, **names) if self.absences else Stream(values, agents, **names)
         other.notes, other.ranked, other.absent_pairs = self.notes + other.notes, self.ranked, self.absent_pairs
+        other._row_numbers |= self._row_numbers and rounds is self._rounds
         return other
 
     def split(self, share: float) -> tuple["Stream", "Stream"]:
@@ -109,7 +111,7 @@ class Stream:
 
     @property
     def rounds(self) -> list[str]:
-        return self.labels_from(1)
+        return self._rounds or self.labels_from(1)
 
     def labels_from(self, first: int) -> list[str]:
         """The rounds' names, or their numbers if they have none.
@@ -117,7 +119,9 @@ class Stream:
         Args:
             first: The number of the first round.
         """
-        return self._rounds or [str(first + t) for t in range(len(self.values))]
+        if self._rounds and not self._row_numbers:
+            return self._rounds
+        return [str(first + t) for t in range(len(self.values))]
 
     def with_outcomes(self, outcomes: list[str]) -> "Stream":
         """The same public decisions among other outcomes.
@@ -177,11 +181,13 @@ def attended(values: Array, agents: Sequence[str] | None, *, source: str, **name
     kept = np.asarray(presence_in(values, names.get("on_offer")).any(axis=1))
     if not kept.any():
         raise ValueError(f"In {source}, nobody is present in any round. Give some agent a value, or pick others.")
+    row_numbers = not kept.all() and not names.get("rounds")
     if not kept.all():
         labels = names.get("rounds") or range(1, len(values) + 1)
         names["rounds"] = list(itertools.compress(labels, kept))
         names["on_offer"] = None if names.get("on_offer") is None else names["on_offer"][kept]
     stream, skipped = Stream(values[kept], agents, **names, source=source, absences=True), int((~kept).sum())
+    stream._row_numbers = row_numbers
     stream.notes = (f"skipped {skipped:,} round{'s' * (skipped > 1)} with nobody present",) * bool(skipped)
     return stream
 

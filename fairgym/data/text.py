@@ -91,8 +91,10 @@ def find_delimiter(lines: list[str]) -> str:
     return best or ","
 
 
-def split_rows(lines: Iterable[str], delimiter: str, source: str, skipped: int = 0) -> Iterator[tuple[int, Row]]:
-    """The rows that are not empty, each with its line number."""
+def split_rows(
+    lines: Iterable[str], delimiter: str, source: str, skipped: int = 0, with_blanks: bool = False
+) -> Iterator[tuple[int, Row]]:
+    """The rows that are not empty, each with its line number. `with_blanks` keeps those of several empty cells."""
     if len(delimiter) > 1:
         outside = re.compile(f'("[^"]*")|{re.escape(delimiter)}')
         lines, delimiter = (outside.sub(lambda found: found[1] or _UNIT, line) for line in lines), _UNIT
@@ -102,7 +104,7 @@ def split_rows(lines: Iterable[str], delimiter: str, source: str, skipped: int =
     reader = csv.reader(tidied, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for row in reader:
-            if row and (row[0].strip() or "".join(row).strip()):
+            if row and (row[0].strip() or "".join(row).strip() or (with_blanks and len(row) > 1)):
                 yield reader.line_num + skipped, tuple(row)
     except csv.Error as error:
         raise ValueError(

@@ -158,7 +158,10 @@ class Settings:
         self.forecast_error = real_number("forecast_error", chosen.get("forecast_error", 0), 0, 1)
         if given.get("forecast_error") and not game.forecast:
             raise ValueError("forecast_error is the error of a forecast. Give its length too, such as forecast=16.")
-        self._arguments |= {name: value for name, value in chosen.items() if game.forecast or name != "forecast_error"}
+        # Equal settings get equal arguments: what changes nothing is left out, unless it overrides a scenario.
+        chosen |= {} if game.forecast else {"forecast_error": 0}
+        kept = (name for name, value in chosen.items() if value or name in preset or name in _COST)
+        self._arguments |= {name: chosen[name] for name in kept}
 
     def _made(self, adversary: Any) -> Adversary:
         return make_adversary(adversary, Conditions(self.game, self.memory, self.horizon, self.slack))

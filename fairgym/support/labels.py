@@ -1,6 +1,7 @@
 """Matching labelled data to names. Every entry point that takes a dict, a Series or a frame comes through here."""
 
 import collections
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -91,14 +92,24 @@ def frame_parts(frame: Any) -> tuple[Any, Any, list[Any]]:
     return table.columns, None, list(table.iter_rows())
 
 
+def _all_labels(parts: Iterable[Any]) -> list[str]:
+    """Those that any of these dicts or Series has. If they only number their entries, they come in order."""
+    labels = list(dict.fromkeys(str(label) for part in parts for label, _ in part.items()))
+    return names_among(labels) or numbered(len(labels))
+
+
 def agents_of(table: Any, absences: bool = False) -> list[str] | None:
     """The names that a table, in any form that `by_agent` takes, gives its agents."""
     if is_frame(table):
         return names_among(table.columns if hasattr(table, "iloc") else frame_parts(table)[0])
     if absences and isinstance(table, list | tuple) and table and all(map(is_labelled, table)):
-        return names_among(dict.fromkeys(label for row in table for label, _ in row.items()))
+        return _all_labels(table)
     first = table[0] if isinstance(table, list | tuple) and table else table
     return names_among(label for label, _ in first.items()) if is_labelled(first) else None
+
+
+def _is_blank(entry: Any) -> bool:
+    return entry is None or (isinstance(entry, float) and math.isnan(entry))
 
 
 def by_agent(
@@ -120,10 +131,13 @@ def by_agent(
         if not any(is_labelled(entry) or np.ndim(entry) for entry in entries):
             return entries
         # Outcomes that have no names take them from the first agent, so that all agents' values line up.
-        names = names_among(outcomes or ()) or agents_of(next(filter(is_labelled, entries), None))
-        columns = [in_order(entry, names, "outcome", where) for entry in entries]
-        blank = [None] * max(len(column) for column in columns if np.ndim(column))
-        columns = [blank if column is None else column for column in columns]
+        labelled = list(filter(is_labelled, entries))
+        own = _all_labels(labelled) if absences and labelled else agents_of(next(iter(labelled), None))
+        names = names_among(outcomes or ()) or own
+        columns = [in_order(entry, names, "outcome", where, absences or None) for entry in entries]
+        if absences:  # one mark stands for all of an absent agent's values
+            count = max(len(column) for column in columns if np.ndim(column))
+            columns = [[None] * count if _is_blank(column) else column for column in columns]
         if len({np.shape(column) for column in columns}) > 1:
             raise ValueError(f"The agents have unequally many values in {where}. Give each one for every outcome.")
         return list(zip(*columns, strict=True))

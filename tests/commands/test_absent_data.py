@@ -148,3 +148,44 @@ def test_a_row_that_sums_up_those_present_is_refused(last, tmp_path):
     (path := tmp_path / "gifts.csv").write_text(f"{FILES['wide.csv']}oil,1.5,2,7\n{last}\n")
     with pytest.raises(ValueError, match="only adds up the others"):
         fairgym.load_stream(path, missing="absent")
+
+
+def test_a_line_of_empty_cells_gets_its_answer(cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(b"Ann,Bo\n1,\n,\n\n,4\n"))))
+    assert cli("allocate --missing absent --data -").out.split() == ["round,decision", "1,Ann", ",", "2,Bo"]
+
+
+def test_round_numbers_count_on_over_a_skipped_round_where_a_state_is_kept(cli, tmp_path):
+    (path := tmp_path / "gifts.csv").write_text("Ann,Bo\n1,\nNA,NA\n,4\n")
+    line = f"allocate --missing absent --data {path}"
+    assert cli(line).out.split()[1:] == ["1,Ann", "3,Bo"]
+    told = [cli(line, "--state", tmp_path / "state.json").out.split()[1:] for _ in range(2)]
+    assert told == [["1,Ann", "2,Bo"], ["3,Ann", "4,Bo"]]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [[{0: 4, 2: 2}, {1: 3, 0: 0}], {"A": {"x": 4, "y": 0}, "B": {"y": 3}, "C": {"x": 2}}],
+    ids=["rows", "columns"],
+)
+def test_sparse_dicts_are_matched_by_their_keys(data):
+    np.testing.assert_array_equal(make("Proportional", data=data, absences=True).unwrapped.settings.stream.values, READ)
+
+
+def test_a_public_round_takes_each_form_of_a_missing_value():
+    allocator = Allocator(["A", "B"], "PublicDecision", absences=True)
+    rounds = [{"A": [1, 2], "B": NAN}, {"A": None, "B": [2, 1]}, {"A": {1: 5}, "B": {0: 1, 1: 2}}]
+    assert list(map(allocator.decide, rounds)) == [1, 0, 1]
+
+
+def test_a_standing_keeps_a_planners_options_and_ignores_how_settings_are_spelled(tmp_path):
+    policy = make_policy("lookahead", make("FoodBank", entitlements=[1, 1]), budget=5)
+    allocator = Allocator(2, "FoodBank", policy)
+    allocator.save(tmp_path / "saved.json")
+    loaded = Allocator.load(tmp_path / "saved.json")
+    for one in (allocator, loaded):
+        one.add_agent()
+        assert [one.decide([1, 0.3, None]) for _ in range(4)] == [0] * 4
+    Allocator(2, absences=False, forecast=0).save(tmp_path / "plain.json")
+    (plain := Allocator(2)).resume(tmp_path / "plain.json")
+    assert plain.rounds == 0

@@ -194,7 +194,8 @@ def _from_file(run: _Run, given: dict[str, Any]) -> None:
     run.resume(allocator)
     run.header()
     run.tell_again()
-    labels, forecasts = replayed.stream.labels_from(allocator.rounds + 1), _forecasts(replayed, arguments["seed"])
+    labels = replayed.stream.labels_from(allocator.rounds + 1) if run.state else replayed.stream.rounds
+    forecasts = _forecasts(replayed, arguments["seed"])
     with progress("Allocating", shown=run.as_json or not sys.stdout.isatty()) as report:
         for t, label in enumerate(labels[: int(replayed.horizon)]):
             run.tell(run.decision(label, allocator.settle(replayed.replay.rounds[t], next(forecasts))))
