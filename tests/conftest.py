@@ -18,6 +18,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The two scenarios share their code, but each compiles its own kernels. So one of them waits for `-m slow`."""
+    for item in items:
+        if "Cluster" in item.name:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def real_data():
     folder = Path(__file__).parents[2] / "shared" / "data"

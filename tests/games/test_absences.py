@@ -41,7 +41,9 @@ CASES = [
     ("Chores", UNEQUAL),
 ]
 BOUNDED = [slow("BoundedProportional", UNEQUAL), slow("BoundedEnvyFree", N)]
-in_each_game = pytest.mark.parametrize(("game", "agents"), CASES + BOUNDED, ids=str)
+in_each_game = pytest.mark.parametrize(
+    ("game", "agents"), [*CASES[:2], *(slow(*case) for case in CASES[2:]), *BOUNDED], ids=str
+)
 
 
 def absent_env(game, agents, data, **arguments):

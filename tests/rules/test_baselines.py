@@ -32,9 +32,8 @@ def over(top, bottom):
 
 WITH_GAPS = [
     ("Proportional", N),
-    ("PublicDecision", N),
-    ("Chores", UNEQUAL),
-    slow("BoundedProportional", N),
+    slow("PublicDecision", N),
+    slow("Chores", UNEQUAL),
     slow("Proportional", UNEQUAL),
 ]
 

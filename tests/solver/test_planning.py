@@ -78,6 +78,7 @@ def test_lookahead_delivers_its_welfare_on_seasonal():
     assert rows["lookahead"]["peak_deficit"] <= 1
 
 
+@pytest.mark.slow
 def test_the_report_of_a_scenario_draws_both_ceilings(cli, tmp_path):
     """Among its budgets is 0, for which the program in every round has next to no room."""
     line = "compare --env Cluster --policies round-robin --adversaries bursts --episodes 4 --report"
