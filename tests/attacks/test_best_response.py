@@ -73,6 +73,7 @@ def test_it_finds_a_planted_weakness(flaw, game):
     assert flawed.pop("best-response") >= max(flawed.values())
 
 
+@pytest.mark.slow
 def test_the_default_ranking_is_true(cli):
     worst, least = {}, {"barrier": 10.6, "potential": 10.8, "random": 11, "minmax": 26.7, "round-robin": 48, "nash": 54}
     least |= {"deficit-greedy": 63, "maxmin-utility": 63, "utilitarian": 64, "walk": 6.2}

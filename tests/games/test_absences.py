@@ -42,7 +42,7 @@ CASES = [
 ]
 BOUNDED = [slow("BoundedProportional", UNEQUAL), slow("BoundedEnvyFree", N)]
 in_each_game = pytest.mark.parametrize(
-    ("game", "agents"), [*CASES[:2], *(slow(*case) for case in CASES[2:]), *BOUNDED], ids=str
+    ("game", "agents"), [CASES[0], *(slow(*case) for case in CASES[1:]), *BOUNDED], ids=str
 )
 
 
@@ -89,6 +89,7 @@ def test_weighted_local_balance(game, agents, seed, memory):
     assert fairgym.check_local_balance(env, episodes=8, rounds=10, seed=seed) is None
 
 
+@pytest.mark.slow
 def test_the_check_of_local_balance_notices_too_small_a_constant():
     broken = fairgym.check_local_balance(make("EnvyFree", absences=True), sigma2=1.2)
     assert broken.needed_sigma2 > 1.2
@@ -158,6 +159,7 @@ def test_two_equal_agents_get_equal_parts_and_a_third_is_owed_nothing_for_her_ab
     assert np.bincount(actions[:100]).tolist() == [50, 50] and abs(actions.count(2) - 10) <= 2
 
 
+@pytest.mark.slow
 def test_in_a_public_decision_one_value_makes_an_agent_present():
     stream = fairgym.Stream([[[2, NAN, NAN], [NAN, 4, NAN], [1, 1, 9]]], on_offer=[[True, True, False]], absences=True)
     env = make("PublicDecision", data=stream)

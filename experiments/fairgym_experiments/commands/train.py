@@ -4,6 +4,8 @@ from typing import Any
 import cloup
 from cloup import option, option_group
 
+from fairgym.envs.registry import game_of
+from fairgym.games import preset_of
 from fairgym.theory.shielding import shield_config
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting import ranking
@@ -43,6 +45,8 @@ def command(as_json: bool, **given: Any) -> None:
 
     The game defaults to Proportional, and for minimax to BoundedProportional.
     """
+    if given["memory"] is None:  # a checkpoint that this command wrote names its memory
+        given["memory"] = preset_of(given["env"] and game_of(given["env"])).get("memory", "full")
     rows = train(**flags.arguments(given), progress=True)
     if as_json:
         print(to_json(rows))
