@@ -11,6 +11,7 @@ import pytest
 
 import fairgym
 from fairgym_agents import Allocator, make_policy
+from fairgym_experiments import training
 from support import STORED, actions_of, make, random_data, slow, with_absences
 from support.own import First
 
@@ -189,3 +190,9 @@ def test_a_standing_keeps_a_planners_options_and_ignores_how_settings_are_spelle
     Allocator(2, absences=False, forecast=0).save(tmp_path / "plain.json")
     (plain := Allocator(2)).resume(tmp_path / "plain.json")
     assert plain.rounds == 0
+
+
+def test_held_out_data_is_read_with_the_environments_absences():
+    complete = fairgym.Stream([[1, 2, 3]])
+    for game, arguments in (("FoodBank", {}), ("Proportional", {"absences": True})):
+        np.testing.assert_array_equal(training._held_out(game, arguments | {"data": complete}, READ, None).values, READ)
