@@ -183,7 +183,7 @@ def check_policy_name(name: Any) -> None:
         return
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"{name_of(name)} is no policy, since it has no predict(). {AS_POLICY}")
-    if isinstance(name, str | os.PathLike) and (names_attribute(name) or (name and Path(name).exists())):
+    if names_attribute(name) or (name and Path(name).exists()):
         return
     if isinstance(name, os.PathLike) or os.sep in str(name):
         raise ValueError(f"There is no trained policy at {name}. Give the folder that `fairgym train --out` wrote.")

@@ -21,7 +21,7 @@ from fairgym.support.batching import Batched
 from fairgym.support.models import statistics_of
 from fairgym_agents.learned.models import is_model
 
-_OUR_PACKAGES = ("fairgym", "fairgym_agents", "fairgym_experiments")
+OUR_PACKAGES = ("fairgym", "fairgym_agents", "fairgym_experiments")
 _LITERALS = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
 _BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl", "__dataclass_fields__")
 
@@ -54,7 +54,7 @@ def _checksum(thing: Any, met: dict[int, tuple[str, Any]]) -> str:
 def _is_installed(module_name: str | None) -> bool:
     if module_name == "__main__" or module_name not in sys.modules:
         return False
-    if module_name.partition(".")[0] in (*_OUR_PACKAGES, *sys.stdlib_module_names):
+    if module_name.partition(".")[0] in (*OUR_PACKAGES, *sys.stdlib_module_names):
         return True
     folders = Path(getattr(sys.modules[module_name], "__file__", None) or sysconfig.get_path("purelib")).parts
     return "site-packages" in folders or "dist-packages" in folders

@@ -18,7 +18,7 @@ from fairgym.support.files import make_folder, read_versioned, write_whole
 from fairgym.support.sources import fingerprint
 from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
 from fairgym_experiments.comparing.cell import Cell
-from fairgym_experiments.comparing.definitions import Opaque, checksum
+from fairgym_experiments.comparing.definitions import OUR_PACKAGES, Opaque, checksum
 from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.rows import Row
 
@@ -94,7 +94,7 @@ def _recipe(cell: Cell) -> Row:
 
 def _origin(cell: Cell) -> dict[str, str | None]:
     """Which fairgym plays a cell, and which shipped weights. A cell of another origin still counts as finished."""
-    code = _digest(*(fingerprint(name).encode() for name in ("fairgym", "fairgym_agents", "fairgym_experiments")))
+    code = _digest(*(fingerprint(name).encode() for name in OUR_PACKAGES))
     files = sorted(WEIGHTS.glob(f"{cell.policy}-[A-Z0-9]*/policy.*")) if cell.policy in list(SHIPPED) else []
     return {"fairgym code": code, "shipped weights": _digest(*(file.read_bytes() for file in files)) if files else None}
 
