@@ -33,16 +33,18 @@ def exact_numbers(name: str, given: Iterable[Any], absences: bool | None = None)
 
 
 class Allocation(NamedTuple):
-    """`items` [items][agents] has None for an absent agent. `weights` are the entitlements, which sum to 1."""
+    """`items` [items][agents] has None for an absent agent. `weights` are the entitlements, which sum to 1.
+
+    `held` has each agent's own items.
+    """
 
     items: list[list[Any]]
-    recipients: list[int]
+    held: list[list[list[Any]]]
     weights: list[Any]
 
     def bundle(self, judge: int, holder: int, witness: int | None = None) -> list[Any]:
         """What the holder's items are worth to the judge, least first, of those that any `witness` was there for."""
-        pairs = zip(self.items, self.recipients, strict=True)
-        own = (item for item, one in pairs if one == holder and (witness is None or item[witness] is not None))
+        own = (item for item in self.held[holder] if witness is None or item[witness] is not None)
         return sorted(item[judge] for item in own if item[judge] is not None)
 
     def due(self, agent: int) -> Any:
@@ -82,16 +84,25 @@ def _items(values: Any, count: int, absences: bool) -> list[list[Any]]:
     return items
 
 
-def allocation_of(values: Any, recipients: Any, entitlements: Any, absences: bool) -> Allocation:
-    values, recipients, agents = _matched(values, recipients, absences)
-    if not (items := _items(values, len(recipients), absences)):
-        return Allocation([], [], [])
-    n = whole_number("The number of agents", len(items[0]), 2)
+def _checked_items(values: Any, recipients: list[Any], absences: bool) -> tuple[list[list[Any]], list[int]]:
+    items = _items(values, len(recipients), absences)
+    n = whole_number("The number of agents", len(items[0]), 2) if items else 0
     recipients = [whole_number("A recipient", one, 0, n - 1) for one in recipients]
     for t, (item, recipient) in enumerate(zip(items, recipients, strict=True)):
         if item[recipient] is None:
             raise ValueError(f"Item {t + 1} went to an agent who is absent. Give the recipients who really got them.")
-    return Allocation(items, recipients, _weights(entitlements, agents, n))
+    return items, recipients
+
+
+def allocation_of(values: Any, recipients: Any, entitlements: Any, absences: bool) -> Allocation:
+    values, recipients, agents = _matched(values, recipients, absences)
+    items, recipients = _checked_items(values, recipients, absences)
+    if not items:
+        return Allocation([], [], [])
+    held: list[list[list[Any]]] = [[] for _ in items[0]]
+    for item, recipient in zip(items, recipients, strict=True):
+        held[recipient].append(item)
+    return Allocation(items, held, _weights(entitlements, agents, len(held)))
 
 
 def received_in(values: Any, actions: Any, entitlements: Any, absences: bool) -> tuple[list[list[Any]], list[Any]]:
@@ -105,9 +116,8 @@ def received_in(values: Any, actions: Any, entitlements: Any, absences: bool) ->
             rows = _items(table, len(table), absences)
             chosen = whole_number("An outcome", outcome, 0, len(rows) - 1)
             rounds.append([None if set(own) == {None} else own[chosen] or 0 for own in zip(*rows, strict=True)])
-        weights = _weights(entitlements, agents, len(rounds[0]))
     else:
-        items, recipients, weights = allocation_of(values, actions, entitlements, absences)
-        pairs = zip(items, recipients, strict=True)
+        pairs = zip(*_checked_items(tables, outcomes, absences), strict=True)
         rounds = [[value and value * (i == one) for i, value in enumerate(item)] for item, one in pairs]
+    weights = _weights(entitlements, agents, len(rounds[0]))
     return [[got for got in own if got is not None] for own in zip(*rounds, strict=True)], weights

@@ -23,9 +23,9 @@ from fairgym.support.checks import (
 from fairgym.theory.shielding import shield_config
 from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.learned.asking import is_module
+from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
 from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.learned.models import as_trained, is_model, load_model, warn_of_unused_statistics
-from fairgym_agents.learned.saved import DESCRIPTION, TENSORS
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules import RULES
 from fairgym_agents.rules.naming import options_of, parse_rule
@@ -115,7 +115,7 @@ def policy_for(policy: Any, env: Any, seed: int, vec_normalize: Any = None) -> A
     """`make_policy`, with `seed` for a policy that takes one and `vec_normalize` for a model."""
     options = {"vec_normalize": vec_normalize} if is_model(policy) else {"seed": seed} if takes_seed(policy) else {}
     made = make_policy(policy, env, **options)
-    return made.seeded(seed) if _has_coins(made) else made
+    return made.seeded(seed) if _has_coins(made) and "seed" not in options else made
 
 
 def fits(policy: str | None, game: Any, arguments: dict[str, Any]) -> bool:

@@ -78,6 +78,16 @@ class SB3VecEnv(Pickled, VecEnv):
                 info[name] = entry
         return infos
 
+    def arrays(self) -> dict[str, Array]:
+        """The episodes in play, for a checkpoint."""
+        return self.engine.arrays()
+
+    def restore(self, arrays: dict[str, Array]) -> bool:
+        """Go on from `arrays`, and say whether it could. The state of a part in Python is not among them."""
+        if self.engine.all_compiled:
+            self.engine.restore(arrays)
+        return self.engine.all_compiled
+
     def action_masks(self) -> Array:
         return self._shield.verdict().allowed if self._shield else self.engine.on_offer()
 

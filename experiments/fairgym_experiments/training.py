@@ -12,11 +12,12 @@ from typing import Any
 from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE
 from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for
 from fairgym.envs.registry import game_of
-from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
 from fairgym.theory.shielding import shield_config
 from fairgym_agents import make_sb3_env
-from fairgym_agents.learned.saved import ALGORITHMS, save_policy
+from fairgym_agents.learned.folder import CURVE
+from fairgym_agents.learned.learners import LEARNERS, Learner
+from fairgym_agents.learned.saved import save_policy
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.reporting import pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
@@ -55,11 +56,13 @@ def train(
     """Train a policy, and return the rows of its closing comparison with the potential rule.
 
     Args:
-        algo: "ppo", "maskable-ppo" or "minimax".
+        algo: "ppo", "maskable-ppo", "ppo-planner", "minimax" or "minimax-anytime". By default the planner has a
+            budget of 1 and the reward "welfare-regret", and minimax-anytime has the guarantee "barrier".
         out: The run's folder, which then names the policy. An unfinished run with the same settings is resumed.
         env: A game's name or id, or "module:Class". By default Proportional, or BoundedProportional for minimax.
         seed: The same seed repeats the run.
-        steps: Rounds for PPO, by default 1,000,000; backups for minimax, by default 600.
+        steps: For PPO the rounds, by default 1,000,000, or 5,000,000 for the planner. For minimax the backups, by
+            default 600. For minimax-anytime the updates, by default 10,000.
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
@@ -70,8 +73,11 @@ def train(
         progress: Show progress on standard error.
         **arguments: The environment's, such as `adversary`, `reward` or `data`.
     """
-    minimax = known_name("algorithm", algo, ALGORITHMS) == "minimax"
-    env = env or ("BoundedProportional" if minimax else "Proportional")
+    learner = LEARNERS[known_name("algorithm", algo, LEARNERS)]
+    env, budget = env or learner.game, learner.defaults.get("budget") if budget is None else budget
+    guarantee = guarantee or learner.defaults.get("guarantee")
+    if arguments.get("reward") is None and "reward" in learner.defaults:
+        arguments["reward"] = learner.defaults["reward"]
     if resume and overwrite:
         raise ValueError("resume keeps a run, and overwrite replaces it. Leave one of them out.")
     if arguments.get("data") is not None:
@@ -80,31 +86,26 @@ def train(
         arguments["data"] = data_for(game_of(env), arguments["data"], arguments.get("absences"))
     test_data = _held_out(game_of(env), arguments, test_data, test_share)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
-    if minimax:
-        check_bounded_game("The minimax learner", settings.game, settings.memory)
-        whole_number("n_agents, for the minimax learner,", settings.game.n_agents, 2, 16)
+    learner.check(settings)
     torch = import_extra("torch", "train")
     for module in ("tensorboard", "sb3_contrib"):
         import_extra(module, "train")
-    from fairgym_agents.learned import minimax as value_iteration
-    from fairgym_agents.learned import ppo, run
+    from fairgym_agents.learned import run
 
-    config: Any = (
-        value_iteration.hyperparameters(settings.game.n_agents)
-        if minimax
-        else ppo.hyperparameters(arguments.get("reward"))
-    )
+    config = learner.hyperparameters(settings)
     config = config if steps is None else dataclasses.replace(config, steps=whole_number("steps", steps, 1))
     guarding: dict[str, Any] = {"shield": shield, "budget": budget} | (
         {} if guarantee is None else {"guarantee": guarantee}
     )
     shield_config(**guarding)
-    envs = None if minimax else make_sb3_env(env, config.n_envs, **guarding, **arguments)
+    envs = learner.environments(
+        lambda n_envs, **changed: make_sb3_env(env, n_envs, **guarding, **arguments | changed), config, budget
+    )
     recipe = {"algo": algo, "game": settings.game.name, "seed": seed, **guarding}
     recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(config)}
     recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
     folder, tuning = Path(out), dataclasses.asdict(config).keys() - {"steps"}
-    closing = _closing_arguments(game_of(env), settings, minimax, arguments, test_data)
+    closing = _closing_arguments(game_of(env), settings, learner, arguments, test_data)
     closing.update(guarding)
     with run.claimed(folder):
         with (
@@ -113,14 +114,10 @@ def train(
             _one_thread(torch),
         ):
             config = dataclasses.replace(config, **{name: training.recipe[name] for name in tuning})
-            if envs is None:
-                weights = value_iteration.train_minimax(training, settings.game.n_agents, config)
-                labels = ("backups", f"rounds under a quick attack, at slack {config.attacks[-1][0]:g}")
-            else:
-                weights = ppo.train_ppo(training, envs, algo == "maskable-ppo", config)
-                labels = ("rounds played", "reward a round")
+            weights = learner.train(training, envs, settings, config)
         save_policy(folder, training.recipe, weights)
-        _draw_curve(training.curve, labels, f"{algo} on {settings.game.name}, seed {seed}", folder / run.CURVE)
+        title = f"{algo} on {settings.game.name}, seed {seed}"
+        _draw_curve(training.curve, learner.axes(config), title, folder / CURVE)
         rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
         if settings.stream is not None:
             rows[:] = [row | {"unseen": test_data is not None} for row in rows]
@@ -153,14 +150,14 @@ def _held_out(game: Any, arguments: dict[str, Any], test_data: Any, test_share: 
 
 
 def _closing_arguments(
-    game: Any, settings: Settings, minimax: bool, arguments: dict[str, Any], test_data: Any
+    game: Any, settings: Settings, learner: type[Learner], arguments: dict[str, Any], test_data: Any
 ) -> dict[str, Any]:
     """The arguments of the closing comparison, which must not fail for a reason that was known before training."""
     closing = arguments | {"episodes": 256}
     adversary = closing.pop("adversary", None)
     if settings.stream is None:
         assert settings.adversary is not None
-        trained = [adversary] if adversary else ["pressure", "lower-bound"] if minimax else [settings.adversary.name]
+        trained = [adversary] if adversary else learner.sparring_partners or [settings.adversary.name]
         closing["effort"] = min(1, settings.horizon / DEFAULT_HORIZON)  # a shorter game needs less for beams as wide
         drawn = [name for name, kind in ADVERSARIES.items() if kind in settings.adversary.members]
         closing["adversaries"] = [*trained, *drawn, BEST_RESPONSE]

@@ -12,7 +12,7 @@ from fairgym.adversaries.in_python import PythonAdversary
 from fairgym.blocks import BLOCKS, lay_out
 from fairgym.data import Stream, as_data
 from fairgym.engine.replay import Replay
-from fairgym.games import make_game, preset_of
+from fairgym.games import make_game, memory_of, preset_of
 from fairgym.games.base import Game
 from fairgym.games.custom import CustomGame
 from fairgym.games.entitlements import listed
@@ -106,7 +106,7 @@ class Settings:
             preset |= {"absences": True}
         if options.get("entitlements") is None and "entitlements" in preset:
             options["entitlements"] = preset["entitlements"]
-        memory = preset.get("memory", "full") if memory is None else memory
+        memory = memory_of(game, memory)
         reward = preset.get("reward") if reward is None else reward
 
         from_data = () if stream is None else (stream.values.shape, stream.agents)

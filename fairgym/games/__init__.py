@@ -45,6 +45,11 @@ def preset_of(game: Any, n_agents: int = 2, with_data: bool = False) -> dict[str
     return GAMES[game].preset(n_agents, with_data) if isinstance(game, str) and game in GAMES else {}
 
 
+def memory_of(game: Any, given: Any) -> Any:
+    """The memory that is given, or else the game's default."""
+    return preset_of(game).get("memory", "full") if given is None else given
+
+
 def make_game(
     game: str | type[CustomGame] | CustomGame,
     n_agents: int,

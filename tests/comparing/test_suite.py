@@ -6,16 +6,17 @@ import torch
 from stable_baselines3 import PPO
 
 from fairgym_agents import as_policy
+from fairgym_agents.rules import RULES
 from fairgym_experiments import compare, load_results
-from fairgym_experiments.comparing import suite
+from fairgym_experiments.comparing.protocols import SUITES, Setting, Suite
 from support import make
 
 SMALL = {"horizon": 12, "episodes": 3, "seed": 5, "effort": 0.01}
 
 
 def test_a_suite_sums_up_plain_comparisons_beside_the_rule(cli, tmp_path, monkeypatch):
-    settings = ("Proportional", 2), ("Chores", 3)
-    monkeypatch.setitem(suite.SUITES, "small", suite.Suite(7, settings, ("uniform", "pressure"), SMALL))
+    settings = Setting("Proportional", 2), Setting("Chores", 3)
+    monkeypatch.setitem(SUITES, "small", Suite(7, settings, ("uniform", "pressure"), SMALL))
     run = cli("compare --suite small --json --policies nash,minmax --out", tmp_path)
     rule, nash, *others = rows = run.json
     assert [row["policy"] for row in others] == ["minmax", "potential", "minmax"] and "nash is left out" in run.err
@@ -33,8 +34,8 @@ def test_a_suite_takes_no_other_protocol(cli):
 
 
 def test_a_network_plays_only_where_it_fits(monkeypatch, capsys):
-    settings = ("Proportional", 2), ("Proportional", 4), ("Chores", 4)
-    monkeypatch.setitem(suite.SUITES, "small", suite.Suite(7, settings, ("uniform",), SMALL))
+    settings = Setting("Proportional", 2), Setting("Proportional", 4), Setting("Chores", 4)
+    monkeypatch.setitem(SUITES, "small", Suite(7, settings, ("uniform",), SMALL))
     env, nets = make("Proportional"), [torch.nn.Linear(30, 4) for _ in range(2)]
     runs = [as_policy(net, env) for net in nets]
     adapter = SimpleNamespace(predict=lambda batch, **_: (nets[0](torch.tensor(batch)).argmax(dim=1).numpy(), None))
@@ -48,3 +49,32 @@ def test_a_network_plays_only_where_it_fits(monkeypatch, capsys):
     assert "adapter does not say which game it is for" in said
     both, *apart = (rows[label, "Proportional", 4] for label in ("runs", "first", "second"))
     assert both["runs"] == 2 and both["welfare"] == pytest.approx((apart[0]["welfare"] + apart[1]["welfare"]) / 2)
+
+
+def test_each_figure_stands_beside_the_best_rule_for_it(cli, tmp_path, monkeypatch):
+    rules, adversaries = ("potential", "utilitarian", "minmax", "walk", "lookahead"), ("uniform", "pressure")
+    settings = Setting("Proportional", 2, {"horizon": 9}), Setting("Proportional", 3, {"forecast": 4}, "seasonal")
+    monkeypatch.setitem(SUITES, "small", Suite(8, settings, adversaries, SMALL, rules))
+    _, attacked, _, planning = rows = compare(suite="small", policies={"walk": "random"}, out=tmp_path)
+    assert load_results(tmp_path) == rows and "best rule: utilitarian" in rows.table()
+
+    searches = ["oblivious", "best-response"]
+    every = compare(
+        policies=[*rules[:-1], "random"], adversaries=[*adversaries, *searches], n_agents=2, **SMALL | {"horizon": 9}
+    )
+    peaks = {name: {row["adversary"]: row["peak_deficit"] for row in every if row["policy"] == name} for name in RULES}
+    worst = {name: max(peaks[name].values()) for name in rules[:-1]}
+    assert attacked["worst_peak_best_rule"] == min(worst, key=worst.get)
+    assert attacked["worst_peak_to_best"] == max(peaks["random"].values()) / min(worst.values())
+    assert attacked["oblivious_peak"] == peaks["random"]["oblivious"] < attacked["worst_peak"]
+    assert attacked["oblivious_peak_best"] == min(peaks[name]["oblivious"] for name in rules[:-1])
+    assert attacked["oblivious_peak_ratio"] == attacked["oblivious_peak"] / peaks["potential"]["oblivious"]
+
+    budgeted = compare(policies=rules, adversaries=["seasonal"], n_agents=3, forecast=4, budget=1, **SMALL)
+    assert planning["welfare_best"] == max(row["welfare"] for row in budgeted) and planning["oblivious_peak"] is None
+
+
+def test_the_second_suite_extends_the_first_and_holds_every_rule_that_is_quick_enough():
+    first, second = SUITES["standard"], SUITES["standard-2"]
+    assert second.settings[:7] == first.settings and (second.protocol, first.rules) == (first.protocol, ())
+    assert set(RULES) - set(second.rules) == {"optimal"} and len({one.name for one in second.settings}) == 11

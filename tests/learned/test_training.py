@@ -17,6 +17,8 @@ from support import make, random_data
 
 PPO = "train --horizon 4 --steps 16500 --seed 1"  # two checkpoints
 MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"
+PLANNER = "train --algo ppo-planner --adversary seasonal --forecast 3 --horizon 4 --steps 66000 --seed 1"
+ANYTIME = "train --algo minimax-anytime --n-agents 2 --horizon 4 --steps 252 --seed 1"
 
 # Dies after the bytes of the given checkpoint are half written.
 KILLED = """
@@ -39,7 +41,7 @@ def weights(folder):
     return (folder / "policy.safetensors").read_bytes()
 
 
-@pytest.mark.parametrize("line", [PPO, MINIMAX], ids=["ppo", "minimax"])
+@pytest.mark.parametrize("line", [PPO, MINIMAX, PLANNER, ANYTIME], ids=["ppo", "minimax", "planner", "anytime"])
 @pytest.mark.slow
 def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, line):
     whole, stopped = tmp_path / "whole", tmp_path / "stopped"
@@ -101,6 +103,8 @@ def test_a_full_folder_is_never_overwritten_unasked(cli, tmp_path):
     [
         ("train --algo pop", "Did you mean 'ppo'"),
         ("train --algo minimax --env EnvyFree", "BoundedProportional with full memory only"),
+        ("train --algo minimax-anytime --env Chores", "plays Proportional and BoundedProportional"),
+        ("train --algo ppo-planner", "such as forecast=64"),
         ("train --steps 0", "at least 1"),
     ],
 )

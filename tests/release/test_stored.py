@@ -114,3 +114,9 @@ def test_pickles_of_version_2_go_on():
 
 def test_results_of_version_1_load():
     assert load_results(STORED / "ppo-run-v1") == json.loads((STORED / "ppo-run-v1/results.json").read_text())["rows"]
+
+
+@pytest.mark.parametrize("run", ["anytime-policy-v3", "planner-policy-v3"])
+def test_a_policy_of_version_3_plays_as_it_did(run):
+    env = make("Proportional", adversary="seasonal", forecast=16, forecast_error=0.2, horizon=40)
+    assert actions_of(env, make_policy(STORED / run, env)) == json.loads((STORED / run / "actions.json").read_text())

@@ -111,12 +111,14 @@ class Bins(AtTheBrink):
         return self._items(plays, np.repeat(np.arange(n_states), len(counts)), np.tile(counts, n_states))
 
     def select(self, deficits: Array, parents: Array, rounds_left: int) -> Array:
-        largest, mean = deficits.max(axis=1), deficits.mean(axis=1)
-        lead, highest = largest - mean, largest.argmax()
+        largest = deficits.max(axis=1)
+        lead, highest = largest - deficits.mean(axis=1), largest.argmax()
         # A state that leads by more than the highest one does has paid too much for it, so those share the last bin.
         bins = np.minimum(self.width * lead / max(lead[highest], 1e-9), self.width).astype(int)
-        ratings = (deficits * np.abs(deficits)).sum(axis=1) if self.by_squares else mean
-        return np.union1d(_best_in_each(bins, ratings), highest)
+        return np.union1d(_best_in_each(bins, self.rate(deficits)), highest)
+
+    def rate(self, deficits: Array) -> Array:
+        return (deficits * np.abs(deficits)).sum(axis=1) if self.by_squares else deficits.mean(axis=1)
 
 
 def _best_in_each(groups: Array, ratings: Array) -> Array:

@@ -20,7 +20,7 @@ N_FEATURES = TOUCHED + 9
 
 
 @compilable
-def _squash(number: float) -> float:
+def squash(number: float) -> float:
     """Close to the identity near 0, and logarithmic far from it."""
     return math.copysign(math.log1p(min(abs(number), 1e4)), number)
 
@@ -38,9 +38,9 @@ def _describe_touched(observation: Array, candidates: Candidates, action: int, t
         now, after, change, size = (now + observation[q], after + new, change + new - old, size + abs(new - old))
         excess += max(new, 0.0) - max(old, 0.0)
         most_base, most_after, least_after = max(most_base, old), max(most_after, new), min(least_after, new)
-    out[0], out[1], out[2] = _squash(now / count), _squash(after / count), _squash(change / count)
-    out[3], out[4], out[5] = _squash(excess / count), _squash(size / count), _squash(most_base - top)
-    out[6], out[7], out[8] = _squash(most_base), _squash(most_after), _squash(least_after)
+    out[0], out[1], out[2] = squash(now / count), squash(after / count), squash(change / count)
+    out[3], out[4], out[5] = squash(excess / count), squash(size / count), squash(most_base - top)
+    out[6], out[7], out[8] = squash(most_base), squash(most_after), squash(least_after)
     return most_after
 
 
@@ -83,8 +83,8 @@ def describe(
             row[CHEAPEST] = cost - candidates.error[action] <= ceiling
             spread = most_cost - least_cost
             row[COST] = min(1.0, (cost - least_cost) / spread) if spread and not row[CHEAPEST] else 0.0
-            row[REGRET], row[NEXT_WORST] = _squash(row[NEXT_WORST] - least_next), _squash(row[NEXT_WORST])
-            row[WORST], row[GAMMA], row[FRESHNESS] = _squash(worst), memory[0], memory[1]
+            row[REGRET], row[NEXT_WORST] = squash(row[NEXT_WORST] - least_next), squash(row[NEXT_WORST])
+            row[WORST], row[GAMMA], row[FRESHNESS] = squash(worst), memory[0], memory[1]
 
 
 class Features:

@@ -8,8 +8,11 @@ from fairgym.engine.settings import Settings
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import Misfit
 from fairgym.support.parts import Part, by_name
-from fairgym_agents.learned.policies import MinimaxPolicy, ScoringPolicy
-from fairgym_agents.learned.saved import DESCRIPTION, read_policy, saved_shield
+from fairgym_agents.learned.anytime_value import check_anytime_game
+from fairgym_agents.learned.folder import DESCRIPTION
+from fairgym_agents.learned.learners import LEARNERS
+from fairgym_agents.learned.outlook import check_plannable
+from fairgym_agents.learned.saved import read_policy, saved_shield
 from fairgym_agents.shielded_policy import ShieldedPolicy
 
 
@@ -17,6 +20,7 @@ class Shipped(Part):
     """Weights that come with fairgym. `recipe` has the flags of `fairgym train` that make such a policy."""
 
     recipe: ClassVar[str]
+    reads_entitlements = False
 
     @classmethod
     def folder(cls, settings: Settings) -> str:
@@ -25,20 +29,20 @@ class Shipped(Part):
 
 
 class ShippedPpo(Shipped):
-    """Trained for small deficits; weak under attack."""
+    """An example of overfitting; weak under attack."""
 
     name, recipe = "ppo", "--algo ppo"
 
 
 class ShippedPpoWelfare(Shipped):
-    """Trained for welfare, and carries the barrier's shield."""
+    """Welfare with no state, though dual delivers more."""
 
     name = "ppo-welfare"
     recipe = "--algo maskable-ppo --adversary varied --reward welfare-regret --guarantee barrier --budget 1"
 
 
 class ShippedMinimax(Shipped):
-    """Trained to keep a slack for long; 2 to 4 agents."""
+    """Keeps a given slack longest; 2 to 4 agents."""
 
     name, recipe = "minimax", "--algo minimax"
 
@@ -48,7 +52,29 @@ class ShippedMinimax(Shipped):
         return f"{cls.name}-{settings.game.n_agents}"
 
 
-SHIPPED = by_name(ShippedPpo, ShippedPpoWelfare, ShippedMinimax)
+class ShippedAnytime(Shipped):
+    """The lowest worst case of a deterministic policy."""
+
+    name, recipe = "minimax-anytime", "--algo minimax-anytime"
+
+    @classmethod
+    def folder(cls, settings: Settings) -> str:
+        check_anytime_game(cls.name, settings)
+        return cls.name
+
+
+class ShippedPlanner(Shipped):
+    """High welfare from a forecast, and quick to decide."""
+
+    name, recipe, reads_entitlements = "ppo-planner", "--algo ppo-planner --forecast 64", True
+
+    @classmethod
+    def folder(cls, settings: Settings) -> str:
+        check_plannable(cls.name, settings)
+        return super().folder(settings)
+
+
+SHIPPED = by_name(ShippedAnytime, ShippedPlanner, ShippedMinimax, ShippedPpoWelfare, ShippedPpo)
 WEIGHTS = Path(__file__).with_name("weights")
 
 
@@ -63,17 +89,17 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
         path, cure = WEIGHTS / SHIPPED[name].folder(settings), _cure(SHIPPED[name].recipe, settings)
         if not path.exists() or not settings.game.compiled:
             raise Misfit(f"No shipped {name} weights cover {game} with {n} agents. {cure}")
-        if settings.game.unequal:
+        if settings.game.unequal and not SHIPPED[name].reads_entitlements:
             raise Misfit(f"The shipped {name} was trained with equal entitlements. {cure} --entitlements ...")
     description, weights = read_policy(path)
-    algo = description["algo"]
-    if description["game"] != game or (algo == "minimax" and description["n_agents"] != n):
-        trained_for = description["game"] if algo == "minimax" else None  # it plays no other game
+    learner = LEARNERS[algo := description["algo"]]
+    if not learner.plays(description, settings):
+        trained_for = learner.game if learner.sparring_partners else None  # it plays no other game
         raise ValueError(
             f"The policy {name} was trained for {description['game']} with {description.get('n_agents')} agents, "
             f"and does not fit {game} with {n}. {_cure(f'--algo {algo}', settings, trained_for)}"
         )
-    policy = (MinimaxPolicy if algo == "minimax" else ScoringPolicy)(os.fspath(name), settings, weights)
+    policy = learner.policy(os.fspath(name), settings, weights)
     shield = saved_shield(description)
     return policy if shield is None else ShieldedPolicy(policy.name, settings, policy, *shield)
 

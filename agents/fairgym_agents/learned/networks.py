@@ -1,12 +1,14 @@
-"""The two networks, as functions of their weights. `xp` is NumPy for play and torch for training."""
+"""The networks of PPO and of minimax, as functions of their weights. `xp` is NumPy for play and torch for training."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from fairgym_agents.learned.features import N_FEATURES, OFFERED
+from fairgym_agents.learned.outlook import DUAL_SCORE, VALUE
 
 Weights = Mapping[str, Any]
 Layers = dict[str, tuple[int, int]]  # by name, (inputs, outputs)
+PRICE_UNIT, LEAST_VALUE = 0.2, 0.05
 LOG_OFFSETS = (0.1, 1.0, 5.0)
 # An agent with almost no surplus can be forced to win tiny items, each of which costs the others a whole one.
 # So V goes on falling with the logarithm of her surplus, however small that is.
@@ -14,21 +16,26 @@ FINE_OFFSETS = (1e-5, 2e-3, 0.02)
 STEPS = (0.25, 0.5, 1, 1.5, 2, 3, 4)  # V jumps, as where an agent can afford to miss one more item worth 1
 
 
-def _layer(weights: Weights, name: str, inputs: Any) -> Any:
+def dense(weights: Weights, name: str, inputs: Any) -> Any:
     return inputs @ weights[f"{name}_weight"] + weights[f"{name}_bias"]
 
 
-def scorer_layers(hidden: int) -> Layers:
-    return {"own": (N_FEATURES, hidden), "mix": (hidden, hidden), "pool": (2 * hidden, hidden), "out": (hidden, 1)}
+def scorer_layers(hidden: int, n_features: int = N_FEATURES) -> Layers:
+    return {"own": (n_features, hidden), "mix": (hidden, hidden), "pool": (2 * hidden, hidden), "out": (hidden, 1)}
 
 
 def score_actions(xp: Any, weights: Weights, features: Any) -> Any:
     """[B, actions]: one network scores each action, from its own features and a summary of all on offer."""
     offered = features[..., OFFERED, None]
-    own = xp.tanh(_layer(weights, "own", features))
+    own = xp.tanh(dense(weights, "own", features))
     mean, largest = (own * offered).sum(1) / offered.sum(1), xp.amax(own + 2 * (offered - 1), 1)
-    summary = _layer(weights, "pool", xp.concatenate([mean, largest], 1))
-    return _layer(weights, "out", xp.tanh(_layer(weights, "mix", own) + summary[:, None]))[..., 0]
+    summary = dense(weights, "pool", xp.concatenate([mean, largest], 1))
+    return dense(weights, "out", xp.tanh(dense(weights, "mix", own) + summary[:, None]))[..., 0]
+
+
+def planner_scores(features: Any, outputs: Any) -> Any:
+    """[B, agents]: `dual`'s scores, with each agent's price corrected by the scorer's `outputs` for her outlook."""
+    return features[..., DUAL_SCORE] + PRICE_UNIT * outputs * (features[..., VALUE] + LEAST_VALUE)
 
 
 def value_layers(n_agents: int, hidden: int, fine: bool = True) -> Layers:
@@ -61,9 +68,9 @@ def log_rounds_left(xp: Any, weights: Weights, ordered: Any) -> Any:
     hidden = xp.concatenate(logs + steps + own + fine, 1)
     bend = xp.where(xp.arange(len(weights["first_bias"])) % 2 == 0, 1.0, -1.0)
     for name in ("first", "second"):
-        sums = _layer(weights, name, hidden)
+        sums = dense(weights, name, hidden)
         hidden = (sums + bend * (xp.sqrt(sums * sums + 0.25) if smooth else xp.abs(sums))) / 2
-    return _layer(weights, "out", hidden)[:, 0]
+    return dense(weights, "out", hidden)[:, 0]
 
 
 def shapes_of(layers: Layers) -> dict[str, tuple[int, ...]]:

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine.settings import Settings
-from fairgym.jit import kernel
 from fairgym.support import Array
+from fairgym.theory.candidates import make_candidates
+from fairgym_agents.learned.anytime_value import check_anytime_game, least_next_value, make_valuer
 from fairgym_agents.learned.features import Features
-from fairgym_agents.learned.networks import Weights, log_rounds_left
-from fairgym_agents.learned.scorer import make_scorer, score
-from fairgym_agents.policy import GAME_BLOCKS, Policy
+from fairgym_agents.learned.networks import Weights, log_rounds_left, planner_scores
+from fairgym_agents.learned.outlook import Outlook, check_plannable
+from fairgym_agents.learned.scorer import NO_MASKS, CompiledScorer
+from fairgym_agents.policy import GAME_BLOCKS, MaskedPolicy, Policy
 from fairgym_agents.rules.surplus import SurplusPolicy
 
-_NO_MASKS = np.zeros((0, 0), dtype=bool)
 _ROWS = 512  # at a time, so that the hidden layers stay in the processor's cache
 
 
@@ -30,24 +31,16 @@ class ScoringPolicy(Policy):
     """Takes the action with the best score, whatever `deterministic` says."""
 
     reads, step_cost = GAME_BLOCKS | {"memory"}, 4.0
-    rebuilt = (*Policy.rebuilt, "_features", "_scorer", "_score")
+    rebuilt = (*Policy.rebuilt, "_features", "_scorer")
 
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
         super().__init__(name, settings)
         self.options, self._features = {"weights": _in_float64(weights)}, Features(settings)
-        self._scorer = make_scorer(weights, self.game.n_actions)
-        self._score: Callable[..., None] | None = None
-
-    def _scored(self, batch: Array, masks: Array) -> tuple[Array, Array]:
-        features = self._features.of_checked(batch)
-        results = np.empty(features.shape[:2]), np.zeros(len(batch), np.int64)
-        self._score = self._score or kernel(score, self._scorer, features, masks, *results)
-        self._score(self._scorer, features, masks, *results)
-        return results
+        self._scorer = CompiledScorer(weights, self.game.n_actions)
 
     def scores(self, observations: Array) -> Array:
         """[B, actions]; −∞ for an action that is not on offer."""
-        return self._scored(self.batch_of(observations)[0], _NO_MASKS)[0]
+        return self._scorer(self._features.of_checked(self.batch_of(observations)[0]))[0]
 
     def predict(
         self,
@@ -59,9 +52,46 @@ class ScoringPolicy(Policy):
     ) -> tuple[Any, None]:
         batch, single = self.batch_of(observation)
         shape = len(batch), self.game.n_actions
-        masks = _NO_MASKS if action_masks is None else np.array(action_masks, dtype=bool, order="C").reshape(shape)
-        actions = self._scored(batch, masks)[1]
+        masks = NO_MASKS if action_masks is None else np.array(action_masks, dtype=bool, order="C").reshape(shape)
+        actions = self._scorer(self._features.of_checked(batch), masks)[1]
         return actions[0] if single else actions, None
+
+
+class PlannerPolicy(MaskedPolicy):
+    """Plays `dual` at prices that its network corrects. Its state is what `Outlook` remembers."""
+
+    step_cost = 2.0
+    rebuilt = (*Policy.rebuilt, "_outlook", "_scorer")
+
+    def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
+        check_plannable(name, settings)
+        super().__init__(name, settings)
+        self._outlook, self._scorer = Outlook(settings), CompiledScorer(weights, self.game.n_actions)
+        self.options, self.state_size = {"weights": _in_float64(weights)}, self._outlook.state_size
+
+    def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
+        features = self._outlook(observations, state)
+        return np.where(allowed, planner_scores(features, self._scorer(features)[0]), -np.inf).argmax(axis=1)
+
+
+class AnytimePolicy(MaskedPolicy):
+    """Gives the item where the learned V of the next deficits is least."""
+
+    reads, step_cost = GAME_BLOCKS, 3.0
+    rebuilt = (*Policy.rebuilt, "_given", "_kernel")
+
+    def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
+        check_anytime_game(name, settings)
+        super().__init__(name, settings)
+        self.options = {"weights": _in_float64(weights)}
+        self._given = self.game.dynamics, make_valuer(weights, self.game.n_agents), make_candidates(self.game)
+        self._kernel: Callable[..., None] | None = None
+
+    def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
+        args = *self._given, observations, np.ascontiguousarray(allowed), np.empty(len(observations), np.int64)
+        self._kernel = self._kernel or self.game.bind(least_next_value, *args)
+        self._kernel(*args)
+        return args[-1]
 
 
 class MinimaxPolicy(SurplusPolicy):

@@ -1,6 +1,7 @@
 """PPO and MaskablePPO from Stable-Baselines3, with a policy that treats agents alike."""
 
 import collections
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +17,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
-from fairgym_agents.learned.features import OFFERED, Features
+from fairgym_agents.learned.features import N_FEATURES, OFFERED, Features
 from fairgym_agents.learned.networks import score_actions, scorer_layers
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
-from fairgym_agents.sb3 import SB3VecEnv
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ def hyperparameters(reward: Any) -> Hyperparameters:
     return Hyperparameters()
 
 
-def _scorer(hidden: int, last_gain: float) -> torch.nn.ParameterDict:
+def _scorer(hidden: int, n_features: int, last_gain: float) -> torch.nn.ParameterDict:
     weights = torch.nn.ParameterDict()
-    for name, shape in scorer_layers(hidden).items():
+    for name, shape in scorer_layers(hidden, n_features).items():
         weights[f"{name}_weight"] = torch.nn.init.orthogonal_(torch.empty(shape), last_gain if name == "out" else 1)
         weights[f"{name}_bias"] = torch.zeros(shape[1])
     return weights
@@ -54,10 +54,12 @@ def _scorer(hidden: int, last_gain: float) -> torch.nn.ParameterDict:
 class Scorers(torch.nn.Module):
     """Stands where SB3 has its MLP, and gives the logits and the value themselves."""
 
+    n_features = N_FEATURES
+
     def __init__(self, settings: Settings, hidden: int) -> None:
         super().__init__()
         self.features, self.latent_dim_pi, self.latent_dim_vf = Features(settings), settings.game.n_actions, 1
-        self.actor, self.critic = _scorer(hidden, 0.01), _scorer(hidden, 1)
+        self.actor, self.critic = _scorer(hidden, self.n_features, 0.01), _scorer(hidden, self.n_features, 1)
 
     def _describe(self, observations: torch.Tensor) -> torch.Tensor:
         return torch.from_numpy(self.features(observations.numpy()))
@@ -83,12 +85,12 @@ class Scorers(torch.nn.Module):
 class _Symmetric:
     """Replaces the layers of an SB3 policy by `Scorers`."""
 
-    def __init__(self, *args: Any, settings: Settings, hidden: int, **kwargs: Any) -> None:
-        self._making = settings, hidden
+    def __init__(self, *args: Any, make_scorers: Callable[[], Scorers], **kwargs: Any) -> None:
+        self._make_scorers = make_scorers
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
-        self.mlp_extractor: Any = Scorers(*self._making)
+        self.mlp_extractor: Any = self._make_scorers()
         self.action_net: Any = torch.nn.Identity()
         self.value_net: Any = torch.nn.Identity()
         self.optimizer: Any = torch.optim.Adam(self.mlp_extractor.parameters(), lr_schedule(1), eps=1e-5, fused=True)
@@ -110,8 +112,10 @@ def _live_arrays(model: Any, scaled: VecNormalize) -> dict[str, Any]:
     return arrays | {"observations": model._last_obs, "mean": moments.mean, "var": moments.var, "count": moments.count}
 
 
-def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, config: Hyperparameters) -> dict[str, Array]:
-    """Train up to `config.steps`, and return the actor's weights."""
+def train_ppo(
+    run: Run, envs: Any, masked: bool, config: Hyperparameters, scorers: type[Scorers] = Scorers
+) -> dict[str, Array]:
+    """Train up to `config.steps`, and return the actor's weights. `envs` is an `SB3VecEnv`, or one like it."""
     scaled = VecNormalize(envs, norm_obs=False, gamma=config.gamma)
     rollout = min(config.rollout, max(2, config.steps // config.n_envs))
     model: Any = (MaskablePPO if masked else PPO)(
@@ -124,7 +128,7 @@ def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, config: Hyperparameters) 
         gamma=config.gamma,
         gae_lambda=config.gae_lambda,
         ent_coef=config.entropy,
-        policy_kwargs={"settings": envs.settings, "hidden": config.hidden},
+        policy_kwargs={"make_scorers": lambda: scorers(envs.settings, config.hidden)},
         seed=run.seed_for(0),
         device="cpu",
     )
@@ -133,8 +137,7 @@ def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, config: Hyperparameters) 
     model.learn(0)  # starts the episodes
     if run.tensors:
         restore_learner(model.policy, model.policy.optimizer, run.tensors)
-        if envs.engine.all_compiled:  # a Python adversary's own state is not stored, so its episodes start anew
-            envs.engine.restore(run.tensors)
+        if envs.restore(run.tensors):
             for name, array in _live_arrays(model, scaled).items():
                 array[...] = run.tensors[name]
     # A short last stretch sees only the start of each episode, so the curve averages over a whole one.
@@ -151,6 +154,6 @@ def train_ppo(run: Run, envs: SB3VecEnv, masked: bool, config: Hyperparameters) 
         model.learn(stretch, note_rewards, log_interval=None, reset_num_timesteps=False)
         step = run.step + model.num_timesteps - began
         run.log(step, "reward a round", float(np.mean(rewards)), **model.logger.name_to_value)
-        playing = envs.engine.arrays() | _live_arrays(model, scaled)
+        playing = envs.arrays() | _live_arrays(model, scaled)
         run.checkpoint(step, learner_arrays(model.policy, model.policy.optimizer) | playing)
     return arrays_of(model.policy.mlp_extractor.actor)

@@ -16,10 +16,9 @@ from torch.utils.tensorboard import SummaryWriter
 
 from fairgym.support import Array
 from fairgym.support.files import check_versioned, locked, write_whole
-from fairgym_agents.learned import saved
+from fairgym_agents.learned.folder import CHECKPOINT, CURVE, DESCRIPTION, LOCK, LOGS, RESULTS, TENSORS
 
 FORMAT, VERSION = "fairgym-checkpoint", 1
-CHECKPOINT, LOGS, CURVE, LOCK = "checkpoint.safetensors", "tensorboard", "curve.png", ".lock"
 
 
 @contextlib.contextmanager
@@ -57,8 +56,8 @@ class Run:
         drafts = list(folder.glob(".*.tmp"))  # what a run that was killed in mid-save left behind
         if overwrite:
             shutil.rmtree(folder / LOGS, ignore_errors=True)
-            drafts += [folder / name for name in (CHECKPOINT, saved.RESULTS, saved.DESCRIPTION, saved.TENSORS, CURVE)]
-        elif (folder / CHECKPOINT).exists() and (resume or not (folder / saved.RESULTS).exists()):
+            drafts += [folder / name for name in (CHECKPOINT, RESULTS, DESCRIPTION, TENSORS, CURVE)]
+        elif (folder / CHECKPOINT).exists() and (resume or not (folder / RESULTS).exists()):
             self._resume(tuning)
         elif set(folder.glob("*")) - {*drafts, folder / LOCK}:
             raise ValueError(

@@ -12,12 +12,11 @@ import safetensors.numpy
 from fairgym.support import Array
 from fairgym.support.files import read_versioned, write_whole
 from fairgym.theory.shielding import ShieldConfig, shield_config
-from fairgym_agents.learned.networks import is_fine, scorer_layers, shapes_of, value_layers
+from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
+from fairgym_agents.learned.learners import LEARNERS
+from fairgym_agents.learned.networks import shapes_of
 
-FORMAT, VERSION = "fairgym-policy", 2
-ALGORITHMS = ("ppo", "maskable-ppo", "minimax")
-DESCRIPTION, TENSORS = "policy.json", "policy.safetensors"
-RESULTS = "results.json"  # the last file that a run writes
+FORMAT, VERSION = "fairgym-policy", 3  # version 3 adds the algorithms ppo-planner and minimax-anytime
 
 
 def save_policy(folder: Path, description: dict[str, Any], weights: dict[str, Array]) -> None:
@@ -44,12 +43,10 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
         content = (folder / TENSORS).read_bytes()
         if hashlib.sha256(content).hexdigest() != description["sha256"]:
             raise ValueError("the weights do not match their checksum")
-        weights, hidden = safetensors.numpy.load(content), description["hidden"]
-        if description["algo"] not in ALGORITHMS:
-            raise ValueError(f"its algo is {description['algo']!r}, and not {' or '.join(ALGORITHMS)}")
-        minimax = description["algo"] == "minimax"
-        n = description["n_agents"] if minimax else 0
-        layers = value_layers(n, hidden, is_fine(weights["first_weight"], n)) if minimax else scorer_layers(hidden)
+        if description["algo"] not in LEARNERS:
+            raise ValueError(f"its algo is {description['algo']!r}, and not {' or '.join(LEARNERS)}")
+        weights = safetensors.numpy.load(content)
+        layers = LEARNERS[description["algo"]].layers(description, weights)
         if {name: tensor.shape for name, tensor in weights.items()} != shapes_of(layers):
             raise ValueError("the weights do not fit the network")
         if not isinstance(description["game"], str) or not all(np.isfinite(w).all() for w in weights.values()):

@@ -1,20 +1,22 @@
 """`networks.score_actions`, compiled for play."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.jit import compilable, each, fixed, record
+from fairgym.jit import compilable, each, fixed, kernel, record
 from fairgym.support import Array
 from fairgym_agents.learned.features import OFFERED
-from fairgym_agents.learned.networks import Weights
+from fairgym_agents.learned.networks import Weights, scorer_layers
 
 TIE = 1e-9  # scores this close are equal, and the lowest index wins
+NO_MASKS = np.zeros((0, 0), dtype=bool)
 
 
 class Scorer(NamedTuple):
-    """Each layer is flat: its bias, and then a row of weights for each input. The last four are working space."""
+    """Each layer is as `flat_layer` gives it. The last four are working space."""
 
     hidden: int
     own: Array
@@ -30,15 +32,16 @@ class Scorer(NamedTuple):
 record(Scorer)
 
 
+def flat_layer(weights: Weights, name: str) -> Array:
+    """Its bias, and then a row of weights for each input, in float64."""
+    return np.r_[weights[f"{name}_bias"], weights[f"{name}_weight"].ravel()].astype(float)
+
+
 def make_scorer(weights: Weights, n_actions: int) -> Scorer:
     hidden = len(weights["own_bias"])
-    layers = (
-        np.r_[weights[f"{name}_bias"], weights[f"{name}_weight"].ravel()] for name in ("own", "mix", "pool", "out")
-    )
-    own, mix, pool, out = (layer.astype(float) for layer in layers)
-    return Scorer(
-        fixed(hidden), own, mix, pool, out, np.zeros((n_actions, hidden)), *(np.zeros(k * hidden) for k in (2, 1, 1))
-    )
+    layers = (flat_layer(weights, name) for name in scorer_layers(hidden))
+    space = np.zeros((n_actions, hidden)), *(np.zeros(k * hidden) for k in (2, 1, 1))
+    return Scorer._make([fixed(hidden), *layers, *space])
 
 
 @compilable
@@ -52,11 +55,12 @@ def _tanh(x: float) -> float:
 
 
 @compilable
-def _apply(scorer: Scorer, layer: Array, inputs: Array, count: int, out: Array) -> None:
-    for j in each(scorer.hidden):
+def apply_layer(network: Any, layer: Array, inputs: Array, count: int, out: Array) -> None:
+    """`network` is a record whose field `hidden` counts the layer's outputs."""
+    for j in each(network.hidden):
         total = layer[j]
         for k in range(count):
-            total += np.float64(inputs[k]) * layer[(k + 1) * scorer.hidden + j]
+            total += np.float64(inputs[k]) * layer[(k + 1) * network.hidden + j]
         out[j] = total
 
 
@@ -71,17 +75,17 @@ def score(scorer: Scorer, features: Array, masks: Array, scores: Array, actions:
             own = scorer.described[action]
             if features[env, action, OFFERED] > 0:
                 offered += 1
-                _apply(scorer, scorer.own, features[env, action], features.shape[2], own)
+                apply_layer(scorer, scorer.own, features[env, action], features.shape[2], own)
                 for j in each(hidden):
                     own[j] = _tanh(own[j])
                     pooled[j], pooled[hidden + j] = pooled[j] + own[j], max(pooled[hidden + j], own[j])
         for j in each(hidden):
             pooled[j] = pooled[j] / offered
-        _apply(scorer, scorer.pool, pooled, 2 * hidden, summary)
+        apply_layer(scorer, scorer.pool, pooled, 2 * hidden, summary)
         for action in range(features.shape[1]):
             total = -math.inf
             if features[env, action, OFFERED] > 0 and (not len(masks) or masks[env, action]):
-                _apply(scorer, scorer.mix, scorer.described[action], hidden, mixed)
+                apply_layer(scorer, scorer.mix, scorer.described[action], hidden, mixed)
                 for j in each(hidden):
                     mixed[j] = _tanh(mixed[j] + summary[j]) * scorer.out[1 + j]
                 total = scorer.out[0]
@@ -91,3 +95,17 @@ def score(scorer: Scorer, features: Array, masks: Array, scores: Array, actions:
         for action in range(features.shape[1] - 1, -1, -1):
             if scores[env, action] >= best - TIE:
                 actions[env] = action
+
+
+class CompiledScorer:
+    """From features [B, actions, …] and masks, the scores [B, actions] and the best actions [B]."""
+
+    def __init__(self, weights: Weights, n_actions: int) -> None:
+        self._scorer = make_scorer(weights, n_actions)
+        self._kernel: Callable[..., None] | None = None
+
+    def __call__(self, features: Array, masks: Array = NO_MASKS) -> tuple[Array, Array]:
+        results = np.empty(features.shape[:2]), np.zeros(len(features), np.int64)
+        self._kernel = self._kernel or kernel(score, self._scorer, features, masks, *results)
+        self._kernel(self._scorer, features, masks, *results)
+        return results

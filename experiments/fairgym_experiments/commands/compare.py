@@ -44,7 +44,9 @@ from fairgym_experiments.reporting.shown import tables_of
     option("--episodes", default=16, help="Where play is random. A search plays at least 256."),
     option("--effort", type=float, help="Scales the searches; 0 leaves them out.  [default: 1]"),
     option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack."),
-    option("--suite", metavar="standard", help="Play a fixed protocol, beside the potential rule."),
+    option(
+        "--suite", metavar="NAME", help="Play a fixed protocol: standard, or standard-2, which adds the best rules."
+    ),
     flags.vec_normalize,
 )
 @option_group(

@@ -5,12 +5,13 @@ import cloup
 from cloup import option, option_group
 
 from fairgym.envs.registry import game_of
-from fairgym.games import preset_of
+from fairgym.games import memory_of
 from fairgym.theory.shielding import shield_config
+from fairgym_agents.learned.learners import LEARNERS
 from fairgym_experiments.commands import flags
-from fairgym_experiments.reporting import ranking
 from fairgym_experiments.reporting.output import print_table, to_json
-from fairgym_experiments.training import ALGORITHMS, train
+from fairgym_experiments.reporting.shown import tables_of
+from fairgym_experiments.training import train
 
 
 @cloup.command(
@@ -23,9 +24,14 @@ from fairgym_experiments.training import ALGORITHMS, train
 @option_group(
     "The run",
     option("--out", required=True, metavar="DIR", help="The run's folder, which then names the policy."),
-    option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(ALGORITHMS)}."),
-    option("--adversary", help="Who writes the rounds; varied generalises best.  [default: mixed]"),
-    option("--steps", type=int, help="Rounds for PPO, backups for minimax.  [default: 1000000, 600]"),
+    option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(LEARNERS)}."),
+    option(
+        "--adversary",
+        help="Who chooses the items. A policy that is trained on varied generalises best.  [default: mixed]",
+    ),
+    option(
+        "--steps", type=int, help="How long to train. Each algorithm has its own default; for ppo it is 1000000 rounds."
+    ),
     option("--seed", default=0, help="The same seed repeats the run."),
     option("--resume", is_flag=True, help="Go on from the checkpoint in DIR. An unfinished run does so anyway."),
     option("--overwrite", is_flag=True, help="Replace the run in DIR."),
@@ -45,14 +51,13 @@ def command(as_json: bool, **given: Any) -> None:
 
     The game defaults to Proportional, and for minimax to BoundedProportional.
     """
-    if given["memory"] is None:  # a checkpoint that this command wrote names its memory
-        given["memory"] = preset_of(given["env"] and game_of(given["env"])).get("memory", "full")
+    given["memory"] = memory_of(given["env"] and game_of(given["env"]), given["memory"])  # checkpoints name it
     rows = train(**flags.arguments(given), progress=True)
     if as_json:
         print(to_json(rows))
     else:
-        for table in ranking.tables(rows):
+        for table in tables_of(rows):
             print_table(table)
-        if shield_config(given["shield"], given["budget"], given["guarantee"]):
+        if shield_config(given["shield"], given["budget"], given["guarantee"]) or LEARNERS[given["algo"]].defaults:
             print("Both played behind the shield, and the policy is saved with it.")
         print(f"Saved. Name the policy by its folder: --policies {os.path.join('.', given['out'])}")

@@ -113,7 +113,7 @@ def compare(
         per_episode: Return a row for each episode, with its number in `episode`.
         measures: Further columns, of "nash_welfare", "least_utility" and "longest_wait". `fairgym.audit` defines them.
         progress: Show progress on standard error, or in a notebook as a bar.
-        suite: "standard" plays that fixed protocol, and returns a row for each setting and policy.
+        suite: "standard" or "standard-2" plays that fixed protocol, and returns a row for each setting and policy.
         **arguments: The environment's, such as `data` or `slack`.
 
     Raises:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.adversaries import BEST_RESPONSE, SEARCHES, check_adversary_name
-from fairgym.games import preset_of
+from fairgym.games import memory_of, preset_of
 from fairgym.support.batching import name_of
 from fairgym.support.checks import whole_number
 from fairgym.theory.memory import make_memory
@@ -73,7 +73,7 @@ class Sweep(NamedTuple):
         seed: int,
     ) -> list[Cell]:
         preset = preset_of(game)
-        make_memory(memory := preset.get("memory", "full") if memory is None else memory)
+        make_memory(memory := memory_of(game, memory))
         seed = whole_number("seed", seed, 0)
         shared = {"env": game if isinstance(game, str) else name_of(game), "n_agents": n_agents}
         shared |= {"memory": _label(memory), "horizon": horizon, "seed": seed}

@@ -7,7 +7,6 @@ import statistics
 from fairgym_experiments.reporting.output import Table, number
 from fairgym_experiments.reporting.rows import (
     BEST_RESPONSE,
-    SUITE_MEASURES,
     Row,
     badness,
     further_measures,
@@ -90,7 +89,7 @@ def _search_note(rows: list[Row]) -> str:
     return note
 
 
-def _runs_note(rows: list[Row]) -> str:
+def runs_note(rows: list[Row]) -> str:
     return "".join(
         f" For {policy}, figures are means over {runs} training runs, and ± is a 95% interval over those."
         for policy, runs in grouped(rows, "policy", "runs")
@@ -113,7 +112,7 @@ def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
         note += f" {COINS} marks a stochastic policy, whose figures are means over its coins."
     if counts := sorted({row["episodes"] for row in rows if row["peak_deficit_ci"] and row.get("runs", 1) == 1}):
         note += f" ± is a 95% interval over {' or '.join(map(str, counts))} episodes."
-    note += _runs_note(rows)
+    note += runs_note(rows)
     if any(row.get("broken") not in (1, None) for row in rows):
         note += " Where not every episode broke, ≥ marks a lower bound."
     if any("worst_case" in row for row in rows):
@@ -131,7 +130,7 @@ def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
     return note
 
 
-def _name(rows: list[Row]) -> str:
+def marked_name(rows: list[Row]) -> str:
     """That of the policy whose rows these are."""
     return rows[0]["policy"] + f" {COINS}" * any(row.get("stochastic") for row in rows)
 
@@ -150,7 +149,7 @@ def tables(rows: list[Row]) -> list[Table]:
     worst_rows = [max(own, key=lambda row: (badness(row), row.get("search") == BEST_RESPONSE)) for own in policies]
     lines, ranks = [], _ranks(worst_rows)
     for own, worst, rank in zip(policies, worst_rows, ranks, strict=True):
-        line = [_name(own), _measure(worst, measure), rank, *[worst["adversary"]] * several]
+        line = [marked_name(own), _measure(worst, measure), rank, *[worst["adversary"]] * several]
         line += ["" if worst.get("broken") is None else f"{worst['broken']:.0%}"] * ending
         line += [*(_mean(own, name) for name in averaged), number(worst.get("proved_bound") or math.inf, digits=2)]
         lines.append(line + (_worst_case(worst) if attacked else []))
@@ -165,7 +164,7 @@ def tables(rows: list[Row]) -> list[Table]:
         cells = {(row["policy"], row["adversary"]): _measure(row, measure) for row in rows}
         absent = {row["adversary"]: "left out" if is_searched(row) else "failed" for row in rows}
         lines = [
-            [_name(own), *(cells.get((own[0]["policy"], name), absent[name]) for name in adversaries)]
+            [marked_name(own), *(cells.get((own[0]["policy"], name), absent[name]) for name in adversaries)]
             for own in policies
         ]
         title = f"{words.capitalize()} against each adversary"
@@ -184,23 +183,3 @@ def tables(rows: list[Row]) -> list[Table]:
         headings = ["policy", "against", "episodes", "mean", "95th percentile"]
         result.append(Table("Peak deficit of stochastic policies, over fresh coins", headings, lines, left=(0, 1)))
     return result
-
-
-def suite_table(rows: list[Row]) -> Table:
-    def beside_the_rule(row: Row, name: str) -> str:
-        if row[name] is None:
-            return "unknown"
-        return f"{number(row[name], row.get(f'{name}_ci'))} ({row[f'{name}_ratio']:.2f}×)"
-
-    lines = [
-        [row["env"], str(row["n_agents"]), _name([row]), *(beside_the_rule(row, m) for m in SUITE_MEASURES)]
-        for row in rows
-    ]
-    note = (
-        "× is the ratio to the potential rule. The worst peak is over all adversaries and best-response; "
-        "the other two are means over the adversaries without it."
-    )
-    note += f" {COINS} marks means over a policy's coins." * any(row["stochastic"] for row in rows) + _runs_note(rows)
-    versions = " and ".join(str(version) for (version,) in grouped(rows, "search_version") if version)
-    title = f"The suite {rows[0]['suite']}, version {rows[0]['suite_version']}, with version {versions} of the search"
-    return Table(title, ["game", "agents", "policy", "worst peak", "mean deficit", "welfare"], lines, note, (0, 2))

@@ -9,7 +9,7 @@ from fairgym.theory.utilities import UTILITY_MEASURES
 Row = dict[str, Any]
 MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")  # those that have intervals
 CURVES = ("curve", "curve_ci", "growth", "growth_ci")
-SUITE_MEASURES = ("worst_peak", "mean_deficit", "welfare")
+SUITE_MEASURES = ("worst_peak", "oblivious_peak", "mean_deficit", "welfare")
 SCENARIO = ("env", "n_agents", "memory", "horizon", "seed")  # the columns that tell a sweep's settings apart
 PLAYER = ("policy", "budget")  # and those that tell apart who is ranked in one setting
 

@@ -8,6 +8,7 @@ from typing import Any
 from fairgym_experiments.reporting import ranking
 from fairgym_experiments.reporting.output import Table, print_table, render
 from fairgym_experiments.reporting.rows import MEASURES, SCENARIO, Row, further_measures, grouped
+from fairgym_experiments.reporting.suite_tables import suite_tables
 
 _MOST_LINES = 20  # of a table of episodes, in a notebook
 _ENOUGH_RUNS = 10
@@ -16,7 +17,7 @@ _ENOUGH_RUNS = 10
 def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
     """For any kind of rows: of a comparison, of a suite, of episodes or of differences."""
     if "suite" in rows[0]:
-        return [ranking.suite_table(rows)]
+        return suite_tables(rows)
     if "episode" in rows[0]:
         return [
             _listing("Episodes", rows, ["policy", "adversary", "episode", *MEASURES, *further_measures(rows)], most)

@@ -1,0 +1,65 @@
+"""The tables of a suite."""
+
+from fairgym_experiments.reporting.output import Table, number
+from fairgym_experiments.reporting.ranking import COINS, marked_name, runs_note
+from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, grouped
+
+_MEANINGS = {
+    "worst_peak": "The worst peak deficit is over all adversaries and best-response.",
+    "oblivious_peak": "The oblivious search fixes the whole stream in advance.",
+    "mean_deficit": "The mean deficit is over the adversaries, without the searches.",
+    "welfare": "Welfare is the mean over the adversaries, without the searches.",
+}
+
+
+def _figure(row: Row, name: str) -> str:
+    return "unknown" if row[name] is None else number(row[name], row.get(f"{name}_ci"))
+
+
+def _times(ratio: float | None) -> str:
+    return "" if ratio is None else f"{ratio:.2f}×"
+
+
+def _title(rows: list[Row]) -> str:
+    versions = " and ".join(str(version) for (version,) in grouped(rows, "search_version") if version)
+    search = f", with version {versions} of the search" * bool(versions)
+    return f"The suite {rows[0]['suite']}, version {rows[0]['suite_version']}{search}"
+
+
+def _marks(rows: list[Row]) -> str:
+    return f" {COINS} marks a stochastic policy." * any(row["stochastic"] for row in rows) + runs_note(rows)
+
+
+def _beside_the_rule(rows: list[Row]) -> Table:
+    def cell(row: Row, name: str) -> str:
+        return "unknown" if row[name] is None else f"{_figure(row, name)} ({_times(row[f'{name}_ratio'])})"
+
+    names = [name for name in SUITE_MEASURES if name in rows[0]]
+    lines = [[row["env"], str(row["n_agents"]), marked_name([row]), *(cell(row, m) for m in names)] for row in rows]
+    note = " ".join(["× is the ratio to the potential rule.", *(_MEANINGS[name] for name in names)]) + _marks(rows)
+    headings = ["game", "agents", "policy", *(name.replace("_", " ") for name in names)]
+    return Table(_title(rows), headings, lines, note, (0, 2))
+
+
+def _beside_the_best(rows: list[Row], name: str) -> Table:
+    lines = []
+    for own in grouped(rows, "setting").values():
+        first = own[0]
+        lines.append([first["setting"], "", "", ""])
+        lines.append([f"  best rule: {first[f'{name}_best_rule']}", _figure(first, f"{name}_best"), "", ""])
+        for row in own:
+            ratios = (_times(row[f"{name}_{kind}"]) for kind in ("ratio", "to_best"))
+            lines.append([f"  {marked_name([row])}", _figure(row, name), *ratios])
+    note = _MEANINGS[name] + " A number after the game counts its agents."
+    if any(row["budget"] for row in rows):
+        note += " A name after it is a generator, which is played alone, with a budget of 1."
+    headings = ["setting and policy", name.replace("_", " "), "to potential", "to best rule"]
+    return Table(_title(rows), headings, lines, note + _marks(rows))
+
+
+def suite_tables(rows: list[Row]) -> list[Table]:
+    """One table, or where the rows name the best rules, one for each figure."""
+    if "setting" not in rows[0]:
+        return [_beside_the_rule(rows)]
+    known = {name: [row for row in rows if row[f"{name}_best_rule"]] for name in SUITE_MEASURES}
+    return [_beside_the_best(own, name) for name, own in known.items() if own]
