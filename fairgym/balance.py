@@ -19,7 +19,7 @@ class Imbalance:
     """A round that breaks local balance.
 
     Attributes:
-        history: [rounds, …], the rounds before it.
+        history: [rounds, …], the rounds before it. In Deferred, the items that waited at the start come first.
         actions: [rounds], how those were settled.
         values: [agents] or [outcomes, agents], the round itself.
         requirement: The name of the requirement that breaks it.
@@ -48,7 +48,7 @@ class Imbalance:
             reason = "On average it rises, so no shifts can sum to at most 0."
         else:
             reason = f"Shifts that sum to at most 0 need σ² ≥ {self.needed_sigma2:.4g}, but σ² is {self.sigma2:g}."
-        rounds = zip(self.history, self.actions, strict=True)
+        rounds = zip(self.history[len(self.history) - len(self.actions) :], self.actions, strict=True)
         return "\n".join(
             [
                 f"Local balance fails in round {len(self.actions) + 1}, for the requirement {self.requirement}.",
@@ -134,7 +134,7 @@ def check_local_balance(
         if needed.max() > sigma2 * (1 + TOLERANCE):
             episode, q = np.unravel_index(needed.argmax(), needed.shape)
             return Imbalance(
-                history=np.array(history)[:-1, episode],
+                history=np.concatenate([game.opening(), np.array(history)[:-1, episode]]),
                 actions=[int(actions[episode]) for actions in taken],
                 values=history[-1][episode],
                 requirement=game.requirement_names(settings.agent_names)[q],

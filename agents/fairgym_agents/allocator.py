@@ -1,5 +1,6 @@
 """Live use: one round in, one decision out, without end and in constant memory."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Sequence
@@ -29,11 +30,15 @@ from fairgym_agents.factory import check_statistics, make_policy, policy_for, ta
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.naming import parse_rule
+from fairgym_agents.rules.vertex import ConstantBound
+from fairgym_agents.storeroom import Settlement, Storeroom
 
 
 def _worths(game: Dynamics, values: Array, action: int) -> tuple[Array, Array]:
-    """[agents] twice: the value or cost that an action delivers in a flat round, and the most that any would."""
+    """[agents] twice: the value or cost that an action delivers, and the most that any in its place would."""
     received = np.abs([game.worth(values, action, i) for i in range(game.n_agents)])
+    if game.lead():
+        return received, values[action - action % game.n_agents :][: game.n_agents]
     return received, np.array([game.best_worth(values, i) for i in range(game.n_agents)])
 
 
@@ -84,7 +89,7 @@ class Allocator(Pickled):
         actions: The names of the recipients or outcomes.
     """
 
-    rebuilt = ("settings", "_engine", "_shield", "_policy", "_state", "_received", "_attainable")
+    rebuilt = ("settings", "_engine", "_shield", "_policy", "_state", "_received", "_attainable", "_storeroom")
 
     def __init__(
         self,
@@ -112,6 +117,7 @@ class Allocator(Pickled):
         settings = made.settings
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
+        self.actions = self.agents if settings.game.defers else self.actions
         self._build(settings, policy_for(policy, made, seed, vec_normalize), None, *np.zeros((2, len(self.agents))))
         self._shield = make_shield(self._engine, shield_config(shield, budget, guarantee))
 
@@ -120,6 +126,12 @@ class Allocator(Pickled):
         self._engine.reset()
         self._policy, self._state = CheckedPolicy(policy, settings), state
         self._received, self._attainable = np.array(received), np.array(attainable)
+        self._storeroom = Storeroom([None] * (settings.game.dynamics.lead() + 1))
+        for slot in range(settings.game.dynamics.lead()):
+            self._engine.stock(slot, settings.game.no_round()[0])
+
+    def _stored_storeroom(self) -> dict[str, Any]:
+        return {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.defers else {}
 
     def _stored(self) -> dict[str, Any]:
         return {
@@ -130,10 +142,13 @@ class Allocator(Pickled):
             "state": self._state,
             "received": self._received,
             "attainable": self._attainable,
+            **self._stored_storeroom(),
         }
 
     def _rebuild(self, arguments: dict[str, Any], snapshot: dict[str, Any], shield: Any, **playing: Any) -> None:
+        storeroom = playing.pop("storeroom", None)
         self._build(Settings(**arguments), **playing)
+        self._storeroom = Storeroom(**storeroom) if storeroom else self._storeroom
         self._engine.restore(snapshot)
         self._shield = restored_shield(self._engine, shield)
 
@@ -161,6 +176,7 @@ class Allocator(Pickled):
             "state": self._state,
             "received": self._received,
             "attainable": self._attainable,
+            **self._stored_storeroom(),
         }
         names = {"actions": self.actions, "rounds": self.rounds}
         standing.write_standing(path, {"recipe": self._recipe(), "options": options, **names, **play})
@@ -219,10 +235,14 @@ class Allocator(Pickled):
             stored["actions"],
         )
         self._received, self._attainable = stored["received"], stored["attainable"]
+        self._storeroom = Storeroom(**stored["storeroom"]) if "storeroom" in stored else self._storeroom
         self._engine.restore(stored["arrays"])
 
-    def decide(self, values: Any, forecast: Any = None) -> int:
+    def decide(self, values: Any, forecast: Any = None, label: str | None = None) -> Any:
         """Settle one round for good, and return the index in `actions` of the recipient or outcome.
+
+        In Deferred the new item joins the waiting ones, and one of them all is settled. The result is then a
+        `Settlement`, which says which item that is and who gets it. While the storeroom still fills, it is None.
 
         Args:
             values: [agents], or a table [outcomes, agents]. A dict, a Series or a frame is matched to the agents by
@@ -230,9 +250,11 @@ class Allocator(Pickled):
                 missing name marks an absent agent.
             forecast: With `forecast=k`, your predictions of the next k rounds, each in the form of `values`.
                 By default they are all 0.
+            label: In Deferred, the item's name.
         """
-        flat = checked_round(self.settings.game, self._in_order(values, self.rounds + 1), f"round {self.rounds + 1}")
-        return self.settle(flat, None if forecast is None else self._checked_forecast(forecast))
+        t = self.arrived + 1
+        flat = checked_round(self.settings.game, self._in_order(values, t), f"round {t}")
+        return self.settle(flat, None if forecast is None else self._checked_forecast(forecast), label)
 
     def _in_order(self, values: Any, t: int) -> Any:
         game = self.settings.game
@@ -261,18 +283,45 @@ class Allocator(Pickled):
         )
         return np.nan_to_num(numbers)
 
-    def settle(self, values: Array, forecast: Array | None = None) -> int:
+    def settle(self, values: Array, forecast: Array | None = None, label: str | None = None) -> Any:
         """As `decide`, with no checks.
 
         Args:
             values: A round that is already checked, and flat as the engine holds it.
             forecast: [k, …], already checked.
+            label: In Deferred, the item's name.
         """
+        if not self.settings.game.defers:
+            return self._play(values, forecast)
+        storeroom = self._storeroom
+        if storeroom.closed:
+            raise ValueError("This allocation is finished, and its waiting items are settled. Start a new one.")
+        if storeroom.arrived < self.settings.game.dynamics.lead():
+            self._engine.stock(storeroom.arrived, values)
+            storeroom.add(label)
+            return None
+        action = self._play(values)
+        storeroom.add(label)
+        return storeroom.settle(action, self.agents)
+
+    def finish(self) -> list[Settlement]:
+        """In Deferred, settle all items that still wait. No item can arrive after that. Elsewhere, do nothing."""
+        return list(iter(self.settle_one_left, None))
+
+    def settle_one_left(self) -> Settlement | None:
+        """One step of `finish`, or None if no item waits."""
+        if not self.waiting:
+            return None
+        action, self._storeroom.closed = self._play(self.settings.game.no_round()[0]), True
+        return self._storeroom.settle(action, self.agents)
+
+    def _play(self, values: Array, forecast: Array | None = None) -> int:
         engine = self._engine
         if forecast is None and self.settings.game.forecast:
             forecast = np.zeros(())
         actions, state = self._policy.act(engine, self._shield, engine.offer(values, forecast), self._state)
-        received, attainable = _worths(self.settings.game.dynamics, values, int(actions[0]))
+        shown = engine.shown_rounds(0).ravel() if self.settings.game.defers else values
+        received, attainable = _worths(self.settings.game.dynamics, shown, int(actions[0]))
         engine.step(actions)
         self._state = state
         self._received += received
@@ -308,6 +357,16 @@ class Allocator(Pickled):
         return int(self._engine.round(0))
 
     @property
+    def arrived(self) -> int:
+        """How many rounds have arrived: those that are settled, and in Deferred the items that wait."""
+        return self.rounds + len(self.waiting)
+
+    @property
+    def waiting(self) -> list[str]:
+        """In Deferred, the labels of the items that wait, oldest first."""
+        return self._storeroom.labels
+
+    @property
     def shares(self) -> Array:
         """[agents]: what each received, as a share of all that the rounds offered her."""
         return np.divide(
@@ -321,6 +380,11 @@ class Allocator(Pickled):
 
     @property
     def bound(self) -> float:
-        """c_t, which holds under the potential rule or behind the shield. Behind the barrier's, the barrier's bound."""
-        shield = self._shield
+        """c_t, which holds under the potential rule or behind the shield. Behind the barrier's, the barrier's bound.
+
+        Under `vertex` it is that rule's own.
+        """
+        shield, own = self._shield, getattr(self._policy.policy, "guarantee", None)
+        if isinstance(own, ConstantBound) and not shield:
+            return float(self.settings.game.dynamics.lead() if self._storeroom.closed else own.deficit)
         return float(shield.bounds()[0]) if shield and shield.has_own_bound else self._engine.report_of(0).bound

@@ -8,7 +8,7 @@ from fairgym.engine.settings import Settings
 from fairgym.support import Array, limits
 from fairgym.support.checks import whole_number
 from fairgym.support.pickling import Pickled
-from fairgym.theory.shielding import Guarantee
+from fairgym.theory.shielding import Bound
 
 # A BoundedProportional observation without the blocks that all games share.
 GAME_BLOCKS = frozenset({"deficits", "values", "gaps", "scale", "if_received", "if_missed"})
@@ -39,7 +39,7 @@ class Policy(Pickled):
     """
 
     deterministic: bool | None = True  # None where it is not known
-    guarantee: Guarantee | None = None  # whose bound is proved for it
+    guarantee: Bound | None = None  # what is proved for it
     reads: frozenset[str] | None = None
     has_name = True  # `make_policy` makes it again from `name`
     state_size = 0

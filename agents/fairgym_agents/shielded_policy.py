@@ -11,7 +11,7 @@ from fairgym.games.observed import next_length
 from fairgym.support import Array
 from fairgym.theory.candidates import RELATIVE_ROUNDING, Candidates, make_candidates
 from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.shielding import ShieldConfig, Verdict, blank_verdict, judge, note
+from fairgym.theory.shielding import Guarantee, ShieldConfig, Verdict, blank_verdict, judge, note
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.policy import Policy, narrowed
 
@@ -34,6 +34,7 @@ def judge_observations(
 class ShieldedPolicy(Policy):
     """Plays `policy`'s action where the shield allows it, and otherwise the fallback. The state is `policy`'s."""
 
+    guarantee: Guarantee
     rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_given", "_judge", "coins")
 
     def __init__(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fairgym.adversaries.base import Adversary, Conditions, Scripted, WithAbsences
+from fairgym.adversaries.base import Adversary, Conditions, Scripted
 from fairgym.adversaries.bisection import Bisection
 from fairgym.adversaries.bursts import Bursts
 from fairgym.adversaries.donations import Donations
@@ -56,7 +56,6 @@ SEARCHES = {
 }
 
 draw_common = switch("draw", cases(ADVERSARIES.values(), "draw", common_only=True))
-draw_for_all = switch("draw", cases((one for one in ADVERSARIES.values() if not issubclass(one, WithAbsences)), "draw"))
 draw_any = switch("draw", cases(ADVERSARIES.values(), "draw"))
 
 

@@ -56,7 +56,7 @@ def _review(game: Dynamics, state: State, env: int, own: Array) -> None:
     if t == 0:
         for action in range(game.n_actions):
             own[FIELDS.followers + action] = -1.0
-    elif t > 1:
+    elif own[FIELDS.earlier_action] >= 0:
         own[FIELDS.followers + int(own[FIELDS.earlier_action])] = last_action
     own[FIELDS.earlier_action] = last_action
     if t % SPELL == 0:

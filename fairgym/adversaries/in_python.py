@@ -64,7 +64,7 @@ class PythonAdversary(Adversary):
         owner = getattr(adversary, "__wrapped__", adversary)
         attributes = {} if some is None else getattr(owner, "__dict__", {})
         kept = {key: own.copy() for key, own in attributes.items() if getattr(own, "shape", ())[:1] == (len(out),)}
-        if hasattr(adversary, "reset") and (starting := situations.round == 0 if some is None else some.copy()).any():
+        if hasattr(adversary, "reset") and (starting := (situations.round == 0) & (some is None or some)).any():
             adversary.reset(starting)
         given = _in_order(game, adversary(situations), f"the rounds of the adversary {name}")
         for key, before in kept.items():

@@ -1,4 +1,4 @@
-"""What an adversary written in Python sees before it writes a round."""
+"""What an adversary written in Python sees before it chooses a round."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,12 +16,12 @@ class Situation:
     For a batched one, each field but `n_actions` and `rng` has a leading axis of environments, and so has `shape`.
 
     Attributes:
-        round: How many rounds are settled.
+        round: How many rounds it has chosen in this episode. Outside Deferred, all of those are settled.
         gaps: [agents], each agent's fair share less what she received, unscaled, under the memory. For chores,
             what she bore less her share.
         deficits: [requirements], the game's signed deficits, in items; a surplus is negative.
         level: max(1, slack), raised by 1 whenever a gap exceeded it.
-        last_action: None in the first round, or in a batch −1.
+        last_action: None before the first action, or in a batch −1.
         n_actions: How many actions the allocator has.
         shape: That of the result, (agents,) or (outcomes, agents).
         rng: This episode's generator, or the batch's, seeded by the environment.

@@ -1,6 +1,6 @@
 """Where a round comes from, compiled: the data, or the episode's adversary."""
 
-from fairgym.adversaries import draw_any, draw_common, draw_for_all
+from fairgym.adversaries import draw_any, draw_common
 from fairgym.adversaries.draws import below
 from fairgym.engine import replay
 from fairgym.engine.params import Extras, Params
@@ -21,14 +21,6 @@ def order_agents(game: Dynamics, params: Params, state: State, env: int) -> None
 
 
 @compilable
-def _draw(absences: bool | None, adversary: int, game: Dynamics, state: State, env: int, values: Array) -> bool:
-    """Without `absences`, the adversaries that need them are not compiled."""
-    if absences is None:
-        return draw_for_all(adversary, game, state, env, values)
-    return draw_any(adversary, game, state, env, values)
-
-
-@compilable
 def write_round(game: Dynamics, params: Params, extras: Extras | None, state: State, env: int, values: Array) -> None:
     """Fill in the flat round that follows those played, unless Python is to choose it."""
     adversary = state.scalars[env].adversary
@@ -38,6 +30,6 @@ def write_round(game: Dynamics, params: Params, extras: Extras | None, state: St
         if extras is None:
             whole_table = draw_common(adversary, game, state, env, values)
         else:
-            whole_table = _draw(game.absences, adversary, game, state, env, values)
+            whole_table = draw_any(adversary, game, state, env, values)
         note_presence(game.absences, game, values)
         game.to_valid_round(values, whole_table)

@@ -76,7 +76,7 @@ class Engine(PythonParts):
         self._kernel: Callable[..., int] | None = None
         self._read_offers: Callable[..., None] | None = None
         self._warned = False
-        self._plain = settings.cost is None and not settings.reward.is_vector and not game.absences
+        self._plain = not (settings.cost or settings.reward.is_vector or game.absences or game.info_fields)
         large = n_envs >= _LARGE_BATCH
         common = specialize and game.compiled and settings.all_common
         self._dynamics = compiled_dynamics(
@@ -162,18 +162,30 @@ class Engine(PythonParts):
             self._predictions()[self._forecast_slots()] = forecasts
         return self.observe()
 
+    def stock(self, slot: int, values: Array) -> None:
+        """Put one flat round in a slot of the game's `lead`, in every environment. An `offer` must follow."""
+        for own in self._state.game_state:
+            self.settings.game.dynamics.arrive(own, values, slot)
+
+    def open_as_a_search(self) -> None:
+        """Replace the rounds of the game's `lead`, in fresh episodes, by those with which every search begins."""
+        for slot, values in enumerate(self.settings.game.opening()):
+            self.stock(slot, self.settings.game.from_unit(values))
+
     def on_offer(self) -> Array:
         """[B, actions]: the action masks of the waiting rounds."""
         game = self.settings.game
-        return self._offers()[0] if game.mask_block else np.ones((self.n_envs, game.n_actions), dtype=bool)
+        if not game.mask_block:
+            return np.ones((self.n_envs, game.n_actions), dtype=bool)
+        return self._offers(np.zeros(self.n_envs, np.int64))[0]
 
-    def best_welfares(self) -> Array:
-        """[B]: the most that an action on offer would deliver."""
-        return self._offers()[1]
+    def best_welfares(self, actions: Array) -> Array:
+        """[B]: the most that an action on offer would deliver in place of each of these."""
+        return self._offers(np.require(actions, np.int64, ("C", "W")))[1]
 
-    def _offers(self) -> tuple[Array, Array]:
+    def _offers(self, actions: Array) -> tuple[Array, Array]:
         results = np.empty((self.n_envs, self._dynamics.n_actions), dtype=bool), np.empty(self.n_envs)
-        args = compiled_dynamics(self.settings.game, fixed_sizes=False), self._state, *results
+        args = compiled_dynamics(self.settings.game, fixed_sizes=False), self._state, actions, *results
         self._read_offers = self._read_offers or kernel(loop.read_offers, *args)
         self._read_offers(*args)
         return results
@@ -260,14 +272,15 @@ class Engine(PythonParts):
         if not warned:
             warnings.warn(
                 f"The action {self.settings.action_names[action]!r} was taken in round {t}, where it is not on offer. "
-                "The step counts, and such an outcome is worth 0. Choose among those that action_masks() allows.",
+                f"The step counts, and {self.settings.game.masked_action}. "
+                "Choose among those that action_masks() allows.",
                 stacklevel=2,
             )
 
     def _run_with_python(self, actions: Array, mode: int) -> Array:
         resetting = mode == loop.RESTART_MARKED
         paying = self._payers and not resetting
-        before = (self.waiting_rounds(), self.actions_taken(actions), self.deficits()) if paying else None
+        before = (self.shown_rounds(), self.actions_taken(actions), self.deficits()) if paying else None
         self._run(actions, mode)
         if before:
             self._pay(*before)

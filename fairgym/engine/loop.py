@@ -85,14 +85,13 @@ def restart(
 
 
 @compilable
-def _among_present(absences: bool | None, game: Dynamics, state: State, env: int, action: int) -> int:
+def _taken(absences: bool | None, game: Dynamics, state: State, env: int, values: Array, action: int) -> int:
     """The action that is taken. With `absences`, this also notes whether it was replaced, and advances A(t)."""
-    if absences is None:
-        return action
-    now, values = state.scalars[env], row(state.values, env)
     taken = game.action_taken(values, action)
-    state.step_flags[REPLACED, env] = taken != action
-    now.share_sum = largest_share(game, values) + square(now.gamma) * now.share_sum
+    if absences is not None:
+        now = state.scalars[env]
+        state.step_flags[REPLACED, env] = taken != action
+        now.share_sum = largest_share(game, values) + square(now.gamma) * now.share_sum
     return taken
 
 
@@ -105,9 +104,9 @@ def _is_playable(absences: bool | None, game: Dynamics, state: State, env: int, 
 
 
 @compilable
-def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, action: int) -> None:
+def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, values: Array, action: int) -> None:
     """Memory acts on the gaps, and then the action. The level rises past the highest proportional gap."""
-    now, values, proportional = state.scalars[env], row(state.values, env), row(state.proportional_gaps, env)
+    now, proportional = state.scalars[env], row(state.proportional_gaps, env)
     now.length = 1 + square(now.gamma) * now.length
     if extras is not None and extras.forgets:
         forgetting.forget(game, extras, state, env)
@@ -124,13 +123,15 @@ def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, ac
 
 
 @compilable
-def _pay(game: Dynamics, potential: Potential, extras: Extras, state: State, env: int, best: float) -> None:
+def _pay(
+    game: Dynamics, potential: Potential, extras: Extras, state: State, env: int, values: Array, best: float
+) -> None:
     """Write the reward. The entries of a vector go to the end of the reward's own row."""
     vector, count = row(state.reward_state, env), len(extras.objectives)
     for k in range(count):
         key = extras.objectives[k]
         if key < 0:
-            amount = game.worth(row(state.values, env), state.scalars[env].last_action, -1 - key)
+            amount = game.worth(values, state.scalars[env].last_action, -1 - key)
         else:
             amount = pay_any(key, game, potential, state, env, best)
         if extras.pays_vector:
@@ -143,12 +144,12 @@ def _pay(game: Dynamics, potential: Potential, extras: Extras, state: State, env
 def settle(
     game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int, action: int
 ) -> None:
-    values = row(state.values, env)
-    action = _among_present(game.absences, game, state, env, action)
+    values = game.shown(row(state.game_state, env), row(state.values, env))
+    action = _taken(game.absences, game, state, env, values, action)
     welfare, best = game.delivered(values, action), 0.0
     if extras is not None:
-        best = best_welfare(game, row(state.game_state, env), values)
-    _move_gaps(game, extras, state, env, action)
+        best = best_welfare(game, row(state.game_state, env), values, action)
+    _move_gaps(game, extras, state, env, values, action)
     _report(
         game, params, potential, state, env, game.largest_deficit(row(state.gaps, env), row(state.scale, env)), welfare
     )
@@ -157,29 +158,43 @@ def settle(
     else:
         if extras.replays:
             replay.truncate_at_the_end(state, env)
-        _pay(game, potential, extras, state, env, best)
+        _pay(game, potential, extras, state, env, values, best)
 
 
 @compilable
 def draw(
     game: Dynamics, params: Params, extras: Extras | None, state: State, forecasts: Forecasts | None, env: int
 ) -> None:
-    """Make the next round the waiting one, unless Python is to choose it. `forecasts` are those of the state."""
+    """Make the next round the waiting one, unless Python is to choose it. `forecasts` are those of the state.
+
+    At the start, the rounds of the game's `lead` come first. Where no source is compiled, they are all ones.
+    """
     if forecasts is None:
-        write_round(game, params, extras, state, env, row(state.values, env))
+        now, values, lead = state.scalars[env], row(state.values, env), game.lead()
+        t = now.rounds_played
+        for ahead in range(lead if t else 0, lead + 1):
+            now.rounds_played = t + ahead  # a source writes the round that the clock stands at
+            if ahead < lead:
+                _fill(values, 1.0)
+            write_round(game, params, extras, state, env, values)
+            if ahead < lead:
+                game.arrive(row(state.game_state, env), values, ahead)
+        now.rounds_played = t
     elif extras is not None:
         forecasting.draw(game, params, extras, state, forecasts, env)
 
 
 @compilable
 def observe(game: Dynamics, extras: Extras | None, state: State, env: int, out: Array) -> None:
+    own = row(state.game_state, env)
+    game.arrive(own, row(state.values, env), -1)  # here, since Python may have replaced the waiting round
     if extras is None:
         leaving = state.window[env, 0]
         write_common(game.at, game, state, env, out)
     else:
         leaving = state.window[env, leaving_slot(state, env)]
         write_any(game.at, game, state, env, out)
-    own, values, gamma = row(state.game_state, env), row(state.values, env), state.scalars[env].gamma
+    values, gamma = game.shown(own, row(state.values, env)), state.scalars[env].gamma
     game.observe(out, row(state.gaps, env), row(state.scale, env), own, values, gamma, leaving)
 
 
@@ -223,10 +238,11 @@ def advance(
     return result
 
 
-def read_offers(game: Dynamics, state: State, on_offer: Array, best: Array) -> None:
-    """Fill in the action masks [B, actions], and the most welfare [B] that they allow."""
+def read_offers(game: Dynamics, state: State, actions: Array, on_offer: Array, best: Array) -> None:
+    """Fill in the action masks [B, actions], and the most welfare [B] that they allow in place of `actions`."""
     for env in range(len(best)):
-        own, values = row(state.game_state, env), row(state.values, env)
-        best[env] = best_welfare(game, own, values)
+        own = row(state.game_state, env)
+        values = game.shown(own, row(state.values, env))
+        best[env] = best_welfare(game, own, values, actions[env])
         for action in range(game.n_actions):
             on_offer[env, action] = game.is_offered(own, values, action)

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,9 +42,10 @@ class PythonParts(Readings):
         in_python = adversary or self._payers or settings.memory.custom is not None
         self.all_compiled = settings.game.compiled and not in_python
 
-    def situation(self, env: int) -> Situation:
+    def situation(self, env: int, ahead: int = 0) -> Situation:
+        """For the round that comes so far `ahead` of the next to be settled."""
         game, now = self.settings.game, Scalars._make(self._state.scalars.item(env))
-        t = now.rounds_played
+        t = now.rounds_played + ahead
         if t == 0 or env not in self._generators:
             self._generators[env] = np.random.default_rng(self._state.rng_keys[env, ROUNDS])
         return Situation(
@@ -52,7 +53,7 @@ class PythonParts(Readings):
             gaps=self._state.proportional_gaps[env] / game.n_agents,
             deficits=self.signed_deficits(env),
             level=now.level,
-            last_action=now.last_action if t else None,
+            last_action=now.last_action if now.rounds_played else None,
             n_actions=game.n_actions,
             shape=game.round_shape,
             rng=self._generators[env],
@@ -97,16 +98,29 @@ class PythonParts(Readings):
         if isinstance(settings.memory, CustomMemory):
             for env in envs:
                 state.scalars["gamma"][env] = settings.memory.custom_discount(int(rounds[env]))
-        waiting = state.values[:, : settings.game.dynamics.width]
-        if self._adversaries and self._adversaries[0].batched:
-            some = None if len(envs) == self.n_envs else np.asarray(marked) > 0
-            situations = self._situations(rounds, anew=marked is not None and some is None)
-            self._adversaries[0].draw_batch(settings.game, situations, some, waiting)
-        else:
-            for env in envs if self._adversaries else ():
-                waiting[env] = self._adversaries[env].draw(settings.game, self.situation(env))
-                if settings.game.forecast and not self._adversaries[env].adaptive:
-                    self._predict_script(env)
+        if not self._adversaries:
+            return
+        draw = self._draw_batch if self._adversaries[0].batched else self._draw_each
+        lead = settings.game.dynamics.lead()
+        starting = [env for env in envs if not rounds[env]] if lead else []
+        for slot in range(lead if starting else 0):
+            draw(starting, slot, marked is not None)
+            for env in starting:
+                settings.game.dynamics.arrive(state.game_state[env], state.values[env], slot)
+        draw(envs, lead, marked is not None)
+
+    def _draw_batch(self, envs: Sequence[int], ahead: int, resetting: bool) -> None:
+        game, some = self.settings.game, None if len(envs) == self.n_envs else np.isin(np.arange(self.n_envs), envs)
+        situations = self._situations(self.round() + ahead, anew=resetting and some is None and not ahead)
+        self._adversaries[0].draw_batch(game, situations, some, self._state.values[:, : game.dynamics.width])
+
+    def _draw_each(self, envs: Sequence[int], ahead: int, resetting: bool) -> None:
+        game = self.settings.game
+        for env in envs:
+            adversary = self._adversaries[env]
+            self._state.values[env, : game.dynamics.width] = adversary.draw(game, self.situation(env, ahead))
+            if game.forecast and not adversary.adaptive:
+                self._predict_script(env)
 
     def _predict_script(self, env: int) -> None:
         """A fixed sequence is the same in every episode, so its forecast is exact whatever the error."""

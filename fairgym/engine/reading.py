@@ -16,7 +16,7 @@ class Report(NamedTuple):
     """What the last step came to. Each is an array [B], or for one environment a Python number.
 
     A reward that is a vector has a further axis. `cost` is None unless the settings ask for one, and
-    `replaced` is None without absences.
+    `replaced` is None without absences. `counts` has the game's own entries of `info`, if it has any.
     """
 
     reward: Any
@@ -27,12 +27,14 @@ class Report(NamedTuple):
     truncated: Any
     cost: Any = None
     replaced: Any = None
+    counts: Any = None
 
     def info(self) -> dict[str, Any]:
         return info_of(self.max_deficit, self.bound, self.welfare) | self.optional_info()
 
     def optional_info(self) -> dict[str, Any]:
-        return {name: entry for name, entry in (("cost", self.cost), ("replaced", self.replaced)) if entry is not None}
+        entries = {"cost": self.cost, "replaced": self.replaced} | (self.counts or {})
+        return {name: entry for name, entry in entries.items() if entry is not None}
 
 
 def info_of(max_deficit: Any, bound: Any, welfare: Any) -> dict[str, Any]:
@@ -51,7 +53,8 @@ class Readings:
 
     def report(self) -> Report:
         outputs, flags = self._state.step_outputs.copy(), self._state.step_flags.copy()
-        report = tuple.__new__(Report, (outputs[0], outputs[1], outputs[2], outputs[3], flags[0], flags[1], None, None))
+        entries = outputs[0], outputs[1], outputs[2], outputs[3], flags[0], flags[1], None, None, None
+        report = tuple.__new__(Report, entries)
         return report if self._plain else self._completed(report, ALL)
 
     def report_of(self, env: int) -> Report:
@@ -63,7 +66,9 @@ class Readings:
         cost = None if self.settings.cost is None else self.settings.cost.of(report.max_deficit)
         replaced = self._state.step_flags[REPLACED, envs].copy() if self.settings.game.absences else None
         replaced = bool(replaced) if isinstance(replaced, np.bool_) else replaced
-        return Report._make((reward, *report[1:-2], cost, replaced))
+        fields, own = self.settings.game.info_fields, self._state.game_state[envs]
+        counts = {name: own[:, place].astype(np.int64) if own.ndim > 1 else int(own[place]) for name, place in fields}
+        return Report._make((reward, *report[1:-3], cost, replaced, counts or None))
 
     def _rewards(self) -> Array:
         """[B, entries]: a view of what the last step paid."""
@@ -134,6 +139,10 @@ class Readings:
         """[…, agents] or […, outcomes, agents], with NaN for an absent agent."""
         return self.settings.game.unflatten(self._state.values[envs])
 
+    def shown_rounds(self, envs: Any = ALL) -> Array:
+        """The same, but in a game that `defers`, […, slots, agents]: all the items that wait."""
+        return self.settings.game.shown_rounds(self._state.game_state[envs], self._state.values[envs])
+
     def present(self) -> Array:
         """[B, agents]: who is present in the waiting rounds."""
         game = self.settings.game
@@ -141,8 +150,10 @@ class Readings:
         return shares > 0 if game.absences else np.ones(shares.shape, dtype=bool)
 
     def actions_taken(self, actions: Array) -> Array:
-        """[B]: what becomes of these actions in the waiting rounds. Only an absent recipient is replaced."""
-        game = self.settings.game
+        """[B]: what becomes of these actions in the waiting rounds. An absent agent or an empty slot is replaced."""
+        game, own = self.settings.game, self._state.game_state
+        if game.defers and not self._state.values[:, game.n_agents].all():  # some item has not arrived
+            return np.array([game.dynamics.action_taken(*pair) for pair in zip(own, actions.tolist(), strict=True)])
         if not (game.absences and game.items):
             return actions
         return np.where(self.present(), (np.arange(game.n_agents) - actions[:, None]) % game.n_agents, np.inf).argmin(1)

@@ -45,7 +45,8 @@ def begin(data: ReplayTable, state: State, env: int) -> None:
 
 @compilable
 def draw(game: Dynamics, data: ReplayTable, state: State, env: int, values: Array) -> None:
-    place = int(state.adversary_state[env, FIELDS.first_row]) + state.scalars[env].rounds_played
+    first, length = state.adversary_state[env, FIELDS.first_row], state.adversary_state[env, FIELDS.rows_left]
+    place = int(first) + min(state.scalars[env].rounds_played, int(length))
     for k in range(game.width):
         values[k] = data.rounds[place, k]
 
@@ -68,8 +69,7 @@ class Replay:
         lengths = np.array([len(stream) for stream in self.streams])
         cells = "The data's size as a table of values"
         whole_number(cells, int(lengths.sum()) * math.prod(game.round_shape), 1, limits.STREAM_CELLS)
-        empty = game.flatten(np.zeros((1, *game.round_shape)))
-        self.rounds = np.vstack([part for stream in self.streams for part in (_flat(stream, game), empty)])
+        self.rounds = np.vstack([part for stream in self.streams for part in (_flat(stream, game), game.no_round())])
         self.spans = np.column_stack([np.cumsum(lengths + 1) - lengths - 1, lengths])
         self.whole, self.horizon = horizon is None, int(lengths.max()) if horizon is None else horizon
         if horizon is not None and horizon > lengths.min():

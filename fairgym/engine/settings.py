@@ -152,6 +152,9 @@ class Settings:
                 f"{game.name} is your own game, so fairgym cannot know what an absent agent is owed. "
                 "Leave absences out, or use a built-in game."
             )
+        for name in ("absences", "forecast") if game.defers else ():
+            if chosen.get(name):
+                raise ValueError(f"{game.name} is not defined with {name}. Leave {name} out, or use Proportional.")
         if chosen.get("absences"):
             game.allow_absences()
         game.forecast = whole_number("forecast", chosen.get("forecast", 0), 0)

@@ -53,7 +53,8 @@ def play_rounds(
                 break
             loop.observe(game, extras, state, env, observation)  # in float32, exactly as `step` gives it
             action = player.decide(game, observation, scratch, player_states[env], draws[t, env])
-            trace.best_welfare[t, env] = best_welfare(game, state.game_state[env], state.values[env])
+            own = state.game_state[env]
+            trace.best_welfare[t, env] = best_welfare(game, own, game.shown(own, state.values[env]), action)
             loop.settle(game, params, potential, extras, state, env, action)
             loop.draw(game, params, extras, state, state.forecasts, env)
             trace.max_deficit[t, env] = state.step_outputs[MAX_DEFICIT, env]

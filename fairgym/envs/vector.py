@@ -27,7 +27,7 @@ def _infos(report: Report, present: Array) -> dict[str, Any]:
     infos = info_of(report.max_deficit, report.bound, report.welfare)
     for k, mask in _MASKS:
         infos[mask] = present[k]
-    if report.cost is not None or report.replaced is not None:
+    if report.cost is not None or report.replaced is not None or report.counts:
         for name, entries in report.optional_info().items():
             infos[name], infos[f"_{name}"] = entries, present[0].copy()
     return infos
@@ -35,7 +35,8 @@ def _infos(report: Report, present: Array) -> dict[str, Any]:
 
 def _infos_of_some(report: Report, some: Array) -> dict[str, Any]:
     shown = {name: np.where(some, numbers, False) for name, numbers in report.info().items()}
-    return _infos(report._replace(**shown), np.array([some] * len(_MASKS)))
+    counts = {name: shown.pop(name) for name in report.counts or ()}
+    return _infos(report._replace(**shown, counts=counts), np.array([some] * len(_MASKS)))
 
 
 class FairVectorEnv(Pickled, Reseeding, VectorEnv):

@@ -8,6 +8,7 @@ from fairgym.games.base import Game
 from fairgym.games.chores import Chores
 from fairgym.games.classic_envy_free import ClassicEnvyFree
 from fairgym.games.custom import Adapter, CustomGame
+from fairgym.games.deferred import Deferred
 from fairgym.games.entitlements import entitlements_of, names_in
 from fairgym.games.envy_free import BoundedEnvyFree, EnvyFree
 from fairgym.games.proportional import BoundedProportional, Proportional
@@ -26,6 +27,7 @@ GAMES: dict[str, type[Game]] = {
         BoundedProportional,
         BoundedEnvyFree,
         Chores,
+        Deferred,
         FoodBank,
         Cluster,
     )

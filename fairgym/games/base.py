@@ -38,6 +38,9 @@ class Game:
     costs = False  # values are what an item costs its recipient
     compiled = True
     masks_actions = False  # `Dynamics.is_offered` can say no
+    masked_action = "such an outcome is worth 0"  # what becomes of one that is played all the same
+    defers = False  # items arrive in slots, and an action settles one of those; see `Dynamics.lead`
+    row_kind = "outcome"  # what a row of the block `values` is, where that is a table
     takes_entitlements = True
     locally_balanced = False  # local balance is proved for it, and with that the paper's bound
     has_barrier = False  # the barrier's theorem covers it
@@ -45,6 +48,7 @@ class Game:
     has_hindsight = False  # the linear programs for the most welfare in hindsight cover it
     has_owners = True  # each agent has equally many requirements, and they come in the agents' order
     fields: ClassVar[Any] = NO_FIELDS  # its own state
+    info_fields: tuple[tuple[str, int], ...] = ()  # the counts in that state which `info` gives, and their places
     table_width = 0  # what a flat round has past `Dynamics.width`, for the engine's use
     absences = False  # NaN in a round marks an absent agent
     forecast = 0  # how many rounds an observation predicts
@@ -139,6 +143,10 @@ class Game:
     def action_names(self, agents: list[str]) -> list[str]:
         return agents if self.items else [str(action) for action in range(self.n_actions)]
 
+    def row_names(self, actions: list[str]) -> list[str]:
+        """Those of the block `values`, where that is a table."""
+        return actions
+
     def reference_actions(self, values: Array) -> Array:
         """[n]: the reference actions of local balance, for a flat round."""
         return np.arange(self.n_agents)
@@ -160,11 +168,23 @@ class Game:
         flat = self._cells(values)
         return self._with_shares(flat, presence_in(values)) if self.absences else flat
 
+    def no_round(self) -> Array:
+        """[1, width]: the flat round that follows the data's last."""
+        return self.flatten(np.zeros((1, *self.round_shape)))
+
+    def opening(self) -> Array:
+        """[lead, …]: the rounds that wait at the start, where a search or a player chooses the others."""
+        return np.ones((self.dynamics.lead(), *self.round_shape))
+
+    def shown_rounds(self, own: Array, flat: Array) -> Array:
+        """The values that an action chooses among, from the game's own state and the flat rounds."""
+        return self.unflatten(flat)
+
     def _cells(self, values: Array) -> Array:
         if values.shape[1:] != self.round_shape:
             raise ValueError(
                 f"A round of {self.name} has shape {self.round_shape} here, not {values.shape[1:]}. "
-                "Give one value for each agent" + ("." if self.items else " and outcome.")
+                "Give one value for each agent" + ("." if len(self.round_shape) == 1 else " and outcome.")
             )
         return values.reshape(len(values), -1)
 

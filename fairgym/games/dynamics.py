@@ -50,6 +50,25 @@ class Dynamics(NamedTuple):
         """Read the next signed deficits: action a gives `base`, with `after[a]` at `Game.touched[a]`."""
         raise NotImplementedError
 
+    def lead(self) -> int:
+        """How many rounds have arrived before the one that the first action meets."""
+        return 0
+
+    def arrive(self, own: Array, values: Array, slot: int) -> None:
+        """A game with a `lead` puts a flat round in a slot, or for −1 in the free one. A second call replaces it."""
+
+    def shown(self, own: Array, values: Array) -> Array:
+        """What the methods that weigh or apply an action get as `values`. It starts as the block `values` does."""
+        return values
+
+    def may_serve(self, action: int, agent: int) -> bool:
+        """Whether an action can be the agent's favourite, even where it is worth nothing to her."""
+        return True
+
+    def is_alternative(self, action: int, other: int) -> bool:
+        """Whether two actions decide the same thing, so that one's welfare is measured against the other's."""
+        return True
+
     def is_offered(self, own: Array, values: Array, action: int) -> bool:
         """The action mask. A game that overrides this sets `Game.masks_actions`."""
         return self.is_present(values, action)
@@ -119,11 +138,11 @@ def welfare_share(welfare: float, best: float) -> float:
 
 
 @compilable
-def best_welfare(game: Dynamics, own: Array, values: Array) -> float:
-    """The most that an action on offer delivers."""
+def best_welfare(game: Dynamics, own: Array, values: Array, taken: int) -> float:
+    """The most that an action on offer delivers in place of the one that is `taken`."""
     best = -np.inf
     for action in range(game.n_actions):
-        if game.is_offered(own, values, action):
+        if game.is_alternative(taken, action) and game.is_offered(own, values, action):
             best = max(best, game.delivered(values, action))
     return best
 

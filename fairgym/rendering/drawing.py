@@ -68,7 +68,7 @@ def _draw_round(axes: Any, scene: Scene) -> None:
         for (row, column), value in np.ndenumerate(scene.values):
             axes.text(column, row, _cell(value, 2), ha="center", va="center", fontsize=8)
         axes.set_yticks(range(len(scene.rows)), scene.rows)
-        axes.set_ylabel("outcome")
+        axes.set_ylabel(scene.row_kind)
     crowded = len(scene.agents) * max(map(len, scene.agents)) > 30
     axes.set_xticks(range(len(scene.agents)), scene.agents, **({"rotation": 35, "ha": "right"} if crowded else {}))
     axes.set_title(f"{scene.waiting}, by agent")

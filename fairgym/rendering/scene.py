@@ -15,6 +15,7 @@ class Scene:
     title: str
     agents: list[str]
     rows: list[str]
+    row_kind: str
     values: Array
     waiting: str
     requirements: list[str]

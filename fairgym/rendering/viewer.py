@@ -35,23 +35,25 @@ class Viewer:
         settings, history = self.engine.settings, np.array(self.history)
         t, last = int(history[-1, 0]), int(self.engine.last_actions()[self.env])
         agents = [printable(name, 14) for name in settings.agent_names]
-        actions = [printable(name, 14) for name in settings.action_names]
-        values, rows = np.atleast_2d(self.engine.waiting_rounds(self.env)), ["cost" if settings.game.costs else "value"]
+        actions = [printable(name, 24 if settings.game.defers else 14) for name in settings.action_names]
+        values, rows = self.engine.shown_rounds(self.env), ["cost" if settings.game.costs else "value"]
         whole = values.size
-        if len(settings.game.round_shape) == 2:
-            offered = np.flatnonzero(self.engine.on_offer()[self.env])
+        if values.ndim == 2:
+            offered = np.flatnonzero(self.engine.on_offer()[self.env].reshape(len(values), -1).any(axis=1))
             whole = len(offered) * len(agents)
             shown = offered[_largest(np.nansum(values[offered], axis=1))]
-            values, rows = values[shown], [actions[k] for k in shown]
-        values = values[:, :MOST_BARS]
+            values, rows = values[shown], [settings.game.row_names(actions)[k] for k in shown]
+        values = np.atleast_2d(values)[:, :MOST_BARS]
         deficits, names = self.engine.deficits(self.env), settings.game.requirement_names(agents)
         worst = _largest(deficits)
         return Scene(
             title=f"{settings.game.name} after round {t}" + (f", last choice: {actions[last]}" if t else ""),
             agents=agents[:MOST_BARS],
             rows=rows,
+            row_kind=settings.game.row_kind,
             values=values,
-            waiting="Waiting round" + (" (in part)" if values.size < whole else ""),
+            waiting=("Waiting items" if settings.game.defers else "Waiting round")
+            + (" (in part)" if values.size < whole else ""),
             requirements=[names[q] for q in worst],
             deficits=deficits[worst],
             deficits_title="Deficits" + (f" (largest {MOST_BARS} of {len(names)})" if len(names) > MOST_BARS else ""),

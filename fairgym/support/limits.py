@@ -2,6 +2,7 @@
 
 AGENTS = 100_000
 OUTCOMES = 100_000
+NEXT_DEFICITS = 20_000_000  # actions times agents, in Deferred
 VALUE_SET = 100_000
 WINDOW = 10_000_000
 BATCH = 1_000_000

@@ -17,14 +17,18 @@ from fairgym.theory.memory import Memory
 from fairgym.theory.potential import Potential, paper_guarantee
 
 
-class Guarantee(Protocol):
+class Bound(Protocol):
+    """What is proved for a policy."""
+
+    def bound_at(self, length: Any) -> Any:
+        """The most that a deficit can be at M(t) = `length`."""
+
+
+class Guarantee(Bound, Protocol):
     """A proved bound, and the invariant behind it: the deficits' loads sum to at most 1. It is a `record`."""
 
     @property
     def sensitivity(self) -> float: ...
-
-    def bound_at(self, length: Any) -> Any:
-        """The most that a deficit can be at M(t) = `length`."""
 
     def envelope(self, length: float) -> float:
         """What `load` needs to know of the time."""

@@ -3,7 +3,7 @@ import pytest
 
 from fairgym_agents import make_policy
 from fairgym_experiments import compare
-from support import ADVERSARIES, GAMES, actions_of, equals, make, make_vec, play, reference
+from support import ADVERSARIES, AT_ONCE, GAMES, actions_of, at_once, equals, make, make_vec, play, reference
 from support.own import Spiteful
 
 
@@ -30,7 +30,7 @@ def test_break_rounds_of_the_potential_rule(adversary, expected):
 @pytest.mark.parametrize("game", GAMES)
 def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
     n, level, history = 3, 1, []
-    env = make(game, adversary=adversary, memory=memory, n_agents=n, entitlements=equals(game, n))
+    env = make(game, adversary=adversary, memory=memory, n_agents=n, entitlements=equals(game, n), **at_once(game))
     observation = env.reset(seed=0)[0]
     for action in [0] * 11 + [1, 2, 1, 0]:
         d = np.array(reference.signed_deficits("BoundedProportional", n, memory, history), dtype=float)
@@ -43,7 +43,7 @@ def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
         if game == "ClassicEnvyFree":
             x = np.ceil(4 * x - 0.5 - 1e-12) / 4
         values = env.unwrapped.layout.split(observation)["values"]
-        np.testing.assert_allclose(values, np.diag(x) if game == "PublicDecision" else x, rtol=1e-6)
+        np.testing.assert_allclose(values.squeeze(), np.diag(x) if game == "PublicDecision" else x, rtol=1e-6)
         history.append((x, action))
         observation = env.step(action)[0]
     assert level > 1
@@ -80,7 +80,7 @@ def test_mixed_draws_each_of_its_four_kinds():
     np.testing.assert_allclose([lower_bound.mean(), pressure.mean(), skewed.mean()], 0.25, atol=0.03)
 
 
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", AT_ONCE)
 def test_a_users_adversary_adapts_and_repeats(game):
     rounds, again, other = (rounds_of(game, Spiteful(), 9, seed=k, entitlements=equals(game, 4)) for k in (4, 4, 5))
     assert (rounds == again).all() and (rounds != other).any()

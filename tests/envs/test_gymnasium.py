@@ -13,7 +13,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import fairgym
-from support import IDS, SCENARIOS, random_data
+from support import AT_ONCE, IDS, SCENARIOS, random_data
 from support.own import Spiteful
 
 everywhere = pytest.mark.parametrize("env_id", IDS)
@@ -60,6 +60,7 @@ def test_results_are_plain_and_never_change(env_id):
     assert data_equivalence(results, kept, exact=True)
     _, reward, terminated, truncated, info = results[0]
     optional = [float, bool] * (env.spec.name in SCENARIOS)  # the cost, and whether the recipient was replaced
+    optional += [int] * (env.spec.name not in AT_ONCE)  # the longest wait
     assert list(map(type, (reward, terminated, truncated, *info.values()))) == [
         float,
         bool,
@@ -94,8 +95,8 @@ def test_actions_of_any_integer_kind_and_no_others(env_id):
         env.step(0)
     for action in (1, np.int64(1), np.array(1), np.uint8(1)):
         env.reset(seed=0)
-        for bad in (-1, 4, 1.5, "1", None, [1, 2], 2**70):
-            with pytest.raises(ValueError, match="from 0 to 3"):
+        for bad in (-1, env.action_space.n, 1.5, "1", None, [1, 2], 2**70):
+            with pytest.raises(ValueError, match=f"from 0 to {env.action_space.n - 1}"):
                 env.step(bad)
         results.append(env.step(action))
     env.reset(seed=0)
@@ -118,6 +119,7 @@ def test_a_clone_goes_on_in_mid_episode(env_id, clone, arguments):
 
 
 @everywhere
+@pytest.mark.filterwarnings("ignore:.*the next filled slot")
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("source", ["mixed", "own", "data"])
 def test_the_vector_environment_equals_sync_vector_env(env_id, mode, source):
@@ -152,8 +154,8 @@ def test_vector_defaults_and_bad_actions(env_id):
     assert envs.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
     assert envs.metadata is not twin.metadata and "autoreset_mode" not in gym.make(env_id).metadata
     envs.reset(seed=[4, 9]), twin.reset(seed=[4, 9])
-    for bad in ([0, -1], [0, 4], [0, 1.5], [0], [[0, 1]]):
+    for bad in ([0, -1], [0, envs.single_action_space.n], [0, 1.5], [0], [[0, 1]]):
         with pytest.raises(ValueError, match="whole number"):
             envs.step(bad)
     np.testing.assert_equal(envs.step(np.array([[0, 9], [1, 9]], dtype=np.int32)[:, 0]), twin.step([0, 1]))
-    assert envs.step([7, -1])[1].tolist() == [0, 0]  # the step after an ending ignores its action
+    assert envs.step([77, -1])[1].tolist() == [0, 0]  # the step after an ending ignores its action

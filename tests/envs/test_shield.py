@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fairgym
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy
-from support import ADVERSARIES, DISCOUNTED, GAMES, make, make_vec, random_data, reference
+from support import ADVERSARIES, DISCOUNTED, GAMES, at_once, make, make_vec, random_data, reference
 
 
 def most_harmful(env):
@@ -46,7 +46,7 @@ def test_no_policy_exceeds_the_bound_and_the_mask_is_never_empty(game, memory, s
 @pytest.mark.parametrize("game", GAMES)
 def test_masks_and_replacements_follow_the_definition(game, budget):
     data = np.maximum(random_data(game, 0, 8), 0.75).clip(max=1).repeat(4, axis=0)
-    env, history, overrides = Shield(make(game, data=data, p=1), budget), [], 0
+    env, history, overrides = Shield(make(game, data=data, p=1, **at_once(game)), budget), [], 0
     observation, rule = env.reset()[0], make_policy("potential", env)
     for t, values in enumerate(reference.exact(data), start=1):
         after = [reference.deficits(game, 3, "full", [*history, (values, a)]) for a in range(len(values))]

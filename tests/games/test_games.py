@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import fairgym
 from fairgym_agents import make_policy
 from support import (
+    AT_ONCE,
     DISCOUNTED,
     ENTITLED,
     GAMES,
@@ -19,6 +20,7 @@ from support import (
     SCENARIOS,
     UNBOUNDED,
     actions_of,
+    at_once,
     make,
     play,
     random_data,
@@ -78,7 +80,9 @@ def check_observation(game, agents, memory, blocks, history, waiting):
 
 @pytest.mark.parametrize("memory", MEMORIES)
 @pytest.mark.parametrize(
-    ("game", "agents"), [*((game, N) for game in GAMES), *((game, (5, 1, 2)) for game in ENTITLED)], ids=str
+    ("game", "agents"),
+    [*((game, N) for game in AT_ONCE), *((game, (5, 1, 2)) for game in ENTITLED if game in AT_ONCE)],
+    ids=str,
 )
 def test_every_step_agrees_with_the_reference(game, agents, memory):
     data = random_data(game, seed=1, rounds=10)
@@ -130,8 +134,13 @@ def test_rewards(game):
         return step.previous_deficits.sum() - step.deficits.sum() + step.values.sum() + step.action
 
     data = random_data(game, seed=3)
-    envs = {name: make(game, data=data, memory="full", reward=name) for name in ("potential", "welfare", own)}
-    envs["survival"] = make(game, data=data, memory="full", slack=1, reward="survival" if game in SCENARIOS else None)
+    envs = {
+        name: make(game, data=data, memory="full", reward=name, **at_once(game))
+        for name in ("potential", "welfare", own)
+    }
+    envs["survival"] = make(
+        game, data=data, memory="full", slack=1, reward="survival" if game in SCENARIOS else None, **at_once(game)
+    )
     for env in envs.values():
         env.reset()
     rounds, history, before, broke = reference.exact(data), [], reference.deficits(game, N, "full", []), False
@@ -165,7 +174,7 @@ def test_the_potential_rule_keeps_its_bound(game, memory, seed, n, adversary, p)
 
 
 def deficits_along(game, data, actions, memory):
-    env = make(game, data=data, memory=memory)
+    env = make(game, data=data, memory=memory, **at_once(game))
     env.reset()
     return np.array([(env.step(action), env.unwrapped.deficits)[1] for action in actions])
 

@@ -23,7 +23,7 @@ def test_every_game_renders(game, capsys):
             info = env.step(0)[4]
         frames.append(picture.render())
     assert all(
-        words in text.render() for words in ("after round 2", "Waiting round", "slack 1", f"{info['max_deficit']:.3f}")
+        words in text.render() for words in ("after round 2", "Waiting ", "slack 1", f"{info['max_deficit']:.3f}")
     )
     assert frames[0].shape == (560, 880, 3) and frames[0].dtype == np.uint8 and (frames[0] != frames[1]).any()
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(picture)).render(), frames[1])

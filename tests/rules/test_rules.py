@@ -11,7 +11,19 @@ import fairgym
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.play import traces
-from support import GAMES, MEMORIES, WITH_BARRIER, actions_of, make, make_vec, play, random_data, reference, slow
+from support import (
+    GAMES,
+    MEMORIES,
+    WITH_BARRIER,
+    actions_of,
+    at_once,
+    make,
+    make_vec,
+    play,
+    random_data,
+    reference,
+    slow,
+)
 
 N = 3
 VOTING = ["perpetual-pav", "perpetual-consensus", "perpetual-phragmen"]
@@ -94,7 +106,10 @@ SETTINGS = [*((game, N) for game in GAMES), *((game, (5, 1, 2)) for game in ("Pu
 def test_rules_pick_what_exact_arithmetic_picks(rule, game, agents):
     for seed, memory in enumerate(["full", "full", "geometric:0.75", "window:3"][: 3 if rule == "barrier" else 4]):
         data = random_data(game, seed, rounds=9)
-        env, history = make(game, data=data, memory=memory, p=3, entitlements=None if agents == N else agents), []
+        env, history = (
+            make(game, data=data, memory=memory, p=3, entitlements=None if agents == N else agents, **at_once(game)),
+            [],
+        )
         policy = make_policy("potential", env, ties="first") if rule == "first" else make_policy(rule, env)
         for values, action in zip(reference.exact(data), actions_of(env, policy), strict=True):
             assert action == defined_action(rule, game, agents, memory, history, values), (memory, len(history))
@@ -106,7 +121,7 @@ def test_rules_pick_what_exact_arithmetic_picks(rule, game, agents):
 def test_the_potential_rule_attains_the_least_psi(game, memory):
     data = random_data(game, 7, rounds=10)
     data = data if game == "ClassicEnvyFree" else data * np.random.default_rng(0).random(data.shape)
-    env, history = make(game, data=data, memory=memory), []
+    env, history = make(game, data=data, memory=memory, **at_once(game)), []
     for values, action in zip(reference.exact(data), actions_of(env, make_policy("potential", env)), strict=True):
         after = [reference.deficits(game, N, memory, [*history, (values, a)]) for a in range(len(values))]
         psi = [reference.psi(game, N, z) for z in after]

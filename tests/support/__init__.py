@@ -13,9 +13,10 @@ ROOT = Path(__file__).parents[2]
 STORED = ROOT / "tests" / "stored"
 MARKUP = "<img src=x onerror=\"document.title='run'\"><b>$\\bad{$"
 GAMES = list(REGISTRY)
+AT_ONCE = [name for name, game in REGISTRY.items() if not game.defers]  # each action settles the newest round
 SCENARIOS = [name for name, game in REGISTRY.items() if game.preset(2, False)]
 UNBOUNDED = [name for name, game in REGISTRY.items() if game(2).unbounded]
-PUBLIC = [name for name, game in REGISTRY.items() if not game.items]
+PUBLIC = [name for name, game in REGISTRY.items() if not (game.items or game.defers)]
 ENTITLED = [name for name, game in REGISTRY.items() if game.takes_entitlements]
 WITH_BARRIER = [name for name, game in REGISTRY.items() if game.has_barrier]
 WITH_PPO = [name for name in GAMES if (WEIGHTS / f"ppo-{name}").exists()]
@@ -41,6 +42,11 @@ def make_vec(game, n_envs, **arguments):
 def equals(game, n):
     """The entitlements that make n agents equal, which in a scenario they may not be by default."""
     return [1] * n if "entitlements" in REGISTRY[game].preset(n, False) else None
+
+
+def at_once(game):
+    """The arguments under which each action settles the newest round, as the reference takes it to."""
+    return {} if game in AT_ONCE else {"waiting": 0}
 
 
 def random_data(game, seed, rounds=14, n=3, k=4):

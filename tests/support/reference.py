@@ -77,6 +77,13 @@ class BoundedProportional(Proportional):
         return 1
 
 
+class Deferred(Proportional):
+    """With no waiting item. tests/games/test_deferred.py has the whole game."""
+
+    def scale(self, history, i):
+        return max((x[i] for x, _ in history), default=0)
+
+
 class FoodBank(Proportional):
     pass
 

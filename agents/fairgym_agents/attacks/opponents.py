@@ -98,6 +98,7 @@ def meet(
     plays = target.start(len(seeds)) if opponent.write else Plays(Engine(opponent.settings, len(seeds)), None)
     if not opponent.write:
         plays.engine.reset(seeds)
+        plays.engine.open_as_a_search()
     for t in range(last_round):
         if t % 64 == 0:
             target.check(f"round {t + 1:,} against {opponent.name}")

@@ -39,7 +39,7 @@ class Values:
         game = self.game
         if game.items or len(game.round_shape) == 2:
             return self.own_outcomes
-        item, agents = game.flatten(self.ones(1))[0], range(game.n_agents)
+        item, agents = np.resize(self.ones(1), game.blocks()["values"]).ravel(), range(game.n_agents)
         return np.array(
             [[game.dynamics.worth(item, action, i) > 0 for i in agents] for action in range(game.n_actions)]
         )

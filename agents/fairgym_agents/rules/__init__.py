@@ -23,6 +23,7 @@ from fairgym_agents.rules.priced import Priced
 from fairgym_agents.rules.random import Random
 from fairgym_agents.rules.round_robin import RoundRobin
 from fairgym_agents.rules.utilitarian import Utilitarian
+from fairgym_agents.rules.vertex import Vertex
 from fairgym_agents.rules.walk import Walk
 
 # A comparison plays those of these that fit its game.
@@ -54,4 +55,5 @@ RULES: dict[str, type[Policy]] = {
     "perpetual-quota": PerpetualQuota,
     "approval": Approval,
     "optimal": Optimal,
+    "vertex": Vertex,
 }

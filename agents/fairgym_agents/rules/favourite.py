@@ -13,6 +13,6 @@ def favourite(game: Dynamics, items: bool, observation: Array, allowed: Array, a
     choice, most, values = 0, -np.inf, observation[game.at.values :]
     for action in range(game.n_actions):
         worth = -((action - agent) % game.n_actions) if items else game.worth(values, action, agent)
-        if allowed[action] and worth > most:
+        if allowed[action] and game.may_serve(action, agent) and worth > most:
             choice, most = action, worth
     return choice

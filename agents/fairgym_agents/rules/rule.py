@@ -53,7 +53,7 @@ class Rule(Policy):
         self, name: str, settings: Settings, tallies: int = 0, parameter: float = 0.0, by_welfare: bool = False
     ) -> None:
         super().__init__(name, settings)
-        n_values = math.prod(self.game.round_shape)
+        n_values = math.prod(self.layout.shapes["values"])
         self.state_size = 1 + n_values + tallies if tallies else 0
         self.check_state_size(1)
         self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare, self.game.items)

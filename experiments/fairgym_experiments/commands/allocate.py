@@ -25,6 +25,7 @@ from fairgym.support.files import check_writable, clear_drafts, csv_text, locked
 from fairgym.support.text import printable, say
 from fairgym_agents import Allocator
 from fairgym_agents.standing import read_standing
+from fairgym_agents.storeroom import Settlement
 from fairgym_experiments.commands import flags
 from fairgym_experiments.commands.journal import Decision, Journal
 from fairgym_experiments.reporting.output import Table, number, print_table, to_json
@@ -44,6 +45,7 @@ HEADER = ("round", "decision")
     flags.policy,
     option("--seed", default=0, help="For a stochastic rule, and a forecast's error."),
     option("--state", metavar="FILE", help="Go on from the standing in this file, and keep it there."),
+    option("--finish", is_flag=True, help="In Deferred with --state, settle the waiting items in the end."),
     flags.vec_normalize,
     flags.as_json,
 )
@@ -54,10 +56,13 @@ HEADER = ("round", "decision")
 )
 @flags.shield
 @flags.data(words="The rounds: a table, a workbook, JSON or PrefLib, or - for standard input.")
-def command(as_json: bool, state: str | None, **given: Any) -> None:
+def command(as_json: bool, state: str | None, finish: bool, **given: Any) -> None:
     """Print one decision for each round of a file, as CSV.
 
     With --data - it reads rounds from standard input, and answers each line before it reads the next.
+
+    In Deferred, a line names the item that was settled, which may be an earlier one. The items that still wait in the
+    end are settled too, unless --state keeps them.
     """
     if given["data"] is None:
         raise ValueError("allocate needs rounds to decide. Give --data FILE, or --data - for standard input.")
@@ -68,7 +73,7 @@ def command(as_json: bool, state: str | None, **given: Any) -> None:
             refusal = f"Another allocation is using {state}. Wait for it to end, or use another file."
             closing.enter_context(locked(Path(f"{file}.lock"), refusal))
             clear_drafts(file.parent, file.name)
-        run = _Run(state, as_json)
+        run = _Run(state, as_json, finishes=finish or not state)
         closing.callback(run.sum_up)
         (_from_standard_input if given["data"] == "-" else _from_file)(run, given)
 
@@ -76,12 +81,13 @@ def command(as_json: bool, state: str | None, **given: Any) -> None:
 class _Run:
     """Tells decisions, as CSV at once or as JSON in the end. First come those that a killed run may not have told."""
 
-    def __init__(self, state: str | None, as_json: bool) -> None:
+    def __init__(self, state: str | None, as_json: bool, finishes: bool) -> None:
         self.state, self.as_json, self.journal = state, as_json, Journal(state) if state else None
+        self.finishes = finishes  # it settles the items that still wait in the end
         self.allocator: Allocator | None = None
         self.standing = read_standing(state) if state and Path(state).exists() else {}
         self.untold = self.journal.untold(self.standing.get("rounds", 0)) if self.journal else []
-        self._actions: list[int] = []
+        self._told: list[Decision] = []
 
     @property
     def earlier_agents(self) -> list[str]:
@@ -102,7 +108,9 @@ class _Run:
 
     def tell_again(self) -> None:
         if self.standing:
-            say(f"Going on after round {self.standing['rounds']:,}.")
+            arrived = self.standing.get("storeroom", {}).get("arrived")
+            taken_in = "" if arrived is None else f", with {arrived:,} items taken in"
+            say(f"Going on after round {self.standing['rounds']:,}{taken_in}.")
         if self.untold:
             say(f"The last run was stopped, so its decisions from round {self.untold[0].round:,} on come again first.")
         for decision in self.untold:
@@ -112,7 +120,7 @@ class _Run:
 
     def tell(self, decision: Decision) -> None:
         if self.as_json:
-            self._actions.append(decision.action)
+            self._told.append(decision)
         else:
             _print_row(decision.label, decision.name)
 
@@ -127,22 +135,27 @@ class _Run:
         if self.journal:
             self.journal.clear()
 
-    def decision(self, label: str | None, action: int) -> Decision:
+    def decision(self, label: str | None, action: int | Settlement) -> Decision:
         """That of the round which was just settled."""
         assert self.allocator is not None
         t = self.allocator.rounds
+        if isinstance(action, Settlement):
+            return Decision(t, action.label, action.recipient, action.name)
         return Decision(t, str(t) if label is None else label, action, self.allocator.actions[action])
 
     def finish(self, live: bool) -> None:
         if self.as_json and (allocator := self.allocator):
-            rounds, actions = allocator.rounds, self._actions
+            rounds, told = allocator.rounds, self._told
             if live and self.state and self.journal:  # an interrupt may have come between counting and telling
                 rounds = read_standing(self.state)["rounds"] if Path(self.state).exists() else 0
-                actions = [decision.action for decision in self.journal.untold(rounds)]
+                told = self.journal.untold(rounds)
+            actions = [decision.action for decision in told]
             result = {"actions": actions, "first_round": rounds - len(actions) + 1, "names": allocator.actions}
             result |= {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
             result |= {"entitlements": allocator.settings.game.fair_shares.tolist(), "bound": allocator.bound}
-            if actions:
+            if allocator.settings.game.defers:
+                result |= {"items": [decision.label for decision in told], "waiting": allocator.waiting}
+            if actions or allocator.waiting:
                 print(to_json(result))
                 self.all_told()
         sys.stdout.flush()
@@ -159,7 +172,9 @@ def _print_row(*cells: str, flush: bool = False) -> None:
 def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
     game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
-    public = bool(stream.outcomes) and (not GAMES[game].items if isinstance(game, str) else game.public)
+    public = bool(stream.outcomes) and (
+        not (GAMES[game].items or GAMES[game].defers) if isinstance(game, str) else game.public
+    )
     if public and run.standing:
         stream = stream.with_outcomes(run.standing["actions"])
     sizes = GAMES[game].defaults_for(stream.values.shape) if isinstance(game, str) else {}
@@ -194,13 +209,16 @@ def _from_file(run: _Run, given: dict[str, Any]) -> None:
     run.resume(allocator)
     run.header()
     run.tell_again()
-    labels = replayed.stream.labels_from(allocator.rounds + 1) if run.state else replayed.stream.rounds
+    labels = replayed.stream.labels_from(allocator.arrived + 1) if run.state else replayed.stream.rounds
     forecasts = _forecasts(replayed, arguments["seed"])
     with progress("Allocating", shown=run.as_json or not sys.stdout.isatty()) as report:
         for t, label in enumerate(labels[: int(replayed.horizon)]):
-            run.tell(run.decision(label, allocator.settle(replayed.replay.rounds[t], next(forecasts))))
+            if (settled := allocator.settle(replayed.replay.rounds[t], next(forecasts), label)) is not None:
+                run.tell(run.decision(label, settled))
             if t % 1000 == 0:
                 report(t / replayed.horizon, f"round {t + 1:,}")
+    while run.finishes and (settled := allocator.settle_one_left()):
+        run.tell(run.decision(None, settled))
     run.finish(live=False)
     if run.state:
         allocator.save(run.state)
@@ -215,7 +233,7 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
     start = source.peek(4)[:200]
     encoding = options.encoding or (marked_encoding(start) if start else None) or "utf-8"
     table = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options)
-    if run.untold:  # then there is something to tell, even if no round comes
+    if run.untold or (run.finishes and run.standing):  # then there may be something to tell, even if no round comes
         run.resume(Allocator(run.earlier_agents, **arguments))
     if table.has_header:
         run.header()
@@ -235,21 +253,32 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
             if options.absences and options.skips_empty and np.isnan(values).all():
                 run.skip(label)
                 continue
-            _answer(run, label or None, dict(zip(names, values, strict=True)))
+            assert run.allocator is not None
+            settled = run.allocator.decide(dict(zip(names, values, strict=True)), label=label or None)
+            _answer(run, label or None, settled)
+        while run.finishes and run.allocator and (settled := run.allocator.settle_one_left()):
+            _answer(run, None, settled)
     finally:  # a bad line or an interrupt loses none of the decisions before it
         run.finish(live=True)
     if run.allocator is None:
         raise ValueError("Standard input held only a header. Send one line of values for each round.")
 
 
-def _answer(run: _Run, label: str | None, values: dict[str, float]) -> None:
-    """A decision is journalled, then counted, and then told. So a kill at any moment neither loses nor repeats it."""
+def _answer(run: _Run, label: str | None, settled: int | Settlement | None) -> None:
+    """A decision is journalled, then counted, and then told. So a kill at any moment neither loses nor repeats it.
+
+    An item that only starts to wait gets an empty answer.
+    """
     assert run.allocator is not None
-    decision = run.decision(label, run.allocator.decide(values))
-    if run.journal and run.state:
+    decision = None if settled is None else run.decision(label, settled)
+    if run.journal and decision:
         run.journal.add(decision)
+    if run.state:
         run.allocator.save(run.state)
-    run.tell(decision)
+    if decision:
+        run.tell(decision)
+    elif not run.as_json:
+        _print_row("", "")
     if not run.as_json:
         run.all_told()
 
@@ -263,9 +292,11 @@ def _summary(allocator: Allocator) -> Table:
             allocator.agents, allocator.shares, game.fair_shares, deficits, strict=True
         )
     ]
+    rules = "vertex, under the potential rule" if game.defers else "the potential rule"
     note = (
         f"A share is of all that the rounds {'could cost' if game.costs else 'offered'} that agent. "
-        f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
+        f"The bound, which holds under {rules} or behind a shield, is {number(allocator.bound, digits=2)}."
     )
+    note += f" These items still wait: {first_names(allocator.waiting)}." if allocator.waiting else ""
     note += " An agent is entitled only to her part of the rounds in which she is present." * game.absences
     return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)

@@ -14,7 +14,7 @@ from fairgym.envs.single import FairEnv
 from fairgym.support import Array
 from fairgym.support.checks import import_attribute, names_attribute
 from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.shielding import Guarantee, ShieldConfig
+from fairgym.theory.shielding import Bound, ShieldConfig
 from fairgym.theory.utilities import UtilityTally
 from fairgym_agents.attacks import search
 from fairgym_agents.attacks.effort import episode_seeds
@@ -121,7 +121,8 @@ class Cell:
         writing = {"write": _recording(opponent, stream), "external_rounds": opponent.write is not None}
         played = self._episodes(opponent.settings, policy, episodes, lambda share: None, **writing)
         row = self._row(settings, policy, played, repeats=not opponent.random)
-        row |= {"stream": np.array(stream[: int(played.rounds[0])]).tolist(), "growth_ci": played.curve[:, 5].tolist()}
+        stream = [*settings.game.opening(), *stream[: int(played.rounds[0])]]
+        row |= {"stream": np.array(stream).tolist(), "growth_ci": played.curve[:, 5].tolist()}
         row["growth"] = [
             [t, peak, bound] for (t, _, bound), peak in zip(row["curve"], played.curve[:, 3].tolist(), strict=True)
         ]
@@ -145,6 +146,7 @@ class Cell:
         row["episodes"] = len(played.rounds)
         if settings.game.dynamics.claims is not None:
             row["entitlements"] = ",".join(f"{share:.6g}" for share in settings.game.fair_shares)
+        row |= {"waiting": settings.game.dynamics.lead()} if settings.game.defers else {}
         row |= {"absences": True} if settings.game.absences else {}
         if settings.game.forecast:
             row |= {"forecast": settings.game.forecast, "forecast_error": settings.forecast_error}
@@ -170,7 +172,7 @@ class Cell:
         row |= {"search": self.search} if self.search else {}
         return row | ({"search_version": 1} if self.search or self.evaluation.worst_case else {})
 
-    def _guarantee(self, policy: Any, settings: Settings) -> Guarantee | None:
+    def _guarantee(self, policy: Any, settings: Settings) -> Bound | None:
         """A shield may overrule a policy, so behind one only the shield's bound is sure."""
         if not settings.has_proved_bounds:
             return None
@@ -190,7 +192,7 @@ def _recording(opponent: Opponent, stream: list[Array]) -> Callable[[Plays], Arr
     return write
 
 
-def _with_bounds(curve: Array, guarantee: Guarantee | None) -> list[list[float]]:
+def _with_bounds(curve: Array, guarantee: Bound | None) -> list[list[float]]:
     """Points (round, deficit, proved bound) from those that start (round, deficit, M(t))."""
     bounds = np.full(len(curve), math.inf) if guarantee is None else guarantee.bound_at(curve[:, 2])
     return np.column_stack([curve[:, :2], bounds]).tolist()
@@ -207,7 +209,7 @@ def _measures(played: Episodes, slack: float | None) -> Row:
     return row
 
 
-def _by_episode(played: Episodes, slack: float | None, guarantee: Guarantee | None, repeats: bool) -> dict[str, Any]:
+def _by_episode(played: Episodes, slack: float | None, guarantee: Bound | None, repeats: bool) -> dict[str, Any]:
     """Columns with an entry for each episode."""
     columns = played.measures() | {"bound": played.bound}
     columns |= {"rounds": played.rounds.astype(int), "repeats": np.full(len(played.rounds), repeats)}

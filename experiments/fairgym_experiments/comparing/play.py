@@ -44,6 +44,8 @@ def traces(
     checked = CheckedPolicy(policy, settings)
     engine = Engine(settings, len(seeds), external_rounds=external_rounds and write is not None)
     observations = engine.reset(seeds)
+    if write:
+        engine.open_as_a_search()
     if (replay := settings.replay) and replay.each_once:
         observations = engine.start_at(0, streams=np.arange(len(seeds)) % len(replay.streams))
     if compiled is None:
@@ -74,7 +76,7 @@ def _stepped(
             if write:
                 observations = engine.offer(game.flatten(write(Plays(engine, state))))
             actions, state = checked.act(engine, guard, observations, state)
-            best, present = engine.best_welfares(), engine.present() if tally else True
+            best, present = engine.best_welfares(actions), engine.present() if tally else True
             observations, report = engine.step_or_restart(actions), engine.report()
             if tally:
                 tally.add(report.reward, playing[:, None] & present)

@@ -18,6 +18,7 @@ from fairgym_agents.learned.models import is_model
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.cell import Cell, Evaluation
 
+DEFAULT_POLICIES = (*BASELINES, "vertex")  # those that fit
 DEFAULT_ADVERSARIES = (
     *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
     *("hunter", "inflation", BEST_RESPONSE),
@@ -83,7 +84,7 @@ class Sweep(NamedTuple):
                 searches = {name: one for name, one in sources.items() if one.search}
                 sources = {preset["adversary"]: Source({"adversary": preset["adversary"]})} | searches
             sources = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
-        players = self.players or {name: name for name in BASELINES if fits(name, game, setting)}
+        players = self.players or {name: name for name in DEFAULT_POLICIES if fits(name, game, setting)}
         return [
             Cell(
                 labels={"policy": player, "adversary": opponent, **shared, **self._budget(shield), **run},

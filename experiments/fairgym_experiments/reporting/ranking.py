@@ -25,7 +25,8 @@ def scenario_title(row: Row) -> str:
     shares = [f"{float(share):.3g}" for share in row["entitlements"].split(",")] if "entitlements" in row else []
     entitled = f" entitled to {', '.join(shares[:8])}{', …' * (len(shares) > 8)}" * bool(shares)
     forecast = f", forecast {row['forecast']} with error {row['forecast_error']:g}" if row.get("forecast") else ""
-    further = ", absences" * row.get("absences", False) + forecast + slack
+    waiting = f", {row['waiting']} waiting" if "waiting" in row else ""
+    further = waiting + ", absences" * row.get("absences", False) + forecast + slack
     return f"{row['env']}, {row['n_agents']} agents{entitled}, {row['memory']} memory{further}, seed {row['seed']}"
 
 

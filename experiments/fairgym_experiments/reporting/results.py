@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fairgym.support.files import read_versioned, write_whole
-from fairgym_agents.learned.saved import RESULTS
+from fairgym_agents.learned.folder import RESULTS
 from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.rows import Row
 from fairgym_experiments.reporting.shown import Results

@@ -1,0 +1,86 @@
+"""The rule `vertex`, after the method of Bárány and Grinberg. It goes beyond the paper; its page has the proof."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairgym.engine.settings import Settings
+from fairgym.games.dynamics import Dynamics
+from fairgym.support import Array
+from fairgym.support.checks import Misfit
+from fairgym.theory.candidates import cheapest
+from fairgym.theory.potential import price
+from fairgym_agents.rules.chooser import Chooser, Scratch
+from fairgym_agents.rules.maximin_split import maximin_split, tableau_width
+from fairgym_agents.rules.rule import Rule
+
+WHOLE = 1e-10  # how far below the largest fraction, which is 1, another still counts as a whole item
+
+
+class ConstantBound(NamedTuple):
+    deficit: float
+
+    def bound_at(self, length: Any) -> Any:
+        return np.full_like(length, self.deficit, dtype=float)
+
+
+class VertexChooser(Chooser):
+    """`scratch.left` is the tableau. `scratch.right` holds the agents' surpluses, and then the basis."""
+
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        candidates, n, values, anyone = scratch.candidates, game.n_agents, observation[game.at.values :], False
+        for action in range(0, game.n_actions, n):
+            if not candidates.allowed[action]:  # the data has ended
+                game.next_deficits(observation, candidates.base, candidates.after)
+                price(self.potential, candidates)
+                return cheapest(game, observation, candidates, True)
+        worths, fractions, surpluses = candidates.error, candidates.cost, scratch.right[:n]
+        for i in range(n):
+            scale = np.float64(max(observation[game.at.scale + i], game.best_worth(values, i)))
+            surpluses[i], anyone = -observation[game.at.gaps + i] / scale if scale else math.inf, anyone or scale > 0
+            for cell in range(i, game.n_actions, n):
+                worths[cell] = values[cell] / scale if scale else 0.0
+                surpluses[i] -= game.claim(i) / n * worths[cell]
+        if not anyone:
+            return 0
+        maximin_split(worths, surpluses, scratch.left, scratch.right[n:], fractions)
+        largest, choice, longest = 0.0, 0, -1.0
+        for action in range(game.n_actions):
+            largest = max(largest, fractions[action])
+        for action in range(game.n_actions):
+            wait = observation[game.at.waits + action // n]
+            if fractions[action] >= min(largest, 1.0) - WHOLE and wait > longest:
+                choice, longest = action, wait
+        return choice
+
+
+class Vertex(Rule):
+    """Keeps deficits bounded for ever, where items may wait.
+
+    It splits the items on show so that the least surplus is greatest, and settles one that the split leaves whole.
+    Of several such items it takes the one that has waited longest.
+    """
+
+    chooser = VertexChooser
+    rebuilt = (*Rule.rebuilt, "guarantee")
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        game, n, k = settings.game, settings.game.n_agents, settings.game.dynamics.lead()
+        if not game.defers:
+            raise Misfit(f"{name} needs items that may wait, which {game.name} lacks. Use Deferred, or potential.")
+        if k < n - 1:
+            raise Misfit(
+                f"{name} needs at least {n - 1} waiting items for {n} agents, or its split may leave no item whole. "
+                f"Raise waiting from {k} to {n - 1}, or use potential."
+            )
+        if settings.memory.forgets:
+            raise Misfit(
+                f"{name} needs full memory: it counts on a surplus to pay for the waiting items, and under another "
+                "memory that surplus fades. Leave memory out, or use potential."
+            )
+        super().__init__(name, settings)
+        rows = k + 1 + n
+        self._scratch = self._scratch._replace(left=np.zeros(rows * tableau_width(k + 1, n)), right=np.zeros(n + rows))
+        # Data ends, and the last k items are then settled with no split to rely on.
+        self.guarantee = ConstantBound(k if settings.stream else k * (1 - float(game.fair_shares.min())))
