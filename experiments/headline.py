@@ -1,6 +1,6 @@
 """Print the tables that docs/results.md shows, as Markdown.
 
-python headline.py [worlds] [careful] [peaks] [breaks] [coins] [heuristics] [welfare]
+python headline.py [worlds] [anytime] [careful] [peaks] [breaks] [coins] [heuristics] [welfare]
 """
 
 import sys
@@ -28,10 +28,13 @@ WORLDS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("pace", {}),
     ("walk", {}),
     ("walk", {"guarantee": "barrier"}),
+    ("minimax-anytime", {}),
     ("ppo-welfare", {}),
     ("ppo", {}),
     ("minimax", {"game": "BoundedProportional"}),
 )
+ANYTIME = (*((n, rounds) for n in (2, 4, 8) for rounds in (256, 1024)), (4, 4096), (16, 256))
+HELD_OUT_SEED = 7
 RANDOM_STREAMS = ["skewed", "uniform", "sparse"]
 PEAKED = (
     *CAREFUL,
@@ -83,6 +86,16 @@ def worlds() -> None:
         cells += [number(row["peak_deficit"], row["peak_deficit_ci"], digits=2) for row in rows]
         bounds = [f"{row['proved_bound']:.1f}" for row in rows[:2] if row["proved_bound"]]
         print_row(label(policy, arguments), [*cells, ", ".join(bounds) or "none"])
+
+
+def anytime() -> None:
+    """The highest deficit that `exploit --peak` finds for `minimax-anytime`, and for the paper's rule."""
+    print_row("agents", ["rounds", "`minimax-anytime`", "`potential`", "ratio"], heading=True)
+    for n, rounds in ANYTIME:
+        searching: dict[str, Any] = {"n_agents": n, "horizon": rounds, "seed": HELD_OUT_SEED, "time_limit": 3000}
+        attacks = (exploit(name, "Proportional", peak=True, **searching) for name in ("minimax-anytime", "potential"))
+        learned, rule = (attack.peak_deficit or 0 for attack in attacks)
+        print_row(str(n), [f"{rounds:,}", f"{learned:.2f}", f"{rule:.2f}", f"{learned / rule:.2f}"])
 
 
 def welfare() -> None:
@@ -216,7 +229,7 @@ def heuristics() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (worlds, careful, peaks, breaks, coins, heuristics, welfare)}
+    tables = {table.__name__: table for table in (worlds, anytime, careful, peaks, breaks, coins, heuristics, welfare)}
     for name in sys.argv[1:] or tables:
         tables[name]()
         print()

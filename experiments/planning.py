@@ -1,13 +1,17 @@
-"""Print what planning is worth within a budget of 1, and draw `lookahead`'s welfare against the forecast's error.
+"""Print what planning is worth within a budget of 1, and draw the planners' welfare against the forecast's error.
 
 python planning.py
 """
 
 import statistics
+import time
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from fairgym.engine.settings import Settings
+from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments import compare
 from fairgym_experiments.reporting import pictures
@@ -15,6 +19,7 @@ from fairgym_experiments.reporting.frontier import programs
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "forecasts.png"
 EPISODES, ERRORS = 64, (0, 0.25, 0.5, 0.75, 1)
+PLANNERS = ("ppo-planner", "lookahead")
 SETTINGS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "`seasonal`, with an exact forecast of 64 rounds": ("Proportional", "seasonal", {"forecast": 64}),
     "FoodBank": ("FoodBank", "donations", {}),
@@ -36,35 +41,49 @@ def cell(row: dict[str, Any]) -> str:
     return f"{row['welfare']:.3f} ±{row['welfare_ci']:.3f} ({row['peak_deficit']:.2f})"
 
 
-def measure(label: str) -> tuple[dict[str, Any], dict[str, Any], float]:
-    """Print one row. Returns those of the best rule without a forecast and of `lookahead`, and the ceiling."""
+def measure(label: str) -> tuple[dict[str, Any], list[dict[str, Any]], float]:
+    """Print one row. Returns those of the best rule without a forecast and of the planners, and the ceiling."""
     game, adversary, arguments = SETTINGS[label]
-    rule, planner = (best_of(some, game, adversary, **arguments) for some in (WITHOUT_FORECAST, ["lookahead"]))
+    rule = best_of(WITHOUT_FORECAST, game, adversary, **arguments)
+    planners = [best_of([name], game, adversary, **arguments) for name in PLANNERS]
     streams = programs(Settings(game, adversary=adversary), 0, EPISODES)
     ceiling = statistics.mean(stream.welfare_in_every_round(1) for stream in streams)
-    closed = (planner["welfare"] - rule["welfare"]) / (ceiling - rule["welfare"])
-    print(
-        f"| {label} | `{rule['policy']}`: {cell(rule)} | {cell(planner)} | {ceiling:.3f} | {closed:.0%} |", flush=True
-    )
-    return rule, planner, ceiling
+    closed = ((row["welfare"] - rule["welfare"]) / (ceiling - rule["welfare"]) for row in planners)
+    cells = " | ".join(f"{cell(row)}, {share:.0%}" for row, share in zip(planners, closed, strict=True))
+    print(f"| {label} | `{rule['policy']}`: {cell(rule)} | {cells} | {ceiling:.3f} |", flush=True)
+    return rule, planners, ceiling
 
 
-def draw(rule: dict[str, Any], exact: dict[str, Any], ceiling: float) -> None:
-    rows = [best_of(["lookahead"], "Proportional", "seasonal", forecast=64, forecast_error=e) for e in ERRORS[1:]]
-    welfares, widths = ([row[name] for row in (exact, *rows)] for name in ("welfare", "welfare_ci"))
-    print("By error:", ", ".join(f"{error}: {welfare:.3f}" for error, welfare in zip(ERRORS, welfares, strict=True)))
+def draw(rule: dict[str, Any], exact: list[dict[str, Any]], ceiling: float) -> None:
     with pictures.figure(7.5, 4.2) as figure:
         axes = figure.add_subplot(xlabel="forecast_error", ylabel="welfare, as a share of the best possible")
-        axes.axhline(ceiling, color="k", linestyle=":", label="the most in hindsight, in every round")
-        axes.errorbar(ERRORS, welfares, widths, marker="o", label="lookahead")
-        axes.axhline(rule["welfare"], color=pictures.COLOURS[1], label=f"{rule['policy']}, which reads no forecast")
+        axes.axhline(ceiling, color="k", linestyle=":", label="the most in hindsight")
+        for name, first in zip(PLANNERS, exact, strict=True):
+            rows = [best_of([name], "Proportional", "seasonal", forecast=64, forecast_error=e) for e in ERRORS[1:]]
+            welfares, widths = ([row[column] for row in (first, *rows)] for column in ("welfare", "welfare_ci"))
+            print(f"{name} by error:", *(f"{welfare:.3f}" for welfare in welfares), flush=True)
+            axes.errorbar(ERRORS, welfares, widths, marker="o", label=name)
+        axes.axhline(rule["welfare"], color=pictures.COLOURS[2], label=f"{rule['policy']}, which reads no forecast")
         axes.yaxis.set_major_formatter("{x:.0%}")
-        figure.legend(loc="outside lower center", ncols=3, fontsize="small")
+        figure.legend(loc="outside lower center", ncols=4, fontsize="small")
         pictures.save(figure, PICTURE)
 
 
+def microseconds_a_decision(name: str) -> float:
+    """The median processor time of `predict`, on one observation at a time."""
+    env = gym.make("fairgym/Proportional-v0", adversary="seasonal", forecast=64)
+    policy, (observation, _), state, times = make_policy(name, env), env.reset(seed=0), None, []
+    for _ in range(256):
+        began = time.thread_time()
+        action, state = policy.predict(observation, state)
+        times.append(time.thread_time() - began)
+        observation = env.step(action)[0]
+    return 1e6 * statistics.median(times)
+
+
 if __name__ == "__main__":
-    print("| setting | the best rule that reads no forecast | `lookahead` | hindsight | gap closed |")
+    print(*(f"{name}: {microseconds_a_decision(name):,.0f} µs a decision" for name in PLANNERS), sep="\n")
+    print("| setting | the best rule that reads no forecast | `ppo-planner` | `lookahead` | hindsight |")
     print("|---" * 5 + "|")
     seasonal, *_ = map(measure, SETTINGS)
     draw(*seasonal)
