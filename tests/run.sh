@@ -14,7 +14,7 @@ ruff format --check .
 mypy &  # it uses one core, so the rest goes on beside it
 types=$!
 lint-imports --no-cache
-NO_MKDOCS_2_WARNING=1 mkdocs build --strict --config-file docs/site/mkdocs.yml
+python docs/site/build.py
 pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
 wait $types
 

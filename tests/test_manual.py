@@ -53,6 +53,13 @@ def test_links_and_paths_lead_somewhere(page):
     assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_prose_is_wrapped_and_the_site_lists_the_page(page):
+    lines = page.read_text(encoding="utf-8").splitlines()
+    assert [line for line in lines if len(line) > 120 and not line.startswith(("|", "\\"))] == []
+    assert page.name == "README.md" or page.name in (ROOT / "docs" / "site" / "site.yml").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("script", "words", "printed"),
     [

@@ -7,8 +7,7 @@ from support import ROOT
 
 
 def test_the_site_has_formulas_signatures_and_a_search_without_a_network(tmp_path, page):
-    config = ROOT / "docs" / "site" / "mkdocs.yml"
-    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--quiet", "-f", config, "-d", tmp_path], check=True)
+    subprocess.run([sys.executable, ROOT / "docs" / "site" / "build.py", tmp_path], check=True)
     page.goto((tmp_path / "barrier.html").as_uri())
     assert page.locator("math mfrac").count() > 5 and not set("$\\") & set(page.inner_text("article"))
     page.click("input[name=query]")

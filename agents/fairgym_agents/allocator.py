@@ -164,7 +164,7 @@ class Allocator(Pickled):
         return recipe | {"shield": stored_shield(self._shield)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everyone's standing to a file, in one step, so that a kill leaves the old file or the new.
+        """Write the allocator's state to a file, in one step, so that a kill leaves the old file or the new.
 
         Args:
             path: The file, which holds JSON.
@@ -204,7 +204,7 @@ class Allocator(Pickled):
         return allocator
 
     def resume(self, path: str | os.PathLike[str]) -> None:
-        """Go on from a saved standing.
+        """Resume from a saved state.
 
         Args:
             path: A file that `save` wrote, with the same agents and settings.

@@ -35,7 +35,7 @@ class Commands(click.Group):
 )
 @click.version_option(package_name="fairgym")
 def fairgym() -> None:
-    """Keep an endless stream of decisions nearly fair."""
+    """Environments, baselines and adversaries for research on online fairness."""
 
 
 def _show_warning(shown: set[str], message: Any, *args: Any, **kwargs: Any) -> None:

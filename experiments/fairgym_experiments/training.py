@@ -68,7 +68,7 @@ def train(
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
         test_data: Evaluate on this held-out data.
         test_share: Keep this share of `data`, at its end, out of training, and evaluate on it.
-        resume: Go on from the checkpoint in `out`, also of a finished run.
+        resume: Resume from the checkpoint in `out`, also of a finished run.
         overwrite: Replace the run in `out`.
         progress: Show progress on standard error.
         **arguments: The environment's, such as `adversary`, `reward` or `data`.
@@ -82,7 +82,7 @@ def train(
         raise ValueError("resume keeps a run, and overwrite replaces it. Leave one of them out.")
     if arguments.get("data") is not None:
         if arguments.get("adversary") is not None:
-            raise ValueError("Both data and an adversary would write the rounds. Leave one of them out.")
+            raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
         arguments["data"] = data_for(game_of(env), arguments["data"], arguments.get("absences"))
     test_data = _held_out(game_of(env), arguments, test_data, test_share)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)

@@ -51,8 +51,8 @@ DEFAULT = Mixed.name
 # These ask the policy, so only a comparison can play them.
 BEST_RESPONSE, OBLIVIOUS = "best-response", "oblivious"
 SEARCHES = {
-    BEST_RESPONSE: "searches for each policy's own weakness; in compare only",
-    OBLIVIOUS: "the same, with the stream fixed first; in compare only",
+    BEST_RESPONSE: "adaptive search for each policy's worst case (compare)",
+    OBLIVIOUS: "the same, with the stream fixed in advance (compare)",
 }
 
 draw_common = switch("draw", cases(ADVERSARIES.values(), "draw", common_only=True))

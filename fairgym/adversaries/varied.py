@@ -10,7 +10,7 @@ from fairgym.adversaries.uniform import Uniform
 
 
 class Varied(Adversary):
-    """Per episode, one of the above; the one to train on."""
+    """Per episode, one of the above; best for training."""
 
     name, shuffles = "varied", True
 

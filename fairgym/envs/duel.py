@@ -1,4 +1,4 @@
-"""Play in which the adversary is a player too: it writes a round, and then the allocator settles it."""
+"""Play in which the adversary is a player too: it chooses a round, and then the allocator settles it."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ class Duel:
 
     def __init__(self, render_mode: str | None, arguments: dict[str, Any]) -> None:
         if arguments.get("adversary") is not None or arguments.get("data") is not None:
-            raise ValueError("Here a player writes the rounds. Leave adversary and data out.")
+            raise ValueError("Here a player chooses the rounds. Leave adversary and data out.")
         self.settings = Settings(**arguments)
         self.settings.reward.check_one_number("A zero-sum game")
         self.engine = Engine(self.settings, 1, external_rounds=True)
@@ -47,7 +47,7 @@ class Duel:
         return report.reward, report.terminated, report.truncated, self._cleared()
 
     def _cleared(self) -> dict[str, Any]:
-        """Show no round until the adversary has written the next."""
+        """Show no round until the adversary has chosen the next."""
         game = self.settings.game
         self.engine.offer(game.flatten(np.zeros((1, *game.round_shape))))
         for viewer in self.viewers:

@@ -55,18 +55,18 @@ def test_each_figure_stands_beside_the_best_rule_for_it(cli, tmp_path, monkeypat
     rules, adversaries = ("potential", "utilitarian", "minmax", "walk", "lookahead"), ("uniform", "pressure")
     settings = Setting("Proportional", 2, {"horizon": 9}), Setting("Proportional", 3, {"forecast": 4}, "seasonal")
     monkeypatch.setitem(SUITES, "small", Suite(8, settings, adversaries, SMALL, rules))
-    _, attacked, _, planning = rows = compare(suite="small", policies={"walk": "random"}, out=tmp_path)
+    _, attacked, _, planning = rows = compare(suite="small", policies={"minmax": "walk:1"}, out=tmp_path)
     assert load_results(tmp_path) == rows and "best rule: utilitarian" in rows.table()
 
     searches = ["oblivious", "best-response"]
     every = compare(
-        policies=[*rules[:-1], "random"], adversaries=[*adversaries, *searches], n_agents=2, **SMALL | {"horizon": 9}
+        policies=[*rules[:-1], "walk:1"], adversaries=[*adversaries, *searches], n_agents=2, **SMALL | {"horizon": 9}
     )
     peaks = {name: {row["adversary"]: row["peak_deficit"] for row in every if row["policy"] == name} for name in RULES}
     worst = {name: max(peaks[name].values()) for name in rules[:-1]}
     assert attacked["worst_peak_best_rule"] == min(worst, key=worst.get)
-    assert attacked["worst_peak_to_best"] == max(peaks["random"].values()) / min(worst.values())
-    assert attacked["oblivious_peak"] == peaks["random"]["oblivious"] < attacked["worst_peak"]
+    assert attacked["worst_peak_to_best"] == max(peaks["walk:1"].values()) / min(worst.values())
+    assert attacked["oblivious_peak"] == peaks["walk:1"]["oblivious"] < attacked["worst_peak"]
     assert attacked["oblivious_peak_best"] == min(peaks[name]["oblivious"] for name in rules[:-1])
     assert attacked["oblivious_peak_ratio"] == attacked["oblivious_peak"] / peaks["potential"]["oblivious"]
 

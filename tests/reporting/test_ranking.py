@@ -27,7 +27,7 @@ def test_means_over_coins_are_marked_and_searches_are_not_averaged():
     adversaries = {"a": "uniform", "b": "skewed", "attack": "best-response", "fixed": "oblivious"}
     rows = compare(policies=["potential", "random"], adversaries=adversaries, **SHORT)
     lines, note = first_table(rows)
-    assert [line["policy"] for line in lines] == ["potential", "random *"] and "means over its coins" in note
+    assert [line["policy"] for line in lines] == ["potential", "random *"] and "means over episodes" in note
     for name, heading in (("welfare", "welfare"), ("mean_deficit", "mean deficit")):
         assert lines[0][heading].split()[0] == f"{(rows[0][name] + rows[1][name]) / 2:.3f}"
     assert [line[:3] for line in ranking.tables(rows)[2].rows] == [

@@ -19,7 +19,7 @@ class BarrierChooser(Chooser):
 
 
 class BarrierRule(Rule):
-    """Our own rule, with a bound about half the paper's.
+    """A proved bound that is about half the paper's.
 
     The least next Σ 1/(U − z²).
     """

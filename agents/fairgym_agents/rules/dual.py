@@ -53,7 +53,7 @@ def decide_within(
 
 
 class Dual(Rule, MaskedPolicy):
-    """The most value, at prices that rise for who is behind.
+    """Most value, with a price for each agent's deficit.
 
     It takes `action_masks`, so behind a shield it picks the best action that the shield allows.
     """

@@ -9,7 +9,7 @@ _MARGIN = 0.01
 
 
 class Headroom(SurplusPolicy):
-    """Guards a slack, by a formula.
+    """A log barrier that keeps deficits within a slack.
 
     The greatest next Σ ln(δ + 0.01) − 0.1n/(δ + 0.01), among the actions that keep the slack.
     """

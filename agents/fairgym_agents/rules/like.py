@@ -54,7 +54,7 @@ def _check_goods(name: str, settings: Settings) -> None:
 
 
 class Like(SamplingRule):
-    """A lottery among the agents who value the item."""
+    """Stochastic; picks among those who value the item."""
 
     chooser, reads = LikeChooser, GAME_BLOCKS
 
@@ -64,7 +64,7 @@ class Like(SamplingRule):
 
 
 class BalancedLike(SamplingRule):
-    """The same lottery, among those who hold fewest items."""
+    """As like, but among those who hold fewest items."""
 
     chooser, reads = BalancedLikeChooser, GAME_BLOCKS
 

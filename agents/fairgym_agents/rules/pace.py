@@ -22,7 +22,7 @@ class PaceChooser(UtilityChooser):
 
 
 class Pace(UtilityRule):
-    """Serves whoever gains most beside what she has.
+    """Serves whoever gains most, relative to her total.
 
     The greatest entitlement · value / utility. A positive value over a utility of 0 beats all.
     """

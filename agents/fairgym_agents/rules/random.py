@@ -14,7 +14,7 @@ class RandomChooser(SamplingChooser):
 
 
 class Random(SamplingRule):
-    """Picks at random.
+    """Stochastic; picks uniformly at random.
 
     Uniform among the actions on offer.
     """

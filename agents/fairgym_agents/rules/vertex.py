@@ -38,7 +38,8 @@ class VertexChooser(Chooser):
         worths, fractions, surpluses = candidates.error, candidates.cost, scratch.right[:n]
         for i in range(n):
             scale = np.float64(max(observation[game.at.scale + i], game.best_worth(values, i)))
-            surpluses[i], anyone = -observation[game.at.gaps + i] / scale if scale else math.inf, anyone or scale > 0
+            surpluses[i] = -observation[game.at.gaps + i] / scale if scale else math.inf
+            anyone |= math.isfinite(surpluses[i])
             for cell in range(i, game.n_actions, n):
                 worths[cell] = values[cell] / scale if scale else 0.0
                 surpluses[i] -= game.claim(i) / n * worths[cell]

@@ -51,7 +51,7 @@ class WalkChooser(SamplingChooser):
 
 
 class Walk(SamplingRule):
-    """A lottery that leans towards whoever is behind.
+    """Stochastic; favours whoever is behind.
 
     The chances are those nearest to w + (y − mean y)/`alpha`, where y is gap · value / scale².
     """

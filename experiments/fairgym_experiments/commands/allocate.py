@@ -43,8 +43,8 @@ HEADER = ("round", "decision")
 @option_group(
     "Deciding",
     flags.policy,
-    option("--seed", default=0, help="For a stochastic rule, and a forecast's error."),
-    option("--state", metavar="FILE", help="Go on from the standing in this file, and keep it there."),
+    option("--seed", default=0, help="Seeds a stochastic rule, and a forecast's error."),
+    option("--state", metavar="FILE", help="Resume from the state in this file, and save to it."),
     option("--finish", is_flag=True, help="In Deferred with --state, settle the waiting items in the end."),
     flags.vec_normalize,
     flags.as_json,
@@ -52,7 +52,7 @@ HEADER = ("round", "decision")
 @flags.environment(
     n_agents=None,
     horizon="Decide only this many rounds of a file. benade plans for this many.",
-    slack="The deficit that headroom, minimax and optimal aim to keep. Deciding goes on past it.",
+    slack="The deficit that headroom, minimax and optimal aim to keep. Exceeding it does not stop the run.",
 )
 @flags.shield
 @flags.data(words="The rounds: a table, a workbook, JSON or PrefLib, or - for standard input.")

@@ -11,13 +11,13 @@ from fairgym_experiments.reporting.progress import progress
 
 @cloup.command("bench", epilog=flags.example("bench --env Proportional --repeats 3"))
 @option("--env", type=flags.Listed(), help="The games to measure.  [default: all]")
-@option("--repeats", default=9, help="Turns for each side.")
+@option("--repeats", default=9, help="How often each measurement is repeated.")
 @option("--scaling", is_flag=True, help="Instead, measure how cost grows with agents and rounds.")
 @option("--first-step", is_flag=True, help="Instead, time a first step, with no compile cache.")
 @option("--reports", is_flag=True, help="Instead, time reports on ever longer tables.")
 @flags.as_json
 def command(env: list[str] | None, repeats: int, scaling: bool, first_step: bool, reports: bool, as_json: bool) -> None:
-    """Measure speed beside Gymnasium's CartPole."""
+    """Measure speed, relative to Gymnasium's CartPole."""
     games, repeats = ([known_name("game", name, GAMES) for name in env or GAMES], whole_number("repeats", repeats, 1))
     if first_step:
         seconds = benchmark.first_step()

@@ -27,7 +27,7 @@ from fairgym_experiments.reporting.shown import tables_of
     ),
 )
 @option_group(
-    "Who plays",
+    "Policies and adversaries",
     option(
         "--policies",
         type=flags.Policies(),
@@ -38,12 +38,20 @@ from fairgym_experiments.reporting.shown import tables_of
         "--adversaries",
         "--adversary",
         type=flags.Listed(),
-        help="Names or module:attribute; best-response and oblivious search.  [default: nine, with best-response]",
+        help="Names or module:attribute. best-response and oblivious search.  [default: nine, with best-response]",
     ),
-    option("--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy meets the same."),
-    option("--episodes", default=16, help="Where play is random. A search plays at least 256."),
-    option("--effort", type=float, help="Scales the searches; 0 leaves them out.  [default: 1]"),
-    option("--worst-case", is_flag=True, help="Also search for each policy's earliest break of the slack."),
+    option(
+        "--seed", "--seeds", type=flags.Listed(click.INT), default="0", help="Every policy plays the same episodes."
+    ),
+    option(
+        "--episodes",
+        default=16,
+        help="How many to play where play is random. A search evaluates a stochastic policy on at least 256.",
+    ),
+    option("--effort", type=float, help="Multiplies the steps of each search. 0 skips them.  [default: 1]"),
+    option(
+        "--worst-case", is_flag=True, help="Also search for the earliest round in which each policy exceeds the slack."
+    ),
     option(
         "--suite", metavar="NAME", help="Play a fixed protocol: standard, or standard-2, which adds the best rules."
     ),
@@ -52,10 +60,10 @@ from fairgym_experiments.reporting.shown import tables_of
 @option_group(
     "Results",
     option("--report", metavar="FILE.html", help="Write a self-contained page with pictures."),
-    option("--csv", metavar="FILE", help="Save the rows."),
-    option("--measures", type=flags.Listed(), help=f"Further columns, of {', '.join(UTILITY_MEASURES)}."),
-    option("--per-episode", is_flag=True, help="Give a row for each episode."),
-    option("--streams", metavar="DIR", help="Save the stream of each search's row here, as CSV."),
+    option("--csv", metavar="FILE", help="Save the results as CSV."),
+    option("--measures", type=flags.Listed(), help=f"Add any of these columns: {', '.join(UTILITY_MEASURES)}."),
+    option("--per-episode", is_flag=True, help="Report each episode in a row of its own."),
+    option("--streams", metavar="DIR", help="Save the stream that each search found, as CSV."),
     flags.as_json,
 )
 @flags.environment(lists=True)
@@ -63,14 +71,14 @@ from fairgym_experiments.reporting.shown import tables_of
 @flags.data(flags.start)
 @option_group(
     "Long sweeps",
-    option("--out", metavar="DIR", help="Store each finished pairing here, and resume from what is there."),
-    option("--jobs", default=1, help="Local processes."),
+    option("--out", metavar="DIR", help="Store each finished result here, and resume from what is stored."),
+    option("--jobs", default=1, help="The number of local processes."),
     option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one."),
 )
 def command(report: str | None, csv: str | None, streams: str | None, as_json: bool, **given: Any) -> None:
     """Rank policies against adversaries, or on your data.
 
-    Lists in --env, --n-agents, --memory, --horizon, --seed and --budget make a sweep.
+    To run a sweep, give a comma-separated list in --env, --n-agents, --memory, --horizon, --seed or --budget.
     """
     check_writable(report)
     check_writable(csv)

@@ -89,9 +89,9 @@ def environment(default: str | None = "Proportional", lists: bool = False, **hel
         flag("n_agents", "At least 2.  [default: 4, or the data's]", type=whole),
         flag("entitlements", "Unequal shares: 4,3,2,1, or by name, GB=4,ES=3.", type=Entitlements()),
         *_game_parameters(),
-        flag("memory", "How old rounds fade, as in geometric:0.9.  [default: full]", type=text),
+        flag("memory", "How past rounds are discounted, as in geometric:0.9.  [default: full]", type=text),
         flag("absences", "Agents may be absent from a round.", is_flag=True, default=None),
-        flag("forecast", "Show a prediction of this many rounds.", type=int),
+        flag("forecast", "Observations predict this many future rounds.", type=int),
         flag("forecast_error", "From 0, for an exact forecast, to 1, for a useless one.", type=float),
         flag("horizon", "Rounds in an episode.  [default: 256, or all of the data]", type=whole),
         flag("slack", "An episode ends once a deficit exceeds this.", type=float),
@@ -109,13 +109,13 @@ def data(*own: Decorator, words: str = "Replay this file: a table, a workbook, J
 
 
 _reading = option_group(
-    "How the file is read, where it could mean two things",
+    "How to read an ambiguous file",
     option("--agents", type=Listed(), help="Keep these agents of the file."),
     option("--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."),
     option("--columns", type=Listed(), help="A long table's headings or positions: round=year+heat,agent=2,..."),
     option("--missing", type=click.Choice(["error", "zero", "absent"]), help="What an empty or NA cell is."),
-    option("--header/--no-header", default=None, help="Whether the table names its agents."),
-    option("--labels/--no-labels", default=None, help="Whether the table names its rounds."),
+    option("--header/--no-header", default=None, help="Whether the table has the agents' names."),
+    option("--labels/--no-labels", default=None, help="Whether the table has a label for each round."),
     option("--decimal", metavar="MARK", help="The file's decimal mark."),
     option("--delimiter", metavar="TEXT", help="What stands between cells; \\t is a tab."),
     option("--encoding", help="The file's encoding."),
@@ -126,11 +126,11 @@ _reading = option_group(
 
 
 def shield_flags(lists: bool = False) -> Decorator:
-    budget = "Play behind a shield that aims to keep deficits within this."
-    guarantee = f"Play behind the shield with the bound of {' or '.join(GUARANTEES)}."
+    budget = "Use the shield, and keep deficits within this many items where possible."
+    guarantee = f"Use the shield, with the proved bound of {' or '.join(GUARANTEES)}."
     return option_group(
-        "The shield, which overrules a choice that would void a proved bound",
-        option("--shield", is_flag=True, help="Play behind the shield."),
+        "The shield, which replaces any action that would void a proved bound",
+        option("--shield", is_flag=True, help="Use the shield, with the paper's bound."),
         option("--budget", type=Listed(click.FLOAT) if lists else float, help=budget),
         option("--guarantee", metavar="NAME", help=guarantee),
     )

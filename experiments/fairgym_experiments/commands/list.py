@@ -6,10 +6,10 @@ from fairgym_experiments.reporting.output import to_json
 
 
 @cloup.command("list", epilog=flags.example("list --env Chores"))
-@cloup.option("--env", help="Only what fits this game, or module:Class for your own.")
+@cloup.option("--env", help="List only what works in this game. For your own game, give module:Class.")
 @flags.as_json
 def command(env: str | None, as_json: bool) -> None:
-    """Name the games, policies, adversaries, memories and rewards."""
+    """List the games, policies, adversaries, memories and rewards."""
     sections = catalogue(env)
     if as_json:
         print(to_json(sections))

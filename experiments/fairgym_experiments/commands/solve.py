@@ -19,14 +19,14 @@ from fairgym_experiments.reporting.progress import progress
 )
 @option_group(
     "Limits",
-    option("--time-limit", default=45.0, help="Seconds."),
-    option("--memory-limit", default=1.5, help="GiB."),
+    option("--time-limit", default=45.0, help="Stop after this many seconds."),
+    option("--memory-limit", default=1.5, help="Use at most this many GiB."),
     option("--max-grid", type=int, help="Stop after this grid, for the same result on any computer."),
 )
 @option("--plot", metavar="FILE.png", help="Draw the two-agent regions, up to 10 rounds.")
 @flags.as_json
 def command(plot: str | None, as_json: bool, **given: Any) -> None:
-    """Work out how long the best possible allocator keeps a slack.
+    """Compute how long the optimal policy stays within a slack.
 
     The game is BoundedProportional, and the adversary is the best possible too.
     """

@@ -23,7 +23,7 @@ from fairgym_experiments.training import train
 )
 @option_group(
     "The run",
-    option("--out", required=True, metavar="DIR", help="The run's folder, which then names the policy."),
+    option("--out", required=True, metavar="DIR", help="The run's folder. Its path then serves as the policy's name."),
     option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(LEARNERS)}."),
     option(
         "--adversary",
@@ -33,18 +33,16 @@ from fairgym_experiments.training import train
         "--steps", type=int, help="How long to train. Each algorithm has its own default; for ppo it is 1000000 rounds."
     ),
     option("--seed", default=0, help="The same seed repeats the run."),
-    option("--resume", is_flag=True, help="Go on from the checkpoint in DIR. An unfinished run does so anyway."),
+    option("--resume", is_flag=True, help="Resume from the checkpoint in DIR. An unfinished run always does."),
     option("--overwrite", is_flag=True, help="Replace the run in DIR."),
     flags.as_json,
 )
-@flags.environment(None, reward="What PPO is paid.  [default: deficit, or survival with a slack]")
+@flags.environment(None, reward="The reward that PPO maximises.  [default: deficit, or survival with a slack]")
 @flags.shield
 @flags.data(
     flags.start,
-    option("--test-data", metavar="FILE", help="Close on this file, which is read with the same options."),
-    option(
-        "--test-share", type=float, help="Keep this share of the rows, at the end, out of training, and close on it."
-    ),
+    option("--test-data", metavar="FILE", help="Evaluate on this held-out file."),
+    option("--test-share", type=float, help="Hold out this share of the last rows, and evaluate on it."),
 )
 def command(as_json: bool, **given: Any) -> None:
     """Train a policy, save it, and compare it with the paper's rule.
@@ -59,5 +57,5 @@ def command(as_json: bool, **given: Any) -> None:
         for table in tables_of(rows):
             print_table(table)
         if shield_config(given["shield"], given["budget"], given["guarantee"]) or LEARNERS[given["algo"]].defaults:
-            print("Both played behind the shield, and the policy is saved with it.")
-        print(f"Saved. Name the policy by its folder: --policies {os.path.join('.', given['out'])}")
+            print("Both played with the shield, and the policy is saved with it.")
+        print(f"Saved. To use the policy, give its folder: --policies {os.path.join('.', given['out'])}")

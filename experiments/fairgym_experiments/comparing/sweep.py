@@ -189,5 +189,5 @@ def sources_of(adversaries: Any, arguments: dict[str, Any], effort: float | None
             raise ValueError("An effort of 0 leaves the searches out, and no adversary is left. Give more effort.")
         return sources | searches
     if adversaries is not None:
-        raise ValueError("Both data and adversaries would write the rounds. Leave one of them out.")
+        raise ValueError("Both data and adversaries would choose the rounds. Leave one of them out.")
     return {"data": Source({"data": arguments["data"]})}

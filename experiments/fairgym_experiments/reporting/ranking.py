@@ -17,7 +17,7 @@ from fairgym_experiments.reporting.rows import (
 )
 
 TIE = 0.03  # a search cannot tell figures apart that are closer than this share
-COINS = "*"
+STOCHASTIC = "*"
 
 
 def scenario_title(row: Row) -> str:
@@ -80,7 +80,7 @@ def _search_note(rows: list[Row]) -> str:
     searched = list(filter(is_searched, rows))
     names = " and ".join(search for (search,) in grouped(searched, "search"))
     versions = sorted({row["search_version"] for row in searched})
-    note = f" Under {names}, a search finds each policy's own weakness, and a worse stream may exist."
+    note = f" Under {names}, a search attacks each policy separately, and a worse stream may exist."
     if len(versions) > 1:
         note += f" These rows mix versions {' and '.join(map(str, versions))} of the search, which cannot be compared."
     if spared := [policy for (policy,) in grouped(rows, "policy") if all(row["policy"] != policy for row in searched)]:
@@ -105,12 +105,12 @@ def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
     note = (
         f"{'Play ends when the slack breaks, so more rounds are better' if ending else 'A lower deficit is fairer'}. "
         f"Welfare is a share of the best possible{averaged}. "
-        "A bound is the most that is proved for that policy, whatever comes."
+        "A bound is the highest deficit that a proof allows for that policy."
     )
     if any("tie" in rank for rank in ranks):
         note += f" Neighbours tie if they are within {TIE:.0%}, or within their intervals."
     if any(row.get("stochastic") for row in rows):
-        note += f" {COINS} marks a stochastic policy, whose figures are means over its coins."
+        note += f" {STOCHASTIC} marks a stochastic policy, whose figures are means over episodes."
     if counts := sorted({row["episodes"] for row in rows if row["peak_deficit_ci"] and row.get("runs", 1) == 1}):
         note += f" ± is a 95% interval over {' or '.join(map(str, counts))} episodes."
     note += runs_note(rows)
@@ -123,9 +123,9 @@ def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
     if searched:
         note += _search_note(rows)
     elif rows[0].get("unseen") is False:
-        note += " This is on the training data, so it flatters a learner. Give --test-data or --test-share."
+        note += " This is on the training data, so it overrates a learner. Give --test-data or --test-share."
     elif rows[0].get("unseen"):
-        note += " This is on rows that training never saw."
+        note += " This is on held-out rows."
     elif rows[0]["adversary"] != "data":
         note += " Without best-response, the order holds only against these adversaries."
     return note
@@ -133,7 +133,7 @@ def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
 
 def marked_name(rows: list[Row]) -> str:
     """That of the policy whose rows these are."""
-    return rows[0]["policy"] + f" {COINS}" * any(row.get("stochastic") for row in rows)
+    return rows[0]["policy"] + f" {STOCHASTIC}" * any(row.get("stochastic") for row in rows)
 
 
 def tables(rows: list[Row]) -> list[Table]:
@@ -182,5 +182,7 @@ def tables(rows: list[Row]) -> list[Table]:
             for row in sampled
         ]
         headings = ["policy", "against", "episodes", "mean", "95th percentile"]
-        result.append(Table("Peak deficit of stochastic policies, over fresh coins", headings, lines, left=(0, 1)))
+        result.append(
+            Table("Peak deficit of stochastic policies, over held-out episodes", headings, lines, left=(0, 1))
+        )
     return result

@@ -1,7 +1,7 @@
 """The tables of a suite."""
 
 from fairgym_experiments.reporting.output import Table, number
-from fairgym_experiments.reporting.ranking import COINS, marked_name, runs_note
+from fairgym_experiments.reporting.ranking import STOCHASTIC, marked_name, runs_note
 from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, grouped
 
 _MEANINGS = {
@@ -27,7 +27,7 @@ def _title(rows: list[Row]) -> str:
 
 
 def _marks(rows: list[Row]) -> str:
-    return f" {COINS} marks a stochastic policy." * any(row["stochastic"] for row in rows) + runs_note(rows)
+    return f" {STOCHASTIC} marks a stochastic policy." * any(row["stochastic"] for row in rows) + runs_note(rows)
 
 
 def _beside_the_rule(rows: list[Row]) -> Table:

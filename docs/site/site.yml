@@ -1,29 +1,16 @@
-# From the top of a checkout: mkdocs serve --config-file docs/site/mkdocs.yml
+# The settings of Zensical, which build.py runs.
 site_name: fairgym
-docs_dir: ..
-site_dir: ../../build/site
-exclude_docs: |
-  /site/*
-  !/site/*.js
-  !/site/*.css
-strict: true
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 
 theme:
-  name: material
   font: false  # or each page would fetch its fonts
   icon:
-    logo: material/scale-balance
+    logo: lucide/scale
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 extra_css: [site/wide.css]
 extra:
   generator: false
   polyfills: [site/iframe-worker.js]
 
-hooks: [hooks.py]
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight
@@ -35,7 +22,7 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [../.., ../../agents, ../../experiments]
+          paths: [source]
           options:
             heading_level: 3
             show_root_heading: true
@@ -50,8 +37,21 @@ plugins:
 
 nav:
   - Home: index.md
-  - First steps: [start.md, ideas.md, examples.md]
-  - Using it:
+  - Start: [install.md, tutorial.md, ideas.md, examples.md]
+  - How to:
+      - comparing.md
+      - worst-cases.md
+      - training.md
+      - publishing.md
+      - suites.md
+      - reporting.md
+      - data.md
+      - allocating.md
+      - streams.md
+      - extending.md
+      - upgrading.md
+  - Findings: [results.md, paper.md, barrier.md]
+  - Look up:
       - environments.md
       - Games:
           - environments/Proportional.md
@@ -61,15 +61,15 @@ nav:
           - environments/BoundedProportional.md
           - environments/BoundedEnvyFree.md
           - environments/Chores.md
+          - environments/Deferred.md
           - environments/FoodBank.md
           - environments/Cluster.md
-      - streams.md
-      - comparing.md
-      - data.md
-      - extending.md
-      - training.md
-      - publishing.md
-      - worst-cases.md
-  - Findings: [results.md, paper.md, barrier.md]
-  - Looking things up: [reference.md, limits.md]
-  - Working on it: [contributing.md, architecture.md, parts.md, kernels.md]
+      - policies.md
+      - columns.md
+      - formats.md
+      - audits.md
+      - learners.md
+      - search.md
+      - limits.md
+      - reference.md
+  - Contribute: [contributing.md, architecture.md, parts.md, kernels.md]
