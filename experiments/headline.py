@@ -1,6 +1,6 @@
 """Print the tables that docs/results.md shows, as Markdown.
 
-python headline.py [worlds] [anytime] [careful] [peaks] [breaks] [coins] [heuristics] [welfare]
+python headline.py [worlds] [anytime] [careful] [peaks] [breaks] [stochastic] [welfare]
 """
 
 import sys
@@ -12,10 +12,6 @@ import scipy.special
 
 from fairgym.engine.settings import Settings
 from fairgym_agents import make_policy
-from fairgym_agents.attacks.beam import Guided, beam_search
-from fairgym_agents.attacks.search import Search
-from fairgym_agents.attacks.target import Target
-from fairgym_agents.learned.loading import load_policy
 from fairgym_experiments import compare, exploit, solve
 from fairgym_experiments.reporting.output import number
 
@@ -49,8 +45,6 @@ PEAKED = (
     "utilitarian",
 )
 BREAKS = ((2, 1), (2, 2), (2, 3), (3, 2), (4, 1), (4, 2))  # (agents, slack)
-GUIDED, GUIDED_WIDTH = ((2, 3), (3, 2), (4, 2)), 64
-SEARCHES: dict[str, Any] = {"--grid 32": {"grid": 32}, "--effort 5 --seed 1": {"effort": 5, "seed": 1}}
 SOLVER_GRID = {2: 2048, 3: 32, 4: 4}
 SECONDS = {"potential": 600, "ppo": 120, "headroom": 600, "minimax": 600}  # ppo's exhaustive search may not end
 
@@ -90,12 +84,14 @@ def worlds() -> None:
 
 def anytime() -> None:
     """The highest deficit that `exploit --peak` finds for `minimax-anytime`, and for the paper's rule."""
-    print_row("agents", ["rounds", "`minimax-anytime`", "`potential`", "ratio"], heading=True)
+    print_row("agents", ["rounds", "`potential`", "`minimax-anytime`", "ratio", "`walk`, mean peak"], heading=True)
     for n, rounds in ANYTIME:
         searching: dict[str, Any] = {"n_agents": n, "horizon": rounds, "seed": HELD_OUT_SEED, "time_limit": 3000}
         attacks = (exploit(name, "Proportional", peak=True, **searching) for name in ("minimax-anytime", "potential"))
         learned, rule = (attack.peak_deficit or 0 for attack in attacks)
-        print_row(str(n), [f"{rounds:,}", f"{learned:.2f}", f"{rule:.2f}", f"{learned / rule:.2f}"])
+        walked = searched("walk", n_agents=n, horizon=rounds) if n <= 8 and rounds <= 1024 else []
+        walk = [row["peak_deficit"] for row in walked]
+        print_row(str(n), [f"{rounds:,}", *(f"{figure:.2f}" for figure in (rule, learned, learned / rule, *walk))])
 
 
 def welfare() -> None:
@@ -164,7 +160,7 @@ def softmax(temperature: float) -> Any:
     return chances
 
 
-def coins() -> None:
+def stochastic() -> None:
     """The mean peak of stochastic policies in 256 rounds of Proportional, and in brackets its 95th percentile."""
 
     def figure(policy: Any, search: str) -> str:
@@ -202,34 +198,13 @@ def breaks() -> None:
     print_row("agents, slack", (f"{n}, {slack}" for n, slack in BREAKS), heading=True)
     for policy in SECONDS:
         print_row(f"`{policy}`", (earliest_break(policy, *column) for column in BREAKS))
+    longer = (exploit("minimax", n_agents=n, slack=2, effort=5, seed=1).rounds for n in (3, 4))
     print_row("the optimum", (optimum(*column) for column in BREAKS))
-
-
-def breaks_by_guide(n_agents: int, slack: int) -> dict[str, str]:
-    settings = Settings("BoundedProportional", n_agents=n_agents, slack=slack)
-    search = Search(Target(load_policy("minimax", settings), settings), horizon=256, seed=1)
-    rounds: dict[str, list[int]] = {}
-    for beam in (beam for beam in search.beams(thorough=True) if not beam.kept):
-        stream = beam_search(
-            search.target, Guided(beam.mover, beam.heuristic, GUIDED_WIDTH), np.zeros((0, n_agents)), 256
-        )
-        rounds.setdefault(beam.heuristic_name, []).extend([len(stream)] * search.consider(stream, "").breaks)
-    return {heuristic: f"≤ {min(found)}" if found else "unknown" for heuristic, found in rounds.items()}
-
-
-def heuristics() -> None:
-    """The round in which minimax breaks under each of the search's heuristics alone, and under other searches."""
-    print_row("agents, slack", (f"{n}, {slack}" for n, slack in GUIDED), heading=True)
-    columns = [breaks_by_guide(*column) for column in GUIDED]
-    for heuristic in columns[0]:
-        print_row(heuristic, (column[heuristic] for column in columns))
-    for flags, options in SEARCHES.items():
-        attacks = (exploit("minimax", n_agents=n, slack=slack, progress=True, **options) for n, slack in GUIDED)
-        print_row(f"`exploit {flags}`", (f"≤ {attack.rounds}" for attack in attacks))
+    print("Under a longer search, minimax breaks slack 2 with 3 and 4 agents in the rounds", *longer)
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (worlds, anytime, careful, peaks, breaks, coins, heuristics, welfare)}
+    tables = {table.__name__: table for table in (worlds, anytime, careful, peaks, breaks, stochastic, welfare)}
     for name in sys.argv[1:] or tables:
         tables[name]()
         print()

@@ -18,7 +18,7 @@ from fairgym.envs.single import FairEnv
 from fairgym.games import preset_of
 from fairgym.games.base import refuse_bad_values
 from fairgym.games.dynamics import Dynamics
-from fairgym.games.entitlements import entitlements_of, listed
+from fairgym.games.entitlements import entitlements_of
 from fairgym.support import Array, limits
 from fairgym.support.checks import names_attribute, whole_number
 from fairgym.support.labels import as_names, by_agent
@@ -26,10 +26,10 @@ from fairgym.support.pickling import Pickled
 from fairgym.theory.shielding import shield_config
 from fairgym_agents import standing
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.factory import check_statistics, make_policy, policy_for, takes_seed, trained_files
+from fairgym_agents.factory import check_statistics, is_named_rule, make_policy, policy_for, takes_seed, trained_files
+from fairgym_agents.joining import for_more_agents, with_one_more
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
-from fairgym_agents.rules.naming import parse_rule
 from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_agents.storeroom import Settlement, Storeroom
 
@@ -40,34 +40,6 @@ def _worths(game: Dynamics, values: Array, action: int) -> tuple[Array, Array]:
     if game.lead():
         return received, values[action - action % game.n_agents :][: game.n_agents]
     return received, np.array([game.best_worth(values, i) for i in range(game.n_agents)])
-
-
-def _is_rule(policy: Any) -> bool:
-    """Whether its name and its options make it again."""
-    return isinstance(policy, Policy) and policy.has_name and parse_rule(policy.name) is not None
-
-
-def _with_one_more(settings: Settings, entitlement: float | None) -> dict[str, Any]:
-    """The arguments of the same game with one more agent. The exponent p and the outcomes stay as they are."""
-    game, arguments = settings.game, settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
-    if not game.absences:
-        raise ValueError("An agent who joins has been absent until then. Make the allocator with absences=True.")
-    others = arguments.get("entitlements")
-    if others is not None and entitlement is None and set(listed(others)) != {1}:
-        raise ValueError(f"The agents have the entitlements {others!r:.200}. Give the new one hers, in those units.")
-    if entitlement is not None or others is not None:
-        theirs = [1] * game.n_agents if others is None else listed(others)
-        arguments["entitlements"] = [*theirs, 1 if entitlement is None else entitlement]
-    sizes = game.defaults_for((1, *game.round_shape))
-    return arguments | sizes | {"n_agents": game.n_agents + 1, "p": settings.potential.p}
-
-
-def _for_more_agents(policy: Any, state: Any, env: FairEnv) -> tuple[Any, Any]:
-    """A named policy made anew, and its state."""
-    if not (isinstance(policy, Policy) and policy.has_name):
-        raise ValueError("Your own policy was made for the agents so far. Pass one for one more, as policy=...")
-    made = make_policy(policy.name, env, **policy.options if _is_rule(policy) else {})
-    return made, None if state is None else made.widened(state, policy)
 
 
 class Allocator(Pickled):
@@ -170,7 +142,7 @@ class Allocator(Pickled):
             path: The file, which holds JSON.
         """
         policy = self._policy.policy
-        options = policy.options if _is_rule(policy) else {"seed": policy.coins} if takes_seed(policy) else {}
+        options = policy.options if is_named_rule(policy) else {"seed": policy.coins} if takes_seed(policy) else {}
         play = {
             "arrays": self._engine.arrays(whole_window=False),
             "state": self._state,
@@ -225,7 +197,7 @@ class Allocator(Pickled):
             shield, arguments = stored_shield(self._shield), self.settings.arguments() | {"p": p}
             self._build(Settings(**arguments), policy, None, self._received, self._attainable)
             self._shield = restored_shield(self._engine, shield)
-        if _is_rule(policy):
+        if is_named_rule(policy):
             policy = make_policy(policy.name, self.settings, **stored["options"])
         elif takes_seed(policy):
             policy = policy.seeded(stored["options"].get("seed", 0))
@@ -339,9 +311,9 @@ class Allocator(Pickled):
         name, earlier = str(len(self.agents) if name is None else name), self._policy.policy
         if name in self.agents:
             raise ValueError(f"There is an agent {name!r} already. Give the new one another name.")
-        made = FairEnv(**_with_one_more(self.settings, entitlement))
+        made = FairEnv(**with_one_more(self.settings, entitlement))
         if policy is None:
-            policy, state = _for_more_agents(earlier, self._state, made)
+            policy, state = for_more_agents(earlier, self._state, made)
         else:
             policy, state = policy_for(policy, made, 0), None
         CheckedPolicy(policy, made.settings)  # so that a misfit changes nothing

@@ -100,6 +100,11 @@ def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str 
     return made
 
 
+def is_named_rule(policy: Any) -> bool:
+    """Whether its name and its options make it again."""
+    return isinstance(policy, Policy) and policy.has_name and parse_rule(policy.name) is not None
+
+
 def _has_coins(policy: Any) -> bool:
     return isinstance(policy, Policy) and policy.coins is not None
 

@@ -66,6 +66,10 @@ class ShieldedPolicy(Policy):
     def fits(self, settings: Settings) -> bool:
         return super().fits(settings) and (not isinstance(self.policy, Policy) or self.policy.fits(settings))
 
+    def widened(self, state: Array, earlier: "ShieldedPolicy") -> Array:
+        """As in `Rule`."""
+        return self.policy.widened(state, earlier.policy)
+
     def needs_state(self) -> bool:
         return getattr(self.policy, "needs_state", lambda: True)()
 

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from fairgym_agents import make_policy
+from fairgym_agents import Allocator, make_policy
 from fairgym_agents.learned import outlook
 from fairgym_agents.learned.policies import PlannerPolicy
 from fairgym_experiments import compare
@@ -76,3 +76,15 @@ def test_it_beats_dual_in_a_scenario(game, generator):
 def test_it_refuses_what_it_cannot_play(game, arguments, words):
     with pytest.raises(ValueError, match=words):
         make_policy("ppo-planner", make(game, **arguments))
+
+
+def test_it_decides_live_also_after_a_save_and_once_an_agent_has_joined(tmp_path):
+    allocator = Allocator(["Ann", "Bo"], "FoodBank", "ppo-planner", forecast=2)
+    for values in random_data("FoodBank", 0, 9, 2):
+        allocator.decide(values, [values, values])
+    allocator.add_agent("Cy")
+    allocator.save(tmp_path / "state.json")
+    loaded, later = Allocator.load(tmp_path / "state.json"), random_data("FoodBank", 1, 30, 3)
+    decisions = [allocator.decide(values) for values in later]
+    assert decisions == [loaded.decide(values) for values in later] and 2 in decisions
+    assert allocator.deficits.max() <= 1.5

@@ -11,7 +11,7 @@ from fairgym.theory.candidates import make_candidates
 from fairgym_agents.learned.anytime_value import check_anytime_game, least_next_value, make_valuer
 from fairgym_agents.learned.features import Features
 from fairgym_agents.learned.networks import Weights, log_rounds_left, planner_scores
-from fairgym_agents.learned.outlook import Outlook, check_plannable
+from fairgym_agents.learned.outlook import N_OWN, Outlook, check_plannable
 from fairgym_agents.learned.scorer import NO_MASKS, CompiledScorer
 from fairgym_agents.policy import GAME_BLOCKS, MaskedPolicy, Policy
 from fairgym_agents.rules.surplus import SurplusPolicy
@@ -68,6 +68,10 @@ class PlannerPolicy(MaskedPolicy):
         super().__init__(name, settings)
         self._outlook, self._scorer = Outlook(settings), CompiledScorer(weights, self.game.n_actions)
         self.options, self.state_size = {"weights": _in_float64(weights)}, self._outlook.state_size
+
+    def widened(self, state: Array, earlier: "PlannerPolicy") -> Array:
+        """As in `Rule`. The state ends in the row that is no agent's."""
+        return np.insert(state, [earlier.state_size - N_OWN] * (self.state_size - earlier.state_size), 0, axis=1)
 
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         features = self._outlook(observations, state)

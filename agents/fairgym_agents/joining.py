@@ -1,0 +1,32 @@
+"""The settings and the policy of an `Allocator`, once one more agent joins it."""
+
+from typing import Any
+
+from fairgym.engine.settings import Settings
+from fairgym.envs.single import FairEnv
+from fairgym.games.entitlements import listed
+from fairgym_agents.factory import is_named_rule, make_policy
+from fairgym_agents.policy import Policy
+
+
+def with_one_more(settings: Settings, entitlement: float | None) -> dict[str, Any]:
+    """The arguments of the same game with one more agent. The exponent p and the outcomes stay as they are."""
+    game, arguments = settings.game, settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
+    if not game.absences:
+        raise ValueError("An agent who joins has been absent until then. Make the allocator with absences=True.")
+    others = arguments.get("entitlements")
+    if others is not None and entitlement is None and set(listed(others)) != {1}:
+        raise ValueError(f"The agents have the entitlements {others!r:.200}. Give the new one hers, in those units.")
+    if entitlement is not None or others is not None:
+        theirs = [1] * game.n_agents if others is None else listed(others)
+        arguments["entitlements"] = [*theirs, 1 if entitlement is None else entitlement]
+    sizes = game.defaults_for((1, *game.round_shape))
+    return arguments | sizes | {"n_agents": game.n_agents + 1, "p": settings.potential.p}
+
+
+def for_more_agents(policy: Any, state: Any, env: FairEnv) -> tuple[Any, Any]:
+    """A named policy made anew, and its state."""
+    if not (isinstance(policy, Policy) and policy.has_name):
+        raise ValueError("Your own policy was made for the agents so far. Pass one for one more, as policy=...")
+    made = make_policy(policy.name, env, **policy.options if is_named_rule(policy) else {})
+    return made, None if state is None else made.widened(state, policy)
