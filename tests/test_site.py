@@ -12,7 +12,7 @@ def test_the_site_has_formulas_signatures_and_a_search_without_a_network(tmp_pat
     assert page.locator("math mfrac").count() > 5 and not set("$\\") & set(page.inner_text("article"))
     page.click(".md-search__button")
     page.locator("input[role=combobox]").press_sequentially("lorenz_dominates", delay=20)
-    page.wait_for_selector("ol a[href*='reference.html#fairgym.audit.lorenz']", state="attached")
+    page.wait_for_selector("a[href*='#fairgym.audit.lorenz_dominates']", state="attached")
     assert [url for url in page.fetched if not url.startswith("file:")] == []
     page.goto((tmp_path / "reference.html").as_uri())
     rows = page.eval_on_selector_all("tr.doc-section-item", "rows => rows.map(row => row.innerText.split('\\t'))")

@@ -20,7 +20,7 @@ def rows_of(policy, env="Proportional", **arguments):
 
 @pytest.mark.parametrize(
     ("kind", "name", "least"),
-    [(TellingTrembling, "potential", 9), slow(Trembling, "potential", 9), slow(Trembling, "ppo", 30)],
+    [slow(TellingTrembling, "potential", 9), slow(Trembling, "potential", 9), slow(Trembling, "ppo", 30)],
 )
 def test_a_rare_random_action_hides_nothing(kind, name, least):
     rows = rows_of(kind(make("Proportional"), name))
@@ -62,7 +62,7 @@ def exact_best_response(temperature, grid, horizon):
 
 @pytest.mark.parametrize(
     ("kind", "temperature"),
-    [(TellingSoftmax, 0.05), slow(TellingSoftmax, 0.5), slow(Softmax, 0.05), slow(TellingSoftmax, 5)],
+    [slow(TellingSoftmax, 0.05), slow(TellingSoftmax, 0.5), slow(Softmax, 0.05), slow(TellingSoftmax, 5)],
 )
 def test_with_two_agents_it_comes_within_seven_percent_of_the_exact_best_response(kind, temperature):
     exact, policy = exact_best_response(temperature, 4, 20), kind(make("BoundedProportional", n_agents=2), temperature)

@@ -19,11 +19,12 @@ def backup(worth):
         for x in range(GRID + 1):
             for y in range(GRID + 1):
                 wins, loses = worth[first - x, GRID + y :], worth[first + x, GRID - y :]
-                for k in range(size - 2 * GRID):
-                    pull = ((first + LOW) * x - (k + GRID + LOW) * y) / (2 * GRID**2)
-                    mean = loses[k] + min(1.0, max(0.0, 0.5 + pull / 4)) * (wins[k] - loses[k])
-                    if mean > best[k]:
-                        best[k], chosen[k] = mean, x * (GRID + 1) + y
+                own, item = float((first + LOW) * x - (GRID + LOW) * y), np.uint16(x * (GRID + 1) + y)
+                for k in range(size - 2 * GRID):  # with no branch, so that it runs in vector lanes
+                    chance = 0.5 + (own - np.float64(np.int32(k)) * y) * (1 / (8 * GRID**2))
+                    chance = 0.0 if chance < 0 else 1.0 if chance > 1 else chance
+                    mean, old = loses[k] + chance * (wins[k] - loses[k]), best[k]
+                    best[k], chosen[k] = mean if mean > old else old, item if mean > old else chosen[k]
     return earlier, items
 
 

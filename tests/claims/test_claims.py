@@ -42,6 +42,7 @@ WRONG = {
 }
 
 
+@pytest.mark.slow
 def test_reproduce_passes_and_draws(cli, tmp_path):
     rows = cli("reproduce --json --plot", tmp_path / "curves.png").json
     assert len(rows) == len(ALL) >= 18

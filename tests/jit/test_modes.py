@@ -21,7 +21,7 @@ for n_envs, arguments in {cases}:
             digest.update(part.tobytes())
 print(digest.hexdigest(), any(name.startswith("fairgym.jit.tuned") for name in sys.modules))
 """
-ONE = [(1, {})]
+ONE = [(1, {})]  # Cluster is left out below, since its kernels hold no code that FoodBank's lack
 RARE = {"adversary": "varied", "memory": "window:4", "reward": "potential"}
 
 
@@ -32,7 +32,7 @@ def run(script, **variables):
 
 @pytest.mark.parametrize(
     ("game", "cases"),
-    [("Proportional", ONE), *(slow(game, [*ONE, (1024, {}), (1024, RARE)]) for game in GAMES)],
+    [("Proportional", ONE), *(slow(game, [*ONE, (1024, {}), (1024, RARE)]) for game in GAMES if game != "Cluster")],
     ids=str,
 )
 def test_the_plain_mode_gives_the_same_trajectories(game, cases):
