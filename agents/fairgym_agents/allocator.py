@@ -283,6 +283,7 @@ class Allocator(Pickled):
     def settle_one_left(self) -> Settlement | None:
         """One step of `finish`, or None if no item waits."""
         if not self.waiting:
+            self._storeroom.closed = self.settings.game.defers
             return None
         action, self._storeroom.closed = self._play(self.settings.game.no_round()[0]), True
         return self._storeroom.settle(action, self.agents)

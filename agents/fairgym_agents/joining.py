@@ -12,6 +12,8 @@ from fairgym_agents.policy import Policy
 def with_one_more(settings: Settings, entitlement: float | None) -> dict[str, Any]:
     """The arguments of the same game with one more agent. The exponent p and the outcomes stay as they are."""
     game, arguments = settings.game, settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
+    if game.defers:
+        raise ValueError(f"No agent can join in {game.name}, which takes no absences. Start a new allocator.")
     if not game.absences:
         raise ValueError("An agent who joins has been absent until then. Make the allocator with absences=True.")
     others = arguments.get("entitlements")

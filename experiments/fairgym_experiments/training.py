@@ -12,6 +12,7 @@ from typing import Any
 from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE
 from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for
 from fairgym.envs.registry import game_of
+from fairgym.games import preset_of
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
 from fairgym.theory.shielding import shield_config
 from fairgym_agents import make_sb3_env
@@ -57,7 +58,8 @@ def train(
 
     Args:
         algo: "ppo", "maskable-ppo", "ppo-planner", "minimax" or "minimax-anytime". By default the planner has a
-            budget of 1 and the reward "welfare-regret", and minimax-anytime has the guarantee "barrier".
+            budget of 1, the reward "welfare-regret", and outside a scenario the adversary "seasonal". By default
+            minimax-anytime has the guarantee "barrier".
         out: The run's folder, which then names the policy. An unfinished run with the same settings is resumed.
         env: A game's name or id, or "module:Class". By default Proportional, or BoundedProportional for minimax.
         seed: The same seed repeats the run.
@@ -78,6 +80,9 @@ def train(
     guarantee = guarantee or learner.defaults.get("guarantee")
     if arguments.get("reward") is None and "reward" in learner.defaults:
         arguments["reward"] = learner.defaults["reward"]
+    has_rounds = any(arguments.get(name) is not None for name in ("adversary", "data"))
+    if "adversary" in learner.defaults and not (has_rounds or "adversary" in preset_of(game_of(env))):
+        arguments["adversary"] = learner.defaults["adversary"]
     if resume and overwrite:
         raise ValueError("resume keeps a run, and overwrite replaces it. Leave one of them out.")
     if arguments.get("data") is not None:

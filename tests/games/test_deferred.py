@@ -251,6 +251,48 @@ def test_allocate_names_each_item_once_however_the_file_is_cut(cli, tmp_path, mo
     assert cli(line, "-").out.split()[1:] == [",", ",", *whole]
 
 
+def test_an_interrupt_reports_what_is_saved_and_finish_needs_no_data(cli, tmp_path, monkeypatch):
+    line, saves, save = (
+        f"allocate --env Deferred --policy vertex --json --state {tmp_path / 's.json'}",
+        [],
+        Allocator.save,
+    )
+
+    def interrupted(allocator, path):
+        saves.append(path)
+        if len(saves) == 3:
+            raise KeyboardInterrupt
+        save(allocator, path)
+
+    live = io.BufferedReader(io.BytesIO(b"item,Ann,Bo\nbike,9,7\nlamp,4,3\ntent,8,8\n"))
+    monkeypatch.setattr("sys.stdin", SimpleNamespace(buffer=live))
+    monkeypatch.setattr(Allocator, "save", interrupted)
+    stopped = json.loads(cli(line, "--data", "-").out)
+    assert sorted(stopped["items"] + stopped["waiting"]) == ["bike", "lamp"]
+    finished = cli(line, "--finish").json
+    assert (finished["items"], finished["waiting"]) == (stopped["waiting"], [])
+
+
+def test_nothing_joins_or_follows_a_finish():
+    allocator = Allocator(2, "Deferred", waiting=0)
+    with pytest.raises(ValueError, match="No agent can join"):
+        allocator.add_agent()
+    assert allocator.decide([1, 2]).item == 1
+    assert allocator.finish() == []
+    with pytest.raises(ValueError, match="is finished"):
+        allocator.decide([1, 2])
+
+
+def test_the_hunter_follows_recipients_whatever_their_slots():
+    items = []
+    for slots in ([0] * 40, [t % 3 for t in range(40)]):
+        env = make("Deferred", n_agents=3, adversary="hunter")
+        env.reset(seed=0)
+        split = env.unwrapped.layout.split
+        items.append([split(env.step(3 * slot + t % 2)[0])["values"][slot] for t, slot in enumerate(slots)])
+    assert all((np.array(own[22:28]) == 0).sum(axis=1).tolist() == [1] * 6 for own in items)  # the tactic of that spell
+
+
 def test_a_stored_storeroom_goes_on():
     stored, fresh = (
         Allocator.load(STORED / "allocator-deferred-v2.json"),

@@ -17,7 +17,7 @@ from support import make, random_data
 
 PPO = "train --horizon 4 --steps 16500 --seed 1"  # two checkpoints
 MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"
-PLANNER = "train --algo ppo-planner --adversary seasonal --forecast 3 --horizon 4 --steps 66000 --seed 1"
+PLANNER = "train --algo ppo-planner --forecast 3 --horizon 4 --steps 66000 --seed 1"
 ANYTIME = "train --algo minimax-anytime --n-agents 2 --horizon 4 --steps 252 --seed 1"
 
 # Dies after the bytes of the given checkpoint are half written.

@@ -73,7 +73,7 @@ class MaskablePpo(Learner):
 
 class Planner(Learner):
     name, policy = "ppo-planner", policies.PlannerPolicy
-    defaults: ClassVar[dict[str, Any]] = {"budget": 1.0, "reward": "welfare-regret"}
+    defaults: ClassVar[dict[str, Any]] = {"budget": 1.0, "reward": "welfare-regret", "adversary": "seasonal"}
 
     @classmethod
     def check(cls, settings: Settings) -> None:

@@ -45,7 +45,7 @@ HEADER = ("round", "decision")
     flags.policy,
     option("--seed", default=0, help="Seeds a stochastic rule, and a forecast's error."),
     option("--state", metavar="FILE", help="Resume from the state in this file, and save to it."),
-    option("--finish", is_flag=True, help="In Deferred with --state, settle the waiting items in the end."),
+    option("--finish", is_flag=True, help="In Deferred with --state, settle the items that still wait."),
     flags.vec_normalize,
     flags.as_json,
 )
@@ -64,7 +64,7 @@ def command(as_json: bool, state: str | None, finish: bool, **given: Any) -> Non
     In Deferred, a line names the item that was settled, which may be an earlier one. The items that still wait in the
     end are settled too, unless --state keeps them.
     """
-    if given["data"] is None:
+    if given["data"] is None and not (finish and state and Path(state).exists()):
         raise ValueError("allocate needs rounds to decide. Give --data FILE, or --data - for standard input.")
     check_writable(state)
     with contextlib.ExitStack() as closing:
@@ -75,7 +75,7 @@ def command(as_json: bool, state: str | None, finish: bool, **given: Any) -> Non
             clear_drafts(file.parent, file.name)
         run = _Run(state, as_json, finishes=finish or not state)
         closing.callback(run.sum_up)
-        (_from_standard_input if given["data"] == "-" else _from_file)(run, given)
+        {None: _from_state, "-": _from_standard_input}.get(given["data"], _from_file)(run, given)
 
 
 class _Run:
@@ -145,17 +145,20 @@ class _Run:
 
     def finish(self, live: bool) -> None:
         if self.as_json and (allocator := self.allocator):
-            rounds, told = allocator.rounds, self._told
+            rounds, told, waiting = allocator.rounds, self._told, allocator.waiting
             if live and self.state and self.journal:  # an interrupt may have come between counting and telling
                 rounds = read_standing(self.state)["rounds"] if Path(self.state).exists() else 0
                 told = self.journal.untold(rounds)
+                if saved := Path(self.state).exists():
+                    allocator.resume(self.state)
+                waiting = allocator.waiting if saved else []
             actions = [decision.action for decision in told]
             result = {"actions": actions, "first_round": rounds - len(actions) + 1, "names": allocator.actions}
             result |= {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
             result |= {"entitlements": allocator.settings.game.fair_shares.tolist(), "bound": allocator.bound}
             if allocator.settings.game.defers:
-                result |= {"items": [decision.label for decision in told], "waiting": allocator.waiting}
-            if actions or allocator.waiting:
+                result |= {"items": [decision.label for decision in told], "waiting": waiting}
+            if actions or waiting:
                 print(to_json(result))
                 self.all_told()
         sys.stdout.flush()
@@ -256,12 +259,27 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
             assert run.allocator is not None
             settled = run.allocator.decide(dict(zip(names, values, strict=True)), label=label or None)
             _answer(run, label or None, settled)
-        while run.finishes and run.allocator and (settled := run.allocator.settle_one_left()):
-            _answer(run, None, settled)
+        _settle_the_rest(run)
     finally:  # a bad line or an interrupt loses none of the decisions before it
         run.finish(live=True)
     if run.allocator is None:
         raise ValueError("Standard input held only a header. Send one line of values for each round.")
+
+
+def _from_state(run: _Run, given: dict[str, Any]) -> None:
+    """With --finish and no data."""
+    run.resume(Allocator(run.earlier_agents, **flags.arguments(given)))
+    run.header()
+    run.tell_again()
+    try:
+        _settle_the_rest(run)
+    finally:
+        run.finish(live=True)
+
+
+def _settle_the_rest(run: _Run) -> None:
+    while run.finishes and run.allocator and (settled := run.allocator.settle_one_left()):
+        _answer(run, None, settled)
 
 
 def _answer(run: _Run, label: str | None, settled: int | Settlement | None) -> None:
