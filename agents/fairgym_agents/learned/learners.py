@@ -49,7 +49,7 @@ class Learner(Part):
 
     @classmethod
     def axes(cls, config: Any) -> tuple[str, str]:
-        return "rounds played", "reward a round"
+        return "rounds played", "mean reward per round"
 
     @classmethod
     def environments(cls, make: MakeEnvs, config: Any, budget: float | None) -> Any:

@@ -95,9 +95,11 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
     learner = LEARNERS[algo := description["algo"]]
     if not learner.plays(description, settings):
         trained_for = learner.game if learner.sparring_partners else None  # it plays no other game
+        same_game = description["game"] == game  # then only the number of agents differs
+        then, now = (f" with {count} agents" * same_game for count in (description.get("n_agents"), n))
         raise ValueError(
-            f"The policy {name} was trained for {description['game']} with {description.get('n_agents')} agents, "
-            f"and does not fit {game} with {n}. {_cure(f'--algo {algo}', settings, trained_for)}"
+            f"The policy {name} was trained for {description['game']}{then}, "
+            f"and does not fit {game}{now}. {_cure(f'--algo {algo}', settings, trained_for)}"
         )
     policy = learner.policy(os.fspath(name), settings, weights)
     shield = saved_shield(description)

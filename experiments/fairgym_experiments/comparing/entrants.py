@@ -42,13 +42,6 @@ def _tells_its_game(policy: Any) -> bool:
     return made_anew or isinstance(policy, Policy) or _trained_in(policy) is not None
 
 
-def _in_words(setting: Setting) -> str:
-    if setting.generator:
-        return f"{setting.game} on {setting.generator}"
-    length = f" for {setting.arguments['horizon']:,} rounds" if "horizon" in setting.arguments else ""
-    return f"{setting.game} with {setting.n_agents} agents{length}"
-
-
 def entrants(suite: Suite, players: Players, vec_normalize: Any) -> list[tuple[Setting, Players]]:
     """The players of each setting. One line for each policy says where it is left out."""
     fitting: list[tuple[Setting, Players]] = [(setting, {}) for setting in suite.settings]
@@ -58,7 +51,7 @@ def entrants(suite: Suite, players: Players, vec_normalize: Any) -> list[tuple[S
             if (reason := next(filter(None, (_misfit(run, setting, vec_normalize) for run in runs)), None)) is None:
                 own[label] = given
             else:
-                reasons[_in_words(setting)] = reason
+                reasons[str(setting)] = reason
         if reasons:
             say(f"{label} is left out of {', '.join(reasons)}. {next(iter(reasons.values()))}")
         games = {setting.game for setting, own in fitting if label in own}

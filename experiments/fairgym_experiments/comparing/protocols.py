@@ -17,6 +17,12 @@ class Setting(NamedTuple):
     arguments: Mapping[str, Any] = MappingProxyType({})
     generator: str | None = None
 
+    def __str__(self) -> str:
+        if self.generator:
+            return f"{self.game} on {self.generator}"
+        length = f" for {self.arguments['horizon']:,} rounds" if "horizon" in self.arguments else ""
+        return f"{self.game} with {self.n_agents} agents{length}"
+
     @property
     def name(self) -> str:
         """Unique within a suite, and short enough for a table."""

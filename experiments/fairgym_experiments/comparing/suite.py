@@ -139,7 +139,7 @@ def run_suite(name: str, players: Players, compare: Compare, vec_normalize: Any,
     fitting = entrants(suite, {BASELINE: BASELINE} | players, vec_normalize)
     played = [(setting, own) for setting, own in fitting if len(own) > 1 or players.keys() == {BASELINE}]
     for done, (setting, own) in enumerate(played):
-        part = part_of(report, done, len(played), setting.name)
+        part = part_of(report, done, len(played), str(setting))
         rows += _play(suite, setting, own, functools.partial(compare, progress=part), vec_normalize)
     if not rows:
         raise ValueError(f"No policy fits any setting of the suite {name}. docs/suites.md lists them.")

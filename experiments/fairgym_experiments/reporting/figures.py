@@ -38,8 +38,8 @@ def _look(place: int) -> dict[str, Any]:
 
 
 def places(rows: list[Row]) -> dict[str, int]:
-    """Each label's place among the colours and markers."""
-    return {policy: place for place, (policy,) in enumerate(grouped(rows, "policy"))}
+    """Each label's place among the colours and markers. It ignores the ranking, so that two figures agree."""
+    return {policy: place for place, policy in enumerate(sorted({row["policy"] for row in rows}))}
 
 
 def add_legend(holder: Any, handles: Handles, **placing: Any) -> None:

@@ -15,8 +15,15 @@ LOG_EVERY, DRAW_EVERY = 3.0, 0.2  # seconds
 
 
 def part_of(report: Report, done: int, parts: int, name: str) -> Report:
-    """For one of several equal parts of the work."""
-    return lambda share, step: report((done + share) / parts, f"{name}, {step}")
+    """For one of several equal parts of the work. A part may count from 0 again, and the bar then waits."""
+    furthest = 0.0
+
+    def tell(share: float, step: str) -> None:
+        nonlocal furthest
+        furthest = max(furthest, share)
+        report((done + furthest) / parts, f"{name}, {step}")
+
+    return tell
 
 
 def _in_notebook() -> bool:

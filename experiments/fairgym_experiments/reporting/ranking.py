@@ -100,11 +100,13 @@ def runs_note(rows: list[Row]) -> str:
 
 def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
     searched, shared = list(filter(is_searched, rows)), shared_rows(rows)
-    averaged = "; it and the mean deficit average over the adversaries" * (len(grouped(rows, "adversary")) > 1)
-    averaged += ", without the searches" * (len(shared) < len(rows))
+    averaged = " Welfare and mean deficit are averages over the adversaries" + ", except the searches" * (
+        len(shared) < len(rows)
+    )
+    averaged = f"{averaged}." * (len(grouped(rows, "adversary")) > 1)
     note = (
         f"{'Play ends when the slack breaks, so more rounds are better' if ending else 'A lower deficit is fairer'}. "
-        f"Welfare is a share of the best possible{averaged}. "
+        f"Welfare is a share of the best possible.{averaged} "
         "A bound is the highest deficit that a proof allows for that policy."
     )
     if any("tie" in rank for rank in ranks):
@@ -155,7 +157,9 @@ def tables(rows: list[Row]) -> list[Table]:
         line += [*(_mean(own, name) for name in averaged), number(worst.get("proved_bound") or math.inf, digits=2)]
         lines.append(line + (_worst_case(worst) if attacked else []))
     length = f", at most {rows[0]['horizon']:,} rounds" if ending else f", {rows[0]['rounds']:,} rounds"
-    note = _note(rows, ending, ranks)
+    note, budgets = _note(rows, ending, ranks), {row.get("budget") for row in rows}
+    if len(budgets) == 1 and (budget := budgets.pop()) is not None:
+        note += f" Every policy played with a shield, whose budget was {budget:g}."
     result = [
         Table(
             scenario_title(rows[0]) + length, headings, lines, note, left=(0, 2, 3) if several else (0, 2), splits=True

@@ -7,7 +7,7 @@ from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, grouped
 _MEANINGS = {
     "worst_peak": "The worst peak deficit is over all adversaries and best-response.",
     "oblivious_peak": "The oblivious search fixes the whole stream in advance.",
-    "mean_deficit": "The mean deficit is over the adversaries, without the searches.",
+    "mean_deficit": "The mean deficit is over the suite's own adversaries, without the searches.",
     "welfare": "Welfare is the mean over the adversaries, without the searches.",
 }
 
