@@ -32,8 +32,9 @@ def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
         game = game_of(env)
         games = {game: GAMES[game]} if isinstance(game, str) else {game.__name__: game}
         mild = {"n_agents": 2, "horizon": 2, "slack": 0.25} if isinstance(game, str) else {"horizon": 2}
+        ahead = {} if isinstance(game, str) and GAMES[game].defers else {"forecast": 1}
         rules, shipped = (
-            {name: line for name, line in policies.items() if fits(name, game, mild | {"forecast": 1})}
+            {name: line for name, line in policies.items() if fits(name, game, mild | ahead)}
             for policies in (rules, shipped)
         )
         adversaries = {name: line for name, line in adversaries.items() if fits(None, game, mild | {"adversary": name})}

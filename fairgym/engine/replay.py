@@ -46,7 +46,8 @@ def begin(data: ReplayTable, state: State, env: int) -> None:
 @compilable
 def draw(game: Dynamics, data: ReplayTable, state: State, env: int, values: Array) -> None:
     first, length = state.adversary_state[env, FIELDS.first_row], state.adversary_state[env, FIELDS.rows_left]
-    place = int(first) + min(state.scalars[env].rounds_played, int(length))
+    last = int(length) if length else data.spans[0, 1]  # a pickle of version 1 has one stream, and no such field
+    place = int(first) + min(state.scalars[env].rounds_played, last)
     for k in range(game.width):
         values[k] = data.rounds[place, k]
 

@@ -44,6 +44,12 @@ def test_list_narrows_to_what_fits_a_game(cli):
     assert cli("list --env Chore").refused("Chores")
 
 
+def test_list_names_vertex_only_where_items_may_wait(cli):
+    deferred, proportional = (cli(f"list --json --env {game}").json for game in ("Deferred", "Proportional"))
+    assert "vertex" in deferred["rules"].keys() - proportional["rules"].keys() and "barrier" not in deferred["rules"]
+    assert not deferred["shipped policies"] and "ppo-planner" in proportional["shipped policies"]
+
+
 def test_no_summary_is_cut_short(cli):
     assert "..." not in cli("--help").out.partition("Commands:")[2]
 

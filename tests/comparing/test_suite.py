@@ -62,7 +62,10 @@ def test_each_figure_stands_beside_the_best_rule_for_it(cli, tmp_path, monkeypat
     every = compare(
         policies=[*rules[:-1], "walk:1"], adversaries=[*adversaries, *searches], n_agents=2, **SMALL | {"horizon": 9}
     )
-    peaks = {name: {row["adversary"]: row["peak_deficit"] for row in every if row["policy"] == name} for name in RULES}
+    peaks = {
+        name: {row["adversary"]: row["peak_deficit"] for row in every if row["policy"] == name}
+        for name in (*rules, "walk:1")
+    }
     worst = {name: max(peaks[name].values()) for name in rules[:-1]}
     assert attacked["worst_peak_best_rule"] == min(worst, key=worst.get)
     assert attacked["worst_peak_to_best"] == max(peaks["walk:1"].values()) / min(worst.values())

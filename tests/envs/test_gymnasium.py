@@ -23,8 +23,8 @@ def steps(env, count=12):
     return [env.step(t % 3) for t in range(count)]
 
 
-def test_seven_games_are_registered():
-    assert len(IDS) == 9
+def test_eight_games_and_two_scenarios_are_registered():
+    assert len(IDS) == 10
 
 
 @everywhere

@@ -139,7 +139,9 @@ REFUSING = {"barrier", "benade", "headroom", "optimal", "perpetual-consensus", "
 VOTING = {"approval", *(rule for rule in RULES if rule.startswith("perpetual"))}
 
 
-@pytest.mark.parametrize("rule", [slow(rule) if rule in VOTING - REFUSING else rule for rule in RULES])
+@pytest.mark.parametrize(
+    "rule", [slow(rule) if rule in VOTING - REFUSING else rule for rule in RULES if rule != "vertex"]
+)
 def test_a_rule_serves_only_those_present_or_refuses(rule):
     game = "PublicDecision" if rule in VOTING else "Proportional"
     data = with_absences(random_data(game, 0, 30), 0)

@@ -122,7 +122,7 @@ def test_blocks_come_in_the_order_of_the_games_page(game):
     env = make(game, memory="window:2")
     observation = env.reset(seed=0)[0]
     blocks = env.unwrapped.layout.split(observation)
-    own = re.findall(r"^\| `(\w+)` \|", page.partition("## Observation")[2], re.MULTILINE)
+    own = re.findall(r"^\| `(\w+)` \|", page.partition("## Observation")[2].partition("## Action")[0], re.MULTILINE)
     optional = ["entitlements"] * (game == "FoodBank") + ["present", "share_sum", "forecast"] * (game in SCENARIOS)
     assert list(blocks) == [*own, "last_action", "memory", "leaving", *optional]
     np.testing.assert_array_equal(np.concatenate([block.ravel() for block in blocks.values()]), observation)

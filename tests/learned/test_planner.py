@@ -29,7 +29,7 @@ def test_without_its_network_it_is_dual(game, arguments):
 
 def test_it_finds_out_how_wrong_a_forecast_is():
     estimates = []
-    for error in (0, 0.25, 1):
+    for error in (0, 0.1, 0.4):
         env = make("Proportional", **SEASONAL, forecast_error=error)
         look = outlook.Outlook(env.unwrapped.settings)
         state = np.zeros((1, look.state_size))

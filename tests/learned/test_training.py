@@ -66,6 +66,7 @@ def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, lin
         "--env PublicDecision --n-outcomes 3 --memory window:4 --slack 2",
         "--env ClassicEnvyFree --n-agents 3 --shield",
         "--env EnvyFree --data DATA",
+        "--algo maskable-ppo --env Deferred --waiting 1 --shield",
     ],
 )
 @pytest.mark.slow

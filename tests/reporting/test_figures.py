@@ -70,3 +70,12 @@ def test_a_report_hides_no_column_at_1200_pixels_and_tells_only_of_what_it_draws
     assert page.locator("th", has_text="best-response").count() == 1 and "dashed" not in page.inner_text("body")
     write_report(compare(policies=["potential"], adversaries=["oblivious"], **SHORT), tmp_path / "bound.html")
     assert (tmp_path / "bound.html").read_text(encoding="utf-8").count("dashed") == 1
+
+
+def test_a_policy_has_the_same_colour_however_it_ranks():
+    rows = compare(policies=["potential", "utilitarian"], adversaries=["skewed"], horizon=8, episodes=2)
+    colours = [
+        {line.get_label(): line.get_color() for line in plot_tradeoff(ranked, Figure().add_subplot()).get_lines()}
+        for ranked in (rows[:], rows[::-1])
+    ]
+    assert colours[0]["potential"] == colours[1]["potential"] != colours[1]["utilitarian"]
