@@ -310,11 +310,11 @@ def _summary(allocator: Allocator) -> Table:
             allocator.agents, allocator.shares, game.fair_shares, deficits, strict=True
         )
     ]
-    rules = "vertex, under the potential rule" if game.defers else "the potential rule"
     note = (
         f"A share is of all that the rounds {'could cost' if game.costs else 'offered'} that agent. "
-        f"The bound, which holds under {rules} or behind a shield, is {number(allocator.bound, digits=2)}."
+        f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
     )
+    note += " If vertex played with no shield, that is its own bound." * game.defers
     note += f" These items still wait: {first_names(allocator.waiting)}." if allocator.waiting else ""
     note += " An agent is entitled only to her part of the rounds in which she is present." * game.absences
     return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)
