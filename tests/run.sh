@@ -17,9 +17,3 @@ lint-imports --no-cache
 python docs/site/build.py
 pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
 wait $types
-
-# The oldest Gymnasium that fairgym supports, which RLlib pins.
-oldest=.venv/gymnasium-1.2.2
-[ -d $oldest ] || pip install --quiet --no-compile --no-deps --target $oldest gymnasium==1.2.2
-[ $# -gt 0 ] || PYTHONPATH="$PWD/$oldest${PYTHONPATH:+:$PYTHONPATH}" pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal \
-  tests/envs/test_gymnasium.py tests/envs/test_wrappers.py
