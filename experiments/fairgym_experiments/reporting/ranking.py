@@ -99,11 +99,11 @@ def runs_note(rows: list[Row]) -> str:
 
 
 def _note(rows: list[Row], ending: bool, ranks: list[str]) -> str:
-    searched, shared = list(filter(is_searched, rows)), shared_rows(rows)
-    averaged = " Welfare and mean deficit are averages over the adversaries" + ", except the searches" * (
-        len(shared) < len(rows)
-    )
-    averaged = f"{averaged}." * (len(grouped(rows, "adversary")) > 1)
+    searched = list(filter(is_searched, rows))
+    averaged = ""
+    if len(grouped(rows, "adversary")) > 1:
+        left_out = ", except the searches" if len(shared_rows(rows)) < len(rows) else ""
+        averaged = f" Welfare and mean deficit are averages over the adversaries{left_out}."
     note = (
         f"{'Play ends when the slack breaks, so more rounds are better' if ending else 'A lower deficit is fairer'}. "
         f"Welfare is a share of the best possible.{averaged} "
