@@ -34,6 +34,7 @@ WITH_GAPS = [
     ("Proportional", N),
     slow("PublicDecision", N),
     slow("Chores", UNEQUAL),
+    slow("BoundedProportional", N),
     slow("Proportional", UNEQUAL),
 ]
 
