@@ -19,7 +19,7 @@ WITH_BARRIER = ["Proportional", "PublicDecision", "BoundedProportional"]
 BATCH = [np.array([0, 1])] * 3
 
 
-def _episodes(env, rounds=60):
+def episodes(env, rounds=60):
     """Long enough for the hunter to try every tactic, and then over several restarts."""
     steps = [env.reset(seed=3), *(env.step(t * t % 3) for t in range(rounds))]
     return [steps[::7], [(env.reset(), env.step(1)) for _ in range(8)]]
@@ -29,12 +29,12 @@ def trajectories(game):
     found = {}
     adversaries = ["hunter", "varied", *["inflation"] * (game in UNBOUNDED), *pins.ADVERSARIES * (game == "Chores")]
     for memory, adversary in itertools.product(["full", "geometric:0.75", "window:3"], adversaries):
-        found[f"{memory} {adversary}"] = _episodes(make(game, memory=memory, adversary=adversary))
+        found[f"{memory} {adversary}"] = episodes(make(game, memory=memory, adversary=adversary))
     for reward in ("deficit", "potential", "welfare", "welfare-share", "welfare-regret"):
-        found[reward] = _episodes(make(game, adversary="uniform", reward=reward), 8)
+        found[reward] = episodes(make(game, adversary="uniform", reward=reward), 8)
     values = np.random.default_rng(2).integers(0, 5, (2, 12, 3)) / 4
-    found["streams"] = _episodes(make(game, data=list(map(fairgym.Stream, values)), horizon=5, start="random"), 5)
-    found["scaled"] = _episodes(fairgym.ScaledObservation(make(game, adversary="skewed")), 8)
+    found["streams"] = episodes(make(game, data=list(map(fairgym.Stream, values)), horizon=5, start="random"), 5)
+    found["scaled"] = episodes(fairgym.ScaledObservation(make(game, adversary="skewed")), 8)
     rules = ["priced", *["barrier"] * (game in WITH_BARRIER), *["ppo-welfare"] * (game in pins.GAMES[:2])]
     rules += ["headroom", "minimax"] * (game == "BoundedProportional")
     rules += [rule for rule in pins.RULES if rule != "nash"] * (game == "Chores")
@@ -42,10 +42,10 @@ def trajectories(game):
         env = make(game, adversary=adversary)
         found[f"{rule} against {adversary}"] = played(env, make_policy(rule, env), 30)[0]
     if game in WITH_BARRIER:
-        found["barrier's shield"] = _episodes(fairgym.Shield(make(game, adversary="pressure"), 1, "barrier"), 20)
+        found["barrier's shield"] = episodes(fairgym.Shield(make(game, adversary="pressure"), 1, "barrier"), 20)
     for memory in ("full", "window:3") if game != "ClassicEnvyFree" else ():
         env = make(game, entitlements=[3, 2, 1], memory=memory, adversary="pressure")
-        found[f"entitled {memory}"] = [_episodes(env, 8), played(env, make_policy("potential", env), 20)[0]]
+        found[f"entitled {memory}"] = [episodes(env, 8), played(env, make_policy("potential", env), 20)[0]]
     return {f"{game} later {name}": flat(numbers) for name, numbers in found.items()}
 
 

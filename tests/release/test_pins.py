@@ -11,11 +11,12 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 import pins
+import pins_3a77d73
 import pins_eca5a51
 from fairgym.support.pickling import Pickled
 from support import STORED
 
-RELEASES = [STORED / f"release-{commit}" for commit in ("10ca6d6", "eca5a51")]
+RELEASES = [STORED / f"release-{commit}" for commit in ("10ca6d6", "eca5a51", "3a77d73")]
 NUMBERS, PICKLES = {}, {}
 for release in RELEASES:
     with np.load(release / "numbers.npz") as archive:
@@ -42,7 +43,14 @@ def test_trajectories(game):
 @pytest.mark.parametrize("game", pins_eca5a51.GAMES)
 def test_trajectories_of_the_second_release(game):
     for name, numbers in pins_eca5a51.trajectories(game).items():
-        agree(RELEASES[1], name, numbers)
+        for release in RELEASES[1:]:
+            agree(release, name, numbers)
+
+
+@pytest.mark.parametrize("game", pins_3a77d73.GAMES)
+def test_trajectories_of_the_third_release(game):
+    for name, numbers in pins_3a77d73.trajectories(game).items():
+        agree(RELEASES[2], name, numbers)
 
 
 @in_each_release

@@ -79,3 +79,7 @@ def total_deficits(step):
 class First:
     def predict(self, observation, state=None, episode_start=None, deterministic=True):
         return np.zeros(len(observation), dtype=int), None
+
+
+def first_scores(observations):
+    return observations[:, 3:6]
