@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import settings_of
@@ -40,6 +41,7 @@ class Imbalance:
     needed_sigma2: float
     sigma2: float
 
+    @override
     def __str__(self) -> str:
         def shown(numbers: Any) -> str:
             return np.array2string(np.asarray(numbers), precision=4, separator=", ").replace("\n", "")

@@ -3,6 +3,7 @@
 from typing import Any
 
 import gymnasium as gym
+from typing_extensions import override
 
 from fairgym.envs.duel import Duel
 from fairgym.envs.registry import game_of
@@ -37,13 +38,16 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
         self._policy = CheckedPolicy(policy, self._duel.settings)
         self._state, self._reseeded = state, reseeded
 
+    @override
     def _stored(self) -> dict[str, Any]:
         return self._duel.stored() | {"policy": self._policy.policy, "state": self._state, "reseeded": self._reseeded}
 
+    @override
     def _rebuild(self, policy: Any, state: Any, reseeded: bool, **play: Any) -> None:
         self._duel = Duel.restored(self.render_mode, **play)
         self._play(policy, state, reseeded)
 
+    @override
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         if self._reseeded:
@@ -53,6 +57,7 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
         self._state, info = None, self._duel.reset()
         return self._duel.situation(), info
 
+    @override
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         observation = self._duel.write(action)
         choice, state = self._policy.act(self._duel.engine, None, observation[None], self._state)
@@ -60,8 +65,10 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
         self._state = state
         return self._duel.situation(), 0.0 - reward, terminated, truncated, info
 
+    @override
     def render(self) -> Any:
         return self._duel.render()
 
+    @override
     def close(self) -> None:
         self._duel.close()

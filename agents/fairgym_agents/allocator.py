@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.adversaries.in_python import checked_round
 from fairgym.engine.engine import Engine
@@ -105,6 +106,7 @@ class Allocator(Pickled):
     def _stored_storeroom(self) -> dict[str, Any]:
         return {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.defers else {}
 
+    @override
     def _stored(self) -> dict[str, Any]:
         return {
             "arguments": self.settings.arguments(),
@@ -117,6 +119,7 @@ class Allocator(Pickled):
             **self._stored_storeroom(),
         }
 
+    @override
     def _rebuild(self, arguments: dict[str, Any], snapshot: dict[str, Any], shield: Any, **playing: Any) -> None:
         storeroom = playing.pop("storeroom", None)
         self._build(Settings(**arguments), **playing)

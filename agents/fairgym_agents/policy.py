@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.support import Array, limits
@@ -51,12 +52,15 @@ class Policy(Pickled):
         self.name, self.settings, self.game, self.layout = name, settings, settings.game, settings.layout
         self.options: dict[str, Any] = {}  # the further arguments that would make it again
 
+    @override
     def _stored(self) -> dict[str, Any]:
         return {"name": self.name, "arguments": self.settings.arguments_for_policy(), "options": self.options}
 
+    @override
     def _rebuild(self, name: str, arguments: dict[str, Any], options: dict[str, Any]) -> None:
         type(self).__init__(self, name, Settings(**arguments), **options)
 
+    @override
     def __repr__(self) -> str:
         return f"<{self.name} policy for {self.game.name}>"
 
@@ -162,6 +166,7 @@ class MaskedPolicy(Policy):
         """As `choose`, with `allowed` [B, actions]."""
         raise NotImplementedError
 
+    @override
     def predict(
         self,
         observation: Any,

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
+from typing_extensions import override
 
 from fairgym.engine.engine import checked_actions
 from fairgym.engine.reading import Report, info_of
@@ -29,13 +30,16 @@ class SB3VecEnv(Pickled, VecEnv):
         self._shield = make_shield(self.engine, shield)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
+    @override
     def _stored(self) -> dict[str, Any]:
         return {"shield": stored_shield(self._shield)}
 
+    @override
     def _rebuild(self, shield: dict[str, Any] | None) -> None:
         self.engine, self.settings, self.layout = self.envs.engine, self.envs.settings, self.envs.layout
         self._shield = restored_shield(self.engine, shield)
 
+    @override
     def reset(self) -> Array:
         starts = [self.engine.asked_start(options) for options in self._options]
         observations, _ = self.envs.reset(seed=self._seeds)
@@ -48,9 +52,11 @@ class SB3VecEnv(Pickled, VecEnv):
         )
         return observations
 
+    @override
     def step_async(self, actions: Array) -> None:
         self._actions = checked_actions(actions, self.num_envs)
 
+    @override
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         self.envs.check_started()
         actions, replaced = self._shield.verdict().correct(self._actions) if self._shield else (self._actions, None)
@@ -91,14 +97,17 @@ class SB3VecEnv(Pickled, VecEnv):
     def action_masks(self) -> Array:
         return self._shield.verdict().allowed if self._shield else self.engine.on_offer()
 
+    @override
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         shared = getattr(self if attr_name in vars(self) or attr_name == "action_masks" else self.envs, attr_name)
         each = attr_name in _FOR_EACH and not callable(shared)
         return [shared[env] if each else shared for env in self._get_indices(indices)]
 
+    @override
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         raise ValueError(f"The environments share fixed settings, so {attr_name} cannot be set. Make a new VecEnv.")
 
+    @override
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
         if method_name not in ("action_masks", "render"):
             raise AttributeError(
@@ -107,9 +116,11 @@ class SB3VecEnv(Pickled, VecEnv):
         results = self.action_masks() if method_name == "action_masks" else self.envs.render() or [None] * self.num_envs
         return [results[env] for env in self._get_indices(indices)]
 
+    @override
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
+    @override
     def render(self, mode: str | None = None) -> Any:
         """One tiled picture for "rgb_array", and for "ansi" all the texts."""
         if self.render_mode in (None, "rgb_array"):
@@ -117,8 +128,10 @@ class SB3VecEnv(Pickled, VecEnv):
         shown = self.envs.render()
         return "\n".join(shown) if self.render_mode == "ansi" else None
 
+    @override
     def get_images(self) -> Sequence[Array | None]:
         return self.envs.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
 
+    @override
     def close(self) -> None:
         self.envs.close()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -56,6 +57,7 @@ class ShieldedPolicy(Policy):
         self._given = self.game.dynamics, self.guarantee, make_candidates(self.game), *limits
         self._judge: Callable[..., None] | None = None
 
+    @override
     def seeded(self, seed: int | np.random.Generator) -> "ShieldedPolicy":
         if self.coins is None:
             return self
@@ -63,6 +65,7 @@ class ShieldedPolicy(Policy):
         other.has_name = self.has_name
         return other
 
+    @override
     def fits(self, settings: Settings) -> bool:
         return super().fits(settings) and (not isinstance(self.policy, Policy) or self.policy.fits(settings))
 
@@ -70,6 +73,7 @@ class ShieldedPolicy(Policy):
         """As in `Rule`."""
         return self.policy.widened(state, earlier.policy)
 
+    @override
     def needs_state(self) -> bool:
         return getattr(self.policy, "needs_state", lambda: True)()
 
@@ -79,6 +83,7 @@ class ShieldedPolicy(Policy):
         self._judge(*self._given, observations, verdict)
         return verdict
 
+    @override
     def predict(
         self,
         observation: Any,

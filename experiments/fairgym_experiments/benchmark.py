@@ -14,6 +14,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from typing_extensions import override
 
 from fairgym import CustomGame, Situation, Stream, Transition, batched
 from fairgym.engine.settings import Settings
@@ -122,6 +123,7 @@ class _OwnGame(CustomGame):
         self.requirements = self.actions = range(n_agents)
         self.moves = 1 / n_agents - np.eye(n_agents)
 
+    @override
     def next_gaps(self, gaps: Array, values: Array) -> Array:
         return gaps[..., None, :] + self.moves * values[..., None, :]
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import click
+from typing_extensions import override
 
 from fairgym.support.checks import MissingExtra, known_name
 from fairgym.support.text import printable, say
@@ -20,9 +21,11 @@ COMMANDS = ("compare", "list", "allocate", "inspect", "train", "exploit", "solve
 class Commands(click.Group):
     """Loads a command only when it is called for."""
 
+    @override
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
+    @override
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         name = known_name("command", cmd_name, COMMANDS)
         return importlib.import_module(f"fairgym_experiments.commands.{name}").command

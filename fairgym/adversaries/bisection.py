@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.adversaries.base import Conditions, Scripted
 from fairgym.adversaries.situation import Situation
@@ -70,6 +71,7 @@ class Bisection(Scripted):
         self.horizon = int(horizon)
         self.recipients: list[int] = []
 
+    @override
     def __call__(self, situation: Situation) -> Array:
         n = len(situation.gaps)
         if situation.round >= self.horizon:
@@ -79,8 +81,10 @@ class Bisection(Scripted):
         exponents = bisection_exponents(n, self.horizon, self.recipients)[-1]
         return (self.horizon + 1.0) ** -np.array(exponents)
 
+    @override
     def snapshot(self) -> Any:
         return self.recipients
 
+    @override
     def restore(self, snapshot: Any) -> None:
         self.recipients = list(snapshot)

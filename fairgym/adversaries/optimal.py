@@ -1,6 +1,7 @@
 """The adversary that follows the solver."""
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.adversaries.base import Conditions, Scripted
 from fairgym.adversaries.pressure import press
@@ -25,6 +26,7 @@ class OptimalAdversary(Scripted):
         self.game, self.slack = game.dynamics, 1.0 if slack is None else slack
         self.table = rounds_left_table(game.n_agents, self.slack, False)
 
+    @override
     def __call__(self, situation: Situation) -> Array:
         gaps, n = situation.gaps, len(situation.gaps)
         unbroken = gaps.max() <= self.slack + TOLERANCE and situation.level <= max(1, self.slack)

@@ -2,6 +2,8 @@
 
 import math
 
+from typing_extensions import override
+
 from fairgym.adversaries.base import Conditions, Scripted
 from fairgym.adversaries.situation import Situation
 from fairgym.support.checks import Misfit, real_number
@@ -32,6 +34,7 @@ class RoundRobinTrap(Trap):
 
     name = "round-robin-trap"
 
+    @override
     def __call__(self, situation: Situation) -> Pair:
         return (self.epsilon, self.epsilon) if situation.round % 2 else (1, 1)
 
@@ -44,6 +47,7 @@ class MaxminTrap(Trap):
 
     name = "maxmin-trap"
 
+    @override
     def __call__(self, situation: Situation) -> Pair:
         return (1, self.epsilon) if situation.round else (1, 1)
 
@@ -56,6 +60,7 @@ class GreedyTrap(Trap):
 
     name = "greedy-trap"
 
+    @override
     def __call__(self, situation: Situation) -> Pair:
         if situation.round == 0:
             return 1, 1
@@ -71,5 +76,6 @@ class BenadeTrap(Trap):
     name = "benade-trap"
     epsilon = 0.1
 
+    @override
     def __call__(self, situation: Situation) -> Pair:
         return (1, self.epsilon) if situation.round + 1 <= math.sqrt(self.horizon) else (0, 0)

@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.blocks.base import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
@@ -13,11 +15,13 @@ class Present(Block):
     name, is_fraction = "present", True
 
     @staticmethod
+    @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
         return (game.n_agents,) if game.absences else None
 
     @staticmethod
     @compilable
+    @override
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
         for i in range(game.n_agents):
             out[start + i] = game.is_present(row(state.values, env), i)
@@ -29,10 +33,12 @@ class ShareSum(Block):
     name = "share_sum"
 
     @staticmethod
+    @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
         return (1,) if game.absences else None
 
     @staticmethod
     @compilable
+    @override
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
         out[start] = state.scalars[env].share_sum

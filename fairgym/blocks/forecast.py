@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.blocks.base import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
@@ -29,10 +31,12 @@ class Forecast(Block):
     name = "forecast"
 
     @staticmethod
+    @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
         return (game.forecast, *game.round_shape) if game.forecast else None
 
     @staticmethod
     @compilable
+    @override
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
         _write_in_order(state.forecasts, env, state.scalars[env].rounds_played + 1, out[start:])

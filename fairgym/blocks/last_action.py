@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.blocks.base import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
@@ -13,11 +15,13 @@ class LastAction(Block):
     name, common, is_fraction = "last_action", True, True
 
     @staticmethod
+    @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
         return (game.n_actions,)
 
     @staticmethod
     @compilable
+    @override
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
         last = state.scalars[env].last_action
         for action in each(game.n_actions):

@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.blocks.base import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
@@ -14,11 +16,13 @@ class Leaving(Block):
     name = "leaving"
 
     @staticmethod
+    @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
         return game.blocks()["deficits"] if memory.window else None
 
     @staticmethod
     @compilable
+    @override
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
         slot = leaving_slot(state, env)
         for q in range(game.size):

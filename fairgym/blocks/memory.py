@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.blocks.base import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
@@ -13,11 +15,13 @@ class MemoryBlock(Block):
     name, common, is_fraction = "memory", True, True
 
     @staticmethod
+    @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
         return (2,)
 
     @staticmethod
     @compilable
+    @override
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
         now = state.scalars[env]
         out[start], out[start + 1] = now.gamma, 1 / (1 + now.length)

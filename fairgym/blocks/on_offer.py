@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.blocks.base import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
@@ -13,11 +15,13 @@ class OnOffer(Block):
     name, common, is_fraction = "on_offer", True, True
 
     @staticmethod
+    @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
         return (game.n_actions,) if game.masks_actions else None
 
     @staticmethod
     @compilable
+    @override
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
         for action in range(game.n_actions):
             out[start + action] = game.is_offered(row(state.game_state, env), row(state.values, env), action)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.data.options import Options
 from fairgym.games.base import NOBODY_CURE, presence_in, refuse_bad_values
@@ -77,6 +78,7 @@ class Stream:
         """[rounds, agents]: who has a value for the item, or for some outcome on offer."""
         return presence_in(self.values, self.on_offer)
 
+    @override
     def __repr__(self) -> str:
         return f"Stream({' × '.join(map(str, self.values.shape))} from {self.source})"
 

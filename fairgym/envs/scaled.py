@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
+from typing_extensions import override
 
 from fairgym.blocks import BLOCKS
 from fairgym.engine.settings import Settings, settings_of
@@ -65,6 +66,7 @@ class ScaledObservation:
 
     env: Any
 
+    @override
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_scaling"}
 
@@ -80,6 +82,7 @@ class SingleScaledObservation(ScaledObservation, gym.ObservationWrapper, gym.uti
         gym.ObservationWrapper.__init__(self, env)
         self.observation_space = self._scaling.space
 
+    @override
     def observation(self, observation: Array) -> Array:
         return self._scaling(observation)
 
@@ -94,10 +97,12 @@ class VectorScaledObservation(ScaledObservation, VectorWrapper):
         self.single_observation_space = self._scaling.space
         self.observation_space = batch_space(self._scaling.space, self.num_envs)
 
+    @override
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observations, infos = self.env.reset(seed=seed, options=options)
         return self._scaling(observations), infos
 
+    @override
     def step(self, actions: Any) -> Any:
         observations, *result, infos = self.env.step(actions)
         if isinstance(infos, list):  # as `DictInfoToList` gives them

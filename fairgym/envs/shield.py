@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
+from typing_extensions import override
 
 from fairgym.engine.engine import Engine, checked_actions
 from fairgym.engine.shield import make_shield, restored_shield, stored_shield
@@ -59,9 +60,11 @@ class Shield(Pickled):
                 raise lost_guarantee("A wrapper inside the shield")
         return rounds == 0
 
+    @override
     def _stored(self) -> dict[str, Any]:
         return {"shield": stored_shield(self._shields[0])}
 
+    @override
     def _rebuild(self, shield: dict[str, Any]) -> None:
         self._shields = [restored_shield(engine, shield) for engine in _engines_of(self.env)]
 
@@ -89,13 +92,16 @@ class SingleShield(Shield, gym.Wrapper[Array, Any, Array, Any], gym.utils.Record
         gym.utils.RecordConstructorArgs.__init__(self, **self._shields[0].config.arguments())
         gym.Wrapper.__init__(self, env)
 
+    @override
     def action_masks(self) -> Array:
         return self._shields[0].verdict().allowed[0]
 
+    @override
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, self._marked(info, False)
 
+    @override
     def step(self, action: Any) -> Any:
         (shield,) = self._shields
         taken, overridden = shield.verdict().correct(np.array([checked_action(shield.engine, action)]))
@@ -116,13 +122,16 @@ class VectorShield(Shield, VectorWrapper):
         self._attach(env, budget, guarantee)
         VectorWrapper.__init__(self, env)
 
+    @override
     def action_masks(self) -> Array:
         return np.vstack([shield.verdict().allowed for shield in self._shields])
 
+    @override
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observations, infos = self.env.reset(seed=seed, options=options)
         return observations, _marked(infos, np.zeros(self.num_envs, dtype=bool), self._bounds())
 
+    @override
     def step(self, actions: Any) -> Any:
         parts = np.split(checked_actions(actions, self.num_envs), len(self._shields))
         corrections = [shield.verdict().correct(part) for shield, part in zip(self._shields, parts, strict=True)]

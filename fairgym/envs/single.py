@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
@@ -63,13 +64,16 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._actions, self._n_actions = np.zeros(1, dtype=np.int64), settings.game.n_actions
 
+    @override
     def _stored(self) -> dict[str, Any]:
         return stored_play(self.engine, self._viewers)
 
+    @override
     def _rebuild(self, arguments: dict[str, Any], **play: Any) -> None:
         self._build(Settings(**arguments))
         restore_play(self.engine, self._viewers, **play)
 
+    @override
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         start = self.engine.asked_start(options)
         super().reset(seed=seed)
@@ -81,6 +85,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
             viewer.record()
         return observation, self.engine.report_of(0).info()
 
+    @override
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         engine = self.engine
         if not engine.started:
@@ -108,9 +113,11 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         """The paper's potential Ψ, in squared items."""
         return self.engine.potential(0)
 
+    @override
     def render(self) -> Any:
         return self._viewers[0].render() if self._viewers else None
 
+    @override
     def close(self) -> None:
         for viewer in self._viewers:
             viewer.close()

@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 from pettingzoo import AECEnv
+from typing_extensions import override
 
 from fairgym.envs.duel import Duel
 from fairgym.envs.single import spaces_of
@@ -30,9 +31,11 @@ class TwoPlayerEnv(Pickled, AECEnv[str, Array, Any]):
     def _build(self, duel: Duel) -> None:
         self._duel, self.settings, self.layout = duel, duel.settings, duel.settings.layout
 
+    @override
     def _stored(self) -> dict[str, Any]:
         return self._duel.stored()
 
+    @override
     def _rebuild(self, **play: Any) -> None:
         self._build(Duel.restored(self.render_mode, **play))
 

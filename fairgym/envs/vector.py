@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from typing_extensions import override
 
 from fairgym.engine.engine import Engine, checked_actions
 from fairgym.engine.reading import Report, info_of
@@ -76,13 +77,16 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._all = np.ones((len(_MASKS), self.num_envs), dtype=bool)
 
+    @override
     def _stored(self) -> dict[str, Any]:
         return stored_play(self.engine, self._viewers)
 
+    @override
     def _rebuild(self, arguments: dict[str, Any], **play: Any) -> None:
         self._build(Settings(**arguments))
         restore_play(self.engine, self._viewers, **play)
 
+    @override
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         marked = np.asarray((options or {}).get("reset_mask", self._all[0]))
         if marked.shape != (self.num_envs,) or marked.dtype != bool:
@@ -108,6 +112,7 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
             given = [self.np_random.integers(2**63) if one is None else one for one in given]
         return [None if one is None else whole_number("seed", one, 0) for one in given]
 
+    @override
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         engine, mode = self.engine, self.autoreset_mode
         if not engine.started:
@@ -163,9 +168,11 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
         """[environments]: Ψ."""
         return np.array([self.engine.potential(env) for env in range(self.num_envs)])
 
+    @override
     def render(self) -> Any:
         return tuple(viewer.render() for viewer in self._viewers) or None
 
+    @override
     def close_extras(self, **kwargs: Any) -> None:
         for viewer in getattr(self, "_viewers", ()):
             viewer.close()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.games.base import Blocks, Parameter, refuse_values
 from fairgym.games.dynamics import Dynamics
@@ -26,6 +27,7 @@ def _nearest(game: Dynamics, value: float) -> int:
 class ClassicDynamics(Dynamics):
     """The `constants` are the set of values, in order."""
 
+    @override
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         n = self.n_agents
         n_thresholds, received = self.n_constants, _nearest(self, values[action])
@@ -37,12 +39,14 @@ class ClassicDynamics(Dynamics):
                 gaps[(action * n + other) * n_thresholds + threshold] += pick(threshold > received, 0.0, -1.0)
                 gaps[(other * n + action) * n_thresholds + threshold] += pick(threshold > reached, 0.0, 1.0)
 
+    @override
     def largest_deficit(self, gaps: Array, scale: Array) -> float:
         largest = 0.0
         for q in each(self.size):
             largest = max(largest, top(gaps[q]))
         return largest
 
+    @override
     def observe(
         self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
     ) -> None:
@@ -52,6 +56,7 @@ class ClassicDynamics(Dynamics):
             out[self.at.values + i] = clip(values[i])
             out[self.at.level + i] = _nearest(self, values[i]) if self.is_present(values, i) else -1
 
+    @override
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
         n, at, n_thresholds = self.n_agents, self.at, self.n_constants
         for q in range(self.size):
@@ -69,6 +74,7 @@ class ClassicDynamics(Dynamics):
                     after[action, k * n_thresholds + threshold] = eased - int(both and threshold <= mine)
                     after[action, (n - 1 + k) * n_thresholds + threshold] = worsened + int(both and threshold <= theirs)
 
+    @override
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         for i in range(self.n_agents):
             values[i] = self.constants[_nearest(self, values[i] * self.constants[-1])]
@@ -93,13 +99,16 @@ class ClassicEnvyFree(PairGame):
         self.value_set = super().legal(members, lambda _: "A member of value_set")
         self.dynamics = self.make_dynamics(ClassicDynamics, constants=members)
 
+    @override
     def blocks(self) -> Blocks:
         n = self.n_agents
         return {"deficits": (n, n, self.n_thresholds), "values": (n,), "level": (n,)}
 
+    @override
     def requirement_names(self, agents: list[str]) -> list[str]:
         return [f"{pair} ≥ {value:g}" for pair in super().requirement_names(agents) for value in self.value_set]
 
+    @override
     def legal(self, values: Array, locate: Callable[[tuple[int, ...]], str]) -> Array:
         members = self.value_set
         values = super().legal(values, locate)

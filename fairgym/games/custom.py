@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.games.base import Blocks, Game
 from fairgym.games.dynamics import Dynamics
@@ -78,24 +79,31 @@ class CustomDynamics(Dynamics):
 
     game: "Adapter"
 
+    @override
     def observe(
         self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
     ) -> None:
         self.game.tabled_dynamics.observe(out, gaps, scale, own, values, gamma, leaving)
 
+    @override
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
         read_table(observation, self.at.if_chosen, base, after)
 
+    @override
     def worth(self, values: Array, action: int, agent: int) -> float:
         return self.game.utilities(values)[action, agent]
 
+    @override
     def best_worth(self, values: Array, agent: int) -> float:
         return self.game.utilities(values)[:, agent].max()
 
+    @override
     def delivered(self, values: Array, action: int) -> float:
         return self.game.utilities(values)[action].sum()
 
-    admit = TabledDynamics.to_valid_round
+    @override
+    def to_valid_round(self, values: Array, whole_table: bool) -> None:
+        self.game.tabled_dynamics.to_valid_round(values, whole_table)
 
 
 class Adapter(Game):
@@ -120,6 +128,7 @@ class Adapter(Game):
         self.dynamics = self.make_dynamics(CustomDynamics)
         self.update_dynamics()
 
+    @override
     def update_dynamics(self, **fields: Any) -> None:
         super().update_dynamics(**fields)
         vars(self.dynamics)["game"] = self
@@ -129,9 +138,11 @@ class Adapter(Game):
         """What the engine's compiled loop plays."""
         return TabledDynamics(*self.dynamics)
 
+    @override
     def is_like(self, other: Game) -> bool:
         return super().is_like(other) and self.name == other.name
 
+    @override
     def blocks(self) -> Blocks:
         m = self.n_requirements
         return {
@@ -143,15 +154,19 @@ class Adapter(Game):
         }
 
     @functools.cached_property
+    @override
     def touched(self) -> Array:
         return np.tile(np.arange(self.n_requirements), (self.n_actions, 1))
 
+    @override
     def requirement_names(self, agents: list[str]) -> list[str]:
         return [str(name) for name in self.custom.requirements]
 
+    @override
     def action_names(self, agents: list[str]) -> list[str]:
         return [str(name) for name in self.custom.actions]
 
+    @override
     def reference_actions(self, values: Array) -> Array:
         actions = self._references(self._rounds(values[None])[0])
         if actions.shape != (self.n_references,) or not np.isin(actions, range(self.n_actions)).all():
@@ -161,6 +176,7 @@ class Adapter(Game):
             )
         return actions.astype(int)
 
+    @override
     def bind(self, function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
         return uncompiled(function)
 

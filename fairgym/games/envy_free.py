@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.games.base import Blocks, Game
 from fairgym.games.dynamics import Dynamics, ratio
@@ -20,6 +21,7 @@ def _weight(game: Dynamics, holder: int, other: int) -> float:
 class EnvyDynamics(Dynamics):
     """A pair's scale is the largest item in the envied bundle. Envy moves only where both agents are present."""
 
+    @override
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         n = self.n_agents
         for other in range(n):
@@ -29,6 +31,7 @@ class EnvyDynamics(Dynamics):
             gaps[other * n + action] += _weight(self, action, other) * value
             scale[other * n + action] = max(scale[other * n + action], value)
 
+    @override
     def observe(
         self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
     ) -> None:
@@ -45,6 +48,7 @@ class EnvyDynamics(Dynamics):
                 out[at.if_envious_receives + q] = ratio(carried - _weight(self, i, j) * value, largest)
                 out[at.if_envied_receives + q] = ratio(carried + _weight(self, j, i) * value, max(largest, value))
 
+    @override
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
         n, at = self.n_agents, self.at
         for q in range(self.size):
@@ -75,13 +79,16 @@ class PairGame(Game):
         return (entries.swapaxes(0, 1) if swapped else entries)[~np.eye(n, dtype=bool)].reshape(n, -1)
 
     @functools.cached_property
+    @override
     def touched(self) -> Array:
         return np.hstack([self._pairs(False), self._pairs(True)])
 
     @functools.cached_property
+    @override
     def tracked(self) -> Array:
         return self._pairs(False).ravel()
 
+    @override
     def requirement_names(self, agents: list[str]) -> list[str]:
         return [f"{a} → {b}" for i, a in enumerate(agents) for j, b in enumerate(agents) if i != j]
 
@@ -96,6 +103,7 @@ class EnvyFree(PairGame):
         super().__init__(n_agents)
         self.dynamics = self.make_dynamics(EnvyDynamics)
 
+    @override
     def blocks(self) -> Blocks:
         n = self.n_agents
         names = ("gaps", "scale", "if_envious_receives", "if_envied_receives")

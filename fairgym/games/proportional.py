@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.games.base import Blocks, Game
 from fairgym.games.dynamics import Dynamics, ratio
@@ -16,10 +17,12 @@ class ProportionalDynamics(Dynamics):
         """Her gap, times n, and her scale: the largest item that she missed. `receives` is 1 or 0."""
         return gap + (due - self.n_agents * receives) * value, max(scale, (1 - receives) * value)
 
+    @override
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         for i in each(self.n_agents):
             gaps[i], scale[i] = self.moved(self.due(values, i), gaps[i], scale[i], values[i], 1.0 * (i == action))
 
+    @override
     def observe(
         self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
     ) -> None:
@@ -36,6 +39,7 @@ class ProportionalDynamics(Dynamics):
             out[at.if_received + i] = ratio(received, n * scale_if_received)
             out[at.if_missed + i] = ratio(missed, n * scale_if_missed)
 
+    @override
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
         for i in range(self.n_agents):
             after[i, 0] = observation[self.at.if_received + i]
@@ -63,16 +67,19 @@ class Proportional(Game):
         self.dynamics = self.make_dynamics(self.kind, unit=n_agents)
 
     @property
+    @override
     def fastest_rise(self) -> float:
         if self.absences:
             return 1.0
         return float((1 - self.fair_shares if self.costs else self.fair_shares).max())
 
+    @override
     def blocks(self) -> Blocks:
         names = ("deficits", "values", "gaps", "scale", "if_received", "if_missed")
         return dict.fromkeys(names, (self.n_agents,))
 
     @functools.cached_property
+    @override
     def touched(self) -> Array:
         return np.arange(self.n_agents).reshape(-1, 1)
 

@@ -7,6 +7,7 @@ import functools
 from typing import Any, ClassVar
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.games.base import Blocks, Game, Parameter, presence_in
 from fairgym.games.dynamics import Dynamics, ratio, spread_over_outcomes
@@ -23,11 +24,13 @@ def _moved(game: Dynamics, due: float, gap: float, scale: float, best: float, wo
 
 
 class PublicDynamics(Dynamics):
+    @override
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         for i in range(self.n_agents):
             best, worth = self.best_worth(values, i), self.worth(values, action, i)
             gaps[i], scale[i] = _moved(self, self.due(values, i), gaps[i], scale[i], best, worth)
 
+    @override
     def observe(
         self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
     ) -> None:
@@ -42,6 +45,7 @@ class PublicDynamics(Dynamics):
                 out[at.values + outcome * n + i] = clip(values[outcome * n + i])
                 out[at.if_chosen + outcome * n + i] = ratio(gap, n * new_scale)
 
+    @override
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
         read_table(observation, self.at.if_chosen, base, after)
 
@@ -51,31 +55,38 @@ class PublicDynamics(Dynamics):
         best = self.best_worth(values, agent)
         return (best - values[action * n + agent]) / max(best, observation[self.at.scale + agent])
 
+    @override
     def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
         for i in range(self.n_agents):
             gaps[i] += self.due(values, i) * self.best_worth(values, i) - self.n_agents * self.worth(values, action, i)
 
+    @override
     def is_offered(self, own: Array, values: Array, action: int) -> bool:
         return values[self.n_actions * self.n_agents + action] > 0
 
+    @override
     def action_taken(self, values: Array, action: int) -> int:
         return action
 
+    @override
     def worth(self, values: Array, action: int, agent: int) -> float:
         return values[action * self.n_agents + agent]
 
+    @override
     def best_worth(self, values: Array, agent: int) -> float:
         best = 0.0
         for outcome in range(self.n_actions):
             best = max(best, values[outcome * self.n_agents + agent])
         return best
 
+    @override
     def delivered(self, values: Array, action: int) -> float:
         total = 0.0
         for i in range(self.n_agents):
             total += values[action * self.n_agents + i]
         return total
 
+    @override
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         if not whole_table:
             spread_over_outcomes(self, values)
@@ -114,25 +125,31 @@ class PublicDecision(Game):
         self.dynamics = self.make_dynamics(PublicDynamics, unit=n_agents, flags=self.n_actions)
 
     @classmethod
+    @override
     def defaults_for(cls, data_shape: tuple[int, ...]) -> dict[str, Any]:
         return {"n_outcomes": data_shape[1]} if len(data_shape) == 3 else {}
 
     @property
+    @override
     def fastest_rise(self) -> float:
         return 1.0 if self.absences else float(self.fair_shares.max())
 
+    @override
     def blocks(self) -> Blocks:
         k, n = self.round_shape
         return {"deficits": (n,), "values": (k, n), "gaps": (n,), "scale": (n,), "if_chosen": (k, n)}
 
     @functools.cached_property
+    @override
     def touched(self) -> Array:
         return np.tile(np.arange(self.n_agents), (self.n_actions, 1))
 
+    @override
     def reference_actions(self, values: Array) -> Array:
         table, on_offer = np.split(values, [self.n_actions * self.n_agents, self.n_actions * (self.n_agents + 1)])[:2]
         return np.where(on_offer[:, None] > 0, table.reshape(self.round_shape), -1).argmax(axis=0)
 
+    @override
     def flatten(self, values: Array, on_offer: Array | None = None) -> Array:
         """An agent is absent only if she has no value for any outcome on offer."""
         k, n = self.round_shape

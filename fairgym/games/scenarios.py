@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from typing_extensions import override
+
 from fairgym.games.proportional import Proportional
 
 _SHARED = {"absences": True, "forecast": 56, "forecast_error": 0.15, "reward": "welfare", "cost": "deficit"}
@@ -16,6 +18,7 @@ class FoodBank(Proportional):
     has_barrier = False
 
     @classmethod
+    @override
     def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
         sizes = [1] * n_agents if with_data else list(range(n_agents, 0, -1))
         return _SHARED | {"adversary": "donations", "entitlements": sizes}
@@ -27,5 +30,6 @@ class Cluster(Proportional):
     has_barrier = False
 
     @classmethod
+    @override
     def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
         return _SHARED | {"adversary": "bursts", "memory": "geometric:0.995"}

@@ -1,5 +1,7 @@
 """How the compiled loop plays a user's game: Python has worked out each action's result, and the loop looks it up."""
 
+from typing_extensions import override
+
 from fairgym.games.dynamics import Dynamics, ratio, spread_over_outcomes
 from fairgym.games.layout import clip
 from fairgym.support import Array
@@ -8,11 +10,13 @@ from fairgym.support import Array
 class TabledDynamics(Dynamics):
     """After a round's `width` values come, for each action, the next gaps, the next scale and the utilities."""
 
+    @override
     def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
         row = self.width + action * (2 * self.size + self.n_agents)
         for q in range(self.size):
             gaps[q], scale[q] = values[row + q], values[row + self.size + q]
 
+    @override
     def observe(
         self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
     ) -> None:
@@ -26,6 +30,7 @@ class TabledDynamics(Dynamics):
                 row = width + action * (2 * size + self.n_agents)
                 out[at.if_chosen + action * size + q] = ratio(values[row + q], values[row + size + q])
 
+    @override
     def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
         for i in range(self.n_agents):
             best = self.worth(values, 0, i)
@@ -33,15 +38,18 @@ class TabledDynamics(Dynamics):
                 best = max(best, self.worth(values, other, i))
             gaps[i] += best - self.n_agents * self.worth(values, action, i)
 
+    @override
     def worth(self, values: Array, action: int, agent: int) -> float:
         return values[self.width + action * (2 * self.size + self.n_agents) + 2 * self.size + agent]
 
+    @override
     def delivered(self, values: Array, action: int) -> float:
         total = 0.0
         for i in range(self.n_agents):
             total += self.worth(values, action, i)
         return total
 
+    @override
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         if self.width > self.n_agents and not whole_table:
             spread_over_outcomes(self, values)

@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable
 from fairgym.rewards.base import Reward
@@ -11,6 +13,7 @@ class Survival(Reward):
     name, common, span = "survival", True, (0.0, 1.0)
 
     @classmethod
+    @override
     def check(cls, slack: float | None) -> None:
         if slack is None:
             raise ValueError("The survival reward counts rounds within a slack. Give one, such as slack=2.")

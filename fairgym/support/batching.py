@@ -4,6 +4,8 @@ import functools
 import sys
 from typing import Any, TypeVar
 
+from typing_extensions import override
+
 Part = TypeVar("Part")
 
 
@@ -25,6 +27,7 @@ class Batched:
     def __set_name__(self, owner: type, name: str) -> None:
         raise ValueError(f"@fairgym.batched is on the method {name}. Put it on the class {owner.__name__}.")
 
+    @override
     def __reduce__(self) -> Any:
         decorated = getattr(sys.modules.get(self.__module__), self.__name__, None) is self
         return self.__name__ if decorated else (Batched, (self.__wrapped__,))

@@ -5,6 +5,8 @@ A pickle so names no inner class or attribute, and those are free to change.
 
 from typing import Any, ClassVar
 
+from typing_extensions import override
+
 from fairgym import compat
 
 FORMAT, VERSION = "fairgym-pickle", 2
@@ -22,6 +24,7 @@ class Pickled:
     def _rebuild(self, *args: Any, **stored: Any) -> None:
         raise NotImplementedError
 
+    @override
     def __getstate__(self) -> dict[str, Any]:
         attributes = {name: value for name, value in vars(self).items() if name not in self.rebuilt}
         return {FORMAT: VERSION, "attributes": attributes, **self._stored()}

@@ -48,6 +48,11 @@ def test_a_users_copy_of_a_game_plays_as_the_built_in_one(own, built_in, memory)
             assert got == [expected[0], pytest.approx(expected[1], abs=1e-9), pytest.approx(expected[2])]
 
 
+def test_an_item_from_python_is_spread_over_a_users_outcomes():
+    env = gym.make(fairgym.register_game(PublicTwin), n_agents=2, adversary="round-robin-trap")
+    assert env.unwrapped.layout.split(env.reset(seed=0)[0])["values"].tolist() == [[1, 0], [0, 1]]
+
+
 @pytest.mark.parametrize("rule", [rule for rule in BASELINES if rule not in ("barrier", "walk")])
 def test_every_general_baseline_plays_a_users_game(rule):
     mine, theirs = (

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.support import Array
 from fairgym_agents.attacks.target import Plays, Target
@@ -42,9 +43,11 @@ class Climber(Mover):
     name = "climbing"
     TRIES, KEPT, VARIATIONS, PASSES, SHRINK = 24, 4, 6, 8, 0.55
 
+    @override
     def work(self) -> tuple[int, int]:
         return 2 * (1 + self.PASSES), self.TRIES + self.KEPT * self.VARIATIONS * self.PASSES
 
+    @override
     def propose(self, plays: Plays, parents: Array, rate: Rating) -> tuple[Array, Array]:
         def attempt(parents: Array, numbers: Array, ceilings: Array) -> tuple[Array, Array]:
             after, actions = self.target.play(plays.branch(parents), self.values.rounds(numbers, ceilings))
@@ -112,10 +115,12 @@ class Bisector(Mover):
     def _halvings(self) -> int:
         return len(self.values.alphabet).bit_length() or self.HALVINGS
 
+    @override
     def work(self) -> tuple[int, int]:
         calls = 1 + (self.target.game.n_agents - 1) * (1 + self._halvings)
         return calls, calls * self._pairs
 
+    @override
     def propose(self, plays: Plays, parents: Array, rate: Rating) -> tuple[Array, Array]:
         game, parents = self.target.game, np.repeat(parents, self._pairs)
         ceilings, tries = self.values.ceilings(plays.engine, parents, self.rng), np.arange(len(parents))

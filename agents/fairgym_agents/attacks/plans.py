@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.support import Array
 from fairgym_agents.attacks import heuristics
@@ -77,6 +78,7 @@ class RaiseThenStarve(AtTheBrink):
     _switches: frozenset[int] = frozenset()  # how many rounds are left when a copy starts
     _starving: Array = field(default_factory=lambda: np.zeros(1, dtype=bool))
 
+    @override
     def propose(self, plays: Plays, rounds_left: int) -> tuple[Array, Array]:
         if not self._switches:  # about a sixth of the rounds is best for four agents, and more for many
             self._switches = frozenset(np.ceil(rounds_left * np.geomspace(0.02, 0.6, 24)).astype(int).tolist())
@@ -84,6 +86,7 @@ class RaiseThenStarve(AtTheBrink):
         counts = np.r_[np.tile([self.target.game.n_agents - 1, 0, 0], len(raising)), np.ones(len(starving), int)]
         return self._items(plays, np.r_[np.repeat(raising, 3), starving], counts)
 
+    @override
     def select(self, deficits: Array, parents: Array, rounds_left: int) -> Array:
         raising, starving = np.flatnonzero(~self._starving[parents]), np.flatnonzero(self._starving[parents])
         ratings = heuristics.signed_squares(deficits[raising], rounds_left)
@@ -106,10 +109,12 @@ class Bins(AtTheBrink):
     name = "bins by the lead of the largest deficit"
     by_squares: bool = False
 
+    @override
     def propose(self, plays: Plays, rounds_left: int) -> tuple[Array, Array]:
         counts, n_states = list(dict.fromkeys([1, self.target.game.n_agents - 1, 0])), plays.engine.n_envs
         return self._items(plays, np.repeat(np.arange(n_states), len(counts)), np.tile(counts, n_states))
 
+    @override
     def select(self, deficits: Array, parents: Array, rounds_left: int) -> Array:
         largest = deficits.max(axis=1)
         lead, highest = largest - deficits.mean(axis=1), largest.argmax()

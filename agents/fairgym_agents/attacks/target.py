@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
@@ -158,9 +159,11 @@ class Likeliest(Target):
     def __init__(self, target: Target) -> None:
         vars(self).update(vars(target), deterministic=True)
 
+    @override
     def ask(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
         return self._vote(plays, rounds) if self.tells_probabilities else super().ask(plays, rounds)
 
+    @override
     def commit(self, plays: Plays, rounds: Array) -> Plays:
         actions, state = self._vote(plays, rounds)
         plays.engine.step(actions)

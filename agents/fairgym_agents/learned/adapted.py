@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings, settings_of
@@ -30,6 +31,7 @@ class AdaptedPolicy(MaskedPolicy):
         self.options = {"model": model, "steps": steps, "in_tensors": in_tensors}
         self._wrappers, self.state_size = FrozenWrappers(settings, steps), memory_size(model)
 
+    @override
     def fits(self, settings: Settings) -> bool:
         """A model reads the entitlements from its observations, so they may be others than in training."""
         return self.settings.looks_like(settings)
@@ -55,6 +57,7 @@ class AdaptedPolicy(MaskedPolicy):
             scores = -((np.arange(self.game.n_actions) - scores[:, None]) % self.game.n_actions)
         return np.where(allowed, scores, -np.inf)
 
+    @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         return self._scores(observations, state, allowed).argmax(axis=1)
 
@@ -75,9 +78,11 @@ class SamplingPolicy(AdaptedPolicy):
         super().__init__(name, settings, **options)
         self.coins = self.options["seed"] = generator_of(seed)
 
+    @override
     def seeded(self, seed: int | np.random.Generator) -> "SamplingPolicy":
         return SamplingPolicy(self.name, self.settings, **self.options | {"seed": seed})
 
+    @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         return draw_from(_softmax(self._scores(observations, state, allowed)), self.coins.random(len(allowed)))
 

@@ -8,6 +8,7 @@ import types
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.support import Array
 
@@ -24,6 +25,7 @@ def frozen_module(module: Any) -> Any:
     shared: list[Any] = []
 
     class Writer(pickle.Pickler):
+        @override
         def persistent_id(self, thing: Any) -> int | None:
             if not isinstance(thing, type | types.FunctionType | types.ModuleType):
                 return None
@@ -31,6 +33,7 @@ def frozen_module(module: Any) -> Any:
             return len(shared) - 1
 
     class Reader(pickle.Unpickler):
+        @override
         def persistent_load(self, place: int) -> Any:
             return shared[place]
 

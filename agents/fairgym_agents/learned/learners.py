@@ -6,6 +6,8 @@ Only `hyperparameters` and `train` import torch, so that trained policies play w
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support import Array
@@ -76,20 +78,24 @@ class Planner(Learner):
     defaults: ClassVar[dict[str, Any]] = {"budget": 1.0, "reward": "welfare-regret", "adversary": "seasonal"}
 
     @classmethod
+    @override
     def check(cls, settings: Settings) -> None:
         check_plannable(cls.name, settings)
 
     @classmethod
+    @override
     def layers(cls, description: dict[str, Any], weights: Weights) -> Layers:
         return scorer_layers(description["hidden"], N_OUTLOOK)
 
     @classmethod
+    @override
     def hyperparameters(cls, settings: Settings) -> Any:
         from fairgym_agents.learned import planning
 
         return planning.HYPERPARAMETERS
 
     @classmethod
+    @override
     def environments(cls, make: MakeEnvs, config: Any, budget: float | None) -> Any:
         from fairgym_agents.learned.planning import FORECAST_ERRORS, PlanningEnvs
 
@@ -98,6 +104,7 @@ class Planner(Learner):
         return PlanningEnvs(groups, budget)
 
     @classmethod
+    @override
     def train(cls, run: Any, envs: Any, settings: Settings, config: Any) -> dict[str, Array]:
         from fairgym_agents.learned import planning, ppo
 
@@ -110,6 +117,7 @@ class ValueLearner(Learner):
     sparring_partners = ("pressure", "lower-bound")
 
     @classmethod
+    @override
     def environments(cls, make: MakeEnvs, config: Any, budget: float | None) -> None:
         return None
 
@@ -118,30 +126,36 @@ class Minimax(ValueLearner):
     name, game, policy = "minimax", "BoundedProportional", policies.MinimaxPolicy
 
     @classmethod
+    @override
     def check(cls, settings: Settings) -> None:
         check_bounded_game("The minimax learner", settings.game, settings.memory)
         whole_number("n_agents, for the minimax learner,", settings.game.n_agents, 2, 16)
 
     @classmethod
+    @override
     def plays(cls, description: dict[str, Any], settings: Settings) -> bool:
         return super().plays(description, settings) and description["n_agents"] == settings.game.n_agents
 
     @classmethod
+    @override
     def layers(cls, description: dict[str, Any], weights: Weights) -> Layers:
         n = description["n_agents"]
         return value_layers(n, description["hidden"], is_fine(weights["first_weight"], n))
 
     @classmethod
+    @override
     def hyperparameters(cls, settings: Settings) -> Any:
         from fairgym_agents.learned import minimax
 
         return minimax.hyperparameters(settings.game.n_agents)
 
     @classmethod
+    @override
     def axes(cls, config: Any) -> tuple[str, str]:
         return "backups", f"rounds under a quick attack, at slack {config.attacks[-1][0]:g}"
 
     @classmethod
+    @override
     def train(cls, run: Any, envs: Any, settings: Settings, config: Any) -> dict[str, Array]:
         from fairgym_agents.learned import minimax
 
@@ -153,29 +167,35 @@ class Anytime(ValueLearner):
     defaults: ClassVar[dict[str, Any]] = {"guarantee": "barrier"}
 
     @classmethod
+    @override
     def check(cls, settings: Settings) -> None:
         check_anytime_game(cls.name, settings)
 
     @classmethod
+    @override
     def plays(cls, description: dict[str, Any], settings: Settings) -> bool:
         """One network serves both games, and the policy itself refuses all others."""
         return True
 
     @classmethod
+    @override
     def layers(cls, description: dict[str, Any], weights: Weights) -> Layers:
         return anytime_layers(description["hidden"])
 
     @classmethod
+    @override
     def hyperparameters(cls, settings: Settings) -> Any:
         from fairgym_agents.learned import anytime
 
         return anytime.Hyperparameters()
 
     @classmethod
+    @override
     def axes(cls, config: Any) -> tuple[str, str]:
         return "updates", "the estimated peak deficit over √t"
 
     @classmethod
+    @override
     def train(cls, run: Any, envs: Any, settings: Settings, config: Any) -> dict[str, Array]:
         from fairgym_agents.learned import anytime
 

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Any, ClassVar
 
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.solver.rounds_left import check_bounded_game
 from fairgym.support.checks import Misfit
@@ -47,6 +49,7 @@ class ShippedMinimax(Shipped):
     name, recipe = "minimax", "--algo minimax"
 
     @classmethod
+    @override
     def folder(cls, settings: Settings) -> str:
         check_bounded_game("The policy minimax", settings.game, settings.memory)
         return f"{cls.name}-{settings.game.n_agents}"
@@ -58,6 +61,7 @@ class ShippedAnytime(Shipped):
     name, recipe = "minimax-anytime", "--algo minimax-anytime"
 
     @classmethod
+    @override
     def folder(cls, settings: Settings) -> str:
         check_anytime_game(cls.name, settings)
         return cls.name
@@ -69,6 +73,7 @@ class ShippedPlanner(Shipped):
     name, recipe, reads_entitlements = "ppo-planner", "--algo ppo-planner --forecast 64", True
 
     @classmethod
+    @override
     def folder(cls, settings: Settings) -> str:
         check_plannable(cls.name, settings)
         return super().folder(settings)

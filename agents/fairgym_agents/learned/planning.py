@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnv
+from typing_extensions import override
 
 from fairgym.support import Array
 from fairgym_agents.learned.networks import planner_scores, score_actions
@@ -37,9 +38,11 @@ class PlannerScorers(Scorers):
 
     n_features = N_OUTLOOK
 
+    @override
     def _describe(self, observations: torch.Tensor) -> torch.Tensor:
         return observations.reshape(len(observations), -1, N_OUTLOOK)
 
+    @override
     def _logits(self, features: torch.Tensor) -> torch.Tensor:
         return SHARPNESS * planner_scores(features, score_actions(torch, dict(self.actor), features))
 
@@ -63,19 +66,23 @@ class PlanningEnvs(VecEnv):
         space = Box(-np.inf, np.inf, (self.settings.game.n_agents, N_OUTLOOK))
         super().__init__(n_envs, space, groups[0].action_space)
 
+    @override
     def seed(self, seed: int | None = None) -> list[Any]:
         assert seed is not None
         return [one for k, group in enumerate(self.groups) for one in group.seed(seed + k * group.num_envs)]
 
+    @override
     def reset(self) -> Array:
         """Episodes start at evenly spread times, so that every rollout holds early rounds and late ones."""
         self._states[:] = 0
         return self._outlook(np.vstack([_staggered(group) for group in self.groups]), self._states)
 
+    @override
     def step_async(self, actions: Array) -> None:
         for group, own in zip(self.groups, np.split(actions, len(self.groups)), strict=True):
             group.step_async(own)
 
+    @override
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         *columns, grouped_infos = zip(*(group.step_wait() for group in self.groups), strict=True)
         observations, rewards, ended = map(np.concatenate, columns)
@@ -103,18 +110,23 @@ class PlanningEnvs(VecEnv):
         self._states[:] = arrays["outlook"]
         return True
 
+    @override
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> Any:
         return np.concatenate([group.env_method(method_name) for group in self.groups])
 
+    @override
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [one for group in self.groups for one in group.get_attr(attr_name)]
 
+    @override
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         self.groups[0].set_attr(attr_name, value)
 
+    @override
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False] * self.num_envs
 
+    @override
     def close(self) -> None:
         for group in self.groups:
             group.close()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
@@ -42,6 +43,7 @@ class ScoringPolicy(Policy):
         """[B, actions]; −∞ for an action that is not on offer."""
         return self._scorer(self._features.of_checked(self.batch_of(observations)[0]))[0]
 
+    @override
     def predict(
         self,
         observation: Any,
@@ -73,6 +75,7 @@ class PlannerPolicy(MaskedPolicy):
         """As in `Rule`. The state ends in the row that is no agent's."""
         return np.insert(state, [earlier.state_size - N_OWN] * (self.state_size - earlier.state_size), 0, axis=1)
 
+    @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         features = self._outlook(observations, state)
         return np.where(allowed, planner_scores(features, self._scorer(features)[0]), -np.inf).argmax(axis=1)
@@ -91,6 +94,7 @@ class AnytimePolicy(MaskedPolicy):
         self._given = self.game.dynamics, make_valuer(weights, self.game.n_agents), make_candidates(self.game)
         self._kernel: Callable[..., None] | None = None
 
+    @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         args = *self._given, observations, np.ascontiguousarray(allowed), np.empty(len(observations), np.int64)
         self._kernel = self._kernel or self.game.bind(least_next_value, *args)
@@ -108,5 +112,6 @@ class MinimaxPolicy(SurplusPolicy):
         self._weights = _in_float64(weights)
         self.options = {"weights": self._weights}
 
+    @override
     def rate(self, surplus: Array) -> Array:
         return np.exp(_in_pieces(lambda rows: log_rounds_left(np, self._weights, rows), np.sort(surplus, axis=1)))

@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecNormalize
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
@@ -71,6 +72,7 @@ class Scorers(torch.nn.Module):
         scores, offered = score_actions(torch, dict(self.critic), features), features[..., OFFERED]
         return (scores * offered).sum(1, keepdim=True) / offered.sum(1, keepdim=True)
 
+    @override
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         features = self._describe(observations)
         return self._logits(features), self._value(features)

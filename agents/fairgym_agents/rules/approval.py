@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.support import Array
 from fairgym_agents.rules.rule import Rule
@@ -5,6 +7,7 @@ from fairgym_agents.rules.voting import VotingChooser, check_outcomes
 
 
 class ApprovalChooser(VotingChooser):
+    @override
     def ballot_cost(self, approves: Array, tallies: Array) -> float:
         score = 0.0
         for weight in approves:

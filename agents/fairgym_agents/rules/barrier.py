@@ -1,5 +1,7 @@
 """The barrier rule, which goes beyond the paper."""
 
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.observed import next_length
@@ -12,6 +14,7 @@ from fairgym_agents.rules.rule import Rule, by_welfare
 
 
 class BarrierChooser(Chooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         game.next_deficits(observation, scratch.candidates.base, scratch.candidates.after)
         self.potential.weigh(game, observation, scratch.candidates, next_length(game, observation))

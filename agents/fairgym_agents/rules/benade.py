@@ -2,6 +2,8 @@
 
 import math
 
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
@@ -15,6 +17,7 @@ from fairgym_agents.rules.rule import Rule, check_all_present, check_equal
 class BenadeChooser(Chooser):
     """The tallies are the signed envies [n, n], and `parameter` is s."""
 
+    @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         n = game.n_agents
         for other in range(n):
@@ -22,6 +25,7 @@ class BenadeChooser(Chooser):
                 tallies[action * n + other] -= values[action]
                 tallies[other * n + action] += values[other]
 
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         n, s, values, candidates = game.n_agents, self.parameter, observation[game.at.values :], scratch.candidates
         top = -math.inf  # taken out of every exponent, against overflow

@@ -1,4 +1,5 @@
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -20,6 +21,7 @@ def _owed(game: Dynamics, observation: Array, requirement: int) -> float:
 
 
 class GreedyChooser(Chooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         allowed, per_agent = scratch.candidates.allowed, max(1, game.size // game.n_agents)
         largest, size = -np.inf, 0.0
@@ -47,6 +49,7 @@ record(GreedyChooser)
 class OwnerlessChooser(GreedyChooser):
     """For a user's game, in which every action touches every requirement."""
 
+    @override
     def best_action_for(self, game: Dynamics, observation: Array, scratch: Scratch, requirement: int) -> int:
         """The one that leaves it least."""
         candidates = scratch.candidates

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -24,6 +25,7 @@ INTEGRAL_GAIN, PROPORTIONAL_GAIN = 0.05, 0.2
 class DualChooser(Chooser):
     """The tallies are each agent's price λ, which stands still while she is absent, and then the number of rounds."""
 
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         candidates, values, weights, largest = scratch.candidates, observation[game.at.values :], scratch.left, 0.0
         tallies[game.n_agents] += 1
@@ -66,6 +68,7 @@ class Dual(Rule, MaskedPolicy):
         super().__init__(name, settings, tallies=settings.game.n_agents + 1)
         self._decide_within: Callable[..., None] | None = None
 
+    @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         masks, actions = np.ascontiguousarray(allowed), np.empty(len(observations), dtype=np.int64)
         args = self.compiled, self.game.dynamics, self._scratch, observations, state, masks, actions

@@ -4,6 +4,7 @@ Their forms for unequal entitlements are fairgym's own.
 """
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -26,6 +27,7 @@ def _keep_bidders(game: Dynamics, observation: Array, allowed: Array) -> None:
 
 
 class LikeChooser(SamplingChooser):
+    @override
     def set_odds(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, odds: Array) -> None:
         _keep_bidders(game, observation, scratch.candidates.allowed)
         for i in range(game.n_agents):
@@ -35,6 +37,7 @@ class LikeChooser(SamplingChooser):
 class BalancedLikeChooser(SamplingChooser):
     """The tallies are how many items each agent holds."""
 
+    @override
     def set_odds(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, odds: Array) -> None:
         allowed, fewest = scratch.candidates.allowed, np.inf
         _keep_bidders(game, observation, allowed)
@@ -44,6 +47,7 @@ class BalancedLikeChooser(SamplingChooser):
         for i in range(game.n_agents):
             odds[i] = allowed[i] and tallies[i] / game.claim(i) <= fewest * (1 + 1e-14)
 
+    @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         tallies[action] += 1
 

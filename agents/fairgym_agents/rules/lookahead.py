@@ -1,6 +1,7 @@
 """A rule that plans over the forecast. It is fairgym's own, and has no proof."""
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.base import presence_in
@@ -29,6 +30,7 @@ class Lookahead(MaskedPolicy):
         super().__init__(name, settings)
         self.options = {"budget": real_number("budget", budget, 0, 1e9)}
 
+    @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         fractions = np.reshape(list(map(self._split, observations.astype(float), allowed)), allowed.shape)
         return np.where(allowed, fractions.round(6), -1).argmax(axis=1)

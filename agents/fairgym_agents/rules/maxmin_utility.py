@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
 from fairgym_agents.rules.chooser import Scratch
@@ -6,6 +8,7 @@ from fairgym_agents.rules.utility import UtilityChooser, UtilityRule
 
 
 class MaxminChooser(UtilityChooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         best, values = -1, observation[game.at.values :]
         for action in range(game.n_actions):

@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
 from fairgym.theory.candidates import ABSOLUTE_ROUNDING
@@ -8,6 +10,7 @@ from fairgym_agents.rules.rule import Rule
 
 
 class MinmaxChooser(Chooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         base, after, touched = scratch.candidates.base, scratch.candidates.after, scratch.candidates.touched
         game.next_deficits(observation, base, after)

@@ -1,6 +1,7 @@
 """The solver's rule, the paper's EXP."""
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.solver.rounds_left import rounds_left_table
@@ -22,6 +23,7 @@ class Optimal(SurplusPolicy):
         super().__init__(name, settings)
         self.table = rounds_left_table(self.game.n_agents, 1.0 if self.slack is None else self.slack, True)
 
+    @override
     def rate(self, surplus: Array) -> Array:
         depth, rounds = len(self.table.maps), self.table.rounds_left(surplus + _NUDGE)
         # Among equals, prefer a state that rounding could not have put on the safe side of an edge.

@@ -1,5 +1,7 @@
 """PACE, of Gao, Peysakhovich and Kroer. Its form for public decisions is fairgym's own."""
 
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
@@ -10,6 +12,7 @@ from fairgym_agents.rules.utility import UtilityChooser, UtilityRule, keep_most_
 
 
 class PaceChooser(UtilityChooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         candidates, values = scratch.candidates, observation[game.at.values :]
         keep_most_lifting(game, values, tallies, candidates.allowed)

@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.support import Array
 from fairgym_agents.rules.voting import VotingChooser, VotingRule
 
@@ -5,6 +7,7 @@ from fairgym_agents.rules.voting import VotingChooser, VotingRule
 class ConsensusChooser(VotingChooser):
     """The tallies are the weights less 1, so that they start at 0."""
 
+    @override
     def ballot_cost(self, approves: Array, tallies: Array) -> float:
         score = 0.0
         for i in range(len(approves)):
@@ -12,6 +15,7 @@ class ConsensusChooser(VotingChooser):
             score += approves[i] * (1 + tallies[i])
         return -score
 
+    @override
     def ballot_won(self, approves: Array, tallies: Array) -> None:
         self.ballot_cost(approves, tallies)  # leaves the approvers of positive weight
         payers = 0.0

@@ -1,5 +1,7 @@
 import math
 
+from typing_extensions import override
+
 from fairgym.support import Array
 from fairgym_agents.rules.voting import VotingChooser, VotingRule
 
@@ -7,6 +9,7 @@ from fairgym_agents.rules.voting import VotingChooser, VotingRule
 class PhragmenChooser(VotingChooser):
     """The tallies are loads."""
 
+    @override
     def ballot_cost(self, approves: Array, tallies: Array) -> float:
         while True:
             total, count, dropped = 1.0, 0.0, False
@@ -19,6 +22,7 @@ class PhragmenChooser(VotingChooser):
             if not dropped:
                 return load
 
+    @override
     def ballot_won(self, approves: Array, tallies: Array) -> None:
         load = self.ballot_cost(approves, tallies)
         for i in range(len(approves)):

@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
 from fairgym_agents.rules.chooser import Scratch
@@ -7,6 +9,7 @@ from fairgym_agents.rules.voting import VotingChooser, VotingRule, mark_approver
 class QuotaChooser(VotingChooser):
     """The tallies are each agent's quota less her wins, times n, so that they stay whole numbers."""
 
+    @override
     def open_ballot(self, game: Dynamics, values: Array, scratch: Scratch, tallies: Array) -> None:
         support = scratch.candidates.cost
         for outcome in range(game.n_actions):
@@ -21,12 +24,14 @@ class QuotaChooser(VotingChooser):
                     most = max(most, support[outcome])
             tallies[i] += most
 
+    @override
     def ballot_cost(self, approves: Array, tallies: Array) -> float:
         score = 0.0
         for i in range(len(approves)):
             score += approves[i] * max(tallies[i], 0.0)
         return -score
 
+    @override
     def ballot_won(self, approves: Array, tallies: Array) -> None:
         for i in range(len(approves)):
             tallies[i] -= len(approves) * approves[i]

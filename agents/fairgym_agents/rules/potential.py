@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array, limits
@@ -10,6 +12,7 @@ from fairgym_agents.rules.rule import Rule, by_welfare
 
 
 class PotentialChooser(Chooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         game.next_deficits(observation, scratch.candidates.base, scratch.candidates.after)
         price(self.potential, scratch.candidates)

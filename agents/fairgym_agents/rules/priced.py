@@ -2,6 +2,8 @@
 
 import math
 
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.jit import square
@@ -16,6 +18,7 @@ from fairgym_agents.rules.rule import Rule
 class PricedChooser(Chooser):
     """`parameter` is the price."""
 
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         candidates, values = scratch.candidates, observation[game.at.values :]
         game.next_deficits(observation, candidates.base, candidates.after)

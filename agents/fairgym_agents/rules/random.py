@@ -1,4 +1,5 @@
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -8,6 +9,7 @@ from fairgym_agents.rules.sampling import SamplingChooser, SamplingRule
 
 
 class RandomChooser(SamplingChooser):
+    @override
     def set_odds(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, odds: Array) -> None:
         for action in range(game.n_actions):
             odds[action] = scratch.candidates.allowed[action]

@@ -1,4 +1,5 @@
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -11,10 +12,12 @@ from fairgym_agents.rules.rule import Rule
 
 
 class RoundRobinChooser(Chooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         turn = int(tallies[0]) if len(tallies) else last_action(game, observation) + 1
         return favourite(game, self.items, observation, scratch.candidates.allowed, turn % game.n_agents)
 
+    @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         tallies[0] += 1
 
@@ -35,9 +38,11 @@ def _furthest_behind(game: Dynamics, turns: Array) -> int:
 class EntitledTurnsChooser(Chooser):
     """The tallies are each agent's turns."""
 
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         return favourite(game, self.items, observation, scratch.candidates.allowed, _furthest_behind(game, tallies))
 
+    @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         tallies[action if game.width == game.n_agents else _furthest_behind(game, tallies)] += 1
 
@@ -45,6 +50,7 @@ class EntitledTurnsChooser(Chooser):
 class PresentTurnsChooser(Chooser):
     """The tallies are how many turns each agent is owed. A round adds her share of it, among those who are present."""
 
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         claims, turn = 0.0, -1
         for i in range(game.n_agents):
@@ -57,6 +63,7 @@ class PresentTurnsChooser(Chooser):
             tallies[turn] -= 1
         return favourite(game, self.items, observation, scratch.candidates.allowed, turn)
 
+    @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         if self.items:
             tallies[action] -= 1

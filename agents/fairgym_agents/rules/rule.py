@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
@@ -78,6 +79,7 @@ class Rule(Policy):
         """Random numbers in [0, 1), for a rule that uses them."""
         return np.zeros(shape)
 
+    @override
     def choose(self, observations: Array, state: Array) -> Array:
         actions = np.empty(len(observations), dtype=np.int64)
         draws = self.draws(actions.shape)

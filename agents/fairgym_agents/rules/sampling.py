@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -19,6 +20,7 @@ class SamplingChooser(Chooser):
         """Fill `odds` [actions] with numbers in proportion to the chances. An action that is not allowed gets 0."""
         raise NotImplementedError
 
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         odds, total, passed, choice = scratch.candidates.cost, 0.0, 0.0, 0
         self.set_odds(game, observation, scratch, tallies, odds)
@@ -53,6 +55,7 @@ class SamplingRule(Rule):
         self.options = {"seed": generator_of(seed)}
         self._tell: Callable[..., None] | None = None
 
+    @override
     def draws(self, shape: tuple[int, ...]) -> Array:
         return self.options["seed"].random(shape)
 

@@ -1,6 +1,7 @@
 """Policies for BoundedProportional that rate the state which each recipient would leave."""
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.solver.rounds_left import check_bounded_game, is_solvable
@@ -27,9 +28,11 @@ class SurplusPolicy(Policy):
         check_bounded_game(f"The policy {name}", settings.game, settings.memory)
         self.slack, self.step_cost = settings.slack, 2.5 * self.game.n_agents
 
+    @override
     def fits(self, settings: Settings) -> bool:
         return super().fits(settings) and is_solvable(settings.game, settings.memory)
 
+    @override
     def needs_state(self) -> bool:
         return self.slack is None
 
@@ -47,6 +50,7 @@ class SurplusPolicy(Policy):
             ratings = np.where(highest < edge.astype(np.float32), ratings, -1 / np.log(3 + ratings))
         return np.where(highest > (edge + TOLERANCE).astype(np.float32), surplus.min(axis=1) - 1, ratings)
 
+    @override
     def choose(self, observations: Array, state: Array) -> Array:
         blocks, n = self.layout.split(observations.astype(float)), self.game.n_agents
         first = 1.0 if self.slack is None else min(self.slack, limits.LEVEL)

@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.games.dynamics import Dynamics
 from fairgym.support import Array
 from fairgym.theory.candidates import cheapest
@@ -7,6 +9,7 @@ from fairgym_agents.rules.rule import Rule
 
 
 class UtilitarianChooser(Chooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         return cheapest(game, observation, scratch.candidates, True)  # all costs are 0, so welfare decides
 

@@ -1,5 +1,7 @@
 """What the rules share that look at what agents have received."""
 
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable
@@ -25,6 +27,7 @@ def keep_most_lifting(game: Dynamics, values: Array, utilities: Array, allowed: 
 
 
 class UtilityChooser(Chooser):
+    @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         for i in range(game.n_agents):
             tallies[i] += game.worth(values, action, i)

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -28,6 +29,7 @@ class ConstantBound(NamedTuple):
 class VertexChooser(Chooser):
     """`scratch.left` is the tableau. `scratch.right` holds the agents' surpluses, and then the basis."""
 
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         candidates, n, values, anyone = scratch.candidates, game.n_agents, observation[game.at.values :], False
         for action in range(0, game.n_actions, n):

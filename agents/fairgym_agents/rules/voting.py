@@ -5,6 +5,8 @@ An agent approves her top outcomes, if their value is positive.
 
 import math
 
+from typing_extensions import override
+
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable, record
@@ -29,6 +31,7 @@ def mark_approvers(game: Dynamics, values: Array, outcome: int, scratch: Scratch
 
 
 class VotingChooser(Chooser):
+    @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         values = observation[game.at.values :]
         note_tops(game, values, scratch)
@@ -40,6 +43,7 @@ class VotingChooser(Chooser):
             scratch.candidates.error[outcome] = ABSOLUTE_ROUNDING * abs(cost) if cost < math.inf else 0.0
         return cheapest(game, observation, scratch.candidates, False)
 
+    @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         note_tops(game, values, scratch)
         mark_approvers(game, values, action, scratch)

@@ -1,6 +1,7 @@
 """fairgym's own form of the self-balancing walk of Alweiss, Liu and Sawhney. No bound is proved for it."""
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
@@ -32,6 +33,7 @@ def _project(point: Array, inside: Array) -> None:
 class WalkChooser(SamplingChooser):
     """`parameter` is α. It draws an agent, and takes the action that she likes best."""
 
+    @override
     def set_odds(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, odds: Array) -> None:
         allowed, values, claims = scratch.candidates.allowed, observation[game.at.values :], 0.0
         chances, eligible = scratch.left[: game.n_agents], scratch.right

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 from cloup import option, option_group
+from typing_extensions import override
 
 from fairgym.data import read_stream
 from fairgym.data.options import Options
@@ -28,6 +29,7 @@ class Listed(click.ParamType):
     def __init__(self, each: click.ParamType = click.STRING) -> None:
         self.each = each
 
+    @override
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
         parts = [part.strip() for part in next(csv.reader([str(value)], skipinitialspace=True)) if part.strip()]
         if not parts:
@@ -38,6 +40,7 @@ class Listed(click.ParamType):
 class Entitlements(Listed):
     """Numbers in the agents' order, or name=number pairs."""
 
+    @override
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         parts = super().convert(value, param, ctx)
         if any("=" in part for part in parts):
@@ -48,6 +51,7 @@ class Entitlements(Listed):
 class Policies(Listed):
     """Names, or label=name pairs. A label that comes several times holds several training runs."""
 
+    @override
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         players: dict[str, list[str]] = {}
         for part in dict.fromkeys(super().convert(value, param, ctx)):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.adversaries import OBLIVIOUS
 from fairgym.engine.settings import Settings
@@ -56,6 +57,7 @@ class Cell:
     search: str | None
     evaluation: Evaluation
 
+    @override
     def __str__(self) -> str:
         return ", ".join(f"{name} {label}" for name, label in self.labels.items() if label is not None)
 

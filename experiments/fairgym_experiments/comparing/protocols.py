@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from typing_extensions import override
+
 
 class Setting(NamedTuple):
     """One game to play. `arguments` are those of the environment, past the game and its number of agents.
@@ -17,6 +19,7 @@ class Setting(NamedTuple):
     arguments: Mapping[str, Any] = MappingProxyType({})
     generator: str | None = None
 
+    @override
     def __str__(self) -> str:
         if self.generator:
             return f"{self.game} on {self.generator}"

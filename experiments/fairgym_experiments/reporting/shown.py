@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from typing_extensions import override
+
 from fairgym_experiments.reporting import ranking
 from fairgym_experiments.reporting.output import Table, print_table, render
 from fairgym_experiments.reporting.rows import MEASURES, SCENARIO, Row, further_measures, grouped
@@ -65,6 +67,7 @@ class Results(list[Row]):
     def summary(self) -> "Results":
         return self if self._summary is None else self._summary
 
+    @override
     def __reduce__(self) -> Any:
         return list, (list(self),)
 

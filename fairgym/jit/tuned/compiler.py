@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numba
 from numba.extending import models, register_model
+from typing_extensions import override
 
 from fairgym.jit.marks import Fixed
 from fairgym.jit.plain import PlainCompiler
@@ -45,13 +46,16 @@ class TunedCompiler(PlainCompiler):
     inner_options: ClassVar = options | {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": InlineOnly}
     record_types = TunedFields, TunedWithMethods
 
+    @override
     def _field_type(self, field: Any) -> Any:
         return numba.types.literal(int(field)) if isinstance(field, Fixed) else numba.typeof(field)
 
+    @override
     def teach_primitives(self, primitives: Primitives) -> None:
         lanes.teach(primitives)
         indexing.teach(primitives.row)
 
+    @override
     def compile(self, function: Any, signature: tuple[Any, ...], sources: str) -> Callable[..., Any]:
         def made(cache: bool) -> Any:
             return numba.njit(cache=cache, **self.options)(function)

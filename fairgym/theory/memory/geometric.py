@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.jit import compilable
 from fairgym.theory.memory.base import Memory
 
@@ -7,6 +9,7 @@ class Geometric(Memory):
 
     name, wanted = "geometric", "a factor above 0 and below 1, as in 'geometric:0.9'"
 
+    @override
     def is_valid(self, parameter: float) -> bool:
         return 0 < parameter < 1
 

@@ -1,5 +1,7 @@
 import math
 
+from typing_extensions import override
+
 from fairgym.jit import compilable
 from fairgym.theory.memory.base import Memory
 
@@ -9,6 +11,7 @@ class Polynomial(Memory):
 
     name, wanted = "polynomial", "an exponent above 0 and at most 1, as in 'polynomial:0.5'"
 
+    @override
     def is_valid(self, parameter: float) -> bool:
         return 0 < parameter <= 1
 

@@ -1,3 +1,5 @@
+from typing_extensions import override
+
 from fairgym.jit import compilable
 from fairgym.support import limits
 from fairgym.support.checks import whole_number
@@ -14,6 +16,7 @@ class Window(Memory):
         super().__init__(text)
         self.window = whole_number("The window", int(self.parameter), 1, limits.WINDOW)
 
+    @override
     def is_valid(self, parameter: float) -> bool:
         return parameter >= 1 and parameter.is_integer()
 
