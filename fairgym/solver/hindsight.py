@@ -1,5 +1,6 @@
 """The most welfare that is possible within a budget, for one who knows the whole stream."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,16 @@ _DAMPING = 0.7  # the weight of the best prices so far in the next that are trie
 def is_long(rounds: float, n_agents: int) -> bool:
     """Whether a stream is solved through its prices, in a time that grows only in step with its rounds."""
     return rounds >= max(500, 50 * n_agents)
+
+
+def work_of(rounds: float, round_shape: tuple[int, ...], every_round: bool) -> float:
+    """Roughly the seconds that one budget takes, on random values. It follows from the size, so it repeats."""
+    n, cells = round_shape[-1], rounds * math.prod(round_shape)
+    if every_round:
+        return 1.25e-8 * (cells + 700) ** 2
+    if is_long(rounds, n):
+        return 1.3e-4 * n**3 + 4e-9 * n**2 * cells
+    return 0.007 + 2.3e-8 * rounds * cells
 
 
 class Hindsight:

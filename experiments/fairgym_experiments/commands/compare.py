@@ -14,6 +14,7 @@ from fairgym.theory.utilities import UTILITY_MEASURES
 from fairgym_experiments.commands import flags
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
 from fairgym_experiments.reporting.output import print_table, stream_csv, to_json
+from fairgym_experiments.reporting.progress import progress
 from fairgym_experiments.reporting.report import report_page
 from fairgym_experiments.reporting.rows import CURVES, Row
 from fairgym_experiments.reporting.shown import tables_of
@@ -105,7 +106,8 @@ def command(report: str | None, csv: str | None, streams: str | None, as_json: b
         write_whole(csv, csv_text([columns, *([row.get(name) for name in columns] for row in flat)]))
     if report:
         typed = shlex.join(["fairgym", *click.get_current_context().obj])
-        write_whole(report, report_page(rows.summary, typed, given, failed.failures if failed else []))
+        with progress("Drawing the report") as tell:
+            write_whole(report, report_page(rows.summary, typed, given, failed.failures if failed else [], tell))
     # Printing comes last, since a reader who has left would end the command.
     if as_json:
         print(to_json(flat))

@@ -11,8 +11,9 @@ from fairgym.support import Array
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import printable
 from fairgym_agents.rules.naming import parse_rule
-from fairgym_experiments.reporting.frontier import frontier
+from fairgym_experiments.reporting.frontier import TooMuchWork, frontier
 from fairgym_experiments.reporting.pictures import COLOURS
+from fairgym_experiments.reporting.progress import Report, part_of, unreported
 from fairgym_experiments.reporting.rows import PLAYER, SCENARIO, Row, grouped, shared_rows, with_budgets_named
 
 LABELS = {"curve": "largest deficit", "growth": "worst peak so far"}
@@ -31,6 +32,7 @@ class Drawn(NamedTuple):
     handles: Handles
     intervals: bool
     dashed: bool
+    left_out: tuple[str, ...] = ()  # the labels of lines that would take too long
 
 
 def _look(place: int) -> dict[str, Any]:
@@ -112,7 +114,23 @@ def _annotate(axes: Any, points: Array, notes: Sequence[str], near: Array, colou
         axes.annotate(", ".join(sorted(own)), points[first], color=colour, fontsize=8, **beside)
 
 
-def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None) -> Drawn:
+def _in_hindsight(
+    axes: Any, rows: list[Row], arguments: dict[str, Any] | None, report: Report
+) -> tuple[Handles, tuple[str, ...]]:
+    """The lines of the most welfare that were drawn, and the labels of those that were left out."""
+    budgets, handles, left_out = max(row["peak_deficit"] for row in rows) * np.linspace(0, 1, 7) ** 2, {}, []
+    for place, (label, dashes) in enumerate([(HINDSIGHT, "k--"), (EVERY_ROUND, "k:")] if arguments is not None else []):
+        try:
+            most = frontier(rows, arguments or {}, budgets, label == EVERY_ROUND, part_of(report, place, 2, "welfare"))
+        except TooMuchWork:
+            left_out.append(label)
+            continue
+        if most is not None:
+            (handles[label],) = axes.plot(most, budgets, dashes, linewidth=1, label=label)
+    return handles, tuple(left_out)
+
+
+def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None, report: Report = unreported) -> Drawn:
     """A point for each player. A line joins the budgets of one policy, or the options of one rule."""
     swept, lines = len(grouped(rows, "budget")) > 1, dict[str, list[tuple[Any, ...]]]()
     for (policy, budget), own in grouped(rows, *PLAYER).items():
@@ -131,15 +149,13 @@ def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None) 
         if len(points) > 1:
             _annotate(axes, np.column_stack([welfares, peaks]), notes, near, look["color"])
     axes.margins(0.1)
-    budgets = max(row["peak_deficit"] for row in rows) * np.linspace(0, 1, 7) ** 2
-    for label, dashes in ((HINDSIGHT, "k--"), (EVERY_ROUND, "k:")) if arguments is not None else ():
-        if (most := frontier(rows, arguments or {}, budgets, every_round=label == EVERY_ROUND)) is not None:
-            (handles[label],) = axes.plot(most, budgets, dashes, linewidth=1, label=label)
+    lines_in_hindsight, left_out = _in_hindsight(axes, rows, arguments, report)
+    handles |= lines_in_hindsight
     axes.set(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit", ylim=(0, None))
     axes.locator_params("x", nbins=6)
     axes.xaxis.set_major_formatter("{x:.1%}")
     axes.grid(alpha=0.25)
-    return Drawn(handles, barred, HINDSIGHT in handles)
+    return Drawn(handles, barred, HINDSIGHT in handles, left_out)
 
 
 def summary_of(rows: Sequence[Row]) -> list[Row]:

@@ -1,5 +1,6 @@
 """The most welfare in hindsight at each budget, for the streams of a comparison."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,19 @@ from fairgym.data import Stream
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.games import GAMES
-from fairgym.solver.hindsight import Hindsight, discounts, is_long
+from fairgym.solver.hindsight import Hindsight, discounts, is_long, work_of
 from fairgym.support import Array, limits
 from fairgym.theory.memory import MEMORIES
 from fairgym_agents.attacks.effort import episode_seeds
+from fairgym_experiments.reporting.progress import Report, unreported
 from fairgym_experiments.reporting.rows import Row, grouped
 
-# In all the streams together. Long streams may have more, since they are solved through prices.
-_MOST_CELLS, _MOST_FOR_EVERY_ROUND = 200_000, 40_000
+# In the seconds of `work_of`, for a whole line. Ctrl-C waits for the solver, so each program has a limit too.
+_MOST_WORK, _MOST_FOR_EVERY_ROUND, _MOST_AT_A_TIME = 20, 10, 1
+
+
+class TooMuchWork(Exception):
+    """The line exists, but would take too long to work out."""
 
 
 def _ignores_the_policy(row: Row) -> bool:
@@ -40,7 +46,9 @@ def programs(settings: Settings, seed: int, episodes: int) -> list[Hindsight]:
     return [Hindsight(stream, game.fair_shares, game.first_scale or None, gammas) for stream in streams]
 
 
-def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array, every_round: bool = False) -> Array | None:
+def frontier(
+    rows: list[Row], arguments: dict[str, Any], budgets: Array, every_round: bool = False, report: Report = unreported
+) -> Array | None:
     """[budgets]: the bound on mean welfare in one setting, or None where there is none to draw."""
     first, kind, memory = rows[0], GAMES.get(rows[0]["env"]), MEMORIES.get(rows[0]["memory"].partition(":")[0])
     if not (kind and kind.has_hindsight and memory and memory.keeps_local_balance and first["slack"] is None):
@@ -49,15 +57,26 @@ def frontier(rows: list[Row], arguments: dict[str, Any], budgets: Array, every_r
         return None
     given = {name: arguments.get(name) for name in ("data", "entitlements", "n_outcomes", "absences")}
     given |= {name: first[name] for name in ("n_agents", "horizon", "memory")}
-    means, cells = [], 0.0
+    sources = []
     for (adversary,), (row, *_) in grouped(rows, "adversary").items():
         settings = Settings(first["env"], adversary=None if adversary == "data" else adversary, forecast=0, **given)
-        game, episodes = settings.game, 1 if adversary == "data" else row["episodes"]
-        most = limits.PROGRAM_CELLS if is_long(settings.horizon, game.n_agents) else _MOST_CELLS
-        cells += episodes * settings.horizon * np.prod(game.round_shape)
-        if cells > (_MOST_FOR_EVERY_ROUND if every_round else most):
-            return None
-        solve = Hindsight.welfare_in_every_round if every_round else Hindsight.welfare
-        own = programs(settings, row["seed"], episodes)
-        means.append([np.mean([solve(program, budget) for program in own]) for budget in budgets])
-    return np.mean(means, axis=0)
+        sources.append((settings, row["seed"], 1 if adversary == "data" else row["episodes"]))
+    count = len(budgets) * sum(episodes for *_, episodes in sources)
+    _check_work(settings, count, every_round)
+    solve, done = Hindsight.welfare_in_every_round if every_round else Hindsight.welfare, itertools.count()
+
+    def reported(program: Hindsight, budget: float) -> float:
+        report(next(done) / count, "in hindsight" + " for every round" * every_round)
+        return solve(program, budget)
+
+    streams = (programs(*source) for source in sources)
+    return np.mean([[np.mean([reported(one, budget) for one in own]) for budget in budgets] for own in streams], axis=0)
+
+
+def _check_work(settings: Settings, count: int, every_round: bool) -> None:
+    """For `count` programs of this size."""
+    rounds, shape = settings.horizon, settings.game.round_shape
+    work, in_small_steps = work_of(rounds, shape, every_round), is_long(rounds, shape[-1]) and not every_round
+    too_long = count * work > (_MOST_FOR_EVERY_ROUND if every_round else _MOST_WORK)
+    if too_long or rounds * np.prod(shape) > limits.PROGRAM_CELLS or (work > _MOST_AT_A_TIME and not in_small_steps):
+        raise TooMuchWork

@@ -14,6 +14,10 @@ Report = Callable[[float, str], None]
 LOG_EVERY, DRAW_EVERY = 3.0, 0.2  # seconds
 
 
+def unreported(share: float, step: str) -> None:
+    """The report of work that nobody watches."""
+
+
 def part_of(report: Report, done: int, parts: int, name: str) -> Report:
     """For one of several equal parts of the work. A part may count from 0 again, and the bar then waits."""
     furthest = 0.0

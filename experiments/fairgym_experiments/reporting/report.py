@@ -12,6 +12,7 @@ from fairgym.support.files import check_writable, write_whole
 from fairgym.support.text import printable
 from fairgym_experiments.reporting import figures, pictures, ranking
 from fairgym_experiments.reporting.output import render
+from fairgym_experiments.reporting.progress import Report, part_of, unreported
 from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped, with_budgets_named
 
 _WIDTH = 11  # inches
@@ -50,21 +51,27 @@ def _curves(rows: list[Row], column: str) -> dict[str, Any]:
         }
 
 
-def _section(rows: list[Row], arguments: dict[str, Any] | None) -> dict[str, Any]:
+def _section(rows: list[Row], arguments: dict[str, Any] | None, report: Report) -> dict[str, Any]:
+    report(0, "deficits")
     columns = [column for column in figures.LABELS if any(column in row for row in rows)]
     section = {"tables": ranking.tables(rows), "curves": [_curves(with_budgets_named(rows), one) for one in columns]}
     with pictures.figure(_WIDTH, 4.5) as figure:
-        drawn = figures.draw_tradeoff(figure.add_subplot(), rows, arguments)
+        drawn = figures.draw_tradeoff(figure.add_subplot(), rows, arguments, report)
         figures.add_legend(figure, drawn.handles, loc="outside center right")
         lines = {"hindsight": drawn.dashed, "every_round": figures.EVERY_ROUND in drawn.handles}
+        lines |= {"no_hindsight": figures.HINDSIGHT in drawn.left_out, "no_every_round": bool(drawn.left_out)}
         return section | lines | {"welfare": _as_link(figure), "bars": drawn.intervals}
 
 
-def report_page(rows: list[Row], command: str, arguments: dict[str, Any] | None, failures: list[str]) -> str:
+def report_page(
+    rows: list[Row], command: str, arguments: dict[str, Any] | None, failures: list[str], report: Report = unreported
+) -> str:
+    settings = list(grouped(rows, *SCENARIO).values())
+    parts = (part_of(report, done, len(settings), own[0]["env"]) for done, own in enumerate(settings))
     versions = {name: importlib.metadata.version(name) for name in ("fairgym", "gymnasium", "numpy", "numba")}
     return render(
         "report.html",
-        sections=[_section(own, arguments) for own in grouped(rows, *SCENARIO).values()],
+        sections=[_section(own, arguments, part) for own, part in zip(settings, parts, strict=True)],
         command=command,
         stream=data if not isinstance(data := (arguments or {}).get("data"), list) else None,
         failures=failures,
