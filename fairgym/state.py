@@ -16,6 +16,7 @@ class Scalars(NamedTuple):
     share_sum: float  # with absences A(t), which then takes the place of M(t)/n in the paper's bound
     gamma: float  # γ(t), memory's factor on the gaps in the waiting round
     level: float  # c, the proportional gap that adversaries aim at
+    best_welfare: float  # the most that the last step could have delivered; a kernel without extras leaves it out
     last_action: int  # −1 at the start
     adversary: int  # the key of this episode's compiled adversary
     ended: int  # 0 or 1

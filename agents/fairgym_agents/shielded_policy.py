@@ -36,7 +36,7 @@ class ShieldedPolicy(Policy):
     """Plays `policy`'s action where the shield allows it, and otherwise the fallback. The state is `policy`'s."""
 
     guarantee: Guarantee
-    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_given", "_judge", "coins")
+    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_judge", "coins")
 
     def __init__(
         self, name: str, settings: Settings, policy: Any, budget: float | None = None, guarantee: str = "potential"
@@ -54,8 +54,8 @@ class ShieldedPolicy(Policy):
         sides = -RELATIVE_ROUNDING, RELATIVE_ROUNDING
         budgets = [np.inf] if budget is None else [budget * (1 + side) + TOLERANCE / 2 for side in sides]
         limits = settings.memory.window > 0, float(most), np.array(budgets)
-        self._given = self.game.dynamics, self.guarantee, make_candidates(self.game), *limits
-        self._judge: Callable[..., None] | None = None
+        given = self.game.dynamics, self.guarantee, make_candidates(self.game), *limits
+        self._judge = self.game.kernel(judge_observations, *given)
 
     @override
     def seeded(self, seed: int | np.random.Generator) -> "ShieldedPolicy":
@@ -79,8 +79,7 @@ class ShieldedPolicy(Policy):
 
     def verdict(self, observations: Array) -> Verdict:
         verdict = blank_verdict(len(observations), self.game)
-        self._judge = self._judge or self.game.bind(judge_observations, *self._given, observations, verdict)
-        self._judge(*self._given, observations, verdict)
+        self._judge.run(observations, verdict)
         return verdict
 
     @override

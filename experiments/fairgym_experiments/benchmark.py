@@ -19,6 +19,7 @@ from typing_extensions import override
 from fairgym import CustomGame, Situation, Stream, Transition, batched
 from fairgym.engine.settings import Settings
 from fairgym.games import GAMES
+from fairgym.jit import compiling_after
 from fairgym.support import Array
 from fairgym_agents import make_policy
 from fairgym_experiments.comparing.comparison import compare
@@ -61,7 +62,7 @@ def _streaming(game: str, rounds: int, rule: str = "potential", **arguments: Any
 
     def timer() -> float:
         began = time.perf_counter()
-        summarise(traces(settings, policy, [0], compiled=True), rounds, lambda share: None)
+        summarise(traces(settings, policy, [0]), rounds, lambda share: None)
         return rounds / (time.perf_counter() - began)
 
     return timer
@@ -102,7 +103,7 @@ def reports(repeats: int, report: Report) -> list[Row]:
             began = time.perf_counter()
             page = report_page(compare(data=data, curves=True), "", {"data": data}, [])
             seconds.append(time.perf_counter() - began)
-        rows.append({"rows": rounds, "seconds": statistics.median(seconds[1:]), "hindsight": "in hindsight" in page})
+        rows.append({"rows": rounds, "seconds": statistics.median(seconds[1:]), "hindsight": "The dashed line" in page})
     return rows
 
 
@@ -150,6 +151,7 @@ def _cases(games: list[str]) -> Iterator[tuple[str, str, int, Callable[[], Timer
         yield "Proportional", f"{name}.predict", n_envs, functools.partial(_predicting, name, n_envs)
 
 
+@compiling_after(0)
 def against_cartpole(games: list[str], repeats: int, report: Report) -> list[Row]:
     cases, rows = list(_cases(games)), []
     for done, (game, mode, n_envs, make_timer) in enumerate(cases):
@@ -169,6 +171,7 @@ def against_cartpole(games: list[str], repeats: int, report: Report) -> list[Row
     return rows
 
 
+@compiling_after(0)
 def scaling(repeats: int, report: Report) -> list[Row]:
     cases = [("Proportional", n, 10**6 // n) for n in (10, 100, 1000)]
     cases += [("EnvyFree", n, 10**7 // n**2) for n in (10, 30, 100)]

@@ -13,6 +13,7 @@ from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE
 from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for
 from fairgym.envs.registry import game_of
 from fairgym.games import preset_of
+from fairgym.jit import foreseeing
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
 from fairgym.theory.shielding import shield_config
 from fairgym_agents import make_sb3_env
@@ -117,6 +118,7 @@ def train(
             show_progress("Training", progress) as report,
             contextlib.closing(run.Run(folder, recipe, tuning, resume, overwrite, report)) as training,
             _one_thread(torch),
+            foreseeing(),
         ):
             config = dataclasses.replace(config, **{name: training.recipe[name] for name in tuning})
             weights = learner.train(training, envs, settings, config)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fairgym.adversaries.base import Adversary, Conditions, Scripted
+from fairgym.adversaries.base import Adversary, Conditions, Scripted, WithAbsences
 from fairgym.adversaries.bisection import Bisection
 from fairgym.adversaries.bursts import Bursts
 from fairgym.adversaries.donations import Donations
@@ -56,6 +56,8 @@ SEARCHES = {
 }
 
 draw_common = switch("draw", cases(ADVERSARIES.values(), "draw", common_only=True))
+_WITHOUT_ABSENCES = [adversary for adversary in ADVERSARIES.values() if not issubclass(adversary, WithAbsences)]
+draw_present = switch("draw", cases(_WITHOUT_ABSENCES, "draw"))
 draw_any = switch("draw", cases(ADVERSARIES.values(), "draw"))
 
 

@@ -1,8 +1,7 @@
 """A batch of episodes. It owns the state, and calls the compiled loop and the user's Python parts."""
 
-import functools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,11 @@ from fairgym.engine.settings import Settings
 from fairgym.games.base import Game
 from fairgym.games.custom import Adapter
 from fairgym.games.dynamics import Dynamics
-from fairgym.jit import fixed, kernel
+from fairgym.jit import Kernel, fixed
 from fairgym.state import State, take_envs
 from fairgym.support import Array
 
-# A large batch or a long stream of few agents is worth a kernel compiled for its own sizes.
-_LARGE_BATCH, _FEW_AGENTS = 48, 8
+_FEW_AGENTS = 8  # up to which a kernel gains from having its sizes compiled in
 _OBSERVED, _ACTION = np.dtype(np.float32), np.dtype(np.int64)
 
 
@@ -55,9 +53,9 @@ class Engine(PythonParts):
     `n_ended` counts the episodes that stand ended.
 
     With `external_rounds` there is no adversary: the caller gives each round to `offer`. A `time_limit` truncates
-    episodes without changing the horizon that adversaries and policies know. With `specialize`, the kernel holds only
-    the common parts if those will do, and for a large batch its sizes too. A program that plays many settings is
-    better off with one kernel for all.
+    episodes without changing the horizon that adversaries and policies know. With `specialize`, the kernel has its
+    sizes compiled in, and holds only the common parts if those will do. A program that plays many settings is better
+    off with one kernel for all.
     """
 
     def __init__(
@@ -73,24 +71,20 @@ class Engine(PythonParts):
         game = settings.game
         self._params, self._state = make_params(settings, external_rounds, time_limit), make_state(settings, n_envs)
         self._take_parts(external_rounds)
-        self._kernel: Callable[..., int] | None = None
-        self._read_offers: Callable[..., None] | None = None
+        self._advance = Kernel(loop.advance)
+        self._read_offers = Kernel(loop.read_offers, compiled_dynamics(game, fixed_sizes=False))
         self._warned = False
         self._plain = not (settings.cost or settings.reward.is_vector or game.absences or game.info_fields)
-        large = n_envs >= _LARGE_BATCH
         common = specialize and game.compiled and settings.all_common
-        self._dynamics = compiled_dynamics(
-            game, large and specialize, common_starts(settings.layout) if common else None
-        )
+        self._dynamics = compiled_dynamics(game, specialize, common_starts(settings.layout) if common else None)
         self._extras = None if common else make_extras(settings, external_rounds)
         self._gather()
 
     def _gather(self) -> None:
         """Collect what every step passes to the kernel."""
         settings = self.settings
-        self._given = self._dynamics, self._params, settings.potential, self._extras, self._state
+        self._advance = self._advance.given(self._dynamics, self._params, settings.potential, self._extras, self._state)
         self._shape = self.n_envs, settings.layout.size
-        self._advance = self._kernel and functools.partial(self._kernel, *self._given)
         self._outputs = self._state.step_outputs.reshape(-1)
 
     def reset(self, seeds: Sequence[int | None] = (), marked: Array | None = None) -> Array:
@@ -177,24 +171,17 @@ class Engine(PythonParts):
         game = self.settings.game
         if not game.mask_block:
             return np.ones((self.n_envs, game.n_actions), dtype=bool)
-        return self._offers(np.zeros(self.n_envs, np.int64))[0]
-
-    def best_welfares(self, actions: Array) -> Array:
-        """[B]: the most that an action on offer would deliver in place of each of these."""
-        return self._offers(np.require(actions, np.int64, ("C", "W")))[1]
-
-    def _offers(self, actions: Array) -> tuple[Array, Array]:
-        results = np.empty((self.n_envs, self._dynamics.n_actions), dtype=bool), np.empty(self.n_envs)
-        args = compiled_dynamics(self.settings.game, fixed_sizes=False), self._state, actions, *results
-        self._read_offers = self._read_offers or kernel(loop.read_offers, *args)
-        self._read_offers(*args)
-        return results
+        masks = np.empty((self.n_envs, game.n_actions), dtype=bool)
+        self._read_offers.run(self._state.game_state, self._state.values, masks)
+        return masks
 
     def fork(self, envs: Array) -> "Engine":
         """An engine with external rounds, whose environments are copies of these."""
         fork = object.__new__(Engine)
         fork.__dict__.update(self.__dict__, n_envs=len(envs), _adversaries=[])
-        fork._params, fork._state = self._params._replace(adversaries=NO_ADVERSARIES), take_envs(self._state, envs)
+        fork._state = take_envs(self._state, envs)
+        if self._params.adversaries is not None:
+            fork._params = self._params._replace(adversaries=NO_ADVERSARIES)
         if self._extras and self._extras.replays:
             fork._extras = self._extras._replace(replays=False)
         fork._gather()
@@ -249,15 +236,19 @@ class Engine(PythonParts):
     def _advance_all(self, actions: Array, mode: int) -> Array:
         if self.all_compiled:
             return self._run(actions, mode)
-        with self._undo_on_error(restarting=mode != loop.PLAY and self.n_ended > 0):
+        with self._undo_on_error(self._restarts(mode)):
             return self._run_with_python(actions, mode)
+
+    def _restarts(self, mode: int) -> bool:
+        return mode == loop.RESTART_MARKED or (mode == loop.PLAY_OR_RESTART and self.n_ended > 0)
 
     def _run(self, actions: Array, mode: int) -> Array:
         observations = np.empty(self._shape, _OBSERVED)
-        if self._advance is None:
-            self._kernel = kernel(loop.advance, *self._given, actions, observations, mode)
-            self._advance = functools.partial(self._kernel, *self._given)
-        ended = self._advance(actions, observations, mode)
+        if self._advance.is_compiled:
+            ended = self._advance.run(actions, observations, mode)
+        else:
+            with self._undoing(self._restarts(mode)):  # Ctrl-C can stop Python halfway
+                ended = int(self._advance.run(actions, observations, mode))
         if 0 <= ended < loop.NOT_OFFERED:
             self.n_ended = ended
         elif ended < 0:

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from fairgym.adversaries.draws import EPISODES, ROUNDS, below, random_bits
+from fairgym.adversaries.draws import EPISODES, ROUNDS, random_bits
 from fairgym.blocks import write_any, write_common
 from fairgym.engine import forecasting, forgetting, replay
-from fairgym.engine.drawing import order_agents, write_round
+from fairgym.engine.drawing import order_agents, pick_adversary, write_round
 from fairgym.engine.params import Extras, Params
 from fairgym.games.dynamics import Dynamics, best_welfare, largest_share
 from fairgym.jit import compilable, each, row, square, top
@@ -71,11 +71,9 @@ def restart(
     _fill(row(state.reward_state, env), 0.0)
     state.rng_keys[env, ROUNDS] = random_bits(state, env, EPISODES)
     order_agents(game, params, state, env)
-    count = len(params.adversaries)
-    drawn = below(state, env, count) if count > 1 else 0
-    now.adversary = params.adversaries[drawn] if count else 0
+    now.adversary = pick_adversary(params.adversaries, state, env)
     if extras is not None:
-        forgetting.clear_window(extras, state, env)
+        forgetting.clear_window(extras.memory, state, env)
         if extras.replays:
             replay.begin(extras.data, state, env)
     now.rounds_played, now.length, now.gamma, now.level, now.last_action = 0, 0.0, 1.0, params.first_level, -1
@@ -108,12 +106,12 @@ def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, va
     """Memory acts on the gaps, and then the action. The level rises past the highest proportional gap."""
     now, proportional = state.scalars[env], row(state.proportional_gaps, env)
     now.length = 1 + square(now.gamma) * now.length
-    if extras is not None and extras.forgets:
-        forgetting.forget(game, extras, state, env)
+    if extras is not None:
+        forgetting.forget(extras.memory, game, state, env)
     game.apply(row(state.gaps, env), row(state.scale, env), row(state.game_state, env), values, action)
     game.move_proportional_gaps(proportional, values, action)
-    if extras is not None and extras.window:
-        forgetting.remember(game, extras, state, env)
+    if extras is not None:
+        forgetting.remember(extras.memory, game, state, env)
     highest = 0.0
     for i in each(game.n_agents):
         highest = max(highest, top(proportional[i]))
@@ -148,7 +146,7 @@ def settle(
     action = _taken(game.absences, game, state, env, values, action)
     welfare, best = game.delivered(values, action), 0.0
     if extras is not None:
-        best = best_welfare(game, row(state.game_state, env), values, action)
+        best = state.scalars[env].best_welfare = best_welfare(game, row(state.game_state, env), values, action)
     _move_gaps(game, extras, state, env, values, action)
     _report(
         game, params, potential, state, env, game.largest_deficit(row(state.gaps, env), row(state.scale, env)), welfare
@@ -238,11 +236,9 @@ def advance(
     return result
 
 
-def read_offers(game: Dynamics, state: State, actions: Array, on_offer: Array, best: Array) -> None:
-    """Fill in the action masks [B, actions], and the most welfare [B] that they allow in place of `actions`."""
-    for env in range(len(best)):
-        own = row(state.game_state, env)
-        values = game.shown(own, row(state.values, env))
-        best[env] = best_welfare(game, own, values, actions[env])
+def read_offers(game: Dynamics, game_states: Array, rounds: Array, on_offer: Array) -> None:
+    """Fill in the action masks [B, actions] of the waiting `rounds`."""
+    for env in range(len(on_offer)):
+        own = row(game_states, env)
         for action in range(game.n_actions):
-            on_offer[env, action] = game.is_offered(own, values, action)
+            on_offer[env, action] = game.is_offered(own, game.shown(own, row(rounds, env)), action)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairgym.engine import replay
+from fairgym.engine.forgetting import Forgetting
 from fairgym.engine.settings import Settings
 from fairgym.games.fields import size_of
 from fairgym.jit import record
@@ -16,10 +17,11 @@ from fairgym.support import Array, limits
 class Params(NamedTuple):
     """What stays fixed during play.
 
-    `adversaries` has the keys of the compiled adversaries among which an episode draws, and may be empty.
+    `adversaries` has the keys of the compiled adversaries among which an episode draws, and may be empty. With data
+    it is None, so that the kernel holds no adversary.
     """
 
-    adversaries: Array
+    adversaries: Array | None
     shuffles: bool
     reward: int
     has_bound: bool
@@ -36,10 +38,7 @@ class Extras(NamedTuple):
     not adapt. With `external_rounds`, the caller gives each round.
     """
 
-    forgets: bool
-    memory: int
-    memory_parameter: float
-    window: int
+    memory: Forgetting | None
     replays: bool
     data: replay.ReplayTable
     objectives: Array
@@ -56,8 +55,9 @@ NO_ADVERSARIES = np.zeros(0, np.int64)
 
 def make_params(settings: Settings, external_rounds: bool, time_limit: float) -> Params:
     adversary, slack = None if external_rounds else settings.adversary, settings.slack
+    keys = np.array([member.key() for member in adversary.members], np.int64) if adversary else NO_ADVERSARIES
     return Params(
-        adversaries=np.array([member.key() for member in adversary.members], np.int64) if adversary else NO_ADVERSARIES,
+        adversaries=None if settings.replay else keys,
         shuffles=bool(adversary and adversary.shuffles),
         reward=settings.reward.entries[0].key(),
         has_bound=settings.memory.keeps_local_balance,
@@ -73,10 +73,7 @@ def make_extras(settings: Settings, external_rounds: bool) -> Extras:
     data = settings.replay.table if settings.replay else replay.NO_DATA
     members = settings.adversary.members if settings.adversary and not external_rounds else ()
     return Extras(
-        forgets=memory.forgets,
-        memory=memory.key(),
-        memory_parameter=memory.parameter,
-        window=memory.window,
+        memory=Forgetting(memory.key(), memory.parameter, memory.window) if memory.forgets else None,
         replays=replays,
         data=data,
         objectives=np.array([entry.key() for entry in settings.reward.entries], np.int64),

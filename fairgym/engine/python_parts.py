@@ -139,12 +139,12 @@ class PythonParts(Readings):
             carried -= state.window[np.arange(self.n_envs), self.round() % window, : carried.shape[1]]
         game.tabulate(carried, state.scale, state.values)
 
-    @contextlib.contextmanager
-    def _undo_on_error(self, restarting: bool) -> Iterator[None]:
+    def _undo_on_error(self, restarting: bool) -> contextlib.AbstractContextManager[None]:
         """Put the state back if one of them fails halfway."""
-        if self.all_compiled:
-            yield
-            return
+        return contextlib.nullcontext() if self.all_compiled else self._undoing(restarting)
+
+    @contextlib.contextmanager
+    def _undoing(self, restarting: bool) -> Iterator[None]:
         state, window = self._state, self.settings.memory.window
         # A round changes one slot of the window, and only a restart changes the rest.
         slots = (np.arange(self.n_envs), self.round() % window) if window and not restarting else ...

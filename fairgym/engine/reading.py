@@ -85,6 +85,10 @@ class Readings:
         """[B]"""
         return self._state.step_outputs[MAX_DEFICIT].copy()
 
+    def best_welfares(self) -> Array:
+        """[B]: the most that the last step could have delivered. An engine that is specialized does not keep it."""
+        return self._state.scalars["best_welfare"].copy()
+
     def signed_deficits(self, envs: Any = ALL) -> Array:
         """[…, m] in float64; a surplus is negative."""
         game = self.settings.game

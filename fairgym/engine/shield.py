@@ -1,7 +1,6 @@
 """The shield on an engine, which judges from the state in float64."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,17 +22,18 @@ _MOST_LOAD = 1 - 1e-12
 def judge_states(
     game: Dynamics,
     extras: Extras,
-    state: State,
     guarantee: Any,
+    windowed: bool,
     budgets: Array,
     observation: Array,
     candidates: Candidates,
+    state: State,
     verdict: Verdict,
 ) -> None:
     for env in range(len(verdict.fallback)):
         loop.observe(game, extras, state, env, observation)
         now, step = state.scalars[env], 1.0 if game.absences is None else largest_share(game, state.values[env])
-        length = np.inf if extras.window else step + square(now.gamma) * bound_length(game.absences, now)
+        length = np.inf if windowed else step + square(now.gamma) * bound_length(game.absences, now)
         note(verdict, env, candidates, judge(game, guarantee, observation, candidates, length, _MOST_LOAD, budgets))
 
 
@@ -42,10 +42,13 @@ class EngineShield:
         self.engine, self.config, settings = engine, config, engine.settings
         self.guarantee = config.kept_in(settings.game, settings.memory, settings.potential)
         # Half the tolerance, so that rounding cannot carry an allowed action past a slack of the same size.
-        self._budgets = np.array([np.inf if config.budget is None else config.budget + TOLERANCE / 2])
-        self._extras = make_extras(settings, external_rounds=True)
-        self._judge: Callable[..., None] | None = None
-        self._space: tuple[Array, Candidates] | None = None
+        budgets = np.array([np.inf if config.budget is None else config.budget + TOLERANCE / 2])
+        game, extras = settings.game, make_extras(settings, external_rounds=True)
+        windowed = settings.memory.window > 0
+        space = np.zeros(settings.layout.size), make_candidates(game)
+        self._judge = game.kernel(
+            judge_states, game.dynamics, extras, self.guarantee, windowed, budgets, *space, work=2
+        )
 
     @property
     def has_own_bound(self) -> bool:
@@ -59,28 +62,13 @@ class EngineShield:
 
     def on(self, engine: Engine) -> "EngineShield":
         """The same shield on another engine of the same game and memory."""
-        if self._judge is None:
-            self.verdict()
         other = object.__new__(EngineShield)
         other.__dict__.update(self.__dict__, engine=engine)
         return other
 
     def verdict(self) -> Verdict:
-        engine, settings = self.engine, self.engine.settings
-        game = settings.game
-        verdict = blank_verdict(engine.n_envs, game)
-        self._space = self._space or (np.zeros(settings.layout.size), make_candidates(game))
-        args = (
-            game.dynamics,
-            self._extras,
-            engine.kernel_arguments()[1],
-            self.guarantee,
-            self._budgets,
-            *self._space,
-            verdict,
-        )
-        self._judge = self._judge or game.bind(judge_states, *args)
-        self._judge(*args)
+        verdict = blank_verdict(self.engine.n_envs, self.engine.settings.game)
+        self._judge.run(self.engine.kernel_arguments()[1], verdict)
         return verdict
 
 

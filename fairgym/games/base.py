@@ -9,7 +9,7 @@ import numpy as np
 
 from fairgym.games.dynamics import Dynamics, note_presence
 from fairgym.games.fields import NO_FIELDS
-from fairgym.jit import kernel
+from fairgym.jit import Kernel
 from fairgym.support import Array, limits
 
 Blocks = dict[str, tuple[int, ...]]
@@ -151,9 +151,9 @@ class Game:
         """[n]: the reference actions of local balance, for a flat round."""
         return np.arange(self.n_agents)
 
-    def bind(self, function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
-        """`function`, ready to run on this game with arguments like `args`."""
-        return kernel(function, *args)
+    def kernel(self, function: Callable[..., Any], *given: Any, work: float = 1.0) -> Kernel:
+        """One that takes this game's dynamics, and so stays in Python unless those can be compiled."""
+        return Kernel(function, *given, work=work, compiles=self.compiled)
 
     def make_dynamics(self, kind: type[Dynamics], unit: float = 1.0, constants: Any = (), flags: int = 0) -> Dynamics:
         """`flags` is how many numbers a flat round has after its values."""

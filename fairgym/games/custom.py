@@ -1,7 +1,7 @@
 """A user's own fairness notion, in plain NumPy, and its adapter to the engine."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from fairgym.games.base import Blocks, Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.public_decision import read_table
 from fairgym.games.tabled import TabledDynamics
-from fairgym.jit import uncompiled
 from fairgym.support import Array
 from fairgym.support.batching import is_batched
 from fairgym.support.checks import real_number, whole_number
@@ -176,10 +175,6 @@ class Adapter(Game):
             )
         return actions.astype(int)
 
-    @override
-    def bind(self, function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
-        return uncompiled(function)
-
     def tabulate(self, gaps: Array, scale: Array, rounds: Array) -> None:
         """Fill in the rest of each flat round [B, width + table_width] with what each action would do."""
         m, values = self.n_requirements, self._rounds(rounds)
@@ -198,7 +193,7 @@ class Adapter(Game):
         return actions[0] if self.batched and actions.ndim == 2 else actions
 
     def _rounds(self, flat: Array) -> Array:
-        return flat[:, : self.dynamics.width].astype(float).reshape(-1, *self.round_shape)
+        return np.array(flat[:, : self.dynamics.width], dtype=float).reshape(-1, *self.round_shape)
 
     def _called(self, method: str, columns: int, *batches: Array) -> Array:
         """[B, actions, columns]: what one of the user's methods makes of copies of these."""

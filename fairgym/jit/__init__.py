@@ -1,20 +1,25 @@
 """How plain Python functions become cached machine code. Only this package imports Numba.
 
-A *kernel* is a function that is compiled for one tuple of argument types. It may call any function that is marked
+A *kernel* is a function that can be compiled for one tuple of argument types. It may call any function that is marked
 `compilable`, and the methods of any named tuple that is marked as a `record`. All of them stay callable from Python,
-which is how a user's own NumPy game runs through the same code. docs/kernels.md says what a kernel may use.
+which is how a kernel runs until compiling pays. docs/kernels.md says what a kernel may use.
 """
 
-from fairgym.jit.kernels import fixed, kernel, uncompiled
+from fairgym.jit.compiling import fixed, kernel
+from fairgym.jit.interpreting import uncompiled
+from fairgym.jit.kernels import Kernel, compiling_after, foreseeing
 from fairgym.jit.marks import compilable, record, square
 from fairgym.jit.primitives import each, entry_or, pick, row, top
 from fairgym.jit.switches import in_turn, switch
 
 __all__ = [
+    "Kernel",
     "compilable",
+    "compiling_after",
     "each",
     "entry_or",
     "fixed",
+    "foreseeing",
     "in_turn",
     "kernel",
     "pick",

@@ -1,131 +1,146 @@
-"""From a function to a kernel, by the tuned compiler if it works with this Numba, and otherwise by the plain one."""
+"""When a kernel is compiled: once running it as Python has cost enough, or is about to."""
 
 import contextlib
+import contextvars
 import functools
-import hashlib
+import math
 import os
-import platform
-import threading
-import warnings
-from collections.abc import Callable
-from types import FunctionType
-from typing import Any
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Self
 
-import llvmlite.binding
-import numba
 import numpy as np
+from typing_extensions import override
 
-from fairgym.jit import marks
-from fairgym.jit.plain import PlainCompiler
-from fairgym.jit.primitives import PRIMITIVES
-from fairgym.support.allocation import no_collection
-from fairgym.support.checks import known_name
-from fairgym.support.sources import fingerprint
+from fairgym.jit import compiling
+from fairgym.jit.interpreting import uncompiled
 
-_SWITCHES = (
-    *("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "CPU_NAME", "CPU_FEATURES"),
-    *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "DISABLE_INTEL_SVML", "DEBUG_JIT", "DEBUG_NRT"),
-)
-_kernels: dict[Any, Callable[..., Any]] = {}
-_lock = threading.RLock()
+PATIENCE = 1.5  # seconds
+_SECONDS_A_NUMBER = 5e-6  # roughly what Python takes for each number in a kernel's arguments
+_LONGER = 3  # times the patience, for a kernel that has a stand-in: it is large, and gains less
+
+_patience: contextvars.ContextVar[float | None] = contextvars.ContextVar("patience", default=None)
+_calls_ahead: contextvars.ContextVar[float] = contextvars.ContextVar("calls_ahead", default=1.0)
 
 
-def _tuned_or_plain() -> PlainCompiler:
+@contextlib.contextmanager
+def _setting(variable: contextvars.ContextVar[Any], number: float) -> Iterator[None]:
+    token = variable.set(number)
     try:
-        from fairgym.jit.tuned import probe
-        from fairgym.jit.tuned.compiler import TunedCompiler
-
-        probe.check(tuned := TunedCompiler(), _compiled)
-    except Exception as error:  # a Numba whose insides have changed can fail in any way
-        warnings.warn(
-            f"fairgym's tuned compiler does not work with Numba {numba.__version__} ({type(error).__name__}: "
-            f"{error!s:.100}). It uses the plain one, which gives the same results more slowly. "
-            "To silence this, set FAIRGYM_JIT=plain; for full speed, install an earlier Numba.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-        return PlainCompiler()
-    return tuned
+        yield
+    finally:
+        variable.reset(token)
 
 
-@functools.cache
-def _compiler() -> PlainCompiler:
-    mode = known_name("FAIRGYM_JIT", os.environ.get("FAIRGYM_JIT") or "tuned", ("tuned", "plain"))
-    compiler = PlainCompiler() if mode == "plain" or numba.config.DISABLE_JIT else _tuned_or_plain()
-    compiler.teach_primitives(PRIMITIVES)
-    compiler.teach_entry_or()
-    return compiler
+def compiling_after(seconds: float) -> Any:
+    """A context or decorator in which kernels have this patience. With 0 they compile at once, with infinity never."""
+    return _setting(_patience, seconds)
 
 
-def fixed(size: int) -> int:
-    """A record's field that is compiled in as a constant, where the compiler gains by that."""
-    with _lock:
-        return marks.Fixed(size) if _compiler().fixes_sizes else size
+def foreseeing(calls: float = math.inf) -> Any:
+    """A context or decorator in which each kernel will be called about this often, by default without end."""
+    return _setting(_calls_ahead, calls)
 
 
-def uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` in plain Python, as silent as compiled code: the random stream wraps around on purpose."""
-    return np.errstate(all="ignore")(function)
+def _patience_now() -> float:
+    if compiling.is_disabled():
+        return math.inf
+    if (seconds := _patience.get()) is not None:
+        return seconds
+    text = os.environ.get("FAIRGYM_COMPILE_AFTER") or PATIENCE
+    with contextlib.suppress(ValueError):
+        if float(text) >= 0:
+            return float(text)
+    raise ValueError(f"FAIRGYM_COMPILE_AFTER is {text!r}. Give the seconds, such as 0 for at once, or inf for never.")
 
 
-def kernel(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
-    """Compile `function` for arguments typed like `args`.
+class _Account:
+    """The time that one function has taken uncompiled, for one kind of arguments. All its kernels share it."""
 
-    The result may skip Numba's type check, so later calls must pass the same dtypes, dimensions and contiguity.
+    all_seconds = 0.0  # of every account, compiling included
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        self.seconds = math.inf if compiling.is_at_hand(function, args) else 0.0
+
+    @contextlib.contextmanager
+    def charged(self) -> Iterator[None]:
+        """Add the time inside, but not what other accounts are charged meanwhile."""
+        began = time.perf_counter() - _Account.all_seconds
+        try:
+            yield
+        finally:
+            seconds = time.perf_counter() - _Account.all_seconds - began
+            self.seconds += seconds
+            _Account.all_seconds += seconds
+
+
+_accounts: dict[Any, _Account] = {}
+
+
+class Kernel:
+    """`run(*args)` is `function(*given, *args)`. Every call must pass the same dtypes, dimensions and contiguity.
+
+    It runs as Python until that has taken PATIENCE, and compiled from then on. Cached code is used from the start.
+    A call that would take too long is not begun: `work` scales the estimate, for a function that visits each number in
+    `args` many times. A kernel that `compiles` not stays in Python.
     """
-    if numba.config.DISABLE_JIT:
-        return uncompiled(function)
-    with _lock:
-        compiler = _compiler()
-        while marks.new_functions:
-            compiler.teach_function(marks.new_functions.pop())
-        while marks.new_records:
-            compiler.teach_record(marks.new_records.pop(0))
-        if (key := (function, _kind_of(args))) not in _kernels:
-            _kernels[key] = _compiled(compiler, function, args)
-        return _kernels[key]
+
+    def __init__(self, function: Callable[..., Any], *given: Any, work: float = 1.0, compiles: bool = True) -> None:
+        self._function, self._given, self._work, self._compiles = function, given, work, compiles
+        self._account: _Account | None = None
+        self._code: Callable[..., Any] | None = None
+        self.is_compiled = False
+
+    def run(self, *args: Any) -> Any:
+        return self._run(args)
+
+    def run_or(self, stand_in: Callable[[], Any], *args: Any) -> Any:
+        """As `run`, but until it is compiled, `stand_in` does the same in a way that is far quicker than Python."""
+        return self.run(*args) if self.is_compiled else self._run(args, stand_in)
+
+    def given(self, *given: Any) -> Self:
+        """The same kernel with other first arguments, of the same kinds."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _given=given)
+        if self._code:
+            twin._use(self._code)
+        return twin
+
+    def _use(self, code: Callable[..., Any]) -> None:
+        self._code, self.is_compiled = code, True
+        vars(self)["run"] = functools.partial(code, *self._given)  # so no Python stands between caller and code
+
+    def _run(self, args: tuple[Any, ...], stand_in: Callable[[], Any] | None = None) -> Any:
+        every = *self._given, *args
+        slowly = stand_in or functools.partial(uncompiled(self._function), *every)
+        if not self._compiles:
+            return slowly()
+        with compiling.lock:  # compiled code holds the GIL, so callers share its working space between threads
+            if (patience := _patience_now()) == math.inf:
+                return slowly()
+            account = self._account = self._account or self._find_account(every)
+            due = account.seconds / _LONGER if stand_in else account.seconds + self._seconds_ahead(args)
+            with account.charged():
+                if due < patience:
+                    return slowly()
+                code, account.seconds = compiling.kernel(self._function, *every), math.inf
+        self._use(code)
+        return code(*every)
+
+    def _find_account(self, args: tuple[Any, ...]) -> _Account:
+        if (key := (self._function, compiling.kind_of(args))) not in _accounts:
+            _accounts[key] = _Account(self._function, args)
+        return _accounts[key]
+
+    def _seconds_ahead(self, args: tuple[Any, ...]) -> float:
+        return _SECONDS_A_NUMBER * self._work * max(1, _count(args)) * _calls_ahead.get()
+
+    @override
+    def __reduce__(self) -> Any:
+        return functools.partial(Kernel, work=self._work, compiles=self._compiles), (self._function, *self._given)
 
 
-def _kind_of(argument: Any) -> Any:
-    """All that its Numba type depends on, which is far quicker to find than that type."""
-    if isinstance(argument, np.ndarray):
-        flags = argument.flags
-        return argument.dtype, argument.ndim, flags.c_contiguous or (flags.f_contiguous, "F"), flags.writeable
+def _count(argument: Any) -> int:
     if isinstance(argument, tuple):
-        return type(argument), *map(_kind_of, argument)
-    return argument if isinstance(argument, marks.Fixed) else type(argument)
-
-
-def _compiled(compiler: PlainCompiler, function: Any, args: tuple[Any, ...]) -> Callable[..., Any]:
-    # Numba notices edits only in a kernel's own file, and processes that cache two signatures under
-    # one name can swap their files. It also ignores the processor and its own switches in a file's name.
-    # A name that is made from all of these cures that.
-    signature, sources = (
-        tuple(map(numba.typeof, args)),
-        _short_hash("".join(map(fingerprint, _packages(function, args)))),
-    )
-    copy = FunctionType(function.__code__, function.__globals__, function.__name__)
-    copy.__qualname__ = f"{function.__name__}_{sources}_{_short_hash(compiler.name + _toolchain() + str(signature))}"
-    with no_collection():
-        return compiler.compile(copy, signature, sources)
-
-
-@functools.cache
-def _toolchain() -> str:
-    """All but the source that machine code depends on: the compiler, its switches, and the processor."""
-    switches = {name: getattr(numba.config, name, None) for name in _SWITCHES}
-    switches["CPU_NAME"] = switches["CPU_NAME"] or llvmlite.binding.get_host_cpu_name()
-    if switches["CPU_FEATURES"] is None:
-        with contextlib.suppress(RuntimeError):  # not every system tells them
-            switches["CPU_FEATURES"] = llvmlite.binding.get_host_cpu_features().flatten()
-    return repr([numba.__version__, llvmlite.__version__, platform.machine(), switches])
-
-
-def _packages(function: Callable[..., Any], args: tuple[Any, ...]) -> list[str]:
-    """The packages whose code a kernel may hold: its own, and those of its arguments' methods."""
-    owners = [function, *(type(arg) for arg in args if isinstance(arg, tuple))]
-    return sorted({"fairgym", *(owner.__module__.partition(".")[0] for owner in owners)})
-
-
-def _short_hash(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+        return sum(map(_count, argument))
+    return argument.size if isinstance(argument, np.ndarray) else 0

@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-new_functions: list[Callable[..., Any]] = []
-new_records: list[type] = []
+functions: list[Callable[..., Any]] = []
+records: list[type] = []
 
 
 class Fixed(int):
@@ -15,7 +15,7 @@ class Fixed(int):
 
 def compilable(function: Function) -> Function:
     """Let kernels call `function`."""
-    new_functions.append(function)
+    functions.append(function)
     return function
 
 
@@ -24,7 +24,7 @@ def record(base: type) -> None:
 
     Among the records that have methods, no method may have the name of a field.
     """
-    new_records.append(base)
+    records.append(base)
 
 
 @compilable

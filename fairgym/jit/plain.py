@@ -6,9 +6,10 @@ from types import FunctionType
 from typing import Any, ClassVar
 
 import numba
-from numba.extending import models, overload, overload_method, register_jitable, register_model, typeof_impl
+from numba.extending import models, overload, overload_method, register_model, typeof_impl
 
-from fairgym.jit.primitives import Primitives, entry_or
+from fairgym.jit import marks
+from fairgym.jit.primitives import each, entry_or, pick, row, top
 
 
 class Fields(numba.types.NamedTuple):
@@ -23,21 +24,51 @@ register_model(Fields)(register_model(WithMethods)(models.TupleModel))
 
 
 class PlainCompiler:
-    """`options` are those of a kernel, and `inner_options` those of all that it calls."""
+    """`options` are those of a kernel, and `inner_options` those of all that it calls.
+
+    Numba forgets nothing that it was taught. So all that a compiler teaches it applies only while that is `in_use`.
+    """
 
     name = "plain"
-    fixes_sizes = False
     options: ClassVar[dict[str, Any]] = {"error_model": "numpy"}
     inner_options: ClassVar[dict[str, Any]] = options
     record_types: ClassVar[tuple[Any, Any]] = Fields, WithMethods
+    in_use: ClassVar["PlainCompiler | None"] = None
 
     def __init__(self) -> None:
         self._methods: set[str] = set()
+        self._n_functions = self._n_records = 0
+        self._teach_primitives()
+        self._teach(entry_or, _entry_or_for)
 
-    def teach_function(self, function: Callable[..., Any]) -> None:
-        register_jitable(**self.inner_options)(function)
+    def is_in_use(self) -> bool:
+        return PlainCompiler.in_use is self
 
-    def teach_record(self, base: type) -> None:
+    def take_over(self) -> None:
+        """Become the compiler in use, and teach Numba what has been marked since the last time."""
+        first_record = self._n_records if self.is_in_use() else 0  # another compiler has given them its own types
+        PlainCompiler.in_use = self
+        for function in marks.functions[self._n_functions :]:
+            self._teach_function(function)
+        for base in marks.records[first_record:]:
+            self._teach_record(base)
+        self._n_functions, self._n_records = len(marks.functions), len(marks.records)
+
+    def _teach(self, function: Callable[..., Any], body_for: Callable[..., Any]) -> None:
+        """`body_for` picks the Python function to compile, from the types of the arguments."""
+
+        @overload(function, strict=False, jit_options=self.inner_options)
+        def choose(*args: Any, **kwargs: Any) -> Any:
+            return body_for(*args, **kwargs) if self.is_in_use() else None
+
+    def _teach_function(self, function: Callable[..., Any]) -> None:
+        self._teach(function, lambda *args, **kwargs: function)
+
+    def _teach_primitives(self) -> None:
+        for function in (each, pick, top, row):
+            self._teach_function(function)
+
+    def _teach_record(self, base: type) -> None:
         methods = {name for name, member in vars(base).items() if isinstance(member, FunctionType) and name[0] != "_"}
         kind = self.record_types[bool(methods)]
         typeof_impl.register(base)(lambda value, context: kind(list(map(self._field_type, value)), type(value)))
@@ -54,20 +85,11 @@ class PlainCompiler:
         def choose(self: Any, *args: Any) -> Any:
             return getattr(self.instance_class, name)
 
-    def teach_primitives(self, primitives: Primitives) -> None:
-        for function in primitives:
-            self.teach_function(function)
+    def compile(self, function: Any, signature: tuple[Any, ...], cached: bool) -> Callable[..., Any]:
+        return numba.njit(signature, cache=cached, **self.options)(function)
 
-    def teach_entry_or(self) -> None:
-        @overload(entry_or, strict=False, jit_options=self.inner_options)
-        def choose(array: Any, index: Any, default: Any) -> Any:
-            if isinstance(array, numba.types.NoneType):
-                return lambda array, index, default: default
-            return lambda array, index, default: array[index]
 
-    def compile(self, function: Any, signature: tuple[Any, ...], sources: str) -> Callable[..., Any]:
-        """`function` has a name of its own in the cache, which holds `sources`, the checksum of all source files."""
-        try:
-            return numba.njit(signature, cache=True, **self.options)(function)
-        except Exception:  # a damaged or unwritable cache fails in many ways, and any other fault comes again
-            return numba.njit(signature, **self.options)(function)
+def _entry_or_for(array: Any, index: Any, default: Any) -> Any:
+    if isinstance(array, numba.types.NoneType):
+        return lambda array, index, default: default
+    return lambda array, index, default: array[index]

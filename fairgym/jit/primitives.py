@@ -4,7 +4,7 @@
 arithmetic on `array[i]` takes one instruction for all of those *lanes*. Every lane rounds as a plain number would.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 
 def each(count: int) -> Any:
@@ -29,15 +29,3 @@ def row(array: Any, index: int) -> Any:
 def entry_or(array: Any, index: int, default: float) -> float:
     """`array[index]`, or `default` where the array is None. A kernel holds only the case that it meets."""
     return default if array is None else array[index]
-
-
-class Primitives(NamedTuple):
-    """Those that each compiler implements in its own way."""
-
-    each: Any
-    pick: Any
-    top: Any
-    row: Any
-
-
-PRIMITIVES = Primitives(each, pick, top, row)

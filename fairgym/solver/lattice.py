@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairgym.jit import kernel
+from fairgym.jit import Kernel
 from fairgym.support import Array
 
 _BLOCK = 2048  # cells that stay in the processor's cache while every item is tried on them
@@ -109,13 +109,13 @@ class Lattice:
         for stride in strides[:-1]:
             starts = (starts[:, None] + stride * np.arange(self.side)).ravel()
         pieces = np.array_split(moves, min(len(moves), 1 + self.work // 10**9))
+        try_items = Kernel(_try_items, work=len(moves))
         for _ in itertools.count():
             yield heights
             best, flat = np.zeros((len(starts), self.side), np.float32), self.padded(heights).ravel()
             for piece in pieces:
                 check()
-                args = best, flat, starts, piece, room, self.steps
-                kernel(_try_items, *args)(*args)
+                try_items.run(best, flat, starts, piece, room, self.steps)
             grown = (np.ceil if self.up else np.floor)(best.astype(float) / self.n).astype(np.float32)
             grown[(grown >= self.side) & (grown < np.inf)] = np.inf if self.up else self.side - 1
             if np.array_equal(grown := grown.reshape(heights.shape), heights):

@@ -1,6 +1,5 @@
 """What each action would make of the deficits, and the choice of the action that costs least."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -81,11 +80,10 @@ class NextDeficits:
     """Turns observations [B, size] into [B, actions, m]: the signed deficits that each action would leave."""
 
     def __init__(self, game: Game) -> None:
-        self._game, self._given = game, (game.dynamics, make_candidates(game), np.zeros(game.dynamics.size))
-        self._kernel: Callable[..., None] | None = None
+        self._game = game
+        self._tabulate = game.kernel(tabulate_next, game.dynamics, make_candidates(game), np.zeros(game.dynamics.size))
 
     def __call__(self, observations: Array) -> Array:
         out = np.empty((len(observations), self._game.n_actions, self._game.n_requirements))
-        self._kernel = self._kernel or self._game.bind(tabulate_next, *self._given, observations, out)
-        self._kernel(*self._given, observations, out)
+        self._tabulate.run(observations, out)
         return out

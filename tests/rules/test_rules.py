@@ -2,12 +2,14 @@
 
 import math
 import pickle
+import types
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import fairgym
+from fairgym.jit import compiling_after
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.play import traces
@@ -259,13 +261,14 @@ def test_the_compiled_path_plays_as_stepping_does(game, rule):
         {"data": random_data(game, 0, 90)},
     ):
         env = make(game, horizon=90, **arguments)
-        fast, slow = (
-            np.hstack(list(traces(env.unwrapped.settings, make_policy(rule, env), range(5), compiled=compiled)))
-            for compiled in (True, False)
-        )
-        rounds = min(90, slow.shape[1])
-        np.testing.assert_array_equal(fast[:, :rounds], slow[:, :rounds])
-        assert np.isnan(fast[:, rounds:]).all()
+        asked = types.SimpleNamespace(predict=make_policy(rule, env).predict)  # no rule, so it is asked each round
+        slow = np.hstack(list(traces(env.unwrapped.settings, asked, range(5))))
+        for patience in (0, math.inf):  # in one kernel, and in two for each round
+            with compiling_after(patience):
+                fast = np.hstack(list(traces(env.unwrapped.settings, make_policy(rule, env), range(5))))
+            rounds = min(90, slow.shape[1])
+            np.testing.assert_array_equal(fast[:, :rounds], slow[:, :rounds])
+            assert np.isnan(fast[:, rounds:]).all()
 
 
 def test_a_rule_too_large_for_memory_or_for_the_solver_is_refused():

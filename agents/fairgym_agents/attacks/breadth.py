@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.jit import kernel
+from fairgym.jit import Kernel
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
 from fairgym_agents.attacks.beam import trace_back
@@ -70,7 +70,7 @@ class Breadth:
         line = np.arange(self.end + self.grid)
         self.least = np.minimum.outer(line, line) - self.grid  # the smaller coordinate; negative is broken
         self.kept = np.maximum.outer(line, line) < self.end
-        self.ratings = np.zeros((0, 0))
+        self.ratings, self._open_edges = np.zeros((0, 0)), Kernel(_open_edges, work=grid**2)
         if shortcut and isinstance(target.policy, SurplusPolicy):
             gaps = (self.origin - line) / (2 * self.grid)
             rows = (np.c_[np.full_like(gaps, gap), gaps] for gap in gaps)
@@ -108,8 +108,7 @@ class Breadth:
         edges = np.empty((_BATCH + (self.grid + 1) ** 2, 4), np.int64)
         while done < len(cells):
             target.check(f"all streams of {t + 1} rounds")
-            args = cells, done, wanted, self.grid, self.ratings, edges
-            done, count = kernel(_open_edges, *args)(*args)
+            done, count = self._open_edges.run(cells, done, wanted, self.grid, self.ratings, edges)
             if not count:
                 continue
             parents, values, actions, after = edges[:count, 0], edges[:count, 1:3], edges[:count, 3], None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairgym.jit import kernel
+from fairgym.jit import Kernel
 from fairgym.support import Array
 from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import Values
@@ -72,11 +72,10 @@ def find_brink(target: Target, values: Values, plays: Plays, held: Array, ceilin
     bids, winning = np.where(held, 1.0, losing), np.full(held.shape, _NEVER_WON)
     # This share of each interval makes it as likely that all held agents lose as that a given one wins.
     strides = 1 - (counts + 1.0) ** (-1 / counts)
-    state = losing, winning, bids, np.ascontiguousarray(held), values.served
-    narrow = kernel(_narrow, *state, np.zeros(0, np.int64), strides)
+    narrow = Kernel(_narrow, losing, winning, bids, np.ascontiguousarray(held), values.served, work=game.n_agents)
     for _ in range(n_questions(counts.max(), bits)):
         actions, _ = target.ask(plays, values.rounds(numbers(bids), ceilings))
-        narrow(*state, np.require(actions, np.int64, ("C", "W")), strides)
+        narrow.run(np.require(actions, np.int64, ("C", "W")), strides)
     return Brink(numbers(losing), numbers(winning), winning != _NEVER_WON)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from fairgym.engine.settings import Settings
+from fairgym.jit import foreseeing
 from fairgym.support import Array
 from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents.attacks import effort as efforts
@@ -31,6 +32,7 @@ class Response(NamedTuple):
     growth: Array | None = None
 
 
+@foreseeing()
 def best_response(
     policy: Any,
     settings: Settings,

@@ -1,8 +1,6 @@
 """What a learned allocator knows of each action: the same few numbers in every game, whatever its size."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -91,22 +89,14 @@ class Features:
     """Turns observations [B, size] into features [B, actions, N_FEATURES]."""
 
     def __init__(self, settings: Settings) -> None:
-        self._game = settings.game
-        self._bound: tuple[Callable[..., None], tuple[Any, ...]] | None = None
+        game = self._game = settings.game
+        given = game.dynamics, make_potential(game), make_candidates(game), np.zeros(game.dynamics.size)
+        self._describe = game.kernel(describe, *given, work=game.n_actions)
 
     def __call__(self, observations: Array) -> Array:
         return self.of_checked(np.require(observations, np.float32, ("C", "W")))
 
     def of_checked(self, observations: Array) -> Array:
-        game = self._game
-        out = np.empty((len(observations), game.n_actions, N_FEATURES), np.float32)
-        if self._bound is None:
-            fixed = (
-                game.dynamics,
-                make_potential(game),
-                make_candidates(game),
-                np.zeros(game.dynamics.size),
-            )
-            self._bound = game.bind(describe, *fixed, observations, out), fixed
-        self._bound[0](*self._bound[1], observations, out)
+        out = np.empty((len(observations), self._game.n_actions, N_FEATURES), np.float32)
+        self._describe.run(observations, out)
         return out

@@ -4,7 +4,6 @@ Values are measured in S, the larger of her scale and her value in the waiting r
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from fairgym.engine.settings import Settings
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.observed import is_present
-from fairgym.jit import compilable, record
+from fairgym.jit import compilable, record, square
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
 from fairgym_agents.learned.features import squash
@@ -64,7 +63,7 @@ def _remember(game: Dynamics, observation: Array, rollout: Rollout, state: Array
     t, error, total = shared[ROUNDS], 0.0, 0.0
     for i in range(game.n_agents):
         own, value, size = state[i], np.float64(observation[game.at.values + i]), rollout.sizes[i]
-        error, total = error + _over(own[OWN_PREDICTION] - value, size) ** 2, total + _over(value, size) ** 2
+        error, total = error + square(_over(own[OWN_PREDICTION] - value, size)), total + square(_over(value, size))
         own[OWN_PREDICTION], present = observation[game.at.forecast + i], is_present(game, observation, i)
         own[OWN_ATTENDANCE] += max(1 / t, PAST_RATES[1]) * (present - own[OWN_ATTENDANCE])
         for k in range(len(PAST_RATES)):
@@ -169,12 +168,11 @@ class Outlook:
     def __init__(self, settings: Settings) -> None:
         self._game, n = settings.game, settings.game.n_agents
         self.state_size = N_OWN * (n + 1)
-        self._given = self._game.dynamics, Rollout(self._game.forecast, np.zeros(n), np.zeros(n))
-        self._kernel: Callable[..., None] | None = None
+        rollout = Rollout(self._game.forecast, np.zeros(n), np.zeros(n))
+        self._look_out = self._game.kernel(look_out, self._game.dynamics, rollout)
 
     def __call__(self, observations: Array, states: Array) -> Array:
         out = np.zeros((len(observations), self._game.n_agents, N_OUTLOOK), np.float32)
         states = states.reshape(len(states), self._game.n_agents + 1, N_OWN)
-        self._kernel = self._kernel or self._game.bind(look_out, *self._given, observations, states, out)
-        self._kernel(*self._given, observations, states, out)
+        self._look_out.run(observations, states, out)
         return out

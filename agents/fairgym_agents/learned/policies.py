@@ -1,6 +1,5 @@
 """Trained networks as policies. They play in float64, so that a choice does not depend on the batch."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -85,21 +84,21 @@ class AnytimePolicy(MaskedPolicy):
     """Gives the item where the learned V of the next deficits is least."""
 
     reads, step_cost = GAME_BLOCKS, 3.0
-    rebuilt = (*Policy.rebuilt, "_given", "_kernel")
+    rebuilt = (*Policy.rebuilt, "_choose")
 
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
         check_anytime_game(name, settings)
         super().__init__(name, settings)
         self.options = {"weights": _in_float64(weights)}
-        self._given = self.game.dynamics, make_valuer(weights, self.game.n_agents), make_candidates(self.game)
-        self._kernel: Callable[..., None] | None = None
+        game, valuer = self.game, make_valuer(weights, self.game.n_agents)
+        given = game.dynamics, valuer, make_candidates(game)
+        self._choose = game.kernel(least_next_value, *given, work=valuer.hidden + game.n_agents)
 
     @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
-        args = *self._given, observations, np.ascontiguousarray(allowed), np.empty(len(observations), np.int64)
-        self._kernel = self._kernel or self.game.bind(least_next_value, *args)
-        self._kernel(*args)
-        return args[-1]
+        actions = np.empty(len(observations), np.int64)
+        self._choose.run(observations, np.ascontiguousarray(allowed), actions)
+        return actions
 
 
 class MinimaxPolicy(SurplusPolicy):

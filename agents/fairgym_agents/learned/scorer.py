@@ -1,12 +1,11 @@
 """`networks.score_actions`, compiled for play."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.jit import compilable, each, fixed, kernel, record
+from fairgym.jit import Kernel, compilable, each, fixed, record
 from fairgym.support import Array
 from fairgym_agents.learned.features import OFFERED
 from fairgym_agents.learned.networks import Weights, scorer_layers
@@ -101,11 +100,10 @@ class CompiledScorer:
     """From features [B, actions, …] and masks, the scores [B, actions] and the best actions [B]."""
 
     def __init__(self, weights: Weights, n_actions: int) -> None:
-        self._scorer = make_scorer(weights, n_actions)
-        self._kernel: Callable[..., None] | None = None
+        scorer = make_scorer(weights, n_actions)
+        self._score = Kernel(score, scorer, work=scorer.hidden)
 
     def __call__(self, features: Array, masks: Array = NO_MASKS) -> tuple[Array, Array]:
         results = np.empty(features.shape[:2]), np.zeros(len(features), np.int64)
-        self._kernel = self._kernel or kernel(score, self._scorer, features, masks, *results)
-        self._kernel(self._scorer, features, masks, *results)
+        self._score.run(features, masks, *results)
         return results

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.observed import is_on_offer, last_action
-from fairgym.jit import record
+from fairgym.jit import compilable, record
 from fairgym.support import Array
 from fairgym.theory.candidates import Candidates
 
@@ -39,19 +39,24 @@ class Chooser(NamedTuple):
 
     def begin_round(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array) -> None:
         """Learn from the last round, and allow the actions that are on offer in the waiting one."""
-        tallies, values = state[1 + self.n_values :], observation[game.at.values :]
-        if len(state):
-            if state[0]:
-                self.learn(game, state[1:], last_action(game, observation), scratch, tallies)
-            state[0] += 1
-            for k in range(self.n_values):
-                state[1 + k] = values[k]
-        for action in range(game.n_actions):
-            scratch.candidates.allowed[action] = is_on_offer(game, observation, action)
+        if len(state) and state[0]:
+            self.learn(game, state[1:], last_action(game, observation), scratch, state[1 + self.n_values :])
+        _note_round(game, observation, scratch, state, self.n_values)
 
     def decide(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array, draw: float) -> int:
         self.begin_round(game, observation, scratch, state)
         return self.choose(game, observation, scratch, state[1 + self.n_values :], draw)
+
+
+@compilable
+def _note_round(game: Dynamics, observation: Array, scratch: Scratch, state: Array, n_values: int) -> None:
+    """It is no method, so that it is compiled once for all rules."""
+    if len(state):
+        state[0] += 1
+        for k in range(n_values):
+            state[1 + k] = observation[game.at.values + k]
+    for action in range(game.n_actions):
+        scratch.candidates.allowed[action] = is_on_offer(game, observation, action)
 
 
 record(Scratch)

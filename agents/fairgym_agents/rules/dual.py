@@ -4,7 +4,6 @@ The constants, and the forms for chores and public decisions, are fairgym's own.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from typing_extensions import override
@@ -66,12 +65,10 @@ class Dual(Rule, MaskedPolicy):
     def __init__(self, name: str, settings: Settings) -> None:
         check_gap_for_each_agent(name, settings)
         super().__init__(name, settings, tallies=settings.game.n_agents + 1)
-        self._decide_within: Callable[..., None] | None = None
+        self._decide_within = self._kernel(decide_within)
 
     @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         masks, actions = np.ascontiguousarray(allowed), np.empty(len(observations), dtype=np.int64)
-        args = self.compiled, self.game.dynamics, self._scratch, observations, state, masks, actions
-        self._decide_within = self._decide_within or self.game.bind(decide_within, *args)
-        self._decide_within(*args)
+        self._decide_within.run(observations, state, masks, actions)
         return actions

@@ -1,5 +1,6 @@
 """How a rule runs: on a batch of observations, or along whole episodes without leaving compiled code."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -8,20 +9,13 @@ from typing_extensions import override
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
-from fairgym.engine.streaming import Trace, play_on
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine.streaming import Player, Trace
+from fairgym.jit import Kernel
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, known_name
 from fairgym.theory.candidates import make_candidates
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.chooser import Chooser, Scratch
-
-
-def decide_batch(
-    rule: Chooser, game: Dynamics, scratch: Scratch, observations: Array, states: Array, draws: Array, actions: Array
-) -> None:
-    for env in range(len(actions)):
-        actions[env] = rule.decide(game, observations[env], scratch, states[env], draws[env])
 
 
 def by_welfare(ties: str) -> bool:
@@ -48,7 +42,7 @@ class Rule(Policy):
     """A subclass names its `chooser`, and says how many `tallies` it keeps, if any."""
 
     chooser: type[Chooser]
-    rebuilt = (*Policy.rebuilt, "compiled", "_scratch", "_decide")
+    rebuilt = (*Policy.rebuilt, "compiled", "_scratch", "_player")
 
     def __init__(
         self, name: str, settings: Settings, tallies: int = 0, parameter: float = 0.0, by_welfare: bool = False
@@ -61,7 +55,18 @@ class Rule(Policy):
         candidates = make_candidates(self.game)
         room = max(2 * candidates.after.shape[1], self.game.n_agents)
         self._scratch = Scratch(candidates, np.zeros(room), np.zeros(room))
-        self._decide: Callable[..., None] | None = None
+
+    @functools.cached_property
+    def _player(self) -> Player:
+        return Player(self.game, self.compiled, self._scratch, self._work())
+
+    def _work(self) -> float:
+        """How often, at most, a choice visits each number of an observation."""
+        return self.game.n_actions
+
+    def _kernel(self, function: Callable[..., None]) -> Kernel:
+        """One whose first arguments are the chooser, the game's dynamics and the scratch."""
+        return self.game.kernel(function, self.compiled, self.game.dynamics, self._scratch, work=self._work())
 
     def widened(self, state: Array, earlier: "Rule") -> Array:
         """The state [B, size] of this rule, from that of the same rule for fewer agents. The others start from 0.
@@ -82,12 +87,9 @@ class Rule(Policy):
     @override
     def choose(self, observations: Array, state: Array) -> Array:
         actions = np.empty(len(observations), dtype=np.int64)
-        draws = self.draws(actions.shape)
-        args = self.compiled, self.game.dynamics, self._scratch, observations, state, draws, actions
-        self._decide = self._decide or self.game.bind(decide_batch, *args)
-        self._decide(*args)
+        self._player.decide.run(observations, state, self.draws(actions.shape), actions)
         return actions
 
     def play(self, engine: Engine, state: Array, n_rounds: int) -> Trace:
         """Play on in an engine that is `all_compiled`, exactly as stepping would."""
-        return play_on(engine, self.compiled, self._scratch, state, self.draws((n_rounds, engine.n_envs)))
+        return self._player.play_on(engine, state, self.draws((n_rounds, engine.n_envs)))

@@ -1,6 +1,5 @@
 """What the stochastic rules share."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -53,7 +52,7 @@ class SamplingRule(Rule):
     def __init__(self, name: str, settings: Settings, seed: Any, tallies: int = 0, parameter: float = 0.0) -> None:
         super().__init__(name, settings, tallies, parameter)
         self.options = {"seed": generator_of(seed)}
-        self._tell: Callable[..., None] | None = None
+        self._tell = self._kernel(tell_odds)
 
     @override
     def draws(self, shape: tuple[int, ...]) -> Array:
@@ -63,8 +62,6 @@ class SamplingRule(Rule):
         """[actions], or [environments, actions]: the chance that `predict` takes each."""
         batch, single = self.batch_of(observation)
         odds = np.empty((len(batch), self.game.n_actions))
-        args = self.compiled, self.game.dynamics, self._scratch, batch, self._fresh_copy(batch, state, None), odds
-        self._tell = self._tell or self.game.bind(tell_odds, *args)
-        self._tell(*args)
+        self._tell.run(batch, self._fresh_copy(batch, state, None), odds)
         chances = odds / (odds @ np.ones((self.game.n_actions, 1)))
         return chances[0] if single else chances

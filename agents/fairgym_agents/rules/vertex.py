@@ -87,3 +87,7 @@ class Vertex(Rule):
         self._scratch = self._scratch._replace(left=np.zeros(rows * tableau_width(k + 1, n)), right=np.zeros(n + rows))
         # Data ends, and the last k items are then settled with no split to rely on.
         self.guarantee = ConstantBound(k if settings.stream else k * (1 - float(game.fair_shares.min())))
+
+    @override
+    def _work(self) -> float:
+        return self.game.n_actions * self.game.n_agents  # the size of a tableau

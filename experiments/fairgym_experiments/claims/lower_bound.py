@@ -73,8 +73,7 @@ def square_root_growth(rule: str = "potential") -> Finding:
     curves, points = Curves("round of the break", "forced deficit", logarithmic=True), []
     for n in agents:
         runs = (
-            trace(GAME, rule, True, adversary="lower-bound", n_agents=n, slack=c, horizon=4900 * n * c * c)
-            for c in slacks
+            trace(GAME, rule, adversary="lower-bound", n_agents=n, slack=c, horizon=4900 * n * c * c) for c in slacks
         )
         rounds = [len(run.action) for run in runs]
         curves.lines[f"{n} agents"] = rounds, slacks

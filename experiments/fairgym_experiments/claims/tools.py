@@ -33,10 +33,10 @@ class Finding:
     curves: Curves | None = None
 
 
-def trace(game: str, rule: str, compiled: bool = False, **arguments: Any) -> Trace:
+def trace(game: str, rule: str, **arguments: Any) -> Trace:
     """One episode: each field is [rounds]."""
     env = FairEnv(game, **arguments)
-    whole = np.hstack(list(traces(env.settings, make_policy(rule, env), [0], compiled=compiled)))[..., 0]
+    whole = np.hstack(list(traces(env.settings, make_policy(rule, env), [0])))[..., 0]
     return Trace(*whole[:, ~np.isnan(whole[0])])
 
 

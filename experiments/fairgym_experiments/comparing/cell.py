@@ -12,6 +12,7 @@ from typing_extensions import override
 from fairgym.adversaries import OBLIVIOUS
 from fairgym.engine.settings import Settings
 from fairgym.envs.single import FairEnv
+from fairgym.jit import foreseeing
 from fairgym.support import Array
 from fairgym.support.checks import import_attribute, names_attribute
 from fairgym.theory.deficits import TOLERANCE
@@ -138,7 +139,8 @@ class Cell:
         wanted, seeds = self.evaluation.measures, episode_seeds(self.seed, count)
         tally = UtilityTally(count, settings.game.fair_shares) if wanted else None
         pieces = traces(settings, policy, seeds, self.evaluation.shield, tally=tally, **writing)
-        played = summarise(pieces, settings.horizon, on_progress)
+        with foreseeing(settings.horizon):
+            played = summarise(pieces, settings.horizon, on_progress)
         found = tally.measures(settings.game.costs) if tally else {}
         return replace(played, further={name: found[name] for name in wanted if name in found})
 

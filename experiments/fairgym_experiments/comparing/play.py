@@ -21,7 +21,6 @@ from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.rule import Rule
 from fairgym_experiments.reporting.rows import MEASURES
 
-COMPILED_FROM = 5_000  # rounds; a shorter episode is over before its own kernel would be compiled
 CURVE_POINTS = 256  # at most
 
 
@@ -30,7 +29,6 @@ def traces(
     policy: Any,
     seeds: Sequence[int],
     shield: ShieldConfig | None = None,
-    compiled: bool | None = None,
     write: Callable[[Plays], Array] | None = None,
     external_rounds: bool = True,
     tally: UtilityTally | None = None,
@@ -48,12 +46,10 @@ def traces(
         engine.open_as_a_search()
     if (replay := settings.replay) and replay.each_once:
         observations = engine.start_at(0, streams=np.arange(len(seeds)) % len(replay.streams))
-    if compiled is None:
-        compiled = settings.horizon >= COMPILED_FROM
-    if compiled and isinstance(policy, Rule) and engine.all_compiled and not (shield or write or tally):
+    if isinstance(policy, Rule) and engine.all_compiled and not (shield or write or tally):
         policy.check_state_size(len(seeds))
         state = np.zeros((len(seeds), policy.state_size))
-        rounds = max(64, 2**16 // (len(seeds) * settings.game.n_agents))
+        rounds = int(min(settings.horizon, max(64, 2**16 // (len(seeds) * settings.game.n_agents))))
         while not engine.ended().all():
             yield policy.play(engine, state, rounds)
     else:
@@ -76,12 +72,12 @@ def _stepped(
             if write:
                 observations = engine.offer(game.flatten(write(Plays(engine, state))))
             actions, state = checked.act(engine, guard, observations, state)
-            best, present = engine.best_welfares(actions), engine.present() if tally else True
+            present = engine.present() if tally else True
             observations, report = engine.step_or_restart(actions), engine.report()
             if tally:
                 tally.add(report.reward, playing[:, None] & present)
             live = slice(None) if playing.all() else playing
-            rows = report.max_deficit, report.bound, report.welfare, best, actions, engine.lengths()
+            rows = report.max_deficit, report.bound, report.welfare, engine.best_welfares(), actions, engine.lengths()
             for column, row in zip(trace, rows, strict=True):
                 column[t, live] = row[live]
             if engine.n_ended and not (playing := playing & ~engine.ended()).any():

@@ -11,7 +11,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from fairgym.jit.primitives import Primitives
+from fairgym.jit.primitives import each, pick, top
 
 _MOST_LANES, _LONGEST = 16, 512
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
@@ -41,12 +41,13 @@ def _teach(
     build: Callable[..., Any],
     *patterns: tuple[Any, ...],
     literal: bool = False,
+    applies: Callable[[], bool] = lambda: True,
 ) -> None:
     """Let kernels call `function` on arguments that match a pattern. `result` gives the type, and `build` the code."""
 
     def generic(template: Any, kinds: Any, keywords: Any) -> Any:
         fits = any(len(kinds) == len(pattern) and all(map(isinstance, kinds, pattern)) for pattern in patterns)
-        return result(*kinds)(*kinds) if fits else None
+        return result(*kinds)(*kinds) if fits and applies() else None
 
     infer_global(function)(type("Template", (AbstractTemplate,), {"generic": generic, "prefer_literal": literal}))
     for pattern in patterns:
@@ -193,11 +194,11 @@ def _top(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return numbers[0]
 
 
-def teach(primitives: Primitives) -> None:
-    """Let kernels call these functions as `each`, `pick` and `top`."""
-    _teach(primitives.each, _spans, _each, (types.Integer,), literal=True)
-    _teach(primitives.pick, _lanes_of, _elementwise(_picked), (types.Type,) * 3)
-    _teach(primitives.top, lambda _: types.float64, _top, (_Lanes,), (types.Float,))
+def teach(applies: Callable[[], bool]) -> None:
+    """Let kernels call `each`, `pick` and `top`, as long as this `applies`."""
+    _teach(each, _spans, _each, (types.Integer,), literal=True, applies=applies)
+    _teach(pick, _lanes_of, _elementwise(_picked), (types.Type,) * 3, applies=applies)
+    _teach(top, lambda _: types.float64, _top, (_Lanes,), (types.Float,), applies=applies)
 
 
 _SCALARS = {_Lanes: types.float64, _Span: types.int64}
