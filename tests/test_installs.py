@@ -27,7 +27,8 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     for place in [*(path.parent / "__pycache__" for path in package.rglob("__init__.py")), tmp_path / "home"]:
         place.touch()
     variables = {name: value for name, value in os.environ.items() if "CACHE" not in name} | {
-        "HOME": str(tmp_path / "home")
+        "HOME": str(tmp_path / "home"),
+        "FAIRGYM_COMPILE_AFTER": "0",
     }
     script = "import gymnasium, fairgym; e = gymnasium.make('fairgym/Proportional-v0'); e.reset()"
     script += "; e.step(0); print(fairgym.__file__)"
@@ -66,6 +67,7 @@ def first_rounds(**variables):
     script = "import gymnasium, fairgym, fairgym_agents; e = gymnasium.make('fairgym/Proportional-v0')"
     script += "; o, _ = e.reset(seed=0); print(e.step(fairgym_agents.make_policy('nash', e).predict(o)[0]))"
     command = [sys.executable, "-W", "error", "-c", script]
+    variables = {"FAIRGYM_COMPILE_AFTER": "0"} | variables
     return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True, check=True).stdout
 
 

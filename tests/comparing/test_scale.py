@@ -12,6 +12,7 @@ from fairgym import Stream, audit
 from fairgym_experiments import compare
 from fairgym_experiments.comparing import workers
 from fairgym_experiments.reporting import frontier, progress
+from fairgym_experiments.reporting.report import report_page
 
 
 class Threaded:
@@ -68,6 +69,19 @@ def test_a_long_stream_gives_the_programs_value(kind, budget):
     assert audit.hindsight_welfare(values, budget, weights) == pytest.approx(
         by_the_definition(table, budget, weights), abs=1e-7
     )
+
+
+@pytest.mark.parametrize(
+    ("shape", "lines", "words"),
+    [((100, 4), 2, ""), ((10_000, 4), 1, "in every round is left out"), ((2000, 100), 0, "in hindsight is left out")],
+)
+def test_a_report_leaves_out_the_lines_that_would_take_too_long_and_says_so(shape, lines, words):
+    data, steps = Stream(np.random.default_rng(0).random(shape)), []
+    rows = compare(policies=["utilitarian"], data=data)
+    page = report_page(rows, "", {"data": data}, [], lambda share, step: steps.append(share))
+    assert page.count("The dashed line") + page.count("The dotted line") == lines
+    assert words in page and ("left out, since" in page) == (lines < 2)
+    assert len(steps) == 1 + 7 * lines and steps == sorted(steps)
 
 
 def test_the_hindsight_line_of_a_long_table_needs_only_small_programs(monkeypatch):

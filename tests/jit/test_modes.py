@@ -26,7 +26,7 @@ RARE = {"adversary": "varied", "memory": "window:4", "reward": "potential"}
 
 
 def run(script, **variables):
-    environment = os.environ | {"FAIRGYM_JIT": ""} | variables
+    environment = os.environ | {"FAIRGYM_JIT": "", "FAIRGYM_COMPILE_AFTER": "0"} | variables
     return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=False)
 
 
@@ -46,13 +46,14 @@ def test_the_plain_mode_gives_the_same_trajectories(game, cases):
     "change",
     [
         "import numba.core.codegen as inner; del inner.JITCodeLibrary",
-        slow("import numba.core.dispatcher as inner; del inner.Dispatcher.stats"),
+        slow("import fairgym.jit.tuned.unboxing as inner; del inner._field"),
+        slow("import fairgym.jit.tuned.indexing as inner; del inner.part"),  # only the rule's kernel has slices
     ],
-    ids=["at import", "in compiling"],
+    ids=["at import", "in the probe", "in a later kernel"],
 )
 def test_without_one_of_numbas_private_names_it_falls_back_with_one_warning(change, tmp_path):
     script = PLAY.format(game="Proportional", cases=ONE)
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if "stats" in change else {}
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if "JITCodeLibrary" not in change else {}
     changed = run(f"import numba\n{change}\n{script}", **cache)
     assert changed.stdout.split()[0] == run(script).stdout.split()[0]
     assert changed.stderr.count("RuntimeWarning") == 1 and "FAIRGYM_JIT=plain" in changed.stderr

@@ -39,6 +39,15 @@ def make_vec(game, n_envs, **arguments):
     return gym.make_vec(f"fairgym/{game}-v0", n_envs, **arguments)
 
 
+def takes(game, **arguments):
+    """Whether the game is defined with these arguments."""
+    try:
+        make(game, **arguments)
+    except ValueError:
+        return False
+    return True
+
+
 def equals(game, n):
     """The entitlements that make n agents equal, which in a scenario they may not be by default."""
     return [1] * n if "entitlements" in REGISTRY[game].preset(n, False) else None
