@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym_agents import make_policy
 from fairgym_experiments import compare
 from fairgym_experiments.reporting import pictures

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym_agents import make_policy
 from fairgym_experiments import compare, exploit, solve
 from fairgym_experiments.reporting.output import number

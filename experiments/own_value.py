@@ -5,7 +5,7 @@ python own_value.py
 
 import numpy as np
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym_agents import make_policy
 from fairgym_agents.attacks.beam import Guided, Strategy, beam_search

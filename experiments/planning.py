@@ -10,7 +10,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments import compare

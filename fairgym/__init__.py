@@ -1,7 +1,6 @@
 """Gymnasium environments for perpetual online fairness. Importing this package registers them."""
 
 from fairgym import audit
-from fairgym import compat as _compat
 from fairgym.adversaries.situation import Situation
 from fairgym.balance import check_local_balance
 from fairgym.data import Stream, load_stream
@@ -11,6 +10,7 @@ from fairgym.envs.scaled import ScaledObservation
 from fairgym.envs.shield import Shield
 from fairgym.games.custom import CustomGame
 from fairgym.rewards.custom import Transition
+from fairgym.support import compat as _compat
 from fairgym.support.batching import batched
 from fairgym.theory.memory import TargetLengths
 

@@ -85,18 +85,11 @@ def _random_rounds(game: Game, rng: np.random.Generator, count: int) -> Array:
     shape, each = (count, *game.round_shape), (count, *[1] * len(game.round_shape))
     kind, inner = rng.integers(4, size=each), rng.random(shape)
     units = np.select([kind == 0, kind == 1], [inner.round(), rng.random(each).round(1)], inner.round(2))
-    if len(members := game.value_set):
+    if len(members := game.spec.value_set):
         return members[(units * (len(members) - 1)).round().astype(int)]
-    if game.largest_value < 1e9:
-        return units * game.largest_value
+    if game.spec.largest_value < 1e9:
+        return units * game.spec.largest_value
     return units * 10.0 ** (rng.integers(-2, 3, size=shape) * (kind == 3))
-
-
-def _random_presence(game: Game, rng: np.random.Generator) -> Array:
-    """[agents]: who is present in one round, in every episode."""
-    if not game.absences:
-        return np.ones(game.n_agents, dtype=bool)
-    return rng.permutation(game.n_agents) < rng.integers(1, game.n_agents + 1)
 
 
 def check_local_balance(
@@ -115,7 +108,7 @@ def check_local_balance(
     """
     settings = settings_of(env)
     game, rng = settings.game, np.random.default_rng(whole_number("seed", seed, 0))
-    sigma2 = game.sigma2 if sigma2 is None else real_number("sigma2", sigma2, 0)
+    sigma2 = game.spec.sigma2 if sigma2 is None else real_number("sigma2", sigma2, 0)
     engine = Engine(settings, whole_number("episodes", episodes, 1), external_rounds=True)
     engine.reset(range(episodes))
     leanings = rng.dirichlet(np.full(game.n_actions, 0.5), episodes).cumsum(axis=1)  # unfair play reaches far states
@@ -123,29 +116,32 @@ def check_local_balance(
     taken: list[Array] = []
     for _ in range(whole_number("rounds", rounds, 1)):
         history.append(_random_rounds(game, rng, episodes))
-        present = _random_presence(game, rng)
+        present = game.rounds.draw_presence(rng)
         history[-1][..., np.flatnonzero(~present)] = np.nan
-        engine.offer(game.flatten(history[-1]))
-        references = np.array([game.reference_actions(values) for values in engine.flat_rounds()]).T
-        references = references[present] if game.absences else references
-        fork = engine.fork(np.tile(np.arange(episodes), len(references)))
-        fork.step(np.ascontiguousarray(references.ravel(), dtype=np.int64))
-        now = engine.deficits() * engine.gammas()[:, None]
-        after = fork.deficits().reshape(len(references), episodes, -1)
-        needed = least_sigma2(now, after, game.fair_shares[present] if game.unequal else None)
-        if needed.max() > sigma2 * (1 + TOLERANCE):
-            episode, q = np.unravel_index(needed.argmax(), needed.shape)
-            return Imbalance(
-                history=np.concatenate([game.opening(), np.array(history)[:-1, episode]]),
-                actions=[int(actions[episode]) for actions in taken],
-                values=history[-1][episode],
-                requirement=game.requirement_names(settings.agent_names)[q],
-                deficit=float(now[episode, q]),
-                reference_actions=references[:, episode].tolist(),
-                next_deficits=after[:, episode, q],
-                needed_sigma2=float(needed[episode, q]),
-                sigma2=sigma2,
-            )
-        taken.append((rng.random((episodes, 1)) > leanings[:, :-1]).sum(axis=1))
-        engine.step(taken[-1])
+        engine.offer(game.rounds.flatten(history[-1]))
+        for step in range(game.spec.steps):
+            playing = engine.steps_taken() == step
+            references = np.array([game.reference_actions(values) for values in engine.flat_rounds()]).T
+            references = references if present.all() else references[present]
+            fork = engine.fork(np.tile(np.arange(episodes), len(references)))
+            fork.step(np.ascontiguousarray(references.ravel(), dtype=np.int64))
+            now = engine.deficits() * engine.gammas()[:, None]
+            after = fork.deficits().reshape(len(references), episodes, -1)
+            needed = least_sigma2(now, after, game.fair_shares[present] if game.unequal else None)
+            needed[~playing] = 0
+            if needed.max() > sigma2 * (1 + TOLERANCE):
+                episode, q = np.unravel_index(needed.argmax(), needed.shape)
+                return Imbalance(
+                    history=np.concatenate([game.rounds.opening(), np.array(history)[:-1, episode]]),
+                    actions=[int(actions[episode]) for actions in taken],
+                    values=history[-1][episode],
+                    requirement=game.requirement_names(settings.agent_names)[q],
+                    deficit=float(now[episode, q]),
+                    reference_actions=references[:, episode].tolist(),
+                    next_deficits=after[:, episode, q],
+                    needed_sigma2=float(needed[episode, q]),
+                    sigma2=sigma2,
+                )
+            taken.append((rng.random((episodes, 1)) > leanings[:, :-1]).sum(axis=1))
+            engine.step(taken[-1], playing=playing if step else None)
     return None

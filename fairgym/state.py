@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.jit import compilable, record
+from fairgym.games.dynamics import Dynamics, GameState
+from fairgym.jit import compilable, named, record, row
 from fairgym.support import Array
 
 
@@ -12,41 +13,26 @@ class Scalars(NamedTuple):
     """The single numbers of one environment."""
 
     rounds_played: int
+    step: int  # how many actions the waiting round has taken
+    steps_played: int  # since the last restart. No file holds it, so only its changes have a meaning.
     length: float  # M(t), how many rounds the past counts as
-    share_sum: float  # with absences A(t), which then takes the place of M(t)/n in the paper's bound
-    gamma: float  # γ(t), memory's factor on the gaps in the waiting round
+    share_sum: float  # A(t), kept in a weighted game, where it takes the place of M(t)/n in the paper's bound
+    gamma: float  # memory's factor on the gaps before the next step: γ(t), or within a round 1
     level: float  # c, the proportional gap that adversaries aim at
-    best_welfare: float  # the most that the last step could have delivered; a kernel without extras leaves it out
+    best_welfare: float  # the most that the last step could have delivered; a specialized kernel may leave it out
     last_action: int  # −1 at the start
     adversary: int  # the key of this episode's compiled adversary
     ended: int  # 0 or 1
+    awaits: int  # one of the four below. Between two calls of the loop, it is always AN_ACTION.
 
 
+AN_ACTION, A_ROUND, A_RESTART, NOTHING = range(4)
 _FIELDS = [(name, np.int64 if kind is int else np.float64) for name, kind in Scalars.__annotations__.items()]
 SCALARS = np.dtype((np.record, np.dtype(_FIELDS, align=True)))
 
 # The rows of `step_outputs`, and those of `step_flags`.
 REWARD, MAX_DEFICIT, BOUND, WELFARE = range(4)
-TERMINATED, TRUNCATED, REPLACED = range(3)  # the last only with absences
-
-
-class Forecasts(NamedTuple):
-    """What a forecast of k rounds needs. Round t has the slot t mod k.
-
-    Attributes:
-        predictions: [B, k · cells], what observations show.
-        upcoming: [B, k, width], the true rounds, where they are known in advance.
-        unrelated: [B, width], working space for the round that is mixed into a prediction.
-        set_aside: [B, …], working space for the adversary's state and order of agents, while that round is drawn.
-    """
-
-    predictions: Array
-    upcoming: Array
-    unrelated: Array
-    set_aside: Array
-
-
-record(Forecasts)
+TERMINATED, TRUNCATED, REPLACED = range(3)  # the last only in a game that `replaces`
 
 
 class State(NamedTuple):
@@ -59,15 +45,15 @@ class State(NamedTuple):
         proportional_gaps: [B, n], times n. Adversaries watch these in every game.
         values: [B, width], the waiting round.
         window: [B, W, size + n], what each recent round added to both kinds of gaps. Without a window, W is 1, and
-            it holds zeros.
+            it holds zeros. Where a round has several steps, a further slot of zeros leaves in the later ones.
         rng_keys: [B, 2], the random streams of episodes and of rounds. Forecasts have a third.
         agent_order: [B, n], each agent's place in the order in which the adversary takes them.
         game_state: [B, …], the fields that the game declares.
         adversary_state: [B, …], those of the adversary, or of the replay of data.
         reward_state: [B, …], those of the reward, and then the entries of a reward that is a vector.
         step_outputs: [4, B], the numbers that the last step came to.
-        step_flags: [2, B], and whether it ended the episode. With absences, a third row marks a replaced action.
-        forecasts: None without a forecast, so that such a kernel holds none of its code.
+        step_flags: [2, B], and whether it ended the episode. A third row may mark a replaced action.
+        forecasts: The state of that feature, or None.
     """
 
     scalars: Array
@@ -83,27 +69,36 @@ class State(NamedTuple):
     reward_state: Array
     step_outputs: Array
     step_flags: Array
-    forecasts: Forecasts | None = None
+    forecasts: Any = None
 
 
 record(State)
 
 
 @compilable
-def bound_length(absences: bool | None, now: Scalars) -> float:
+def bound_length(game: Dynamics, now: Scalars) -> float:
     """What the paper's bound grows with."""
-    return now.length if absences is None else now.share_sum
+    return now.share_sum if game.weighted else now.length
 
 
 @compilable
-def leaving_slot(state: State, env: int) -> int:
-    """The slot of `window` that leaves it in the waiting round."""
-    return state.scalars[env].rounds_played % state.window.shape[1]
+def window_slot(game: Dynamics, state: State, env: int) -> int:
+    """The slot of `window` that belongs to the waiting round."""
+    return state.scalars[env].rounds_played % (state.window.shape[1] - (game.steps > 1))
+
+
+@compilable
+def game_state(game: Dynamics, state: State, env: int) -> GameState:
+    now, own, waiting = state.scalars[env], row(state.game_state, env), row(state.values, env)
+    values = own[game.own.values :] if game.own.values >= 0 else waiting
+    leaving = state.window[env, -1 if now.step else window_slot(game, state, env) if state.window.shape[1] > 1 else 0]
+    fields = row(state.gaps, env), row(state.scale, env), own, waiting, values, now.gamma, leaving, now.step
+    return named(GameState, fields)
 
 
 def take_envs(state: State, envs: Array) -> State:
     """Copies of these environments."""
     *by_row, outputs, flags, forecasts = state
     rows: list[Any] = [array.take(envs, axis=0) for array in by_row]
-    forecasts = forecasts and Forecasts._make(array.take(envs, axis=0) for array in forecasts)
+    forecasts = forecasts and forecasts._make(array.take(envs, axis=0) for array in forecasts)
     return State._make([*rows, outputs.take(envs, axis=1), flags.take(envs, axis=1), forecasts])

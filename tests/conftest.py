@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import support  # noqa: F401  (its game must be registered before the commands make their flags)
 from fairgym_experiments.cli import main
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the suite runs one process a core
@@ -16,14 +17,6 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """The two scenarios share their code, but each compiles its own kernels. So one of them waits for `-m slow`."""
-    for item in items:
-        if "Cluster" in item.name:
-            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

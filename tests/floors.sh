@@ -14,5 +14,5 @@ pip install --quiet --no-compile --editable . $floors pytest hypothesis
 
 # Its own compile cache, since two versions of Numba would replace each other's files.
 export NUMBA_CACHE_DIR="$PWD/.venv-floors/cache"
-pytest --quiet tests/test_base_install.py tests/jit/test_lanes.py \
+pytest --quiet tests/install/test_base_install.py tests/jit/test_lanes.py \
   'tests/release/test_pins.py::test_trajectories_of_the_second_release[Proportional]'

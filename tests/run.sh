@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs fairgym with every extra into .venv, and runs the linters, the site's build and the tests.
+# Installs fairgym with every extra into .venv, and runs the linters and the tests, one of which builds the site.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -14,6 +14,5 @@ ruff format --check .
 mypy &  # it uses one core, so the rest goes on beside it
 types=$!
 lint-imports --no-cache
-python docs/site/build.py
 pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
 wait $types

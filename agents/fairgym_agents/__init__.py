@@ -5,7 +5,7 @@ Importing this package registers fairgym/Adversary-v0, in which such a policy is
 
 import gymnasium as _gym
 
-from fairgym import compat as _compat
+from fairgym.support import compat as _compat
 from fairgym_agents.allocator import Allocator
 from fairgym_agents.factory import make_policy, make_sb3_env, shielded
 from fairgym_agents.learned.adapted import as_policy

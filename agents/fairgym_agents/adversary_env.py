@@ -5,10 +5,7 @@ from typing import Any
 import gymnasium as gym
 from typing_extensions import override
 
-from fairgym.envs.duel import Duel
-from fairgym.envs.registry import game_of
-from fairgym.envs.single import FairEnv
-from fairgym.rendering.viewer import METADATA
+from fairgym.envs import Duel, FairEnv, game_of
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 from fairgym_agents.checked import CheckedPolicy
@@ -18,7 +15,7 @@ from fairgym_agents.factory import policy_for, takes_seed
 class AdversaryEnv(Pickled, gym.Env[Array, Array]):
     """An action is the next round, and the reward is minus the allocator's."""
 
-    metadata = METADATA
+    metadata = FairEnv.metadata
     rebuilt = ("_duel", "_policy", "_state", "_reseeded")
 
     def __init__(
@@ -32,7 +29,7 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
         self._duel, self.render_mode = Duel(render_mode, arguments), render_mode
         self.observation_space, self.action_space = self._duel.situation_space, self._duel.round_space
         self._play(policy_for(policy, FairEnv(**arguments), 0), None, reseeded=takes_seed(policy))
-        self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it
+        self.metadata = dict(FairEnv.metadata)  # SyncVectorEnv of Gymnasium 1.2 writes into it
 
     def _play(self, policy: Any, state: Any, reseeded: bool) -> None:
         self._policy = CheckedPolicy(policy, self._duel.settings)
@@ -59,11 +56,12 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
 
     @override
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        observation = self._duel.write(action)
-        choice, state = self._policy.act(self._duel.engine, None, observation[None], self._state)
-        reward, terminated, truncated, info = self._duel.settle(choice[0])
-        self._state = state
-        return self._duel.situation(), 0.0 - reward, terminated, truncated, info
+        engine, reward = self._duel.engine, 0.0
+        for step in self._policy.play_round(engine, None, self._duel.write(action)[None], self._state):
+            self._state = step.state
+            reward -= engine.report_of(0).reward
+        _, terminated, truncated, info = self._duel.report()
+        return self._duel.situation(), reward, terminated, truncated, info
 
     @override
     def render(self) -> Any:

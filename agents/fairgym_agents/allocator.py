@@ -1,5 +1,6 @@
 """Live use: one round in, one decision out, without end and in constant memory."""
 
+import contextlib
 import dataclasses
 import math
 import os
@@ -10,25 +11,18 @@ from typing import Any, cast
 import numpy as np
 from typing_extensions import override
 
-from fairgym.adversaries.in_python import checked_round
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings
-from fairgym.engine.shield import make_shield, restored_shield, stored_shield
-from fairgym.envs.registry import game_of
-from fairgym.envs.single import FairEnv
-from fairgym.games import preset_of
-from fairgym.games.base import refuse_bad_values
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.entitlements import entitlements_of
+from fairgym.engine import Engine, EngineShield, Settings
+from fairgym.envs import FairEnv, game_of
+from fairgym.games import Dynamics, entitlements_of, preset_of
 from fairgym.support import Array, limits
 from fairgym.support.checks import names_attribute, whole_number
-from fairgym.support.labels import as_names, by_agent
+from fairgym.support.labels import as_names
 from fairgym.support.pickling import Pickled
-from fairgym.theory.shielding import shield_config
+from fairgym.theory import shield_config
 from fairgym_agents import standing
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.factory import check_statistics, is_named_rule, make_policy, policy_for, takes_seed, trained_files
-from fairgym_agents.joining import for_more_agents, with_one_more
+from fairgym_agents.joining import can_join, for_more_agents, with_one_more
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.vertex import ConstantBound
@@ -38,7 +32,7 @@ from fairgym_agents.storeroom import Settlement, Storeroom
 def _worths(game: Dynamics, values: Array, action: int) -> tuple[Array, Array]:
     """[agents] twice: the value or cost that an action delivers, and the most that any in its place would."""
     received = np.abs([game.worth(values, action, i) for i in range(game.n_agents)])
-    if game.lead():
+    if game.lead:
         return received, values[action - action % game.n_agents :][: game.n_agents]
     return received, np.array([game.best_worth(values, i) for i in range(game.n_agents)])
 
@@ -90,28 +84,31 @@ class Allocator(Pickled):
         settings = made.settings
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
-        self.actions = self.agents if settings.game.defers else self.actions
+        self.actions = self.agents if settings.game.spec.defers else self.actions
         self._build(settings, policy_for(policy, made, seed, vec_normalize), None, *np.zeros((2, len(self.agents))))
-        self._shield = make_shield(self._engine, shield_config(shield, budget, guarantee))
+        self._shield = EngineShield.of(self._engine, shield_config(shield, budget, guarantee))
 
     def _build(self, settings: Settings, policy: Any, state: Any, received: Array, attainable: Array) -> None:
         self.settings, self._engine = settings, Engine(settings, 1, external_rounds=True)
         self._engine.reset()
         self._policy, self._state = CheckedPolicy(policy, settings), state
         self._received, self._attainable = np.array(received), np.array(attainable)
-        self._storeroom = Storeroom([None] * (settings.game.dynamics.lead() + 1))
-        for slot in range(settings.game.dynamics.lead()):
-            self._engine.stock(slot, settings.game.no_round()[0])
+        self._storeroom = Storeroom([None] * (settings.game.spec.lead + 1))
+        for slot in range(settings.game.spec.lead):
+            self._engine.stock(slot, settings.game.rounds.after_the_data()[0])
+
+    def _shield_arguments(self) -> dict[str, Any] | None:
+        return self._shield.config.arguments() if self._shield else None
 
     def _stored_storeroom(self) -> dict[str, Any]:
-        return {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.defers else {}
+        return {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.spec.defers else {}
 
     @override
     def _stored(self) -> dict[str, Any]:
         return {
             "arguments": self.settings.arguments(),
             "snapshot": self._engine.snapshot(),
-            "shield": stored_shield(self._shield),
+            "shield": self._shield_arguments(),
             "policy": self._policy.policy,
             "state": self._state,
             "received": self._received,
@@ -125,7 +122,7 @@ class Allocator(Pickled):
         self._build(Settings(**arguments), **playing)
         self._storeroom = Storeroom(**storeroom) if storeroom else self._storeroom
         self._engine.restore(snapshot)
-        self._shield = restored_shield(self._engine, shield)
+        self._shield = EngineShield.restored(self._engine, shield)
 
     def _recipe(self) -> dict[str, Any]:
         """All that two allocators must share for one to go on from the other, by the arguments' names."""
@@ -136,7 +133,7 @@ class Allocator(Pickled):
         name = policy.name if isinstance(policy, Policy) and policy.has_name else standing.OWN
         recipe = {"agents": self.agents, **{key: standing.plain(value) for key, value in arguments.items()}}
         recipe |= {"policy": str(Path(name).resolve()) if trained_files(name) else name}  # type: ignore[arg-type]
-        return recipe | {"shield": stored_shield(self._shield)}
+        return recipe | {"shield": self._shield_arguments()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the allocator's state to a file, in one step, so that a kill leaves the old file or the new.
@@ -186,7 +183,7 @@ class Allocator(Pickled):
         """
         stored, mine = standing.read_standing(path), self._recipe()
         p = stored["recipe"].get("p")
-        pinned = self.settings.game.absences and mine.get("p") is None and p is not None  # as when an agent has joined
+        pinned = can_join(self.settings) and mine.get("p") is None and p is not None  # as when an agent has joined
         mine |= {"p": p} if pinned else {}
         for key in {**stored["recipe"], **mine}:
             theirs, ours = stored["recipe"].get(key), cast(Any, mine.get(key))
@@ -197,9 +194,9 @@ class Allocator(Pickled):
                 )
         policy = self._policy.policy
         if pinned:
-            shield, arguments = stored_shield(self._shield), self.settings.arguments() | {"p": p}
+            shield, arguments = self._shield_arguments(), self.settings.arguments() | {"p": p}
             self._build(Settings(**arguments), policy, None, self._received, self._attainable)
-            self._shield = restored_shield(self._engine, shield)
+            self._shield = EngineShield.restored(self._engine, shield)
         if is_named_rule(policy):
             policy = make_policy(policy.name, self.settings, **stored["options"])
         elif takes_seed(policy):
@@ -228,35 +225,22 @@ class Allocator(Pickled):
             label: In Deferred, the item's name.
         """
         t = self.arrived + 1
-        flat = checked_round(self.settings.game, self._in_order(values, t), f"round {t}")
+        flat = self.settings.game.rounds.checked(self._in_order(values, t), f"round {t}")
         return self.settle(flat, None if forecast is None else self._checked_forecast(forecast), label)
 
     def _in_order(self, values: Any, t: int) -> Any:
         game = self.settings.game
-        if isinstance(values, np.ndarray):
-            return values
-        outcomes = self.actions if len(game.round_shape) == 2 else None
-        return by_agent(values, self.agents, f"round {t}", outcomes, game.absences)
+        return game.rounds.in_order(
+            values, f"round {t}", self.agents, self.actions if len(game.round_shape) == 2 else None
+        )
 
     def _checked_forecast(self, forecast: Any) -> Array:
-        game, first = self.settings.game, self.rounds + 2
-        if not game.forecast:
+        if not self.settings.forecast:
             raise ValueError("This allocator shows its policy no forecast. Make it with forecast=k, for k rounds.")
+        first = self.rounds + 2
         if isinstance(forecast, list | tuple):
             forecast = [self._in_order(values, t) for t, values in enumerate(forecast, start=first)]
-        shape = game.forecast, *game.round_shape
-        try:
-            numbers = np.array(by_agent(forecast, self.agents, "the forecast", absences=game.absences), dtype=float)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"The forecast is no table of numbers ({error}). Give one of shape {shape}.") from None
-        if numbers.shape != shape:
-            raise ValueError(
-                f"The forecast has shape {numbers.shape}. Give one of shape {shape}, with 0 for rounds that never come."
-            )
-        refuse_bad_values(
-            numbers, lambda at: f"The forecast for {self.agents[at[-1]]!r} in round {first + at[0]}", game.absences
-        )
-        return np.nan_to_num(numbers)
+        return self.settings.forecast.checked(self.settings.game, forecast, self.agents, first)
 
     def settle(self, values: Array, forecast: Array | None = None, label: str | None = None) -> Any:
         """As `decide`, with no checks.
@@ -266,12 +250,12 @@ class Allocator(Pickled):
             forecast: [k, …], already checked.
             label: In Deferred, the item's name.
         """
-        if not self.settings.game.defers:
+        if not self.settings.game.spec.defers:
             return self._play(values, forecast)
         storeroom = self._storeroom
         if storeroom.closed:
             raise ValueError("This allocation is finished, and its waiting items are settled. Start a new one.")
-        if storeroom.arrived < self.settings.game.dynamics.lead():
+        if storeroom.arrived < self.settings.game.spec.lead:
             self._engine.stock(storeroom.arrived, values)
             storeroom.add(label)
             return None
@@ -286,23 +270,25 @@ class Allocator(Pickled):
     def settle_one_left(self) -> Settlement | None:
         """One step of `finish`, or None if no item waits."""
         if not self.waiting:
-            self._storeroom.closed = self.settings.game.defers
+            self._storeroom.closed = self.settings.game.spec.defers
             return None
-        action, self._storeroom.closed = self._play(self.settings.game.no_round()[0]), True
+        action, self._storeroom.closed = self._play(self.settings.game.rounds.after_the_data()[0]), True
         return self._storeroom.settle(action, self.agents)
 
-    def _play(self, values: Array, forecast: Array | None = None) -> int:
-        engine = self._engine
-        if forecast is None and self.settings.game.forecast:
-            forecast = np.zeros(())
-        actions, state = self._policy.act(engine, self._shield, engine.offer(values, forecast), self._state)
-        shown = engine.shown_rounds(0).ravel() if self.settings.game.defers else values
-        received, attainable = _worths(self.settings.game.dynamics, shown, int(actions[0]))
-        engine.step(actions)
-        self._state = state
-        self._received += received
-        self._attainable += attainable
-        return int(actions[0])
+    def _play(self, values: Array, forecast: Array | None = None) -> Any:
+        """The round's action, or in a game with several steps a round, the list of them."""
+        engine, game, actions, tallies = self._engine, self.settings.game, [], np.zeros((2, len(self.agents)))
+        observations = engine.offer(values, np.zeros(()) if forecast is None else forecast)
+        shown = engine.shown_values(0)
+        with engine.undoing(restarting=False) if game.spec.steps > 1 else contextlib.nullcontext():
+            for step in self._policy.play_round(engine, self._shield, observations, self._state):
+                actions.append(int(step.actions[0]))
+                tallies += _worths(game.dynamics, shown, actions[-1])
+                shown = engine.shown_values(0)
+        self._state = step.state
+        self._received += tallies[0]
+        self._attainable += tallies[1]
+        return actions if game.spec.steps > 1 else actions[0]
 
     def add_agent(self, name: str | None = None, entitlement: float | None = None, policy: Any = None) -> None:
         """Take in a new agent, as the last. She counts as having been absent until now, so this needs absences.
@@ -321,11 +307,11 @@ class Allocator(Pickled):
         else:
             policy, state = policy_for(policy, made, 0), None
         CheckedPolicy(policy, made.settings)  # so that a misfit changes nothing
-        engine, shield = self._engine, stored_shield(self._shield)
+        engine, shield = self._engine, self._shield_arguments()
         self._build(made.settings, policy, state, np.r_[self._received, 0], np.r_[self._attainable, 0])
         self._engine.take_over(engine)
-        self._shield, self.agents = restored_shield(self._engine, shield), [*self.agents, name]
-        self.actions = self.agents if made.settings.game.items else self.actions
+        self._shield, self.agents = EngineShield.restored(self._engine, shield), [*self.agents, name]
+        self.actions = self.agents if made.settings.game.spec.items else self.actions
 
     @property
     def rounds(self) -> int:
@@ -362,5 +348,5 @@ class Allocator(Pickled):
         """
         shield, own = self._shield, getattr(self._policy.policy, "guarantee", None)
         if isinstance(own, ConstantBound) and not shield:
-            return float(self.settings.game.dynamics.lead() if self._storeroom.closed else own.deficit)
+            return float(self.settings.game.spec.lead if self._storeroom.closed else own.deficit)
         return float(shield.bounds()[0]) if shield and shield.has_own_bound else self._engine.report_of(0).bound

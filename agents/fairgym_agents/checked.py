@@ -1,27 +1,38 @@
 """Asking any policy for a batch of actions, whoever wrote it."""
 
 import inspect
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings
-from fairgym.engine.shield import EngineShield
+from fairgym.engine import Engine, EngineShield, Settings
 from fairgym.support import Array
 from fairgym.support.checks import accepts
 from fairgym_agents.policy import Policy
+from fairgym_agents.states import with_rows_of
 
 AS_POLICY = "For a network or a function of observations, pass fairgym_agents.as_policy(model, env)."
 
 
 def _as_taken(engine: Engine, chances: Array) -> Array:
-    """[B, actions]: with the chance of each absent recipient moved to the one who takes her place."""
+    """[B, actions]: with the chance of each action that is not on offer moved to the one that takes its place."""
     moved, envs = np.zeros(chances.shape), np.arange(len(chances))
     for action in range(chances.shape[1]):
         moved[envs, engine.actions_taken(np.full(len(envs), action))] += chances[:, action]
     return moved
+
+
+class Step(NamedTuple):
+    """One step of a round, after it is taken: the `actions` [B], and what the policy gets next.
+
+    `playing` [B] says which rounds took it, or is None if all did.
+    """
+
+    actions: Array
+    observations: Array
+    state: Any
+    playing: Array | None
 
 
 class CheckedPolicy:
@@ -55,7 +66,32 @@ class CheckedPolicy:
         starts = np.full(len(observations), state is None and engine.is_fresh())
         masks = (lambda: shield.verdict().allowed) if shield else engine.on_offer
         actions, state = self.ask(observations, state, starts, masks)
-        return shield.verdict().correct(actions)[0] if shield else engine.actions_taken(actions), state
+        return shield.correct(np.require(actions, requirements=("C", "W"))) if shield else engine.actions_taken(
+            actions
+        ), state
+
+    def play_round(
+        self,
+        engine: Engine,
+        shield: EngineShield | None,
+        observations: Array,
+        state: Any,
+        restarts: bool = False,
+        first: tuple[Array, Any] | None = None,
+    ) -> Iterator[Step]:
+        """Settle the waiting rounds, and yield after each step. A round that ends early waits for the others.
+
+        With `restarts`, an episode that has ended starts anew instead. `first` is what `act` is to give at first.
+        """
+        playing = None
+        while True:
+            actions, after = first or self.act(engine, shield, observations, state)
+            state = after if playing is None else with_rows_of(after, playing, state)
+            observations = engine.step(actions, restarts, playing)
+            yield Step(actions, observations, state, playing)
+            if engine.settings.game.spec.steps == 1 or not (going_on := engine.steps_taken() > 0).any():
+                return
+            playing, restarts, first = None if going_on.all() else going_on, False, None
 
     def ask(
         self, observations: Array, state: Any, starts: Array, masks: Callable[[], Array], deterministic: bool = True
@@ -78,7 +114,7 @@ class CheckedPolicy:
         """[B, actions]: the chance that `act` takes each action, for a policy that `tells_probabilities`."""
         if shield is None:
             chances = self.ask_probabilities(observations, state, engine.on_offer)
-            return _as_taken(engine, chances) if engine.settings.game.absences else chances
+            return _as_taken(engine, chances) if engine.settings.game.spec.reports_replaced else chances
         verdict = shield.verdict()
         return verdict.redirect(self.ask_probabilities(observations, state, lambda: verdict.allowed))
 

@@ -6,10 +6,8 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fairgym.engine.settings import Settings, settings_of
-from fairgym.envs.registry import game_of
-from fairgym.envs.vector import FairVectorEnv
-from fairgym.envs.wrappers import changes_observations, check_actions_unchanged
+from fairgym.engine import Settings, settings_of
+from fairgym.envs import FairVectorEnv, changes_observations, check_actions_unchanged, game_of
 from fairgym.support.batching import name_of
 from fairgym.support.checks import (
     Misfit,
@@ -20,7 +18,7 @@ from fairgym.support.checks import (
     names_attribute,
     whole_number,
 )
-from fairgym.theory.shielding import shield_config
+from fairgym.theory import shield_config
 from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.learned.asking import is_module
 from fairgym_agents.learned.folder import DESCRIPTION, TENSORS

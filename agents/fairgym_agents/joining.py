@@ -2,25 +2,28 @@
 
 from typing import Any
 
-from fairgym.engine.settings import Settings
-from fairgym.envs.single import FairEnv
-from fairgym.games.entitlements import listed
+from fairgym.engine import Settings
+from fairgym.envs import FairEnv
 from fairgym_agents.factory import is_named_rule, make_policy
 from fairgym_agents.policy import Policy
+
+
+def can_join(settings: Settings) -> bool:
+    return settings.game.rounds.takes_blanks
 
 
 def with_one_more(settings: Settings, entitlement: float | None) -> dict[str, Any]:
     """The arguments of the same game with one more agent. The exponent p and the outcomes stay as they are."""
     game, arguments = settings.game, settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
-    if game.defers:
+    if game.spec.defers:
         raise ValueError(f"No agent can join in {game.name}, which takes no absences. Start a new allocator.")
-    if not game.absences:
+    if not can_join(settings):
         raise ValueError("An agent who joins has been absent until then. Make the allocator with absences=True.")
     others = arguments.get("entitlements")
-    if others is not None and entitlement is None and set(listed(others)) != {1}:
+    if others is not None and entitlement is None and set(game.entitlements or ()) != {1}:
         raise ValueError(f"The agents have the entitlements {others!r:.200}. Give the new one hers, in those units.")
     if entitlement is not None or others is not None:
-        theirs = [1] * game.n_agents if others is None else listed(others)
+        theirs = game.entitlements or [1] * game.n_agents
         arguments["entitlements"] = [*theirs, 1 if entitlement is None else entitlement]
     sizes = game.defaults_for((1, *game.round_shape))
     return arguments | sizes | {"n_agents": game.n_agents + 1, "p": settings.potential.p}

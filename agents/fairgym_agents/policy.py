@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.support import Array, limits
 from fairgym.support.checks import whole_number
 from fairgym.support.pickling import Pickled
-from fairgym.theory.shielding import Bound
+from fairgym.theory import Bound
 
 # A BoundedProportional observation without the blocks that all games share.
 GAME_BLOCKS = frozenset({"deficits", "values", "gaps", "scale", "if_received", "if_missed"})
@@ -122,7 +122,7 @@ class Policy(Pickled):
 
     def on_offer(self, batch: Array) -> Array:
         """[B, actions]: the engine's action masks, which observations show wherever a game has them."""
-        block = self.layout.slices.get(self.game.mask_block or "")
+        block = self.layout.slices.get(self.game.spec.mask_block or "")
         return np.ones((len(batch), self.game.n_actions), dtype=bool) if block is None else batch[:, block] > 0
 
     def allowed(self, batch: Array, action_masks: Any) -> Array:

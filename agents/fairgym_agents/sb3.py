@@ -7,13 +7,11 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from typing_extensions import override
 
-from fairgym.engine.engine import checked_actions
-from fairgym.engine.reading import Report, info_of
-from fairgym.engine.shield import make_shield, restored_shield, stored_shield
-from fairgym.envs.vector import FairVectorEnv
+from fairgym.engine import EngineShield, Report, checked_actions
+from fairgym.envs import FairVectorEnv
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
-from fairgym.theory.shielding import ShieldConfig
+from fairgym.theory import ShieldConfig
 
 _FOR_EACH = ("action_masks", "deficits", "potential")  # these have one row for each environment
 
@@ -27,17 +25,17 @@ class SB3VecEnv(Pickled, VecEnv):
         envs.settings.reward.check_one_number("Stable-Baselines3")
         self.envs, self.render_mode = envs, envs.render_mode
         self._rebuild(None)
-        self._shield = make_shield(self.engine, shield)
+        self._shield = EngineShield.of(self.engine, shield)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     @override
     def _stored(self) -> dict[str, Any]:
-        return {"shield": stored_shield(self._shield)}
+        return {"shield": self._shield.config.arguments() if self._shield else None}
 
     @override
     def _rebuild(self, shield: dict[str, Any] | None) -> None:
         self.engine, self.settings, self.layout = self.envs.engine, self.envs.settings, self.envs.layout
-        self._shield = restored_shield(self.engine, shield)
+        self._shield = EngineShield.restored(self.engine, shield)
 
     @override
     def reset(self) -> Array:
@@ -59,7 +57,8 @@ class SB3VecEnv(Pickled, VecEnv):
     @override
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         self.envs.check_started()
-        actions, replaced = self._shield.verdict().correct(self._actions) if self._shield else (self._actions, None)
+        actions = self._shield.correct(self._actions) if self._shield else self._actions
+        replaced = actions != self._actions if self._shield else None
         own = self._own_bound(ahead=True)
         observations, final, report = self.engine.step_and_restart(actions)
         report = report._replace(**own) if own else report
@@ -77,7 +76,7 @@ class SB3VecEnv(Pickled, VecEnv):
         return {"bound": self._shield.bounds(ahead)} if self._shield and self._shield.has_own_bound else {}
 
     def _infos(self, report: Report, replaced: Array | None, cut_short: Array | None = None) -> list[dict[str, Any]]:
-        infos = list(map(info_of, report.max_deficit.tolist(), report.bound.tolist(), report.welfare.tolist()))
+        infos = report.plain_infos()
         optional = {"TimeLimit.truncated": cut_short, "overridden": replaced if self._shield else None}
         for name, column in (optional | report.optional_info()).items():
             for info, entry in zip(infos, () if column is None else column.tolist(), strict=False):

@@ -6,37 +6,18 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import next_length
+from fairgym.engine import Settings
 from fairgym.support import Array
-from fairgym.theory.candidates import RELATIVE_ROUNDING, Candidates, make_candidates
-from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.shielding import Guarantee, ShieldConfig, Verdict, blank_verdict, judge, note
+from fairgym.theory import Guarantee, ObservedShield, ShieldConfig
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.policy import Policy, narrowed
-
-
-def judge_observations(
-    game: Dynamics,
-    guarantee: Any,
-    candidates: Candidates,
-    windowed: bool,
-    most: float,
-    budgets: Array,
-    observations: Array,
-    verdict: Verdict,
-) -> None:
-    for env in range(len(observations)):
-        length = np.inf if windowed else next_length(game, observations[env])
-        note(verdict, env, candidates, judge(game, guarantee, observations[env], candidates, length, most, budgets))
 
 
 class ShieldedPolicy(Policy):
     """Plays `policy`'s action where the shield allows it, and otherwise the fallback. The state is `policy`'s."""
 
     guarantee: Guarantee
-    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_judge", "coins")
+    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_shield", "coins")
 
     def __init__(
         self, name: str, settings: Settings, policy: Any, budget: float | None = None, guarantee: str = "potential"
@@ -47,15 +28,9 @@ class ShieldedPolicy(Policy):
         self.deterministic = getattr(policy, "deterministic", None)
         self.coins = policy.coins if isinstance(policy, Policy) else None
         self.step_cost = 1 + getattr(policy, "step_cost", 1.0)
-        self.guarantee = ShieldConfig(budget, guarantee).kept_in(self.game, settings.memory, settings.potential)
-        # A load is off by a few float32 roundings, times its sensitivity.
-        most = 1 - 8 * RELATIVE_ROUNDING * self.guarantee.sensitivity
-        # A deficit that float32 shows right at the budget may lie just past it, so a sure action goes first.
-        sides = -RELATIVE_ROUNDING, RELATIVE_ROUNDING
-        budgets = [np.inf] if budget is None else [budget * (1 + side) + TOLERANCE / 2 for side in sides]
-        limits = settings.memory.window > 0, float(most), np.array(budgets)
-        given = self.game.dynamics, self.guarantee, make_candidates(self.game), *limits
-        self._judge = self.game.kernel(judge_observations, *given)
+        config = ShieldConfig(budget, guarantee)
+        self.guarantee = config.kept_in(self.game, settings.memory, settings.potential)
+        self._shield = ObservedShield(config, self.game, settings.memory, self.guarantee)
 
     @override
     def seeded(self, seed: int | np.random.Generator) -> "ShieldedPolicy":
@@ -77,11 +52,6 @@ class ShieldedPolicy(Policy):
     def needs_state(self) -> bool:
         return getattr(self.policy, "needs_state", lambda: True)()
 
-    def verdict(self, observations: Array) -> Verdict:
-        verdict = blank_verdict(len(observations), self.game)
-        self._judge.run(observations, verdict)
-        return verdict
-
     @override
     def predict(
         self,
@@ -92,7 +62,7 @@ class ShieldedPolicy(Policy):
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         batch, single = self.batch_of(observation)
-        verdict = self.verdict(batch)
+        verdict = self._shield.verdict(batch)
         masks = verdict.allowed if action_masks is None else narrowed(verdict.allowed, action_masks)
         starts = self.starting(batch) if episode_start is None else episode_start
         actions, state = self._checked.ask(batch, state, np.reshape(starts, -1), lambda: masks, deterministic)
@@ -108,6 +78,6 @@ class ShieldedPolicy(Policy):
 
     def _probabilities(self, observation: Any, state: Any = None) -> Array:
         batch, single = self.batch_of(observation)
-        verdict = self.verdict(batch)
+        verdict = self._shield.verdict(batch)
         chances = verdict.redirect(self._checked.ask_probabilities(batch, state, lambda: verdict.allowed))
         return chances[0] if single else chances

@@ -17,11 +17,12 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym import CustomGame, Situation, Stream, Transition, batched
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.games import GAMES
 from fairgym.jit import compiling_after
 from fairgym.support import Array
 from fairgym_agents import make_policy
+from fairgym_agents.factory import fits
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.comparing.play import summarise, traces
 from fairgym_experiments.reporting.progress import Report
@@ -134,7 +135,7 @@ def _cases(games: list[str]) -> Iterator[tuple[str, str, int, Callable[[], Timer
         for n_envs in (1, 64, 1024):
             yield game, "random actions", n_envs, functools.partial(_stepping, f"fairgym/{game}-v0", n_envs)
         # Against lower-bound, deficits stay positive, which is when a rule has most to compute.
-        for rule in ("potential", "barrier")[: 1 + GAMES[game].has_barrier]:
+        for rule in ("potential", "barrier")[: 1 + fits("barrier", game, {})]:
             yield (
                 game,
                 f"{rule} rule",

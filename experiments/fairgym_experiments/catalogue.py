@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from fairgym.adversaries import ADVERSARIES, SEARCHES
-from fairgym.envs.registry import game_of
+from fairgym.envs import game_of
 from fairgym.games import GAMES
-from fairgym.rewards import REWARDS
-from fairgym.rewards.objectives import UTILITIES
+from fairgym.rewards import REWARDS, UTILITIES
 from fairgym.support.parts import summary
-from fairgym.theory.memory import MEMORIES
+from fairgym.theory import MEMORIES
 from fairgym_agents.factory import fits
 from fairgym_agents.learned.loading import SHIPPED
 from fairgym_agents.rules import RULES
@@ -32,7 +31,7 @@ def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
         game = game_of(env)
         games = {game: GAMES[game]} if isinstance(game, str) else {game.__name__: game}
         mild = {"n_agents": 2, "horizon": 2, "slack": 0.25} if isinstance(game, str) else {"horizon": 2}
-        ahead = {} if isinstance(game, str) and GAMES[game].defers else {"forecast": 1}
+        ahead = {} if isinstance(game, str) and GAMES[game](2).spec.defers else {"forecast": 1}
         rules, shipped = (
             {name: line for name, line in policies.items() if fits(name, game, mild | ahead)}
             for policies in (rules, shipped)

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE
-from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for
-from fairgym.envs.registry import game_of
+from fairgym.engine import DEFAULT_HORIZON, Settings, data_for
+from fairgym.envs import game_of
 from fairgym.games import preset_of
 from fairgym.jit import foreseeing
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
-from fairgym.theory.shielding import shield_config
+from fairgym.theory import shield_config
 from fairgym_agents import make_sb3_env
 from fairgym_agents.learned.folder import CURVE
 from fairgym_agents.learned.learners import LEARNERS, Learner
@@ -89,7 +89,7 @@ def train(
     if arguments.get("data") is not None:
         if arguments.get("adversary") is not None:
             raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
-        arguments["data"] = data_for(game_of(env), arguments["data"], arguments.get("absences"))
+        arguments["data"] = data_for(game_of(env), arguments["data"], arguments)
     test_data = _held_out(game_of(env), arguments, test_data, test_share)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
     learner.check(settings)
@@ -140,7 +140,7 @@ def _held_out(game: Any, arguments: dict[str, Any], test_data: Any, test_share: 
         raise ValueError("To evaluate on held-out rows, give data, and either test_data or test_share.")
     if test_share is None:
         first = data[0] if isinstance(data, list) else data
-        held_out = data_for(game, test_data, first.absences or arguments.get("absences"))
+        held_out = data_for(game, test_data, arguments | first.asked_arguments())
         streams = held_out if isinstance(held_out, list) else [held_out]
         streams = [one.keep(first.agents) if set(one.agents) == set(first.agents) else one for one in streams]
         return streams if isinstance(held_out, list) else streams[0]

@@ -26,6 +26,8 @@ from fairgym.support.batching import is_batched, name_of
 from fairgym.support.checks import accepts, import_attribute, known_name, names_attribute
 from fairgym.support.parts import by_name, cases
 
+__all__ = ["ADVERSARIES", "BEST_RESPONSE", "OBLIVIOUS", "SEARCHES", "check_adversary_name"]
+
 ADVERSARIES = by_name(
     LowerBound,
     Pressure,

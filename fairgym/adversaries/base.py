@@ -63,7 +63,7 @@ class WithAbsences(Compiled):
     def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
         super().__init__(conditions, parameter)
         game = conditions.game
-        if not (game.absences and game.items) or len(game.value_set):
+        if not (game.spec.has_shares and game.spec.items) or len(game.spec.value_set):
             raise Misfit(
                 f"The adversary {self.name} makes items of any value, and marks agents absent. "
                 "Use it with absences=True, in a game such as Proportional."

@@ -58,7 +58,7 @@ class Bisection(Scripted):
     def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
         super().__init__(conditions, parameter)
         game, horizon = conditions.game, conditions.horizon
-        if len(game.value_set) or game.n_actions != game.n_agents:
+        if len(game.spec.value_set) or game.n_actions != game.n_agents:
             raise Misfit(
                 "The bisection adversary needs free values and one action for each agent. "
                 "Use EnvyFree, and audit the result with fairgym.audit.classical_ef."

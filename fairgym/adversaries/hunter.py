@@ -53,7 +53,7 @@ def _choose_tactic(state: State, env: int, own: Array, spell: int, size: float) 
 def _review(game: Dynamics, state: State, env: int, own: Array) -> None:
     """Take note of the last round."""
     t, last_action = state.scalars[env].rounds_played, state.scalars[env].last_action
-    if game.lead() and last_action >= 0:  # what matters is the recipient, whatever the slot
+    if game.lead and last_action >= 0:  # what matters is the recipient, whatever the slot
         last_action %= game.n_agents
     if t == 0:
         for action in range(game.n_actions):

@@ -1,18 +1,15 @@
 """Adversaries that run in Python, and the checks on their rounds."""
 
 import copy
-import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fairgym.adversaries.base import Adversary, Scripted
 from fairgym.adversaries.situation import Situation
-from fairgym.games.base import Game, refuse_values
+from fairgym.games.base import Game
 from fairgym.support import Array
 from fairgym.support.batching import is_batched, name_of
-from fairgym.support.labels import by_agent, numbered
 from fairgym.support.models import statistics_of
 
 
@@ -56,7 +53,7 @@ class PythonAdversary(Adversary):
         else:
             given = adversary(situation)
         origin = f"the adversary's round {situation.round + 1}"
-        return unit_round(game, given, origin) if self.in_unit else checked_round(game, given, origin)
+        return (game.rounds.checked_unit if self.in_unit else game.rounds.checked)(given, origin)
 
     def draw_batch(self, game: Game, situations: Situation, some: Array | None, out: Array) -> None:
         """Fill `out` [B, width], or only `some` rows. The others then keep their rows of the adversary's arrays."""
@@ -66,7 +63,7 @@ class PythonAdversary(Adversary):
         kept = {key: own.copy() for key, own in attributes.items() if getattr(own, "shape", ())[:1] == (len(out),)}
         if hasattr(adversary, "reset") and (starting := (situations.round == 0) & (some is None or some)).any():
             adversary.reset(starting)
-        given = _in_order(game, adversary(situations), f"the rounds of the adversary {name}")
+        given = game.rounds.in_order(adversary(situations), f"the rounds of the adversary {name}", game.agents)
         for key, before in kept.items():
             if getattr(after := attributes[key], "shape", None) == before.shape and (after != before).any():
                 before[some] = after[some]
@@ -80,39 +77,9 @@ class PythonAdversary(Adversary):
                 f"The adversary {name} must return numbers of shape {situations.shape}, a round for each environment. "
                 f"It returned shape {values.shape}: {given!r:.100}."
             )
-        rounds = game.flatten(
-            game.legal(values, lambda at: f"From the adversary {name}, agent {at[-1]}'s value in environment {at[0]}")
+        rounds = game.rounds.flatten(
+            game.rounds.legal(
+                values, lambda at: f"From the adversary {name}, agent {at[-1]}'s value in environment {at[0]}"
+            )
         )
         out[... if some is None else some] = rounds if some is None else rounds[some]
-
-
-def _in_order(game: Game, given: Any, origin: str) -> Any:
-    if isinstance(given, np.ndarray):
-        return given
-    names = game.agents or (numbered(game.n_agents) if game.absences else None)
-    return by_agent(given, names, origin, absences=game.absences)
-
-
-def _numbers(game: Game, given: Any, origin: str) -> tuple[Array, Callable[[tuple[int, ...]], str]]:
-    given = _in_order(game, given, origin)
-    try:
-        values = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        values = np.zeros(0)
-    if values.shape == (math.prod(game.round_shape),) and game.n_actions > 1:  # a learned adversary's table is flat
-        values = values.reshape(game.round_shape)
-    if values.shape not in (game.round_shape, (game.n_agents,)):
-        raise ValueError(f"Give numbers of shape {game.round_shape} for {origin}, not {given!r:.200}.")
-    return values, lambda index: f"The value of agent {index[-1]} in {origin}"
-
-
-def checked_round(game: Game, given: Any, origin: str) -> Array:
-    """The flat round with exactly these values."""
-    return game.flatten(game.legal(*_numbers(game, given, origin))[None])[0]
-
-
-def unit_round(game: Game, given: Any, origin: str) -> Array:
-    """The flat round that these numbers in [0, 1] stand for."""
-    values, locate = _numbers(game, given, origin)
-    refuse_values(~((values >= 0) & (values <= 1)), values, locate, "Give a number from 0 to 1.")
-    return game.from_unit(values)

@@ -1,6 +1,6 @@
 from fairgym.adversaries.base import ITEM, Compiled, Conditions
-from fairgym.games.base import LARGEST_GENERATED
 from fairgym.games.dynamics import Dynamics
+from fairgym.games.spec import LARGEST_GENERATED
 from fairgym.jit import compilable
 from fairgym.state import State
 from fairgym.support import Array

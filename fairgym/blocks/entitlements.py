@@ -17,7 +17,7 @@ class Entitlements(Block):
     @staticmethod
     @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
-        return None if game.dynamics.claims is None else (game.n_agents,)
+        return None if game.entitlements is None else (game.n_agents,)
 
     @staticmethod
     @compilable

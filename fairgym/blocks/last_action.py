@@ -12,7 +12,7 @@ from fairgym.theory.memory import Memory
 class LastAction(Block):
     """The last action, one-hot; zeros at the start."""
 
-    name, common, is_fraction = "last_action", True, True
+    name, is_fraction = "last_action", True
 
     @staticmethod
     @override

@@ -5,7 +5,7 @@ from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.layout import clip
 from fairgym.jit import compilable
-from fairgym.state import State, leaving_slot
+from fairgym.state import State, game_state
 from fairgym.support import Array
 from fairgym.theory.memory import Memory
 
@@ -18,12 +18,12 @@ class Leaving(Block):
     @staticmethod
     @override
     def shape(game: Game, memory: Memory) -> tuple[int, ...] | None:
-        return game.blocks()["deficits"] if memory.window else None
+        return game.spec.blocks["deficits"] if memory.window else None
 
     @staticmethod
     @compilable
     @override
     def write(start: int, game: Dynamics, state: State, env: int, out: Array) -> None:
-        slot = leaving_slot(state, env)
+        leaving = game_state(game, state, env).leaving
         for q in range(game.size):
-            out[start + q] = clip(state.window[env, slot, q] / game.unit)
+            out[start + q] = clip(leaving[q] / game.unit)

@@ -12,7 +12,7 @@ from fairgym.theory.memory import Memory
 class MemoryBlock(Block):
     """γ(t), and 1/(1 + M(t))."""
 
-    name, common, is_fraction = "memory", True, True
+    name, is_fraction = "memory", True
 
     @staticmethod
     @override

@@ -9,14 +9,27 @@ from typing import Any
 import numpy as np
 
 from fairgym.data import files, frames, nested, preflib, text, workbooks
+from fairgym.data.describing import first_names, summary
 from fairgym.data.grid import Grid, typed_grid
+from fairgym.data.live import LiveTable, decoded
 from fairgym.data.options import Options
 from fairgym.data.stream import Stream, aligned, as_read, as_table
 from fairgym.data.table import read_table
+from fairgym.data.text import marked_encoding
 from fairgym.support.allocation import no_collection
 from fairgym.support.labels import agents_of, by_agent, is_frame
 
-__all__ = ["Stream", "load_stream"]
+__all__ = [
+    "LiveTable",
+    "Options",
+    "Stream",
+    "decoded",
+    "first_names",
+    "load_stream",
+    "marked_encoding",
+    "read_stream",
+    "summary",
+]
 
 
 def load_stream(

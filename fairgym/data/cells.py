@@ -10,7 +10,7 @@ import numpy as np
 
 from fairgym.data.grid import Grid, Known, Row, Uncalculated, known
 from fairgym.data.options import Options, option
-from fairgym.games.base import VALUE_CURE
+from fairgym.games.rounds import VALUE_CURE
 from fairgym.support import Array, limits
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "?"})
@@ -114,7 +114,7 @@ def read_values(
             )
     values = _read_text(["0" if type(cell) is Known else cell for cell in cells], grid, options, locate, hint)
     values += [cell.value if type(cell) is Known else 0 for cell in cells]
-    if (bad := ~((values >= 0) & (values <= limits.VALUE)) & ~(np.isnan(values) & options.absences)).any():
+    if (bad := ~options.are_legal(values)).any():
         raise ValueError(f"{locate(int(bad.argmax()))}: the value is {values[bad.argmax()]:g}. {VALUE_CURE}")
     return values
 
@@ -134,8 +134,9 @@ def _read_text(cells: Sequence[str], grid: Grid, options: Options, locate: Calla
         except ValueError as error:
             raise ValueError(f"{locate(cells.index(cell))}: {error}") from None
     if blank := set(filter(is_missing, read)):
-        meaning = "mark absent agents" if options.absences else "count as 0"
-        grid.notes.append(f"missing cells {meaning} ({sum(map(blank.__contains__, cells)):,} of them)")
+        grid.notes.append(
+            f"missing cells {options.meaning_of_missing} ({sum(map(blank.__contains__, cells)):,} of them)"
+        )
     return np.fromiter(map(read.__getitem__, cells), float, len(cells))
 
 

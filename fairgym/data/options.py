@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fairgym.support import limits
+import numpy as np
+
+from fairgym.support import Array, limits
 from fairgym.support.checks import known_encoding, known_name, real_number
 
 ROLES = ("round", "agent", "value", "outcome")
@@ -43,6 +45,21 @@ class Options:
     def unlisted(self) -> float:
         """The value of an item that an agent does not mention."""
         return math.nan if self.absences else 0.0
+
+    @property
+    def meaning_of_missing(self) -> str:
+        return "mark absent agents" if self.absences else "count as 0"
+
+    def are_legal(self, values: Array) -> Array:
+        return ((values >= 0) & (values <= limits.VALUE)) | (np.isnan(values) & self.absences)
+
+    def skips(self, values: Array) -> bool:
+        """Whether a round with these values is left out."""
+        return self.absences and self.skips_empty and bool(np.isnan(values).all())
+
+    def asked_arguments(self) -> dict[str, Any]:
+        """What an environment needs for the rounds that are read so."""
+        return {"absences": True} if self.absences else {}
 
     def __post_init__(self) -> None:
         known_name("agents_in", self.agents_in, ("columns", "rows"))

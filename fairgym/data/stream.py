@@ -11,7 +11,7 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.data.options import Options
-from fairgym.games.base import NOBODY_CURE, presence_in, refuse_bad_values
+from fairgym.games.rounds import NOBODY_CURE, presence_in, refuse_bad_values
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, real_number
 from fairgym.support.labels import agents_of, by_agent
@@ -138,6 +138,10 @@ class Stream:
         on_offer = np.zeros(values.shape[:2], dtype=bool)
         values[:, places], on_offer[:, places] = self.values, self.on_offer
         return self._derived(values, self.agents, outcomes, self._rounds, on_offer)
+
+    def asked_arguments(self) -> dict[str, Any]:
+        """What an environment with this data has by default."""
+        return {"absences": True} if self.absences else {}
 
     def digest(self) -> str:
         """A checksum of what is played, whatever the names and the file."""

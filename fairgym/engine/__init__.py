@@ -1,1 +1,23 @@
 """Batches of episodes. Only this package reads their arrays; all others go through `Engine`."""
+
+from fairgym.engine.arguments import declared_arguments
+from fairgym.engine.engine import Engine, checked_actions, forecasts_shown
+from fairgym.engine.reading import Report
+from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for, settings_of
+from fairgym.engine.shield import EngineShield
+from fairgym.engine.streaming import Player, Trace
+
+__all__ = [
+    "DEFAULT_HORIZON",
+    "Engine",
+    "EngineShield",
+    "Player",
+    "Report",
+    "Settings",
+    "Trace",
+    "checked_actions",
+    "data_for",
+    "declared_arguments",
+    "forecasts_shown",
+    "settings_of",
+]

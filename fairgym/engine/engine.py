@@ -1,51 +1,34 @@
 """A batch of episodes. It owns the state, and calls the compiled loop and the user's Python parts."""
 
+import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from fairgym.adversaries.draws import EPISODES
-from fairgym.blocks import common_starts
 from fairgym.engine import joining, loop, replay, stored
-from fairgym.engine.params import NO_ADVERSARIES, Params, make_extras, make_params, make_state
+from fairgym.engine.params import Params, compiled_dynamics, make_params, make_state
 from fairgym.engine.python_parts import PythonParts
 from fairgym.engine.reading import Report, info_of
 from fairgym.engine.settings import Settings
-from fairgym.games.base import Game
-from fairgym.games.custom import Adapter
-from fairgym.games.dynamics import Dynamics
-from fairgym.jit import Kernel, fixed
-from fairgym.state import State, take_envs
+from fairgym.jit import Kernel
+from fairgym.state import A_RESTART, A_ROUND, NOTHING, State, take_envs
 from fairgym.support import Array
 
-_FEW_AGENTS = 8  # up to which a kernel gains from having its sizes compiled in
 _OBSERVED, _ACTION = np.dtype(np.float32), np.dtype(np.int64)
-
-
-def compiled_dynamics(game: Game, fixed_sizes: bool, at: Any = None) -> Dynamics:
-    """What the compiled loop plays, perhaps with other starts `at`.
-
-    With `fixed_sizes`, a game of few agents has its sizes and offsets compiled in.
-    """
-    if isinstance(game, Adapter):
-        return game.tabled_dynamics
-    dynamics = game.dynamics if at is None else game.dynamics._replace(at=at)
-    if not fixed_sizes or game.n_agents > _FEW_AGENTS:
-        return dynamics
-    sizes: dict[str, Any] = {name: fixed(size) for name, size in dynamics._asdict().items() if type(size) is int}
-    return dynamics._replace(**sizes, at=dynamics.at._make(map(fixed, dynamics.at)))
+_NO_ACTIONS = np.zeros(0, _ACTION)
 
 
 def checked_actions(actions: Any, n_envs: int) -> Array:
     """A user's actions as `Engine.step` takes them. Their range is checked there."""
     if type(actions) is np.ndarray and actions.dtype is _ACTION and actions.shape == (n_envs,):
-        return np.ascontiguousarray(actions)
+        return actions if actions.flags.carray else actions.copy()
     array = np.asarray(actions)
     if array.dtype.kind not in "iu" or array.shape != (n_envs,):
         raise ValueError(f"Give {n_envs} whole numbers as actions, one for each environment, not {actions!r:.200}.")
-    return np.ascontiguousarray(array, dtype=np.int64)
+    return np.array(array, dtype=np.int64)
 
 
 class Engine(PythonParts):
@@ -54,8 +37,8 @@ class Engine(PythonParts):
 
     With `external_rounds` there is no adversary: the caller gives each round to `offer`. A `time_limit` truncates
     episodes without changing the horizon that adversaries and policies know. With `specialize`, the kernel has its
-    sizes compiled in, and holds only the common parts if those will do. A program that plays many settings is better
-    off with one kernel for all.
+    sizes compiled in, and holds only the common parts if those will do. That pays for a batch that plays for long.
+    A single environment, and a program that plays many settings, are better off with one kernel for all.
     """
 
     def __init__(
@@ -69,32 +52,35 @@ class Engine(PythonParts):
         settings.check_size(n_envs)
         self.settings, self.n_envs, self.n_ended, self.started = settings, n_envs, 0, False
         game = settings.game
-        self._params, self._state = make_params(settings, external_rounds, time_limit), make_state(settings, n_envs)
+        self._dynamics = compiled_dynamics(game, specialize)
+        self._params = make_params(settings, external_rounds, time_limit, specialize)
+        self._state = make_state(settings, n_envs)
         self._take_parts(external_rounds)
         self._advance = Kernel(loop.advance)
-        self._read_offers = Kernel(loop.read_offers, compiled_dynamics(game, fixed_sizes=False))
+        self._read_offers = Kernel(loop.read_offers, compiled_dynamics(game, specialize=False))
+        self._replace_actions = Kernel(loop.replace_actions, compiled_dynamics(game, specialize=False))
         self._warned = False
-        self._plain = not (settings.cost or settings.reward.is_vector or game.absences or game.info_fields)
-        common = specialize and game.compiled and settings.all_common
-        self._dynamics = compiled_dynamics(game, specialize, common_starts(settings.layout) if common else None)
-        self._extras = None if common else make_extras(settings, external_rounds)
+        self._plain = not (settings.cost or settings.reward.is_vector or game.spec.reports_replaced or game.spec.info)
         self._gather()
 
     def _gather(self) -> None:
         """Collect what every step passes to the kernel."""
-        settings = self.settings
-        self._advance = self._advance.given(self._dynamics, self._params, settings.potential, self._extras, self._state)
-        self._shape = self.n_envs, settings.layout.size
+        self._advance = self._advance.given(self._dynamics, self._params, self._state)
+        self._shape = self.n_envs, self.settings.layout.size
         self._outputs = self._state.step_outputs.reshape(-1)
 
     def reset(self, seeds: Sequence[int | None] = (), marked: Array | None = None) -> Array:
         """Restart the `marked` environments, or all. One without a seed goes on in its own stream."""
-        marked = np.ones(self.n_envs, dtype=np.int64) if marked is None else marked.astype(np.int64)
-        with self._undo_on_error(restarting=True):
+        marked = np.ones(self.n_envs, dtype=bool) if marked is None else marked
+        with self.undoing(restarting=True) if self._can_stop_halfway() else contextlib.nullcontext():
             for env, seed in enumerate(seeds):
                 if seed is not None and marked[env]:
                     self._state.rng_keys[env, EPISODES] = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
-            observations = self._advance_all(marked, loop.RESTART_MARKED)
+            self._state.scalars["awaits"][marked] = A_RESTART
+            observations = self._run(_NO_ACTIONS, False)
+            if not self.all_compiled:
+                self._draw_rounds(marked, resetting=True)
+                observations = self.observe()
         self.started = True
         return observations
 
@@ -106,9 +92,8 @@ class Engine(PythonParts):
             streams = np.searchsorted(data.spans[:, 0], own[marked, fields.first_row], side="right") - 1
         first, length = data.spans[streams].T
         own[marked, fields.first_row], own[marked, fields.rows_left] = first + row, length - row
-        moved = np.zeros(self.n_envs, dtype=np.int64)
-        moved[marked] = 1
-        self._run(moved, loop.REDRAW_MARKED)
+        self._state.scalars["awaits"][marked] = A_ROUND
+        self._run(_NO_ACTIONS, False)
         return self.observe()
 
     def asked_start(self, options: dict[str, Any] | None) -> int | None:
@@ -121,13 +106,26 @@ class Engine(PythonParts):
         self._state.rng_keys[:] = generator.integers(2**64, size=self._state.rng_keys.shape, dtype=np.uint64)
         self._generators = {}
 
-    def step(self, actions: Array) -> Array:
-        """Play `actions`, a contiguous int64 array [B], also past an episode's end."""
-        return (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY)
+    def step(self, actions: Array, restarts: bool = False, playing: Array | None = None) -> Array:
+        """Play `actions`, a contiguous int64 array [B], also past an episode's end.
+
+        With `restarts`, an episode that has ended ignores its action, and starts anew. Only the environments that are
+        `playing` move, by default all.
+        """
+        if self.all_compiled and self._advance.is_compiled and playing is None:
+            return self._run(actions, restarts)
+        with self.undoing(restarting=restarts and self.n_ended > 0):
+            if playing is not None:
+                self._state.scalars["awaits"][~playing] = NOTHING
+            return (
+                self._run(actions, restarts) if self.all_compiled else self._run_with_python(actions, restarts, playing)
+            )
 
     def step_one(self, actions: Array) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         """`step` for a batch of one, with the results as Gymnasium gives them."""
-        observations = (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY)
+        observations = (
+            self._run(actions, False) if self.all_compiled and self._advance.is_compiled else self.step(actions)
+        )
         if not self._plain:
             report = self.report_of(0)
             return observations[0], report.reward, report.terminated, report.truncated, report.info()
@@ -135,55 +133,54 @@ class Engine(PythonParts):
         terminated, truncated = self._state.step_flags[:, 0].tolist() if self.n_ended else (False, False)
         return observations[0], reward, terminated, truncated, info_of(deficit, bound, welfare)
 
-    def step_or_restart(self, actions: Array) -> Array:
-        """The same, but an episode that has ended ignores its action, and starts anew."""
-        return (self._run if self.all_compiled else self._advance_all)(actions, loop.PLAY_OR_RESTART)
-
     def step_and_restart(self, actions: Array) -> tuple[Array, Array, Report]:
         """Play, and restart what ends at once. Returns the next and the final observations, and the step's report."""
-        with self._undo_on_error(restarting=True):
+        with self.undoing(restarting=True) if self._can_stop_halfway() else contextlib.nullcontext():
             final, report = self.step(actions), self.report()
             return self.reset(marked=self.ended()) if self.n_ended else final, final, report
 
     def observe(self) -> Array:
         self._tabulate()
-        return self._run(np.zeros(self.n_envs, dtype=np.int64), loop.OBSERVE)
+        return self._run(_NO_ACTIONS, False)
 
     def offer(self, values: Array, forecasts: Array | None = None) -> Array:
         """Make flat rounds [B, width] the waiting ones, and observe. `forecasts` [B, k, …] replace those on show."""
         self._state.values[:, : self._dynamics.width] = values
-        if forecasts is not None:
-            self._predictions()[self._forecast_slots()] = forecasts
+        if forecasts is not None and self.settings.forecast:
+            self.settings.forecast.show(self._state, forecasts)
         return self.observe()
 
     def stock(self, slot: int, values: Array) -> None:
         """Put one flat round in a slot of the game's `lead`, in every environment. An `offer` must follow."""
         for own in self._state.game_state:
-            self.settings.game.dynamics.arrive(own, values, slot)
+            self.settings.game.dynamics.stock(own, values, slot)
 
     def open_as_a_search(self) -> None:
         """Replace the rounds of the game's `lead`, in fresh episodes, by those with which every search begins."""
-        for slot, values in enumerate(self.settings.game.opening()):
-            self.stock(slot, self.settings.game.from_unit(values))
+        for slot, values in enumerate(self.settings.game.rounds.opening()):
+            self.stock(slot, self.settings.game.rounds.from_unit(values))
 
     def on_offer(self) -> Array:
         """[B, actions]: the action masks of the waiting rounds."""
         game = self.settings.game
-        if not game.mask_block:
+        if not game.spec.mask_block:
             return np.ones((self.n_envs, game.n_actions), dtype=bool)
         masks = np.empty((self.n_envs, game.n_actions), dtype=bool)
-        self._read_offers.run(self._state.game_state, self._state.values, masks)
+        self._read_offers.run(self._state, masks)
         return masks
+
+    def actions_taken(self, actions: Array) -> Array:
+        """[B]: what becomes of these actions in the waiting rounds. One that is not on offer may be replaced."""
+        if self.settings.game.spec.mask_block:
+            self._replace_actions.run(self._state, actions := np.array(actions, _ACTION))
+        return actions
 
     def fork(self, envs: Array) -> "Engine":
         """An engine with external rounds, whose environments are copies of these."""
         fork = object.__new__(Engine)
         fork.__dict__.update(self.__dict__, n_envs=len(envs), _adversaries=[])
         fork._state = take_envs(self._state, envs)
-        if self._params.adversaries is not None:
-            fork._params = self._params._replace(adversaries=NO_ADVERSARIES)
-        if self._extras and self._extras.replays:
-            fork._extras = self._extras._replace(replays=False)
+        fork._params = self._params._replace(source=self._params.source.silenced())
         fork._gather()
         return fork
 
@@ -204,7 +201,7 @@ class Engine(PythonParts):
         Without `whole_window`, the slots that no round has filled yet are left out.
         """
         state = self._state if whole_window else self._state._replace(window=stored.filled_window(self._state))
-        return stored.to_arrays(state, self._dynamics.width)
+        return stored.to_arrays(state, self.settings.game)
 
     def snapshot(self) -> dict[str, Any]:
         """All that has changed since the engine was made."""
@@ -215,7 +212,7 @@ class Engine(PythonParts):
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot, or from its arrays. What it does not hold stays as it is."""
-        stored.from_arrays(self._state, self._dynamics.width, snapshot)
+        stored.from_arrays(self._state, self.settings.game, snapshot)
         for adversary, remembered in zip(self._adversaries, snapshot.get("writers", ()), strict=False):
             adversary.restore(remembered)
         self._generators = dict(snapshot.get("generators", self._generators))
@@ -233,47 +230,50 @@ class Engine(PythonParts):
         last = self.settings.game.n_actions - 1
         return ValueError(f"The action {action!r} is out of range. Give a whole number from 0 to {last}.")
 
-    def _advance_all(self, actions: Array, mode: int) -> Array:
-        if self.all_compiled:
-            return self._run(actions, mode)
-        with self._undo_on_error(self._restarts(mode)):
-            return self._run_with_python(actions, mode)
+    def _can_stop_halfway(self) -> bool:
+        """A user's part can fail, and Ctrl-C can stop a kernel that still runs as Python."""
+        return not (self.all_compiled and self._advance.is_compiled)
 
-    def _restarts(self, mode: int) -> bool:
-        return mode == loop.RESTART_MARKED or (mode == loop.PLAY_OR_RESTART and self.n_ended > 0)
-
-    def _run(self, actions: Array, mode: int) -> Array:
+    def _run(self, actions: Array, restarts: bool) -> Array:
         observations = np.empty(self._shape, _OBSERVED)
-        if self._advance.is_compiled:
-            ended = self._advance.run(actions, observations, mode)
-        else:
-            with self._undoing(self._restarts(mode)):  # Ctrl-C can stop Python halfway
-                ended = int(self._advance.run(actions, observations, mode))
-        if 0 <= ended < loop.NOT_OFFERED:
-            self.n_ended = ended
-        elif ended < 0:
-            raise self.bad_action(int(actions[(actions < 0) | (actions >= self.settings.game.n_actions)][0]))
-        else:
-            place, self.n_ended = divmod(ended, loop.NOT_OFFERED)
-            self._warn_once(int(actions[place - 1]), int(self.round(place - 1)))
+        n_ended, out_of_range, not_offered = self._advance.run(actions, restarts, observations)
+        if out_of_range >= 0:
+            raise self.bad_action(int(actions[out_of_range]))
+        self.n_ended = n_ended
+        if not_offered >= 0:
+            self._warn_once(int(actions[not_offered]), not_offered)
         return observations
 
-    def _warn_once(self, action: int, t: int) -> None:
+    def _warn_once(self, action: int, env: int) -> None:
         warned, self._warned = self._warned, True
         if not warned:
+            t = self.round(env) + (self.steps_taken()[env] > 0)
             warnings.warn(
                 f"The action {self.settings.action_names[action]!r} was taken in round {t}, where it is not on offer. "
-                f"The step counts, and {self.settings.game.masked_action}. "
+                f"The step counts, and {self.settings.game.spec.masked_action}. "
                 "Choose among those that action_masks() allows.",
                 stacklevel=2,
             )
 
-    def _run_with_python(self, actions: Array, mode: int) -> Array:
-        resetting = mode == loop.RESTART_MARKED
-        paying = self._payers and not resetting
-        before = (self.shown_rounds(), self.actions_taken(actions), self.deficits()) if paying else None
-        self._run(actions, mode)
+    def _run_with_python(self, actions: Array, restarts: bool, playing: Array | None) -> Array:
+        before = (self.shown_rounds(), self.deficits()) if self._payers else None
+        moved = np.ones(self.n_envs, dtype=bool) if playing is None else playing
+        self._run(actions, restarts)
         if before:
-            self._pay(*before)
-        self._draw_rounds(actions if resetting else None)
+            self._pay(*before, played=moved & (self._state.scalars["last_action"] >= 0))
+        self._draw_rounds(moved & (self._state.scalars["step"] == 0), resetting=False)
         return self.observe()
+
+
+def forecasts_shown(settings: Settings, seed: int | None) -> Iterator[Array]:
+    """[k, …] for each round of one episode: of data or a generator, or with no `seed`, of rounds that a caller gives.
+
+    They depend on the round alone, so any play shows them.
+    """
+    assert settings.forecast
+    engine = Engine(settings, 1, external_rounds=seed is None)
+    observations = engine.reset([seed])
+    while True:
+        if not engine.steps_taken()[0]:
+            yield settings.forecast.shown(observations, settings.layout)[0]
+        observations = engine.step(engine.on_offer().argmax(axis=1))

@@ -1,21 +1,18 @@
-"""One round of play, compiled: settle the action, choose the next round's values, and observe.
-
-Where `extras` is None, Numba leaves out each branch that tests for it, and so all but the `common` parts.
-"""
+"""One step of play, compiled: take the action, choose the next round if this one has ended, and observe."""
 
 import math
 
 import numpy as np
 
 from fairgym.adversaries.draws import EPISODES, ROUNDS, random_bits
-from fairgym.blocks import write_any, write_common
-from fairgym.engine import forecasting, forgetting, replay
-from fairgym.engine.drawing import order_agents, pick_adversary, write_round
-from fairgym.engine.params import Extras, Params
-from fairgym.games.dynamics import Dynamics, best_welfare, largest_share
+from fairgym.engine.observing import observe
+from fairgym.engine.params import Params
+from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable, each, row, square, top
-from fairgym.rewards import pay_any, pay_common
 from fairgym.state import (
+    A_RESTART,
+    A_ROUND,
+    AN_ACTION,
     BOUND,
     MAX_DEFICIT,
     REPLACED,
@@ -23,18 +20,12 @@ from fairgym.state import (
     TERMINATED,
     TRUNCATED,
     WELFARE,
-    Forecasts,
     State,
     bound_length,
-    leaving_slot,
+    game_state,
 )
 from fairgym.support import Array
 from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.potential import Potential
-
-# What `advance` does with each environment's entry of `actions`.
-PLAY, PLAY_OR_RESTART, RESTART_MARKED, REDRAW_MARKED, OBSERVE = range(5)
-NOT_OFFERED = 2**32  # in the result of `advance`, the unit of the index of an environment, counted from 1
 
 
 @compilable
@@ -44,24 +35,20 @@ def _fill(numbers: Array, number: float) -> None:
 
 
 @compilable
-def _report(
-    game: Dynamics, params: Params, potential: Potential, state: State, env: int, deficit: float, welfare: float
-) -> None:
-    """Write what a step came to, with no reward yet."""
-    now, outputs = state.scalars[env], state.step_outputs
-    outputs[REWARD, env], outputs[MAX_DEFICIT, env], outputs[WELFARE, env] = 0.0, deficit, welfare
-    outputs[BOUND, env] = (
-        math.sqrt(potential.envelope(bound_length(game.absences, now))) if params.has_bound else np.inf
-    )
-    terminated, truncated = deficit > params.slack + TOLERANCE, now.rounds_played >= params.horizon
-    state.step_flags[TERMINATED, env], state.step_flags[TRUNCATED, env] = terminated, truncated
-    now.ended = terminated | truncated
+def _report(game: Dynamics, params: Params, state: State, env: int, deficit: float, welfare: float) -> None:
+    """Write what a step came to, with no reward yet. An episode can end only where a round does."""
+    now, outputs, flags = state.scalars[env], state.step_outputs, state.step_flags
+    outputs[REWARD, env] = 0.0
+    outputs[MAX_DEFICIT, env] = deficit
+    outputs[WELFARE, env] = welfare
+    outputs[BOUND, env] = math.sqrt(params.potential.envelope(bound_length(game, now))) if params.has_bound else np.inf
+    flags[TERMINATED, env] = (now.step == 0) & (deficit > params.slack + TOLERANCE)
+    flags[TRUNCATED, env] = (now.rounds_played >= params.horizon) | params.source.has_run_out(state, env)
+    now.ended = flags[TERMINATED, env] | flags[TRUNCATED, env]
 
 
 @compilable
-def restart(
-    game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int
-) -> None:
+def restart(game: Dynamics, params: Params, state: State, env: int) -> None:
     now = state.scalars[env]
     _fill(row(state.scale, env), params.first_scale)
     _fill(row(state.gaps, env), 0.0)
@@ -69,176 +56,111 @@ def restart(
     _fill(row(state.game_state, env), 0.0)
     _fill(row(state.adversary_state, env), 0.0)
     _fill(row(state.reward_state, env), 0.0)
+    params.memory.clear_window(state, env)
     state.rng_keys[env, ROUNDS] = random_bits(state, env, EPISODES)
-    order_agents(game, params, state, env)
-    now.adversary = pick_adversary(params.adversaries, state, env)
-    if extras is not None:
-        forgetting.clear_window(extras.memory, state, env)
-        if extras.replays:
-            replay.begin(extras.data, state, env)
-    now.rounds_played, now.length, now.gamma, now.level, now.last_action = 0, 0.0, 1.0, params.first_level, -1
-    if game.absences is not None:
-        now.share_sum, state.step_flags[REPLACED, env] = 0.0, False
-    _report(game, params, potential, state, env, 0.0, 0.0)
+    params.source.begin_episode(game, state, env)
+    now.rounds_played = now.step = now.steps_played = 0
+    now.length = now.share_sum = 0.0
+    now.gamma = 1.0
+    now.level = params.first_level
+    now.last_action = -1
+    now.awaits = A_ROUND
+    if game.replaces:
+        state.step_flags[REPLACED, env] = False
+    _report(game, params, state, env, 0.0, 0.0)
 
 
 @compilable
-def _taken(absences: bool | None, game: Dynamics, state: State, env: int, values: Array, action: int) -> int:
-    """The action that is taken. With `absences`, this also notes whether it was replaced, and advances A(t)."""
-    taken = game.action_taken(values, action)
-    if absences is not None:
-        now = state.scalars[env]
-        state.step_flags[REPLACED, env] = taken != action
-        now.share_sum = largest_share(game, values) + square(now.gamma) * now.share_sum
-    return taken
-
-
-@compilable
-def _is_playable(absences: bool | None, game: Dynamics, state: State, env: int, action: int) -> bool:
-    own, values = row(state.game_state, env), row(state.values, env)
-    if absences is None:
-        return game.is_offered(own, values, action)
-    return game.is_offered(own, values, game.action_taken(values, action))
-
-
-@compilable
-def _move_gaps(game: Dynamics, extras: Extras | None, state: State, env: int, values: Array, action: int) -> None:
-    """Memory acts on the gaps, and then the action. The level rises past the highest proportional gap."""
-    now, proportional = state.scalars[env], row(state.proportional_gaps, env)
-    now.length = 1 + square(now.gamma) * now.length
-    if extras is not None:
-        forgetting.forget(extras.memory, game, state, env)
-    game.apply(row(state.gaps, env), row(state.scale, env), row(state.game_state, env), values, action)
-    game.move_proportional_gaps(proportional, values, action)
-    if extras is not None:
-        forgetting.remember(extras.memory, game, state, env)
-    highest = 0.0
+def _end_round(game: Dynamics, params: Params, state: State, env: int) -> None:
+    """The level rises past the highest proportional gap."""
+    now, proportional, highest = state.scalars[env], row(state.proportional_gaps, env), 0.0
+    params.memory.after_round(game, state, env)
     for i in each(game.n_agents):
         highest = max(highest, top(proportional[i]))
     if highest > game.n_agents * (now.level + TOLERANCE):
         now.level += np.ceil(highest / game.n_agents - now.level - TOLERANCE)
-    now.rounds_played, now.last_action = now.rounds_played + 1, action
+    now.rounds_played += 1
+    now.step = 0
+    now.awaits = A_ROUND
 
 
 @compilable
-def _pay(
-    game: Dynamics, potential: Potential, extras: Extras, state: State, env: int, values: Array, best: float
-) -> None:
-    """Write the reward. The entries of a vector go to the end of the reward's own row."""
-    vector, count = row(state.reward_state, env), len(extras.objectives)
-    for k in range(count):
-        key = extras.objectives[k]
-        if key < 0:
-            amount = game.worth(values, state.scalars[env].last_action, -1 - key)
-        else:
-            amount = pay_any(key, game, potential, state, env, best)
-        if extras.pays_vector:
-            vector[len(vector) - count + k] = amount
-        else:
-            state.step_outputs[REWARD, env] = amount
-
-
-@compilable
-def settle(
-    game: Dynamics, params: Params, potential: Potential, extras: Extras | None, state: State, env: int, action: int
-) -> None:
-    values = game.shown(row(state.game_state, env), row(state.values, env))
-    action = _taken(game.absences, game, state, env, values, action)
-    welfare, best = game.delivered(values, action), 0.0
-    if extras is not None:
-        best = state.scalars[env].best_welfare = best_welfare(game, row(state.game_state, env), values, action)
-    _move_gaps(game, extras, state, env, values, action)
-    _report(
-        game, params, potential, state, env, game.largest_deficit(row(state.gaps, env), row(state.scale, env)), welfare
-    )
-    if extras is None:
-        state.step_outputs[REWARD, env] = pay_common(params.reward, game, potential, state, env, best)
+def take_step(game: Dynamics, params: Params, state: State, env: int, asked: int) -> None:
+    now, s = state.scalars[env], game_state(game, state, env)
+    action = game.action_taken(s, asked)
+    if game.replaces:
+        state.step_flags[REPLACED, env] = action != asked
+    if game.weighted:
+        now.share_sum = game.spread(s) + square(now.gamma) * now.share_sum
+    welfare = game.delivered(s.values, action)
+    now.best_welfare = params.payer.before_step(game, state, env, s, action)
+    if not s.step:
+        now.length = 1 + square(now.gamma) * now.length
+        params.memory.before_round(game, state, env)
+    game.move_proportional_gaps(s, row(state.proportional_gaps, env), action)
+    now.last_action = action
+    now.steps_played += 1
+    if game.apply(s, action):
+        _end_round(game, params, state, env)
     else:
-        if extras.replays:
-            replay.truncate_at_the_end(state, env)
-        _pay(game, potential, extras, state, env, values, best)
+        now.step += 1
+    _report(game, params, state, env, game.largest_deficit(s), welfare)
+    params.payer.after_step(game, params.potential, state, env, now.best_welfare)
 
 
 @compilable
-def draw(
-    game: Dynamics, params: Params, extras: Extras | None, state: State, forecasts: Forecasts | None, env: int
-) -> None:
-    """Make the next round the waiting one, unless Python is to choose it. `forecasts` are those of the state.
-
-    At the start, the rounds of the game's `lead` come first. Where no source is compiled, they are all ones.
-    """
-    if forecasts is None:
-        now, values, lead = state.scalars[env], row(state.values, env), game.lead()
-        t = now.rounds_played
-        for ahead in range(lead if t else 0, lead + 1):
-            now.rounds_played = t + ahead  # a source writes the round that the clock stands at
-            if ahead < lead:
-                _fill(values, 1.0)
-            write_round(game, params, extras, state, env, values)
-            if ahead < lead:
-                game.arrive(row(state.game_state, env), values, ahead)
-        now.rounds_played = t
-    elif extras is not None:
-        forecasting.draw(game, params, extras, state, forecasts, env)
+def _plays(state: State, env: int, restarts: bool) -> bool:
+    return state.scalars[env].awaits == AN_ACTION and not (restarts and state.scalars[env].ended)
 
 
 @compilable
-def observe(game: Dynamics, extras: Extras | None, state: State, env: int, out: Array) -> None:
-    own = row(state.game_state, env)
-    game.arrive(own, row(state.values, env), -1)  # here, since Python may have replaced the waiting round
-    if extras is None:
-        leaving = state.window[env, 0]
-        write_common(game.at, game, state, env, out)
-    else:
-        leaving = state.window[env, leaving_slot(state, env)]
-        write_any(game.at, game, state, env, out)
-    values, gamma = game.shown(own, row(state.values, env)), state.scalars[env].gamma
-    game.observe(out, row(state.gaps, env), row(state.scale, env), own, values, gamma, leaving)
+def _is_as_offered(game: Dynamics, state: State, env: int, action: int) -> bool:
+    """An action that `info` reports as replaced counts as the one that is taken."""
+    s = game_state(game, state, env)
+    return game.is_offered(s, game.action_taken(s, action) if game.replaces else action)
 
 
 def advance(
-    game: Dynamics,
-    params: Params,
-    potential: Potential,
-    extras: Extras | None,
-    state: State,
-    actions: Array,
-    observations: Array,
-    mode: int,
-) -> int:
-    """Advance a batch, and return how many episodes stand ended.
+    game: Dynamics, params: Params, state: State, actions: Array, restarts: bool, observations: Array
+) -> tuple[int, int, int]:
+    """Give each environment what it `awaits`, and observe. `actions` has one for each, or is empty.
 
-    If an action is out of range, return −1 and change nothing. If one is not on offer, play it, and add NOT_OFFERED
-    times 1 + the first such environment.
+    With `restarts`, an episode that has ended ignores its action, and starts anew. It returns how many episodes stand
+    ended, the first environment whose action is out of range, and the first whose action is not on offer. The last two
+    are −1 where there is none. An action out of range changes nothing.
     """
-    result = 0
-    playing = (mode == PLAY) | (mode == PLAY_OR_RESTART)  # `in` takes longer to compile
-    if playing:
-        for env in range(len(actions)):
-            if mode == PLAY or not state.scalars[env].ended:
-                if not 0 <= actions[env] < game.n_actions:
-                    return -1
-                if not result and not _is_playable(game.absences, game, state, env, actions[env]):
-                    result = NOT_OFFERED * (env + 1)
-    # Three short passes let the processor overlap neighbouring environments, which one long pass would not.
-    if mode != OBSERVE:
-        for env in range(len(actions)):
-            if mode == PLAY or (mode == PLAY_OR_RESTART and not state.scalars[env].ended):
-                settle(game, params, potential, extras, state, env, actions[env])
-            elif mode == PLAY_OR_RESTART or (mode == RESTART_MARKED and actions[env]):
-                restart(game, params, potential, extras, state, env)
-        for env in range(len(actions)):
-            if playing or actions[env]:
-                draw(game, params, extras, state, state.forecasts, env)
+    n_ended, not_offered = 0, -1
     for env in range(len(actions)):
-        observe(game, extras, state, env, row(observations, env))
-        result += state.scalars[env].ended
-    return result
+        if _plays(state, env, restarts):
+            if not 0 <= actions[env] < game.n_actions:
+                return 0, env, -1
+            if not_offered < 0 and not _is_as_offered(game, state, env, actions[env]):
+                not_offered = env
+    # Three short passes let the processor overlap neighbouring environments, which one long pass would not.
+    for env in range(len(observations)):
+        if state.scalars[env].awaits == A_RESTART or (restarts and state.scalars[env].ended):
+            restart(game, params, state, env)
+        elif len(actions) and _plays(state, env, restarts):
+            take_step(game, params, state, env, actions[env])
+    for env in range(len(observations)):
+        if state.scalars[env].awaits == A_ROUND:
+            params.source.next_round(game, state, env)
+        state.scalars[env].awaits = AN_ACTION
+    for env in range(len(observations)):
+        observe(game, state, env, row(observations, env))
+        n_ended += state.scalars[env].ended
+    return n_ended, -1, not_offered
 
 
-def read_offers(game: Dynamics, game_states: Array, rounds: Array, on_offer: Array) -> None:
-    """Fill in the action masks [B, actions] of the waiting `rounds`."""
+def read_offers(game: Dynamics, state: State, on_offer: Array) -> None:
+    """Fill in the action masks [B, actions]."""
     for env in range(len(on_offer)):
-        own = row(game_states, env)
+        s = game_state(game, state, env)
         for action in range(game.n_actions):
-            on_offer[env, action] = game.is_offered(own, game.shown(own, row(rounds, env)), action)
+            on_offer[env, action] = game.is_offered(s, action)
+
+
+def replace_actions(game: Dynamics, state: State, actions: Array) -> None:
+    """Put in the place of each action [B] the one that would be taken."""
+    for env in range(len(actions)):
+        actions[env] = game.action_taken(game_state(game, state, env), actions[env])

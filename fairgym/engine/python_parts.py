@@ -11,6 +11,7 @@ import numpy as np
 from fairgym.adversaries.draws import ROUNDS
 from fairgym.adversaries.situation import Situation
 from fairgym.engine.reading import Readings
+from fairgym.features import Forecast
 from fairgym.games.custom import Adapter
 from fairgym.rewards.custom import Transition, checked_reward, checked_rewards
 from fairgym.state import MAX_DEFICIT, Scalars
@@ -53,7 +54,7 @@ class PythonParts(Readings):
             gaps=self._state.proportional_gaps[env] / game.n_agents,
             deficits=self.signed_deficits(env),
             level=now.level,
-            last_action=now.last_action if now.rounds_played else None,
+            last_action=now.last_action if now.last_action >= 0 else None,
             n_actions=game.n_actions,
             shape=game.round_shape,
             rng=self._generators[env],
@@ -74,40 +75,41 @@ class PythonParts(Readings):
             rng=self._generators[_BATCH],
         )
 
-    def _pay(self, values: Array, actions: Array, previous: Array) -> None:
-        """Reward the round just settled. An environment that has started anew instead gets nothing."""
-        outputs, played, deficits = self._state.step_outputs, self.round() > 0, self.deficits()
+    def _pay(self, values: Array, previous: Array, played: Array) -> None:
+        """Reward the step just taken, in the environments that have `played` one."""
+        outputs, actions, deficits = self._state.step_outputs, self.last_actions(), self.deficits()
         for place, function in self._payers.items():
             paid = self._rewards()[:, place]
             if is_batched(function):
                 step = Transition(values, actions * played, previous, deficits, *outputs[MAX_DEFICIT:].copy())
-                paid[:] = checked_rewards(function, function(step), played)
+                np.copyto(paid, checked_rewards(function, function(step), played), where=played)
                 continue
             reports, chosen = outputs[MAX_DEFICIT:].T.tolist(), actions.tolist()
             for env in np.flatnonzero(played).tolist():
                 step = Transition(values[env], chosen[env], previous[env], deficits[env], *reports[env])
                 paid[env] = checked_reward(function(step))
 
-    def _draw_rounds(self, marked: Array | None) -> None:
-        """Set memory's factor and the waiting round, in the environments that are `marked` for a reset, or in all."""
+    def _draw_rounds(self, due: Array, resetting: bool) -> None:
+        """Set memory's factor and the waiting round, in the environments in which a round is `due`."""
         settings, state, rounds = self.settings, self._state, self.round()
-        envs = range(self.n_envs) if marked is None else np.flatnonzero(marked).tolist()
+        if not (envs := np.flatnonzero(due).tolist()):
+            return
         for function in self._payers.values():
             if _keeps_state(function) and not rounds[envs].all():
-                function.reset(rounds == 0 if marked is None else marked > 0)
+                function.reset(due & (rounds == 0))
         if isinstance(settings.memory, CustomMemory):
             for env in envs:
                 state.scalars["gamma"][env] = settings.memory.custom_discount(int(rounds[env]))
         if not self._adversaries:
             return
         draw = self._draw_batch if self._adversaries[0].batched else self._draw_each
-        lead = settings.game.dynamics.lead()
+        lead = settings.game.spec.lead
         starting = [env for env in envs if not rounds[env]] if lead else []
         for slot in range(lead if starting else 0):
-            draw(starting, slot, marked is not None)
+            draw(starting, slot, resetting)
             for env in starting:
-                settings.game.dynamics.arrive(state.game_state[env], state.values[env], slot)
-        draw(envs, lead, marked is not None)
+                settings.game.dynamics.stock(state.game_state[env], state.values[env], slot)
+        draw(envs, lead, resetting)
 
     def _draw_batch(self, envs: Sequence[int], ahead: int, resetting: bool) -> None:
         game, some = self.settings.game, None if len(envs) == self.n_envs else np.isin(np.arange(self.n_envs), envs)
@@ -119,15 +121,16 @@ class PythonParts(Readings):
         for env in envs:
             adversary = self._adversaries[env]
             self._state.values[env, : game.dynamics.width] = adversary.draw(game, self.situation(env, ahead))
-            if game.forecast and not adversary.adaptive:
-                self._predict_script(env)
+            if self.settings.forecast and not adversary.adaptive:
+                self._predict_script(self.settings.forecast, env)
 
-    def _predict_script(self, env: int) -> None:
+    def _predict_script(self, forecast: Forecast, env: int) -> None:
         """A fixed sequence is the same in every episode, so its forecast is exact whatever the error."""
         game, now = self.settings.game, self.situation(env)
-        for t in range(now.round + game.forecast if now.round else 1, now.round + game.forecast + 1):
-            flat = self._adversaries[env].draw(game, dataclasses.replace(now, round=t))
-            self._predictions()[env, t % game.forecast] = game.unflatten(flat)
+        first = forecast.length if now.round else 1
+        times = range(now.round + first, now.round + forecast.length + 1)
+        flat = np.array([self._adversaries[env].draw(game, dataclasses.replace(now, round=t)) for t in times])
+        forecast.show(self._state, game.rounds.unflatten(flat), env, first)
 
     def _tabulate(self) -> None:
         """Have a user's game work out, for the compiled loop, what each action would do."""
@@ -139,12 +142,9 @@ class PythonParts(Readings):
             carried -= state.window[np.arange(self.n_envs), self.round() % window, : carried.shape[1]]
         game.tabulate(carried, state.scale, state.values)
 
-    def _undo_on_error(self, restarting: bool) -> contextlib.AbstractContextManager[None]:
-        """Put the state back if one of them fails halfway."""
-        return contextlib.nullcontext() if self.all_compiled else self._undoing(restarting)
-
     @contextlib.contextmanager
-    def _undoing(self, restarting: bool) -> Iterator[None]:
+    def undoing(self, restarting: bool) -> Iterator[None]:
+        """Put the state back if the work inside fails halfway. It may take one round, and with `restarting` restart."""
         state, window = self._state, self.settings.memory.window
         # A round changes one slot of the window, and only a restart changes the rest.
         slots = (np.arange(self.n_envs), self.round() % window) if window and not restarting else ...

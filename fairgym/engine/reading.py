@@ -16,7 +16,7 @@ class Report(NamedTuple):
     """What the last step came to. Each is an array [B], or for one environment a Python number.
 
     A reward that is a vector has a further axis. `cost` is None unless the settings ask for one, and
-    `replaced` is None without absences. `counts` has the game's own entries of `info`, if it has any.
+    `replaced` is None unless the game reports it. `counts` has the game's own entries of `info`, if it has any.
     """
 
     reward: Any
@@ -32,6 +32,10 @@ class Report(NamedTuple):
     def info(self) -> dict[str, Any]:
         return info_of(self.max_deficit, self.bound, self.welfare) | self.optional_info()
 
+    def plain_infos(self) -> list[dict[str, Any]]:
+        """For a batch, each environment's `info`, without the optional entries."""
+        return list(map(info_of, self.max_deficit.tolist(), self.bound.tolist(), self.welfare.tolist()))
+
     def optional_info(self) -> dict[str, Any]:
         entries = {"cost": self.cost, "replaced": self.replaced} | (self.counts or {})
         return {name: entry for name, entry in entries.items() if entry is not None}
@@ -43,7 +47,7 @@ def info_of(max_deficit: Any, bound: Any, welfare: Any) -> dict[str, Any]:
 
 
 class Readings:
-    """The half of `Engine` that changes nothing. No result shares memory with the state."""
+    """The half of `Engine` that changes nothing. Unless it says so, no result shares memory with the state."""
 
     settings: Settings
     n_envs: int
@@ -62,12 +66,13 @@ class Readings:
         return report if self._plain else self._completed(report, env)
 
     def _completed(self, report: Report, envs: Any) -> Report:
+        game = self.settings.game
         reward = self._rewards()[envs].copy() if self.settings.reward.is_vector else report.reward
         cost = None if self.settings.cost is None else self.settings.cost.of(report.max_deficit)
-        replaced = self._state.step_flags[REPLACED, envs].copy() if self.settings.game.absences else None
+        replaced = self._state.step_flags[REPLACED, envs].copy() if game.spec.reports_replaced else None
         replaced = bool(replaced) if isinstance(replaced, np.bool_) else replaced
-        fields, own = self.settings.game.info_fields, self._state.game_state[envs]
-        counts = {name: own[:, place].astype(np.int64) if own.ndim > 1 else int(own[place]) for name, place in fields}
+        counts = {name: self._state.game_state[envs, getattr(game.dynamics.own, name)] for name in game.spec.info}
+        counts = {name: count.astype(np.int64) if count.ndim else int(count) for name, count in counts.items()}
         return Report._make((reward, *report[1:-3], cost, replaced, counts or None))
 
     def _rewards(self) -> Array:
@@ -124,56 +129,53 @@ class Readings:
         return self.round(0) == (self._state.adversary_state[0, replay.FIELDS.rows_left] or data.spans[0, 1])
 
     def is_fresh(self) -> bool:
-        """Whether the first environment has yet to settle a round."""
-        return not self._state.scalars["rounds_played"][0]
+        """Whether the first environment has yet to take a step."""
+        return bool(self._state.scalars["last_action"][0] < 0)
+
+    def steps_taken(self) -> Array:
+        """[B]: how many actions the waiting rounds have taken."""
+        return self._state.scalars["step"].copy()
+
+    def last_steps(self) -> tuple[Array, Array]:
+        """Views [B] that follow play, for a quick check: a count that each step raises by 1, and the last action.
+
+        A restart sets the count to 0.
+        """
+        return self._state.scalars["steps_played"], self._state.scalars["last_action"]
 
     def last_actions(self) -> Array:
         """[B]; −1 at the start."""
         return self._state.scalars["last_action"].copy()
 
     def gammas(self) -> Array:
-        """[B]: γ(t), memory's factor on the gaps in the waiting round."""
+        """[B]: memory's factor on the gaps before the next step."""
         return self._state.scalars["gamma"].copy()
 
     def lengths(self) -> Array:
-        """[B]: what bounds grow with: M(t), or with absences A(t)."""
-        return self._state.scalars["share_sum" if self.settings.game.absences else "length"].copy()
+        """[B]: what bounds grow with: M(t), or in a weighted game A(t)."""
+        return self._state.scalars["share_sum" if self.settings.game.is_weighted else "length"].copy()
 
     def waiting_rounds(self, envs: Any = ALL) -> Array:
         """[…, agents] or […, outcomes, agents], with NaN for an absent agent."""
-        return self.settings.game.unflatten(self._state.values[envs])
+        return self.settings.game.rounds.unflatten(self._state.values[envs])
 
     def shown_rounds(self, envs: Any = ALL) -> Array:
-        """The same, but in a game that `defers`, […, slots, agents]: all the items that wait."""
-        return self.settings.game.shown_rounds(self._state.game_state[envs], self._state.values[envs])
+        """What the next action chooses among: the same, unless the game keeps `values` of its own."""
+        own = self.settings.game.state_layout
+        return (
+            own.split(self._state.game_state[envs])["values"].copy()
+            if "values" in own.shapes
+            else self.waiting_rounds(envs)
+        )
+
+    def shown_values(self, env: int) -> Array:
+        """The same flat, as the game's dynamics take them."""
+        start = self.settings.game.dynamics.own.values
+        return (self._state.values[env] if start < 0 else self._state.game_state[env, start:]).copy()
 
     def present(self) -> Array:
-        """[B, agents]: who is present in the waiting rounds."""
-        game = self.settings.game
-        shares = self._state.values[:, game.dynamics.width - game.n_agents : game.dynamics.width]
-        return shares > 0 if game.absences else np.ones(shares.shape, dtype=bool)
-
-    def actions_taken(self, actions: Array) -> Array:
-        """[B]: what becomes of these actions in the waiting rounds. An absent agent or an empty slot is replaced."""
-        game, own = self.settings.game, self._state.game_state
-        if game.defers and not self._state.values[:, game.n_agents].all():  # some item has not arrived
-            return np.array([game.dynamics.action_taken(*pair) for pair in zip(own, actions.tolist(), strict=True)])
-        if not (game.absences and game.items):
-            return actions
-        return np.where(self.present(), (np.arange(game.n_agents) - actions[:, None]) % game.n_agents, np.inf).argmin(1)
-
-    def forecasts(self) -> Array:
-        """[B, k, …]: the predictions of the rounds after the waiting ones."""
-        return self._predictions()[self._forecast_slots()]
-
-    def _predictions(self) -> Array:
-        """[B, k, …]: a view, in which round t has the slot t mod k."""
-        assert self._state.forecasts is not None
-        return self._state.forecasts.predictions.reshape(self.n_envs, -1, *self.settings.game.round_shape)
-
-    def _forecast_slots(self) -> tuple[Array, Array]:
-        k = self.settings.game.forecast
-        return np.arange(self.n_envs)[:, None], (self.round()[:, None] + 1 + np.arange(k)) % k
+        """[B, agents]: who has a share of the waiting rounds."""
+        return self.settings.game.rounds.present(self._state.values)
 
     def flat_rounds(self) -> Array:
         """[B, width]: the waiting rounds as the game's dynamics takes them."""

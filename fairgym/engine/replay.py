@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.adversaries.draws import below
+from fairgym.adversaries.generators import write_waiting_round
 from fairgym.data import Stream
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.fields import declare
 from fairgym.jit import compilable, record
-from fairgym.state import TRUNCATED, State
+from fairgym.state import State
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, whole_number
 
@@ -22,41 +23,62 @@ FIELDS = declare(first_row=1, rows_left=1)
 class ReplayTable(NamedTuple):
     """`rounds` holds each stream's flat rounds and then an empty one, and `spans` its first row and its length.
 
-    With a `random_length`, an episode is a part of that length from anywhere in a stream.
+    With a `random_length`, an episode is a part of that length from anywhere in a stream. It is a source of rounds, as
+    `Generators` is, and gives none unless it is `active`.
     """
 
     rounds: Array
     spans: Array
     random_length: int
+    active: bool = True
+
+    def begin_episode(self, game: Dynamics, state: State, env: int) -> None:
+        if self.active:
+            stream = below(state, env, len(self.spans))
+            first, length = self.spans[stream, 0], self.spans[stream, 1]
+            skipped = below(state, env, length - self.random_length + 1) if self.random_length else 0
+            state.adversary_state[env, FIELDS.first_row] = first + skipped
+            state.adversary_state[env, FIELDS.rows_left] = length - skipped
+
+    def next_round(self, game: Dynamics, state: State, env: int) -> None:
+        write_waiting_round(self, game, state, env)
+
+    def has_run_out(self, state: State, env: int) -> bool:
+        return self.active and state.scalars[env].rounds_played >= _rows_left(self, state, env)
+
+    def silenced(self) -> "ReplayTable":
+        return self._replace(active=False)
+
+    def write_round(self, game: Dynamics, state: State, env: int, values: Array) -> None:
+        if self.active:
+            first = int(state.adversary_state[env, FIELDS.first_row])
+            _copy_row(self, first + min(state.scalars[env].rounds_played, _rows_left(self, state, env)), values)
+
+    def is_foreseeable(self, state: State, env: int) -> bool:
+        return self.active
+
+    def is_drawn_once(self, state: State, env: int) -> bool:
+        return False
+
+    def write_unrelated(self, game: Dynamics, state: State, env: int, values: Array, aside: Array) -> None:
+        """A random row."""
+        stream = below(state, env, len(self.spans))
+        _copy_row(self, self.spans[stream, 0] + below(state, env, self.spans[stream, 1]), values)
 
 
 record(ReplayTable)
-NO_DATA = ReplayTable(np.zeros((0, 0)), np.zeros((0, 2), np.int64), 0)
 
 
 @compilable
-def begin(data: ReplayTable, state: State, env: int) -> None:
-    stream = below(state, env, len(data.spans))
-    first, length = data.spans[stream, 0], data.spans[stream, 1]
-    skipped = below(state, env, length - data.random_length + 1) if data.random_length else 0
-    state.adversary_state[env, FIELDS.first_row] = first + skipped
-    state.adversary_state[env, FIELDS.rows_left] = length - skipped
+def _rows_left(data: ReplayTable, state: State, env: int) -> int:
+    """A pickle of version 1 has one stream, and no such field."""
+    return int(state.adversary_state[env, FIELDS.rows_left]) or data.spans[0, 1]
 
 
 @compilable
-def draw(game: Dynamics, data: ReplayTable, state: State, env: int, values: Array) -> None:
-    first, length = state.adversary_state[env, FIELDS.first_row], state.adversary_state[env, FIELDS.rows_left]
-    last = int(length) if length else data.spans[0, 1]  # a pickle of version 1 has one stream, and no such field
-    place = int(first) + min(state.scalars[env].rounds_played, last)
-    for k in range(game.width):
+def _copy_row(data: ReplayTable, place: int, values: Array) -> None:
+    for k in range(data.rounds.shape[1]):
         values[k] = data.rounds[place, k]
-
-
-@compilable
-def truncate_at_the_end(state: State, env: int) -> None:
-    now = state.scalars[env]
-    if now.rounds_played == state.adversary_state[env, FIELDS.rows_left]:
-        now.ended, state.step_flags[TRUNCATED, env] = 1, True
 
 
 class Replay:
@@ -70,7 +92,9 @@ class Replay:
         lengths = np.array([len(stream) for stream in self.streams])
         cells = "The data's size as a table of values"
         whole_number(cells, int(lengths.sum()) * math.prod(game.round_shape), 1, limits.STREAM_CELLS)
-        self.rounds = np.vstack([part for stream in self.streams for part in (_flat(stream, game), game.no_round())])
+        self.rounds = np.vstack(
+            [part for stream in self.streams for part in (_flat(stream, game), game.rounds.after_the_data())]
+        )
         self.spans = np.column_stack([np.cumsum(lengths + 1) - lengths - 1, lengths])
         self.whole, self.horizon = horizon is None, int(lengths.max()) if horizon is None else horizon
         if horizon is not None and horizon > lengths.min():
@@ -108,4 +132,4 @@ def _flat(stream: Stream, game: Game) -> Array:
         raise ValueError(
             f"The game has {game.n_actions} outcomes, but the data has {len(stream.outcomes)}. Leave n_outcomes out."
         )
-    return game.flatten(game.legal(stream.values, stream.locate), stream.on_offer)
+    return game.rounds.flatten(game.rounds.legal(stream.values, stream.locate), stream.on_offer)

@@ -9,25 +9,28 @@ from typing import Any
 from fairgym.adversaries import DEFAULT, make_adversary
 from fairgym.adversaries.base import Adversary, Conditions
 from fairgym.adversaries.in_python import PythonAdversary
-from fairgym.blocks import BLOCKS, lay_out
 from fairgym.data import Stream, as_data
+from fairgym.engine.arguments import declared_arguments
+from fairgym.engine.observing import lay_out
 from fairgym.engine.replay import Replay
+from fairgym.features import FEATURES, Forecast
 from fairgym.games import make_game, memory_of, preset_of
 from fairgym.games.base import Game
 from fairgym.games.custom import CustomGame
 from fairgym.games.entitlements import listed
+from fairgym.games.spec import Proof
 from fairgym.rewards.cost import make_cost
 from fairgym.rewards.objectives import Objectives
 from fairgym.support import limits
-from fairgym.support.checks import names_argument, real_number, whole_number
+from fairgym.support.checks import Misfit, names_argument, real_number, whole_number
 from fairgym.theory.memory import make_memory
 from fairgym.theory.potential import make_potential
 
 DEFAULT_AGENTS = 4
 DEFAULT_HORIZON = 256
 _COST = ("cost", "cost_limit")
-_OPTIONAL = (*_COST, "absences", "forecast", "forecast_error")  # stored only where they are given
-_UNSEEN = ("adversary", "data", "reward", "forecast_error", *_COST)
+_OPTIONAL = (*_COST, *(argument.name for feature in FEATURES for argument in feature.arguments))  # stored if given
+_SOURCE = ("adversary", "data")
 
 
 def _take(options: dict[str, Any], game: Any, *names: str) -> dict[str, Any]:
@@ -66,8 +69,9 @@ def _warn_of_costs(game: Game, streams: list[Stream]) -> None:
         )
 
 
-def data_for(game: Any, data: Any, absences: Any = None) -> Stream | list[Stream]:
-    """An environment's `data`, read as its argument `absences`, or else its scenario, says."""
+def data_for(game: Any, data: Any, arguments: dict[str, Any]) -> Stream | list[Stream]:
+    """An environment's `data`, read as its other `arguments`, or else its scenario, say."""
+    absences = arguments.get("absences")
     return as_data(data, isinstance(game, str) and (preset_of(game).get("absences") if absences is None else absences))
 
 
@@ -93,7 +97,7 @@ class Settings:
         **options: Any,
     ) -> None:
         start, optional = _take(options, game, "start").get("start"), _take(options, game, *_OPTIONAL)
-        data = None if data is None else data_for(game, data, optional.get("absences"))
+        data = None if data is None else data_for(game, data, optional)
         streams = data if isinstance(data, list) else [] if data is None else [data]
         stream = streams[0] if streams else None
         if start is not None and stream is None:
@@ -102,23 +106,24 @@ class Settings:
             raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
         n_agents = _count_agents(n_agents, stream, options.get("entitlements") if isinstance(game, str) else None)
         preset = preset_of(game, n_agents, with_data=stream is not None)
-        if any(one.absences for one in streams):
-            preset |= {"absences": True}
+        for one in streams:
+            preset |= one.asked_arguments()
         if options.get("entitlements") is None and "entitlements" in preset:
             options["entitlements"] = preset["entitlements"]
         memory = memory_of(game, memory)
         reward = preset.get("reward") if reward is None else reward
 
         from_data = () if stream is None else (stream.values.shape, stream.agents)
-        self.game, self._arguments = make_game(game, n_agents, options, *from_data)
-        if self.game.costs and streams:
+        shared = [*declared_arguments(own=()), *_SOURCE, "render_mode"]
+        self.game, self._arguments = make_game(game, n_agents, options, shared, *from_data)
+        if self.game.spec.costs and streams:
             _warn_of_costs(self.game, streams)
         self._take_optional(optional, preset)
         self.memory = make_memory(memory)
         self.slack = None if slack is None else real_number("slack", slack, 0)
         self.potential = make_potential(self.game, None if p is None else real_number("p", p, 1, limits.P))
         self.reward = Objectives(reward, self.game, self.slack)
-        self.layout = lay_out(self.game, self.memory)
+        self.game, self.layout = lay_out(self.game, self.memory)
         self.check_size(1)
 
         self.stream: Stream | None = None
@@ -128,8 +133,7 @@ class Settings:
             horizon = whole_number("horizon", horizon, 1)
         if stream is None:
             self.horizon = DEFAULT_HORIZON if horizon is None else horizon
-            usual = preset["adversary"] if "adversary" in preset and self.game.absences else DEFAULT
-            self.adversary = self._made(usual if adversary is None else adversary)
+            self.adversary = self._usual(preset) if adversary is None else self._made(adversary)
         else:
             self.replay = Replay(streams, self.game, horizon, start)
             self.stream, self.horizon = self.replay.streams[0], self.replay.horizon
@@ -142,29 +146,25 @@ class Settings:
             self._arguments |= {"horizon": horizon} | ({"start": start} if self.replay.random_start else {})
 
     def _take_optional(self, given: dict[str, Any], preset: dict[str, Any]) -> None:
-        """Check and apply the arguments for a cost, absences and a forecast."""
-        chosen, game = {name: preset[name] for name in _OPTIONAL if name in preset} | given, self.game
+        """Check and apply the arguments for a cost and for the features."""
+        chosen = {name: preset[name] for name in _OPTIONAL if name in preset} | given
         self.cost = make_cost(*map(chosen.get, _COST))
-        if chosen.get("absences", False) not in (True, False):
-            raise ValueError(f"absences must be True or False, not {chosen['absences']!r}.")
-        if chosen.get("absences") and not game.compiled:
-            raise ValueError(
-                f"{game.name} is your own game, so fairgym cannot know what an absent agent is owed. "
-                "Leave absences out, or use a built-in game."
-            )
-        for name in ("absences", "forecast") if game.defers else ():
-            if chosen.get(name):
-                raise ValueError(f"{game.name} is not defined with {name}. Leave {name} out, or use Proportional.")
-        if chosen.get("absences"):
-            game.allow_absences()
-        game.forecast = whole_number("forecast", chosen.get("forecast", 0), 0)
-        self.forecast_error = real_number("forecast_error", chosen.get("forecast_error", 0), 0, 1)
-        if given.get("forecast_error") and not game.forecast:
-            raise ValueError("forecast_error is the error of a forecast. Give its length too, such as forecast=16.")
+        features = tuple(filter(None, (kind.asked_for(chosen, given) for kind in FEATURES)))
+        for feature in features:
+            feature.check(self.game)
+        self.game = self.game.replace(features=features)
+        self.forecast = next((feature for feature in features if isinstance(feature, Forecast)), None)
         # Equal settings get equal arguments: what changes nothing is left out, unless it overrides a scenario.
-        chosen |= {} if game.forecast else {"forecast_error": 0}
-        kept = (name for name, value in chosen.items() if value or name in preset or name in _COST)
-        self._arguments |= {name: chosen[name] for name in kept}
+        used = {*_COST, *(argument.name for feature in features for argument in feature.arguments)}
+        chosen = {name: value if name in used or not value else 0 for name, value in chosen.items()}
+        self._arguments |= {name: value for name, value in chosen.items() if value or name in (*preset, *_COST)}
+
+    def _usual(self, preset: dict[str, Any]) -> Adversary:
+        """A scenario's own generator, where that still fits."""
+        try:
+            return self._made(preset.get("adversary", DEFAULT))
+        except Misfit:
+            return self._made(DEFAULT)
 
     def _made(self, adversary: Any) -> Adversary:
         return make_adversary(adversary, Conditions(self.game, self.memory, self.horizon, self.slack))
@@ -174,16 +174,9 @@ class Settings:
         return self.adversary if isinstance(self.adversary, PythonAdversary) else None
 
     @property
-    def all_common(self) -> bool:
-        """Whether a kernel with only the `common` parts can play these settings."""
-        blocks = [block for name, block in BLOCKS.items() if name in self.layout.slices]
-        parts: list[Any] = [self.memory, self.reward, *blocks, *(self.adversary.members if self.adversary else ())]
-        return not self.replay and all(part.common for part in parts)
-
-    @property
     def has_proved_bounds(self) -> bool:
         """Whether local balance is proved for this game and memory."""
-        return self.game.locally_balanced and self.memory.keeps_local_balance
+        return self.game.has(Proof.BALANCE) and self.memory.keeps_local_balance
 
     def looks_like(self, other: "Settings") -> bool:
         """Whether the observations of both have the same blocks, with the same meaning."""
@@ -197,11 +190,21 @@ class Settings:
 
     def arguments_for_policy(self) -> dict[str, Any]:
         """The same, less all that a policy knows only through observations. Any discount can stand for a user's."""
-        arguments = {name: value for name, value in self._arguments.items() if name not in _UNSEEN}
+        unseen = [*_SOURCE, *(name for name, argument in declared_arguments().items() if not argument.seen)]
+        arguments = {name: value for name, value in self._arguments.items() if name not in unseen}
         if self.replay and self.replay.random_start:
             del arguments["start"]
         arguments["horizon"] = self.horizon
         return arguments | ({} if self.memory.custom is None else {"memory": "logarithmic"})
+
+    def columns(self) -> dict[str, Any]:
+        """What a row of results says of these settings, beside the game's name and its memory."""
+        game = self.game
+        values = {"n_agents": game.n_agents, "horizon": self.horizon, "p": self._arguments["p"]}
+        values |= {"entitlements": game.entitlements and game.fair_shares, **game.own_arguments()}
+        values |= {name: value for feature in game.features for name, value in feature.own_arguments().items()}
+        declared = declared_arguments(game.arguments)
+        return {name: declared[name].column(value) for name, value in values.items() if value is not None}
 
     def against(self, adversary: str) -> "Settings":
         """These settings with a built-in adversary, and with the default reward."""
@@ -218,7 +221,7 @@ class Settings:
     @property
     def random(self) -> bool:
         """Whether the same play can meet other rounds, or other forecasts, under another seed."""
-        if self.game.forecast and (self.adversary.adaptive if self.adversary else self.forecast_error):
+        if self.forecast and (self.adversary.adaptive if self.adversary else self.forecast.error):
             return True
         return (self.adversary or self.replay).random  # type: ignore[union-attr]
 
@@ -226,7 +229,8 @@ class Settings:
         """Refuse a batch whose state, observations and spaces would not fit the limit."""
         whole_number("The number of environments", n_envs, 1, limits.BATCH)
         game = self.game.dynamics
-        state = (self.memory.window + 3) * (game.size + game.n_agents) + (1 + 2 * self.game.forecast) * game.width
+        state = (self.memory.window + 3) * (game.size + game.n_agents) + game.width
+        state += sum(feature.n_numbers(self.game) for feature in self.game.features)
         needed = n_envs * (8 * state + 24 * self.layout.size)
         if needed > limits.ENGINE_BYTES:
             raise ValueError(

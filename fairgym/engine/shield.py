@@ -1,40 +1,65 @@
 """The shield on an engine, which judges from the state in float64."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.engine import loop
 from fairgym.engine.engine import Engine
-from fairgym.engine.params import Extras, make_extras
-from fairgym.games.dynamics import Dynamics, largest_share
-from fairgym.jit import square
-from fairgym.state import State, bound_length
+from fairgym.engine.observing import observe
+from fairgym.games.dynamics import Dynamics
+from fairgym.jit import compilable, record, square
+from fairgym.state import State, bound_length, game_state
 from fairgym.support import Array
 from fairgym.theory.candidates import Candidates, make_candidates
 from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.shielding import ShieldConfig, Verdict, blank_verdict, judge, note
+from fairgym.theory.shielding import ShieldConfig, Verdict, blank_verdict, is_plainly_allowed, judge, note
 
 _MOST_LOAD = 1 - 1e-12
 
 
-def judge_states(
-    game: Dynamics,
-    extras: Extras,
-    guarantee: Any,
-    windowed: bool,
-    budgets: Array,
-    observation: Array,
-    candidates: Candidates,
-    state: State,
-    verdict: Verdict,
-) -> None:
+class Judge(NamedTuple):
+    """What the shield's kernels need. The last two are working space."""
+
+    guarantee: Any
+    windowed: bool
+    budgets: Array
+    observation: Array
+    candidates: Candidates
+
+
+record(Judge)
+
+
+@compilable
+def _look(game: Dynamics, shield: Judge, state: State, env: int) -> float:
+    """Observe in float64. Returns what bounds grow with, after the next step."""
+    observe(game, state, env, shield.observation)
+    now, step = state.scalars[env], game.spread(game_state(game, state, env)) if game.weighted else 1.0
+    return np.inf if shield.windowed else step + square(now.gamma) * bound_length(game, now)
+
+
+@compilable
+def _fallback(game: Dynamics, shield: Judge, length: float) -> int:
+    return judge(game, shield.guarantee, shield.observation, shield.candidates, length, _MOST_LOAD, shield.budgets)
+
+
+def judge_states(game: Dynamics, shield: Judge, state: State, verdict: Verdict) -> None:
     for env in range(len(verdict.fallback)):
-        loop.observe(game, extras, state, env, observation)
-        now, step = state.scalars[env], 1.0 if game.absences is None else largest_share(game, state.values[env])
-        length = np.inf if windowed else step + square(now.gamma) * bound_length(game.absences, now)
-        note(verdict, env, candidates, judge(game, guarantee, observation, candidates, length, _MOST_LOAD, budgets))
+        note(verdict, env, shield.candidates, _fallback(game, shield, _look(game, shield, state, env)))
+
+
+def correct_actions(game: Dynamics, shield: Judge, state: State, actions: Array, taken: Array) -> None:
+    """One out of range is left for the engine to refuse."""
+    for env in range(len(actions)):
+        action = taken[env] = actions[env]
+        if 0 <= action < game.n_actions:
+            length, budget = _look(game, shield, state, env), shield.budgets[0]
+            if not is_plainly_allowed(
+                game, shield.guarantee, shield.observation, shield.candidates, length, budget, action
+            ):
+                fallback = _fallback(game, shield, length)
+                taken[env] = action if shield.candidates.allowed[action] else fallback
 
 
 class EngineShield:
@@ -43,44 +68,42 @@ class EngineShield:
         self.guarantee = config.kept_in(settings.game, settings.memory, settings.potential)
         # Half the tolerance, so that rounding cannot carry an allowed action past a slack of the same size.
         budgets = np.array([np.inf if config.budget is None else config.budget + TOLERANCE / 2])
-        game, extras = settings.game, make_extras(settings, external_rounds=True)
-        windowed = settings.memory.window > 0
-        space = np.zeros(settings.layout.size), make_candidates(game)
-        self._judge = game.kernel(
-            judge_states, game.dynamics, extras, self.guarantee, windowed, budgets, *space, work=2
-        )
+        game, windowed = settings.game, settings.memory.window > 0
+        shield = Judge(self.guarantee, windowed, budgets, np.zeros(settings.layout.size), make_candidates(game))
+        self._judge = game.kernel(judge_states, game.dynamics, shield, work=2)
+        self._correct = game.kernel(correct_actions, game.dynamics, shield)
+        self._state = engine.kernel_arguments()[1]
+        self.has_own_bound = (
+            self.guarantee is not settings.potential
+        )  # in place of the paper's, which the engine reports
 
-    @property
-    def has_own_bound(self) -> bool:
-        """Whether its bound takes the place of the paper's, which the engine reports."""
-        return self.guarantee is not self.engine.settings.potential
+    @classmethod
+    def of(cls, engine: Engine, config: ShieldConfig | None) -> "EngineShield | None":
+        return None if config is None else cls(engine, config)
+
+    @classmethod
+    def restored(cls, engine: Engine, arguments: dict[str, Any] | None) -> "EngineShield | None":
+        """From those of its `config`, which pickles hold."""
+        with warnings.catch_warnings(action="ignore"):  # it warned when it was first made
+            return None if arguments is None else cls(engine, ShieldConfig(**arguments))
 
     def bounds(self, ahead: bool = False) -> Array:
         """[B]: its bound now, or once the waiting round is settled."""
-        lengths = self.engine.lengths()  # only the barrier has a bound of its own, and it takes no absences
+        lengths = self.engine.lengths()  # only the barrier has a bound of its own, and it grows with M(t)
         return self.guarantee.bound_at(1 + self.engine.gammas() ** 2 * lengths if ahead else lengths)
 
     def on(self, engine: Engine) -> "EngineShield":
         """The same shield on another engine of the same game and memory."""
         other = object.__new__(EngineShield)
-        other.__dict__.update(self.__dict__, engine=engine)
+        other.__dict__.update(self.__dict__, engine=engine, _state=engine.kernel_arguments()[1])
         return other
 
     def verdict(self) -> Verdict:
         verdict = blank_verdict(self.engine.n_envs, self.engine.settings.game)
-        self._judge.run(self.engine.kernel_arguments()[1], verdict)
+        self._judge.run(self._state, verdict)
         return verdict
 
-
-def make_shield(engine: Engine, config: ShieldConfig | None) -> EngineShield | None:
-    return None if config is None else EngineShield(engine, config)
-
-
-def stored_shield(shield: EngineShield | None) -> dict[str, Any] | None:
-    """The arguments of `restored_shield`, for a pickle."""
-    return None if shield is None else shield.config.arguments()
-
-
-def restored_shield(engine: Engine, stored: dict[str, Any] | None) -> EngineShield | None:
-    with warnings.catch_warnings(action="ignore"):  # it warned when it was first made
-        return None if stored is None else EngineShield(engine, ShieldConfig(**stored))
+    def correct(self, actions: Array) -> Array:
+        """[B]: the actions to take in place of these, which are contiguous int64. It is quicker than a `verdict`."""
+        self._correct.run(self._state, actions, taken := np.empty_like(actions))
+        return taken

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
-from fairgym.state import REPLACED, State
+from fairgym.games.base import Game
+from fairgym.games.layout import LIMIT
+from fairgym.state import State
 from fairgym.support import Array
 
 _NAMES = {
@@ -37,32 +39,36 @@ def _own_states(state: State) -> dict[str, Array]:
     return {name: array for name, array in own.items() if array.size}
 
 
-def _optional(state: State) -> dict[str, Array]:
-    """Views of those that only absences or a forecast bring."""
-    arrays = {"share_sum": state.scalars["share_sum"]} if len(state.step_flags) > REPLACED else {}
-    if state.forecasts:
-        arrays |= {"predictions": state.forecasts.predictions, "upcoming": state.forecasts.upcoming}
-    return arrays
+def _optional(state: State, game: Game) -> dict[str, Array]:
+    """Views of those that only some games and features have."""
+    kept = {"share_sum": game.is_weighted, "step": game.spec.steps > 1}
+    arrays = {name: state.scalars[name] for name in kept if kept[name]}
+    return arrays | {name: array for feature in game.features for name, array in feature.stored(state).items()}
 
 
 def filled_window(state: State) -> Array:
     """A view of the slots that rounds have filled. The others hold zeros, and take no memory until they are touched."""
-    return state.window[:, : max(1, state.scalars["rounds_played"].max())]
+    return state.window[:, : max(1, (state.scalars["rounds_played"] + (state.scalars["step"] > 0)).max())]
 
 
-def to_arrays(state: State, width: int) -> dict[str, Array]:
-    """Copies, by their stored names. Of the waiting rounds, only the first `width` numbers count."""
+def to_arrays(state: State, game: Game) -> dict[str, Array]:
+    """Copies, by their stored names."""
     clock = np.column_stack([state.scalars[name] if name else state.reward_state[:, :1].sum(axis=1) for name in _CLOCK])
     clock[:, _CLOCK.index("adversary")] = _translated(state.scalars["adversary"], _NUMBER_OF_KEY)
-    arrays = {stored: getattr(state, name) for stored, name in _NAMES.items()} | _own_states(state) | _optional(state)
+    arrays = (
+        {stored: getattr(state, name) for stored, name in _NAMES.items()} | _own_states(state) | _optional(state, game)
+    )
     return {
-        name: array.copy() for name, array in (arrays | {"clock": clock, "values": state.values[:, :width]}).items()
+        name: array.copy()
+        for name, array in (arrays | {"clock": clock, "values": state.values[:, : game.dynamics.width]}).items()
     }
 
 
-def from_arrays(state: State, width: int, arrays: Mapping[str, Any]) -> None:
+def from_arrays(state: State, game: Game, arrays: Mapping[str, Any]) -> None:
     """Write stored arrays into the state. What they do not hold stays as it is."""
-    targets = {stored: getattr(state, name) for stored, name in _NAMES.items()} | {"values": state.values[:, :width]}
+    targets = {stored: getattr(state, name) for stored, name in _NAMES.items()} | {
+        "values": state.values[:, : game.dynamics.width]
+    }
     if "window" in arrays:
         filled_window(state)[...] = 0
         targets["window"] = state.window[:, : np.shape(arrays["window"])[1]]
@@ -76,5 +82,6 @@ def from_arrays(state: State, width: int, arrays: Mapping[str, Any]) -> None:
                 state.scalars[field] = clock[:, column]
         state.scalars["adversary"] = _translated(state.scalars["adversary"], _KEY_OF_NUMBER)
         state.reward_state[:, :1] = clock[:, _REWARD_COLUMN, None]
-    for name, array in _optional(state).items():
-        array[...] = arrays.get(name, array)
+    for name, array in _optional(state, game).items():
+        given = arrays.get(name, array)  # earlier releases stored predictions in float64, and not as they are shown
+        array[...] = np.minimum(given, LIMIT) if array.dtype == np.float32 else given

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.engine import loop
-from fairgym.engine.engine import Engine, compiled_dynamics
-from fairgym.engine.params import Extras, Params, make_extras
+from fairgym.engine.engine import Engine
+from fairgym.engine.observing import observe
+from fairgym.engine.params import Params, compiled_dynamics, make_params
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics, best_welfare
 from fairgym.jit import Kernel, foreseeing, record
-from fairgym.state import BOUND, MAX_DEFICIT, SCALARS, WELFARE, State, bound_length
+from fairgym.state import AN_ACTION, BOUND, MAX_DEFICIT, SCALARS, WELFARE, State, bound_length, game_state
 from fairgym.support import Array
-from fairgym.theory.potential import Potential
 
 
 class Trace(NamedTuple):
@@ -22,22 +22,20 @@ class Trace(NamedTuple):
     bound: Array
     welfare: Array
     best_welfare: Array
-    action: Array
-    length: Array  # M(t), or with absences A(t)
+    action: Array  # the round's last
+    length: Array  # M(t), or in a weighted game A(t)
+
+    @classmethod
+    def blank(cls, n_rounds: int, n_envs: int) -> "Trace":
+        return cls(*np.full((len(cls._fields), n_rounds, n_envs), np.nan))
 
 
 record(Trace)
 
 
-def blank_trace(n_rounds: int, n_envs: int) -> Trace:
-    return Trace(*np.full((len(Trace._fields), n_rounds, n_envs), np.nan))
-
-
 def play_rounds(
     game: Dynamics,
     params: Params,
-    potential: Potential,
-    extras: Extras | None,
     state: State,
     observation: Array,
     player: Any,
@@ -50,16 +48,16 @@ def play_rounds(
         for t in range(len(draws)):
             if state.scalars[env].ended:
                 break
-            loop.observe(game, extras, state, env, observation)  # in float32, exactly as `step` gives it
+            observe(game, state, env, observation)  # in float32, exactly as `step` gives it
             action = player.decide(game, observation, scratch, player_states[env], draws[t, env])
-            own = state.game_state[env]
-            trace.best_welfare[t, env] = best_welfare(game, own, game.shown(own, state.values[env]), action)
-            loop.settle(game, params, potential, extras, state, env, action)
-            loop.draw(game, params, extras, state, state.forecasts, env)
+            trace.best_welfare[t, env] = best_welfare(game, game_state(game, state, env), action)
+            loop.take_step(game, params, state, env, action)
+            params.source.next_round(game, state, env)
+            state.scalars[env].awaits = AN_ACTION
             trace.max_deficit[t, env] = state.step_outputs[MAX_DEFICIT, env]
             trace.bound[t, env] = state.step_outputs[BOUND, env]
             trace.welfare[t, env] = state.step_outputs[WELFARE, env]
-            trace.action[t, env], trace.length[t, env] = action, bound_length(game.absences, state.scalars[env])
+            trace.action[t, env], trace.length[t, env] = action, bound_length(game, state.scalars[env])
 
 
 def decide_batch(
@@ -82,11 +80,11 @@ class Player:
     def play_on(self, engine: Engine, states: Array, draws: Array) -> Trace:
         """Play a round for each row of `draws` [rounds, B], in an engine that is `all_compiled` and not specialized.
 
-        The state of an episode that ends before the others means nothing afterwards.
+        Each round must be one step. The state of an episode that ends before the others means nothing afterwards.
         """
-        settings, trace, (params, state) = engine.settings, blank_trace(*draws.shape), engine.kernel_arguments()
-        extras = None if settings.all_common else make_extras(settings, external_rounds=False)
-        given = compiled_dynamics(settings.game, fixed_sizes=True), params, settings.potential, extras, state
+        settings, trace, (params, state) = engine.settings, Trace.blank(*draws.shape), engine.kernel_arguments()
+        params = make_params(settings, external_rounds=False, time_limit=params.horizon, specialize=True)
+        given = compiled_dynamics(settings.game, specialize=True), params, state
         playing = np.empty(settings.layout.size, np.float32), self._chooser, self._scratch, states, draws, trace
         Kernel(play_rounds, *given).run_or(lambda: self._step_through(engine, states, draws, trace), *playing)
         engine.n_ended = int(engine.ended().sum())
@@ -109,6 +107,6 @@ class Player:
         state.scalars["ended"] = lasts < len(draws)
         now, live = scalars.view(SCALARS), np.arange(len(draws))[:, None] <= lasts
         paid = (outputs[:, row] for row in (MAX_DEFICIT, BOUND, WELFARE))
-        length = now["share_sum" if engine.settings.game.absences else "length"]
+        length = now["share_sum" if engine.settings.game.is_weighted else "length"]
         for column, found in zip(trace, (*paid, now["best_welfare"], now["last_action"], length), strict=True):
             np.copyto(column, found, where=live)

@@ -5,7 +5,6 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fairgym.adversaries.in_python import unit_round
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.envs.single import NOT_STARTED, checked_action
@@ -38,18 +37,30 @@ class Duel:
         """Make the adversary's action the waiting round, and return the allocator's observation."""
         if not self.engine.started:
             raise gym.error.ResetNeeded(NOT_STARTED)
-        return self.engine.offer(unit_round(self.settings.game, action, "the adversary's action"))[0]
+        return self.engine.offer(self.settings.game.rounds.checked_unit(action, "the adversary's action"))[0]
 
     def settle(self, action: Any) -> tuple[float, bool, bool, dict[str, Any]]:
-        """The allocator's reward, the two endings, and the info."""
+        """Take one step of the allocator's, and `report` it."""
         self.engine.step(np.array([checked_action(self.engine, action)]))
+        return self.report()
+
+    def report(self) -> tuple[float, bool, bool, dict[str, Any]]:
+        """The allocator's reward for the last step, the two endings, and the info."""
         report = self.engine.report_of(0)
-        return report.reward, report.terminated, report.truncated, self._cleared()
+        return (
+            report.reward,
+            report.terminated,
+            report.truncated,
+            report.info() if self.is_mid_round() else self._cleared(),
+        )
+
+    def is_mid_round(self) -> bool:
+        return bool(self.engine.steps_taken()[0])
 
     def _cleared(self) -> dict[str, Any]:
         """Show no round until the adversary has chosen the next."""
         game = self.settings.game
-        self.engine.offer(game.flatten(np.zeros((1, *game.round_shape))))
+        self.engine.offer(game.rounds.flatten(np.zeros((1, *game.round_shape))))
         for viewer in self.viewers:
             viewer.record()
         return self.engine.report_of(0).info()

@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium as gym
 
 from fairgym.games import GAMES
+from fairgym.games.base import Game
 from fairgym.games.custom import CustomGame
 from fairgym.support.checks import import_attribute, import_extra, known_name, names_attribute
 
@@ -19,9 +20,15 @@ def _register(env_id: str, game: Any) -> None:
     )
 
 
+def add_game(game: type[Game]) -> None:
+    """Give a compiled game its name and its id."""
+    GAMES[game.__name__] = game
+    _register(f"fairgym/{game.__name__}-v0", game.__name__)
+
+
 def register_built_in() -> None:
-    for name in GAMES:
-        _register(f"fairgym/{name}-v0", name)
+    for game in GAMES.values():
+        add_game(game)
 
 
 def _checked(game: Any) -> type[CustomGame]:

@@ -8,13 +8,16 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from typing_extensions import override
 
-from fairgym.blocks import BLOCKS
+from fairgym.engine.observing import SHARED_BLOCKS
 from fairgym.engine.settings import Settings, settings_of
 from fairgym.envs.wrappers import vector_action_masks
 from fairgym.support import Array
 
 LARGEST = 8.0  # which stands for a deficit of about 3,000
-_FRACTIONS = ("values", *(name for name, block in BLOCKS.items() if block.is_fraction))  # these come out in [0, 1]
+_FRACTIONS = (
+    "values",
+    *(name for name, block in SHARED_BLOCKS.items() if block.is_fraction),
+)  # these come out in [0, 1]
 
 
 class Scaling:
@@ -29,7 +32,7 @@ class Scaling:
                 marks[layout.slices[name]] = True
             return marks
 
-        self._layout, self._least_unit = layout, settings.game.value_set.max(initial=1e-30)
+        self._layout, self._least_unit = layout, settings.game.spec.value_set.max(initial=1e-30)
         self._sizes, self._fractions = marked("values", "scale"), marked(*_FRACTIONS)
         self._in_units = marked("values", "scale", "gaps", "forecast", *["leaving"] * ("gaps" in layout.slices))
         low, high = (np.where(self._fractions, *ends).astype(np.float32) for ends in ((0, -LARGEST), (1, LARGEST)))

@@ -1,5 +1,6 @@
 """The shield as a wrapper, for single and vector environments."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -8,7 +9,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrap
 from typing_extensions import override
 
 from fairgym.engine.engine import Engine, checked_actions
-from fairgym.engine.shield import make_shield, restored_shield, stored_shield
+from fairgym.engine.shield import EngineShield
 from fairgym.envs.single import checked_action
 from fairgym.envs.wrappers import check_actions_unchanged, layers, lost_guarantee
 from fairgym.support import Array
@@ -28,7 +29,7 @@ class Shield(Pickled):
         guarantee: "potential" for the paper's bound, or "barrier" for the barrier's.
     """
 
-    rebuilt = ("_shields",)
+    rebuilt = ("_shields", "_last_steps", "_asked")
     env: Any
 
     def __new__(cls, env: Any = None, budget: float | None = None, guarantee: str = "potential") -> "Shield":
@@ -43,30 +44,29 @@ class Shield(Pickled):
     def _attach(self, env: Any, budget: float | None, guarantee: str) -> None:
         config = shield_config(True, budget, guarantee)
         check_actions_unchanged(env)
-        self._shields: list[Any] = [make_shield(engine, config) for engine in _engines_of(env)]
+        self._guard([EngineShield.of(engine, config) for engine in _engines_of(env)])
 
-    def _rounds(self) -> Array:
-        return np.concatenate([shield.engine.round() for shield in self._shields])
+    def _guard(self, shields: list[Any]) -> None:
+        self._shields, self._asked = shields, np.zeros(1, np.int64)
+        self._last_steps = [shield.engine.last_steps() for shield in shields]
 
-    def _check_played(self, actions: Array, before: Array) -> Array:
-        """Raise unless each game has restarted, or has settled one round by its action. Returns which restarted."""
-        rounds = self._rounds()
-        played = np.concatenate([shield.engine.last_actions() for shield in self._shields])
-        if ((rounds > 0) & ((rounds != before + 1) | (played != actions))).any():
-            # A shield further in may overrule this one, if its own bound is no looser.
-            mine = self._shields[0].config.guarantee
-            inner = [layer._shields[0].config.guarantee for layer in layers(self.env) if isinstance(layer, Shield)]
-            if not inner or mine not in (DEFAULT_GUARANTEE, inner[-1]):
-                raise lost_guarantee("A wrapper inside the shield")
-        return rounds == 0
+    def _check_overruled(self) -> None:
+        """For a game that has neither restarted, nor taken one step by its action.
+
+        A shield further in may overrule this one, if its own bound is no looser.
+        """
+        mine = self._shields[0].config.guarantee
+        inner = [layer._shields[0].config.guarantee for layer in layers(self.env) if isinstance(layer, Shield)]
+        if not inner or mine not in (DEFAULT_GUARANTEE, inner[-1]):
+            raise lost_guarantee("A wrapper inside the shield")
 
     @override
     def _stored(self) -> dict[str, Any]:
-        return {"shield": stored_shield(self._shields[0])}
+        return {"shield": self._shields[0].config.arguments()}
 
     @override
     def _rebuild(self, shield: dict[str, Any]) -> None:
-        self._shields = [restored_shield(engine, shield) for engine in _engines_of(self.env)]
+        self._guard([EngineShield.restored(engine, shield) for engine in _engines_of(self.env)])
 
     def action_masks(self) -> Array:
         """[actions], or [environments, actions]: which the shield allows."""
@@ -103,18 +103,17 @@ class SingleShield(Shield, gym.Wrapper[Array, Any, Array, Any], gym.utils.Record
 
     @override
     def step(self, action: Any) -> Any:
-        (shield,) = self._shields
-        taken, overridden = shield.verdict().correct(np.array([checked_action(shield.engine, action)]))
-        before = self._rounds()
-        *result, info = self.env.step(int(taken[0]))
-        self._check_played(taken, before)
-        return *result, self._marked(info, bool(overridden[0]))
+        (shield,), ((counts, last_actions),) = self._shields, self._last_steps
+        asked = self._asked[0] = checked_action(shield.engine, action)
+        taken, before = shield.correct(self._asked).item(), counts.item()
+        observation, reward, terminated, truncated, info = self.env.step(taken)
+        if (count := counts.item()) and (count != before + 1 or last_actions.item() != taken):
+            self._check_overruled()
+        return observation, reward, terminated, truncated, self._marked(info, taken != asked)
 
     def _marked(self, info: dict[str, Any], overridden: bool) -> dict[str, Any]:
-        (shield,) = self._shields
-        return {**info, "overridden": overridden} | (
-            {"bound": float(shield.bounds()[0])} if shield.has_own_bound else {}
-        )
+        (shield,), marked = self._shields, {**info, "overridden": overridden}
+        return marked | {"bound": shield.bounds().item()} if shield.has_own_bound else marked
 
 
 class VectorShield(Shield, VectorWrapper):
@@ -133,14 +132,18 @@ class VectorShield(Shield, VectorWrapper):
 
     @override
     def step(self, actions: Any) -> Any:
-        parts = np.split(checked_actions(actions, self.num_envs), len(self._shields))
-        corrections = [shield.verdict().correct(part) for shield, part in zip(self._shields, parts, strict=True)]
-        taken, overridden = map(np.concatenate, zip(*corrections, strict=True))
-        before, final_bounds = self._rounds(), self._bounds(ahead=True)
+        asked = checked_actions(actions, self.num_envs)
+        parts = asked.reshape(len(self._shields), -1)
+        taken = _joined([shield.correct(parts[k]) for k, shield in enumerate(self._shields)])
+        expected, final_bounds = _joined([counts for counts, _ in self._last_steps]) + 1, self._bounds(ahead=True)
         *result, infos = self.env.step(taken)
-        restarted = self._check_played(taken, before)
-        if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:  # a restart ignores its action
-            overridden &= ~restarted
+        counts, played = map(_joined, zip(*self._last_steps, strict=True))
+        overridden, unexpected = taken != asked, (counts != expected) | (played != taken)
+        if np.count_nonzero(unexpected):
+            if counts[unexpected].any():
+                self._check_overruled()
+            if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:  # a restart ignores its action
+                overridden &= counts > 0
         if isinstance(infos, list):
             for env in (env for env, info in enumerate(infos) if "final_info" in info):
                 infos[env]["final_info"] = _marked_one(infos[env]["final_info"], env, overridden, final_bounds)
@@ -154,6 +157,10 @@ class VectorShield(Shield, VectorWrapper):
             if self._shields[0].has_own_bound
             else None
         )
+
+
+def _joined(arrays: Sequence[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _marked_one(info: dict[str, Any], env: int, overridden: Array, bounds: Array | None) -> dict[str, Any]:

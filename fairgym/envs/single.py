@@ -60,7 +60,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         describe_reward(self, self.settings)
 
     def _build(self, settings: Settings) -> None:
-        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1, specialize=True)
+        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1)
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._actions, self._n_actions = np.zeros(1, dtype=np.int64), settings.game.n_actions
 

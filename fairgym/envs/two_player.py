@@ -68,7 +68,7 @@ class TwoPlayerEnv(Pickled, AECEnv[str, Array, Any]):
             self._report(*self._duel.settle(action))
         self._cumulative_rewards[agent] = 0.0
         self._accumulate_rewards()
-        self.agent_selection = ALLOCATOR if agent == ADVERSARY else ADVERSARY
+        self.agent_selection = ALLOCATOR if agent == ADVERSARY or self._duel.is_mid_round() else ADVERSARY
 
     def _report(self, reward: float, terminated: bool, truncated: bool, info: dict[str, Any]) -> None:
         self.rewards = {ADVERSARY: 0.0 - reward, ALLOCATOR: reward}

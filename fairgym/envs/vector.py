@@ -128,7 +128,7 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
                 raise gym.error.ResetNeeded(
                     "An episode has ended, and autoreset is disabled. Call reset(options={'reset_mask': ended})."
                 )
-            observations = engine.step_or_restart(actions)
+            observations = engine.step(actions, True)
             report = engine.report()
             infos = _infos(report, self._all.copy())
         if self._viewers:

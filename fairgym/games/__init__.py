@@ -9,13 +9,39 @@ from fairgym.games.chores import Chores
 from fairgym.games.classic_envy_free import ClassicEnvyFree
 from fairgym.games.custom import Adapter, CustomGame
 from fairgym.games.deferred import Deferred
+from fairgym.games.dynamics import Dynamics, welfare_share
 from fairgym.games.entitlements import entitlements_of, names_in
 from fairgym.games.envy_free import BoundedEnvyFree, EnvyFree
+from fairgym.games.layout import LIMIT
+from fairgym.games.observed import begins_round, is_on_offer, is_present, last_action, next_length, seems_present
 from fairgym.games.proportional import BoundedProportional, Proportional
 from fairgym.games.public_decision import PublicDecision
+from fairgym.games.rounds import presence_in
 from fairgym.games.scenarios import Cluster, FoodBank
+from fairgym.games.spec import LARGEST_GENERATED, Proof
 from fairgym.support.checks import accepts, check_argument, known_name
 from fairgym.support.labels import numbered
+
+__all__ = [
+    "GAMES",
+    "LARGEST_GENERATED",
+    "LIMIT",
+    "Dynamics",
+    "Game",
+    "Proof",
+    "begins_round",
+    "entitlements_of",
+    "games_with",
+    "is_on_offer",
+    "is_present",
+    "last_action",
+    "memory_of",
+    "next_length",
+    "presence_in",
+    "preset_of",
+    "seems_present",
+    "welfare_share",
+]
 
 GAMES: dict[str, type[Game]] = {
     game.__name__: game
@@ -32,14 +58,10 @@ GAMES: dict[str, type[Game]] = {
         Cluster,
     )
 }
-_SHARED = (
-    *("n_agents", "adversary", "data", "memory", "horizon", "slack"),
-    *("reward", "cost", "cost_limit", "p", "render_mode", "absences", "forecast", "forecast_error"),
-)
 
 
-def games_with(parameter: str) -> list[str]:
-    return [name for name, game in GAMES.items() if parameter in game.parameters]
+def games_with(argument: str) -> list[str]:
+    return [name for name, game in GAMES.items() if any(argument == own.name for own in game.arguments)]
 
 
 def preset_of(game: Any, n_agents: int = 2, with_data: bool = False) -> dict[str, Any]:
@@ -56,33 +78,42 @@ def make_game(
     game: str | type[CustomGame] | CustomGame,
     n_agents: int,
     options: dict[str, Any],
+    shared: list[str],
     data_shape: tuple[int, ...] = (),
     agents: list[str] | None = None,
 ) -> tuple[Game, dict[str, Any]]:
-    """The game, and the arguments that would make it again. `agents` are the data's names."""
+    """The game, and the arguments that would make it again.
+
+    `shared` are the names of the arguments that every game has, and `agents` those of the data's agents.
+    """
     options = {name: value for name, value in options.items() if value is not None}
     if not isinstance(game, str):
         maker: Any = game
         for option in options if not accepts(maker, n_agents, **options) else ():
             hint = "To give your own game entitlements, take them in its __init__." * (option == "entitlements")
-            check_argument(maker.__name__, option, [*_SHARED, *inspect.signature(maker).parameters], hint)
+            check_argument(
+                maker.__name__,
+                option,
+                [*(name for name in shared if name != "entitlements"), *inspect.signature(maker).parameters],
+                hint,
+            )
         custom = game if isinstance(game, CustomGame) else maker(n_agents, **options)
-        return Adapter(type(custom).__name__, custom, n_agents), {"game": custom, "n_agents": n_agents}
+        return Adapter(n_agents, custom=custom), {"game": custom, "n_agents": n_agents}
     kind, entitlements = GAMES[known_name("game", game, GAMES)], options.pop("entitlements", None)
     for option in options:
         owners = ", ".join(games_with(option))
-        known = [*_SHARED, "entitlements", *kind.parameters]
+        known = [*shared, *(own.name for own in kind.arguments)]
         check_argument(game, option, known, owners and f"{option} belongs to {owners} only.")
     options = kind.defaults_for(data_shape) | options
-    made, arguments = kind(n_agents, **options), {"game": game, "n_agents": n_agents, **copy.deepcopy(options)}
+    options = copy.deepcopy(options)
+    made, arguments = kind(n_agents, **options), {"game": game, "n_agents": n_agents, **options}
     if entitlements is not None:
-        if not kind.takes_entitlements:
+        if not made.spec.takes_entitlements:
             raise ValueError(f"{game} takes no entitlements. Leave them out, or use another game, such as EnvyFree.")
         names = None if agents else names_in(entitlements)
         if names and len(names) != n_agents:
             raise ValueError(f"There are {len(names)} entitlements, but {n_agents} agents. Leave n_agents out.")
         numbers = list(map(float, entitlements_of(entitlements, agents or names or numbered(n_agents))))
-        made.agents = names
-        made.entitle(numbers)
+        made = made.replace(entitlements=tuple(numbers), agents=names)
         arguments["entitlements"] = dict(zip(names, numbers, strict=True)) if names else numbers
     return made, arguments

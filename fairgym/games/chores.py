@@ -2,8 +2,9 @@
 
 from typing_extensions import override
 
-from fairgym.games.dynamics import Dynamics
+from fairgym.games.dynamics import GameState
 from fairgym.games.proportional import Proportional, ProportionalDynamics
+from fairgym.games.spec import Proof, Spec
 from fairgym.jit import each, pick
 from fairgym.support import Array
 
@@ -17,9 +18,9 @@ class ChoresDynamics(ProportionalDynamics):
         return gap + (self.n_agents * receives - due) * value, max(scale, receives * value)
 
     @override
-    def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
+    def move_proportional_gaps(self, s: GameState, gaps: Array, action: int) -> None:
         for i in each(self.n_agents):
-            gaps[i] += pick(i == action, self.n_agents * values[i], 0.0) - self.due(values, i) * values[i]
+            gaps[i] += pick(i == action, self.n_agents * s.values[i], 0.0) - self.due(s, i) * s.values[i]
 
     @override
     def worth(self, values: Array, action: int, agent: int) -> float:
@@ -36,5 +37,9 @@ class Chores(Proportional):
     Each gap is measured in the largest chore that its agent holds.
     """
 
-    kind: type[Dynamics] = ChoresDynamics
-    costs, has_barrier, has_hindsight = True, False, False
+    dynamics_type = ChoresDynamics
+
+    @override
+    def describe(self) -> Spec:
+        rise = float(1 - self.fair_shares.min())
+        return super().describe()._replace(costs=True, proved=Proof.BALANCE, fastest_rise=rise)

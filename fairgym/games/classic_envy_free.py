@@ -1,17 +1,19 @@
 """Classical EFc over a known set of values: envy in the count of items worth at least each threshold."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
-from fairgym.games.base import Blocks, Parameter, refuse_values
-from fairgym.games.dynamics import Dynamics
+from fairgym.games.dynamics import Dynamics, GameState
 from fairgym.games.envy_free import PairGame
 from fairgym.games.layout import clip
+from fairgym.games.rounds import refuse_bad_values
+from fairgym.games.spec import Spec
 from fairgym.jit import compilable, each, pick, top
 from fairgym.support import Array, limits
+from fairgym.support.arguments import Argument
 from fairgym.support.checks import whole_number
 
 
@@ -28,33 +30,32 @@ class ClassicDynamics(Dynamics):
     """The `constants` are the set of values, in order."""
 
     @override
-    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
-        n = self.n_agents
+    def apply(self, s: GameState, action: int) -> bool:
+        n, gaps, values = self.n_agents, s.gaps, s.values
         n_thresholds, received = self.n_constants, _nearest(self, values[action])
         for other in range(n):
-            if not self.is_present(values, other):
+            if not self.is_present(s.round, other):
                 continue
             reached = _nearest(self, values[other])
             for threshold in each(n_thresholds):  # the recipient's pair with herself falls and rises alike
                 gaps[(action * n + other) * n_thresholds + threshold] += pick(threshold > received, 0.0, -1.0)
                 gaps[(other * n + action) * n_thresholds + threshold] += pick(threshold > reached, 0.0, 1.0)
+        return True
 
     @override
-    def largest_deficit(self, gaps: Array, scale: Array) -> float:
+    def largest_deficit(self, s: GameState) -> float:
         largest = 0.0
         for q in each(self.size):
-            largest = max(largest, top(gaps[q]))
+            largest = max(largest, top(s.gaps[q]))
         return largest
 
     @override
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, s: GameState, out: Array) -> None:
         for q in each(self.size):
-            out[self.at.deficits + q] = gaps[q]
+            out[self.at.deficits + q] = s.gaps[q]
         for i in range(self.n_agents):
-            out[self.at.values + i] = clip(values[i])
-            out[self.at.level + i] = _nearest(self, values[i]) if self.is_present(values, i) else -1
+            out[self.at.values + i] = clip(s.values[i])
+            out[self.at.level + i] = _nearest(self, s.values[i]) if self.is_present(s.round, i) else -1
 
     @override
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
@@ -80,40 +81,34 @@ class ClassicDynamics(Dynamics):
             values[i] = self.constants[_nearest(self, values[i] * self.constants[-1])]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ClassicEnvyFree(PairGame):
     """Envy in whole items, for a known set of values.
 
     With full memory, no deficit above c implies classical EF⌈c⌉.
     """
 
-    parameters: ClassVar = {"value_set": Parameter(float, "The values that items can have.", listed=True)}
-    first_scale, takes_entitlements = 1.0, False
+    dynamics_type = ClassicDynamics
+    arguments = (Argument("value_set", float, "The values that items can have.", listed=True, heading="values {}"),)
 
-    def __init__(self, n_agents: int, value_set: Any = (0, 0.25, 0.5, 0.75, 1)) -> None:
-        try:
-            whole_number("The size of value_set", len(value_set), 1, limits.VALUE_SET)
-            members = np.unique([float(value) for value in value_set])
-        except TypeError:
-            raise ValueError(f"value_set must be a list of numbers, not {value_set!r}.") from None
-        super().__init__(n_agents, len(members))
-        self.value_set = super().legal(members, lambda _: "A member of value_set")
-        self.dynamics = self.make_dynamics(ClassicDynamics, constants=members)
+    value_set: Any = (0, 0.25, 0.5, 0.75, 1)
 
     @override
-    def blocks(self) -> Blocks:
+    def describe(self) -> Spec:
+        try:
+            whole_number("The size of value_set", len(self.value_set), 1, limits.VALUE_SET)
+            members = np.unique([float(value) for value in self.value_set])
+        except TypeError:
+            raise ValueError(f"value_set must be a list of numbers, not {self.value_set!r}.") from None
+        refuse_bad_values(members, lambda _: "A member of value_set", takes_blanks=False)
         n = self.n_agents
-        return {"deficits": (n, n, self.n_thresholds), "values": (n,), "level": (n,)}
+        spec = self._pair_spec({"deficits": (n, n, len(members)), "values": (n,), "level": (n,)})
+        return spec._replace(first_scale=1.0, value_set=members, constants=members, takes_entitlements=False)
+
+    @override
+    def own_arguments(self) -> dict[str, Any]:
+        return {"value_set": self.spec.value_set}
 
     @override
     def requirement_names(self, agents: list[str]) -> list[str]:
-        return [f"{pair} ≥ {value:g}" for pair in super().requirement_names(agents) for value in self.value_set]
-
-    @override
-    def legal(self, values: Array, locate: Callable[[tuple[int, ...]], str]) -> Array:
-        members = self.value_set
-        values = super().legal(values, locate)
-        snapped = members[np.searchsorted((members[1:] + members[:-1]) / 2, values)]
-        shown = ", ".join(f"{value:g}" for value in members[:12]) + ", …" * (len(members) > 12)
-        cure = f"That is outside the value set ({shown}). Give a value_set that holds every value."
-        refuse_values(np.abs(snapped - values) > 1e-9 * members[-1], values, locate, cure)
-        return np.where(np.isnan(values), values, snapped)
+        return [f"{pair} ≥ {value:g}" for pair in super().requirement_names(agents) for value in self.spec.value_set]

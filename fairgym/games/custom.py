@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
-from fairgym.games.base import Blocks, Game
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.public_decision import read_table
+from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics, GameState
+from fairgym.games.spec import Spec
 from fairgym.games.tabled import TabledDynamics
 from fairgym.support import Array
 from fairgym.support.batching import is_batched
@@ -79,14 +80,8 @@ class CustomDynamics(Dynamics):
     game: "Adapter"
 
     @override
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
-        self.game.tabled_dynamics.observe(out, gaps, scale, own, values, gamma, leaving)
-
-    @override
-    def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
-        read_table(observation, self.at.if_chosen, base, after)
+    def observe(self, s: GameState, out: Array) -> None:
+        self.game.tabled_dynamics.observe(s, out)
 
     @override
     def worth(self, values: Array, action: int, agent: int) -> float:
@@ -105,32 +100,52 @@ class CustomDynamics(Dynamics):
         self.game.tabled_dynamics.to_valid_round(values, whole_table)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Adapter(Game):
     """Presents a `CustomGame` as a `Game`, and checks what the user's code returns."""
 
-    items = compiled = has_owners = False
+    dynamics_type, compiled = CustomDynamics, False
 
-    def __init__(self, name: str, custom: CustomGame, n_agents: int) -> None:
-        super().__init__(n_agents)
-        self.name, self.custom = name, custom
-        for attribute in ("requirements", "actions", "sigma2"):
-            if not hasattr(custom, attribute):
-                raise ValueError(f"The game {name} has no {attribute}. Set self.{attribute} in its __init__.")
-        self.n_requirements = whole_number("The number of requirements", len(custom.requirements), 2)
-        self.n_actions = whole_number("The number of actions", len(custom.actions), 1)
-        self.sigma2 = real_number("sigma2", custom.sigma2, 1)
-        self.first_scale, self.largest_value = float(custom.first_scale), custom.largest_value
-        if custom.public:
-            self.round_shape = (self.n_actions, n_agents)
-        self.batched, self.table_width = is_batched(custom), self.n_actions * (2 * self.n_requirements + n_agents)
-        self.n_references = len(self._references(np.zeros(self.round_shape)))
-        self.dynamics = self.make_dynamics(CustomDynamics)
-        self.update_dynamics()
+    custom: CustomGame
+
+    @property
+    @override
+    def name(self) -> str:
+        return type(self.custom).__name__
+
+    @functools.cached_property
+    def batched(self) -> bool:
+        return is_batched(self.custom)
 
     @override
-    def update_dynamics(self, **fields: Any) -> None:
-        super().update_dynamics(**fields)
-        vars(self.dynamics)["game"] = self
+    def describe(self) -> Spec:
+        custom, n = self.custom, self.n_agents
+        for attribute in ("requirements", "actions", "sigma2"):
+            if not hasattr(custom, attribute):
+                raise ValueError(f"The game {self.name} has no {attribute}. Set self.{attribute} in its __init__.")
+        m = whole_number("The number of requirements", len(custom.requirements), 2)
+        k = whole_number("The number of actions", len(custom.actions), 1)
+        shape = (k, n) if custom.public else (n,)
+        return Spec(
+            n_actions=k,
+            n_requirements=m,
+            round_shape=shape,
+            blocks={"deficits": (m,), "values": shape, "gaps": (m,), "scale": (m,), "if_chosen": (k, m)},
+            first_scale=float(custom.first_scale),
+            largest_value=custom.largest_value,
+            sigma2=real_number("sigma2", custom.sigma2, 1),
+            n_references=len(self._references(np.zeros(shape))),
+            items=False,
+            has_owners=False,
+            scratch=k * (2 * m + n),
+        )
+
+    @functools.cached_property
+    @override
+    def dynamics(self) -> Dynamics:
+        dynamics = super().dynamics
+        vars(dynamics)["game"] = self
+        return dynamics
 
     @functools.cached_property
     def tabled_dynamics(self) -> Dynamics:
@@ -140,22 +155,6 @@ class Adapter(Game):
     @override
     def is_like(self, other: Game) -> bool:
         return super().is_like(other) and self.name == other.name
-
-    @override
-    def blocks(self) -> Blocks:
-        m = self.n_requirements
-        return {
-            "deficits": (m,),
-            "values": self.round_shape,
-            "gaps": (m,),
-            "scale": (m,),
-            "if_chosen": (self.n_actions, m),
-        }
-
-    @functools.cached_property
-    @override
-    def touched(self) -> Array:
-        return np.tile(np.arange(self.n_requirements), (self.n_actions, 1))
 
     @override
     def requirement_names(self, agents: list[str]) -> list[str]:
@@ -168,15 +167,15 @@ class Adapter(Game):
     @override
     def reference_actions(self, values: Array) -> Array:
         actions = self._references(self._rounds(values[None])[0])
-        if actions.shape != (self.n_references,) or not np.isin(actions, range(self.n_actions)).all():
+        if actions.shape != (self.spec.n_references,) or not np.isin(actions, range(self.n_actions)).all():
             raise ValueError(
                 f"{self.name}.reference_actions gave {actions.tolist()}. "
-                f"Return {self.n_references} indices below {self.n_actions} in every round."
+                f"Return {self.spec.n_references} indices below {self.n_actions} in every round."
             )
         return actions.astype(int)
 
     def tabulate(self, gaps: Array, scale: Array, rounds: Array) -> None:
-        """Fill in the rest of each flat round [B, width + table_width] with what each action would do."""
+        """Fill in the rest of each flat round [B, width + scratch] with what each action would do."""
         m, values = self.n_requirements, self._rounds(rounds)
         tables = (
             self._called("next_gaps", m, gaps, values),

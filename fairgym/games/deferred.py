@@ -1,103 +1,90 @@
 """Proportionality where a few items may wait. This game goes beyond the paper.
 
 A flat round is the item that arrives, and then 1, or 0 where the data has ended. Action slot·n + i gives the item in
-that slot to agent i. The game's own state is the storeroom: its items [slots, agents], then for each slot whether it is
-filled, then how long each item has waited, and last the two numbers that are named below.
+that slot to agent i.
 """
 
-import functools
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 from typing_extensions import override
 
-from fairgym.games.base import Blocks, Game, Parameter
-from fairgym.games.dynamics import Dynamics, ratio
-from fairgym.games.fields import declare
+from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics, GameState, ratio, take_best_cases
 from fairgym.games.layout import clip
-from fairgym.jit import record
+from fairgym.games.spec import Proof, Spec
 from fairgym.support import Array, limits
+from fairgym.support.arguments import Argument
 from fairgym.support.checks import whole_number
-
-FREE_SLOT, LONGEST_WAIT = -2, -1  # the free slot counts back from the last, which is the one that is free at the start
-FIELDS = declare(storeroom=lambda game: game.n_actions + 2 * (game.waiting + 1) + 2)
 
 
 class DeferredDynamics(Dynamics):
-    """`values` are the storeroom's items, except in `arrive` and `to_valid_round`."""
-
     @override
-    def lead(self) -> int:
-        return self.n_actions // self.n_agents - 1
-
-    @override
-    def arrive(self, own: Array, values: Array, slot: int) -> None:
-        place = self.lead() - int(own[len(own) + FREE_SLOT]) if slot < 0 else slot
+    def stock(self, own: Array, values: Array, slot: int) -> None:
         for i in range(self.n_agents):
-            own[place * self.n_agents + i] = values[i]
-        own[self.n_actions + place] = values[self.n_agents]
+            own[self.own.values + slot * self.n_agents + i] = values[i]
+        own[self.own.filled + slot] = values[self.n_agents]
 
     @override
-    def shown(self, own: Array, values: Array) -> Array:
-        return own
+    def begin_round(self, s: GameState) -> None:
+        self.stock(s.own, s.round, self.lead - int(s.own[self.own.free_slot]))
 
     @override
-    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
-        settled, waits = action // self.n_agents, self.n_actions + self.lead() + 1
-        self.move_proportional_gaps(gaps, values, action)
+    def apply(self, s: GameState, action: int) -> bool:
+        own, fields, settled = s.own, self.own, action // self.n_agents
+        self.move_proportional_gaps(s, s.gaps, action)
         for i in range(self.n_agents):
-            scale[i] = max(scale[i], self.best_worth(values, i))
-        for slot in range(self.lead() + 1):
-            own[waits + slot] = 0.0 if slot == settled else own[waits + slot] + own[self.n_actions + slot]
-            own[len(own) + LONGEST_WAIT] = max(own[len(own) + LONGEST_WAIT], own[waits + slot])
-        own[len(own) + FREE_SLOT] = self.lead() - settled
+            s.scale[i] = max(s.scale[i], self.best_worth(s.values, i))
+        for slot in range(self.lead + 1):
+            own[fields.waits + slot] = 0.0 if slot == settled else own[fields.waits + slot] + own[fields.filled + slot]
+            own[fields.longest_wait] = max(own[fields.longest_wait], own[fields.waits + slot])
+        own[fields.free_slot] = self.lead - settled
+        return True
 
     @override
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, s: GameState, out: Array) -> None:
         n, at = self.n_agents, self.at
         for i in range(n):
-            out[at.deficits + i] = ratio(gaps[i], n * scale[i])
-            out[at.gaps + i], out[at.scale + i] = clip(gaps[i] / n), clip(scale[i])
-            carried, size = gamma * gaps[i] - leaving[i], n * max(scale[i], self.best_worth(values, i))
+            out[at.deficits + i] = ratio(s.gaps[i], n * s.scale[i])
+            out[at.gaps + i] = clip(s.gaps[i] / n)
+            out[at.scale + i] = clip(s.scale[i])
+            carried = s.gamma * s.gaps[i] - s.leaving[i]
+            size = n * max(s.scale[i], self.best_worth(s.values, i))
             for cell in range(i, self.n_actions, n):
-                out[at.values + cell] = clip(values[cell])
-                out[at.if_received + cell] = ratio(carried + (self.claim(i) - n) * values[cell], size)
-                out[at.if_missed + cell] = ratio(carried + self.claim(i) * values[cell], size)
-        for slot in range(self.lead() + 1):
-            out[at.waits + slot] = own[self.n_actions + self.lead() + 1 + slot]
+                out[at.values + cell] = clip(s.values[cell])
+                out[at.if_received + cell] = ratio(carried + (self.claim(i) - n) * s.values[cell], size)
+                out[at.if_missed + cell] = ratio(carried + self.claim(i) * s.values[cell], size)
+        for slot in range(self.lead + 1):
+            out[at.waits + slot] = s.own[self.own.waits + slot]
 
     @override
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
-        """The base is each agent's best case, so a large deficit that no action mends cancels out."""
         n = self.n_agents
-        for i in range(n):
-            base[i] = np.inf
-            for action in range(self.n_actions):
+        for action in range(self.n_actions):
+            for i in range(n):
                 block = self.at.if_received if action % n == i else self.at.if_missed
                 after[action, i] = observation[block + action - action % n + i]
-                base[i] = min(base[i], after[action, i])
+        take_best_cases(base, after)
 
     @override
-    def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
+    def move_proportional_gaps(self, s: GameState, gaps: Array, action: int) -> None:
         n, recipient = self.n_agents, action % self.n_agents
         for i in range(n):
-            gaps[i] += (self.claim(i) - n * (i == recipient)) * values[action - recipient + i]
+            gaps[i] += (self.claim(i) - n * (i == recipient)) * s.values[action - recipient + i]
 
     @override
-    def action_taken(self, values: Array, action: int) -> int:
+    def action_taken(self, s: GameState, action: int) -> int:
         """An empty slot stands for the next filled one, so that no item can be left unsettled."""
-        for step in range(self.lead() + 1):
-            other = (action + step * self.n_agents) % self.n_actions
-            if values[self.n_actions + other // self.n_agents] > 0:
+        for skipped in range(self.lead + 1):
+            other = (action + skipped * self.n_agents) % self.n_actions
+            if s.own[self.own.filled + other // self.n_agents] > 0:
                 return other
         return action
 
     @override
-    def is_offered(self, own: Array, values: Array, action: int) -> bool:
+    def is_offered(self, s: GameState, action: int) -> bool:
         """Once every slot is empty, all actions are on offer, since a mask must allow one."""
-        return self.action_taken(own, action) == action
+        return self.action_taken(s, action) == action
 
     @override
     def may_serve(self, action: int, agent: int) -> bool:
@@ -112,75 +99,58 @@ class DeferredDynamics(Dynamics):
         return values[action] if self.may_serve(action, agent) else 0.0
 
     @override
-    def best_worth(self, values: Array, agent: int) -> float:
-        best = 0.0
-        for cell in range(agent, self.n_actions, self.n_agents):
-            best = max(best, values[cell])
-        return best
-
-    @override
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         values[self.n_agents] = 1.0
 
 
-record(DeferredDynamics)
-
-
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Deferred(Game):
     """Shares of the items, where a few may wait.
 
     Each gap is measured in the largest item that has arrived, the waiting ones included.
     """
 
-    parameters: ClassVar = {"waiting": Parameter(int, "How many items may wait; by default one fewer than agents.")}
-    fields, info_fields = FIELDS, (("longest_wait", LONGEST_WAIT),)
-    items, row_kind = False, "slot"
-    defers = masks_actions = locally_balanced = True
-    masked_action = "the next filled slot is settled in its place"
+    dynamics_type = DeferredDynamics
+    arguments = (
+        Argument("waiting", int, "How many items may wait; by default one fewer than agents.", heading="{} waiting"),
+    )
 
-    def __init__(self, n_agents: int, waiting: int | None = None) -> None:
-        super().__init__(n_agents)
-        self.waiting = n_agents - 1 if waiting is None else whole_number("waiting", waiting, 0)
-        self.n_actions = (self.waiting + 1) * n_agents
-        if self.n_actions * n_agents > limits.NEXT_DEFICITS:
+    waiting: int | None = None
+
+    @override
+    def describe(self) -> Spec:
+        n = self.n_agents
+        lead = n - 1 if self.waiting is None else whole_number("waiting", self.waiting, 0)
+        if (n_actions := (lead + 1) * n) * n > limits.NEXT_DEFICITS:
             raise ValueError(
-                f"{n_agents:,} agents and {self.waiting:,} waiting items give {self.n_actions:,} actions, which are "
+                f"{n:,} agents and {lead:,} waiting items give {n_actions:,} actions, which are "
                 "too many to weigh for every agent. Use fewer agents, or let fewer items wait."
             )
-        self.dynamics = self.make_dynamics(DeferredDynamics, unit=n_agents, flags=1)
+        agents, slots, table = (n,), (lead + 1,), (lead + 1, n)
+        blocks = {"deficits": agents, "values": table, "gaps": agents, "scale": agents}
+        return Spec(
+            n_actions=n_actions,
+            n_requirements=n,
+            round_shape=agents,
+            blocks=blocks | {"if_received": table, "if_missed": table, "waits": slots},
+            # The free slot counts back from the last, which is the one that is free at the start.
+            state={"values": table, "filled": slots, "waits": slots, "free_slot": (), "longest_wait": ()},
+            lead=lead,
+            unit=n,
+            flags=1,
+            proved=Proof.BALANCE,
+            fastest_rise=float(self.fair_shares.max()),
+            items=False,
+            defers=True,
+            info=("longest_wait",),
+            row_kind="slot",
+            masked_action="the next filled slot is settled in its place",
+        )
 
-    @property
     @override
-    def fastest_rise(self) -> float:
-        return float(self.fair_shares.max())
-
-    @override
-    def blocks(self) -> Blocks:
-        each, table = (self.n_agents,), (self.waiting + 1, self.n_agents)
-        shapes = {"deficits": each, "values": table, "gaps": each, "scale": each}
-        return shapes | {"if_received": table, "if_missed": table, "waits": table[:1]}
-
-    @functools.cached_property
-    @override
-    def touched(self) -> Array:
-        return np.tile(np.arange(self.n_agents), (self.n_actions, 1))
+    def own_arguments(self) -> dict[str, Any]:
+        return {"waiting": self.spec.lead}
 
     @override
     def action_names(self, agents: list[str]) -> list[str]:
-        return [f"slot {slot} to {agent}" for slot in range(self.waiting + 1) for agent in agents]
-
-    @override
-    def row_names(self, actions: list[str]) -> list[str]:
-        return [f"slot {slot}" for slot in range(self.waiting + 1)]
-
-    @override
-    def flatten(self, values: Array, on_offer: Array | None = None) -> Array:
-        return np.hstack([self._cells(values), np.ones((len(values), 1))])
-
-    @override
-    def no_round(self) -> Array:
-        return np.zeros((1, self.dynamics.width))
-
-    @override
-    def shown_rounds(self, own: Array, flat: Array) -> Array:
-        return own[..., : self.n_actions].reshape(*own.shape[:-1], -1, self.n_agents).copy()
+        return [f"slot {slot} to {agent}" for slot in range(self.spec.lead + 1) for agent in agents]

@@ -1,6 +1,5 @@
 """A game's compiled half. The defaults are those of a game in which one agent receives an item."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +9,38 @@ from fairgym.jit import compilable, each, entry_or, pick, record, top
 from fairgym.support import Array
 
 
+class GameState(NamedTuple):
+    """One environment as its game sees it, called `s` below. Every array is a flat view of the engine's state.
+
+    Attributes:
+        gaps: [size], times the game's unit.
+        scale: [size].
+        own: The fields that the game declares. Each starts at `Dynamics.own.NAME`.
+        round: [width], the waiting round.
+        values: What the next action chooses among: the field `values` if the game declares one, and else the round.
+        gamma: With `leaving` [size], what memory does before the next action: a gap becomes gamma · gap − leaving.
+        step: How many actions the waiting round has taken.
+    """
+
+    gaps: Array
+    scale: Array
+    own: Array
+    round: Array
+    values: Array
+    gamma: float
+    leaving: Array
+    step: int
+
+
 class Dynamics(NamedTuple):
-    """Every array is flat, and belongs to one environment.
+    """`Game.dynamics` makes it from the `Spec`, which explains the fields of the same names.
 
-    `gaps` and `scale` have `size` entries. Gaps are stored times `unit`, so that whole values give whole numbers and
-    sums stay exact. `values` is the waiting round, of `width` entries and `rows` rows. `own` is the state that the
-    game declares. `constants` are for the game's own use. `claims` are the entitlements times n, if there are any.
-    `at` says where each block of an observation starts, by name, or has −1 for one that is absent.
+    `size` counts the gaps. A flat round has `width` entries, and `rows` rows of values. If it holds the agents'
+    shares, times n, they start at `shares_at`. `claims` are the entitlements times n, if there are any. `at` says where
+    each block of an observation starts, by name, or has −1 for one that is absent. With `replaces`, `info` says whether
+    an action was replaced.
 
-    `absences` is True or None, so that a kernel without them holds none of their code. Numba leaves a
-    branch out at once only where it tests an argument, so functions take this as one. With absences, the last n
-    entries of `values` are the agents' shares of the round, times n. An absent agent has the share 0, and the value 0.
+    The methods that take `values` are also given the block `values` of an observation, and what follows it there.
     """
 
     n_agents: int
@@ -28,38 +48,83 @@ class Dynamics(NamedTuple):
     size: int
     width: int
     rows: int
+    steps: int
+    lead: int
+    shares_at: int
+    weighted: int
+    replaces: int
     unit: float
     costs: bool
     constants: Array
     n_constants: int
-    claims: Array | None = None
-    at: Any = None
-    absences: bool | None = None
+    claims: Array | None
+    own: Any
+    at: Any
 
-    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
-        """Move gaps, scale and the game's own state, in place, by this round."""
+    # Every game writes these two.
+
+    def apply(self, s: GameState, action: int) -> bool:
+        """Move the gaps, the scale and the game's own state, in place. Returns whether the round has ended."""
         raise NotImplementedError
 
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, s: GameState, out: Array) -> None:
         """Write the game's own blocks of the observation."""
         raise NotImplementedError
 
+    # A game writes these where the default does not fit it.
+
     def next_deficits(self, observation: Array, base: Array, after: Array) -> None:
-        """Read the next signed deficits: action a gives `base`, with `after[a]` at `Game.touched[a]`."""
-        raise NotImplementedError
+        """Read the next signed deficits: action a gives `base`, with `after[a]` at `Game.touched[a]`.
 
-    def lead(self) -> int:
-        """How many rounds have arrived before the one that the first action meets."""
-        return 0
+        By default they are all in a block `if_chosen` [actions, size].
+        """
+        for action in range(self.n_actions):
+            for q in range(self.size):
+                after[action, q] = observation[self.at.if_chosen + action * self.size + q]
+        take_best_cases(base, after)
 
-    def arrive(self, own: Array, values: Array, slot: int) -> None:
-        """A game with a `lead` puts a flat round in a slot, or for −1 in the free one. A second call replaces it."""
+    def begin_round(self, s: GameState) -> None:
+        """Set the game's own state for the waiting round. Until the first action, another round may take its place."""
 
-    def shown(self, own: Array, values: Array) -> Array:
-        """What the methods that weigh or apply an action get as `values`. It starts as the block `values` does."""
-        return values
+    def is_offered(self, s: GameState, action: int) -> bool:
+        """The action mask. If a game overrides this, its observations have the block `on_offer`."""
+        return self.is_present(s.round, action)
+
+    def action_taken(self, s: GameState, action: int) -> int:
+        """By default, the next action on offer takes the place of one that is not."""
+        for _ in range(self.n_actions):
+            if self.is_offered(s, action):
+                break
+            action = action + 1 if action + 1 < self.n_actions else 0
+        return action
+
+    def spread(self, s: GameState) -> float:
+        """What the next step adds to A(t). By default, the round's largest share."""
+        largest = 0.0
+        for i in range(self.n_agents):
+            largest = max(largest, self.due(s, i))
+        return largest / self.n_agents
+
+    def worth(self, values: Array, action: int, agent: int) -> float:
+        """What an action delivers to one agent."""
+        return values[agent] if action == agent else 0.0
+
+    def delivered(self, values: Array, action: int) -> float:
+        """The same for all agents together."""
+        return values[action]
+
+    def move_proportional_gaps(self, s: GameState, gaps: Array, action: int) -> None:
+        """Move the proportional gaps, times n, that adversaries watch in every game."""
+        for i in each(self.n_agents):
+            gaps[i] += self.due(s, i) * s.values[i] - pick(i == action, self.n_agents * s.values[i], 0.0)
+
+    def to_valid_round(self, values: Array, whole_table: bool) -> None:
+        """Make a legal flat round from numbers in [0, 1]: one for each agent, or a whole table of them."""
+
+    # Only a game with a `lead` writes these.
+
+    def stock(self, own: Array, values: Array, slot: int) -> None:
+        """Put a flat round in a slot."""
 
     def may_serve(self, action: int, agent: int) -> bool:
         """Whether an action can be the agent's favourite, even where it is worth nothing to her."""
@@ -69,57 +134,35 @@ class Dynamics(NamedTuple):
         """Whether two actions decide the same thing, so that one's welfare is measured against the other's."""
         return True
 
-    def is_offered(self, own: Array, values: Array, action: int) -> bool:
-        """The action mask. A game that overrides this sets `Game.masks_actions`."""
-        return self.is_present(values, action)
-
-    def largest_deficit(self, gaps: Array, scale: Array) -> float:
-        largest = 0.0
-        for q in each(self.size):
-            largest = max(largest, top(pick(scale[q] > 0, gaps[q] / (self.unit * scale[q]), 0.0)))
-        return largest
+    # Games use these.
 
     def claim(self, agent: int) -> float:
         """An agent's entitlement, times n."""
         return entry_or(self.claims, agent, 1.0)
 
-    def due(self, values: Array, agent: int) -> float:
-        """Her share of this round, times n."""
-        return pick(self.absences is None, self.claim(agent), values[self.width - self.n_agents + agent])
+    def due(self, s: GameState, agent: int) -> float:
+        """Her share of the waiting round, times n. With the share 0, her values are 0 too."""
+        return pick(self.shares_at < 0, self.claim(agent), s.round[max(self.shares_at, 0) + agent])
 
-    def is_present(self, values: Array, agent: int) -> bool:
-        return self.absences is None or values[self.width - self.n_agents + agent] > 0
-
-    def presence(self, values: Array, agent: int) -> float:
-        """The same as 1 or 0, for a loop over `each`."""
-        return pick(self.absences is None, 1.0, 1.0 * (values[self.width - self.n_agents + agent] > 0))
-
-    def action_taken(self, values: Array, action: int) -> int:
-        """With absences, an item for an absent agent goes to the next present one."""
-        while not self.is_present(values, action):
-            action = (action + 1) % self.n_agents
-        return action
-
-    def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
-        """Move the proportional gaps, times n, that adversaries watch in every game."""
-        for i in each(self.n_agents):
-            gaps[i] += self.due(values, i) * values[i] - pick(i == action, self.n_agents * values[i], 0.0)
-
-    def worth(self, values: Array, action: int, agent: int) -> float:
-        """What an action delivers to one agent."""
-        return values[agent] if action == agent else 0.0
+    def is_present(self, flat_round: Array, agent: int) -> bool:
+        """Whether she has a share of it."""
+        return self.shares_at < 0 or flat_round[self.shares_at + agent] > 0
 
     def best_worth(self, values: Array, agent: int) -> float:
-        return values[agent]
+        """Her largest value on show."""
+        best = np.float64(values[agent])
+        for row in range(1, self.rows + self.lead):
+            best = max(best, values[row * self.n_agents + agent])
+        return best
 
-    def delivered(self, values: Array, action: int) -> float:
-        """What an action delivers to all agents together."""
-        return values[action]
+    def largest_deficit(self, s: GameState) -> float:
+        largest = 0.0
+        for q in each(self.size):
+            largest = max(largest, top(pick(s.scale[q] > 0, s.gaps[q] / (self.unit * s.scale[q]), 0.0)))
+        return largest
 
-    def to_valid_round(self, values: Array, whole_table: bool) -> None:
-        """Make a legal round from numbers in [0, 1]: one for each agent, or a whole table of them."""
 
-
+record(GameState)
 record(Dynamics)
 
 
@@ -127,6 +170,15 @@ record(Dynamics)
 def ratio(gap: float, scale: float) -> float:
     """The signed deficit as it is observed; x/0 is 0."""
     return pick(scale > 0, clip(gap / scale), 0.0)
+
+
+@compilable
+def take_best_cases(base: Array, after: Array) -> None:
+    """For a whole table of next deficits. With this base, a large deficit that no action mends cancels out."""
+    for q in range(len(base)):
+        base[q] = np.inf
+        for action in range(len(after)):
+            base[q] = min(base[q], after[action, q])
 
 
 @compilable
@@ -138,34 +190,13 @@ def welfare_share(welfare: float, best: float) -> float:
 
 
 @compilable
-def best_welfare(game: Dynamics, own: Array, values: Array, taken: int) -> float:
+def best_welfare(game: Dynamics, s: GameState, taken: int) -> float:
     """The most that an action on offer delivers in place of the one that is `taken`."""
     best = -np.inf
     for action in range(game.n_actions):
-        if game.is_alternative(taken, action) and game.is_offered(own, values, action):
-            best = max(best, game.delivered(values, action))
+        if game.is_alternative(taken, action) and game.is_offered(s, action):
+            best = max(best, game.delivered(s.values, action))
     return best
-
-
-@compilable
-def note_presence(absences: bool | None, game: Dynamics, values: Array) -> None:
-    """With `absences`, fill in the shares of a generator's round. NaN in an item marks an absent agent."""
-    if absences is not None:
-        first, claims = game.width - game.n_agents, 0.0
-        for i in range(game.n_agents):
-            absent = math.isnan(values[i])
-            values[first + i], values[i] = (0.0, 0.0) if absent else (game.claim(i), values[i])
-            claims += values[first + i]
-        for i in range(game.n_agents):
-            values[first + i] *= game.n_agents / claims
-
-
-@compilable
-def largest_share(game: Dynamics, values: Array) -> float:
-    largest = 0.0
-    for i in range(game.n_agents):
-        largest = max(largest, game.due(values, i))
-    return largest / game.n_agents
 
 
 @compilable

@@ -1,13 +1,15 @@
 """Envy over items: the gap of the pair (i, j) is v_i(P_j) − v_i(P_i)."""
 
 import functools
+import math
 
 import numpy as np
 from typing_extensions import override
 
-from fairgym.games.base import Blocks, Game
-from fairgym.games.dynamics import Dynamics, ratio
+from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics, GameState, ratio
 from fairgym.games.layout import clip
+from fairgym.games.spec import Proof, Shapes, Spec
 from fairgym.jit import compilable, each, pick
 from fairgym.support import Array
 
@@ -19,29 +21,29 @@ def _weight(game: Dynamics, holder: int, other: int) -> float:
 
 
 class EnvyDynamics(Dynamics):
-    """A pair's scale is the largest item in the envied bundle. Envy moves only where both agents are present."""
+    """A pair's scale is the largest item in the envied bundle. Envy moves only where both agents have a share."""
 
     @override
-    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
+    def apply(self, s: GameState, action: int) -> bool:
         n = self.n_agents
         for other in range(n):
-            value = pick(other == action, 0.0, values[other])
-            received = pick(other == action, 0.0, values[action]) * self.presence(values, other)
-            gaps[action * n + other] -= _weight(self, action, other) * received
-            gaps[other * n + action] += _weight(self, action, other) * value
-            scale[other * n + action] = max(scale[other * n + action], value)
+            value = pick(other == action, 0.0, s.values[other])
+            received = pick(other == action, 0.0, s.values[action]) * (self.due(s, other) > 0)
+            s.gaps[action * n + other] -= _weight(self, action, other) * received
+            s.gaps[other * n + action] += _weight(self, action, other) * value
+            s.scale[other * n + action] = max(s.scale[other * n + action], value)
+        return True
 
     @override
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, s: GameState, out: Array) -> None:
         n, at = self.n_agents, self.at
         for i in range(n):
-            out[at.values + i] = clip(values[i])
+            out[at.values + i] = clip(s.values[i])
             for j in each(n):
-                q, value = i * n + j, pick(j == i, 0.0, values[i]) * self.presence(values, j)
-                gap, largest = gaps[q], scale[q]
-                carried = gamma * gap - leaving[q]
+                q = i * n + j
+                value = pick(j == i, 0.0, s.values[i]) * (self.due(s, j) > 0)
+                gap, largest = s.gaps[q], s.scale[q]
+                carried = s.gamma * gap - s.leaving[q]
                 out[at.deficits + q] = ratio(gap, largest)
                 out[at.gaps + q] = clip(gap)
                 out[at.scale + q] = clip(largest)
@@ -63,19 +65,24 @@ class EnvyDynamics(Dynamics):
 
 
 class PairGame(Game):
-    """A game with `n_thresholds` requirements for each ordered pair of agents."""
+    """A game whose block `deficits` is [n, n, …]: equally many requirements for each ordered pair of agents."""
 
-    sigma2, fastest_rise, locally_balanced = 2.0, 1.0, True
-
-    def __init__(self, n_agents: int, n_thresholds: int = 1) -> None:
-        super().__init__(n_agents)
-        self.n_thresholds = n_thresholds
-        self.n_requirements = n_agents * (n_agents - 1) * n_thresholds
+    def _pair_spec(self, blocks: Shapes) -> Spec:
+        n = self.n_agents
+        return Spec(
+            n_actions=n,
+            n_requirements=math.prod(blocks["deficits"]) // n * (n - 1),
+            round_shape=(n,),
+            blocks=blocks,
+            proved=Proof.BALANCE,
+            sigma2=2.0,
+            fastest_rise=1.0,
+        )
 
     def _pairs(self, swapped: bool) -> Array:
-        """[n, (n − 1)·n_thresholds]: where each agent is the envious one, or if `swapped` the envied one."""
+        """[n, …]: the entries in which each agent is the envious one, or if `swapped` the envied one."""
         n = self.n_agents
-        entries = np.arange(n * n * self.n_thresholds).reshape(n, n, self.n_thresholds)
+        entries = np.arange(math.prod(self.spec.blocks["deficits"])).reshape(n, n, -1)
         return (entries.swapaxes(0, 1) if swapped else entries)[~np.eye(n, dtype=bool)].reshape(n, -1)
 
     @functools.cached_property
@@ -99,15 +106,13 @@ class EnvyFree(PairGame):
     EF×c: each envy is measured in the largest item of the envied bundle.
     """
 
-    def __init__(self, n_agents: int) -> None:
-        super().__init__(n_agents)
-        self.dynamics = self.make_dynamics(EnvyDynamics)
+    dynamics_type = EnvyDynamics
 
     @override
-    def blocks(self) -> Blocks:
+    def describe(self) -> Spec:
         n = self.n_agents
         names = ("gaps", "scale", "if_envious_receives", "if_envied_receives")
-        return {"deficits": (n, n), "values": (n,), **dict.fromkeys(names, (n, n))}
+        return self._pair_spec({"deficits": (n, n), "values": (n,), **dict.fromkeys(names, (n, n))})
 
 
 class BoundedEnvyFree(EnvyFree):
@@ -116,4 +121,6 @@ class BoundedEnvyFree(EnvyFree):
     bEF: the scale starts at 1, and no value is large enough to raise it.
     """
 
-    first_scale = largest_value = 1.0
+    @override
+    def describe(self) -> Spec:
+        return super().describe()._replace(first_scale=1.0, largest_value=1.0)

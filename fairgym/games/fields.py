@@ -1,4 +1,4 @@
-"""How a part declares the numbers that it keeps for each environment."""
+"""How an adversary or a reward declares the numbers that it keeps for each environment."""
 
 import collections
 from collections.abc import Callable

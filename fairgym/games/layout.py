@@ -59,14 +59,14 @@ class Layout:
             )
 
 
-def starts_in(layout: Layout, optional: list[str], mask: str | None) -> Any:
-    """For kernels, a named tuple of where each block starts. The `optional` names come first, with −1 if absent.
+def starts_in(layout: Layout, first: list[str], **aliases: str | None) -> Any:
+    """For kernels, a named tuple of where each block starts. The names that come `first` have −1 if absent.
 
-    The last entry, `mask`, is the start of the block of that name, which holds the action mask.
+    Each of the `aliases` stands for the block that it names.
     """
-    names = list(dict.fromkeys([*optional, *layout.slices]))
-    kind = _starts_type(_STARTS + "__".join([*names, "mask"]))
-    return kind(*(layout.slices[name].start if name in layout.slices else -1 for name in [*names, mask]))
+    names = list(dict.fromkeys([*first, *layout.slices]))
+    starts = (layout.slices[name].start if name in layout.slices else -1 for name in [*names, *aliases.values()])
+    return _starts_type(_STARTS + "__".join([*names, *aliases]))(*starts)
 
 
 @functools.cache

@@ -5,9 +5,10 @@ import functools
 import numpy as np
 from typing_extensions import override
 
-from fairgym.games.base import Blocks, Game
-from fairgym.games.dynamics import Dynamics, ratio
+from fairgym.games.base import Game
+from fairgym.games.dynamics import Dynamics, GameState, ratio
 from fairgym.games.layout import clip
+from fairgym.games.spec import Proof, Spec
 from fairgym.jit import each, record
 from fairgym.support import Array
 
@@ -18,18 +19,17 @@ class ProportionalDynamics(Dynamics):
         return gap + (due - self.n_agents * receives) * value, max(scale, (1 - receives) * value)
 
     @override
-    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
+    def apply(self, s: GameState, action: int) -> bool:
         for i in each(self.n_agents):
-            gaps[i], scale[i] = self.moved(self.due(values, i), gaps[i], scale[i], values[i], 1.0 * (i == action))
+            s.gaps[i], s.scale[i] = self.moved(self.due(s, i), s.gaps[i], s.scale[i], s.values[i], 1.0 * (i == action))
+        return True
 
     @override
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, s: GameState, out: Array) -> None:
         n, at = self.n_agents, self.at
         for i in each(n):
-            gap, size, value, due = gaps[i], scale[i], values[i], self.due(values, i)
-            carried = gamma * gap - leaving[i]
+            gap, size, value, due = s.gaps[i], s.scale[i], s.values[i], self.due(s, i)
+            carried = s.gamma * gap - s.leaving[i]
             received, scale_if_received = self.moved(due, carried, size, value, 1.0)
             missed, scale_if_missed = self.moved(due, carried, size, value, 0.0)
             out[at.deficits + i] = ratio(gap, n * size)
@@ -59,24 +59,20 @@ class Proportional(Game):
     PROP×c: each gap is measured in the largest item that its agent missed.
     """
 
-    kind: type[Dynamics] = ProportionalDynamics
-    locally_balanced = has_barrier = has_hindsight = True
-
-    def __init__(self, n_agents: int) -> None:
-        super().__init__(n_agents)
-        self.dynamics = self.make_dynamics(self.kind, unit=n_agents)
-
-    @property
-    @override
-    def fastest_rise(self) -> float:
-        if self.absences:
-            return 1.0
-        return float((1 - self.fair_shares if self.costs else self.fair_shares).max())
+    dynamics_type = ProportionalDynamics
 
     @override
-    def blocks(self) -> Blocks:
-        names = ("deficits", "values", "gaps", "scale", "if_received", "if_missed")
-        return dict.fromkeys(names, (self.n_agents,))
+    def describe(self) -> Spec:
+        n = self.n_agents
+        return Spec(
+            n_actions=n,
+            n_requirements=n,
+            round_shape=(n,),
+            blocks=dict.fromkeys(("deficits", "values", "gaps", "scale", "if_received", "if_missed"), (n,)),
+            unit=n,
+            proved=Proof.BALANCE | Proof.BARRIER | Proof.HINDSIGHT,
+            fastest_rise=float(self.fair_shares.max()),
+        )
 
     @functools.cached_property
     @override
@@ -90,5 +86,7 @@ class BoundedProportional(Proportional):
     bPROP: the scale starts at 1, and no value is large enough to raise it.
     """
 
-    first_scale = largest_value = 1.0
-    has_solver = True
+    @override
+    def describe(self) -> Spec:
+        spec = super().describe()
+        return spec._replace(first_scale=1.0, largest_value=1.0, proved=spec.proved | Proof.SOLVER)

@@ -5,17 +5,22 @@ from typing import Any
 from typing_extensions import override
 
 from fairgym.games.proportional import Proportional
+from fairgym.games.spec import Proof, Spec
 
 _SHARED = {"absences": True, "forecast": 56, "forecast_error": 0.15, "reward": "welfare", "cost": "deficit"}
 
 
-class FoodBank(Proportional):
+class Scenario(Proportional):
+    @override
+    def describe(self) -> Spec:
+        return super().describe()._replace(proved=Proof.BALANCE | Proof.HINDSIGHT)
+
+
+class FoodBank(Scenario):
     """Donations for banks that differ, in a weekly rhythm.
 
     The banks' sizes are n, n − 1, …, 1. Data brings its own banks, which are equal unless it is told otherwise.
     """
-
-    has_barrier = False
 
     @classmethod
     @override
@@ -24,10 +29,8 @@ class FoodBank(Proportional):
         return _SHARED | {"adversary": "donations", "entitlements": sizes}
 
 
-class Cluster(Proportional):
+class Cluster(Scenario):
     """Computer time for teams that come and go."""
-
-    has_barrier = False
 
     @classmethod
     @override

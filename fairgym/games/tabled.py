@@ -2,7 +2,7 @@
 
 from typing_extensions import override
 
-from fairgym.games.dynamics import Dynamics, ratio, spread_over_outcomes
+from fairgym.games.dynamics import Dynamics, GameState, ratio, spread_over_outcomes
 from fairgym.games.layout import clip
 from fairgym.support import Array
 
@@ -11,15 +11,15 @@ class TabledDynamics(Dynamics):
     """After a round's `width` values come, for each action, the next gaps, the next scale and the utilities."""
 
     @override
-    def apply(self, gaps: Array, scale: Array, own: Array, values: Array, action: int) -> None:
+    def apply(self, s: GameState, action: int) -> bool:
         row = self.width + action * (2 * self.size + self.n_agents)
         for q in range(self.size):
-            gaps[q], scale[q] = values[row + q], values[row + self.size + q]
+            s.gaps[q], s.scale[q] = s.values[row + q], s.values[row + self.size + q]
+        return True
 
     @override
-    def observe(
-        self, out: Array, gaps: Array, scale: Array, own: Array, values: Array, gamma: float, leaving: Array
-    ) -> None:
+    def observe(self, s: GameState, out: Array) -> None:
+        gaps, scale, values = s.gaps, s.scale, s.values
         size, width, at = self.size, self.width, self.at
         for k in range(width):
             out[at.values + k] = clip(values[k])
@@ -31,7 +31,8 @@ class TabledDynamics(Dynamics):
                 out[at.if_chosen + action * size + q] = ratio(values[row + q], values[row + size + q])
 
     @override
-    def move_proportional_gaps(self, gaps: Array, values: Array, action: int) -> None:
+    def move_proportional_gaps(self, s: GameState, gaps: Array, action: int) -> None:
+        values = s.values
         for i in range(self.n_agents):
             best = self.worth(values, 0, i)
             for other in range(self.n_actions):

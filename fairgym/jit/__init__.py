@@ -9,7 +9,7 @@ from fairgym.jit.compiling import fixed, kernel
 from fairgym.jit.interpreting import uncompiled
 from fairgym.jit.kernels import Kernel, compiling_after, foreseeing
 from fairgym.jit.marks import compilable, record, square
-from fairgym.jit.primitives import each, entry_or, pick, row, top
+from fairgym.jit.primitives import each, entry_or, named, pick, row, top
 from fairgym.jit.switches import in_turn, switch
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "foreseeing",
     "in_turn",
     "kernel",
+    "named",
     "pick",
     "record",
     "row",

@@ -6,10 +6,10 @@ from types import FunctionType
 from typing import Any, ClassVar
 
 import numba
-from numba.extending import models, overload, overload_method, register_model, typeof_impl
+from numba.extending import lower_builtin, models, overload, overload_method, register_model, type_callable, typeof_impl
 
 from fairgym.jit import marks
-from fairgym.jit.primitives import each, entry_or, pick, row, top
+from fairgym.jit.primitives import each, entry_or, named, pick, row, top
 
 
 class Fields(numba.types.NamedTuple):
@@ -87,6 +87,22 @@ class PlainCompiler:
 
     def compile(self, function: Any, signature: tuple[Any, ...], cached: bool) -> Callable[..., Any]:
         return numba.njit(signature, cache=cached, **self.options)(function)
+
+
+@type_callable(named)
+def _type_of_named(context: Any) -> Any:
+    return lambda kind, fields: (
+        PlainCompiler.in_use and PlainCompiler.in_use.record_types[0](list(fields), kind.instance_class)
+    )
+
+
+@lower_builtin(named, numba.types.NamedTupleClass, numba.types.BaseTuple)
+def _named(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    fields = [builder.extract_value(args[1], k) for k in range(len(signature.return_type))]
+    made = context.make_tuple(builder, signature.return_type, fields)
+    if context.enable_nrt:
+        context.nrt.incref(builder, signature.return_type, made)
+    return made
 
 
 def _entry_or_for(array: Any, index: Any, default: Any) -> Any:

@@ -26,6 +26,11 @@ def row(array: Any, index: int) -> Any:
     return array[index]
 
 
+def named(kind: Any, fields: tuple[Any, ...]) -> Any:
+    """`kind(*fields)`, for a `record` without methods that a kernel makes itself."""
+    return tuple.__new__(kind, fields)
+
+
 def entry_or(array: Any, index: int, default: float) -> float:
     """`array[index]`, or `default` where the array is None. A kernel holds only the case that it meets."""
     return default if array is None else array[index]

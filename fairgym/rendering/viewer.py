@@ -25,34 +25,39 @@ class Viewer:
 
     def record(self) -> None:
         t, report, slack = int(self.engine.round(self.env)), self.engine.report_of(self.env), self.engine.settings.slack
-        if t == 0:
+        if self.engine.last_actions()[self.env] < 0:
             self.history.clear()
-        self.history.append((t, report.max_deficit, report.bound if slack is None else slack))
+        if not self.engine.steps_taken()[self.env]:  # the history follows rounds
+            self.history.append((t, report.max_deficit, report.bound if slack is None else slack))
         if self.mode == "human":
             self.render()
 
     def scene(self) -> Scene:
         settings, history = self.engine.settings, np.array(self.history)
         t, last = int(history[-1, 0]), int(self.engine.last_actions()[self.env])
+        spec = settings.game.spec
         agents = [printable(name, 14) for name in settings.agent_names]
-        actions = [printable(name, 24 if settings.game.defers else 14) for name in settings.action_names]
-        values, rows = self.engine.shown_rounds(self.env), ["cost" if settings.game.costs else "value"]
+        actions = [printable(name, 24 if spec.defers else 14) for name in settings.action_names]
+        values, rows = self.engine.shown_rounds(self.env), ["cost" if spec.costs else "value"]
         whole = values.size
         if values.ndim == 2:
             offered = np.flatnonzero(self.engine.on_offer()[self.env].reshape(len(values), -1).any(axis=1))
             whole = len(offered) * len(agents)
             shown = offered[_largest(np.nansum(values[offered], axis=1))]
-            values, rows = values[shown], [settings.game.row_names(actions)[k] for k in shown]
+            values, rows = (
+                values[shown],
+                [actions[k] if spec.row_kind == "outcome" else f"{spec.row_kind} {k}" for k in shown],
+            )
         values = np.atleast_2d(values)[:, :MOST_BARS]
         deficits, names = self.engine.deficits(self.env), settings.game.requirement_names(agents)
         worst = _largest(deficits)
         return Scene(
-            title=f"{settings.game.name} after round {t}" + (f", last choice: {actions[last]}" if t else ""),
+            title=f"{settings.game.name} after round {t}" + (f", last choice: {actions[last]}" if last >= 0 else ""),
             agents=agents[:MOST_BARS],
             rows=rows,
-            row_kind=settings.game.row_kind,
+            row_kind=spec.row_kind,
             values=values,
-            waiting=("Waiting items" if settings.game.defers else "Waiting round")
+            waiting=("Waiting items" if spec.defers else "Waiting round")
             + (" (in part)" if values.size < whole else ""),
             requirements=[names[q] for q in worst],
             deficits=deficits[worst],

@@ -1,6 +1,7 @@
 """What a step pays."""
 
 from fairgym.jit import switch
+from fairgym.rewards.base import UTILITIES
 from fairgym.rewards.deficit import Deficit
 from fairgym.rewards.potential_fall import PotentialFall
 from fairgym.rewards.survival import Survival
@@ -8,6 +9,8 @@ from fairgym.rewards.welfare import Welfare
 from fairgym.rewards.welfare_regret import WelfareRegret
 from fairgym.rewards.welfare_share import WelfareShare
 from fairgym.support.parts import by_name, cases
+
+__all__ = ["REWARDS", "UTILITIES"]
 
 REWARDS = by_name(
     Deficit,

@@ -6,11 +6,13 @@ from typing import Any, ClassVar
 from fairgym.games.fields import NO_FIELDS
 from fairgym.support.parts import Part
 
+UTILITIES = "utilities"  # the name of the vector of what each agent receives
+
 
 class Reward(Part):
-    """A reward has `pay(game, potential, state, env, best)`, which is called once a round is settled.
+    """A reward has `pay(game, potential, state, env, best)`, which is called after each step.
 
-    By then `state.step_outputs` and `state.step_flags` tell of that round. `best` is the most welfare that was on offer
+    By then `state.step_outputs` and `state.step_flags` tell of that step. `best` is the most welfare that was on offer
     in it; a `common` reward does not get that. `fields` declares its row of `state.reward_state`.
     """
 

@@ -7,14 +7,12 @@ import numpy as np
 from fairgym.games.base import Game
 from fairgym.games.fields import size_of
 from fairgym.rewards import REWARDS
-from fairgym.rewards.base import Reward
+from fairgym.rewards.base import UTILITIES, Reward
 from fairgym.rewards.deficit import Deficit
 from fairgym.rewards.survival import Survival
 from fairgym.support import Array
 from fairgym.support.batching import is_batched
 from fairgym.support.checks import known_name
-
-UTILITIES = "utilities"
 
 
 class Objective(NamedTuple):

@@ -16,8 +16,8 @@ class PotentialFall(Reward):
     @staticmethod
     @compilable
     def pay(game: Dynamics, potential: Potential, state: State, env: int, best: float) -> float:
-        own, first = row(state.reward_state, env), state.scalars[env].rounds_played == 1
-        before = potential.envelope(0.0) if first else own[FIELDS.psi]
+        own = row(state.reward_state, env)
+        before = own[FIELDS.psi] or potential.envelope(0.0)  # it is 0 only at the start
         own[FIELDS.psi] = potential.psi(
             row(state.gaps, env), row(state.scale, env), game.unit, state.step_outputs[MAX_DEFICIT, env]
         )

@@ -21,4 +21,4 @@ class Survival(Reward):
     @staticmethod
     @compilable
     def pay(game: Dynamics, potential: Potential, state: State, env: int, best: float) -> float:
-        return 0.0 if state.step_flags[TERMINATED, env] else 1.0
+        return 0.0 if state.step_flags[TERMINATED, env] or state.scalars[env].step else 1.0

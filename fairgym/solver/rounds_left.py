@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from fairgym.games.base import Game
+from fairgym.games.spec import Proof
 from fairgym.solver.bracket import FIRST_STEPS, check_size
 from fairgym.solver.lattice import Lattice
 from fairgym.solver.sets import scaled_reach
@@ -19,7 +20,7 @@ _FINEST = 2048
 
 def is_solvable(game: Game, memory: Memory) -> bool:
     """Whether this is the solver's game: BoundedProportional with full memory and equal entitlements."""
-    return game.has_solver and not memory.forgets and not game.unequal
+    return game.has(Proof.SOLVER) and not memory.forgets and not game.unequal
 
 
 def check_bounded_game(what: str, game: Game, memory: Memory) -> None:

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, TypeVar
 class Part:
     """`name` is what users call it, and the first line of its docstring is its line in `fairgym list`.
 
-    A `common` part is compiled into every kernel. The others are left out of a kernel whose settings use none of them,
-    which keeps the first step and large batches fast.
+    A `common` adversary or reward is compiled into every kernel. The others are left out of an environment's kernel if
+    it uses none of them, which keeps large batches fast.
     """
 
     name: ClassVar[str]

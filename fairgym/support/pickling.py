@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from typing_extensions import override
 
-from fairgym import compat
+from fairgym.support import compat
 
 FORMAT, VERSION = "fairgym-pickle", 2
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.games.base import Game
+from fairgym.games.spec import Proof
 from fairgym.jit import compilable, record, square
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
@@ -44,7 +45,7 @@ class Barrier(NamedTuple):
     def weigh(self, game: Any, observation: Array, candidates: Candidates, length: float) -> None:
         """Set each action's cost to its next sum, less a constant. `length` is M(t + 1).
 
-        The dynamics of a game that `has_barrier` have the method `shift`, which `_change` explains.
+        The dynamics of a game for which the barrier is proved have the method `shift`, which `_change` explains.
         """
         base, after, ceiling = candidates.base, candidates.after, self.envelope(length)
         cramped, finite = 0, False
@@ -104,11 +105,11 @@ def _weigh_by_largest(candidates: Candidates) -> None:
 
 def make_barrier(game: Game, memory: Memory, rate: float = RATE) -> Barrier:
     """Raises Misfit where the theorem does not reach."""
-    if not game.has_barrier or not memory.keeps_local_balance or game.unequal:
+    if not game.has(Proof.BARRIER) or not memory.keeps_local_balance or game.unequal:
         where = "with unequal entitlements" if memory.keeps_local_balance else f"under a {memory.name}"
-        where = where if game.has_barrier else "with absences" if game.absences else f"in {game.name}"
+        where = where if game.has(Proof.BARRIER) else game.spec.variant or f"in {game.name}"
         raise Misfit(
-            f"The barrier's theorem is {'false' if game.costs else 'not proved'} {where}. It covers Proportional, "
+            f"The barrier's theorem is {'false' if game.spec.costs else 'not proved'} {where}. It covers Proportional, "
             "BoundedProportional and PublicDecision, with equal entitlements, no absences and no window. "
             "Here, use potential."
         )

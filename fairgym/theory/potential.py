@@ -15,21 +15,21 @@ from fairgym.theory.memory import Memory
 
 
 class Potential(NamedTuple):
-    """`floor` is 4p²σ², `growth` is K = 2√e·p·σ²·max w, `spread` is m^(1/p), and `length` below is M(t).
+    """`floor` is 4p²σ², `growth` is K = 2√e·p·σ²·max w, `root` is m^(1/p), and `length` below is M(t).
 
-    w is an agent's entitlement, which in the paper is 1/n. With absences, K has no max w, and `length` is A(t),
-    the discounted sum of each round's largest share.
+    w is an agent's entitlement, which in the paper is 1/n. In a weighted game, K has no max w, and `length` is
+    A(t), the discounted sum of each step's spread.
     """
 
     p: float
     floor: float
     growth: float
-    spread: float
+    root: float
     n_requirements: int
 
     def envelope(self, length: float) -> float:
         """The most that Ψ can be under the potential rule."""
-        return self.spread * (self.floor + self.growth * length)
+        return self.root * (self.floor + self.growth * length)
 
     def bound_at(self, length: Any) -> Any:
         """c_t."""
@@ -42,7 +42,7 @@ class Potential(NamedTuple):
 
     def length_at(self, bound: Any) -> Any:
         """The M(t) at which c_t is `bound`."""
-        return (bound**2 / self.spread - self.floor) / self.growth
+        return (bound**2 / self.root - self.floor) / self.growth
 
     def load(self, deficit: float, envelope: float) -> float:
         """f(z) as a share of envelope^p."""
@@ -74,11 +74,11 @@ record(Potential)
 def make_potential(game: Game, p: float | None = None) -> Potential:
     m = game.n_requirements
     p = math.log(2 * m) if p is None else p
-    growth = 2 * math.sqrt(math.e) * p * game.sigma2
-    if not game.absences:
-        growth /= game.n_references
+    growth = 2 * math.sqrt(math.e) * p * game.spec.sigma2
+    if not game.is_weighted:
+        growth /= game.spec.n_references or game.n_agents
         growth *= float(game.fair_shares.max() * game.n_agents) if game.unequal else 1
-    return Potential(p, 4 * p * p * game.sigma2, growth, m ** (1 / p), m)
+    return Potential(p, 4 * p * p * game.spec.sigma2, growth, m ** (1 / p), m)
 
 
 def paper_guarantee(game: Game, memory: Memory, potential: Potential) -> Potential:

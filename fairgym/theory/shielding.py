@@ -7,12 +7,13 @@ import numpy as np
 
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import is_on_offer
+from fairgym.games.observed import is_on_offer, next_length
 from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym.support.checks import known_name, real_number
 from fairgym.theory.barrier import make_barrier
-from fairgym.theory.candidates import Candidates, cheapest
+from fairgym.theory.candidates import RELATIVE_ROUNDING, Candidates, cheapest, make_candidates
+from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.memory import Memory
 from fairgym.theory.potential import Potential, paper_guarantee
 
@@ -146,3 +147,59 @@ def judge(
             return choice if candidates.allowed[choice] else cheapest(game, observation, candidates, True)
     candidates.allowed[choice] = True
     return choice
+
+
+@compilable
+def is_plainly_allowed(
+    game: Dynamics,
+    guarantee: Any,
+    observation: Array,
+    candidates: Candidates,
+    length: float,
+    budget: float,
+    action: int,
+) -> bool:
+    """Whether `judge` would allow an action even if every deficit came out as large as the largest. This is quick."""
+    game.next_deficits(observation, candidates.base, candidates.after)
+    largest = 0.0
+    for deficit in candidates.base:
+        largest = max(largest, deficit)
+    for k in range(candidates.after.shape[1]):
+        largest = max(largest, candidates.after[action, k])
+    most_load = len(candidates.tracked) * guarantee.load(largest, guarantee.envelope(length))
+    return is_on_offer(game, observation, action) and largest <= budget and most_load <= 1 - 1e-6
+
+
+def judge_observations(
+    game: Dynamics,
+    guarantee: Any,
+    candidates: Candidates,
+    windowed: bool,
+    most: float,
+    budgets: Array,
+    observations: Array,
+    verdict: Verdict,
+) -> None:
+    for env in range(len(observations)):
+        length = np.inf if windowed else next_length(game, observations[env])
+        note(verdict, env, candidates, judge(game, guarantee, observations[env], candidates, length, most, budgets))
+
+
+class ObservedShield:
+    """A shield that judges from float32 observations alone."""
+
+    def __init__(self, config: ShieldConfig, game: Game, memory: Memory, guarantee: Guarantee) -> None:
+        # A load is off by a few float32 roundings, times its sensitivity.
+        most = float(1 - 8 * RELATIVE_ROUNDING * guarantee.sensitivity)
+        # A deficit that float32 shows right at the budget may lie just past it, so a sure action goes first.
+        sides = 1 - RELATIVE_ROUNDING, 1 + RELATIVE_ROUNDING
+        budgets = np.array(
+            [np.inf] if config.budget is None else [config.budget * side + TOLERANCE / 2 for side in sides]
+        )
+        given = game.dynamics, guarantee, make_candidates(game), memory.window > 0, most, budgets
+        self._game, self._judge = game, game.kernel(judge_observations, *given)
+
+    def verdict(self, observations: Array) -> Verdict:
+        verdict = blank_verdict(len(observations), self._game)
+        self._judge.run(observations, verdict)
+        return verdict

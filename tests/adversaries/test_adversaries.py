@@ -3,7 +3,7 @@ import pytest
 
 from fairgym_agents import make_policy
 from fairgym_experiments import compare
-from support import ADVERSARIES, AT_ONCE, GAMES, actions_of, at_once, equals, make, make_vec, play, reference
+from support import ADVERSARIES, AT_ONCE, GAMES, PUBLIC, actions_of, at_once, equals, make, make_vec, play, reference
 from support.own import Spiteful
 
 
@@ -84,8 +84,8 @@ def test_mixed_draws_each_of_its_four_kinds():
 def test_a_users_adversary_adapts_and_repeats(game):
     rounds, again, other = (rounds_of(game, Spiteful(), 9, seed=k, entitlements=equals(game, 4)) for k in (4, 4, 5))
     assert (rounds == again).all() and (rounds != other).any()
-    if game != "PublicDecision":
-        assert rounds.argmax(axis=1).tolist() == [0, 0, 1, 2, 3, 0, 1, 2, 3]
+    items = rounds.max(axis=1) if game in PUBLIC else rounds  # each agent's value for her best outcome
+    assert items.argmax(axis=1).tolist() == [0, 0, 1, 2, 3, 0, 1, 2, 3]
 
 
 @pytest.mark.parametrize(

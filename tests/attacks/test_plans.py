@@ -88,7 +88,7 @@ def test_one_search_gives_the_peak_at_every_horizon(cli):
 @pytest.mark.parametrize("game", GAMES)
 def test_no_deficit_rises_faster_than_the_rate_at_which_a_search_stops(game):
     env = make(game, n_agents=3, adversary="varied", horizon=12)
-    rise, highest = env.unwrapped.settings.game.fastest_rise, 0
+    rise, highest = env.unwrapped.settings.game.spec.fastest_rise, 0
     for seed in range(60):
         env.reset(seed=seed)
         highest = max(highest, *(env.step(0)[4]["max_deficit"] / t for t in range(1, 13)))

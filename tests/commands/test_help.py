@@ -9,7 +9,7 @@ from fairgym.games import GAMES
 from fairgym_agents import make_policy
 from fairgym_agents.rules import RULES
 from fairgym_experiments.cli import COMMANDS
-from support import ROOT
+from support import BUILT_IN, ROOT
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +27,9 @@ def test_list_gives_one_line_to_each_name(cli):
 def test_the_manual_has_all_that_is_listed(cli):
     manual = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("environments.md", "policies.md"))
     names = [name.partition(":")[0] for section in cli("list --json").json.values() for name in section]
-    assert [name for name in names if not re.search(rf"[`/]{name}[`:-]", manual)] == []
+    assert [
+        name for name in names if name not in set(GAMES) - set(BUILT_IN) and not re.search(rf"[`/]{name}[`:-]", manual)
+    ] == []
 
 
 def test_list_narrows_to_what_fits_a_game(cli):

@@ -9,7 +9,7 @@ import pytest
 
 import fairgym
 from fairgym_agents import make_policy
-from support import GAMES, SCENARIOS, make, make_vec
+from support import GAMES, SCENARIOS, make, make_vec, steps_a_round
 
 ONES = np.ones((3, 2))
 
@@ -136,8 +136,10 @@ def test_a_fault_in_a_users_code_changes_no_state(game, fault, words, monkeypatc
     ):
         env.reset(seed=0)
         twin = pickle.loads(pickle.dumps(env))
-        for t in range(7):
-            if not (fault == "reward" and t == 4):  # a restart pays no reward
+        steps = steps_a_round(game)
+        for t in range(7 if steps == 1 else 4 * steps):
+            asked = t != 4 * steps if fault == "reward" else t % steps == steps - 1  # a restart pays no reward
+            if asked:
                 monkeypatch.setitem(FAULT, "now", fault)
                 with pytest.raises(ValueError, match=words):
                     env.step(action)

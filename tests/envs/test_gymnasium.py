@@ -13,10 +13,13 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import fairgym
-from support import AT_ONCE, IDS, SCENARIOS, random_data
+from support import BUILT_IN, IDS, SCENARIOS, random_data, steps_a_round
 from support.own import Spiteful
 
 everywhere = pytest.mark.parametrize("env_id", IDS)
+
+
+OUR_IDS = [f"fairgym/{game}-v0" for game in BUILT_IN]
 
 
 def steps(env, count=12):
@@ -24,7 +27,7 @@ def steps(env, count=12):
 
 
 def test_eight_games_and_two_scenarios_are_registered():
-    assert len(IDS) == 10
+    assert len(BUILT_IN) == 10 and set(OUR_IDS) <= set(IDS)
 
 
 @everywhere
@@ -37,11 +40,11 @@ def test_check_env(env_id):
 def test_make_needs_no_import_also_in_spawned_and_forked_workers():
     script = f"""
 import sys, gymnasium as gym, functools
-for env_id in {IDS}:
+for env_id in {OUR_IDS}:
     gym.make("fairgym:" + env_id).reset(seed=0)
 assert not {{"torch", "matplotlib"}} & set(sys.modules)
 for context in "spawn", "fork":
-    for env_id in {IDS}[:: 1 if context == "fork" else 3]:
+    for env_id in {OUR_IDS}[:: 1 if context == "fork" else 3]:
         envs = gym.vector.AsyncVectorEnv([functools.partial(gym.make, "fairgym:" + env_id)] * 2, context=context)
         envs.reset(seed=0)
         assert envs.step([0, 1])[0].shape[0] == 2
@@ -60,7 +63,7 @@ def test_results_are_plain_and_never_change(env_id):
     assert data_equivalence(results, kept, exact=True)
     _, reward, terminated, truncated, info = results[0]
     optional = [float, bool] * (env.spec.name in SCENARIOS)  # the cost, and whether the recipient was replaced
-    optional += [int] * (env.spec.name not in AT_ONCE)  # the longest wait
+    optional += [int] * len(env.unwrapped.settings.game.spec.info)
     assert list(map(type, (reward, terminated, truncated, *info.values()))) == [
         float,
         bool,
@@ -158,4 +161,6 @@ def test_vector_defaults_and_bad_actions(env_id):
         with pytest.raises(ValueError, match="whole number"):
             envs.step(bad)
     np.testing.assert_equal(envs.step(np.array([[0, 9], [1, 9]], dtype=np.int32)[:, 0]), twin.step([0, 1]))
+    for _ in range(steps_a_round(gym.spec(env_id).name) - 1):
+        envs.step([0, 1])
     assert envs.step([77, -1])[1].tolist() == [0, 0]  # the step after an ending ignores its action

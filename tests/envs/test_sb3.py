@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy, make_sb3_env
-from support import GAMES, IDS, make, make_vec, play, random_data
+from support import GAMES, IDS, make, make_vec, play, random_data, steps_a_round
 
 TINY = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
 
@@ -28,7 +28,8 @@ def test_stock_ppo_trains_on_each_environment(game):
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("budget", [None, 1.5])
 def test_the_vec_env_equals_dummy_vec_env(env_id, budget):
-    game, arguments = env_id[8:-3], {"slack": 1, "horizon": 6}
+    game, arguments = env_id[8:-3], {"slack": 1}
+    arguments["horizon"] = 6 // steps_a_round(game)
     native = make_sb3_env(env_id, 4, seed=7, budget=budget, **arguments)
     dummy = DummyVecEnv([lambda: Shield(make(game, **arguments), budget) if budget else make(game, **arguments)] * 4)
     dummy.seed(7)

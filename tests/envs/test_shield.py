@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fairgym
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy
-from support import ADVERSARIES, DISCOUNTED, GAMES, at_once, make, make_vec, random_data, reference
+from support import ADVERSARIES, DISCOUNTED, GAMES, PUBLIC, at_once, in_each, make, make_vec, random_data, reference
 
 
 def most_harmful(env):
@@ -23,7 +23,7 @@ def most_harmful(env):
 
 
 @pytest.mark.parametrize("memory", DISCOUNTED)
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", in_each(GAMES))
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 999),
@@ -46,6 +46,8 @@ def test_no_policy_exceeds_the_bound_and_the_mask_is_never_empty(game, memory, s
 @pytest.mark.parametrize("game", GAMES)
 def test_masks_and_replacements_follow_the_definition(game, budget):
     data = np.maximum(random_data(game, 0, 8), 0.75).clip(max=1).repeat(4, axis=0)
+    if game in PUBLIC:  # the outcome that is asked for is worth nothing, so that the shield must act
+        data[:, 0] = 0
     env, history, overrides = Shield(make(game, data=data, p=1, **at_once(game)), budget), [], 0
     observation, rule = env.reset()[0], make_policy("potential", env)
     for t, values in enumerate(reference.exact(data), start=1):
@@ -63,7 +65,7 @@ def test_masks_and_replacements_follow_the_definition(game, budget):
         assert taken == 0 if allowed[0] else psi[taken] == pytest.approx(psi[allowed].min(), rel=1e-12)
         history.append((values, taken))
         overrides += info["overridden"]
-    assert overrides or game == "PublicDecision"
+    assert overrides
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)

@@ -19,7 +19,6 @@ from support import (
     ENTITLED,
     MEMORIES,
     PUBLIC,
-    SCENARIOS,
     actions_of,
     equals,
     make,
@@ -43,7 +42,8 @@ def test_equal_entitlements_change_nothing(game, memory):
     for (observation, *then), (longer, *now) in zip(*steps, strict=True):
         blocks = plain.unwrapped.layout.split(observation), equal.unwrapped.layout.split(longer)
         assert then == now and all((block == blocks[1][name]).all() for name, block in blocks[0].items())
-        assert list(blocks[1]) == [*blocks[0], "entitlements"] or game in SCENARIOS
+        assert [name for name in blocks[1] if name in blocks[0]] == list(blocks[0])
+        assert blocks[1].keys() == {*blocks[0], "entitlements"}
 
 
 @pytest.mark.parametrize("game", ENTITLED)

@@ -11,6 +11,7 @@ import fairgym
 from fairgym_agents import make_policy
 from support import (
     AT_ONCE,
+    BUILT_IN,
     DISCOUNTED,
     ENTITLED,
     GAMES,
@@ -21,6 +22,8 @@ from support import (
     UNBOUNDED,
     actions_of,
     at_once,
+    equals,
+    in_each,
     make,
     play,
     random_data,
@@ -116,14 +119,14 @@ def test_every_step_agrees_with_the_reference(game, agents, memory):
         check_observation(game, agents, memory, env.unwrapped.layout.split(observation), history, rounds[-1])
 
 
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", BUILT_IN)
 def test_blocks_come_in_the_order_of_the_games_page(game):
     page = (ROOT / "docs" / "environments" / f"{game}.md").read_text(encoding="utf-8")
     env = make(game, memory="window:2")
     observation = env.reset(seed=0)[0]
     blocks = env.unwrapped.layout.split(observation)
     own = re.findall(r"^\| `(\w+)` \|", page.partition("## Observation")[2].partition("## Action")[0], re.MULTILINE)
-    optional = ["entitlements"] * (game == "FoodBank") + ["present", "share_sum", "forecast"] * (game in SCENARIOS)
+    optional = ["entitlements"] * bool(equals(game, 4)) + ["present", "share_sum", "forecast"] * (game in SCENARIOS)
     assert list(blocks) == [*own, "last_action", "memory", "leaving", *optional]
     np.testing.assert_array_equal(np.concatenate([block.ravel() for block in blocks.values()]), observation)
 
@@ -134,6 +137,8 @@ def test_rewards(game):
         return step.previous_deficits.sum() - step.deficits.sum() + step.values.sum() + step.action
 
     data = random_data(game, seed=3)
+    if game in PUBLIC:  # the outcome that is played gives agent 0 nothing, so that the slack breaks
+        data[:, 1, 0] = 0
     envs = {
         name: make(game, data=data, memory="full", reward=name, **at_once(game))
         for name in ("potential", "welfare", own)
@@ -155,7 +160,7 @@ def test_rewards(game):
         assert steps["survival"][1:3] == ((0.0, True) if max(z) > 1 else (1.0, False))
         assert steps[own][1] == pytest.approx(float(sum(before) - sum(z)) + data[t].sum() + 1)
         before, broke = z, broke or max(z) > 1
-    assert broke or game == "PublicDecision"
+    assert broke
 
 
 def test_a_deficit_must_pass_the_slack_by_more_than_rounding():
@@ -166,7 +171,7 @@ def test_a_deficit_must_pass_the_slack_by_more_than_rounding():
 
 
 @pytest.mark.parametrize("memory", DISCOUNTED)
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", in_each(GAMES))
 @given(seed=seeds, n=st.integers(2, 5), adversary=st.sampled_from(["mixed", "sparse"]), p=st.sampled_from([None, 1, 7]))
 def test_the_potential_rule_keeps_its_bound(game, memory, seed, n, adversary, p):
     env = make(game, n_agents=n, memory=memory, adversary=adversary, p=p, horizon=120)

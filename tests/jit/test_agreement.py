@@ -23,7 +23,7 @@ from fairgym_agents.factory import fits
 from fairgym_agents.learned.loading import SHIPPED
 from fairgym_agents.rules import RULES
 from fairgym_agents.rules.rule import Rule
-from support import GAMES, make, slow, takes
+from support import GAMES, make, make_vec, slow, takes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*where it is not on offer")
 
@@ -62,13 +62,22 @@ def test_steps_do_not_depend_on_when_the_kernel_compiles(game, arguments):
     assert steps_of(game, arguments, 0) == never and steps_of(game, arguments, 100) == never
 
 
+@pytest.mark.parametrize("game", [GAMES[0], *map(slow, GAMES[1:])])
+def test_a_batch_with_its_sizes_compiled_in_steps_alike(game):
+    def steps():
+        envs = make_vec(game, 3, n_agents=4, horizon=9)
+        return [envs.reset(seed=0), *(envs.step(np.arange(3) * t % 3) for t in range(25))]
+
+    np.testing.assert_equal(*both_ways(steps))
+
+
 def at_boundaries(settings, ask, count=12):
     """Engines in mid-episode whose waiting rounds lie as close as can be on both sides of a change of `ask`."""
     game, rng = settings.game, np.random.default_rng(0)
     engine, values = Engine(settings, count, external_rounds=True), Values(settings.game)
 
     def offer(numbers):
-        return engine.offer(game.flatten(values.rounds(numbers, np.full((count, game.n_agents), values.top))))
+        return engine.offer(game.rounds.flatten(values.rounds(numbers, np.full((count, game.n_agents), values.top))))
 
     engine.reset(range(count))
     for _ in range(9):
@@ -143,6 +152,10 @@ def test_both_shields_judge_alike_at_their_boundaries(game, guarantee):
     with compiling_after(0):
         for engine, _ in at_boundaries(settings, verdict):
             np.testing.assert_array_equal(*both_ways(functools.partial(verdict, engine)))
+            shield = EngineShield(engine, config)
+            for action in range(settings.game.n_actions):  # the quick way agrees with the whole verdict
+                asked = np.full(engine.n_envs, action)
+                np.testing.assert_array_equal(shield.correct(asked), shield.verdict().correct(asked)[0])
 
 
 @pytest.mark.parametrize("policy", [name for name, rule in RULES.items() if issubclass(rule, Rule)] + ["ppo-planner"])

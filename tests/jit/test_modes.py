@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from support import GAMES, slow
+from support import BUILT_IN, make, slow
 
 PLAY = """
 import hashlib, sys, gymnasium as gym, numpy as np, fairgym, fairgym_agents
@@ -21,8 +21,14 @@ for n_envs, arguments in {cases}:
             digest.update(part.tobytes())
 print(digest.hexdigest(), any(name.startswith("fairgym.jit.tuned") for name in sys.modules))
 """
-ONE = [(1, {})]  # Cluster is left out below, since its kernels hold no code that FoodBank's lack
+ONE = [(1, {})]
 RARE = {"adversary": "varied", "memory": "window:4", "reward": "potential"}
+
+
+def _code_of(game):
+    """What its kernel depends on, and the game. Of those with equal kernels, one is enough."""
+    made = make(game).unwrapped.settings.game
+    return (made.dynamics_type, bool(made.features)), game
 
 
 def run(script, **variables):
@@ -32,7 +38,7 @@ def run(script, **variables):
 
 @pytest.mark.parametrize(
     ("game", "cases"),
-    [("Proportional", ONE), *(slow(game, [*ONE, (1024, {}), (1024, RARE)]) for game in GAMES if game != "Cluster")],
+    [slow(game, [(1024, RARE), *ONE * (game == BUILT_IN[0])]) for game in dict(map(_code_of, BUILT_IN[::-1])).values()],
     ids=str,
 )
 def test_the_plain_mode_gives_the_same_trajectories(game, cases):
@@ -45,9 +51,9 @@ def test_the_plain_mode_gives_the_same_trajectories(game, cases):
 @pytest.mark.parametrize(
     "change",
     [
-        "import numba.core.codegen as inner; del inner.JITCodeLibrary",
+        slow("import numba.core.codegen as inner; del inner.JITCodeLibrary"),
         slow("import fairgym.jit.tuned.unboxing as inner; del inner._field"),
-        slow("import fairgym.jit.tuned.indexing as inner; del inner.part"),  # only the rule's kernel has slices
+        slow("import fairgym.jit.tuned.indexing as inner; del inner.part"),  # the probe has no slices
     ],
     ids=["at import", "in the probe", "in a later kernel"],
 )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fairgym import Stream
-from support import GAMES, MARKUP, make, make_vec
+from support import GAMES, MARKUP, make, make_vec, steps_a_round
 
 
 @pytest.mark.parametrize("game", GAMES)
@@ -19,7 +19,7 @@ def test_every_game_renders(game, capsys):
     for env in (text, picture, human):
         env.reset(seed=0)
     for _ in range(2):
-        for env in (text, picture, human):
+        for env in (text, picture, human) * steps_a_round(game):
             info = env.step(0)[4]
         frames.append(picture.render())
     assert all(

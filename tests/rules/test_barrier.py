@@ -123,7 +123,7 @@ def test_the_invariant_holds_under_best_response(game, memory, form):
     engine, worst = Engine(settings, 1, external_rounds=True), 0
     engine.reset()
     for action in actions[:100].astype(int):
-        engine.offer(settings.game.flatten(write(Plays(engine, None))))
+        engine.offer(settings.game.rounds.flatten(write(Plays(engine, None))))
         engine.step(np.array([action]))
         worst = max(worst, loads(engine.deficits(), engine.lengths())[0])
     assert (0.8 if form == "rule" else 0.99) < worst <= 1

@@ -7,18 +7,21 @@ import numpy as np
 import pytest
 
 from fairgym.games import GAMES as REGISTRY
+from fairgym.games.spec import Proof
 from fairgym_agents.learned.loading import WEIGHTS
+from support import parted, reference  # noqa: F401
 
 ROOT = Path(__file__).parents[2]
 STORED = ROOT / "tests" / "stored"
 MARKUP = "<img src=x onerror=\"document.title='run'\"><b>$\\bad{$"
-GAMES = list(REGISTRY)
-AT_ONCE = [name for name, game in REGISTRY.items() if not game.defers]  # each action settles the newest round
+GAMES = list(REGISTRY)  # with the one that only the tests have
+BUILT_IN = [name for name, game in REGISTRY.items() if game.__module__.startswith("fairgym.")]
+AT_ONCE = [name for name in GAMES if not getattr(reference, name).at_once]  # each action settles the newest round
 SCENARIOS = [name for name, game in REGISTRY.items() if game.preset(2, False)]
 UNBOUNDED = [name for name, game in REGISTRY.items() if game(2).unbounded]
-PUBLIC = [name for name, game in REGISTRY.items() if not (game.items or game.defers)]
-ENTITLED = [name for name, game in REGISTRY.items() if game.takes_entitlements]
-WITH_BARRIER = [name for name, game in REGISTRY.items() if game.has_barrier]
+PUBLIC = [name for name, game in REGISTRY.items() if len(game(2).round_shape) == 2]
+ENTITLED = [name for name, game in REGISTRY.items() if game(2).spec.takes_entitlements]
+WITH_BARRIER = [name for name, game in REGISTRY.items() if game(2).has(Proof.BARRIER)]
 WITH_PPO = [name for name in GAMES if (WEIGHTS / f"ppo-{name}").exists()]
 IDS = [env_id for env_id in gym.registry if env_id.removeprefix("fairgym/").removesuffix("-v0") in GAMES]
 DISCOUNTED = ["full", "geometric:0.75", "polynomial:0.5", "logarithmic"]
@@ -29,6 +32,16 @@ ADVERSARIES = ["lower-bound", "pressure", "mixed", "uniform", "identical", "skew
 def slow(*values):
     """One case of a test, which only `-m slow` runs."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def in_each(games):
+    """As cases. A game that plays by the same dynamics as an earlier one is a slow case."""
+    kinds = [REGISTRY[game].dynamics_type for game in games]
+    return [slow(game) if kind in kinds[:k] else game for k, (game, kind) in enumerate(zip(games, kinds, strict=True))]
+
+
+def steps_a_round(game):
+    return REGISTRY[game](2).spec.steps
 
 
 def make(game, **arguments):
@@ -55,7 +68,7 @@ def equals(game, n):
 
 def at_once(game):
     """The arguments under which each action settles the newest round, as the reference takes it to."""
-    return {} if game in AT_ONCE else {"waiting": 0}
+    return dict(getattr(reference, game).at_once)
 
 
 def random_data(game, seed, rounds=14, n=3, k=4):

@@ -57,6 +57,7 @@ class Proportional:
     """`w` is each agent's fair share, `rounds` a list of (weight, values, action)."""
 
     sigma2 = 1
+    at_once = ()  # the arguments under which each action settles the newest round
 
     def requirements(self, n):
         return [(i,) for i in range(n)]
@@ -79,6 +80,8 @@ class BoundedProportional(Proportional):
 
 class Deferred(Proportional):
     """With no waiting item. tests/games/test_deferred.py has the whole game."""
+
+    at_once = (("waiting", 0),)
 
     def scale(self, history, i):
         return max((x[i] for x, _ in history), default=0)

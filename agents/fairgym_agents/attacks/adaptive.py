@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fairgym.support import Array
-from fairgym.theory.candidates import NextDeficits
+from fairgym.theory import NextDeficits
 from fairgym_agents.attacks import heuristics
 from fairgym_agents.attacks.brink import find_brink, furthest_behind, n_questions
 from fairgym_agents.attacks.opponents import Opponent
@@ -105,7 +105,7 @@ class Responder:
         held = furthest_behind(self.values.behind(plays.engine), np.where(starving, 1, n - 1))
         trying = plays.branch(np.arange(len(held)))
         losing, winning, tipping = find_brink(self._likeliest, self.values, trying, held, ceilings, BITS)
-        offsets = OFFSETS[starving.astype(int)] * (-1 if game.costs else 1)
+        offsets = OFFSETS[starving.astype(int)] * (-1 if game.spec.costs else 1)
         near = (losing[:, None] + offsets[..., None] * held[:, None]).clip(0, 1)
         tipped = np.arange(n) == self.rng.random(held.shape).argsort(axis=1)[:, : min(n, TIPPED), None]
         tipped = np.where(tipped & tipping[:, None], winning[:, None], losing[:, None])
@@ -133,7 +133,7 @@ class Responder:
 
     def _harms(self, plays: Plays, rounds: Array, starving: Array, peaks: Array) -> Array:
         """[B, actions]: the harm that each action would leave."""
-        after = self._next_deficits(plays.engine.offer(self.target.game.flatten(rounds)))
+        after = self._next_deficits(plays.engine.offer(self.target.game.rounds.flatten(rounds)))
         harms, (_, n_actions, m) = np.empty(after.shape[:2]), after.shape
         harms[~starving] = heuristics.signed_squares(after[~starving].reshape(-1, m), 0).reshape(-1, n_actions)
         late, softness = after[starving].reshape(-1, m), 0.1

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from fairgym.support import Array
-from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory import TOLERANCE
 from fairgym_agents.attacks.heuristics import Heuristic
 from fairgym_agents.attacks.moves import Mover
 from fairgym_agents.attacks.target import Plays, Target

@@ -66,9 +66,9 @@ def find_brink(target: Target, values: Values, plays: Plays, held: Array, ceilin
     game, counts = target.game, np.maximum(held.sum(axis=1), 1)
 
     def numbers(bids: Array) -> Array:
-        return 1 - bids if game.costs else bids  # a low cost is a high bid
+        return 1 - bids if game.spec.costs else bids  # a low cost is a high bid
 
-    losing = np.where(held | game.costs, 0.0, 1.0)
+    losing = np.where(held | game.spec.costs, 0.0, 1.0)
     bids, winning = np.where(held, 1.0, losing), np.full(held.shape, _NEVER_WON)
     # This share of each interval makes it as likely that all held agents lose as that a given one wins.
     strides = 1 - (counts + 1.0) ** (-1 / counts)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.support import limits
 from fairgym.support.checks import real_number
 

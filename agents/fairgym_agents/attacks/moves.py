@@ -96,7 +96,7 @@ class Climber(Mover):
         """−1 for the values that each action delivers, and 1 for those that it withholds. For costs, the reverse."""
         game = self.target.game
         if len(game.round_shape) == 1:
-            return 1 - 2 * (self.values.served[actions] ^ game.costs)
+            return 1 - 2 * (self.values.served[actions] ^ game.spec.costs)
         return 1 - 2 * (actions[:, None] == np.arange(game.n_actions))[..., None]
 
 
@@ -128,7 +128,7 @@ class Bisector(Mover):
         trials, numbers = plays.branch(parents), np.zeros((len(parents), game.n_agents))
 
         def rounds() -> Array:
-            return self.values.rounds(1 - numbers if game.costs else numbers, ceilings)  # a low cost is a high bid
+            return self.values.rounds(1 - numbers if game.spec.costs else numbers, ceilings)  # a low cost is a high bid
 
         def wins() -> Array:
             return self.values.served[self.target.ask(trials, rounds())[0], winner]

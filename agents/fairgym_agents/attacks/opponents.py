@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings
+from fairgym.engine import Engine, Settings
 from fairgym.support import Array
 from fairgym_agents.attacks.brink import furthest_behind
 from fairgym_agents.attacks.target import Plays, Target
@@ -54,7 +53,7 @@ def adaptive(settings: Settings, values: Values) -> Iterator[Opponent]:
         return values.rounds(np.ones(present.shape), np.where(present, values.top, np.nan))
 
     yield Opponent("all ones", settings, lambda plays: values.ones(plays.engine.n_envs))
-    if settings.game.absences:
+    if values.can_leave_out:
         yield Opponent("all ones, for the two furthest behind alone", settings, in_pairs)
     if values.unbounded:
         yield Opponent("all ones, with surpluses wiped out", settings, wiping)

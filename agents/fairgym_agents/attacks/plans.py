@@ -52,7 +52,9 @@ class AtTheBrink:
         With absences, each is tried again with only a few agents present.
         """
         game, once = self.target.game, len(parents)
-        parents, counts = (np.tile(column, 1 + ABSENT_TRIES * game.absences) for column in (parents, counts))
+        parents, counts = (
+            np.tile(column, 1 + ABSENT_TRIES * self.values.can_leave_out) for column in (parents, counts)
+        )
         drawn, behind = counts == 0, self.values.behind(plays.engine)[parents]
         counts = np.where(drawn, self.rng.integers(1, game.n_agents, len(counts)), counts)
         shuffled = drawn & (self.rng.random(len(counts)) < 0.3)  # for a policy that does not go by the deficits
@@ -60,7 +62,7 @@ class AtTheBrink:
         ceilings = self.values.steady_ceilings(plays.engine)[parents]
         if self.jumps:
             ceilings[drawn] = self.values.scales_or_jumps(plays.engine, parents[drawn], self.rng)
-        if game.absences:
+        if self.values.can_leave_out:
             absent = ~self.values.few_present(behind, self.rng) & (np.arange(len(parents)) >= once)[:, None]
             ceilings[absent], behind[absent] = np.nan, -np.inf
             counts = np.minimum(counts, np.isfinite(behind).sum(axis=1) - 1)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.jit import foreseeing
 from fairgym.support import Array
-from fairgym.theory.shielding import ShieldConfig
+from fairgym.theory import ShieldConfig
 from fairgym_agents.attacks import effort as efforts
 from fairgym_agents.attacks import opponents
 from fairgym_agents.attacks.opponents import Opponent

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.support import Array
-from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory import TOLERANCE
 from fairgym_agents.attacks import effort, heuristics, opponents
 from fairgym_agents.attacks.beam import Guided, Strategy, beam_search
 from fairgym_agents.attacks.moves import Bisector, Climber, Mover
@@ -59,7 +59,7 @@ class Search:
         self.weight = effort.step_weight(target.settings, target.shielded, target.policy.step_cost if costly else 1)
         self.best: Found | None = None
         self.streams: list[Array] = []
-        self._highest, self._most_possible = np.zeros(horizon), horizon * target.game.fastest_rise
+        self._highest, self._most_possible = np.zeros(horizon), horizon * target.game.spec.fastest_rise
 
     @property
     def last_round(self) -> int:

@@ -11,14 +11,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings
-from fairgym.engine.shield import EngineShield, make_shield
+from fairgym.engine import Engine, EngineShield, Settings
 from fairgym.support import Array
-from fairgym.theory.shielding import ShieldConfig
-from fairgym_agents.attacks.states import take_state
+from fairgym.theory import ShieldConfig
 from fairgym_agents.attacks.values import rounds_from_unit
 from fairgym_agents.checked import CheckedPolicy
+from fairgym_agents.states import take_state
 
 PROBE_ROUNDS = PROBE_STREAMS = 32
 VOTES = 5  # from which the likeliest action is taken, where a policy gives no probabilities
@@ -70,7 +68,7 @@ class Target:
         self.policy, self._checked = policy, CheckedPolicy(own_copy(policy), settings)
         self._blank = Engine(self.settings, 1, external_rounds=True)
         self._blank.reset()
-        self._shield = make_shield(self._blank, shield)
+        self._shield = EngineShield.of(self._blank, shield)
         self.shielded, self.stateful, self.seconds_a_call = self._shield is not None, True, math.inf
         self.tells_probabilities = self._checked.tells_probabilities
         repeats, has_state = self._probe()
@@ -123,10 +121,10 @@ class Target:
     def _question(self, plays: Plays, rounds: Array) -> tuple[Engine, EngineShield | None, Array, Any]:
         engine = plays.engine
         state = None if plays.state is None else copy.deepcopy(plays.state)  # a policy may change it in place
-        return engine, self._shield and self._shield.on(engine), engine.offer(self.game.flatten(rounds)), state
+        return engine, self._shield and self._shield.on(engine), engine.offer(self.game.rounds.flatten(rounds)), state
 
     def ask(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
-        """The actions that `rounds` [B, …] would get, and the policy's next state. Nothing is settled."""
+        """The first actions that `rounds` [B, …] would get, and the policy's next state. Nothing is settled."""
         actions, state = self._checked.act(*self._question(plays, rounds))
         return actions, state if self.stateful else None
 
@@ -140,10 +138,15 @@ class Target:
         return counts / samples
 
     def play(self, plays: Plays, rounds: Array) -> tuple[Plays, Array]:
-        """Settle `rounds` [B, …]. Returns the streams, whose engine has moved on, and the actions."""
-        actions, state = self.ask(plays, rounds)
-        plays.engine.step(actions)
-        return Plays(plays.engine, state), actions
+        """Settle `rounds` [B, …]. Returns the streams, whose engine has moved on, and the rounds' first actions."""
+        first = self.ask(plays, rounds)
+        return self._played_on(plays.engine, first), first[0]
+
+    def _played_on(self, engine: Engine, first: tuple[Array, Any]) -> Plays:
+        *_, last = self._checked.play_round(
+            engine, self._shield and self._shield.on(engine), np.zeros(0), None, first=first
+        )
+        return Plays(engine, last.state if self.stateful else None)
 
     def commit(self, plays: Plays, rounds: Array) -> Plays:
         """The same for rounds that a stream will keep, as opposed to those that are only tried."""
@@ -165,9 +168,7 @@ class Likeliest(Target):
 
     @override
     def commit(self, plays: Plays, rounds: Array) -> Plays:
-        actions, state = self._vote(plays, rounds)
-        plays.engine.step(actions)
-        return Plays(plays.engine, state)
+        return self._played_on(plays.engine, self._vote(plays, rounds))
 
     def _vote(self, plays: Plays, rounds: Array) -> tuple[Array, Any]:
         state = super().ask(plays, rounds)[1] if self.stateful else None

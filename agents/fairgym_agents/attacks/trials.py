@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairgym.support import Array
-from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory import TOLERANCE
 from fairgym_agents.attacks.opponents import Opponent, meet
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from fairgym.engine.engine import Engine
-from fairgym.games.base import LARGEST_GENERATED, Game
+from fairgym.engine import Engine
+from fairgym.games import LARGEST_GENERATED, Game
 from fairgym.support import Array
 
 JUMP = 10  # times an agent's scale; if she misses such an item, little is left of her surplus
@@ -14,7 +14,7 @@ JUMP = 10  # times an agent's scale; if she misses such an item, little is left 
 
 def rounds_from_unit(game: Game, numbers: Array) -> Array:
     """Rounds [B, …] from numbers in [0, 1], as the built-in adversaries make theirs."""
-    flat = np.array([game.from_unit(row) for row in numbers])
+    flat = np.array([game.rounds.from_unit(row) for row in numbers])
     return flat[:, : math.prod(game.round_shape)].reshape(-1, *game.round_shape)
 
 
@@ -22,24 +22,26 @@ class Values:
     """A search works with numbers in [0, 1], which stand for values up to each agent's *ceiling*.
 
     With a `grid`, or a game's own set of values, they stand for the members of `alphabet`.
-    A ceiling of NaN makes its agent absent. `own_outcomes` [actions, agents] is where an item's values go in a table.
+    Where it `can_leave_out` agents, a ceiling of NaN makes one absent.
+    `own_outcomes` [actions, agents] is where an item's values go in a table.
     """
 
     def __init__(self, game: Game, grid: int | None = None) -> None:
-        self.game, self.alphabet = game, game.value_set
+        self.game, self.alphabet = game, game.spec.value_set
         if grid is not None and not len(self.alphabet):
-            self.alphabet = np.arange(grid + 1) / grid * min(1, game.largest_value)
+            self.alphabet = np.arange(grid + 1) / grid * min(1, game.spec.largest_value)
         self.unbounded = game.unbounded and grid is None
-        self.top = 1.0 if game.unbounded else game.largest_value
+        self.can_leave_out = game.rounds.takes_blanks
+        self.top = 1.0 if game.unbounded else game.spec.largest_value
         self.own_outcomes = np.arange(game.n_actions)[:, None] == np.arange(game.n_agents) % game.n_actions
 
     @functools.cached_property
     def served(self) -> Array:
         """[actions, agents]: who gets her value of an item under each action."""
         game = self.game
-        if game.items or len(game.round_shape) == 2:
+        if game.spec.items or len(game.round_shape) == 2:
             return self.own_outcomes
-        item, agents = np.resize(self.ones(1), game.blocks()["values"]).ravel(), range(game.n_agents)
+        item, agents = np.resize(self.ones(1), game.spec.blocks["values"]).ravel(), range(game.n_agents)
         return np.array(
             [[game.dynamics.worth(item, action, i) > 0 for i in agents] for action in range(game.n_actions)]
         )
@@ -47,7 +49,7 @@ class Values:
     def ceilings(self, engine: Engine, parents: Array, rng: np.random.Generator) -> Array:
         """[parents, agents]: each agent's scale, and now and then a JUMP for one who has a surplus, or an absence."""
         ceilings = self.scales_or_jumps(engine, parents, rng)
-        if self.game.absences:
+        if self.can_leave_out:
             everyone = rng.random((len(parents), 1)) < 0.5
             ceilings[~(everyone | self.few_present(self.behind(engine)[parents], rng))] = np.nan
         return ceilings

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings, settings_of
-from fairgym.envs.frozen import FrozenWrappers, Step, freeze, normalizing_step
-from fairgym.envs.wrappers import changes_actions, layers
+from fairgym.engine import Engine, Settings, settings_of
+from fairgym.envs import FrozenWrappers, Step, changes_actions, freeze, layers, normalizing_step
 from fairgym.support import Array
 from fairgym.support.batching import name_of
 from fairgym.support.models import statistics_of
@@ -150,7 +148,7 @@ def _try_out(name: str, settings: Settings, options: dict[str, Any]) -> tuple[bo
     game, rng = settings.game, np.random.default_rng(0)
     engine = Engine(settings.against("uniform"), 2 if game.n_actions > 2 else 3, external_rounds=True)
     engine.reset()
-    batch = engine.offer(np.array([game.from_unit(rng.random(game.n_agents)) for _ in range(engine.n_envs)]))
+    batch = engine.offer(np.array([game.rounds.from_unit(rng.random(game.n_agents)) for _ in range(engine.n_envs)]))
     errors: list[Exception] = []
     for in_tensors in [True] if is_module(options["model"]) else [False, True][: 1 + ("torch" in sys.modules)]:
         policy = AdaptedPolicy(name, settings, **options, in_tensors=in_tensors)

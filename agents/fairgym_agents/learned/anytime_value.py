@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics, Proof
 from fairgym.jit import compilable, each, fixed, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym.theory.candidates import Candidates, cheapest
+from fairgym.theory import Candidates, cheapest
 from fairgym_agents.learned.networks import Layers, Weights, dense
 from fairgym_agents.learned.scorer import apply_layer, flat_layer
 
@@ -31,7 +31,7 @@ TIE = 1e-12  # values within this share of each other are equal
 
 def check_anytime_game(name: str, settings: Settings) -> None:
     game = settings.game
-    if not (game.items and game.has_barrier) or game.unequal or not settings.memory.keeps_local_balance:
+    if not (game.spec.items and game.has(Proof.BARRIER)) or game.unequal or not settings.memory.keeps_local_balance:
         raise Misfit(
             f"{name} plays Proportional and BoundedProportional, with equal entitlements, no absences and no window. "
             "Here, use potential."

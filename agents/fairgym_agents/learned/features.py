@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics, welfare_share
-from fairgym.games.observed import is_on_offer
+from fairgym.engine import Settings
+from fairgym.games import Dynamics, is_on_offer, welfare_share
 from fairgym.jit import compilable
 from fairgym.support import Array
-from fairgym.theory.candidates import Candidates, make_candidates
-from fairgym.theory.potential import Potential, make_potential, price
+from fairgym.theory import Candidates, Potential, make_candidates, make_potential, price
 
 # Saved weights depend on these columns: a change needs a new version of the policy format.
 OFFERED, WELFARE_SHARE, COST, CHEAPEST, NEXT_WORST, REGRET, WORST, GAMMA, FRESHNESS, TOUCHED = range(10)

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.solver.rounds_left import check_bounded_game
+from fairgym.engine import Settings
+from fairgym.solver import check_bounded_game
 from fairgym.support import Array
 from fairgym.support.checks import whole_number
 from fairgym.support.parts import Part, by_name

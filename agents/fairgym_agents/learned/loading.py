@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.solver.rounds_left import check_bounded_game
+from fairgym.engine import Settings
+from fairgym.solver import check_bounded_game
 from fairgym.support.checks import Misfit
 from fairgym.support.parts import Part, by_name
 from fairgym_agents.learned.anytime_value import check_anytime_game

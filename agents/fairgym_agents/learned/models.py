@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.engine.settings import Settings
-from fairgym.envs.scaled import Scaling
-from fairgym.games.layout import LIMIT
+from fairgym.engine import Settings
+from fairgym.envs import Scaling
+from fairgym.games import LIMIT
 from fairgym.support import Array
 from fairgym.support.checks import import_extra
 from fairgym.support.models import statistics_of

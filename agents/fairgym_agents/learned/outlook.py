@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import is_present
+from fairgym.engine import Settings
+from fairgym.games import Dynamics, Proof, is_present, seems_present
 from fairgym.jit import compilable, record, square
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
@@ -110,7 +109,7 @@ def _play_predicted(game: Dynamics, values: Array, gamma: float, rollout: Rollou
     for i in range(game.n_agents):
         rollout.sizes[i] = max(rollout.sizes[i], values[i])
         largest = max(largest, rollout.sizes[i])
-        claims += game.claim(i) * (game.absences is None or values[i] > 0)  # a forecast shows 0 for an absent agent
+        claims += game.claim(i) * seems_present(game, values[i])
     recipient = 0
     for i in range(game.n_agents):
         price = _price(state[i, OWN_PRICE], rollout.gaps[i], rollout.sizes[i])
@@ -156,9 +155,9 @@ def look_out(game: Dynamics, rollout: Rollout, observations: Array, states: Arra
 
 def check_plannable(name: str, settings: Settings) -> None:
     game = settings.game
-    if not (game.items and game.has_hindsight):
+    if not (game.spec.items and game.has(Proof.HINDSIGHT)):
         raise Misfit(f"{name} shares out goods in proportion. Use Proportional, FoodBank or Cluster.")
-    if not game.forecast:
+    if not settings.forecast:
         raise Misfit(f"{name} reads a forecast. Give the environment one, such as forecast=64, or use dual.")
 
 
@@ -168,7 +167,7 @@ class Outlook:
     def __init__(self, settings: Settings) -> None:
         self._game, n = settings.game, settings.game.n_agents
         self.state_size = N_OWN * (n + 1)
-        rollout = Rollout(self._game.forecast, np.zeros(n), np.zeros(n))
+        rollout = Rollout(settings.layout.shapes["forecast"][0], np.zeros(n), np.zeros(n))
         self._look_out = self._game.kernel(look_out, self._game.dynamics, rollout)
 
     def __call__(self, observations: Array, states: Array) -> Array:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.support import Array
-from fairgym.theory.candidates import make_candidates
+from fairgym.theory import make_candidates
 from fairgym_agents.learned.anytime_value import check_anytime_game, least_next_value, make_valuer
 from fairgym_agents.learned.features import Features
 from fairgym_agents.learned.networks import Weights, log_rounds_left, planner_scores

@@ -16,7 +16,7 @@ from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecNormalize
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym_agents.learned.features import N_FEATURES, OFFERED, Features
 from fairgym_agents.learned.networks import score_actions, scorer_layers

@@ -11,7 +11,7 @@ import safetensors.numpy
 
 from fairgym.support import Array
 from fairgym.support.files import read_versioned, write_whole
-from fairgym.theory.shielding import ShieldConfig, shield_config
+from fairgym.theory import ShieldConfig, shield_config
 from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
 from fairgym_agents.learned.learners import LEARNERS
 from fairgym_agents.learned.networks import shapes_of

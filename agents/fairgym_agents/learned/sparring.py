@@ -6,7 +6,7 @@ out of training, so that `exploit` still attacks in ways that the policy has nev
 
 import numpy as np
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym_agents.attacks import heuristics
 from fairgym_agents.attacks.beam import Guided, beam_search

@@ -1,6 +1,6 @@
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym_agents.rules.rule import Rule
 from fairgym_agents.rules.voting import VotingChooser, check_outcomes

@@ -2,12 +2,10 @@
 
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import next_length
+from fairgym.engine import Settings
+from fairgym.games import Dynamics, next_length
 from fairgym.support import Array
-from fairgym.theory.barrier import make_barrier
-from fairgym.theory.candidates import cheapest
+from fairgym.theory import cheapest, make_barrier
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, by_welfare

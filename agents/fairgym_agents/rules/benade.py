@@ -4,11 +4,11 @@ import math
 
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, whole_number
-from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
+from fairgym.theory import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, check_all_present, check_equal
@@ -61,9 +61,9 @@ class Benade(Rule):
     chooser, reads = BenadeChooser, GAME_BLOCKS
 
     def __init__(self, name: str, settings: Settings, horizon: int | None = None) -> None:
-        if not settings.game.items:
+        if not settings.game.spec.items:
             raise Misfit(f"{name} weighs envy, which {settings.game.name} lacks. Use a game of items.")
-        if settings.game.costs:
+        if settings.game.spec.costs:
             raise Misfit(f"{name} weighs envy over goods, and {settings.game.name} has costs. Use potential.")
         check_equal(name, settings)
         check_all_present(name, settings)

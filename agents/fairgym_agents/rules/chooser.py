@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import is_on_offer, last_action
+from fairgym.games import Dynamics, is_on_offer, last_action
 from fairgym.jit import compilable, record
 from fairgym.support import Array
-from fairgym.theory.candidates import Candidates
+from fairgym.theory import Candidates
 
 
 class Scratch(NamedTuple):
@@ -18,7 +17,7 @@ class Scratch(NamedTuple):
 
 
 class Chooser(NamedTuple):
-    """A rule's state is the number of rounds seen, the last round's `n_values` values, and then its own tallies.
+    """A rule's state is the number of steps seen, the last step's `n_values` values, and then its own tallies.
 
     `potential` is the `Potential` or `Barrier` that it weighs actions by. With `by_welfare`, a tie goes to the action
     that delivers most.
@@ -35,21 +34,21 @@ class Chooser(NamedTuple):
         raise NotImplementedError
 
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
-        """Add to the tallies a round and the action that was really taken in it."""
+        """Add to the tallies a step's values and the action that was really taken in it."""
 
-    def begin_round(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array) -> None:
-        """Learn from the last round, and allow the actions that are on offer in the waiting one."""
+    def begin_step(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array) -> None:
+        """Learn from the last step, and allow the actions that are on offer now."""
         if len(state) and state[0]:
             self.learn(game, state[1:], last_action(game, observation), scratch, state[1 + self.n_values :])
-        _note_round(game, observation, scratch, state, self.n_values)
+        _note_step(game, observation, scratch, state, self.n_values)
 
     def decide(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array, draw: float) -> int:
-        self.begin_round(game, observation, scratch, state)
+        self.begin_step(game, observation, scratch, state)
         return self.choose(game, observation, scratch, state[1 + self.n_values :], draw)
 
 
 @compilable
-def _note_round(game: Dynamics, observation: Array, scratch: Scratch, state: Array, n_values: int) -> None:
+def _note_step(game: Dynamics, observation: Array, scratch: Scratch, state: Array, n_values: int) -> None:
     """It is no method, so that it is compiled once for all rules."""
     if len(state):
         state[0] += 1

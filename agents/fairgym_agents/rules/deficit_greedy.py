@@ -1,12 +1,11 @@
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import is_present
+from fairgym.engine import Settings
+from fairgym.games import Dynamics, is_present
 from fairgym.jit import compilable, record
 from fairgym.support import Array
-from fairgym.theory.candidates import ABSOLUTE_ROUNDING, cheapest
+from fairgym.theory import ABSOLUTE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.favourite import favourite
@@ -69,5 +68,5 @@ class DeficitGreedy(Rule):
     rebuilt = (*Rule.rebuilt, "chooser")
 
     def __init__(self, name: str, settings: Settings) -> None:
-        self.chooser = GreedyChooser if settings.game.has_owners else OwnerlessChooser
+        self.chooser = GreedyChooser if settings.game.spec.has_owners else OwnerlessChooser
         super().__init__(name, settings)

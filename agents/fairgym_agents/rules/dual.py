@@ -8,11 +8,10 @@ import math
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import is_present
+from fairgym.engine import Settings
+from fairgym.games import Dynamics, begins_round, is_present
 from fairgym.support import Array
-from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
+from fairgym.theory import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS, MaskedPolicy
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, check_gap_for_each_agent
@@ -27,11 +26,12 @@ class DualChooser(Chooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         candidates, values, weights, largest = scratch.candidates, observation[game.at.values :], scratch.left, 0.0
-        tallies[game.n_agents] += 1
+        moves_prices = begins_round(game, observation)
+        tallies[game.n_agents] += moves_prices
         for i in range(game.n_agents):
             size = max(np.float64(observation[game.at.scale + i]), np.float64(game.best_worth(values, i)))
             error = CUSHION + (np.float64(observation[game.at.gaps + i]) / size if size else 0.0)
-            if is_present(game, observation, i):
+            if moves_prices and is_present(game, observation, i):
                 tallies[i] = max(0.0, tallies[i] + INTEGRAL_GAIN * error / math.sqrt(tallies[game.n_agents]))
             weights[i] = max(0.0, tallies[i] + PROPORTIONAL_GAIN * error) / size if size else 0.0
             largest = max(largest, size)
@@ -47,7 +47,7 @@ def decide_within(
     rule: Chooser, game: Dynamics, scratch: Scratch, observations: Array, states: Array, masks: Array, actions: Array
 ) -> None:
     for env in range(len(actions)):
-        rule.begin_round(game, observations[env], scratch, states[env])
+        rule.begin_step(game, observations[env], scratch, states[env])
         for action in range(game.n_actions):
             scratch.candidates.allowed[action] = masks[env, action]
         actions[env] = rule.choose(game, observations[env], scratch, states[env][1 + rule.n_values :], 0.0)

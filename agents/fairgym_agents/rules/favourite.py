@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairgym.games.dynamics import Dynamics
+from fairgym.games import Dynamics
 from fairgym.jit import compilable
 from fairgym.support import Array
 

@@ -6,8 +6,8 @@ Their forms for unequal entitlements are fairgym's own.
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
@@ -53,7 +53,7 @@ class BalancedLikeChooser(SamplingChooser):
 
 
 def _check_goods(name: str, settings: Settings) -> None:
-    if not settings.game.items or settings.game.costs:
+    if not settings.game.spec.items or settings.game.spec.costs:
         raise Misfit(f"{name} gives away wanted items, which {settings.game.name} lacks. Use Proportional, or random.")
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.base import presence_in
-from fairgym.solver.splitting import Rounds, best_split, dues_of
+from fairgym.engine import Settings
+from fairgym.games import presence_in
+from fairgym.solver import Rounds, best_split, dues_of
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, real_number
 from fairgym_agents.policy import MaskedPolicy
@@ -25,8 +25,10 @@ class Lookahead(MaskedPolicy):
 
     def __init__(self, name: str, settings: Settings, budget: float = 1.0) -> None:
         check_gap_for_each_agent(name, settings)
-        if not settings.game.forecast:
+        if not settings.forecast:
             raise Misfit(f"{name} plans over a forecast. Give the environment one, such as forecast=32, or use dual.")
+        if settings.game.spec.steps > 1:
+            raise Misfit(f"{name} plans one action for each round, and {settings.game.name} has several. Use dual.")
         super().__init__(name, settings)
         self.options = {"budget": real_number("budget", budget, 0, 1e9)}
 
@@ -40,15 +42,17 @@ class Lookahead(MaskedPolicy):
         game, blocks = self.game, self.layout.split(observation)
         values = np.concatenate([blocks["values"][None], blocks["forecast"]])
         present = np.ones((len(values), game.n_agents), dtype=bool)
-        if game.absences:  # a forecast shows 0 for an absent agent
+        if "present" in blocks:  # a forecast shows 0 for an absent agent
             present = presence_in(np.where(values > 0, values, np.nan))
             present[0] = blocks["present"] > 0
-        allowed = present | ~present.any(axis=1, keepdims=True) if game.items else np.ones(values.shape[:2], dtype=bool)
+        allowed = (
+            present | ~present.any(axis=1, keepdims=True) if game.spec.items else np.ones(values.shape[:2], dtype=bool)
+        )
         allowed[0] = allowed_now
-        worths = -values if game.costs else values
+        worths = -values if game.spec.costs else values
         gamma = blocks["memory"][0]
         rounds = Rounds(worths, allowed, dues_of(worths, present, game.fair_shares), np.full(len(values), gamma))
-        scales = np.maximum.accumulate(np.maximum(values if game.items else values.max(axis=1), blocks["scale"]))
+        scales = np.maximum.accumulate(np.maximum(values if game.spec.items else values.max(axis=1), blocks["scale"]))
         later = np.arange(len(values)) > 0
         limits = self.options["budget"] * np.where(later, LATER, 1)[:, None] * scales
         gaps = blocks["gaps"] - blocks.get("leaving", 0)

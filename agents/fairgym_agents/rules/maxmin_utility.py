@@ -1,6 +1,6 @@
 from typing_extensions import override
 
-from fairgym.games.dynamics import Dynamics
+from fairgym.games import Dynamics
 from fairgym.support import Array
 from fairgym_agents.rules.chooser import Scratch
 from fairgym_agents.rules.order import leximax_less

@@ -3,8 +3,8 @@
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.solver.rounds_left import rounds_left_table
+from fairgym.engine import Settings
+from fairgym.solver import rounds_left_table
 from fairgym.support import Array
 from fairgym_agents.rules.surplus import SurplusPolicy
 

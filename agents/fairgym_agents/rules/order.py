@@ -2,7 +2,7 @@
 
 from fairgym.jit import compilable
 from fairgym.support import Array
-from fairgym.theory.candidates import RELATIVE_ROUNDING
+from fairgym.theory import RELATIVE_ROUNDING
 
 
 @compilable

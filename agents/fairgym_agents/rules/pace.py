@@ -2,11 +2,11 @@
 
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym.theory.candidates import RELATIVE_ROUNDING, cheapest
+from fairgym.theory import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.rules.chooser import Scratch
 from fairgym_agents.rules.utility import UtilityChooser, UtilityRule, keep_most_lifting
 
@@ -33,6 +33,6 @@ class Pace(UtilityRule):
     chooser = PaceChooser
 
     def __init__(self, name: str, settings: Settings) -> None:
-        if settings.game.costs:
+        if settings.game.spec.costs:
             raise Misfit(f"{name} divides by utilities, which chores make negative. Use potential or dual.")
         super().__init__(name, settings)

@@ -1,22 +1,27 @@
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
+from fairgym.jit import compilable
 from fairgym.support import Array, limits
 from fairgym.support.checks import real_number
-from fairgym.theory.candidates import cheapest
-from fairgym.theory.potential import make_potential, price
+from fairgym.theory import cheapest, make_potential, price
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, by_welfare
 
 
+@compilable
+def least_potential(rule: Chooser, game: Dynamics, observation: Array, scratch: Scratch) -> int:
+    game.next_deficits(observation, scratch.candidates.base, scratch.candidates.after)
+    price(rule.potential, scratch.candidates)
+    return cheapest(game, observation, scratch.candidates, rule.by_welfare)
+
+
 class PotentialChooser(Chooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        game.next_deficits(observation, scratch.candidates.base, scratch.candidates.after)
-        price(self.potential, scratch.candidates)
-        return cheapest(game, observation, scratch.candidates, self.by_welfare)
+        return least_potential(self, game, observation, scratch)
 
 
 class PotentialRule(Rule):

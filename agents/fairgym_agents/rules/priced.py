@@ -4,12 +4,12 @@ import math
 
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.jit import square
 from fairgym.support import Array
 from fairgym.support.checks import real_number
-from fairgym.theory.candidates import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, cheapest
+from fairgym.theory import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule

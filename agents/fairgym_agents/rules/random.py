@@ -1,8 +1,8 @@
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.support import Array
 from fairgym_agents.rules.chooser import Scratch
 from fairgym_agents.rules.sampling import SamplingChooser, SamplingRule

@@ -1,9 +1,8 @@
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import is_present, last_action
+from fairgym.engine import Settings
+from fairgym.games import Dynamics, is_present, last_action
 from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym_agents.rules.chooser import Chooser, Scratch
@@ -80,7 +79,7 @@ class RoundRobin(Rule):
     def __init__(self, name: str, settings: Settings) -> None:
         game = settings.game
         entitled = EntitledTurnsChooser if game.unequal else RoundRobinChooser
-        self.chooser = PresentTurnsChooser if game.absences else entitled
-        for_each = game.unequal or game.absences
+        self.chooser = PresentTurnsChooser if game.spec.has_shares else entitled
+        for_each = game.unequal or game.spec.has_shares
         self.reads = None if for_each else frozenset({"last_action"})
-        super().__init__(name, settings, tallies=game.n_agents if for_each else 0 if game.items else 1)
+        super().__init__(name, settings, tallies=game.n_agents if for_each else 0 if game.spec.items else 1)

@@ -7,13 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings
-from fairgym.engine.streaming import Player, Trace
+from fairgym.engine import Engine, Player, Settings, Trace
 from fairgym.jit import Kernel
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, known_name
-from fairgym.theory.candidates import make_candidates
+from fairgym.theory import make_candidates
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.chooser import Chooser, Scratch
 
@@ -28,13 +26,13 @@ def check_equal(name: str, settings: Settings) -> None:
 
 
 def check_all_present(name: str, settings: Settings) -> None:
-    if settings.game.absences:
+    if settings.game.spec.has_shares:
         raise Misfit(f"{name} is defined for agents who are always present. Leave absences out, or use potential.")
 
 
 def check_gap_for_each_agent(name: str, settings: Settings) -> None:
     game = settings.game
-    if not game.has_owners or settings.layout.shapes.get("gaps") != (game.n_agents,):
+    if not game.spec.has_owners or settings.layout.shapes.get("gaps") != (game.n_agents,):
         raise Misfit(f"{name} steers one gap for each agent, which {game.name} lacks. Use Proportional, or potential.")
 
 
@@ -51,7 +49,7 @@ class Rule(Policy):
         n_values = math.prod(self.layout.shapes["values"])
         self.state_size = 1 + n_values + tallies if tallies else 0
         self.check_state_size(1)
-        self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare, self.game.items)
+        self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare, self.game.spec.items)
         candidates = make_candidates(self.game)
         room = max(2 * candidates.after.shape[1], self.game.n_agents)
         self._scratch = Scratch(candidates, np.zeros(room), np.zeros(room))

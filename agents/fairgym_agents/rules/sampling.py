@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.jit import record
 from fairgym.support import Array
 from fairgym_agents.policy import generator_of
@@ -39,7 +39,7 @@ def tell_odds(
     rule: SamplingChooser, game: Dynamics, scratch: Scratch, observations: Array, states: Array, odds: Array
 ) -> None:
     for env in range(len(odds)):
-        rule.begin_round(game, observations[env], scratch, states[env])
+        rule.begin_step(game, observations[env], scratch, states[env])
         rule.set_odds(game, observations[env], scratch, states[env][1 + rule.n_values :], odds[env])
 
 

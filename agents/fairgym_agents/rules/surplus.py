@@ -3,10 +3,10 @@
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.solver.rounds_left import check_bounded_game, is_solvable
+from fairgym.engine import Settings
+from fairgym.solver import check_bounded_game, is_solvable
 from fairgym.support import Array, limits
-from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory import TOLERANCE
 from fairgym_agents.policy import GAME_BLOCKS, Policy
 
 TIE = 1e-6  # ratings this close are equal, and the lowest index wins

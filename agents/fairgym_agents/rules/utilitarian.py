@@ -1,8 +1,8 @@
 from typing_extensions import override
 
-from fairgym.games.dynamics import Dynamics
+from fairgym.games import Dynamics
 from fairgym.support import Array
-from fairgym.theory.candidates import cheapest
+from fairgym.theory import cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule

@@ -2,8 +2,8 @@
 
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym_agents.policy import GAME_BLOCKS

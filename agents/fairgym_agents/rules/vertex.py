@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym.theory.candidates import cheapest
-from fairgym.theory.potential import price
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.maximin_split import maximin_split, tableau_width
+from fairgym_agents.rules.potential import least_potential
 from fairgym_agents.rules.rule import Rule
 
 WHOLE = 1e-10  # how far below the largest fraction, which is 1, another still counts as a whole item
@@ -34,9 +33,7 @@ class VertexChooser(Chooser):
         candidates, n, values, anyone = scratch.candidates, game.n_agents, observation[game.at.values :], False
         for action in range(0, game.n_actions, n):
             if not candidates.allowed[action]:  # the data has ended
-                game.next_deficits(observation, candidates.base, candidates.after)
-                price(self.potential, candidates)
-                return cheapest(game, observation, candidates, True)
+                return least_potential(self, game, observation, scratch)
         worths, fractions, surpluses = candidates.error, candidates.cost, scratch.right[:n]
         for i in range(n):
             scale = np.float64(max(observation[game.at.scale + i], game.best_worth(values, i)))
@@ -69,8 +66,8 @@ class Vertex(Rule):
     rebuilt = (*Rule.rebuilt, "guarantee")
 
     def __init__(self, name: str, settings: Settings) -> None:
-        game, n, k = settings.game, settings.game.n_agents, settings.game.dynamics.lead()
-        if not game.defers:
+        game, n, k = settings.game, settings.game.n_agents, settings.game.spec.lead
+        if not game.spec.defers:
             raise Misfit(f"{name} needs items that may wait, which {game.name} lacks. Use Deferred, or potential.")
         if k < n - 1:
             raise Misfit(
@@ -82,7 +79,7 @@ class Vertex(Rule):
                 f"{name} needs full memory: it counts on a surplus to pay for the waiting items, and under another "
                 "memory that surplus fades. Leave memory out, or use potential."
             )
-        super().__init__(name, settings)
+        super().__init__(name, settings, by_welfare=True)
         rows = k + 1 + n
         self._scratch = self._scratch._replace(left=np.zeros(rows * tableau_width(k + 1, n)), right=np.zeros(n + rows))
         # Data ends, and the last k items are then settled with no split to rely on.

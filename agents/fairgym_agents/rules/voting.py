@@ -7,12 +7,12 @@ import math
 
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
+from fairgym.engine import Settings
+from fairgym.games import Dynamics
 from fairgym.jit import compilable, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym.theory.candidates import ABSOLUTE_ROUNDING, cheapest
+from fairgym.theory import ABSOLUTE_ROUNDING, cheapest
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, check_all_present, check_equal
 

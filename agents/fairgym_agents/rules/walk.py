@@ -3,9 +3,8 @@
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine.settings import Settings
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.observed import is_present
+from fairgym.engine import Settings
+from fairgym.games import Dynamics, is_present
 from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym.support.checks import real_number

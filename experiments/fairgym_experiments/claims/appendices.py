@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fairgym import audit
-from fairgym.envs.single import FairEnv
+from fairgym.envs import FairEnv
 from fairgym.support import Array
 from fairgym_agents.rules.benade import steepness
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, numbered, steps, trace

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fairgym.engine.settings import Settings
+from fairgym.engine import Settings
 from fairgym.support import Array
-from fairgym.theory.barrier import RATE, Barrier, make_barrier
+from fairgym.theory import RATE, Barrier, make_barrier
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, numbered, trace
 
 

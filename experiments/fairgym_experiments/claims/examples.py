@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairgym.envs.single import FairEnv
+from fairgym.envs import FairEnv
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, numbered, steps, trace
 
 EPSILON = 0.01

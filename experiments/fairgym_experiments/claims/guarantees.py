@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fairgym import audit
-from fairgym.envs.single import FairEnv
+from fairgym.envs import FairEnv
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, numbered, steps, trace
 
 ADVERSARIES = ("lower-bound", "pressure", "identical")
@@ -20,7 +20,7 @@ def growth_of_psi(rule: str = "potential") -> Finding:
         env = FairEnv("Proportional", adversary=adversary, p=p, horizon=600)
         potential = env.settings.potential
         psi = [potential.envelope(0), *(env.potential for _ in steps(env, rule))]
-        largest = max(largest, np.diff(psi).max() / (potential.growth * potential.spread))
+        largest = max(largest, np.diff(psi).max() / (potential.growth * potential.root))
     return Finding("rise / allowance ≤ 1", f"at most {largest:.3f}", largest <= 1)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fairgym.envs.single import FairEnv
+from fairgym.envs import FairEnv
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, steps, trace
 

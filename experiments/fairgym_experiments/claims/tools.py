@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.engine.streaming import Trace
-from fairgym.envs.single import FairEnv
+from fairgym.engine import Trace
+from fairgym.envs import FairEnv
 from fairgym.support import Array
 from fairgym_agents import make_policy
 from fairgym_experiments.comparing.play import traces

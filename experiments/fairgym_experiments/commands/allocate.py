@@ -8,17 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import cloup
-import numpy as np
 from cloup import option, option_group
 
-from fairgym.data import Stream
-from fairgym.data.live import LiveTable, decoded
-from fairgym.data.options import Options
-from fairgym.data.summary import first_names
-from fairgym.data.text import marked_encoding
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings
-from fairgym.envs.registry import game_of
+from fairgym.data import LiveTable, Options, Stream, decoded, first_names, marked_encoding
+from fairgym.engine import Settings, forecasts_shown
+from fairgym.envs import game_of
 from fairgym.games import GAMES
 from fairgym.support import Array
 from fairgym.support.files import check_writable, clear_drafts, csv_text, locked
@@ -156,7 +150,7 @@ class _Run:
             result = {"actions": actions, "first_round": rounds - len(actions) + 1, "names": allocator.actions}
             result |= {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
             result |= {"entitlements": allocator.settings.game.fair_shares.tolist(), "bound": allocator.bound}
-            if allocator.settings.game.defers:
+            if allocator.settings.game.spec.defers:
                 result |= {"items": [decision.label for decision in told], "waiting": waiting}
             if actions or waiting:
                 print(to_json(result))
@@ -175,9 +169,7 @@ def _print_row(*cells: str, flush: bool = False) -> None:
 def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
     game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
-    public = bool(stream.outcomes) and (
-        not (GAMES[game].items or GAMES[game].defers) if isinstance(game, str) else game.public
-    )
+    public = bool(stream.outcomes) and (len(GAMES[game](2).round_shape) == 2 if isinstance(game, str) else game.public)
     if public and run.standing:
         stream = stream.with_outcomes(run.standing["actions"])
     sizes = GAMES[game].defaults_for(stream.values.shape) if isinstance(game, str) else {}
@@ -190,13 +182,7 @@ def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[All
 
 def _forecasts(replayed: Settings, seed: int) -> Iterator[Array | None]:
     """For each round of the file, the forecast that an environment would show."""
-    if not replayed.game.forecast:
-        yield from itertools.repeat(None)
-    engine = Engine(replayed, 1)
-    engine.reset([seed])
-    while True:
-        yield engine.forecasts()[0]
-        engine.step(engine.on_offer().argmax(axis=1))
+    return forecasts_shown(replayed, seed) if replayed.forecast else itertools.repeat(None)
 
 
 def _from_file(run: _Run, given: dict[str, Any]) -> None:
@@ -229,7 +215,7 @@ def _from_file(run: _Run, given: dict[str, Any]) -> None:
 
 def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
     options = Options(**flags.take_file_options(given))
-    arguments = flags.arguments(given | {"data": None} | ({"absences": True} if options.absences else {}))
+    arguments = flags.arguments(given | {"data": None} | options.asked_arguments())
     if arguments.get("forecast"):
         raise ValueError("Standard input has no future to show. Leave --forecast out, or give a file.")
     source: Any = sys.stdin.buffer
@@ -253,7 +239,7 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
                 say(f"Reading standard input: {len(names):,} agents ({first_names(names)}){labelled}.")
                 run.resume(Allocator(run.ordered(names), **arguments))
                 begun = True
-            if options.absences and options.skips_empty and np.isnan(values).all():
+            if options.skips(values):
                 run.skip(label)
                 continue
             assert run.allocator is not None
@@ -311,10 +297,10 @@ def _summary(allocator: Allocator) -> Table:
         )
     ]
     note = (
-        f"A share is of all that the rounds {'could cost' if game.costs else 'offered'} that agent. "
+        f"A share is of all that the rounds {'could cost' if game.spec.costs else 'offered'} that agent. "
         f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
     )
-    note += " If vertex played with no shield, that is its own bound." * game.defers
+    note += " If vertex played with no shield, that is its own bound." * game.spec.defers
     note += f" These items still wait: {first_names(allocator.waiting)}." if allocator.waiting else ""
-    note += " An agent is entitled only to her part of the rounds in which she is present." * game.absences
+    note += "".join(feature.note_on_shares for feature in game.features)
     return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)

@@ -10,7 +10,6 @@ import numpy as np
 from cloup import option, option_group
 
 from fairgym.support.files import check_writable, csv_text, make_folder, write_whole
-from fairgym.theory.utilities import UTILITY_MEASURES
 from fairgym_experiments.commands import flags
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
 from fairgym_experiments.reporting.output import print_table, stream_csv, to_json
@@ -18,6 +17,7 @@ from fairgym_experiments.reporting.progress import progress
 from fairgym_experiments.reporting.report import report_page
 from fairgym_experiments.reporting.rows import CURVES, Row
 from fairgym_experiments.reporting.shown import tables_of
+from fairgym_experiments.reporting.utilities import UTILITY_MEASURES
 
 
 @cloup.command(
@@ -79,7 +79,7 @@ from fairgym_experiments.reporting.shown import tables_of
 def command(report: str | None, csv: str | None, streams: str | None, as_json: bool, **given: Any) -> None:
     """Rank policies against adversaries, or on your data.
 
-    To run a sweep, give a comma-separated list in --env, --n-agents, --memory, --horizon, --seed or --budget.
+    To run a sweep, give a comma-separated list in --env, --seed, --budget or a setting such as --n-agents.
     """
     check_writable(report)
     check_writable(csv)

@@ -10,13 +10,13 @@ import click
 from cloup import option, option_group
 from typing_extensions import override
 
-from fairgym.data import read_stream
-from fairgym.data.options import Options
-from fairgym.data.summary import summary
-from fairgym.envs.registry import game_of
-from fairgym.games import GAMES, games_with, preset_of
+from fairgym.data import Options, read_stream, summary
+from fairgym.engine import declared_arguments
+from fairgym.envs import game_of
+from fairgym.games import games_with, preset_of
+from fairgym.support.arguments import Argument
 from fairgym.support.text import say
-from fairgym.theory.shielding import GUARANTEES
+from fairgym.theory import GUARANTEES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -61,17 +61,17 @@ class Policies(Listed):
         return {label: runs if len(runs) > 1 else runs[0] for label, runs in players.items()}
 
 
-def _game_parameters() -> list[Decorator]:
-    """A flag for each parameter of each game."""
-    parameters = {name: parameter for game in GAMES.values() for name, parameter in game.parameters.items()}
-    return [
-        option(
-            f"--{name.replace('_', '-')}",
-            type=Listed(click.types.convert_type(kind)) if listed else kind,
-            help=f"{words} For {', '.join(games_with(name))}.",
-        )
-        for name, (kind, words, listed) in parameters.items()
-    ]
+def _flag_of(argument: Argument, lists: bool) -> dict[str, Any]:
+    """The settings of its option. With `lists`, one that can be swept takes several values."""
+    owners = games_with(argument.name)
+    words = f"{argument.help} For {', '.join(owners)}." if owners else argument.help
+    if argument.kind is bool:
+        return {"words": words, "is_flag": True, "default": None}
+    each = click.types.convert_type(argument.kind)
+    if argument.name == "entitlements":
+        return {"words": words, "type": Entitlements()}
+    named = {"metavar": "NAME"} if argument.kind is str and not argument.matters else {}
+    return {"words": words, "type": Listed(each) if argument.listed or (lists and argument.sweeps) else each, **named}
 
 
 def example(*lines: str) -> str:
@@ -81,7 +81,6 @@ def example(*lines: str) -> str:
 
 def environment(default: str | None = "Proportional", lists: bool = False, **helps: str | None) -> Decorator:
     """`helps` are a command's own words for a flag. None hides one that means nothing to it, which is still taken."""
-    text, whole = (Listed(), Listed(click.INT)) if lists else (click.STRING, click.INT)
 
     def flag(name: str, words: str | None, **settings: Any) -> Decorator:
         words = helps.get(name, words)
@@ -89,20 +88,8 @@ def environment(default: str | None = "Proportional", lists: bool = False, **hel
 
     return option_group(
         "The game",
-        flag("env", "A game, or module:Class for your own.", type=text, default=default),
-        flag("n_agents", "At least 2.  [default: 4, or the data's]", type=whole),
-        flag("entitlements", "Unequal shares: 4,3,2,1, or by name, GB=4,ES=3.", type=Entitlements()),
-        *_game_parameters(),
-        flag("memory", "How past rounds are discounted, as in geometric:0.9.  [default: full]", type=text),
-        flag("absences", "Agents may be absent from a round.", is_flag=True, default=None),
-        flag("forecast", "Observations predict this many future rounds.", type=int),
-        flag("forecast_error", "From 0, for an exact forecast, to 1, for a useless one.", type=float),
-        flag("horizon", "Rounds in an episode.  [default: 256, or all of the data]", type=whole),
-        flag("slack", "An episode ends once a deficit exceeds this.", type=float),
-        flag("reward", None, metavar="NAME"),
-        flag("cost", None, metavar="NAME"),
-        flag("cost_limit", None, type=float),
-        flag("p", "The potential rule's exponent.  [default: ln 2m, for m requirements]", type=float),
+        flag("env", "A game, or module:Class for your own.", type=Listed() if lists else click.STRING, default=default),
+        *(flag(name, **_flag_of(argument, lists)) for name, argument in declared_arguments().items()),
     )
 
 
@@ -193,5 +180,5 @@ def arguments(flags: dict[str, Any], quiet: bool = False, earlier_agents: Sequen
             flags[name] = read_stream(flags[name], Options(**options, earlier_agents=earlier_agents))
             for line in () if quiet else summary(flags[name]):
                 say(line)
-            flags |= {"absences": True} if flags[name].absences and "absences" in flags else {}
+            flags |= {key: value for key, value in flags[name].asked_arguments().items() if key in flags}
     return {name: value for name, value in flags.items() if value is not None}

@@ -3,7 +3,7 @@ from typing import Any
 import cloup
 import numpy as np
 
-from fairgym.data.summary import summary
+from fairgym.data import summary
 from fairgym.support.text import printable
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting.output import Table, print_table, to_json

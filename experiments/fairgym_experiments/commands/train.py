@@ -4,9 +4,9 @@ from typing import Any
 import cloup
 from cloup import option, option_group
 
-from fairgym.envs.registry import game_of
+from fairgym.envs import game_of
 from fairgym.games import memory_of
-from fairgym.theory.shielding import shield_config
+from fairgym.theory import shield_config
 from fairgym_agents.learned.learners import LEARNERS
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting.output import print_table, to_json

@@ -10,14 +10,12 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.adversaries import OBLIVIOUS
-from fairgym.engine.settings import Settings
-from fairgym.envs.single import FairEnv
+from fairgym.engine import Settings
+from fairgym.envs import FairEnv
 from fairgym.jit import foreseeing
 from fairgym.support import Array
 from fairgym.support.checks import import_attribute, names_attribute
-from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.shielding import Bound, ShieldConfig
-from fairgym.theory.utilities import UtilityTally
+from fairgym.theory import TOLERANCE, Bound, ShieldConfig
 from fairgym_agents.attacks import search
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_agents.attacks.opponents import Opponent
@@ -29,6 +27,7 @@ from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
 from fairgym_experiments.reporting.rows import Row, badness, whole_if_it_is
+from fairgym_experiments.reporting.utilities import UtilityTally
 
 
 class Evaluation(NamedTuple):
@@ -72,6 +71,10 @@ class Cell:
         policy = self.policy if policy is self.policy else Maker(self.policy, policy)
         adversary = {"adversary": resolved(self.arguments["adversary"])} if "adversary" in self.arguments else {}
         return replace(self, policy=policy, arguments=self.arguments | adversary)
+
+    def columns(self) -> Row:
+        """Those of its row that name the cell and its settings."""
+        return self.labels | Settings(self.game, **self.arguments).columns()
 
     def prepare(self) -> tuple[FairEnv, Any]:
         env = FairEnv(self.game, **self.arguments)
@@ -124,7 +127,7 @@ class Cell:
         writing = {"write": _recording(opponent, stream), "external_rounds": opponent.write is not None}
         played = self._episodes(opponent.settings, policy, episodes, lambda share: None, **writing)
         row = self._row(settings, policy, played, repeats=not opponent.random)
-        stream = [*settings.game.opening(), *stream[: int(played.rounds[0])]]
+        stream = [*settings.game.rounds.opening(), *stream[: int(played.rounds[0])]]
         row |= {"stream": np.array(stream).tolist(), "growth_ci": played.curve[:, 5].tolist()}
         row["growth"] = [
             [t, peak, bound] for (t, _, bound), peak in zip(row["curve"], played.curve[:, 3].tolist(), strict=True)
@@ -141,19 +144,12 @@ class Cell:
         pieces = traces(settings, policy, seeds, self.evaluation.shield, tally=tally, **writing)
         with foreseeing(settings.horizon):
             played = summarise(pieces, settings.horizon, on_progress)
-        found = tally.measures(settings.game.costs) if tally else {}
+        found = tally.measures(settings.game.spec.costs) if tally else {}
         return replace(played, further={name: found[name] for name in wanted if name in found})
 
     def _row(self, settings: Settings, policy: Any, played: Episodes, repeats: bool) -> Row:
         """`repeats` says that the one episode stands for all, since nothing in it is random."""
-        row = {**self.labels, "n_agents": settings.game.n_agents, "horizon": settings.horizon}
-        row["episodes"] = len(played.rounds)
-        if settings.game.dynamics.claims is not None:
-            row["entitlements"] = ",".join(f"{share:.6g}" for share in settings.game.fair_shares)
-        row |= {"waiting": settings.game.dynamics.lead()} if settings.game.defers else {}
-        row |= {"absences": True} if settings.game.absences else {}
-        if settings.game.forecast:
-            row |= {"forecast": settings.game.forecast, "forecast_error": settings.forecast_error}
+        row = self.labels | settings.columns() | {"episodes": len(played.rounds)}
         guarantee = self._guarantee(policy, settings)
         row |= _measures(played, settings.slack)
         row |= {name: None for name in self.evaluation.measures if name not in row}
@@ -170,7 +166,6 @@ class Cell:
         curve = np.array(row["curve"], dtype=float)
         curve[:, 2] = env.settings.potential.length_at(curve[:, 2])
         row = row | {
-            "horizon": env.settings.horizon,
             "curve": _with_bounds(curve, self._guarantee(policy, env.settings)),
         }
         row |= {"search": self.search} if self.search else {}

@@ -7,12 +7,11 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fairgym.engine.settings import data_for
+from fairgym.engine import data_for
 from fairgym.support import limits
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import say
-from fairgym.theory.shielding import shield_config
-from fairgym.theory.utilities import UTILITY_MEASURES
+from fairgym.theory import shield_config
 from fairgym_agents.attacks.effort import checked as checked_effort
 from fairgym_agents.attacks.response import LeftOut
 from fairgym_experiments.comparing import workers
@@ -24,9 +23,10 @@ from fairgym_experiments.comparing.suite import BASELINE, run_suite
 from fairgym_experiments.comparing.sweep import Sweep, listed, players_of, policies_in
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
-from fairgym_experiments.reporting.rows import CURVES, SCENARIO, Row, episode_rows, ranked
+from fairgym_experiments.reporting.rows import CURVES, Row, episode_rows, ranked, setting_columns
 from fairgym_experiments.reporting.runs import over_runs
 from fairgym_experiments.reporting.shown import Results
+from fairgym_experiments.reporting.utilities import UTILITY_MEASURES
 
 
 class Placement(NamedTuple):
@@ -81,7 +81,8 @@ def compare(
 ) -> Results:
     """Play each policy against each adversary, and return a row for each such cell, best policy first.
 
-    Lists in `env`, `n_agents`, `memory`, `horizon`, `seed` and `budget` make a sweep.
+    Lists make a sweep: in `env`, `seed` and `budget`, and in any setting that takes one number or name, such as
+    `n_agents`, `memory`, `slack` or `forecast`.
 
     Args:
         env: A game's name or id, "module:Class", or an environment object. An object gives its settings, its shield,
@@ -141,7 +142,8 @@ def compare(
         measures=tuple(known_name("measure", name, UTILITY_MEASURES) for name in listed(measures)) if measures else (),
     )
     shields = [shield_config(shield, one, guarantee) for one in listed(budget)]
-    sweep = _in_env(Sweep(players, adversaries, listed(env), n_agents, memory, horizon, seed, shields, arguments))
+    arguments |= {"n_agents": n_agents, "memory": memory, "horizon": horizon}
+    sweep = _in_env(Sweep(players, adversaries, listed(env), seed, shields, arguments))
     if worst_case and (sweep.arguments.get("slack") is None or sweep.arguments.get("data") is not None):
         raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
     cells = sweep.cells(evaluation)
@@ -164,15 +166,13 @@ def _in_env(sweep: Sweep) -> Sweep:
     if sweep.adversaries is not None or "data" in given:  # these replace the object's source of rounds
         adversaries = sweep.adversaries
         own = {name: one for name, one in own.items() if name not in ("data", "start")}
-    swept = {name: own.pop(name) for name in ("n_agents", "memory", "horizon") if name in own}
     if "data" in given:
-        given["data"] = data_for(envs[0].game, given["data"], (own | given).get("absences"))
+        given["data"] = data_for(envs[0].game, given["data"], own | given)
     return sweep._replace(
         adversaries=adversaries,
         games=[env.game for env in envs],
         shields=sweep.shields if any(sweep.shields) else [envs[0].shield],
         arguments=own | given,
-        **{name: one for name, one in swept.items() if getattr(sweep, name) is None},
     )
 
 
@@ -191,10 +191,10 @@ def _unless_failed(rows: Results, cells: list[Cell], results: dict[int, Row | Ex
     if errors and not rows:
         raise next(iter(errors.values()))
     lines: dict[tuple[str, str, str], list[str]] = {}
-    sweep = len({tuple(str(cell.labels[name]) for name in SCENARIO) for cell in cells}) > 1
+    sweep = len({tuple(str(cell.labels.get(name)) for name in setting_columns()) for cell in cells}) > 1
     for index, reason in left_out.items():
         labels = cells[index].labels
-        where = ", ".join(f"{name} {labels[name]}" for name in SCENARIO if labels[name] is not None)
+        where = ", ".join(f"{name} {labels[name]}" for name in setting_columns() if labels.get(name) is not None)
         lines.setdefault((labels["adversary"], f" ({where})" * sweep, str(reason)), []).append(labels["policy"])
     said = [
         f"{search} is left out for {', '.join(dict.fromkeys(names))}{where}: {why}"

@@ -4,8 +4,8 @@ import contextlib
 import os
 from typing import Any
 
-from fairgym.engine.settings import Settings, settings_of
-from fairgym.envs.single import FairEnv
+from fairgym.engine import Settings, settings_of
+from fairgym.envs import FairEnv
 from fairgym.support.text import say
 from fairgym_agents.attacks.target import own_copy
 from fairgym_agents.checked import CheckedPolicy

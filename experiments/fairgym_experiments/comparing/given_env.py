@@ -3,10 +3,9 @@
 import warnings
 from typing import Any, NamedTuple
 
-from fairgym.engine.settings import settings_of
-from fairgym.envs.registry import game_of
-from fairgym.envs.wrappers import changes_actions, changes_observations, layers
-from fairgym.theory.shielding import ShieldConfig
+from fairgym.engine import settings_of
+from fairgym.envs import changes_actions, changes_observations, game_of, layers
+from fairgym.theory import ShieldConfig
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
 

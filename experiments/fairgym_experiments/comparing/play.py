@@ -6,20 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings
-from fairgym.engine.shield import EngineShield, make_shield
-from fairgym.engine.streaming import Trace, blank_trace
-from fairgym.games.dynamics import welfare_share
-from fairgym.rewards.objectives import UTILITIES
+from fairgym.engine import Engine, EngineShield, Settings, Trace
+from fairgym.games import welfare_share
+from fairgym.rewards import UTILITIES
 from fairgym.support import Array
-from fairgym.theory.shielding import ShieldConfig
-from fairgym.theory.utilities import UtilityTally
+from fairgym.theory import ShieldConfig
 from fairgym_agents.attacks.target import Plays
 from fairgym_agents.attacks.trials import intervals
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.rule import Rule
 from fairgym_experiments.reporting.rows import MEASURES
+from fairgym_experiments.reporting.utilities import UtilityTally
 
 CURVE_POINTS = 256  # at most
 
@@ -46,14 +43,19 @@ def traces(
         engine.open_as_a_search()
     if (replay := settings.replay) and replay.each_once:
         observations = engine.start_at(0, streams=np.arange(len(seeds)) % len(replay.streams))
-    if isinstance(policy, Rule) and engine.all_compiled and not (shield or write or tally):
+    if (
+        isinstance(policy, Rule)
+        and engine.all_compiled
+        and settings.game.spec.steps == 1
+        and not (shield or write or tally)
+    ):
         policy.check_state_size(len(seeds))
         state = np.zeros((len(seeds), policy.state_size))
         rounds = int(min(settings.horizon, max(64, 2**16 // (len(seeds) * settings.game.n_agents))))
         while not engine.ended().all():
             yield policy.play(engine, state, rounds)
     else:
-        yield from _stepped(engine, observations, checked, make_shield(engine, shield), write, tally)
+        yield from _stepped(engine, observations, checked, EngineShield.of(engine, shield), write, tally)
 
 
 def _stepped(
@@ -67,19 +69,23 @@ def _stepped(
     game = engine.settings.game
     state, playing = None, np.ones(engine.n_envs, dtype=bool)
     while playing.any():
-        trace = blank_trace(64, engine.n_envs)
+        trace = Trace.blank(64, engine.n_envs)
         for t in range(64):
             if write:
-                observations = engine.offer(game.flatten(write(Plays(engine, state))))
-            actions, state = checked.act(engine, guard, observations, state)
-            present = engine.present() if tally else True
-            observations, report = engine.step_or_restart(actions), engine.report()
+                observations = engine.offer(game.rounds.flatten(write(Plays(engine, state))))
+            present, welfare, best, received = engine.present() if tally else True, 0.0, 0.0, 0.0
+            for step in checked.play_round(engine, guard, observations, state, restarts=True):
+                report, counts = engine.report(), True if step.playing is None else step.playing
+                welfare += report.welfare * counts
+                best += engine.best_welfares() * counts
+                received += (report.reward.T * counts).T if tally else 0.0
+            observations, state = step.observations, step.state
             if tally:
-                tally.add(report.reward, playing[:, None] & present)
+                tally.add(np.asarray(received), playing[:, None] & present)
             live = slice(None) if playing.all() else playing
-            rows = report.max_deficit, report.bound, report.welfare, engine.best_welfares(), actions, engine.lengths()
+            rows = report.max_deficit, report.bound, welfare, best, engine.last_actions(), engine.lengths()
             for column, row in zip(trace, rows, strict=True):
-                column[t, live] = row[live]
+                column[t, live] = np.asarray(row)[live]
             if engine.n_ended and not (playing := playing & ~engine.ended()).any():
                 break
         yield trace

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries import OBLIVIOUS
+from fairgym.engine import declared_arguments
 from fairgym.support.checks import import_attribute, names_attribute
 from fairgym.support.files import make_folder, read_versioned, write_whole
 from fairgym.support.sources import fingerprint
@@ -63,7 +64,8 @@ def _recipe(cell: Cell) -> Row:
     if stream := arguments.pop("data", None):
         arguments["data"] = [one.digest() for one in stream] if isinstance(stream, list) else stream.digest()
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.evaluation.episodes}
-    del recipe["horizon"]  # which is among the arguments
+    for name in recipe.keys() & declared_arguments().keys() - {"n_agents", "memory"}:
+        del recipe[name]  # which is among the arguments
     recipe |= {"shield": cell.evaluation.shield is not None, "budget": None} | (
         cell.evaluation.shield.arguments() if cell.evaluation.shield else {}
     )
@@ -138,7 +140,7 @@ class Store:
         elif others := [name for name, digest in self._origins[index].items() if origin.get(name) != digest]:
             self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
         added = ["proved_bound"] + ["broken"] * (row["slack"] is not None) + ["worst_case_grid"] * ("worst_case" in row)
-        row = self._cells[index].labels | row | {name: row.get(name) for name in added}
+        row = self._cells[index].columns() | row | {name: row.get(name) for name in added}
         row["bound"] = math.inf if row["bound"] is None else row["bound"]
         return row if stored["version"] == VERSION else self._cells[index].upgraded(row)
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from fairgym.adversaries import BEST_RESPONSE, OBLIVIOUS
 from fairgym.support.checks import known_name
-from fairgym_agents.attacks.trials import interval
 from fairgym_agents.factory import check_statistics, fits
 from fairgym_agents.learned.models import is_model
 from fairgym_experiments.comparing.entrants import entrants
@@ -19,6 +18,7 @@ from fairgym_experiments.comparing.sweep import Players, is_runs, policies_in
 from fairgym_experiments.reporting.progress import Report, part_of
 from fairgym_experiments.reporting.results import write_results
 from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, is_searched, shared_rows
+from fairgym_experiments.reporting.runs import means_over_runs
 
 BASELINE = "potential"
 Compare = Callable[..., list[Row]]
@@ -90,11 +90,7 @@ class Contest:
     def over_runs(self, label: str, runs: list[str]) -> Row:
         rows = list(map(self.summary, runs))
         row = rows[0] | {"policy": label, "runs": len(runs), "stochastic": any(run["stochastic"] for run in rows)}
-        for name in self.measures:
-            figures = np.array([run[name] for run in rows], dtype=float)
-            known = not np.isnan(figures).any()
-            row |= {name: float(figures.mean()) if known else None, f"{name}_ci": interval(figures) if known else None}
-        return row
+        return row | means_over_runs(rows, self.measures)
 
 
 def _ratio(figure: float | None, other: float | None) -> float | None:

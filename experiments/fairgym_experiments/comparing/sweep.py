@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.adversaries import BEST_RESPONSE, SEARCHES, check_adversary_name
+from fairgym.engine import declared_arguments
 from fairgym.games import memory_of, preset_of
 from fairgym.support.batching import name_of
-from fairgym.support.checks import whole_number
-from fairgym.theory.memory import make_memory
-from fairgym.theory.shielding import ShieldConfig
+from fairgym.support.checks import names_argument, whole_number
+from fairgym.theory import ShieldConfig, make_memory
 from fairgym_agents.factory import check_policy_name, check_statistics, fits
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.cell import Cell, Evaluation
 
 DEFAULT_POLICIES = (*BASELINES, "vertex")  # those that fit
+_LABELLED = ("n_agents", "memory", "horizon")  # the settings that name every cell, swept or not
 DEFAULT_ADVERSARIES = (
     *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
     *("hunter", "inflation", BEST_RESPONSE),
@@ -45,9 +46,6 @@ class Sweep(NamedTuple):
     players: Players | None
     adversaries: Any
     games: list[Any]
-    n_agents: Any
-    memory: Any
-    horizon: Any
     seed: Any
     shields: list[ShieldConfig | None]
     arguments: dict[str, Any]
@@ -55,30 +53,37 @@ class Sweep(NamedTuple):
     def cells(self, evaluation: Evaluation) -> list[Cell]:
         sources = sources_of(self.adversaries, self.arguments, evaluation.effort)
         check_statistics(evaluation.vec_normalize, policies_in(self.players))
-        scenarios = list(
-            itertools.product(self.games, *map(listed, (self.n_agents, self.memory, self.horizon, self.seed)))
-        )
+        scenarios = [
+            (game, dict(zip(swept, values, strict=True)), seed)
+            for game in self.games
+            for swept in [self._swept(game)]
+            for *values, seed in itertools.product(*swept.values(), listed(self.seed))
+        ]
         cells = [cell for scenario in scenarios for cell in self._cells_of(sources, evaluation, *scenario)]
         if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
             _check_each_side(cells)
         return cells
 
+    def _swept(self, game: Any) -> dict[str, list[Any]]:
+        """The values of each argument that is given a list. Where a user's game takes one, that is its own affair."""
+        declared = declared_arguments() if isinstance(game, str) else declared_arguments(own=())
+        names = [name for name, argument in declared.items() if argument.sweeps and name in self.arguments]
+        ours = [name for name in names if name in _LABELLED or isinstance(game, str) or not names_argument(game, name)]
+        return {name: listed(self.arguments[name]) for name in ours}
+
     def _cells_of(
-        self,
-        sources: dict[str, Source],
-        evaluation: Evaluation,
-        game: Any,
-        n_agents: int | None,
-        memory: Any,
-        horizon: int | None,
-        seed: int,
+        self, sources: dict[str, Source], evaluation: Evaluation, game: Any, swept: dict[str, Any], seed: int
     ) -> list[Cell]:
-        preset = preset_of(game)
-        make_memory(memory := memory_of(game, memory))
-        seed = whole_number("seed", seed, 0)
-        shared = {"env": game if isinstance(game, str) else name_of(game), "n_agents": n_agents}
-        shared |= {"memory": _label(memory), "horizon": horizon, "seed": seed}
-        setting = {**self.arguments, "n_agents": n_agents, "memory": memory, "horizon": horizon}
+        preset, seed = preset_of(game), whole_number("seed", seed, 0)
+        setting = self.arguments | swept | {"memory": memory_of(game, swept.get("memory"))}
+        make_memory(setting["memory"])
+        shared = {"env": game if isinstance(game, str) else name_of(game)} | {
+            name: setting.get(name) for name in _LABELLED
+        }
+        shared |= {"memory": _label(setting["memory"]), "seed": seed}
+        shared |= {
+            name: value for name, value in swept.items() if name not in shared and len(listed(self.arguments[name])) > 1
+        }
         if self.adversaries is None:
             if "adversary" in preset and "data" not in sources:
                 searches = {name: one for name, one in sources.items() if one.search}

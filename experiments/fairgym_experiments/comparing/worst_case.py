@@ -3,11 +3,10 @@
 import functools
 from typing import Any
 
-from fairgym.engine.settings import Settings
-from fairgym.envs.single import FairEnv
-from fairgym.solver import solve
-from fairgym.solver.rounds_left import is_solvable
-from fairgym.theory.shielding import shield_config
+from fairgym.engine import Settings
+from fairgym.envs import FairEnv
+from fairgym.solver import is_solvable, solve
+from fairgym.theory import shield_config
 from fairgym_agents.attacks.exploit import Attack, attack
 from fairgym_agents.factory import check_statistics, policy_for
 from fairgym_experiments.comparing.given_env import read_env

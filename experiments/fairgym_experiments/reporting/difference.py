@@ -7,10 +7,9 @@ import numpy as np
 
 from fairgym.support import Array
 from fairgym.support.checks import known_name, real_number, whole_number
-from fairgym_experiments.reporting.rows import Row, grouped
+from fairgym_experiments.reporting.rows import Row, grouped, setting_columns
 from fairgym_experiments.reporting.shown import Results
 
-_SETTING = ("env", "n_agents", "entitlements", "absences", "memory", "horizon", "slack", "adversary")
 _RESAMPLES, _AT_ONCE = 9999, 2**22  # the second counts numbers
 
 
@@ -45,11 +44,12 @@ def paired_difference(
     known_name("measure", measure, [name for name in own[0] if all(_is_figure(row.get(name)) for row in own)])
     options: dict[str, Any] = {"confidence_level": real_number("confidence", confidence, 0.5, 0.9999)}
     swept = any(len(grouped(one, "budget")) > 1 for one in grouped(own, "policy").values())
+    columns = [*(name for name in setting_columns() if name != "seed"), "adversary", *["budget"] * swept]
     differences = []
-    for played in grouped(own, *_SETTING, *["budget"] * swept).values():
+    for played in grouped(own, *columns).values():
         sides = [[row for row in played if row["policy"] == label] for label in (first, second)]
         if tables := _paired(sides, measure):
-            setting = {name: played[0][name] for name in (*_SETTING, *["budget"] * swept) if name in played[0]}
+            setting = {name: played[0][name] for name in columns if name in played[0]}
             rng = np.random.default_rng(whole_number("seed", seed, 0))
             figures = _bootstrapped(*tables, **options, random_state=rng)
             differences.append({"first": first, "second": second, "measure": measure, **setting, **figures})

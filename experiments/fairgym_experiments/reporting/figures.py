@@ -14,7 +14,7 @@ from fairgym_agents.rules.naming import parse_rule
 from fairgym_experiments.reporting.frontier import TooMuchWork, frontier
 from fairgym_experiments.reporting.pictures import COLOURS
 from fairgym_experiments.reporting.progress import Report, part_of, unreported
-from fairgym_experiments.reporting.rows import PLAYER, SCENARIO, Row, grouped, shared_rows, with_budgets_named
+from fairgym_experiments.reporting.rows import PLAYER, Row, grouped, setting_columns, shared_rows, with_budgets_named
 
 LABELS = {"curve": "largest deficit", "growth": "worst peak so far"}
 HINDSIGHT, EVERY_ROUND = "the most in hindsight", "the same, in every round"
@@ -171,7 +171,7 @@ def summary_of(rows: Sequence[Row]) -> list[Row]:
 
 def _one_setting(rows: Sequence[Row]) -> list[Row]:
     rows = summary_of(rows)
-    if swept := [name for name in SCENARIO if len(grouped(rows, name)) > 1]:
+    if swept := [name for name in setting_columns() if len(grouped(rows, name)) > 1]:
         raise ValueError(
             f"A figure shows one setting, and these rows differ in {swept[0]}. Pick some, as in "
             f"[row for row in rows if row[{swept[0]!r}] == {rows[0][swept[0]]!r}]."

@@ -7,12 +7,11 @@ import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
 from fairgym.data import Stream
-from fairgym.engine.engine import Engine
-from fairgym.engine.settings import Settings
-from fairgym.games import GAMES
-from fairgym.solver.hindsight import Hindsight, discounts, is_long, work_of
+from fairgym.engine import Engine, Settings, declared_arguments
+from fairgym.games import GAMES, Proof
+from fairgym.solver import Hindsight, discounts, is_long, work_of
 from fairgym.support import Array, limits
-from fairgym.theory.memory import MEMORIES
+from fairgym.theory import MEMORIES
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_experiments.reporting.progress import Report, unreported
 from fairgym_experiments.reporting.rows import Row, grouped
@@ -41,9 +40,9 @@ def programs(settings: Settings, seed: int, episodes: int) -> list[Hindsight]:
         for _ in range(horizon):
             rounds.append(engine.waiting_rounds())
             engine.step(np.zeros(episodes, np.int64))
-        streams = [Stream(values, absences=game.absences) for values in np.swapaxes(rounds, 0, 1)]
+        streams = [Stream(values, absences=np.isnan(values).any()) for values in np.swapaxes(rounds, 0, 1)]
     gammas = discounts(settings.arguments()["memory"], horizon)
-    return [Hindsight(stream, game.fair_shares, game.first_scale or None, gammas) for stream in streams]
+    return [Hindsight(stream, game.fair_shares, game.spec.first_scale or None, gammas) for stream in streams]
 
 
 def frontier(
@@ -51,15 +50,22 @@ def frontier(
 ) -> Array | None:
     """[budgets]: the bound on mean welfare in one setting, or None where there is none to draw."""
     first, kind, memory = rows[0], GAMES.get(rows[0]["env"]), MEMORIES.get(rows[0]["memory"].partition(":")[0])
-    if not (kind and kind.has_hindsight and memory and memory.keeps_local_balance and first["slack"] is None):
+    if not (
+        kind
+        and kind(first["n_agents"]).has(Proof.HINDSIGHT)
+        and memory
+        and memory.keeps_local_balance
+        and first["slack"] is None
+    ):
         return None
     if arguments.get("start") or isinstance(arguments.get("data"), list) or not all(map(_ignores_the_policy, rows)):
         return None
-    given = {name: arguments.get(name) for name in ("data", "entitlements", "n_outcomes", "absences")}
-    given |= {name: first[name] for name in ("n_agents", "horizon", "memory")}
+    declared = [argument for argument in declared_arguments(kind.arguments).values() if argument.matters]
+    given = {one.name: (arguments if one.listed else first).get(one.name) for one in declared}  # a row rounds a list
+    given |= {"data": arguments.get("data"), "absences": bool(first.get("absences"))}
     sources = []
     for (adversary,), (row, *_) in grouped(rows, "adversary").items():
-        settings = Settings(first["env"], adversary=None if adversary == "data" else adversary, forecast=0, **given)
+        settings = Settings(first["env"], adversary=None if adversary == "data" else adversary, **given)
         sources.append((settings, row["seed"], 1 if adversary == "data" else row["episodes"]))
     count = len(budgets) * sum(episodes for *_, episodes in sources)
     _check_work(settings, count, every_round)

@@ -4,6 +4,7 @@ import itertools
 import math
 import statistics
 
+from fairgym.engine import declared_arguments
 from fairgym_experiments.reporting.output import Table, number
 from fairgym_experiments.reporting.rows import (
     BEST_RESPONSE,
@@ -21,13 +22,8 @@ STOCHASTIC = "*"
 
 
 def scenario_title(row: Row) -> str:
-    slack = "" if row["slack"] is None else f", slack {row['slack']:g}"
-    shares = [f"{float(share):.3g}" for share in row["entitlements"].split(",")] if "entitlements" in row else []
-    entitled = f" entitled to {', '.join(shares[:8])}{', …' * (len(shares) > 8)}" * bool(shares)
-    forecast = f", forecast {row['forecast']} with error {row['forecast_error']:g}" if row.get("forecast") else ""
-    waiting = f", {row['waiting']} waiting" if "waiting" in row else ""
-    further = waiting + ", absences" * row.get("absences", False) + forecast + slack
-    return f"{row['env']}, {row['n_agents']} agents{entitled}, {row['memory']} memory{further}, seed {row['seed']}"
+    phrases = (argument.phrase(row.get(name)) for name, argument in declared_arguments().items() if argument.matters)
+    return f"{row['env']}{''.join(phrases)}, seed {row['seed']}"
 
 
 def _measure(row: Row, name: str) -> str:

@@ -13,7 +13,7 @@ from fairgym.support.text import printable
 from fairgym_experiments.reporting import figures, pictures, ranking
 from fairgym_experiments.reporting.output import render
 from fairgym_experiments.reporting.progress import Report, part_of, unreported
-from fairgym_experiments.reporting.rows import SCENARIO, Row, grouped, with_budgets_named
+from fairgym_experiments.reporting.rows import Row, grouped, setting_columns, with_budgets_named
 
 _WIDTH = 11  # inches
 _POINTS = 32  # of a curve of deficits, at most; with more, curves that swing with each round hide the others
@@ -66,7 +66,7 @@ def _section(rows: list[Row], arguments: dict[str, Any] | None, report: Report) 
 def report_page(
     rows: list[Row], command: str, arguments: dict[str, Any] | None, failures: list[str], report: Report = unreported
 ) -> str:
-    settings = list(grouped(rows, *SCENARIO).values())
+    settings = list(grouped(rows, *setting_columns()).values())
     parts = (part_of(report, done, len(settings), own[0]["env"]) for done, own in enumerate(settings))
     versions = {name: importlib.metadata.version(name) for name in ("fairgym", "gymnasium", "numpy", "numba")}
     return render(

@@ -4,14 +4,19 @@ import math
 from typing import Any
 
 from fairgym.adversaries import BEST_RESPONSE, OBLIVIOUS
-from fairgym.theory.utilities import UTILITY_MEASURES
+from fairgym.engine import declared_arguments
+from fairgym_experiments.reporting.utilities import UTILITY_MEASURES
 
 Row = dict[str, Any]
 MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")  # those that have intervals
 CURVES = ("curve", "curve_ci", "growth", "growth_ci")
 SUITE_MEASURES = ("worst_peak", "oblivious_peak", "mean_deficit", "welfare")
-SCENARIO = ("env", "n_agents", "memory", "horizon", "seed")  # the columns that tell a sweep's settings apart
-PLAYER = ("policy", "budget")  # and those that tell apart who is ranked in one setting
+PLAYER = ("policy", "budget")  # the columns that tell apart who is ranked in one setting
+
+
+def setting_columns() -> list[str]:
+    """Those that tell the settings of a sweep apart."""
+    return ["env", *(name for name, argument in declared_arguments().items() if argument.matters), "seed"]
 
 
 def whole_if_it_is(number: float) -> float:
@@ -68,7 +73,7 @@ def ranked(rows: list[Row]) -> list[Row]:
     Where the rows are those of single training runs, each run counts as a player.
     """
     ordered = []
-    for scenario in grouped(rows, *SCENARIO).values():
+    for scenario in grouped(rows, *setting_columns()).values():
         players = []
         for own in grouped(scenario, *PLAYER, "run").values():
             attack = {key: value for key, value in own[0].items() if key.startswith("worst_case")}

@@ -6,12 +6,12 @@ from fairgym_agents.attacks.trials import interval, intervals
 from fairgym_experiments.reporting.rows import (
     MEASURES,
     PLAYER,
-    SCENARIO,
     Row,
     badness,
     further_measures,
     grouped,
     ranked,
+    setting_columns,
     whole_if_it_is,
 )
 
@@ -25,16 +25,25 @@ def _mean_curve(runs: list[Row], name: str) -> Row:
     return {name: points.tolist(), f"{name}_ci": intervals(heights).tolist()}
 
 
+def means_over_runs(runs: list[Row], names: list[str]) -> Row:
+    """Each of these figures as its mean with its interval, or None for both where some run lacks it."""
+    row: Row = {}
+    for name in names:
+        figures = np.array([run[name] for run in runs], dtype=float)
+        known = not np.isnan(figures).any()
+        row |= {name: float(figures.mean()) if known else None, f"{name}_ci": interval(figures) if known else None}
+    return row
+
+
 def _combined(runs: list[Row]) -> Row:
     """Figures are means. What has no mean, such as a stream or a worst case, is that of the worst run."""
     row = {name: value for name, value in max(runs, key=badness).items() if name != "run"} | {"runs": len(runs)}
     if len(runs) == 1:
         return row
-    measures = [*MEASURES, *further_measures(runs)]
-    for name in (*measures, "bound", "broken", "peak_deficit_p95"):
+    row |= means_over_runs(runs, [*MEASURES, *further_measures(runs)])
+    for name in ("bound", "broken", "peak_deficit_p95"):
         if all(run.get(name) is not None for run in runs):
             row[name] = float(np.mean([run[name] for run in runs]))
-    row |= {f"{name}_ci": interval(np.array([run[name] for run in runs])) for name in measures}
     row["rounds"] = whole_if_it_is(row["rounds"])
     if row.get("broken", 1) != 1:  # then `rounds` is only a lower bound
         row["rounds_ci"] = None
@@ -50,5 +59,5 @@ def over_runs(rows: list[Row]) -> list[Row]:
     """Ranked rows, in which each label's runs are combined."""
     if all("run" not in row for row in rows):
         return rows
-    cells = grouped(rows, *SCENARIO, *PLAYER, "adversary").values()
+    cells = grouped(rows, *setting_columns(), *PLAYER, "adversary").values()
     return ranked([_combined(runs) if "run" in runs[0] else runs[0] for runs in cells])

@@ -9,7 +9,7 @@ from typing_extensions import override
 
 from fairgym_experiments.reporting import ranking
 from fairgym_experiments.reporting.output import Table, print_table, render
-from fairgym_experiments.reporting.rows import MEASURES, SCENARIO, Row, further_measures, grouped
+from fairgym_experiments.reporting.rows import MEASURES, Row, further_measures, grouped, setting_columns
 from fairgym_experiments.reporting.suite_tables import suite_tables
 
 _MOST_LINES = 20  # of a table of episodes, in a notebook
@@ -29,12 +29,12 @@ def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
         table = _listing(title, rows, ["adversary", "difference", "low", "high", "episodes", "runs"], None)
         few = any(1 < row["runs"] < _ENOUGH_RUNS for row in rows)
         return [replace(table, note="With so few training runs, a bootstrap interval is too narrow." * few)]
-    return [table for scenario in grouped(rows, *SCENARIO).values() for table in ranking.tables(scenario)]
+    return [table for scenario in grouped(rows, *setting_columns()).values() for table in ranking.tables(scenario)]
 
 
 def _listing(title: str, rows: list[Row], columns: list[str], most: int | None) -> Table:
     """A line for each row. Each setting that differs between rows gets a column too."""
-    columns = [name for name in (*SCENARIO, "budget", "run") if len(grouped(rows, name)) > 1] + columns
+    columns = [name for name in (*setting_columns(), "budget", "run") if len(grouped(rows, name)) > 1] + columns
 
     def text(value: Any) -> str:
         return "" if value is None else f"{value:.4f}" if isinstance(value, float) else str(value)

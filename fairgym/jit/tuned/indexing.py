@@ -43,8 +43,10 @@ def entry(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any])
 
 
 def row_at(context: Any, builder: Any, kind: Any, table: Any, indices: list[Any]) -> Any:
-    index = _from_the_start(builder, indices[0], _field(context, builder, kind, table, "shape", 0))
-    return _row(context, builder, kind.copy(ndim=1)(kind, numba.types.intp), (table, index))
+    """The last axis, at indices for all the others."""
+    return _row_from(
+        context, builder, kind, table, place(context, builder, kind, table, [*indices, indices[0].type(0)])
+    )
 
 
 def part(context: Any, builder: Any, kind: Any, array: Any, cut: Any) -> Any:
@@ -68,13 +70,18 @@ def part(context: Any, builder: Any, kind: Any, array: Any, cut: Any) -> Any:
 
 
 def _row(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    table, index = args
-    place = context.data_model_manager[signature.args[0]].get_field_position
-    width = builder.extract_value(table, [place("shape"), 1])
-    fields = {name: builder.extract_value(table, place(name)) for name in ("meminfo", "parent", "itemsize", "data")}
-    fields |= {"nitems": width, "data": builder.gep(fields["data"], [builder.mul(index, width)])}
-    result = context.get_constant_null(signature.return_type)
-    for name, value in fields.items():
-        result = builder.insert_value(result, value, place(name))
-    result = builder.insert_value(result, width, [place("shape"), 0])
-    return builder.insert_value(result, fields["itemsize"], [place("strides"), 0])
+    kind, (table, index) = signature.args[0], args
+    offset = builder.mul(index, _field(context, builder, kind, table, "shape", 1))
+    return _row_from(
+        context, builder, kind, table, builder.gep(_field(context, builder, kind, table, "data"), [offset])
+    )
+
+
+def _row_from(context: Any, builder: Any, kind: Any, table: Any, start: Any) -> Any:
+    position, result = context.data_model_manager[kind].get_field_position, context.get_constant_null(kind.copy(ndim=1))
+    width = _field(context, builder, kind, table, "shape", kind.ndim - 1)
+    fields = {name: _field(context, builder, kind, table, name) for name in ("meminfo", "parent", "itemsize")}
+    for name, value in (fields | {"nitems": width, "data": start}).items():
+        result = builder.insert_value(result, value, position(name))
+    result = builder.insert_value(result, width, [position("shape"), 0])
+    return builder.insert_value(result, fields["itemsize"], [position("strides"), 0])

@@ -37,7 +37,7 @@ class _Lean(Lower):
         array, found = signature.args[0], self._indices(signature, index)
         if signature.args[1] == types.slice2_type and self._is_contiguous(array) and array.ndim == 1:
             return indexing.part(self.context, self.builder, array, self.loadvar(value.name), self.loadvar(index.name))
-        if not found or (len(found) < array.ndim and array.ndim != 2):
+        if not found or len(found) < array.ndim - 1:
             return super().lower_getitem(resty, expr, value, index, signature)
         read = indexing.entry if len(found) == array.ndim else indexing.row_at
         result = read(self.context, self.builder, array, self.loadvar(value.name), found)

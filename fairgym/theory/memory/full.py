@@ -5,7 +5,7 @@ from fairgym.theory.memory.base import Memory
 class Full(Memory):
     """Every round counts in full, for good."""
 
-    name, common, forgets = "full", True, False
+    name, forgets = "full", False
 
     @staticmethod
     @compilable

@@ -1,7 +1,8 @@
 """Opens the pickles of earlier releases. Those of version 1 named inner classes, and held their attributes.
 
 A name that has moved leads to its new place. One that has gone leads to an inert holder of its
-content, from which `upgrade` reads the arguments and the snapshot.
+content, from which `upgrade` reads the arguments and the snapshot. A game or an engine of version 1 comes as today's
+class, with yesterday's attributes.
 """
 
 import functools
@@ -34,7 +35,6 @@ def _rules(choosers: str, **by_module: str) -> Fields:
 
 _OLD_NAMES: dict[str, Fields] = {
     "fairgym.adversaries": {"Writer": Attributes},
-    "fairgym.engine": {"Engine": Attributes},
     "fairgym.envs.viewer": {"Viewer": Attributes},
     "fairgym.engine.rewards": {"Transition": "fairgym.rewards.custom"},
     "fairgym.games.base": {"Arithmetic": Items},
@@ -98,13 +98,14 @@ def install(package: str) -> None:
 
 
 def _game(game: Any) -> Fields:
+    fields = vars(game)
+    if "custom" in fields:
+        return {"game": fields["custom"], "n_agents": fields["n_agents"]}
     own = {
-        "ClassicEnvyFree": {"value_set": vars(game).get("value_set")},
-        "PublicDecision": {"n_outcomes": game.n_actions},
+        "ClassicEnvyFree": {"value_set": fields.get("value_set")},
+        "PublicDecision": {"n_outcomes": fields["n_actions"]},
     }
-    if hasattr(game, "custom"):
-        return {"game": game.custom, "n_agents": game.n_agents}
-    return {"game": game.name, "n_agents": game.n_agents, **own.get(game.name, {})}
+    return {"game": fields["name"], "n_agents": fields["n_agents"], **own.get(fields["name"], {})}
 
 
 def _adversary(settings: Any) -> Any:

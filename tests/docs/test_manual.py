@@ -26,7 +26,7 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "page",
-    [slow(page) if page.stem == "tutorial" else page for page in filter(blocks, PAGES)],
+    [page if page.stem == "README" else slow(page) for page in filter(blocks, PAGES)],
     ids=lambda page: page.name,
 )
 def test_the_code_runs(page, tmp_path, monkeypatch):

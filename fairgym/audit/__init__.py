@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fairgym.adversaries.bisection import bisection_exponents, bisection_values
-from fairgym.allocations import allocation_of, exact_numbers, received_in
+from fairgym.audit.allocations import allocation_of, exact_numbers, received_in
 from fairgym.solver.hindsight import hindsight_welfare
 from fairgym.support.checks import whole_number
 

@@ -25,3 +25,9 @@ def join_states(states: list[Any]) -> Any:
     if isinstance(states[0], tuple):
         return tuple(np.concatenate(parts, axis=int(parts[0].ndim == 3)) for parts in zip(*states, strict=True))
     return None if states[0] is None else np.concatenate(states)
+
+
+def with_rows_of(new: Any, marked: Array, old: Any) -> Any:
+    """The state `old`, with the `marked` rows [B] of `new`."""
+    rows = np.arange(len(marked))
+    return take_state(join_states([old, new]), rows + len(rows) * marked, 2 * len(rows))
