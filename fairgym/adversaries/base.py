@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from fairgym.adversaries.situation import Situation
 from fairgym.games.base import Game
 from fairgym.games.fields import NO_FIELDS
@@ -11,6 +13,8 @@ from fairgym.theory.memory import Memory
 
 # What `draw` returns: whether it has filled in one number for each agent, or a whole table of them.
 ITEM, TABLE = False, True
+# Factors on a value, by whether its agent is absent. A branch on a random event would be mispredicted.
+KEPT_OR_ABSENT = np.array([1.0, np.nan])
 
 
 class Conditions(NamedTuple):

@@ -1,8 +1,6 @@
 """The generator of the scenario Cluster. Its numbers are invented."""
 
-import math
-
-from fairgym.adversaries.base import ITEM, WithAbsences
+from fairgym.adversaries.base import ITEM, KEPT_OR_ABSENT, WithAbsences
 from fairgym.adversaries.draws import uniform
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.fields import declare
@@ -21,8 +19,10 @@ FIELDS = declare(begun=1, traits=lambda game: N_TRAITS * game.n_agents)
 @compilable
 def _next_state(state: State, env: int, now: float, rounds_on: float, rounds_off: float, begun: float) -> bool:
     """One step of a chain with two states. Its first state is drawn as in the long run."""
-    chance = (1 - 1 / rounds_on if now else 1 / rounds_off) if begun else rounds_on / (rounds_on + rounds_off)
-    return uniform(state, env) < chance
+    number = uniform(state, env)
+    if not begun:
+        return number < rounds_on / (rounds_on + rounds_off)
+    return (number < 1 / rounds_off) | ((now > 0) & (number < 1 - 1 / rounds_on))  # staying is the likelier
 
 
 class Bursts(WithAbsences):
@@ -42,9 +42,9 @@ class Bursts(WithAbsences):
             traits[AWAY] = _next_state(state, env, traits[AWAY], LEAVE, STAY, own[FIELDS.begun])
             traits[BURSTING] = _next_state(state, env, traits[BURSTING], BURST, CALM, own[FIELDS.begun])
             priority = LEAST_PRIORITY + (1 - LEAST_PRIORITY) * i / (n - 1)
-            values[i] = priority * (1 if traits[BURSTING] else CALM_DEMAND) * (0.5 + 0.5 * uniform(state, env))
-            if traits[AWAY] and (anyone or i < n - 1):  # the last team stays if all others are away
-                values[i] = math.nan
+            demand = max(CALM_DEMAND, traits[BURSTING])
+            absent = (traits[AWAY] > 0) & (anyone | (i < n - 1))  # the last team stays if all others are away
+            values[i] = priority * demand * (0.5 + 0.5 * uniform(state, env)) * KEPT_OR_ABSENT[int(absent)]
             anyone |= not traits[AWAY]
         own[FIELDS.begun] = 1
         return ITEM

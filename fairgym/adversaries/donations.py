@@ -1,8 +1,6 @@
 """The generator of the scenario FoodBank. Its numbers are invented."""
 
-import math
-
-from fairgym.adversaries.base import ITEM, WithAbsences
+from fairgym.adversaries.base import ITEM, KEPT_OR_ABSENT, WithAbsences
 from fairgym.adversaries.draws import below, uniform
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.fields import declare
@@ -26,8 +24,8 @@ def _found_banks(game: Dynamics, state: State, env: int, own: Array) -> None:
     own[FIELDS.begun], own[FIELDS.first_day] = 1, below(state, env, A_WEEK)
     for i in range(game.n_agents):
         traits = own[FIELDS.traits + N_TRAITS * i :]
-        traits[OPEN_PANTRY] = below(state, env, A_WEEK)
-        traits[CLOSED] = (traits[OPEN_PANTRY] + 1) % A_WEEK if i else -1
+        traits[OPEN_PANTRY] = day = below(state, env, A_WEEK)
+        traits[CLOSED] = (day + 1) % A_WEEK if i else -1
         traits[FREEZER] = i == 0 or uniform(state, env) < HAS_FREEZER
 
 
@@ -49,12 +47,13 @@ class Donations(WithAbsences):
             _found_banks(game, state, env, own)
         day = (state.scalars[env].rounds_played // A_DAY + int(own[FIELDS.first_day])) % A_WEEK
         kind, size = uniform(state, env), 0.25 + 0.75 * uniform(state, env)
+        building_up = OTHER_DAYS - (OTHER_DAYS - FRESH_DAYS) * (kind < FRESH)
         for i in range(n):
             traits = own[FIELDS.traits + N_TRAITS * i :]
-            days_left = (int(traits[OPEN_PANTRY]) - day) % A_WEEK
-            need = max(LEAST_NEED, 1 - days_left / (FRESH_DAYS if kind < FRESH else OTHER_DAYS))
+            days_left = int(traits[OPEN_PANTRY]) - day
+            days_left += A_WEEK * (days_left < 0)
+            need = max(LEAST_NEED, 1 - days_left / building_up)
             hardship = LEAST_HARDSHIP + (1 - LEAST_HARDSHIP) * i / (n - 1)
-            values[i] = size * need * hardship * (1 - SPREAD * uniform(state, env))
-            if traits[CLOSED] == day or (kind > 1 - FROZEN and not traits[FREEZER]):
-                values[i] = math.nan
+            absent = (traits[CLOSED] == day) | ((kind > 1 - FROZEN) & (traits[FREEZER] == 0))
+            values[i] = size * need * hardship * (1 - SPREAD * uniform(state, env)) * KEPT_OR_ABSENT[int(absent)]
         return ITEM

@@ -92,6 +92,10 @@ class EngineShield:
         lengths = self.engine.lengths()  # only the barrier has a bound of its own, and it grows with M(t)
         return self.guarantee.bound_at(1 + self.engine.gammas() ** 2 * lengths if ahead else lengths)
 
+    def first_bound(self) -> float:
+        """The same for the first environment alone."""
+        return float(self.guarantee.bound_at(self._state.scalars["length"].item(0)))
+
     def on(self, engine: Engine) -> "EngineShield":
         """The same shield on another engine of the same game and memory."""
         other = object.__new__(EngineShield)

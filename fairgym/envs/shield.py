@@ -113,7 +113,7 @@ class SingleShield(Shield, gym.Wrapper[Array, Any, Array, Any], gym.utils.Record
 
     def _marked(self, info: dict[str, Any], overridden: bool) -> dict[str, Any]:
         (shield,), marked = self._shields, {**info, "overridden": overridden}
-        return marked | {"bound": shield.bounds().item()} if shield.has_own_bound else marked
+        return marked | {"bound": shield.first_bound()} if shield.has_own_bound else marked
 
 
 class VectorShield(Shield, VectorWrapper):
@@ -135,14 +135,15 @@ class VectorShield(Shield, VectorWrapper):
         asked = checked_actions(actions, self.num_envs)
         parts = asked.reshape(len(self._shields), -1)
         taken = _joined([shield.correct(parts[k]) for k, shield in enumerate(self._shields)])
-        expected, final_bounds = _joined([counts for counts, _ in self._last_steps]) + 1, self._bounds(ahead=True)
+        expected, mode = _joined([counts for counts, _ in self._last_steps]) + 1, self.metadata["autoreset_mode"]
+        final_bounds = self._bounds(ahead=True) if mode is AutoresetMode.SAME_STEP else None
         *result, infos = self.env.step(taken)
         counts, played = map(_joined, zip(*self._last_steps, strict=True))
         overridden, unexpected = taken != asked, (counts != expected) | (played != taken)
         if np.count_nonzero(unexpected):
             if counts[unexpected].any():
                 self._check_overruled()
-            if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:  # a restart ignores its action
+            if mode is AutoresetMode.NEXT_STEP:  # a restart ignores its action
                 overridden &= counts > 0
         if isinstance(infos, list):
             for env in (env for env, info in enumerate(infos) if "final_info" in info):

@@ -3,7 +3,6 @@
 NaN marks an absent agent. A flat round then has 0 for her values, and ends in each agent's share of it, times n.
 """
 
-import math
 from typing import Any, Self
 
 import numpy as np
@@ -30,8 +29,8 @@ def _share_out(game: Dynamics, values: Array) -> None:
     """Fill in the shares of a generator's round, in which only an item can mark an agent absent."""
     claims = 0.0
     for i in range(game.n_agents):
-        absent = math.isnan(values[i])
-        values[game.shares_at + i], values[i] = (0.0, 0.0) if absent else (game.claim(i), values[i])
+        values[game.shares_at + i] = game.claim(i) * (values[i] >= 0)
+        values[i] = max(0.0, values[i])  # which is 0 for NaN
         claims += values[game.shares_at + i]
     for i in range(game.n_agents):
         values[game.shares_at + i] *= game.n_agents / claims

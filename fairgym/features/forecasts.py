@@ -101,13 +101,13 @@ def _predict(source: Any, error: float, game: Dynamics, state: State, env: int) 
     _swap_streams(state, env)
     if exists and error:
         source.write_unrelated(game, state, env, row(ring.unrelated, env), row(ring.set_aside, env))
-    for k in range(cells):
-        if not foreseeable:
-            prediction[k] = uniform(state, env)
-        elif exists and game.is_present(truth, k % game.n_agents):
-            prediction[k] = clip((1 - error) * truth[k] + error * ring.unrelated[env, k])
-        else:
-            prediction[k] = 0.0
+    for first in range(0, cells, game.n_agents):
+        for i in range(game.n_agents):
+            if foreseeable:
+                mixed = clip((1 - error) * truth[first + i] + error * ring.unrelated[env, first + i])
+                prediction[first + i] = mixed * (exists & game.is_present(truth, i))
+            else:
+                prediction[first + i] = uniform(state, env)
     _swap_streams(state, env)
 
 

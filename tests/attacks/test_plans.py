@@ -10,7 +10,7 @@ from fairgym_agents.attacks.brink import find_brink, furthest_behind
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_experiments import compare, exploit
-from support import GAMES, SCENARIOS, make, slow
+from support import GAMES, SCENARIOS, make, slow, steps_a_round
 from support.samplers import Passing
 
 KNOWN = {
@@ -89,7 +89,8 @@ def test_one_search_gives_the_peak_at_every_horizon(cli):
 def test_no_deficit_rises_faster_than_the_rate_at_which_a_search_stops(game):
     env = make(game, n_agents=3, adversary="varied", horizon=12)
     rise, highest = env.unwrapped.settings.game.spec.fastest_rise, 0
+    steps = steps_a_round(game)
     for seed in range(60):
         env.reset(seed=seed)
-        highest = max(highest, *(env.step(0)[4]["max_deficit"] / t for t in range(1, 13)))
+        highest = max(highest, *(env.step(0)[4]["max_deficit"] * steps / t for t in range(1, 12 * steps + 1)))
     assert highest <= rise if game in SCENARIOS else highest == pytest.approx(rise)
