@@ -91,8 +91,9 @@ def window_slot(game: Dynamics, state: State, env: int) -> int:
 def game_state(game: Dynamics, state: State, env: int) -> GameState:
     now, own, waiting = state.scalars[env], row(state.game_state, env), row(state.values, env)
     values = own[game.own.values :] if game.own.values >= 0 else waiting
-    leaving = state.window[env, -1 if now.step else window_slot(game, state, env) if state.window.shape[1] > 1 else 0]
-    fields = row(state.gaps, env), row(state.scale, env), own, waiting, values, now.gamma, leaving, now.step
+    step = now.step if game.steps > 1 else 0  # so that a kernel with its sizes compiled in knows it
+    leaving = state.window[env, -1 if step or game.at.leaving < 0 else window_slot(game, state, env)]
+    fields = row(state.gaps, env), row(state.scale, env), own, waiting, values, now.gamma, leaving, step
     return named(GameState, fields)
 
 

@@ -1,7 +1,7 @@
 """Numba pipelines that compile nothing twice: one for kernels, and one for the functions that they call.
 
 Numba optimises each function and makes machine code for it, and does both again in every caller. Here a function is
-only translated. The kernel inlines all of them, and is optimised once.
+only translated. The kernel inlines all of them, and only it is optimised.
 """
 
 from typing import Any, ClassVar
@@ -95,8 +95,9 @@ class _Whole(_Library):
         options = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
         options.loop_unrolling = options.loop_interleaving = self.unrolls
         options.loop_vectorization, options.slp_vectorization = bool(config.LOOP_VECTORIZE), bool(config.SLP_VECTORIZE)
-        builder = llvm.create_pass_builder(self._codegen._tm, options)
-        builder.getModulePassManager().run(self._final_module, builder)
+        for _ in range(1 + self.unrolls):  # a second pass finds a tenth more in unrolled code
+            builder = llvm.create_pass_builder(self._codegen._tm, options)
+            builder.getModulePassManager().run(self._final_module, builder)
 
 
 def _has_fixed_size(kind: Any) -> bool:
