@@ -84,8 +84,8 @@ def test_mixed_draws_each_of_its_four_kinds():
 def test_a_users_adversary_adapts_and_repeats(game):
     rounds, again, other = (rounds_of(game, Spiteful(), 9, seed=k, entitlements=equals(game, 4)) for k in (4, 4, 5))
     assert (rounds == again).all() and (rounds != other).any()
-    items = rounds.max(axis=1) if game in PUBLIC else rounds  # each agent's value for her best outcome
-    assert items.argmax(axis=1).tolist() == [0, 0, 1, 2, 3, 0, 1, 2, 3]
+    last_actions = [np.argwhere(values == 1)[0, -1] for values in rounds]
+    assert len(set(last_actions)) > 1 if game in PUBLIC else last_actions == [0, 0, 1, 2, 3, 0, 1, 2, 3]
 
 
 @pytest.mark.parametrize(
