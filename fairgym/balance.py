@@ -115,7 +115,7 @@ def check_local_balance(
     history: list[Array] = []
     taken: list[Array] = []
     for _ in range(whole_number("rounds", rounds, 1)):
-        history.append(_random_rounds(game, rng, episodes))
+        history.append(game.rounds.made_valid(_random_rounds(game, rng, episodes)))
         present = game.rounds.draw_presence(rng)
         history[-1][..., np.flatnonzero(~present)] = np.nan
         engine.offer(game.rounds.flatten(history[-1]))

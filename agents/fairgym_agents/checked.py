@@ -66,6 +66,7 @@ class CheckedPolicy:
         starts = np.full(len(observations), state is None and engine.is_fresh())
         masks = (lambda: shield.verdict().allowed) if shield else engine.on_offer
         actions, state = self.ask(observations, state, starts, masks)
+        self.last_asked = actions  # before a shield or the game replaces them
         return shield.correct(np.require(actions, requirements=("C", "W"))) if shield else engine.actions_taken(
             actions
         ), state
@@ -126,14 +127,16 @@ class CheckedPolicy:
         except (TypeError, ValueError):
             chances = np.zeros(0)
         shape = len(observations), self.n_actions
+        in_half = not (np.frexp(chances)[0] * 2**11 % 1).any()  # float16 and bfloat16 have at most 11 binary digits
         if chances.shape != shape or not (
-            chances.min(initial=0) >= 0 and np.abs(chances @ np.ones(shape[1]) - 1).max(initial=0) < 1e-4
+            chances.min(initial=0) >= 0
+            and np.abs(chances @ np.ones(shape[1]) - 1).max(initial=0) < (0.02 if in_half else 1e-4)
         ):
             raise ValueError(
                 f"For a batch of {shape[0]} observations, action_probabilities must return an array of shape {shape}, "
                 f"whose rows are not negative and sum to 1. It returned {answer!r:.200}."
             )
-        if self._takes_masks:
-            chances = (chances + 1e-300) * masks()
+        if self._takes_masks or in_half:
+            chances = (chances + 1e-300) * (masks() if self._takes_masks else 1)
             chances /= chances.sum(axis=1, keepdims=True)
         return chances

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairgym.engine import Settings, settings_of
-from fairgym.envs import FairVectorEnv, changes_observations, check_actions_unchanged, game_of
+from fairgym.envs import FairVectorEnv, changes_observations, check_actions_unchanged, game_of, spec_of
 from fairgym.support.batching import name_of
 from fairgym.support.checks import (
     Misfit,
@@ -176,6 +176,7 @@ def make_sb3_env(
     from fairgym_agents.sb3 import SB3VecEnv
 
     envs = SB3VecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shield_config(shield, budget, guarantee))
+    envs.envs.spec = spec_of(game_of(env_id), kwargs)
     if seed is not None:
         envs.seed(whole_number("seed", seed, 0))
     return envs

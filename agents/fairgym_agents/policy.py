@@ -109,6 +109,10 @@ class Policy(Pickled):
         """Whether observations of these settings mean what they meant in its own."""
         return settings.layout.shapes == self.layout.shapes and self.game.is_like(settings.game)
 
+    def guarantee_in(self, settings: Settings) -> Bound | None:
+        """What is proved for it in these settings, which it `fits`."""
+        return self.guarantee
+
     def check_state_size(self, n_envs: int) -> None:
         if (needed := 8 * n_envs * self.state_size) > limits.ENGINE_BYTES:
             raise ValueError(

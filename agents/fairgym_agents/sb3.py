@@ -13,7 +13,8 @@ from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 from fairgym.theory import ShieldConfig
 
-_FOR_EACH = ("action_masks", "deficits", "potential")  # these have one row for each environment
+_LARGEST_REWARD = float(np.finfo(np.float32).max)
+_FOR_EACH = ("action_masks", "deficits", "potential", "np_random_seed")  # these have one row for each environment
 
 
 class SB3VecEnv(Pickled, VecEnv):
@@ -40,7 +41,11 @@ class SB3VecEnv(Pickled, VecEnv):
     @override
     def reset(self) -> Array:
         starts = [self.engine.asked_start(options) for options in self._options]
+        if not self.engine.started:
+            self._seeds = [int(self.envs.np_random.integers(2**63)) if seed is None else seed for seed in self._seeds]
         observations, _ = self.envs.reset(seed=self._seeds)
+        earlier = vars(self).get("np_random_seed", self._seeds)
+        self.np_random_seed = [old if new is None else new for old, new in zip(earlier, self._seeds, strict=True)]
         for start in set(starts) - {None}:
             observations = self.engine.start_at(cast(int, start), np.array(starts) == start)
         self._reset_seeds()
@@ -70,6 +75,11 @@ class SB3VecEnv(Pickled, VecEnv):
         if observations is not final:
             for env in np.flatnonzero(ended):
                 infos[env]["terminal_observation"] = final[env]
+        if abs(report.reward).max() > _LARGEST_REWARD:
+            raise ValueError(
+                f"A reward of {abs(report.reward).max():g} does not fit Stable-Baselines3's float32. Divide the values "
+                "by a power of ten, or use a reward that ignores units, such as welfare-regret."
+            )
         return observations, report.reward.astype(np.float32), ended, infos
 
     def _own_bound(self, ahead: bool = False) -> dict[str, Array]:
@@ -99,7 +109,7 @@ class SB3VecEnv(Pickled, VecEnv):
     @override
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         shared = getattr(self if attr_name in vars(self) or attr_name == "action_masks" else self.envs, attr_name)
-        each = attr_name in _FOR_EACH and not callable(shared)
+        each = attr_name in _FOR_EACH and not (callable(shared) or isinstance(shared, int))
         return [shared[env] if each else shared for env in self._get_indices(indices)]
 
     @override

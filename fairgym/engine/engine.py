@@ -220,7 +220,7 @@ class Engine(PythonParts):
         if (reward := snapshot.get("reward")) is not None:
             self._payers = dict(reward) if self.settings.reward.is_vector else {0: reward}
         if self.started:
-            self._tabulate()
+            self.observe()
 
     def kernel_arguments(self) -> tuple[Params, State]:
         """For the other kernels of this package."""

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import math
-import warnings
 from typing import Any
 
 from fairgym.adversaries import DEFAULT, make_adversary
@@ -11,11 +10,11 @@ from fairgym.adversaries.base import Adversary, Conditions
 from fairgym.adversaries.in_python import PythonAdversary
 from fairgym.data import Stream, as_data
 from fairgym.engine.arguments import declared_arguments
+from fairgym.engine.cautions import are_in_sight, warn_of_data
 from fairgym.engine.observing import lay_out
 from fairgym.engine.replay import Replay
 from fairgym.features import FEATURES, Forecast
 from fairgym.games import make_game, memory_of, preset_of
-from fairgym.games.base import Game
 from fairgym.games.custom import CustomGame
 from fairgym.games.entitlements import listed
 from fairgym.games.spec import Proof
@@ -50,23 +49,6 @@ def _count_agents(n_agents: int | None, stream: Stream | None, entitlements: Any
             "Leave n_agents out, or pick agents by name when loading the data."
         )
     return n_agents
-
-
-def _warn_of_costs(game: Game, streams: list[Stream]) -> None:
-    """For data that a game of costs may read in a way that was not meant."""
-    if streams[0].ranked:
-        warnings.warn(
-            f"{streams[0].source} gives each voter's favourite the largest number, which {game.name} reads as "
-            "the largest cost. If a favourite should cost least, pass 1 − values, as an array.",
-            stacklevel=3,
-        )
-    if unlisted := sum(one.absent_pairs for one in streams):
-        warnings.warn(
-            f"{streams[0].source} lacks {unlisted:,} pair{'s' * (unlisted > 1)} of an agent and a chore. An absent "
-            "pair counts as a free chore, which then goes to whoever is not listed. Give every agent every cost, "
-            "or read the file with missing='absent'.",
-            stacklevel=3,
-        )
 
 
 def data_for(game: Any, data: Any, arguments: dict[str, Any]) -> Stream | list[Stream]:
@@ -116,8 +98,6 @@ class Settings:
         from_data = () if stream is None else (stream.values.shape, stream.agents)
         shared = [*declared_arguments(own=()), *_SOURCE, "render_mode"]
         self.game, self._arguments = make_game(game, n_agents, options, shared, *from_data)
-        if self.game.spec.costs and streams:
-            _warn_of_costs(self.game, streams)
         self._take_optional(optional, preset)
         self.memory = make_memory(memory)
         self.slack = None if slack is None else real_number("slack", slack, 0)
@@ -136,6 +116,9 @@ class Settings:
             self.adversary = self._usual(preset) if adversary is None else self._made(adversary)
         else:
             self.replay = Replay(streams, self.game, horizon, start)
+            warn_of_data(self.game, self.replay.streams)
+            for feature in self.game.features:
+                feature.warn_of_data([one.values for one in streams])
             self.stream, self.horizon = self.replay.streams[0], self.replay.horizon
             data = self.replay.streams if isinstance(data, list) else self.stream
         own = in_python.adversary if (in_python := self.python_adversary) and not in_python.built_in else None
@@ -175,8 +158,9 @@ class Settings:
 
     @property
     def has_proved_bounds(self) -> bool:
-        """Whether local balance is proved for this game and memory."""
-        return self.game.has(Proof.BALANCE) and self.memory.keeps_local_balance
+        """Whether local balance is proved for this game and memory, and policies see the data as it is."""
+        in_sight = self.replay is None or are_in_sight(self.replay.streams)
+        return self.game.has(Proof.BALANCE) and self.memory.keeps_local_balance and in_sight
 
     def looks_like(self, other: "Settings") -> bool:
         """Whether the observations of both have the same blocks, with the same meaning."""
@@ -221,7 +205,7 @@ class Settings:
     @property
     def random(self) -> bool:
         """Whether the same play can meet other rounds, or other forecasts, under another seed."""
-        if self.forecast and (self.adversary.adaptive if self.adversary else self.forecast.error):
+        if self.forecast and (self.adversary.adaptive if self.adversary else self.forecast.error or self.forecast.miss):
             return True
         return (self.adversary or self.replay).random  # type: ignore[union-attr]
 

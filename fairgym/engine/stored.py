@@ -75,7 +75,8 @@ def from_arrays(state: State, game: Game, arrays: Mapping[str, Any]) -> None:
     for name, array in targets.items():
         array[...] = arrays.get(name, array)
     for name, array in _own_states(state).items():
-        array[...] = arrays.get(name, array)[:, : array.shape[1]]  # `notes` may have unused columns
+        given = arrays.get(name, array)[:, : array.shape[1]]  # `notes` may have unused columns
+        array[:, : given.shape[1]] = given  # and `game_state` may lack the last, which `begin_round` works out
     if (clock := arrays.get("clock")) is not None:
         for column, field in enumerate(_CLOCK):
             if field:

@@ -2,7 +2,7 @@
 
 from fairgym.envs.duel import Duel
 from fairgym.envs.frozen import FrozenWrappers, Step, freeze, normalizing_step
-from fairgym.envs.registry import game_of
+from fairgym.envs.registry import game_of, spec_of
 from fairgym.envs.scaled import Scaling
 from fairgym.envs.single import FairEnv
 from fairgym.envs.vector import FairVectorEnv
@@ -22,4 +22,5 @@ __all__ = [
     "game_of",
     "layers",
     "normalizing_step",
+    "spec_of",
 ]

@@ -2,6 +2,8 @@
 
 import copy
 import functools
+import re
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from fairgym.engine.settings import Settings, settings_of
 from fairgym.envs.scaled import ScaledObservation, Scaling
-from fairgym.envs.wrappers import is_observation_wrapper, layers
+from fairgym.envs.wrappers import changes_actions, is_observation_wrapper, layers
 from fairgym.support import Array
 
 Step = tuple[Any, ...]
@@ -18,7 +20,17 @@ Step = tuple[Any, ...]
 
 _NORMALIZING = gym.wrappers.NormalizeObservation, gym.wrappers.vector.NormalizeObservation
 _KNOWN_PACKAGES = ("fairgym", "gymnasium", "mo_gymnasium", "stable_baselines3", "sb3_contrib")
-_TRIAL_ROUNDS = 6
+# These pass on each observation as it is. StickyAction is noise on the actions, and the others pass those on too.
+_HARMLESS = {
+    *("FairEnv", "FairVectorEnv", "SB3VecEnv", "SingleShield", "VectorShield"),
+    *("SyncVectorEnv", "AsyncVectorEnv", "MOSyncVectorEnv", "DummyVecEnv", "SubprocVecEnv"),
+    *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "DictInfoToList", "FlattenObservation"),
+    *("RecordEpisodeStatistics", "MORecordEpisodeStatistics", "Monitor", "VecMonitor", "VecCheckNan"),
+    *("RecordVideo", "VecVideoRecorder", "RenderCollection", "HumanRendering", "ActionMasker", "StickyAction"),
+    *("NormalizeReward", "ClipReward", "TransformReward", "LinearReward", "MONormalizeReward", "MOClipReward"),
+    "VecNormalize",  # where it scales observations, that is a step
+}
+_TRIAL_ROUNDS = 12
 
 
 def _normalized(mean: Array, variance: Array, epsilon: float, most: float, batch: Array) -> Array:
@@ -56,11 +68,24 @@ def normalizing_step(layer: Any) -> Step:
 def freeze(env: Any) -> list[Step]:
     """The steps of `env`'s observation wrappers, from the inside out. Of a list of environments, the first counts.
 
-    Raises ValueError if what they show is no fixed function of one raw observation.
+    Raises ValueError if what they show is no fixed function of one raw observation, or if they change actions. It
+    warns of a wrapper that is not known to be harmless, and cannot be tried out.
     """
     settings, chain = settings_of(env), list(layers(env, most=1))
+    if (wrapper := changes_actions(env)) not in (None, "StickyAction"):
+        raise _changes_actions(str(wrapper))
+    _warn_of_unknown(
+        [
+            type(layer).__name__
+            for layer in chain
+            if "venv" in vars(layer) and _is_opaque(layer) and not is_observation_wrapper(layer)
+        ]
+    )
     if hasattr(chain[-1], "parent_pipes") or hasattr(chain[-1], "remotes"):
-        return _steps_elsewhere(chain[-1]) + _steps(chain[:-1])
+        outside = [layer for layer in chain[:-1] if "env" in vars(layer) and _is_opaque(layer) and not _is_step(layer)]
+        steps = _steps_elsewhere(chain[-1]) + _steps(chain[:-1])
+        _warn_of_unknown([type(layer).__name__ for layer in outside])
+        return steps
     ours = next((k for k, layer in enumerate(chain) if isinstance(layer, gym.Env | gym.vector.VectorEnv)), len(chain))
     outer, inner = chain[:ours], chain[ours:]
     if not any(map(_is_opaque, inner)):
@@ -72,13 +97,34 @@ def freeze(env: Any) -> list[Step]:
 
 def _is_opaque(layer: Any) -> bool:
     """Whether only a trial can show what this layer does to observations."""
-    foreign = type(layer).__module__.partition(".")[0] not in _KNOWN_PACKAGES
-    return foreign or (is_observation_wrapper(layer) and not isinstance(layer, (ScaledObservation, *_NORMALIZING)))
+    known = type(layer).__module__.partition(".")[0] in _KNOWN_PACKAGES
+    return not (known and (type(layer).__name__ in _HARMLESS or isinstance(layer, (ScaledObservation, *_NORMALIZING))))
+
+
+def _is_step(layer: Any) -> bool:
+    return is_observation_wrapper(layer) or type(layer).__name__ == "DtypeObservation"
+
+
+def _warn_of_unknown(names: list[str]) -> None:
+    if names:
+        warnings.warn(
+            f"fairgym cannot try out {' or '.join(names)}, and takes it to leave observations and actions as they are. "
+            "If it changes them, make that change in the model, or in a gymnasium.ObservationWrapper. If not, pass "
+            "the environment without it.",
+            stacklevel=4,
+        )
+
+
+def _changes_actions(wrapper: str) -> ValueError:
+    return ValueError(
+        f"{wrapper} changes actions, and a policy cannot take that along. "
+        "Pass the environment without it, and a function that gives the game's own actions."
+    )
 
 
 def _steps(chain: list[Any]) -> list[Step]:
     steps: list[Step] = []
-    for layer in filter(is_observation_wrapper, reversed(chain)):
+    for layer in filter(_is_step, reversed(chain)):
         if isinstance(layer, ScaledObservation):
             steps.append(("scaled",))
         elif isinstance(layer, _NORMALIZING) or "norm_obs" in vars(layer):
@@ -103,6 +149,10 @@ def _steps_elsewhere(envs: Any) -> list[Step]:
     elif not envs.env_is_wrapped(gym.ObservationWrapper)[0] and envs.observation_space.shape == (
         settings_of(envs).layout.size,
     ):
+        if envs.env_is_wrapped(gym.ActionWrapper)[0]:
+            raise _changes_actions("A wrapper in the other processes")
+        names = re.findall(r"<(\w+)(?=<)", envs.env_method("__str__", indices=0)[0])[:-1]  # the last is the game
+        _warn_of_unknown([name for name in names if name not in _HARMLESS])
         return []
     raise ValueError(
         "This environment keeps its observation wrappers in other processes, where they cannot be copied. "
@@ -115,7 +165,7 @@ def _copied(chain: list[Any]) -> list[Any]:
     copies: dict[int, Any] = {}
     try:
         for layer in reversed([*layers(chain[0])]):
-            looks_on = "env" in vars(layer) and not (_is_opaque(layer) or is_observation_wrapper(layer))
+            looks_on = "env" in vars(layer) and not (_is_opaque(layer) or _is_step(layer))
             copies[id(layer)] = copies[id(layer.env)] if looks_on else copy.deepcopy(layer, copies)
             if isinstance(layer, _NORMALIZING):
                 copies[id(layer)].update_running_mean = False
@@ -138,6 +188,11 @@ def _check_in_play(chain: list[Any], frozen: FrozenWrappers, originals: list[Any
             break
         action = int(np.roll(np.flatnonzero(engine.on_offer()[0]), t)[0])
         observation = env.step(np.full(env.num_envs, action) if batched else action)[0]
+        count, taken = (int(column[0]) for column in engine.last_steps())
+        if count and (count, taken) != (t + 1, action):
+            raise _changes_actions(" or ".join(type(layer).__name__ for layer in originals if _is_opaque(layer)))
+        if not count:  # the episode has started anew
+            break
     try:
         np.testing.assert_allclose(frozen(np.array(raw[::-1])), shown[::-1], rtol=1e-4, atol=1e-5)
     except Exception as error:  # also whatever a wrapper raises outside its environment

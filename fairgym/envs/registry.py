@@ -1,8 +1,10 @@
 """The environment ids."""
 
+import dataclasses
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
 from fairgym.games import GAMES
 from fairgym.games.base import Game
@@ -63,6 +65,12 @@ def game_of(name: str) -> Any:
         return _checked(import_attribute(name))
     short = {gym.spec(env_id).name: game for env_id, game in games.items()}
     return short[known_name("environment", name, short)]
+
+
+def spec_of(game: Any, arguments: dict[str, Any]) -> EnvSpec | None:
+    """The one that `gym.make` would give an environment of a registered game."""
+    specs = (spec for spec in gym.registry.values() if spec.entry_point == _SINGLE and spec.kwargs["game"] == game)
+    return next((dataclasses.replace(spec, kwargs=spec.kwargs | arguments) for spec in specs), None)
 
 
 def two_player(game: str = "BoundedProportional", render_mode: str | None = None, **arguments: Any) -> Any:

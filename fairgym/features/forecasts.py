@@ -5,6 +5,7 @@ rounds with any forecast as with none.
 """
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -24,6 +25,7 @@ from fairgym.support.arguments import Argument
 from fairgym.support.checks import real_number, whole_number
 from fairgym.theory.memory import Memory
 
+_FEW_VALUES = 100  # a float32 blend of two of these mostly shows which two they were
 _APART = 0x5851F42D4C957F2D  # sets the stream of the predictions apart from that of the rounds
 
 
@@ -55,6 +57,7 @@ class Forecasting(NamedTuple):
 
     inner: Any
     error: float
+    miss: float
     external_rounds: bool
 
     def begin_episode(self, game: Dynamics, state: State, env: int) -> None:
@@ -84,12 +87,12 @@ class Forecasting(NamedTuple):
             self.inner.write_round(game, state, env, values)
         for ahead in range(k if t else 1, k + 1):
             now.rounds_played = t + ahead  # a source writes the round that the clock stands at
-            _predict(self.inner, self.error, game, state, env)
+            _predict(self.inner, self.error, self.miss, game, state, env)
         now.rounds_played = t
 
 
 @compilable
-def _predict(source: Any, error: float, game: Dynamics, state: State, env: int) -> None:
+def _predict(source: Any, error: float, miss: float, game: Dynamics, state: State, env: int) -> None:
     """Fill in the slots of the round that the clock stands at."""
     ring, cells = state.forecasts, game.rows * game.n_agents
     slot = state.scalars[env].rounds_played % ring.upcoming.shape[1]
@@ -99,13 +102,15 @@ def _predict(source: Any, error: float, game: Dynamics, state: State, env: int) 
     if exists:
         source.write_round(game, state, env, truth)
     _swap_streams(state, env)
+    missed = exists and miss > 0 and uniform(state, env) < miss
+    error = 1.0 if missed else error
     if exists and error:
         source.write_unrelated(game, state, env, row(ring.unrelated, env), row(ring.set_aside, env))
     for first in range(0, cells, game.n_agents):
         for i in range(game.n_agents):
             if foreseeable:
                 mixed = clip((1 - error) * truth[first + i] + error * ring.unrelated[env, first + i])
-                prediction[first + i] = mixed * (exists & game.is_present(truth, i))
+                prediction[first + i] = mixed * (exists & (missed | game.is_present(truth, i)))
             else:
                 prediction[first + i] = uniform(state, env)
     _swap_streams(state, env)
@@ -160,28 +165,48 @@ class Forecast(Feature):
             heading=" with error {}",
             seen=False,
         ),
+        Argument(
+            "forecast_miss",
+            float,
+            "The chance that a prediction is of another round.",
+            heading=" missing {}",
+            seen=False,
+        ),
     )
     blocks = (Predictions,)
 
     length: int
     error: float
+    miss: float
 
     @classmethod
     @override
     def asked_for(cls, chosen: dict[str, Any], given: dict[str, Any]) -> Self | None:
         length = whole_number("forecast", chosen.get("forecast", 0), 0)
         error = real_number("forecast_error", chosen.get("forecast_error", 0), 0, 1)
-        if given.get("forecast_error") and not length:
-            raise ValueError("forecast_error is the error of a forecast. Give its length too, such as forecast=16.")
-        return cls(length, error) if length else None
+        miss = real_number("forecast_miss", chosen.get("forecast_miss", 0), 0, 1)
+        for name in ("forecast_error", "forecast_miss"):
+            if given.get(name) and not length:
+                raise ValueError(f"{name} is the error of a forecast. Give its length too, such as forecast=16.")
+        return cls(length, error, miss) if length else None
 
     @override
     def own_arguments(self) -> dict[str, Any]:
-        return {"forecast": self.length, "forecast_error": self.error}
+        return {"forecast": self.length, "forecast_error": self.error, "forecast_miss": self.miss or None}
+
+    @override
+    def warn_of_data(self, tables: list[Array]) -> None:
+        values = np.concatenate([table[~np.isnan(table)] for table in tables])
+        if 0 < self.error < 1 and not self.miss and len(np.unique(values)) <= min(_FEW_VALUES, len(values) / 10):
+            warnings.warn(
+                "This data has few distinct values, so a policy can undo the blend of forecast_error, and learn each "
+                "round exactly. For a forecast that is really wrong, use forecast_miss.",
+                stacklevel=3,
+            )
 
     @override
     def wrap(self, source: Any, external_rounds: bool) -> Any:
-        return Forecasting(source, self.error, external_rounds)
+        return Forecasting(source, self.error, self.miss, external_rounds)
 
     @override
     def n_numbers(self, game: Game) -> int:

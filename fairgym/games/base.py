@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.layout import Layout, starts_in
@@ -175,6 +176,11 @@ class Game:
 
     def replace(self, **fields: Any) -> Self:
         return dataclasses.replace(self, **fields)
+
+    @override
+    def __getstate__(self) -> dict[str, Any]:
+        """Only its fields go to another process, where all else is worked out again."""
+        return {field.name: vars(self)[field.name] for field in dataclasses.fields(self) if field.name in vars(self)}
 
     def is_like(self, other: "Game") -> bool:
         """Whether both compute alike, as a game does and its bounded form."""

@@ -10,6 +10,7 @@ from typing_extensions import override
 
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics, GameState
+from fairgym.games.rounds import Locate, Rounds, refuse_values
 from fairgym.games.spec import Spec
 from fairgym.games.tabled import TabledDynamics
 from fairgym.support import Array
@@ -65,6 +66,16 @@ class CustomGame:
         """
         return range(len(self.actions))
 
+    def valid_round(self, values: Array) -> Array:
+        """The round itself if your game can have it, and otherwise one like it that it can. By default, all are valid.
+
+        The rounds of built-in adversaries and of the attacks pass through this. Data that it would change is refused.
+
+        Args:
+            values: The round, [agents], or in a public game [actions, agents]. It is never a batch.
+        """
+        return values
+
     def utilities(self, values: Array) -> Array:
         """[actions, agents]: what each action delivers. By default, action i gives agent i the item.
 
@@ -98,6 +109,28 @@ class CustomDynamics(Dynamics):
     @override
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         self.game.tabled_dynamics.to_valid_round(values, whole_table)
+
+
+class _RestrictedRounds(Rounds):
+    """Those of a game that has its own `valid_round`."""
+
+    @override
+    def made_valid(self, rounds: Array) -> Array:
+        shape = self._spec.round_shape
+        valid = np.array([self._game.custom.valid_round(one.copy()) for one in rounds.reshape(-1, *shape)], dtype=float)
+        if valid.shape[1:] != shape or not (valid >= 0).all():
+            raise ValueError(
+                f"{self._game.name}.valid_round must return a round of shape {shape}, with no negative value."
+            )
+        return valid.reshape(rounds.shape)
+
+    @override
+    def legal(self, values: Array, locate: Locate) -> Array:
+        values = super().legal(values, locate)
+        if values.shape[-len(self._spec.round_shape) :] == self._spec.round_shape:
+            cure = f"{self._game.name}.valid_round would change that. Give rounds that it leaves as they are."
+            refuse_values(~np.isclose(self.made_valid(values), values, atol=0), values, locate, cure)
+        return values
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,6 +168,7 @@ class Adapter(Game):
             largest_value=custom.largest_value,
             sigma2=real_number("sigma2", custom.sigma2, 1),
             n_references=len(self._references(np.zeros(shape))),
+            rounds_type=None if type(custom).valid_round is CustomGame.valid_round else _RestrictedRounds,
             items=False,
             has_owners=False,
             scratch=k * (2 * m + n),
@@ -176,7 +210,8 @@ class Adapter(Game):
 
     def tabulate(self, gaps: Array, scale: Array, rounds: Array) -> None:
         """Fill in the rest of each flat round [B, width + scratch] with what each action would do."""
-        m, values = self.n_requirements, self._rounds(rounds)
+        m, values = self.n_requirements, self.rounds.made_valid(self._rounds(rounds))
+        rounds[:, : self.dynamics.width] = values.reshape(len(rounds), -1)
         tables = (
             self._called("next_gaps", m, gaps, values),
             self._called("next_scale", m, scale, values),

@@ -28,6 +28,9 @@ class DeferredDynamics(Dynamics):
     @override
     def begin_round(self, s: GameState) -> None:
         self.stock(s.own, s.round, self.lead - int(s.own[self.own.free_slot]))
+        s.own[self.own.n_filled] = 0.0
+        for slot in range(self.lead + 1):
+            s.own[self.own.n_filled] += s.own[self.own.filled + slot]
 
     @override
     def apply(self, s: GameState, action: int) -> bool:
@@ -84,7 +87,7 @@ class DeferredDynamics(Dynamics):
     @override
     def is_offered(self, s: GameState, action: int) -> bool:
         """Once every slot is empty, all actions are on offer, since a mask must allow one."""
-        return self.action_taken(s, action) == action
+        return s.own[self.own.filled + action // self.n_agents] > 0 or s.own[self.own.n_filled] == 0
 
     @override
     def may_serve(self, action: int, agent: int) -> bool:
@@ -134,7 +137,14 @@ class Deferred(Game):
             round_shape=agents,
             blocks=blocks | {"if_received": table, "if_missed": table, "waits": slots},
             # The free slot counts back from the last, which is the one that is free at the start.
-            state={"values": table, "filled": slots, "waits": slots, "free_slot": (), "longest_wait": ()},
+            state={
+                "values": table,
+                "filled": slots,
+                "waits": slots,
+                "free_slot": (),
+                "longest_wait": (),
+                "n_filled": (),
+            },
             lead=lead,
             unit=n,
             flags=1,

@@ -1,11 +1,13 @@
 """A game's rounds: checked, and laid flat as the engine holds them. A flat round is its values, and then its flags."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from fairgym.games.layout import LIMIT
 from fairgym.support import Array, limits
 from fairgym.support.labels import by_agent
 
@@ -15,6 +17,15 @@ Locate = Callable[[tuple[int, ...]], str]
 VALUE_CURE = f"Values must be finite and not negative: give a number from 0 to {limits.VALUE:g}."
 ABSENCE_HINT = "To mark an absent agent so, pass absences=True, or for a file missing='absent'."
 NOBODY_CURE = "Give some agent a value, or leave the round out. Reading with missing='absent' skips such rounds."
+_FAINTEST = 1e-30  # below which float32 soon loses the digits of a gap
+TOO_LARGE = (
+    f"Observations show values and gaps only up to {LIMIT:g}, so policies take larger ones as equal, and no bound is "
+    "proved for them. Divide the values by a power of ten."
+)
+TOO_SMALL = (
+    f"Observations are float32, so policies lose sight of values below {_FAINTEST:g}, and no bound is proved for them. "
+    "Multiply the values by a power of ten, or round such small ones to 0."
+)
 
 
 class Rounds:
@@ -43,7 +54,13 @@ class Rounds:
                 f"{self._game.name} takes no value above {largest:g}. Scale the values down, or use an unbounded game."
             )
             refuse_values(values > largest, values, locate, cure)
+        if not is_in_sight(values):
+            warnings.warn(TOO_LARGE if (values > LIMIT).any() else TOO_SMALL, stacklevel=2)
         return _as_members(values, self._spec.value_set, locate) if len(self._spec.value_set) else values
+
+    def made_valid(self, rounds: Array) -> Array:
+        """Rounds […] with legal values, fitted to any further limits of the game's own."""
+        return rounds
 
     def checked(self, given: Any, origin: str) -> Array:
         """The flat round with exactly these values of a user's."""
@@ -115,6 +132,11 @@ class Rounds:
     def opening(self) -> Array:
         """[lead, …]: the rounds that wait at the start, where a search or a player chooses the others."""
         return np.ones((self._spec.lead, *self._spec.round_shape))
+
+
+def is_in_sight(values: Array) -> bool:
+    """Whether observations show these values as they are, up to rounding."""
+    return not np.count_nonzero((values > LIMIT) | ((values < _FAINTEST) & (values > 0)))
 
 
 def presence_in(values: Array, on_offer: Array | None = None) -> Array:

@@ -13,9 +13,8 @@ from fairgym.support.checks import Misfit, real_number, whole_number
 from fairgym.theory.memory import CustomMemory, discount, make_memory
 
 _GAP = 1e-9  # between the two bounds on the share of welfare, at which the search for prices stops
+_TINY = 1e-7  # as a share of an agent's largest value
 _MOST_STEPS = 5000
-# A budget near 0 in every round can defeat the solver. One that is a little larger still gives a bound from above.
-_MORE_ROOM = 0, 1e-6, 1e-4, 1e-2
 _DAMPING = 0.7  # the weight of the best prices so far in the next that are tried
 
 
@@ -75,14 +74,24 @@ class Hindsight:
         budget, start = real_number("budget", budget, 0), np.zeros(len(self._due))
         if not self._welfares.any():
             return 1.0
-        for room in _MORE_ROOM:
-            try:
-                fractions = best_split(self._rounds, start, (budget + room) * self._scales_so_far)
-                break
-            except ValueError:
-                if room == _MORE_ROOM[-1]:
-                    raise
+        forced = self._forced_rounds() if budget == 0 else 0
+        fractions, rest = (
+            self._shares[:forced, : self._welfares.shape[1]],
+            Rounds(*(part[forced:] for part in self._rounds)),
+        )
+        if forced < len(self._welfares):
+            later = best_split(rest, start, budget * self._scales_so_far[forced:])
+            fractions = np.vstack([fractions, later]) if forced else later
         return min(1.0, float((fractions * self._welfares).sum()))
+
+    def _forced_rounds(self) -> int:
+        """How many items at the start a budget of 0 splits by the shares, since all who are present value them.
+
+        The solver must not see those. Its least error would give an agent a surplus, which later rounds multiply.
+        """
+        worths = self._rounds.worths
+        free = ((worths == 0) & (self._shares > 0)).any(axis=1) if worths.ndim == 2 else np.ones(1, dtype=bool)
+        return int(free.argmax()) if free.any() else len(free)
 
     def _at_once(self, owed: Array) -> float:
         from scipy import sparse
@@ -95,7 +104,9 @@ class Hindsight:
         shape = len(owed), self._welfares.size
         utilities = sparse.coo_array((table[cells] / units[cells[-1]], (cells[-1], actions)), shape=shape)
         once = sparse.kron(sparse.eye_array(rounds), np.ones((1, table.shape[1])))
-        floors = np.maximum(owed, 0) / units
+        # The solver takes tiny entries as 0, so what they could deliver is not asked for.
+        tiny = np.where(table < _TINY * units, table, 0)
+        floors = np.maximum(owed - (tiny if tiny.ndim == 2 else tiny.max(axis=1)).sum(axis=0), 0) / units
         result = solved(
             -self._welfares.ravel() / best, sparse.vstack([-utilities, once]), np.r_[-floors, np.ones(rounds)]
         )

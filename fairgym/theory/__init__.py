@@ -7,6 +7,7 @@ from fairgym.theory.candidates import (
     Candidates,
     NextDeficits,
     cheapest,
+    least_ceiling,
     make_candidates,
 )
 from fairgym.theory.deficits import TOLERANCE
@@ -30,6 +31,7 @@ __all__ = [
     "Potential",
     "ShieldConfig",
     "cheapest",
+    "least_ceiling",
     "make_barrier",
     "make_candidates",
     "make_memory",

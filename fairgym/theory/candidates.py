@@ -47,12 +47,19 @@ def make_candidates(game: Game) -> Candidates:
 
 
 @compilable
-def cheapest(game: Dynamics, observation: Array, candidates: Candidates, by_welfare: bool) -> int:
-    """The allowed action of least cost. Ties go to most value if `by_welfare`, then to the lowest index."""
+def least_ceiling(game: Dynamics, candidates: Candidates) -> float:
+    """An allowed action is among the cheapest if its cost may be as low as this."""
     ceiling = np.inf
     for action in range(game.n_actions):
         if candidates.allowed[action]:
             ceiling = min(ceiling, candidates.cost[action] + candidates.error[action])
+    return ceiling
+
+
+@compilable
+def cheapest(game: Dynamics, observation: Array, candidates: Candidates, by_welfare: bool) -> int:
+    """The allowed action of least cost. Ties go to most value if `by_welfare`, then to the lowest index."""
+    ceiling = least_ceiling(game, candidates)
     choice, most, values = -1, 0.0, observation[game.at.values :]
     for action in range(game.n_actions):
         if candidates.allowed[action] and candidates.cost[action] - candidates.error[action] <= ceiling:

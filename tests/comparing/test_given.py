@@ -71,3 +71,10 @@ def test_a_list_of_budgets_plays_each(cli, tmp_path):
     assert compare(policies=["utilitarian"], budget=[None, 2, 0.5], out=tmp_path, **SKEWED) == rows
     printed = cli("compare --policies utilitarian --adversaries skewed --horizon 40 --budget 2,0.5").out
     assert printed.index("utilitarian, budget 0.5") < printed.index("utilitarian, budget 2")
+
+
+def test_actions_that_were_not_on_offer_are_counted():
+    setting = {"data": [[None, 1], [1, 1], [None, 1]], "absences": True}
+    rows = compare(policies=["support.own:First", "potential"], **setting)
+    assert [row.get("not_offered") for row in rows] == [2, None]
+    assert "up to 2 actions an episode that were not on offer" in " ".join(rows.table().split())

@@ -1,5 +1,6 @@
 """What a notebook defines reaches other processes, and is never mistaken for an earlier definition."""
 
+import importlib
 import json
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import nbformat
 import pytest
 import torch
 
+import fairgym
 from fairgym_agents import as_policy
 from fairgym_experiments import compare
 from support import make
@@ -92,3 +94,28 @@ def test_the_same_definitions_have_the_same_checksum_in_another_process():
     script += "Mine.names = {'a', 'b', 'c', 'd'}\nprint(checksum(Mine))"
     first, second = (subprocess.check_output([sys.executable, "-c", "\n" * k + script]) for k in (0, 2))
     assert first == second
+
+
+def test_a_module_that_a_policy_imports_as_it_runs_is_in_the_key(tmp_path, monkeypatch):
+    def model(batch):
+        import imported_late
+
+        return imported_late.SIGN * batch[:, 4:8]
+
+    monkeypatch.syspath_prepend(tmp_path)
+    env, found = make("Proportional", adversary="skewed", horizon=9), []
+    for sign in ("1", "-1"):
+        (tmp_path / "imported_late.py").write_text(f"SIGN = {sign}")
+        importlib.invalidate_caches()
+        policies = {"mine": as_policy(model, env)}
+        found.append(compare(env, policies=policies, out=tmp_path / "cells"))
+        assert found[-1] == compare(env, policies=policies)
+        del sys.modules["imported_late"]
+    assert found[0] != found[1]
+
+
+def test_the_names_of_the_datas_agents_are_in_the_key(tmp_path):
+    sweep = {"policies": ["utilitarian"], "entitlements": {"a": 3, "b": 1}}
+    first, second = (fairgym.Stream([[2, 1]] * 4, names) for names in (["a", "b"], ["b", "a"]))
+    assert compare(data=first, out=tmp_path, **sweep)[0]["peak_deficit"] == 1
+    assert compare(data=second, out=tmp_path, **sweep)[0]["peak_deficit"] == 3

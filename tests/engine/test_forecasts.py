@@ -138,3 +138,25 @@ def test_a_searched_stream_is_replayed_with_the_forecasts_that_the_search_showed
 def test_bad_arguments_are_refused(arguments, words):
     with pytest.raises(ValueError, match=words):
         make("Proportional", **arguments)
+
+
+@pytest.mark.parametrize("miss", [0.3, 1])
+def test_a_forecast_that_misses_is_another_round_with_its_absences(miss):
+    data = with_absences(np.random.default_rng(0).random((400, 3)), 0)
+    blocks = watch(make("Proportional", data=data, absences=True, forecast=K, forecast_miss=miss), 390)
+    predictions, rows = blocks["forecast"][:-1, 0], np.nan_to_num(data).astype("f4")
+    assert (predictions[:, None] == rows).all(axis=2).any(axis=1).all()
+    assert (predictions != blocks["values"][1:]).any(axis=1).mean() == pytest.approx(miss, abs=0.07)
+
+
+def test_a_miss_changes_no_round_and_shows_in_the_rows():
+    plain, missing = (watch(make("FoodBank", forecast_miss=miss)) for miss in (0, 0.5))
+    assert (plain["values"] == missing["values"]).all() and (plain["forecast"] != missing["forecast"]).any()
+    assert compare("FoodBank", policies=["potential"], forecast_miss=0.5, horizon=3)[0]["forecast_miss"] == 0.5
+    with pytest.raises(ValueError, match="Give its length too"):
+        make("Proportional", forecast_miss=0.5)
+
+
+def test_a_blend_of_few_values_gets_a_warning():
+    with pytest.warns(UserWarning, match="undo the blend.*forecast_miss"):
+        make("Proportional", data=np.random.default_rng(0).integers(0, 3, (50, 3)), forecast=2, forecast_error=0.99)

@@ -83,3 +83,21 @@ def test_a_model_that_has_just_trained_can_be_the_adversary():
     ):
         first = envs.reset()
         np.testing.assert_array_equal(np.atleast_2d(first[0])[0], single.reset()[0])
+
+
+def test_spec_and_seeds_are_those_of_dummy_vec_env():
+    native, dummy = make_sb3_env("Proportional", 2, n_agents=3), DummyVecEnv([lambda: make("Proportional")] * 2)
+    for envs in (native, dummy):
+        envs.seed(7)
+        envs.reset()
+        envs.reset()
+    assert native.get_attr("np_random_seed") == dummy.get_attr("np_random_seed") == [7, 8]
+    assert [(spec.id, spec.kwargs["n_agents"]) for spec in native.get_attr("spec")] == [(IDS[0], 3)] * 2
+
+
+@pytest.mark.filterwarnings("ignore:Observations")
+def test_a_reward_past_float32_is_refused_with_the_cure():
+    envs = make_sb3_env("Proportional", 1, data=np.full((3, 2), 1e40), reward="welfare")
+    envs.reset()
+    with pytest.raises(ValueError, match=r"float32\. Divide the values"):
+        envs.step(np.zeros(1, int))

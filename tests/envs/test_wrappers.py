@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
@@ -13,7 +14,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import fairgym
 from fairgym_agents import make_policy, make_sb3_env
-from support import GAMES, UNBOUNDED, make, make_vec
+from support import GAMES, UNBOUNDED, actions_of, make, make_vec, random_data, takes
 from support.own import Spiteful, Twin
 
 
@@ -114,3 +115,17 @@ def test_two_threads_each_step_their_own_copy_of_a_users_game():
 
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(episode, [0, 1])) == [episode(0), episode(1)]
+
+
+@pytest.mark.parametrize("game", GAMES)
+def test_settings_can_come_from_another_process(game):
+    """As they do from an AsyncVectorEnv or a SubprocVecEnv, when a policy is made for one."""
+    asked = [{}, {"absences": True, "forecast": 2}, {"adversary": "hunter"}, {"data": random_data(game, 0) + 0.0}]
+    for arguments in asked:
+        with warnings.catch_warnings(action="ignore"):
+            if not takes(game, **arguments):
+                continue
+            env = make(game, **arguments)
+        actions = actions_of(env, make_policy("potential", env))
+        settings = pickle.loads(pickle.dumps(env.unwrapped.settings))
+        assert actions_of(env, make_policy("potential", settings)) == actions

@@ -185,6 +185,7 @@ def deficits_along(game, data, actions, memory):
 
 
 @pytest.mark.parametrize("game", UNBOUNDED)
+@pytest.mark.filterwarnings("ignore:Observations (show|are)")
 @given(seed=seeds, memory=st.sampled_from(MEMORIES), exponent=st.floats(-60, 60))
 def test_an_agents_unit_changes_no_deficit(game, seed, memory, exponent):
     data, actions = random_data(game, seed), np.random.default_rng(seed).integers(N, size=14)
@@ -204,6 +205,7 @@ def test_relabelling_agents_relabels_deficits(game, seed, memory, order):
 
 
 @pytest.mark.parametrize("game", GAMES)
+@pytest.mark.filterwarnings("ignore:This data has few distinct values")
 def test_all_zero_values_give_zero_deficits(game):
     env = make(game, data=np.zeros((5, 3)))
     for observation, *_ in play(env, make_policy("potential", env)):
@@ -214,7 +216,8 @@ def test_all_zero_values_give_zero_deficits(game):
 
 
 def test_only_the_observation_is_clipped():
-    env = make("Proportional", data=[[1e200, 1e-200], [1e-200, 1e200], [1e200, 1]])
+    with pytest.warns(UserWarning, match="only up to 1e.15"):
+        env = make("Proportional", data=[[1e200, 1e-200], [1e-200, 1e200], [1e200, 1]])
     assert env.reset()[0] in env.observation_space
     for _ in range(3):
         assert env.step(1)[0] in env.observation_space

@@ -14,6 +14,7 @@ import fairgym
 from fairgym.balance import least_sigma2
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
+from fairgym_experiments import compare
 from support import DISCOUNTED, GAMES, MEMORIES, actions_of, equals, make, play
 from support.own import PublicTwin, Twin
 
@@ -122,3 +123,22 @@ def test_the_least_sigma_solves_its_quadratic_program(now, after):
         balanced = {"type": "ineq", "fun": lambda shifts: -shifts.sum()}
         best = scipy.optimize.minimize(lambda s: s @ s, np.zeros(len(after)), bounds=floors, constraints=balanced)
         assert needed == pytest.approx(best.fun, abs=1e-3)
+
+
+class Coarse(Twin):
+    """Items are wanted or not."""
+
+    def valid_round(self, values):
+        return values.round()
+
+    def next_gaps(self, gaps, values):
+        assert set(values) <= {0, 1}
+        return super().next_gaps(gaps, values)
+
+
+def test_a_game_meets_only_the_rounds_that_it_calls_valid():
+    sweep = {"policies": ["potential"], "horizon": 8, "effort": 0.01, "streams": True}
+    uniform, searched = compare(Coarse, n_agents=2, adversaries=["uniform", "best-response"], **sweep)
+    assert uniform["peak_deficit"] > 0 and set(np.ravel(searched["stream"])) <= {0, 1}
+    with pytest.raises(ValueError, match=r"Coarse\.valid_round would change that"):
+        compare(Coarse, policies=["potential"], data=[[1, 0.5]])

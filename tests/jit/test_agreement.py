@@ -104,7 +104,7 @@ def games_for(policy):
 
 def policies_in_games():
     """Each policy in the first game that it fits, and as slow cases in the others. `lookahead` has no kernel."""
-    for policy in dict.fromkeys([*RULES, *SHIPPED]).keys() - {"lookahead"}:
+    for policy in dict.fromkeys([*RULES, *SHIPPED, "potential:ties=relative"]).keys() - {"lookahead"}:
         first, *others = games_for(policy)
         yield pytest.param(policy, first)
         yield from (slow(policy, game) for game in others)

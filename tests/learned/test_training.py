@@ -57,6 +57,7 @@ def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, lin
     assert cli(line, "--out", stopped, "--seed", 2).refused("seed = 1, not 2")
     assert cli(line, "--out", stopped).status == 0
     assert weights(stopped) == weights(whole) and not list(stopped.glob(".*.tmp"))
+    assert (stopped / "curve.png").read_bytes() == (whole / "curve.png").read_bytes()
 
 
 @pytest.mark.parametrize(

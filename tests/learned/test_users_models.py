@@ -71,6 +71,7 @@ def test_a_model_trained_on_scaled_observations_gets_them():
 
 def test_a_model_trained_behind_another_wrapper_gets_a_warning():
     model = PPO("MlpPolicy", gym.wrappers.NormalizeObservation(make("Proportional", **SETTING)), **TINY)
+    model.env = None  # as after loading
     with pytest.warns(UserWarning, match="trained behind a wrapper"):
         score(model)
 

@@ -6,6 +6,7 @@ import scipy.stats
 
 from fairgym_experiments import compare, paired_difference
 from fairgym_experiments.reporting.rows import MEASURES
+from support import slow
 
 SKEWED = {"adversaries": ["skewed"], "horizon": 30}
 RUNS = ["priced:0.5", "priced:1", "priced:4"]
@@ -55,14 +56,49 @@ def test_runs_under_one_label_have_an_interval_over_the_runs(cli):
         compare(policies=[RUNS])
 
 
-def test_a_paired_difference_is_close_to_the_paired_t_interval():
+def test_a_paired_difference_has_the_paired_t_interval():
     rows = compare(policies=["priced", "potential"], episodes=100, seed=[0, 1], per_episode=True, **SKEWED)
     first, second = (column(rows, "welfare", policy=label) for label in ("priced", "potential"))
     (found,) = paired_difference(rows[::-1], "priced", "potential", "welfare")
     low, high = scipy.stats.ttest_rel(first, second).confidence_interval()
     assert (found["difference"], found["episodes"]) == (pytest.approx((first - second).mean()), 200)
-    assert (found["low"], found["high"]) == pytest.approx((low, high), abs=(high - low) / 20)
+    assert (found["low"], found["high"]) == pytest.approx((low, high))
     assert paired_difference(rows, "priced", "potential", "welfare") == [found]
+
+
+def simulated_rows(rng, runs, episodes, spread):
+    """Two policies that are equal on average. Episodes are shared, and each training run has its own level."""
+    shared = rng.normal(size=episodes)
+    setting = {"env": "Proportional", "n_agents": 4, "memory": "full", "adversary": "skewed", "seed": 0}
+    return [
+        setting | {"policy": policy, "run": run, "episode": episode, "welfare": level + shared[episode] + noise}
+        for policy, count in zip("ab", runs, strict=True)
+        for run, level in enumerate(spread * rng.normal(size=count) * (count > 1))
+        for episode, noise in enumerate(rng.normal(size=episodes))
+    ]
+
+
+@pytest.mark.parametrize("runs", [2, 3, 5, 10])
+@pytest.mark.parametrize(("against_a_rule", "spread"), [(False, 3), slow(False, 0.1), slow(True, 10)])
+def test_intervals_of_equal_policies_seldom_miss_zero(runs, against_a_rule, spread):
+    rng, counts = np.random.default_rng(runs), (runs, 1 if against_a_rule else runs)
+    found = [paired_difference(simulated_rows(rng, counts, 6, spread), "a", "b", "welfare")[0] for _ in range(1000)]
+    assert np.mean([not one["low"] <= 0 <= one["high"] for one in found]) <= 0.07
+
+
+def test_one_episode_gives_no_interval():
+    rows = compare(policies=["nash", "potential"], per_episode=True, episodes=1, **SKEWED)
+    (found,) = found_rows = paired_difference(rows, "nash", "potential")
+    assert found["low"] is found["high"] is None and "difference" in found_rows.table()
+
+
+@pytest.mark.parametrize("unit", [1e249, 1e-200])
+@pytest.mark.filterwarnings("ignore:Observations")
+def test_intervals_keep_their_size_in_any_unit(unit):
+    measures, data = ["nash_welfare", "least_utility"], np.random.default_rng(0).random((20, 3))
+    plain, scaled = (compare(policies=["random"], data=data * one, measures=measures)[0] for one in (1, unit))
+    for name in measures:
+        assert scaled[f"{name}_ci"] / unit == pytest.approx(plain[f"{name}_ci"]) and plain[f"{name}_ci"] > 0
 
 
 def test_a_difference_counts_the_spread_of_training_runs():

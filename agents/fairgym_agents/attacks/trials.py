@@ -61,7 +61,9 @@ def intervals(samples: Array, counted: Array | None = None) -> Array:
     where = np.ones(samples.shape, dtype=bool) if counted is None else counted
     count = where.sum(axis=-1)
     freedom = np.maximum(count - 1, 1)
-    return stdtrit(freedom, 0.975) * np.std(samples, axis=-1, where=where) / np.sqrt(freedom) * (count > 1)
+    unit = np.ldexp(1.0, np.frexp(np.abs(samples).max(axis=-1, where=where, initial=0))[1])  # or squares overflow
+    deviation = unit * np.std(samples / unit[..., None], axis=-1, where=where)
+    return stdtrit(freedom, 0.975) * deviation / np.sqrt(freedom) * (count > 1)
 
 
 def interval(samples: Array) -> float | None:

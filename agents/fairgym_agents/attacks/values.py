@@ -15,7 +15,7 @@ JUMP = 10  # times an agent's scale; if she misses such an item, little is left 
 def rounds_from_unit(game: Game, numbers: Array) -> Array:
     """Rounds [B, …] from numbers in [0, 1], as the built-in adversaries make theirs."""
     flat = np.array([game.rounds.from_unit(row) for row in numbers])
-    return flat[:, : math.prod(game.round_shape)].reshape(-1, *game.round_shape)
+    return game.rounds.made_valid(flat[:, : math.prod(game.round_shape)].reshape(-1, *game.round_shape))
 
 
 class Values:
@@ -96,7 +96,7 @@ class Values:
         ceilings = ceilings if numbers.ndim == 2 else ceilings[:, None]
         if len(self.alphabet):
             return self.alphabet[np.rint(numbers * (len(self.alphabet) - 1)).astype(int)] + 0 * ceilings
-        return numbers * ceilings
+        return self.game.rounds.made_valid(numbers * ceilings)
 
     def nearest(self, rounds: Array) -> Array:
         """An adversary's rounds, moved to the alphabet if there is one."""

@@ -1,5 +1,6 @@
 """A user's own network or function as a policy."""
 
+import functools
 import sys
 import warnings
 from typing import Any
@@ -8,12 +9,13 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.engine import Engine, Settings, settings_of
-from fairgym.envs import FrozenWrappers, Step, changes_actions, freeze, layers, normalizing_step
+from fairgym.envs import FrozenWrappers, Step, freeze, layers, normalizing_step
 from fairgym.support import Array
 from fairgym.support.batching import name_of
 from fairgym.support.models import statistics_of
-from fairgym_agents.learned.asking import ask, frozen_module, is_module, memory_size
+from fairgym_agents.learned.asking import ask, frozen_model, is_module, memory_size
 from fairgym_agents.learned.models import is_model
+from fairgym_agents.learned.trying import check_stateless
 from fairgym_agents.policy import MaskedPolicy, Policy, draw_from, generator_of
 
 
@@ -104,11 +106,6 @@ def as_policy(model: Any, env: Any, sample: bool = False) -> Policy:
         sample: Draw from the softmax of the scores, with the seed of the run. By default the best score wins.
     """
     settings, steps, name = settings_of(env), freeze(env), name_of(model)
-    if (wrapper := changes_actions(env)) not in (None, "StickyAction"):
-        raise ValueError(
-            f"{wrapper} changes actions, and a policy cannot take that along. "
-            "Pass the environment without it, and a function that gives the game's own actions."
-        )
     if is_model(model) and hasattr(model, "policy"):
         steps, model = _with_statistics(model, env, steps), model.policy
     if isinstance(model, type) or not callable(model):
@@ -116,13 +113,13 @@ def as_policy(model: Any, env: Any, sample: bool = False) -> Policy:
             f"as_policy takes a torch module, a Stable-Baselines3 model or a function, not {model!r:.80}. "
             "Give a name, a path or a policy's class to make_policy."
         )
-    options = {"model": frozen_module(model) if is_module(model) else model, "steps": steps}
+    options = {"model": frozen_model(model), "steps": steps}
     options["in_tensors"], answer = _try_out(name, settings, options)
     if not sample:
         return AdaptedPolicy(name, settings, **options)
     if answer.ndim == 1:
         raise ValueError(f"{name} returns actions, and sampling needs scores. Return logits, or leave sample out.")
-    if answer.min() >= 0 and np.allclose(answer.sum(axis=1), 1) and np.ptp(answer):
+    if answer.min() >= 0 and np.allclose(answer.sum(axis=1), 1, atol=0.005) and np.ptp(answer):
         warnings.warn(
             f"The scores of {name} look like probabilities, but they are read as logits. Return their logarithms.",
             stacklevel=2,
@@ -143,6 +140,10 @@ def _with_statistics(model: Any, env: Any, steps: list[Step]) -> list[Step]:
     return [*steps, normalizing_step(statistics)]
 
 
+def _asked_afresh(policy: AdaptedPolicy, batch: Array) -> Array:
+    return policy.answer(batch, np.zeros((len(batch), policy.state_size)))
+
+
 def _try_out(name: str, settings: Settings, options: dict[str, Any]) -> tuple[bool, Array]:
     """Whether the model wants tensors, and its answer to a few observations. A function is first given NumPy's."""
     game, rng = settings.game, np.random.default_rng(0)
@@ -153,9 +154,13 @@ def _try_out(name: str, settings: Settings, options: dict[str, Any]) -> tuple[bo
     for in_tensors in [True] if is_module(options["model"]) else [False, True][: 1 + ("torch" in sys.modules)]:
         policy = AdaptedPolicy(name, settings, **options, in_tensors=in_tensors)
         try:
-            return in_tensors, policy.answer(batch, np.zeros((len(batch), policy.state_size)))
+            found = _asked_afresh(policy, batch)
         except Exception as error:  # a user's code fails in many ways
             errors.append(error)
+        else:
+            seen = FrozenWrappers(settings, options["steps"])(batch)
+            check_stateless(name, options["model"], functools.partial(_asked_afresh, policy), batch, seen)
+            return in_tensors, found
     reasons = " With a tensor: ".join(dict.fromkeys(f"{type(error).__name__}: {error}" for error in errors))
     raise ValueError(
         f"{name} fails on a batch of this environment's observations. Pass the environment that it was trained in, "

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.engine import Settings
-from fairgym.envs import Scaling
+from fairgym.engine import Settings, settings_of
+from fairgym.envs import FrozenWrappers, Scaling, Step, freeze
 from fairgym.games import LIMIT
 from fairgym.support import Array
 from fairgym.support.checks import import_extra
@@ -23,6 +23,10 @@ from fairgym.support.models import statistics_of
 # A subclass comes before its base. PPO also stands for A2C and TRPO, whose policies are the same.
 _ALGORITHMS = {"sb3_contrib": ("RecurrentPPO", "MaskablePPO", "QRDQN", "ARS"), "stable_baselines3": ("DQN", "PPO")}
 _STATISTICS_CURE = "Name the file that VecNormalize.save wrote, with vec_normalize=PATH (--vec-normalize PATH)."
+_WRAPPED = (
+    "This model was trained behind a wrapper that changes observations, and here it gets raw ones. Pass "
+    "fairgym_agents.as_policy(model, env), with the environment that it was trained in."
+)
 
 
 class PreparedModel:
@@ -58,20 +62,81 @@ def as_trained(model: Any, settings: Settings, vec_normalize: Any = None) -> Any
     """The model, for raw observations. Its own statistics go before those in the file `vec_normalize`."""
     if not is_model(model):
         return model
+    steps = _steps_in_training(model) if vec_normalize is None else None
+    if steps and [kind for kind, *_ in steps] not in (["scaled"], ["normalized"], ["scaled", "normalized"]):
+        _check_size(model, settings_of(model.get_env()).layout.size, settings)
+        return PreparedModel(model, FrozenWrappers(settings, steps))
+    if steps is not None or _has_raw_bounds(model.observation_space):
+        _check_size(model, int(np.prod(model.observation_space.shape)), settings)
     scaling, prepared = Scaling(settings), model
     statistics = statistics_of(model) or (None if vec_normalize is None else _load_statistics(vec_normalize, settings))
+    if statistics is None and steps and steps[-1][0] == "normalized":  # by Gymnasium's wrapper
+        return PreparedModel(model, FrozenWrappers(settings, steps))
     if statistics is not None:
         prepared = PreparedModel(model, statistics.normalize_obs)
     space = model.observation_space if statistics is None else statistics.observation_space
     if space == scaling.space:
         return PreparedModel(prepared, scaling)
-    if np.any(getattr(space, "high", LIMIT) != np.float32(LIMIT)):
+    if not _has_raw_bounds(space):
+        warnings.warn(_WRAPPED, stacklevel=2)
+    elif statistics is None and steps is None and not _last_saw_raw(model, settings):
+        behind = "VecNormalize" if getattr(model, "_last_original_obs", None) is not None else None
         warnings.warn(
-            "This model was trained behind a wrapper that changes observations, and here it gets raw ones. Pass "
-            "fairgym_agents.as_policy(model, env), with the environment that it was trained in.",
+            f"This model was trained behind {behind}, but has no statistics. {_STATISTICS_CURE}"
+            if behind
+            else _WRAPPED,
             stacklevel=2,
         )
     return prepared
+
+
+def knows_its_wrappers(model: Any) -> bool:
+    """Whether `as_trained` can take them from the environment that the model still holds."""
+    with warnings.catch_warnings(action="ignore"):
+        return _steps_in_training(model) is not None
+
+
+def _steps_in_training(model: Any) -> list[Step] | None:
+    """None where the model holds no environment, or one whose wrappers cannot be read."""
+    try:
+        settings_of(env := model.get_env())
+    except Exception:  # it has none, or one of another kind, or one that is closed
+        return None
+    try:
+        return freeze(env)
+    except ValueError as error:
+        warnings.warn(f"This model is judged without the wrappers that it was trained behind. {error}", stacklevel=3)
+        return None
+
+
+def _has_raw_bounds(space: Any) -> bool:
+    return not np.any(getattr(space, "high", LIMIT) != np.float32(LIMIT))
+
+
+def _check_size(model: Any, size: int, settings: Settings) -> None:
+    if (size, model.action_space.n) != (settings.layout.size, settings.game.n_actions):
+        raise ValueError(
+            f"This model takes {size} numbers and has {model.action_space.n} actions, but this environment has "
+            f"{settings.layout.size} and {settings.game.n_actions}. Use the game and settings that it was trained on."
+        )
+
+
+def _last_saw_raw(model: Any, settings: Settings) -> bool:
+    """Whether the observations that a model keeps from its last step of training could be the game's own."""
+    if (seen := getattr(model, "_last_obs", None)) is None:
+        return True
+    blocks = settings.layout.split(seen)
+    plausible = np.isin(blocks["last_action"], (0, 1)).all() and (blocks["values"] >= 0).all()
+    plausible = plausible and ((blocks["memory"] > 0) & (blocks["memory"] <= 1)).all()
+    if "gaps" in blocks:
+        unclipped = np.abs(blocks["gaps"]) < LIMIT
+        plausible = (
+            plausible
+            and np.isclose(blocks["deficits"] * blocks["scale"], blocks["gaps"] * (blocks["scale"] > 0), rtol=1e-4)[
+                unclipped
+            ].all()
+        )
+    return bool(plausible)
 
 
 def _load_statistics(path: Any, settings: Settings) -> Any:
@@ -108,10 +173,6 @@ def warn_of_unused_statistics(path: Path) -> None:
                     message = f"{file} lies beside {path} unused, so the model gets raw observations."
                     warnings.warn(f"{message} {_STATISTICS_CURE}", stacklevel=2)
                     return
-    if _description(path).get("_last_original_obs") is not None:
-        warnings.warn(
-            f"{path} was trained behind VecNormalize, but has no statistics. {_STATISTICS_CURE}", stacklevel=2
-        )
 
 
 def _description(path: Path) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from fairgym.jit import compilable, record, square
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
 from fairgym_agents.learned.features import squash
-from fairgym_agents.rules.dual import CUSHION, INTEGRAL_GAIN, PROPORTIONAL_GAIN
+from fairgym_agents.rules.dual import CUSHION, INTEGRAL_GAIN, MOST_IN_COMMON, PROPORTIONAL_GAIN
 
 # Saved weights depend on these columns: a change needs a new version of the policy format.
 # The first is always 1, so that the network pools over absent agents too.
@@ -59,6 +59,7 @@ def _remember(game: Dynamics, observation: Array, rollout: Rollout, state: Array
     """Take the waiting round into the running means, and hold its prediction against it."""
     shared = state[game.n_agents]
     shared[ROUNDS] += 1
+    least_price = math.inf
     t, error, total = shared[ROUNDS], 0.0, 0.0
     for i in range(game.n_agents):
         own, value, size = state[i], np.float64(observation[game.at.values + i]), rollout.sizes[i]
@@ -70,6 +71,10 @@ def _remember(game: Dynamics, observation: Array, rollout: Rollout, state: Array
         if present:
             step = INTEGRAL_GAIN * (CUSHION + _over(rollout.gaps[i], size)) / math.sqrt(t)
             own[OWN_PRICE] = max(0.0, own[OWN_PRICE] + step)
+            least_price = min(least_price, own[OWN_PRICE])
+    for i in range(game.n_agents if least_price > MOST_IN_COMMON else 0):
+        if is_present(game, observation, i):
+            state[i, OWN_PRICE] -= least_price - MOST_IN_COMMON
     if t > 1:  # the first round had no prediction
         rate = max(1 / (t - 1), ERROR_RATE)
         shared[SQUARED_ERROR] += rate * (min(error, 4.0 * game.n_agents) - shared[SQUARED_ERROR])

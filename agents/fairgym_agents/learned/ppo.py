@@ -22,6 +22,8 @@ from fairgym_agents.learned.features import N_FEATURES, OFFERED, Features
 from fairgym_agents.learned.networks import score_actions, scorer_layers
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
 
+_RECENT = "recent_rewards"  # in a checkpoint
+
 
 @dataclass(frozen=True)
 class Hyperparameters:
@@ -143,7 +145,9 @@ def train_ppo(
             for name, array in _live_arrays(model, scaled).items():
                 array[...] = run.tensors[name]
     # A short last stretch sees only the start of each episode, so the curve averages over a whole one.
-    rewards: collections.deque[Array] = collections.deque(maxlen=config.rollouts_per_checkpoint * rollout)
+    rewards: collections.deque[Array] = collections.deque(
+        run.tensors.get(_RECENT, ()), maxlen=config.rollouts_per_checkpoint * rollout
+    )
 
     def note_rewards(*_: Any) -> bool:
         rewards.append(scaled.get_original_reward())
@@ -156,6 +160,6 @@ def train_ppo(
         model.learn(stretch, note_rewards, log_interval=None, reset_num_timesteps=False)
         step = run.step + model.num_timesteps - began
         run.log(step, "reward a round", float(np.mean(rewards)), **model.logger.name_to_value)
-        playing = envs.arrays() | _live_arrays(model, scaled)
+        playing = envs.arrays() | _live_arrays(model, scaled) | {_RECENT: np.array(rewards)}
         run.checkpoint(step, learner_arrays(model.policy, model.policy.optimizer) | playing)
     return arrays_of(model.policy.mlp_extractor.actor)

@@ -5,10 +5,11 @@ from typing_extensions import override
 from fairgym.engine import Settings
 from fairgym.games import Dynamics, next_length
 from fairgym.support import Array
-from fairgym.theory import cheapest, make_barrier
+from fairgym.theory import make_barrier
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
-from fairgym_agents.rules.rule import Rule, by_welfare
+from fairgym_agents.rules.rule import Rule
+from fairgym_agents.rules.ties import cheapest_by_ties, with_ties
 
 
 class BarrierChooser(Chooser):
@@ -16,7 +17,7 @@ class BarrierChooser(Chooser):
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         game.next_deficits(observation, scratch.candidates.base, scratch.candidates.after)
         self.potential.weigh(game, observation, scratch.candidates, next_length(game, observation))
-        return cheapest(game, observation, scratch.candidates, self.by_welfare)
+        return cheapest_by_ties(self.relative, self, game, observation, scratch)
 
 
 class BarrierRule(Rule):
@@ -30,5 +31,6 @@ class BarrierRule(Rule):
 
     def __init__(self, name: str, settings: Settings, ties: str = "welfare") -> None:
         self.guarantee = make_barrier(settings.game, settings.memory)
-        super().__init__(name, settings, by_welfare=by_welfare(ties))
+        super().__init__(name, settings)
+        self.compiled = with_ties(self.compiled, ties, settings)
         self.options, self.compiled = {"ties": ties}, self.compiled._replace(potential=self.guarantee)

@@ -28,6 +28,7 @@ class Chooser(NamedTuple):
     n_values: int
     by_welfare: bool
     items: bool = True  # whether actions are recipients
+    relative: bool | None = None  # if True, a tie goes by each agent's value over her scale
 
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         """Pick among `scratch.candidates.allowed`. `draw` is uniform in [0, 1) for a random rule."""

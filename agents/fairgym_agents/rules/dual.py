@@ -10,6 +10,7 @@ from typing_extensions import override
 
 from fairgym.engine import Settings
 from fairgym.games import Dynamics, begins_round, is_present
+from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym.theory import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS, MaskedPolicy
@@ -18,6 +19,19 @@ from fairgym_agents.rules.rule import Rule, check_gap_for_each_agent
 
 CUSHION = 1.0  # the surplus, in items, at which an agent's price stands still
 INTEGRAL_GAIN, PROPORTIONAL_GAIN = 0.05, 0.2
+MOST_IN_COMMON = 1.0  # of the prices of those present. Only their differences steer, and the rest would wind up.
+
+
+@compilable
+def move_prices(game: Dynamics, observation: Array, prices: Array, errors: Array, t: float) -> None:
+    least = math.inf
+    for i in range(game.n_agents):
+        if is_present(game, observation, i):
+            prices[i] = max(0.0, prices[i] + INTEGRAL_GAIN * errors[i] / math.sqrt(t))
+            least = min(least, prices[i])
+    for i in range(game.n_agents if least > MOST_IN_COMMON else 0):
+        if is_present(game, observation, i):
+            prices[i] -= least - MOST_IN_COMMON
 
 
 class DualChooser(Chooser):
@@ -26,15 +40,16 @@ class DualChooser(Chooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         candidates, values, weights, largest = scratch.candidates, observation[game.at.values :], scratch.left, 0.0
-        moves_prices = begins_round(game, observation)
-        tallies[game.n_agents] += moves_prices
+        sizes, errors = weights, scratch.right
         for i in range(game.n_agents):
-            size = max(np.float64(observation[game.at.scale + i]), np.float64(game.best_worth(values, i)))
-            error = CUSHION + (np.float64(observation[game.at.gaps + i]) / size if size else 0.0)
-            if moves_prices and is_present(game, observation, i):
-                tallies[i] = max(0.0, tallies[i] + INTEGRAL_GAIN * error / math.sqrt(tallies[game.n_agents]))
-            weights[i] = max(0.0, tallies[i] + PROPORTIONAL_GAIN * error) / size if size else 0.0
-            largest = max(largest, size)
+            sizes[i] = max(np.float64(observation[game.at.scale + i]), game.best_worth(values, i))
+            errors[i] = CUSHION + (observation[game.at.gaps + i] / sizes[i] if sizes[i] else 0.0)
+            largest = max(largest, sizes[i])
+        if begins_round(game, observation):
+            tallies[game.n_agents] += 1
+            move_prices(game, observation, tallies, errors, tallies[game.n_agents])
+        for i in range(game.n_agents):
+            weights[i] = max(0.0, tallies[i] + PROPORTIONAL_GAIN * errors[i]) / sizes[i] if sizes[i] else 0.0
         for action in range(game.n_actions):
             score = 0.0
             for i in range(action, action + 1) if self.items else range(game.n_agents):

@@ -1,4 +1,7 @@
-"""PACE, of Gao, Peysakhovich and Kroer. Its form for public decisions is fairgym's own."""
+"""PACE, of Gao, Peysakhovich and Kroer, in the form without limits of Yang, Liao, Gao and Kroer.
+
+Its form for public decisions is fairgym's own.
+"""
 
 from typing_extensions import override
 

@@ -1,3 +1,5 @@
+"""The variant that Martin Lackner's code calls `per_quota`."""
+
 from typing_extensions import override
 
 from fairgym.games import Dynamics

@@ -1,4 +1,4 @@
-"""A rule that trades fairness for welfare at a price. It goes beyond the paper."""
+"""Neely's drift-plus-penalty rule, with deficits as its queues. It goes beyond the paper."""
 
 import math
 

@@ -10,14 +10,10 @@ from typing_extensions import override
 from fairgym.engine import Engine, Player, Settings, Trace
 from fairgym.jit import Kernel
 from fairgym.support import Array
-from fairgym.support.checks import Misfit, known_name
+from fairgym.support.checks import Misfit
 from fairgym.theory import make_candidates
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules.chooser import Chooser, Scratch
-
-
-def by_welfare(ties: str) -> bool:
-    return known_name("tie rule", ties, ("welfare", "first")) == "welfare"
 
 
 def check_equal(name: str, settings: Settings) -> None:

@@ -15,6 +15,7 @@ from fairgym_agents.rules.maximin_split import maximin_split, tableau_width
 from fairgym_agents.rules.potential import least_potential
 from fairgym_agents.rules.rule import Rule
 
+_LARGEST_TABLEAU = 50_000_000  # numbers
 WHOLE = 1e-10  # how far below the largest fraction, which is 1, another still counts as a whole item
 
 
@@ -79,11 +80,24 @@ class Vertex(Rule):
                 f"{name} needs full memory: it counts on a surplus to pay for the waiting items, and under another "
                 "memory that surplus fades. Leave memory out, or use potential."
             )
-        super().__init__(name, settings, by_welfare=True)
         rows = k + 1 + n
+        if rows * tableau_width(k + 1, n) > _LARGEST_TABLEAU:
+            raise Misfit(
+                f"{name}'s linear program is too large with {k:,} waiting items. Let fewer wait, or use potential."
+            )
+        super().__init__(name, settings, by_welfare=True)
         self._scratch = self._scratch._replace(left=np.zeros(rows * tableau_width(k + 1, n)), right=np.zeros(n + rows))
-        # Data ends, and the last k items are then settled with no split to rely on.
-        self.guarantee = ConstantBound(k if settings.stream else k * (1 - float(game.fair_shares.min())))
+        self.guarantee = self.guarantee_in(settings)
+
+    @override
+    def guarantee_in(self, settings: Settings) -> ConstantBound:
+        """Data ends, and the last k items are then settled with no split to rely on."""
+        k = self.game.spec.lead
+        return ConstantBound(k if settings.stream else k * (1 - float(self.game.fair_shares.min())))
+
+    @override
+    def fits(self, settings: Settings) -> bool:
+        return super().fits(settings) and not settings.memory.forgets
 
     @override
     def _work(self) -> float:

@@ -141,17 +141,30 @@ class Cell:
     ) -> Episodes:
         wanted, seeds = self.evaluation.measures, episode_seeds(self.seed, count)
         tally = UtilityTally(count, settings.game.fair_shares) if wanted else None
-        pieces = traces(settings, policy, seeds, self.evaluation.shield, tally=tally, **writing)
+        pieces = traces(
+            settings,
+            policy,
+            seeds,
+            self.evaluation.shield,
+            tally=tally,
+            not_offered=(not_offered := np.zeros(count)),
+            **writing,
+        )
         with foreseeing(settings.horizon):
             played = summarise(pieces, settings.horizon, on_progress)
         found = tally.measures(settings.game.spec.costs) if tally else {}
-        return replace(played, further={name: found[name] for name in wanted if name in found})
+        return replace(
+            played,
+            not_offered=float(not_offered.mean()),
+            further={name: found[name] for name in wanted if name in found},
+        )
 
     def _row(self, settings: Settings, policy: Any, played: Episodes, repeats: bool) -> Row:
         """`repeats` says that the one episode stands for all, since nothing in it is random."""
         row = self.labels | settings.columns() | {"episodes": len(played.rounds)}
         guarantee = self._guarantee(policy, settings)
         row |= _measures(played, settings.slack)
+        row |= {"not_offered": played.not_offered} if played.not_offered else {}
         row |= {name: None for name in self.evaluation.measures if name not in row}
         row["proved_bound"] = None if guarantee is None else float(guarantee.bound_at(played.length).mean())
         row |= {"slack": settings.slack, "curve": _with_bounds(played.curve, guarantee)}
@@ -177,7 +190,7 @@ class Cell:
             return None
         if self.evaluation.shield is not None:
             return self.evaluation.shield.kept_in(settings.game, settings.memory, settings.potential)
-        return policy.guarantee if isinstance(policy, Policy) else None
+        return policy.guarantee_in(settings) if isinstance(policy, Policy) else None
 
 
 def _recording(opponent: Opponent, stream: list[Array]) -> Callable[[Plays], Array]:

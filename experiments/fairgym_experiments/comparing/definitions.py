@@ -4,8 +4,11 @@ A file's content cannot stand for them: a notebook has no file, and a module may
 Code from installed packages counts by its name alone.
 """
 
+import contextlib
+import dis
 import functools
 import hashlib
+import importlib.util
 import logging
 import os
 import sys
@@ -56,8 +59,11 @@ def _is_installed(module_name: str | None) -> bool:
         return False
     if module_name.partition(".")[0] in (*OUR_PACKAGES, *sys.stdlib_module_names):
         return True
-    folders = Path(getattr(sys.modules[module_name], "__file__", None) or sysconfig.get_path("purelib")).parts
-    return "site-packages" in folders or "dist-packages" in folders
+    return _is_in_a_library(getattr(sys.modules[module_name], "__file__", None) or sysconfig.get_path("purelib"))
+
+
+def _is_in_a_library(path: str) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
 
 
 def _parts(thing: Any) -> Any:
@@ -93,13 +99,31 @@ def _names_in(code: types.CodeType) -> Iterator[str]:
         yield from _names_in(constant) if isinstance(constant, types.CodeType) else ()
 
 
+def _imported(code: types.CodeType, scope: dict[str, Any]) -> Iterator[types.ModuleType]:
+    """The user's own modules that this code imports when it runs. They are imported now, if they can be."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            with contextlib.suppress(Exception):  # the code may never get there
+                if level.argval or _is_own(step.argval.partition(".")[0]):
+                    yield __import__(step.argval, scope, None, names.argval or (), level.argval)
+    for constant in code.co_consts:
+        yield from _imported(constant, scope) if isinstance(constant, types.CodeType) else ()
+
+
+def _is_own(package: str) -> bool:
+    """The opposite of `_is_installed`, with nothing imported."""
+    spec = None if package in (*OUR_PACKAGES, *sys.stdlib_module_names) else importlib.util.find_spec(package)
+    return spec is not None and not _is_in_a_library(spec.origin or next(iter(spec.submodule_search_locations or [""])))
+
+
 def _function_parts(function: types.FunctionType) -> Any:
     """Its code, and each global that the code names, also in the user's other modules."""
     if _is_installed(function.__globals__.get("__name__")):
         inner = [cell.cell_contents for cell in function.__closure__ or ()] * ("<locals>" in function.__qualname__)
         return function.__module__, function.__qualname__, inner, getattr(function, "__wrapped__", None)
     names = sorted(set(_names_in(function.__code__)))
-    scopes, used = [function.__globals__], []
+    scopes, used = [function.__globals__, *map(vars, _imported(function.__code__, function.__globals__))], []
     for scope in scopes:  # which grows
         for name in (name for name in names if name in scope):
             used.append((name, value := scope[name]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from fairgym.engine import settings_of
 from fairgym.envs import changes_actions, changes_observations, game_of, layers
 from fairgym.theory import ShieldConfig
-from fairgym_agents.learned.models import is_model
+from fairgym_agents.learned.models import is_model, knows_its_wrappers
 from fairgym_agents.policy import Policy
 
 _UNPLAYED = ("reward", "cost", "cost_limit")  # no figure depends on these
@@ -18,6 +18,18 @@ class GivenEnv(NamedTuple):
     game: Any
     arguments: dict[str, Any]
     shield: ShieldConfig | None
+
+
+def _gets_raw_observations(policy: Any, env: Any) -> bool:
+    """Whether it may expect those of `env`'s wrappers. A model is shown what it is known to have been trained on."""
+    if not is_model(policy):
+        return hasattr(policy, "predict") and not isinstance(policy, Policy)
+    told_by_the_model = changes_observations(env) in (
+        "VecNormalize",
+        "SingleScaledObservation",
+        "VectorScaledObservation",
+    )
+    return not (told_by_the_model or knows_its_wrappers(policy))
 
 
 def read_env(env: Any, policies: list[Any]) -> GivenEnv:
@@ -33,7 +45,7 @@ def read_env(env: Any, policies: list[Any]) -> GivenEnv:
     shields = [shield for one in own for shield in (*one.get("_shields", ()), one.get("_shield")) if shield]
     if wrapper := changes_actions(env):
         warnings.warn(f"{wrapper} is left out, so each policy's actions count as it gives them.", stacklevel=3)
-    unprepared = [one for one in policies if hasattr(one, "predict") and not (isinstance(one, Policy) or is_model(one))]
+    unprepared = [one for one in policies if _gets_raw_observations(one, env)]
     if unprepared and (wrapper := changes_observations(env)):
         warnings.warn(
             f"{wrapper} is left out, so each policy gets raw observations. "

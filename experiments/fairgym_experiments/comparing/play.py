@@ -29,11 +29,12 @@ def traces(
     write: Callable[[Plays], Array] | None = None,
     external_rounds: bool = True,
     tally: UtilityTally | None = None,
+    not_offered: Array | None = None,
 ) -> Iterator[Trace]:
     """One episode for each seed, in pieces.
 
     `write` gives the next round of every episode. Without `external_rounds`, it can read the adversary's first.
-    A `tally` is told what each agent receives.
+    A `tally` is told what each agent receives. `not_offered` [B] counts the policy's actions that were not on offer.
     """
     settings = settings.paying(UTILITIES) if tally else settings
     checked = CheckedPolicy(policy, settings)
@@ -55,7 +56,7 @@ def traces(
         while not engine.ended().all():
             yield policy.play(engine, state, rounds)
     else:
-        yield from _stepped(engine, observations, checked, EngineShield.of(engine, shield), write, tally)
+        yield from _stepped(engine, observations, checked, EngineShield.of(engine, shield), write, tally, not_offered)
 
 
 def _stepped(
@@ -65,9 +66,11 @@ def _stepped(
     guard: EngineShield | None,
     write: Callable[[Plays], Array] | None,
     tally: UtilityTally | None,
+    not_offered: Array | None,
 ) -> Iterator[Trace]:
     game = engine.settings.game
     state, playing = None, np.ones(engine.n_envs, dtype=bool)
+    mask, envs = engine.settings.layout.slices.get(game.spec.mask_block or ""), np.arange(engine.n_envs)
     while playing.any():
         trace = Trace.blank(64, engine.n_envs)
         for t in range(64):
@@ -76,10 +79,12 @@ def _stepped(
             present, welfare, best, received = engine.present() if tally else True, 0.0, 0.0, 0.0
             for step in checked.play_round(engine, guard, observations, state, restarts=True):
                 report, counts = engine.report(), True if step.playing is None else step.playing
+                if mask is not None and not_offered is not None:
+                    not_offered += (observations[envs, mask.start + checked.last_asked] == 0) & playing & counts
+                observations, state = step.observations, step.state
                 welfare += report.welfare * counts
                 best += engine.best_welfares() * counts
                 received += (report.reward.T * counts).T if tally else 0.0
-            observations, state = step.observations, step.state
             if tally:
                 tally.add(np.asarray(received), playing[:, None] & present)
             live = slice(None) if playing.all() else playing
@@ -107,6 +112,7 @@ class Episodes:
     length: Array
     welfare: Array
     curve: Array
+    not_offered: float = 0.0  # how many of an episode's actions were not on offer, on average
     further: dict[str, Array] = field(default_factory=dict)  # the optional measures, by name
 
     def measures(self) -> dict[str, Array]:

@@ -16,6 +16,7 @@ from fairgym.adversaries import OBLIVIOUS
 from fairgym.engine import declared_arguments
 from fairgym.support.checks import import_attribute, names_attribute
 from fairgym.support.files import make_folder, read_versioned, write_whole
+from fairgym.support.labels import is_labelled
 from fairgym.support.sources import fingerprint
 from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
 from fairgym_experiments.comparing.cell import Cell
@@ -63,6 +64,8 @@ def _recipe(cell: Cell) -> Row:
     arguments = dict(cell.arguments)
     if stream := arguments.pop("data", None):
         arguments["data"] = [one.digest() for one in stream] if isinstance(stream, list) else stream.digest()
+        if is_labelled(arguments.get("entitlements")):  # which column each belongs to
+            arguments["agents"] = [one.agents for one in (stream if isinstance(stream, list) else [stream])]
     recipe = {**cell.labels, "arguments": arguments, "episodes": cell.evaluation.episodes}
     for name in recipe.keys() & declared_arguments().keys() - {"n_agents", "memory"}:
         del recipe[name]  # which is among the arguments

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from fairgym.support import Array
-from fairgym.support.checks import known_name, real_number, whole_number
+from fairgym.support.checks import known_name, real_number
 from fairgym_experiments.reporting.rows import Row, grouped, setting_columns
 from fairgym_experiments.reporting.shown import Results
-
-_RESAMPLES, _AT_ONCE = 9999, 2**22  # the second counts numbers
 
 
 def paired_difference(
@@ -22,11 +20,11 @@ def paired_difference(
     confidence: float = 0.95,
     seed: int = 0,
 ) -> Results:
-    """The mean of `first` less `second` over the episodes that both played, with a bootstrap interval.
+    """The mean of `first` less `second` over the episodes that both played, with its interval.
 
-    It returns a row for each setting and adversary, with `difference`, `low` and `high`. The interval is SciPy's
-    percentile bootstrap. It resamples the episodes in pairs, and the training runs of each label that has several.
-    `runs` is the fewest that such a label has. With fewer than about ten, a bootstrap interval is too narrow.
+    It returns a row for each setting and adversary, with `difference`, `low` and `high`. The interval is Welch's. It
+    allows for the spread between the episodes, which are paired, and between the training runs of each label that has
+    several. `runs` is the fewest that such a label has. With one episode and one run each, `low` and `high` are None.
 
     Args:
         rows: From `compare(per_episode=True)`. The episodes of all its seeds are pooled.
@@ -34,7 +32,7 @@ def paired_difference(
         second: Another.
         measure: A column, such as "peak_deficit", "mean_deficit" or "welfare".
         confidence: The level of the interval.
-        seed: For the resampling.
+        seed: Has no effect.
     """
     if not rows or any("episode" not in row for row in rows):
         raise ValueError("A paired difference needs a row for each episode. Call compare(per_episode=True).")
@@ -42,7 +40,7 @@ def paired_difference(
         known_name("policy", label, [policy for (policy,) in grouped(list(rows), "policy")])
     own = [row for row in rows if row["policy"] in (first, second)]
     known_name("measure", measure, [name for name in own[0] if all(_is_figure(row.get(name)) for row in own)])
-    options: dict[str, Any] = {"confidence_level": real_number("confidence", confidence, 0.5, 0.9999)}
+    confidence = real_number("confidence", confidence, 0.5, 0.9999)
     swept = any(len(grouped(one, "budget")) > 1 for one in grouped(own, "policy").values())
     columns = [*(name for name in setting_columns() if name != "seed"), "adversary", *["budget"] * swept]
     differences = []
@@ -50,8 +48,7 @@ def paired_difference(
         sides = [[row for row in played if row["policy"] == label] for label in (first, second)]
         if tables := _paired(sides, measure):
             setting = {name: played[0][name] for name in columns if name in played[0]}
-            rng = np.random.default_rng(whole_number("seed", seed, 0))
-            figures = _bootstrapped(*tables, **options, random_state=rng)
+            figures = _with_interval(*tables, confidence=confidence)
             differences.append({"first": first, "second": second, "measure": measure, **setting, **figures})
     if not differences:
         raise ValueError(f"{first} and {second} share no episode. Compare them in one setting, with the same seed.")
@@ -87,26 +84,22 @@ def _by_episode(run: list[Row]) -> dict[tuple[int, int], Row]:
     return episodes
 
 
-def _bootstrapped(first: Array, second: Array, **options: Any) -> Row:
-    """From [runs, episodes] for each side. What is resampled are indices: of episodes, and of each side's runs."""
-    from scipy.stats import bootstrap
+def _with_interval(*sides: Array, confidence: float) -> Row:
+    """From [runs, episodes] for both sides. The degrees of freedom are Satterthwaite's."""
+    from scipy.special import stdtrit
 
-    def difference(episodes: Array, first_runs: Array, second_runs: Array, axis: int = -1) -> Array:
-        first_mean, second_mean = (
-            table[runs[..., :, None], episodes[..., None, :]].mean(axis=(-2, -1))
-            for table, runs in ((first, first_runs), (second, second_runs))
-        )
-        return first_mean - second_mean
-
-    counts = first.shape[1], len(first), len(second)
-    indices = [np.arange(count) if count > 1 else np.zeros(2, dtype=int) for count in counts]  # SciPy wants two
-    batch = max(1, _AT_ONCE // (2 * (first.size + second.size)))
-    found = bootstrap(indices, difference, n_resamples=_RESAMPLES, batch=batch, method="percentile", **options)
-    low, high = map(float, found.confidence_interval)
+    first, second = sides
+    difference, unit = float(first.mean() - second.mean()), max(np.abs(side).max() for side in sides) or 1.0
+    samples = first.mean(axis=0) - second.mean(axis=0), first.mean(axis=1), second.mean(axis=1)
+    parts = [(np.var(sample / unit, ddof=1) / len(sample), len(sample) - 1) for sample in samples if len(sample) > 1]
+    variance, width = sum(part for part, _ in parts), 0.0
+    if variance:
+        freedom = 1 / sum((part / variance) ** 2 / count for part, count in parts)
+        width = float(stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variance) * unit)
     return {
-        "difference": float(first.mean() - second.mean()),
-        "low": low,
-        "high": high,
-        "episodes": counts[0],
-        "runs": min((count for count in counts[1:] if count > 1), default=1),
+        "difference": difference,
+        "low": difference - width if parts else None,
+        "high": difference + width if parts else None,
+        "episodes": first.shape[1],
+        "runs": min((len(side) for side in sides if len(side) > 1), default=1),
     }

@@ -73,7 +73,10 @@ def frontier(
 
     def reported(program: Hindsight, budget: float) -> float:
         report(next(done) / count, "in hindsight" + " for every round" * every_round)
-        return solve(program, budget)
+        try:
+            return solve(program, budget)
+        except ValueError:  # the solver has failed, so the line has a gap here
+            return np.nan
 
     streams = (programs(*source) for source in sources)
     return np.mean([[np.mean([reported(one, budget) for one in own]) for budget in budgets] for own in streams], axis=0)

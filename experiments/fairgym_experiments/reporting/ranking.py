@@ -154,6 +154,9 @@ def tables(rows: list[Row]) -> list[Table]:
         lines.append(line + (_worst_case(worst) if attacked else []))
     length = f", at most {rows[0]['horizon']:,} rounds" if ending else f", {rows[0]['rounds']:,} rounds"
     note, budgets = _note(rows, ending, ranks), {row.get("budget") for row in rows}
+    for own in policies:
+        if most := max(row.get("not_offered", 0) for row in own):
+            note += f" {own[0]['policy']} chose up to {most:.3g} actions an episode that were not on offer."
     if len(budgets) == 1 and (budget := budgets.pop()) is not None:
         note += f" Every policy played with a shield, whose budget was {budget:g}."
     result = [

@@ -47,6 +47,8 @@ def _combined(runs: list[Row]) -> Row:
     row["rounds"] = whole_if_it_is(row["rounds"])
     if row.get("broken", 1) != 1:  # then `rounds` is only a lower bound
         row["rounds_ci"] = None
+    if strays := np.mean([run.get("not_offered", 0) for run in runs]):
+        row["not_offered"] = float(strays)
     bounds = [run["proved_bound"] for run in runs]
     row["proved_bound"] = None if None in bounds else max(bounds)
     row |= {"stochastic": True} if any(run.get("stochastic") for run in runs) else {}

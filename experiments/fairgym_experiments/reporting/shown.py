@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from typing_extensions import override
@@ -13,7 +12,6 @@ from fairgym_experiments.reporting.rows import MEASURES, Row, further_measures, 
 from fairgym_experiments.reporting.suite_tables import suite_tables
 
 _MOST_LINES = 20  # of a table of episodes, in a notebook
-_ENOUGH_RUNS = 10
 
 
 def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
@@ -26,9 +24,7 @@ def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
         ]
     if "difference" in rows[0]:
         title = "{measure} of {first}, less that of {second}".format(**rows[0])
-        table = _listing(title, rows, ["adversary", "difference", "low", "high", "episodes", "runs"], None)
-        few = any(1 < row["runs"] < _ENOUGH_RUNS for row in rows)
-        return [replace(table, note="With so few training runs, a bootstrap interval is too narrow." * few)]
+        return [_listing(title, rows, ["adversary", "difference", "low", "high", "episodes", "runs"], None)]
     return [table for scenario in grouped(rows, *setting_columns()).values() for table in ranking.tables(scenario)]
 
 
