@@ -1,19 +1,23 @@
 """Live use: one round in, one decision out, without end and in constant memory."""
 
 import contextlib
+import copy
 import dataclasses
+import functools
 import math
 import os
-from collections.abc import Sequence
+import threading
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from typing_extensions import override
 
 from fairgym.engine import Engine, EngineShield, Settings
 from fairgym.envs import FairEnv, game_of
-from fairgym.games import Dynamics, entitlements_of, preset_of
+from fairgym.games import entitlements_of, preset_of
 from fairgym.support import Array, limits
 from fairgym.support.checks import names_attribute, whole_number
 from fairgym.support.labels import as_names
@@ -21,24 +25,38 @@ from fairgym.support.pickling import Pickled
 from fairgym.theory import shield_config
 from fairgym_agents import standing
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.factory import check_statistics, is_named_rule, make_policy, policy_for, takes_seed, trained_files
+from fairgym_agents.factory import (
+    check_statistics,
+    checksum_of,
+    is_named_rule,
+    make_policy,
+    policy_for,
+    takes_seed,
+    trained_files,
+)
 from fairgym_agents.joining import can_join, for_more_agents, with_one_more
 from fairgym_agents.learned.models import is_model
-from fairgym_agents.policy import Policy
+from fairgym_agents.policy import Policy, generator_in
 from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_agents.storeroom import Settlement, Storeroom
+from fairgym_agents.tally import Tally
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def _worths(game: Dynamics, values: Array, action: int) -> tuple[Array, Array]:
-    """[agents] twice: the value or cost that an action delivers, and the most that any in its place would."""
-    received = np.abs([game.worth(values, action, i) for i in range(game.n_agents)])
-    if game.lead:
-        return received, values[action - action % game.n_agents :][: game.n_agents]
-    return received, np.array([game.best_worth(values, i) for i in range(game.n_agents)])
+def _alone(method: Method) -> Method:
+    """No other thread uses the allocator while this method runs."""
+
+    @functools.wraps(method)
+    def locked(self: "Allocator", *args: Any, **kwargs: Any) -> Any:
+        with self._lock:
+            return method(self, *args, **kwargs)
+
+    return cast(Method, locked)
 
 
 class Allocator(Pickled):
-    """Decides live rounds, one at a time, without end and in constant memory.
+    """Decides live rounds, one at a time, without end and in constant memory. Several threads may share one.
 
     Args:
         agents: Their number, or their names, as a list, an array or an Index.
@@ -56,7 +74,10 @@ class Allocator(Pickled):
         actions: The names of the recipients or outcomes.
     """
 
-    rebuilt = ("settings", "_engine", "_shield", "_policy", "_state", "_received", "_attainable", "_storeroom")
+    rebuilt = ("settings", "_engine", "_shield", "_policy", "_state", "_tally", "_storeroom", "_lock")
+    _lock: threading.RLock
+    _weights: str | None = None  # the checksum of the files from which the policy was loaded
+    _skipped = 0  # lines of input in which nobody was present
 
     def __init__(
         self,
@@ -71,7 +92,7 @@ class Allocator(Pickled):
         vec_normalize: Any = None,
         **arguments: Any,
     ) -> None:
-        given = as_names(agents)
+        self._lock, given = threading.RLock(), as_names(agents)
         names, n_agents = given or [], agents if given is None else len(given)
         if len(set(names)) < len(names):
             raise ValueError(f"A name comes twice among the agents {names!r:.200}. Give each her own.")
@@ -85,14 +106,16 @@ class Allocator(Pickled):
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
         self.actions = self.agents if settings.game.spec.defers else self.actions
-        self._build(settings, policy_for(policy, made, seed, vec_normalize), None, *np.zeros((2, len(self.agents))))
+        self._build(
+            settings, policy_for(policy, made, seed, vec_normalize), None, Tally(*np.zeros((5, len(self.agents))))
+        )
+        self._weights = checksum_of(policy, vec_normalize)
         self._shield = EngineShield.of(self._engine, shield_config(shield, budget, guarantee))
 
-    def _build(self, settings: Settings, policy: Any, state: Any, received: Array, attainable: Array) -> None:
+    def _build(self, settings: Settings, policy: Any, state: Any, tally: Tally) -> None:
         self.settings, self._engine = settings, Engine(settings, 1, external_rounds=True)
         self._engine.reset()
-        self._policy, self._state = CheckedPolicy(policy, settings), state
-        self._received, self._attainable = np.array(received), np.array(attainable)
+        self._policy, self._state, self._tally = CheckedPolicy(policy, settings), state, tally
         self._storeroom = Storeroom([None] * (settings.game.spec.lead + 1))
         for slot in range(settings.game.spec.lead):
             self._engine.stock(slot, settings.game.rounds.after_the_data()[0])
@@ -104,22 +127,32 @@ class Allocator(Pickled):
         return {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.spec.defers else {}
 
     @override
+    @_alone
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__()
+
+    @override
     def _stored(self) -> dict[str, Any]:
+        """Nothing in it changes while it is pickled, though other threads may go on deciding."""
+        policy = self._policy.policy
         return {
             "arguments": self.settings.arguments(),
             "snapshot": self._engine.snapshot(),
             "shield": self._shield_arguments(),
-            "policy": self._policy.policy,
-            "state": self._state,
-            "received": self._received,
-            "attainable": self._attainable,
+            "policy": policy
+            if (generator := generator_in(policy)) is None
+            else policy.seeded(copy.deepcopy(generator)),
+            "state": copy.deepcopy(self._state),
+            **self._tally._asdict(),
             **self._stored_storeroom(),
         }
 
     @override
-    def _rebuild(self, arguments: dict[str, Any], snapshot: dict[str, Any], shield: Any, **playing: Any) -> None:
-        storeroom = playing.pop("storeroom", None)
-        self._build(Settings(**arguments), **playing)
+    def _rebuild(
+        self, arguments: dict[str, Any], snapshot: dict[str, Any], shield: Any, policy: Any, state: Any, **sums: Any
+    ) -> None:
+        self._lock, settings, storeroom = threading.RLock(), Settings(**arguments), sums.pop("storeroom", None)
+        self._build(settings, policy, state, Tally.stored(settings.game, **sums))
         self._storeroom = Storeroom(**storeroom) if storeroom else self._storeroom
         self._engine.restore(snapshot)
         self._shield = EngineShield.restored(self._engine, shield)
@@ -135,23 +168,31 @@ class Allocator(Pickled):
         recipe |= {"policy": str(Path(name).resolve()) if trained_files(name) else name}  # type: ignore[arg-type]
         return recipe | {"shield": self._shield_arguments()}
 
+    def _standing(self, slots: list[int] | None = None) -> dict[str, Any]:
+        """What a file holds: of a window the filled slots, or only these `slots`."""
+        policy = self._policy.policy
+        drawing = {} if generator_in(policy) is None else {"seed": policy.generator}
+        return {
+            "recipe": self._recipe(),
+            "weights": self._weights,
+            "options": policy.options if is_named_rule(policy) else drawing,
+            "actions": self.actions,
+            "rounds": self.rounds,
+            "skipped": self._skipped,
+            "arrays": self._engine.arrays(whole_window=False, slots=slots),
+            "state": self._state,
+            **self._tally._asdict(),
+            **self._stored_storeroom(),
+        }
+
+    @_alone
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the allocator's state to a file, in one step, so that a kill leaves the old file or the new.
 
         Args:
             path: The file, which holds JSON.
         """
-        policy = self._policy.policy
-        options = policy.options if is_named_rule(policy) else {"seed": policy.coins} if takes_seed(policy) else {}
-        play = {
-            "arrays": self._engine.arrays(whole_window=False),
-            "state": self._state,
-            "received": self._received,
-            "attainable": self._attainable,
-            **self._stored_storeroom(),
-        }
-        names = {"actions": self.actions, "rounds": self.rounds}
-        standing.write_standing(path, {"recipe": self._recipe(), "options": options, **names, **play})
+        standing.write_standing(path, self._standing())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **own: Any) -> "Allocator":
@@ -175,6 +216,7 @@ class Allocator(Pickled):
         allocator.resume(path)
         return allocator
 
+    @_alone
     def resume(self, path: str | os.PathLike[str]) -> None:
         """Resume from a saved state.
 
@@ -192,24 +234,31 @@ class Allocator(Pickled):
                     f"{path} was saved with {key} = {theirs!r:.200}, not {ours!r:.200}. "
                     "Go on with the same agents and settings, or use another file."
                 )
+        if stored.get("weights") not in (None, self._weights) and self._weights is not None:
+            raise ValueError(
+                f"{path} was saved with another policy: the weights, the shield or the statistics of {mine['policy']} "
+                "have changed since. Put the earlier ones back, or use another file."
+            )
         policy = self._policy.policy
         if pinned:
             shield, arguments = self._shield_arguments(), self.settings.arguments() | {"p": p}
-            self._build(Settings(**arguments), policy, None, self._received, self._attainable)
+            self._build(Settings(**arguments), policy, None, self._tally)
             self._shield = EngineShield.restored(self._engine, shield)
         if is_named_rule(policy):
             policy = make_policy(policy.name, self.settings, **stored["options"])
-        elif takes_seed(policy):
+        elif takes_seed(policy) or (generator_in(policy) and "seed" in stored["options"]):
             policy = policy.seeded(stored["options"].get("seed", 0))
         self._policy, self._state, self.actions = (
             CheckedPolicy(policy, self.settings),
             stored["state"],
             stored["actions"],
         )
-        self._received, self._attainable = stored["received"], stored["attainable"]
+        self._tally = Tally.stored(self.settings.game, **{key: stored[key] for key in Tally._fields if key in stored})
+        self._skipped = stored.get("skipped", 0)
         self._storeroom = Storeroom(**stored["storeroom"]) if "storeroom" in stored else self._storeroom
         self._engine.restore(stored["arrays"])
 
+    @_alone
     def decide(self, values: Any, forecast: Any = None, label: str | None = None) -> Any:
         """Settle one round for good, and return the index in `actions` of the recipient or outcome.
 
@@ -242,6 +291,7 @@ class Allocator(Pickled):
             forecast = [self._in_order(values, t) for t, values in enumerate(forecast, start=first)]
         return self.settings.forecast.checked(self.settings.game, forecast, self.agents, first)
 
+    @_alone
     def settle(self, values: Array, forecast: Array | None = None, label: str | None = None) -> Any:
         """As `decide`, with no checks.
 
@@ -263,10 +313,12 @@ class Allocator(Pickled):
         storeroom.add(label)
         return storeroom.settle(action, self.agents)
 
+    @_alone
     def finish(self) -> list[Settlement]:
         """In Deferred, settle all items that still wait. No item can arrive after that. Elsewhere, do nothing."""
         return list(iter(self.settle_one_left, None))
 
+    @_alone
     def settle_one_left(self) -> Settlement | None:
         """One step of `finish`, or None if no item waits."""
         if not self.waiting:
@@ -277,19 +329,18 @@ class Allocator(Pickled):
 
     def _play(self, values: Array, forecast: Array | None = None) -> Any:
         """The round's action, or in a game with several steps a round, the list of them."""
-        engine, game, actions, tallies = self._engine, self.settings.game, [], np.zeros((2, len(self.agents)))
+        engine, game, actions, tally = self._engine, self.settings.game, [], self._tally
         observations = engine.offer(values, np.zeros(()) if forecast is None else forecast)
         shown = engine.shown_values(0)
         with engine.undoing(restarting=False) if game.spec.steps > 1 else contextlib.nullcontext():
             for step in self._policy.play_round(engine, self._shield, observations, self._state):
                 actions.append(int(step.actions[0]))
-                tallies += _worths(game.dynamics, shown, actions[-1])
+                tally = tally.after(game, shown, actions[-1])
                 shown = engine.shown_values(0)
-        self._state = step.state
-        self._received += tallies[0]
-        self._attainable += tallies[1]
+        self._state, self._tally = step.state, tally
         return actions if game.spec.steps > 1 else actions[0]
 
+    @_alone
     def add_agent(self, name: str | None = None, entitlement: float | None = None, policy: Any = None) -> None:
         """Take in a new agent, as the last. She counts as having been absent until now, so this needs absences.
 
@@ -303,44 +354,58 @@ class Allocator(Pickled):
             raise ValueError(f"There is an agent {name!r} already. Give the new one another name.")
         made = FairEnv(**with_one_more(self.settings, entitlement))
         if policy is None:
-            policy, state = for_more_agents(earlier, self._state, made)
+            weights, (policy, state) = (
+                checksum_of(getattr(earlier, "name", None)),
+                for_more_agents(earlier, self._state, made),
+            )
         else:
-            policy, state = policy_for(policy, made, 0), None
+            weights, policy, state = checksum_of(policy), policy_for(policy, made, 0), None
         CheckedPolicy(policy, made.settings)  # so that a misfit changes nothing
-        engine, shield = self._engine, self._shield_arguments()
-        self._build(made.settings, policy, state, np.r_[self._received, 0], np.r_[self._attainable, 0])
+        if state is not None and policy.catches_up:
+            warnings.warn(
+                f"{policy.name} evens out totals since the start, so {name!r} may take everything until she has "
+                "caught up. Use a rule that goes by deficits, such as potential, or start a new allocator.",
+                stacklevel=3,
+            )
+        engine, shield, self._weights = self._engine, self._shield_arguments(), weights
+        self._build(made.settings, policy, state, self._tally.with_newcomer())
         self._engine.take_over(engine)
         self._shield, self.agents = EngineShield.restored(self._engine, shield), [*self.agents, name]
         self.actions = self.agents if made.settings.game.spec.items else self.actions
 
     @property
+    @_alone
     def rounds(self) -> int:
         """How many rounds are settled."""
         return int(self._engine.round(0))
 
     @property
+    @_alone
     def arrived(self) -> int:
         """How many rounds have arrived: those that are settled, and in Deferred the items that wait."""
         return self.rounds + len(self.waiting)
 
     @property
+    @_alone
     def waiting(self) -> list[str]:
         """In Deferred, the labels of the items that wait, oldest first."""
         return self._storeroom.labels
 
     @property
+    @_alone
     def shares(self) -> Array:
         """[agents]: what each received, as a share of all that the rounds offered her."""
-        return np.divide(
-            self._received, self._attainable, out=np.zeros_like(self._received), where=self._attainable > 0
-        )
+        received, attainable = self._tally.received, self._tally.attainable
+        return np.divide(received, attainable, out=np.zeros_like(received), where=attainable > 0)
 
     @property
+    @_alone
     def deficits(self) -> Array:
         """[requirements]: the deficits in items, with surpluses as 0."""
         return self._engine.deficits(0)
 
     @property
+    @_alone
     def bound(self) -> float:
         """c_t, which holds under the potential rule or behind the shield. Behind the barrier's, the barrier's bound.
 

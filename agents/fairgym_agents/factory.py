@@ -1,5 +1,6 @@
 """From names to policies, and to Stable-Baselines3 environments."""
 
+import hashlib
 import inspect
 import os
 import warnings
@@ -24,6 +25,7 @@ from fairgym_agents.learned.asking import is_module
 from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
 from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.learned.models import as_trained, is_model, load_model, warn_of_unused_statistics
+from fairgym_agents.learned.saved import read_policy, saved_shield
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules import RULES
 from fairgym_agents.rules.naming import options_of, parse_rule
@@ -149,6 +151,18 @@ def trained_files(policy: Any) -> list[Path]:
         if is_model(policy)
         else [path for name in (DESCRIPTION, TENSORS) if (path := folder / name).exists()]
     )
+
+
+def checksum_of(policy: Any, vec_normalize: Any = None) -> str | None:
+    """Of all that decides how a policy plays, if it is named by a path."""
+    if not (files := trained_files(policy)):
+        return None
+    if is_model(policy):
+        files += [Path(vec_normalize)] if isinstance(vec_normalize, str | os.PathLike) else []
+        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    description = read_policy(policy)[0]
+    shield = saved_shield(description)
+    return hashlib.sha256(f"{description['sha256']} {shield and tuple(shield)}".encode()).hexdigest()
 
 
 def make_sb3_env(

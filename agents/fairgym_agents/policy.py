@@ -43,6 +43,7 @@ class Policy(Pickled):
     guarantee: Bound | None = None  # what is proved for it
     reads: frozenset[str] | None = None
     has_name = True  # `make_policy` makes it again from `name`
+    catches_up = False  # it evens out totals since the start, so it favours a newcomer until hers is as high
     state_size = 0
     step_cost = 1.0
     coins: np.random.Generator | None = None  # what it draws from, if each run is to replace that by its own seed
@@ -88,8 +89,13 @@ class Policy(Pickled):
         """Actions [B]. Updates `state` [B, state_size] in place; it is zeros at an episode's start."""
         raise NotImplementedError
 
+    @property
+    def generator(self) -> np.random.Generator | None:
+        """What it draws from, if it draws: its `coins`, or a generator that it was made with."""
+        return self.coins
+
     def seeded(self, seed: int | np.random.Generator) -> "Policy":
-        """The same policy, with other `coins` if it has any."""
+        """The same policy, with another `generator` if it has one."""
         return self
 
     def batch_of(self, observation: Any) -> tuple[Array, bool]:
@@ -161,6 +167,10 @@ class Policy(Pickled):
             )
         state[fresh] = 0
         return state
+
+
+def generator_in(policy: Any) -> np.random.Generator | None:
+    return policy.generator if isinstance(policy, Policy) else None
 
 
 class MaskedPolicy(Policy):

@@ -10,14 +10,14 @@ from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym.theory import Guarantee, ObservedShield, ShieldConfig
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.policy import Policy, narrowed
+from fairgym_agents.policy import Policy, generator_in, narrowed
 
 
 class ShieldedPolicy(Policy):
     """Plays `policy`'s action where the shield allows it, and otherwise the fallback. The state is `policy`'s."""
 
     guarantee: Guarantee
-    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_shield", "coins")
+    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_shield", "coins", "catches_up")
 
     def __init__(
         self, name: str, settings: Settings, policy: Any, budget: float | None = None, guarantee: str = "potential"
@@ -27,14 +27,20 @@ class ShieldedPolicy(Policy):
         self.options = {"policy": policy, "budget": budget, "guarantee": guarantee}
         self.deterministic = getattr(policy, "deterministic", None)
         self.coins = policy.coins if isinstance(policy, Policy) else None
+        self.catches_up = isinstance(policy, Policy) and policy.catches_up
         self.step_cost = 1 + getattr(policy, "step_cost", 1.0)
         config = ShieldConfig(budget, guarantee)
         self.guarantee = config.kept_in(self.game, settings.memory, settings.potential)
         self._shield = ObservedShield(config, self.game, settings.memory, self.guarantee)
 
+    @property
+    @override
+    def generator(self) -> np.random.Generator | None:
+        return generator_in(self.policy)
+
     @override
     def seeded(self, seed: int | np.random.Generator) -> "ShieldedPolicy":
-        if self.coins is None:
+        if self.generator is None:
             return self
         other = ShieldedPolicy(self.name, self.settings, **self.options | {"policy": self.policy.seeded(seed)})
         other.has_name = self.has_name

@@ -1,12 +1,13 @@
 """The `fairgym` command."""
 
+import copy
 import functools
 import importlib
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -28,7 +29,16 @@ class Commands(click.Group):
     @override
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         name = known_name("command", cmd_name, COMMANDS)
-        return importlib.import_module(f"fairgym_experiments.commands.{name}").command
+        command = copy.copy(importlib.import_module(f"fairgym_experiments.commands.{name}").command)
+        command.callback = functools.partial(_run_checked, name, command.callback)
+        return command
+
+
+def _run_checked(name: str, run: Callable[..., None], /, **given: Any) -> None:
+    from fairgym_experiments.commands.paths import check_paths  # which --version need not wait for
+
+    check_paths(name, given)
+    run(**given)
 
 
 @click.group(

@@ -19,7 +19,7 @@ from fairgym.theory import shield_config
 from fairgym_agents import make_sb3_env
 from fairgym_agents.learned.folder import CURVE
 from fairgym_agents.learned.learners import LEARNERS, Learner
-from fairgym_agents.learned.saved import save_policy
+from fairgym_agents.learned.saved import is_damaged, save_policy
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.reporting import pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
@@ -114,6 +114,7 @@ def train(
     closing = _closing_arguments(game_of(env), settings, learner, arguments, test_data)
     closing.update(guarding)
     with run.claimed(folder):
+        resume = resume or is_damaged(folder)
         with (
             show_progress("Training", progress) as report,
             contextlib.closing(run.Run(folder, recipe, tuning, resume, overwrite, report)) as training,

@@ -45,7 +45,7 @@ def classical_prop(
     """The least c for PROPc: each agent's gap is covered by her c best items that others hold.
 
     Args:
-        values: [items, agents], what each item is worth to each agent. A frame's columns name the agents.
+        values: [items, agents], what each item is worth to each agent. A frame or a `Stream` names the agents.
         recipients: [items], who got each, by position or by name.
         entitlements: [agents], positive numbers, in order or by name; by default equal.
         chores: Whether values are costs. Then a gap must go once her own c largest chores do.
@@ -66,7 +66,7 @@ def classical_ef(
     """The least c for EFc: each envy goes once the c best items leave the envied bundle.
 
     Args:
-        values: [items, agents], what each item is worth to each agent. A frame's columns name the agents.
+        values: [items, agents], what each item is worth to each agent. A frame or a `Stream` names the agents.
         recipients: [items], who got each, by position or by name.
         entitlements: [agents], positive numbers, in order or by name. Each bundle is divided by its holder's.
         chores: Whether values are costs. Then her envy must go once her own c largest chores do.
@@ -84,7 +84,7 @@ def nash_welfare(values: Any, recipients: Sequence[int], entitlements: Any = Non
     """The geometric mean of the agents' utilities, as a float. It is 0 if some agent got nothing that she values.
 
     Args:
-        values: [items, agents], or for public decisions [rounds, outcomes, agents]. A frame's columns name the agents.
+        values: [items, agents], or for public decisions [rounds, outcomes, agents]. Or a frame or a `Stream`.
         recipients: [items], who got each, by position or by name; or the outcome of each round.
         entitlements: [agents], positive numbers, in order or by name, which weigh the mean; by default equal.
         absences: Whether NaN or None marks an absent agent.
@@ -97,7 +97,7 @@ def least_utility(values: Any, recipients: Sequence[int], chores: bool = False, 
     """The utility of the agent who is worst off, which is also called egalitarian welfare.
 
     Args:
-        values: [items, agents], or for public decisions [rounds, outcomes, agents]. A frame's columns name the agents.
+        values: [items, agents], or for public decisions [rounds, outcomes, agents]. Or a frame or a `Stream`.
         recipients: [items], who got each, by position or by name; or the outcome of each round.
         chores: Whether values are costs. Then a utility is minus the cost borne.
         absences: Whether NaN or None marks an absent agent.
@@ -110,7 +110,7 @@ def longest_wait(values: Any, recipients: Sequence[int], absences: bool = False)
     """The most rounds in a row in which some agent got nothing that she values, which is also called a dry spell.
 
     Args:
-        values: [items, agents], or for public decisions [rounds, outcomes, agents]. A frame's columns name the agents.
+        values: [items, agents], or for public decisions [rounds, outcomes, agents]. Or a frame or a `Stream`.
         recipients: [items], who got each, by position or by name; or the outcome of each round.
         absences: Whether NaN or None marks an absent agent. The rounds of her absence are left out of her wait.
     """

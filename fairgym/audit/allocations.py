@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairgym.data import Stream
 from fairgym.games.entitlements import entitlements_of
 from fairgym.support.checks import known_name, whole_number
-from fairgym.support.labels import agents_of, by_agent, in_order, is_labelled, numbered
+from fairgym.support.labels import agents_of, by_agent, in_order, is_labelled, names_among, numbered
 
 
 def exact_numbers(name: str, given: Iterable[Any], absences: bool | None = None) -> list[Any]:
@@ -56,15 +57,32 @@ class Allocation(NamedTuple):
         return sum(total * weight / sum(itertools.compress(self.weights, present)) for present, total in totals.items())
 
 
-def _matched(values: Any, recipients: Any, absences: bool) -> tuple[Any, list[Any], list[str] | None]:
-    """The values and the recipients by position, and the agents' names if there are any."""
-    agents = agents_of(values, absences)
-    if hasattr(values, "iloc") and values.index.is_unique:
-        recipients = in_order(recipients, list(map(str, values.index)), "item", "recipients")
-    recipients = [entry for _, entry in recipients.items()] if is_labelled(recipients) else list(recipients)
-    if agents and any(isinstance(one, str) for one in recipients):
-        recipients = [agents.index(known_name("recipient", one, agents)) for one in recipients]
-    return by_agent(values, agents, "values", absences=absences), recipients, agents
+class _Matched(NamedTuple):
+    """The values and the recipients or outcomes by position, and the agents' names if there are any."""
+
+    values: Any
+    choices: list[Any]
+    agents: list[str] | None
+    absences: bool
+
+
+def _matched(values: Any, choices: Any, absences: bool) -> _Matched:
+    agents, rounds = agents_of(values, absences), None
+    kind, names = "recipient", agents
+    if isinstance(values, Stream):
+        agents, rounds, absences = names_among(values.agents), values.rounds, absences or values.absences
+        kind, names = ("outcome", values.outcomes) if values.outcomes else (kind, values.agents)
+        rounds = rounds if rounds != [str(t + 1) for t in range(len(rounds))] else None
+        hidden = values.absences and values.on_offer is not None
+        values = np.where(values.present[:, None], values.values, np.nan) if hidden else values.values
+    elif hasattr(values, "iloc"):
+        rounds = list(map(str, values.index))
+    if rounds and len(set(rounds)) == len(rounds):
+        choices = in_order(choices, rounds, "item", "recipients")
+    choices = [entry for _, entry in choices.items()] if is_labelled(choices) else list(choices)
+    if names and any(isinstance(one, str) for one in choices):
+        choices = [names.index(known_name(kind, one, names)) for one in choices]
+    return _Matched(by_agent(values, agents, "values", absences=absences), choices, agents, absences)
 
 
 def _weights(entitlements: Any, agents: list[str] | None, n: int) -> list[Any]:
@@ -95,7 +113,7 @@ def _checked_items(values: Any, recipients: list[Any], absences: bool) -> tuple[
 
 
 def allocation_of(values: Any, recipients: Any, entitlements: Any, absences: bool) -> Allocation:
-    values, recipients, agents = _matched(values, recipients, absences)
+    values, recipients, agents, absences = _matched(values, recipients, absences)
     items, recipients = _checked_items(values, recipients, absences)
     if not items:
         return Allocation([], [], [])
@@ -107,7 +125,7 @@ def allocation_of(values: Any, recipients: Any, entitlements: Any, absences: boo
 
 def received_in(values: Any, actions: Any, entitlements: Any, absences: bool) -> tuple[list[list[Any]], list[Any]]:
     """For each agent, what she got in each round in which she was present. Then the agents' weights."""
-    tables, outcomes, agents = _matched(values, actions, absences)
+    tables, outcomes, agents, absences = _matched(values, actions, absences)
     if not outcomes:
         raise ValueError("There is no round to measure. Give the values and the action of at least one.")
     if len(tables) == len(outcomes) and np.ndim(tables[0]) == 2:

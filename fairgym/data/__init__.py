@@ -17,7 +17,7 @@ from fairgym.data.stream import Stream, aligned, as_read, as_table
 from fairgym.data.table import read_table
 from fairgym.data.text import marked_encoding
 from fairgym.support.allocation import no_collection
-from fairgym.support.labels import agents_of, by_agent, is_frame
+from fairgym.support.labels import agents_of, by_agent, is_frame, unmarked
 
 __all__ = [
     "LiveTable",
@@ -46,7 +46,7 @@ def load_stream(
     encoding: str | None = None,
     sheet: str | None = None,
     ignore: Sequence[str | int] | None = None,
-    recode: Mapping[Any, float] | None = None,
+    recode: Mapping[Any, float | str] | None = None,
 ) -> Stream:
     """Read a file, a data frame or an array.
 
@@ -68,7 +68,7 @@ def load_stream(
         encoding: The text's encoding.
         sheet: The name of a workbook's sheet.
         ignore: Columns to skip, by heading or position, and rows to skip, by label.
-        recode: The value that a cell stands for, as in {"yes": 1, "no": 0}.
+        recode: The value that a cell stands for, as in {"yes": 1, "no": 0}, or "absent" for an absent agent.
     """
     layout = agents, agents_in, columns, missing, header, labels
     return read_stream(path, Options(*layout, decimal, delimiter, encoding, sheet, ignore, recode))
@@ -100,16 +100,31 @@ def _from_file(content: bytes, suffix: str, source: str, options: Options) -> St
     if suffix in preflib.SUFFIXES:
         return preflib.read_preflib(decoded, source, suffix, options)
     if suffix == ".json" and ("{" in decoded or "[" in decoded):
-        grid, settled = nested.json_grid(decoded, source, options.absences)
+        grid, settled = nested.json_grid(decoded, source, options.missing_is_absent)
         return _settled(grid, options, **settled)
+    if suffix == ".swf" or text.without_log_comments(decoded):
+        decoded = _as_log(decoded, source, options, standard=suffix == ".swf")
     grid = text.read_grid(decoded, source, options)
     grid.notes += notes
     try:
         return read_table(grid, options)
     except ValueError as error:
-        if suffix in ("", ".csv", ".tsv", ".tab", ".txt", ".dat"):
+        if suffix in ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".swf"):
             raise
         raise ValueError(f"{error} It was read as delimited text; fairgym knows {files.FORMATS}.") from None
+
+
+def _as_log(decoded: str, source: str, options: Options, standard: bool) -> str:
+    """The Standard Workload Format has 18 fields for each job, and none of them is an agent's column."""
+    decoded = text.without_log_comments(decoded) or decoded
+    first = decoded.lstrip().partition("\n")[0].split()
+    if (standard or len(first) == 18) and not options.columns and options.header is None and options.labels is None:
+        raise ValueError(
+            f"{source} is a log of jobs with no header, in the Standard Workload Format. Name its columns by position "
+            "with columns, as in --columns round=1,agent=12,value=4 for the job, its user and its run time. "
+            "It writes -1 for what is unknown: give that a value with --recode=-1=0."
+        )
+    return decoded
 
 
 def _from_frame(frame: Any, source: str, options: Options) -> Stream:
@@ -129,15 +144,21 @@ def as_stream(data: Any, absences: bool = False) -> Stream:
     return data if isinstance(data, Stream) else read_stream(data, options)
 
 
-def _is_several(data: Any) -> bool:
-    """Whether this is a list of streams, files or frames, as opposed to rows of numbers."""
-    listed = isinstance(data, list | tuple) and len(data) > 0
-    return listed and any(isinstance(one, Stream | os.PathLike | str) or is_frame(one) for one in data[:99])
+def _is_several(data: Any, round_axes: int) -> bool:
+    """Whether this is a list of streams, files, frames or arrays, as opposed to a list of rounds."""
+    if not isinstance(data, list | tuple) or not data:
+        return False
+    if all(isinstance(one, np.ndarray) and one.ndim > 1 for one in data):
+        return data[0].ndim > round_axes or len({one.shape for one in data}) > 1
+    return any(isinstance(one, Stream | os.PathLike | str) or is_frame(one) for one in data[:99])
 
 
-def as_data(data: Any, absences: Any = False) -> Stream | list[Stream]:
-    """An environment's `data`: one stream, or a list of them among the same agents."""
-    if not _is_several(data):
+def as_data(data: Any, absences: Any = False, round_axes: int = 2) -> Stream | list[Stream]:
+    """An environment's `data`: one stream, or a list of them among the same agents.
+
+    `round_axes` is 1 in a game whose round is one item, and 2 where it is a table.
+    """
+    if not _is_several(data, round_axes):
         return as_stream(data, bool(absences))
     streams = [as_stream(one, bool(absences)) for one in data]
     return [aligned(stream, streams[0]) for stream in streams]
@@ -153,13 +174,12 @@ def _from_array(values: Any, source: str, options: Options) -> Stream:
         return _settled(typed_grid(source, rows, keep_empty=True), options, header=False, labels=False)
     if isinstance(values, Stream):
         return values.keep(options.agents)
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(float), np.nan)
+    values = unmarked(values)
     if options.agents_in == "rows":
         values = np.transpose(values)
     if options.missing == "zero" and np.asarray(values).dtype.kind == "f":
         values = np.where(np.isnan(values), 0, values)
-    if options.absences:
+    if options.missing_is_absent:
         agents = agents_of(values, absences=True)
         table = as_table(by_agent(values, agents, source, absences=True), source)
         return as_read(table, agents, options, source=source).keep(options.agents)

@@ -11,7 +11,7 @@ import sys
 MEMORY = 4 * 2**30
 
 if __name__ == "__main__":
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with contextlib.suppress(ImportError, OSError, ValueError):  # not every system has this limit
         import resource
@@ -19,5 +19,9 @@ if __name__ == "__main__":
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
     book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
     sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    read = {name: [one.to_python(skip_empty_area=False), one.merged_cell_ranges or []] for name, one in sheets.items()}
+    hidden = {sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible}
+    read = {
+        name: [one.to_python(skip_empty_area=False), one.merged_cell_ranges or [], name in hidden]
+        for name, one in sheets.items()
+    }
     json.dump(read, sys.stdout, default=lambda moment: str(moment).removesuffix(" 00:00:00"))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.data.grid import Grid, Known, Row, Uncalculated, known
-from fairgym.data.options import Options, option
+from fairgym.data.options import ABSENT, Options, option
 from fairgym.games.rounds import VALUE_CURE
 from fairgym.support import Array, limits
 
@@ -75,7 +75,7 @@ def recoder(recode: Any) -> Callable[[Row], Row]:
         number = _LOGICAL.get(folded := cell.strip().casefold().replace("−", "-"), _rough_number(cell))
         return folded if math.isnan(number) else number
 
-    values = {key(str(cell)): float(value) for cell, value in recode.items()}
+    values = {key(str(cell)): math.nan if value == ABSENT else float(value) for cell, value in recode.items()}
     return lambda row: tuple(known(cell, values[key(cell)]) if key(cell) in values else cell for cell in row)
 
 
@@ -110,7 +110,7 @@ def read_values(
         if type(cell) is Uncalculated:
             raise ValueError(
                 f"{locate(index)}: the formula in {cell.place} has no stored value. "
-                "Open the workbook in a spreadsheet program, and save it."
+                "Open the workbook in a spreadsheet program, recalculate it, and save it."
             )
     values = _read_text(["0" if type(cell) is Known else cell for cell in cells], grid, options, locate, hint)
     values += [cell.value if type(cell) is Known else 0 for cell in cells]

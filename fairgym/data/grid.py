@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -10,6 +11,7 @@ from typing import Any
 from fairgym.data.stream import check_cells
 
 Row = tuple[str, ...]
+_ESCAPED = re.compile(r"_x00([01][0-9A-F]|20)_")
 
 
 class Known(str):
@@ -62,9 +64,14 @@ def filled_width(row: Row) -> int:
     return width
 
 
+def unescaped(text: str) -> str:
+    """Excel stores a control character as _x000D_ or the like, and exports keep that. Its owner sees a gap at most."""
+    return _ESCAPED.sub(lambda found: " " * (found[1] in ("09", "0A", "20")), text) if "_x00" in text else text
+
+
 def cell_of(content: Any) -> str:
     if isinstance(content, str):
-        return content
+        return unescaped(content)
     if isinstance(content, int):
         return str(int(content))
     if isinstance(content, float | Decimal | numbers.Real):

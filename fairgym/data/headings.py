@@ -14,6 +14,13 @@ CODE = re.compile(r".*[ _.-](id|no\.?|nr\.?|number|code|key|#)|code|sku|key|ref"
 COUNTER = re.compile(r"[xni]|x\.?\d|\.\.\.\d|_c0|obs|seq|idx|num|no|line|record|case|rowid|rownames?|s/?n|pos|\W+")
 REMARKS = re.compile(r"(note|remark|comment)s?")
 MARGIN = re.compile(r"(grand |sub ?-?)?(total|sum|all|overall|average|avg|mean|median|max(imum)?|min(imum)?)s?\b.*")
+COUNT = re.compile(r"(grand |sub ?-?)?(total|sum|count|tally|head ?count)s?\b.*")
+SECTION = re.compile(r".*:|(.* )?(team|group|section|shift|class|department|division|unit|crew|staff)s?( .*)?|\W{2}.*")
+ABOUT_ITEMS = re.compile(
+    r".*\b(note|remark|comment|category|type|kind|status|unit|description|detail|title|topic|place|location|room|venue"
+    r"|source|result|winner|outcome|decision|group|team|e-?mail|colou?r|size|priority|currency)s?\b.*"
+)
+ABOUT_TIME = re.compile(r".*(date|time|datum|when|due|deadline|start|\bend\b|born|created|updated|[ _]at$|[ _]on$).*")
 
 
 def folded(heading: str) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from fairgym.data import wide
 from fairgym.data.cells import decimal_mark, is_text, read_values, recoder
-from fairgym.data.grid import Grid, Row, filled_width
+from fairgym.data.grid import Grid, Row, filled_width, unescaped
 from fairgym.data.headers import check_not_slipped, repeats_header
 from fairgym.data.headings import names_labels
 from fairgym.data.long import is_long
@@ -41,7 +41,8 @@ class LiveTable:
         else:
             first = ""
         self._options, self._delimiter = options, options.delimiter or declared or find_delimiter([first])
-        self._rows = split_rows(itertools.chain([first], lines), self._delimiter, SOURCE, skipped, options.absences)
+        lines = itertools.chain([first], lines)
+        self._rows = split_rows(lines, self._delimiter, SOURCE, skipped, options.missing_is_absent)
         line, row = next(self._rows, (0, ()))
         if not row:
             raise ValueError("Standard input is empty. Send one line of values for each round.")
@@ -65,6 +66,11 @@ class LiveTable:
     def _kept(self, row: Row) -> Row:
         return tuple(cell for k, cell in enumerate(row) if k not in self._ignored)
 
+    def _lacks_corner(self, row: Row) -> bool:
+        """Whether the header has no cell above the labels."""
+        stated = bool(self._options.header and self._options.labels) and not self._ignored
+        return stated and len(self._header or ()) == self._width == filled_width(row) - 1
+
     def __iter__(self) -> Iterator[tuple[list[str], str | None, Array] | None]:
         """The agents' names, the round's label if it has one, and its values; or None for the header again."""
         names: list[str] = []
@@ -73,6 +79,8 @@ class LiveTable:
             if self._header and repeats_header(self._recode(row), self._header, where):
                 yield None
                 continue
+            if self._header and not names and self._lacks_corner(row):
+                self._header, self._width = ("", *self._header), self._width + 1
             if self._header and not names and len(self._header) > self._width:
                 check_not_slipped(self._header, [row], self._options, SOURCE)
             row = self._recode(fit_row(row, self._width, where))
@@ -104,7 +112,7 @@ class LiveTable:
 def decoded(lines: Iterable[str]) -> Iterator[str]:
     """The lines of a text stream, with a clear error for bytes that are not in its encoding."""
     try:
-        yield from lines
+        yield from map(unescaped, lines)
     except UnicodeError:
         raise ValueError(
             f"Standard input is not UTF-8. Name its encoding, as in {option('encoding', 'cp1252')}."

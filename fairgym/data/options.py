@@ -12,6 +12,7 @@ from fairgym.support import Array, limits
 from fairgym.support.checks import known_encoding, known_name, real_number
 
 ROLES = ("round", "agent", "value", "outcome")
+ABSENT = "absent"
 
 
 @dataclass(frozen=True)
@@ -33,22 +34,26 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     ignore: Sequence[str | int] | None = None
-    recode: Mapping[Any, float] | None = None
+    recode: Mapping[Any, float | str] | None = None
     earlier_agents: Sequence[str] = ()
     skips_empty: bool = True
 
     @property
     def absences(self) -> bool:
-        return self.missing == "absent"
+        return self.missing_is_absent or ABSENT in (self.recode or {}).values()
+
+    @property
+    def missing_is_absent(self) -> bool:
+        return self.missing == ABSENT
 
     @property
     def unlisted(self) -> float:
         """The value of an item that an agent does not mention."""
-        return math.nan if self.absences else 0.0
+        return math.nan if self.missing_is_absent else 0.0
 
     @property
     def meaning_of_missing(self) -> str:
-        return "mark absent agents" if self.absences else "count as 0"
+        return "mark absent agents" if self.missing_is_absent else "count as 0"
 
     def are_legal(self, values: Array) -> Array:
         return ((values >= 0) & (values <= limits.VALUE)) | (np.isnan(values) & self.absences)
@@ -78,7 +83,8 @@ class Options:
         if self.recode is not None and not isinstance(self.recode, Mapping):
             raise ValueError("recode must be a dict, such as {'yes': 1, 'no': 0}.")
         for cell, value in (self.recode or {}).items():
-            real_number(f"In recode, the value for {cell!r}", value, 0, limits.VALUE)
+            if not (isinstance(value, str) and value == ABSENT):
+                real_number(f"In recode, the value for {cell!r}, unless it is {ABSENT!r},", value, 0, limits.VALUE)
         if self.columns is not None and not isinstance(self.columns, Mapping):
             raise ValueError("columns must be a dict, such as {'round': 'year', 'agent': 'voter'}.")
         for role in self.columns or ():

@@ -41,6 +41,7 @@ class Stream:
     ranked = absences = False
     _row_numbers = False  # its labels only tell which rows were kept
     absent_pairs = 0
+    skipped = 0  # rounds of its file in which nobody was present
 
     def __init__(
         self,
@@ -97,6 +98,7 @@ class Stream:
         names = {"outcomes": outcomes, "rounds": rounds, "on_offer": on_offer, "source": self.source}
         other = attended(values, agents, **names) if self.absences else Stream(values, agents, **names)
         other.notes, other.ranked, other.absent_pairs = self.notes + other.notes, self.ranked, self.absent_pairs
+        other.skipped += self.skipped
         other._row_numbers |= self._row_numbers and rounds is self._rounds
         return other
 
@@ -193,7 +195,7 @@ def attended(values: Array, agents: Sequence[str] | None, *, source: str, **name
         names["rounds"] = list(itertools.compress(labels, kept))
         names["on_offer"] = None if names.get("on_offer") is None else names["on_offer"][kept]
     stream, skipped = Stream(values[kept], agents, **names, source=source, absences=True), int((~kept).sum())
-    stream._row_numbers = row_numbers
+    stream._row_numbers, stream.skipped = row_numbers, skipped
     stream.notes = (f"skipped {skipped:,} round{'s' * (skipped > 1)} with nobody present",) * bool(skipped)
     return stream
 

@@ -85,20 +85,27 @@ def _drop_footnotes(grid: Grid, by_rows: bool) -> None:
             return
 
 
-def _has_row_names(grid: Grid) -> bool:
+def _has_row_names(grid: Grid, options: Options) -> bool:
     """Whether the header lacks a heading for the first column, as R writes it."""
     header, *body = grid.rows[:1000]
-    if not body or any(filled_width(row) != len(header) + 1 for row in body[:1]) or not all(map(is_text, header)):
+    if not body or any(filled_width(row) != len(header) + 1 for row in body[:1]):
         return False
+    if options.header and options.labels and all(len(row) > len(header) for row in body):
+        return True
+    if not all(map(is_text, header)):
+        codes = all(cell.strip().isdigit() for cell in header) and len(set(header)) == len(header) > 1
+        labels = [row[0].strip() for row in body]
+        named = all(map(is_text, labels)) or labels == [cell.strip() for cell in header]
+        return codes and named and options.header is not False and options.labels is not False
     names = [row[0].strip() for row in body]
     counted = names == [str(k + 1) for k in range(len(names))] and len(names) > 2
     numbered = counted or (grid.delimiter in " \t" and all(map(str.isdigit, names)))
     return len(set(names)) == len(names) and (numbered or all(map(is_text, names)))
 
 
-def _square(grid: Grid) -> None:
+def _square(grid: Grid, options: Options) -> None:
     """Give all rows one length, with no empty columns at the edges."""
-    if _has_row_names(grid):
+    if _has_row_names(grid, options):
         grid.rows[0] = ("", *grid.rows[0])
     rows, width = grid.rows, len(grid.rows[0])
     if filled_width(rows[0]) < width:
@@ -149,11 +156,14 @@ def read_table(grid: Grid, options: Options) -> Stream:
         start = int(all(is_text(cell) or not cell.strip() for cell in grid.rows[0]) and _is_named(grid, options))
         grid.rows[start:], grid.typed = map(recoder(options.recode), grid.rows[start:]), True
     _drop_footnotes(grid, options.agents_in == "rows")
-    _square(grid)
+    _square(grid, options)
     if options.ignore:
         _drop_ignored(grid, options)
     stream = read_long(grid, options) if is_long(grid.rows[0], options) else read_wide(grid, options)
-    stream.notes, stream.absent_pairs = (*grid.notes, *stream.notes), 0 if options.absences else grid.absent_pairs
+    stream.notes, stream.absent_pairs = (
+        (*grid.notes, *stream.notes),
+        0 if options.missing_is_absent else grid.absent_pairs,
+    )
     return stream
 
 

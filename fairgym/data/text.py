@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 
 from fairgym.data.cells import is_number
 from fairgym.data.files import unknown_format
-from fairgym.data.grid import Grid, Row
+from fairgym.data.grid import Grid, Row, unescaped
 from fairgym.data.options import Options, option
 
 _MARKS = (
@@ -71,7 +71,7 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list
         ) from None
     if "\0" in text:
         raise unknown_format(source)
-    return unicodedata.normalize("NFC", text), notes  # an accent can be typed in two ways
+    return unicodedata.normalize("NFC", unescaped(text)), notes  # an accent can be typed in two ways
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -110,6 +110,17 @@ def split_rows(
         raise ValueError(
             f"{source}, line {reader.line_num + skipped}: {error}. Check the quotes on and above that line."
         ) from None
+
+
+def without_log_comments(text: str) -> str | None:
+    """The text with its comments blanked, if they start with a semicolon, as in the Standard Workload Format.
+
+    In any other table, such a line starts with an empty cell, and semicolons stand in the lines below it too.
+    """
+    if not text.lstrip().startswith(";"):
+        return None
+    rest = re.sub(r"(?m)^[ \t]*;.*", "", text)
+    return rest if rest.strip() and ";" not in rest else None
 
 
 def read_grid(text: str, source: str, options: Options) -> Grid:

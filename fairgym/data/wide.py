@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fairgym.data import doubts
+from fairgym.data import doubts, impostors
 from fairgym.data.cells import is_logical, is_missing, is_text, read_values, rough_numbers
 from fairgym.data.grid import Grid, Row
 from fairgym.data.headers import check_not_slipped, drop_repeated_headers, first_part
@@ -19,7 +19,9 @@ TEXT_HINT = (
 )
 _JUDGED = 20_000  # cells at the top, by which rows and columns are judged
 # An amount with a unit, a mistyped number, or an answer that only lacks its value.
-_MEANT_AS_VALUE = re.compile(r"\W{0,3}([A-Z]{3} ?)?\d[\d.,]*\s?[^\s\d]{0,8}\d*|(?i:yes|no|y|n|x|t|f)|#[A-Z/0]+[!?]")
+_MEANT_AS_VALUE = re.compile(
+    r"\W{0,3}([A-Z]{3} ?)?\d[\d.,]*\s?[^\s\d]{0,8}\d*|(?i:yes|no|y|n|x|t|f)|#[A-Z/0]+[!?]|Err:\d+"
+)
 
 
 def _counts_up(cells: Sequence[str], start: int) -> bool:
@@ -107,9 +109,13 @@ def _agent_columns(grid: Grid, header: Row | None, body: Sequence[Row], labels: 
     skipped = {k: reason for k, reason in reasons.items() if reason and headings[k].strip() not in picked}
     if len(reasons) - len(skipped) < 2 or options.agents_in == "rows" or (header is None and picked):
         return list(reasons)
+    kept = [k for k in reasons if k not in skipped]
     for k, reason in skipped.items():
+        if header and options.agents is None:
+            place = "between" if kept[0] < k < kept[-1] else "edge"
+            impostors.check_no_agent(grid.source, headings[k], [row[k] for row in body], options, place=place)
         grid.notes.append(f"skipped the column {headings[k].strip() or k + 1!r}, which {reason}")
-    return [k for k in reasons if k not in skipped]
+    return kept
 
 
 def _judge_columns(source: str, header: Row | None, body: Sequence[Row], labels: int, options: Options) -> None:
@@ -134,6 +140,7 @@ def _judge_columns(source: str, header: Row | None, body: Sequence[Row], labels:
             f"For a wide table, pass {option('labels', bool(labels))}."
         )
     for k in range(labels if free and header else 0):
+        impostors.check_no_agent(source, headings[k], [row[k] for row in body], options, place="labels")
         doubt = doubts.as_values(numbers[:, k], numbers[:, labels:], headings[k])
         doubts.raise_or_warn(doubt, f"In {source}, {named(k)} holds what look like values", "labels", cure(k))
     if options.agents is not None or len(headings) - labels < 3:
@@ -183,6 +190,9 @@ def read_wide(grid: Grid, options: Options) -> Stream:
     rounds = [row[labels - 1].strip() for row in body] if labels else None
     stream = as_read(values, names, options, rounds=rounds, source=grid.source)
     doubts.check_margins(values, rounds, grid.source, "round")
+    impostors.check_counts(values, rounds, [row[labels:] for row in body] if rounds else [], grid.source)
+    if options.agents is None and header:
+        impostors.check_agents(values.T, names, [tuple(cells[i :: len(kept)]) for i in range(len(kept))], grid)
     doubts.check_margins(values.T, names, grid.source, "agent", chosen=options.agents is not None or len(names) < 3)
     if labels:
         named = [heading.strip() for heading in (header or ())[:labels] if heading.strip()]

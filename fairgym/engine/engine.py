@@ -195,12 +195,13 @@ class Engine(PythonParts):
         """Go on from an engine of the same game with fewer agents. The others have been absent until now."""
         joining.widen(earlier._state, earlier.settings, self._state, self.settings)
 
-    def arrays(self, whole_window: bool = True) -> dict[str, Array]:
+    def arrays(self, whole_window: bool = True, slots: list[int] | None = None) -> dict[str, Array]:
         """Copies of the state's arrays, by name. With `all_compiled` they are all of it.
 
-        Without `whole_window`, the slots that no round has filled yet are left out.
+        Without `whole_window`, the slots that no round has filled yet are left out. With `slots`, all others are.
         """
-        state = self._state if whole_window else self._state._replace(window=stored.filled_window(self._state))
+        window = self._state.window if whole_window else stored.filled_window(self._state)
+        state = self._state._replace(window=window if slots is None else self._state.window[:, slots])
         return stored.to_arrays(state, self.settings.game)
 
     def snapshot(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from fairgym.engine.cautions import are_in_sight, warn_of_data
 from fairgym.engine.observing import lay_out
 from fairgym.engine.replay import Replay
 from fairgym.features import FEATURES, Forecast
-from fairgym.games import make_game, memory_of, preset_of
+from fairgym.games import make_game, memory_of, preset_of, round_axes_of
 from fairgym.games.custom import CustomGame
 from fairgym.games.entitlements import listed
 from fairgym.games.spec import Proof
@@ -54,7 +54,8 @@ def _count_agents(n_agents: int | None, stream: Stream | None, entitlements: Any
 def data_for(game: Any, data: Any, arguments: dict[str, Any]) -> Stream | list[Stream]:
     """An environment's `data`, read as its other `arguments`, or else its scenario, say."""
     absences = arguments.get("absences")
-    return as_data(data, isinstance(game, str) and (preset_of(game).get("absences") if absences is None else absences))
+    absences = isinstance(game, str) and (preset_of(game).get("absences") if absences is None else absences)
+    return as_data(data, absences, round_axes_of(game))
 
 
 class Settings:

@@ -104,7 +104,7 @@ class Present(Block):
 class Absences(Feature):
     arguments = (Argument("absences", bool, "Agents may be absent from a round.", heading="absences"),)
     blocks = (Present,)
-    note_on_shares = " An agent is entitled only to her part of the rounds in which she is present."
+    note_on_shares = " A round that she missed counts at the others' mean value, and she is entitled to no part of it."
 
     @classmethod
     @override

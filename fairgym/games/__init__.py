@@ -39,6 +39,7 @@ __all__ = [
     "next_length",
     "presence_in",
     "preset_of",
+    "round_axes_of",
     "seems_present",
     "welfare_share",
 ]
@@ -117,3 +118,10 @@ def make_game(
         made = made.replace(entitlements=tuple(numbers), agents=names)
         arguments["entitlements"] = dict(zip(names, numbers, strict=True)) if names else numbers
     return made, arguments
+
+
+def round_axes_of(game: Any) -> int:
+    """1 for a game whose round is one item, and 2 for one whose round is a table."""
+    if isinstance(game, str):
+        return len(GAMES[game](2).round_shape) if game in GAMES else 2
+    return 2 if getattr(game, "public", True) else 1

@@ -39,7 +39,7 @@ class Rounds:
 
     def in_order(self, given: Any, origin: str, agents: list[str] | None, outcomes: list[str] | None = None) -> Any:
         """A user's values, which may be labelled, in the order of the `agents` and `outcomes`."""
-        return given if isinstance(given, np.ndarray) else by_agent(given, agents, origin, outcomes, self.takes_blanks)
+        return by_agent(given, agents, origin, outcomes, self.takes_blanks)
 
     def refuse_bad(self, values: Array, locate: Locate) -> None:
         """The values that no game takes."""

@@ -14,6 +14,7 @@ from typing import Any
 import llvmlite.binding
 import numba
 
+from fairgym.support.locks import system_can_lock
 from fairgym.support.sources import fingerprint
 
 _SWITCHES = (
@@ -81,7 +82,8 @@ class Entry:
 
         with contextlib.ExitStack() as stack:
             with contextlib.suppress(OSError, NotImplementedError):  # without the lock, it only compiles twice
-                stack.enter_context(filelock.FileLock(self._beside("lock"), timeout=_LONGEST_WAIT))
+                if system_can_lock(lock := self._beside("lock")):
+                    stack.enter_context(filelock.FileLock(lock, timeout=_LONGEST_WAIT))
             yield
 
 

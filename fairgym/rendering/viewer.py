@@ -10,7 +10,7 @@ from fairgym.rendering import drawing
 from fairgym.rendering.scene import Scene
 from fairgym.support import Array
 from fairgym.support.checks import known_name
-from fairgym.support.text import printable
+from fairgym.support.text import in_own_direction, printable
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
 HISTORY = 256  # rounds shown
@@ -36,8 +36,8 @@ class Viewer:
         settings, history = self.engine.settings, np.array(self.history)
         t, last = int(history[-1, 0]), int(self.engine.last_actions()[self.env])
         spec = settings.game.spec
-        agents = [printable(name, 14) for name in settings.agent_names]
-        actions = [printable(name, 24 if spec.defers else 14) for name in settings.action_names]
+        agents = [in_own_direction(printable(name, 14)) for name in settings.agent_names]
+        actions = [in_own_direction(printable(name, 24 if spec.defers else 14)) for name in settings.action_names]
         values, rows = self.engine.shown_rounds(self.env), ["cost" if spec.costs else "value"]
         whole = values.size
         if values.ndim == 2:

@@ -9,7 +9,7 @@ import re
 import stat
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -18,7 +18,7 @@ _OLD_DRAFT = 3600  # seconds, after which no living process is still writing it
 _RENAME_PAUSES = (0.01, 0.03, 0.1, 0.3, 1, 2)  # seconds
 
 
-def _is_channel(path: Path) -> bool:
+def is_channel(path: Path) -> bool:
     """Whether a path is a pipe or a device, or names an open file, as /dev/stdout does."""
     opened = str(path.absolute()).startswith(("/dev/std", "/dev/fd/", "/proc/"))
     return path.exists() and (opened or not (path.is_file() or path.is_dir()))
@@ -47,6 +47,16 @@ def _rename(draft: Path, path: Path) -> None:
     os.replace(draft, path)
 
 
+def sync_folder(folder: Path) -> None:
+    """Until its folder is synced, a power cut can undo a rename or lose a new file. Not every system can do it."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
 def _replace(path: Path, content: bytes) -> None:
     _clear_old_drafts_once(path.parent)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
@@ -61,6 +71,7 @@ def _replace(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         _rename(draft, path)
+        sync_folder(path.parent)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -73,7 +84,7 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
     """
     path, content = Path(path), content.encode() if isinstance(content, str) else content
     try:
-        if _is_channel(path):
+        if is_channel(path):
             with path.open("ab") as channel:
                 channel.write(content)
         else:
@@ -84,7 +95,7 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
 
 def check_writable(path: str | os.PathLike[str] | None) -> None:
     """Refuse, before long work, a path that could not take the result."""
-    if path is None or _is_channel(Path(path)):
+    if path is None or is_channel(Path(path)):
         return
     if Path(path).is_dir() or not os.access(Path(os.path.realpath(path)).parent, os.W_OK | os.X_OK):
         raise ValueError(f"{path} cannot be written. Give a file name in a folder that exists and is writable.")
@@ -95,22 +106,6 @@ def make_folder(path: str | os.PathLike[str]) -> None:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise ValueError(f"The folder {path} cannot be made: {error.strerror}. Choose another.") from None
-
-
-@contextlib.contextmanager
-def locked(lock: Path, refusal: str) -> Iterator[None]:
-    """Hold the file `lock` for this process alone. The system frees it if the process dies.
-
-    The file stays. If it were removed, one process could lock the old file while another locks a new one.
-    """
-    import filelock
-
-    try:
-        held = filelock.FileLock(lock).acquire(timeout=0)
-    except filelock.Timeout:
-        raise ValueError(refusal) from None
-    with held:
-        yield
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
@@ -126,10 +121,12 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     return "".join(line[:-2] + "\n" for line in lines)
 
 
-def read_versioned(path: Path, format_name: str, newest: int, cure: str) -> dict[str, Any]:
-    """A JSON file that fairgym wrote, in a version that this release knows."""
+def read_versioned(
+    path: Path, format_name: str, newest: int, cure: str, mend: Callable[[bytes], bytes] = bytes
+) -> dict[str, Any]:
+    """A JSON file that fairgym wrote, in a version that this release knows. `mend` sees its bytes first."""
     try:
-        return check_versioned(path.read_bytes(), path, format_name, newest, cure)
+        return check_versioned(mend(path.read_bytes()), path, format_name, newest, cure)
     except OSError as error:
         raise ValueError(f"{path} cannot be read: {error.strerror}. {cure}") from None
 

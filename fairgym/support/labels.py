@@ -9,6 +9,8 @@ import numpy as np
 
 from fairgym.support.checks import known_name
 
+_PLAIN = {int, float, np.float64, type(None)}
+
 
 def numbered(count: int) -> list[str]:
     """The names of things that have none."""
@@ -50,6 +52,11 @@ def positions(
     given = [str(label) for label in labels]
     names = numbered(len(given)) if names is None else names
     everyone = set(names)
+    if absences and kind == "agent" and not is_dict and len(given) < len(names) and names == numbered(len(names)):
+        raise ValueError(
+            f"There are {len(given)} values in {where}, for {len(names)} agents who have no names, so it is open whose "
+            "they are. Give one for each agent, with NaN for an absent one, or name the agents."
+        )
     default = not is_dict and given == numbered(len(given))
     default = default and (type(labels).__name__ == "RangeIndex" or set(given) != everyone)
     shared = everyone.intersection(given)
@@ -70,11 +77,22 @@ def positions(
     return [place.get(name, -1) for name in names]
 
 
+def unmarked(given: Any) -> Any:
+    """The same values, with NaN for each that NumPy has masked, or that pandas calls NA."""
+    if isinstance(given, np.ndarray) and given.dtype != object:
+        return np.ma.filled(given.astype(float), np.nan)[()] if np.ma.is_masked(given) else given
+    if isinstance(given, np.ndarray):
+        return unmarked(given.tolist())
+    if isinstance(given, list | tuple):
+        return given if _PLAIN.issuperset(map(type, given)) else list(map(unmarked, given))
+    return math.nan if type(given).__name__ == "NAType" else given
+
+
 def in_order(given: Any, names: list[str] | None, kind: str, where: str, absences: bool | None = None) -> Any:
     """The entries of a dict or a Series as a list in the order of `names`. Anything else comes back as it is."""
     if not is_labelled(given):
         return given
-    entries, is_dict = [entry for _, entry in given.items()], isinstance(given, Mapping)
+    entries, is_dict = [unmarked(entry) for _, entry in given.items()], isinstance(given, Mapping)
     labels = list(given) if is_dict else given.index
     return [None if k < 0 else entries[k] for k in positions(labels, names, kind, where, is_dict, absences)]
 
@@ -120,12 +138,14 @@ def by_agent(
     It takes a frame; a dict or a Series by agent, whose entries may be columns; or a list of rows of that kind.
     With `absences`, an agent who is not named gets None.
     """
+    if isinstance(table, np.ndarray):
+        return unmarked(table)
     if is_frame(table):
         columns, index, rows = frame_parts(table)
         if outcomes and index is not None:
             rows = [rows[k] for k in positions(index, outcomes, "outcome", where)]
         order = positions(columns, agents, "agent", where, absences=absences)
-        return [[None if k < 0 else row[k] for k in order] for row in rows]
+        return unmarked([[None if k < 0 else row[k] for k in order] for row in rows])
     if is_labelled(table):
         entries = in_order(table, agents, "agent", where, absences)
         if not any(is_labelled(entry) or np.ndim(entry) for entry in entries):
@@ -142,5 +162,7 @@ def by_agent(
             raise ValueError(f"The agents have unequally many values in {where}. Give each one for every outcome.")
         return list(zip(*columns, strict=True))
     if isinstance(table, list | tuple) and table and is_labelled(table[0]):
+        if absences and all(map(is_labelled, table)) and _all_labels(table) == agents:  # together they name everyone
+            table = [dict(row.items()) for row in table]
         return [in_order(row, agents, "agent", where, absences) for row in table]
-    return table
+    return unmarked(table)

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -12,8 +13,9 @@ import filelock
 import numpy as np
 import pytest
 
-from fairgym.support import files
-from fairgym_agents import Allocator
+from fairgym.support.locks import locked
+from fairgym_agents import Allocator, standing
+from support import STORED
 
 INPUTS = Path(__file__).with_name("inputs")
 HEADER, ROWS = "item,Ann,Bo,Cy\n", [f"item {t},{t % 3},{t % 5},{t % 7}\n" for t in range(6)]
@@ -156,7 +158,7 @@ def test_the_lock_keeps_its_file(tmp_path, monkeypatch):
     unlinked = []
     monkeypatch.setattr(filelock.FileLock, "release", lambda lock, force=False: None)  # newer ones unlink it safely
     monkeypatch.setattr(Path, "unlink", lambda path, missing_ok=False: unlinked.append(path))
-    with files.locked(tmp_path / "lock", "busy"):
+    with locked(tmp_path / "lock", "busy"):
         pass
     assert not unlinked
 
@@ -181,3 +183,49 @@ def test_data_on_standard_output_is_utf_8(cli, tmp_path, monkeypatch):
     cli("allocate --data", tmp_path / "names.csv")
     sys.stdout.flush()
     assert written.getvalue().decode().split() == ["round,decision", "1,Łukasz"]
+
+
+def test_a_skipped_line_is_counted_among_those_taken_in(live):
+    rows, flags = [*ROWS[:2], "nobody,,,\n", *ROWS[2:]], "--missing absent --state state.json"
+    whole = live(rows, "--missing absent").out.splitlines()
+    first, said = live(rows[:3], flags).out.splitlines(), live([], flags).err
+    assert "after round 2, with 3 lines taken in" in said
+    assert first + live(rows[3:], flags).out.splitlines()[1:] == whole
+
+
+def test_with_absences_the_printed_shares_sum_to_the_whole(live):
+    table = live(["a,1,1,\n", "b,1,,\n", "c,1,1,1\n", "d,,1,1\n", "e,1,,1\n"], "--missing absent").err
+    shares, dues = np.array(re.findall(r"([\d.]+)% +([\d.]+)%", table), float).T
+    assert shares.sum() == 100 and dues.tolist() == [46.7, 26.7, 26.7]
+
+
+def test_the_cost_of_a_line_does_not_grow_with_the_window(live, monkeypatch):
+    rows, written, line = [f"{t},{t % 3},{t % 5},{t % 7}\n" for t in range(2400)], [], standing._line
+    monkeypatch.setattr(standing, "_line", lambda *args, **head: written.append(line(*args, **head)) or written[-1])
+    monkeypatch.setattr(os, "fsync", lambda file: None)
+    costs = []
+    for window in (200, 2000):
+        flags, whole = f"--memory window:{window} --state {window}.json", Allocator(3, memory=f"window:{window}")
+        Path("first.csv").write_text("".join([HEADER, *rows[:2100]]))
+        assert live([], f"{flags} --data first.csv").status == 0
+        written.clear()
+        told = live(rows[2100:], flags).out.splitlines()[1:]
+        costs.append(sum(map(len, written[1:])))
+        decided = [HEADER.strip().split(",")[1 + whole.decide([t % 3, t % 5, t % 7])] for t in range(2400)]
+        assert [one.split(",")[1] for one in told] == decided[2100:] and json.loads(Path(f"{window}.json").read_text())
+        np.testing.assert_array_equal(
+            Allocator.load(f"{window}.json")._engine.arrays()["window"], whole._engine.arrays()["window"]
+        )
+    assert costs[1] < 1.2 * costs[0]
+
+
+def test_a_later_standing_that_was_cut_short_does_not_count(tmp_path):
+    content = (STORED / "allocator-later-v3.json").read_bytes()
+    assert Allocator.load(STORED / "allocator-later-v3.json").rounds == 303
+    last = content.rindex(b"\n,") + 1
+    for end, rounds in ((len(content) - 2, 303), (len(content) - 5, 302), (last + 3, 302), (last, 302)):
+        (tmp_path / "cut.json").write_bytes(content[:end])
+        assert Allocator.load(tmp_path / "cut.json").rounds == rounds
+    (tmp_path / "cut.json").write_bytes(content.replace(b'"rounds": 303', b'"rounds": 304'))
+    with pytest.raises(ValueError, match="checksum"):
+        Allocator.load(tmp_path / "cut.json")

@@ -54,7 +54,7 @@ def test_a_public_decision_by_name(table):
     allocator = Allocator(NAMES, "PublicDecision", "utilitarian", entitlements=[3, 1])
     allocator.actions = ["gin", "tea"]
     assert allocator.decide(table) == 1 and allocator.shares.tolist() == [1, 1]
-    np.testing.assert_array_equal(allocator._received, [5, 4])
+    np.testing.assert_array_equal(allocator._tally.received, [5, 4])
 
 
 def test_a_ragged_decision_is_refused():
@@ -109,3 +109,51 @@ def test_an_adversarys_labelled_rounds():
         make_vec("Proportional", 2, adversary=frame, **named).reset(seed=0)[0][1],
     ):
         assert env.unwrapped.layout.split(observation)["values"].tolist() == [1, 9]
+
+
+def test_the_audits_read_a_streams_names():
+    stream, entitlements = fairgym.Stream(np.ones((4, 2)), ["a", "b"]), {"b": 3, "a": 1}
+    for recipients in ([1, 1, 1, 0], list("bbba")):
+        assert audit.classical_prop(stream, recipients, entitlements) == 0
+        assert audit.classical_ef(stream, recipients, entitlements) == 0
+        assert audit.nash_welfare(stream, recipients, entitlements) == pytest.approx(3**0.75)
+    away = fairgym.Stream([[1, np.nan], [1, np.nan], [1, 1]], ["a", "b"], rounds=list("xyz"), absences=True)
+    assert audit.longest_wait(away, {"z": "b", "x": "a", "y": "a"}) == 1
+    votes = fairgym.Stream([[[1, 0], [0, 2]]] * 2, outcomes=["soup", "pie"])
+    assert audit.least_utility(votes, ["pie", "soup"]) == 1
+
+
+@pytest.mark.parametrize("labels", [[1, 2], [0, 2], [0, 1]])
+def test_a_short_series_is_refused_where_agents_have_no_names(labels):
+    allocator = Allocator(3, absences=True, policy="utilitarian")
+    assert allocator.decide(pd.Series([9, 1, 1], index=[1, 2, 3])) == 0
+    with pytest.raises(ValueError, match="2 values in round 2, for 3 agents who have no names"):
+        allocator.decide(pd.Series([9, 1], index=labels))
+
+
+BLANKED = [
+    np.ma.array([9, 1, 2], mask=[True, False, False]),
+    [pd.NA, 1, 2],
+    [np.ma.masked, 1, 2],
+    np.array([pd.NA, 1, 2]),
+    pd.Series([None, 1, 2], dtype="Int64"),
+    {0: pd.NA, 1: 1, 2: 2},
+]
+
+
+@pytest.mark.parametrize("values", BLANKED, ids=range(len(BLANKED)))
+def test_a_masked_value_and_na_mark_an_absence(values):
+    assert Allocator(3, absences=True, policy="utilitarian").decide(values) == 2
+    assert fairgym.Stream([values], absences=True).present.tolist() == [[False, True, True]]
+    with pytest.raises(ValueError, match="went to an agent who is absent"):
+        audit.classical_prop([values], [0], absences=True)
+    with pytest.raises(ValueError, match="absences=True"):
+        Allocator(3).decide(values)
+
+
+@pytest.mark.parametrize("lengths", [(3, 3), (3, 2)])
+def test_a_list_of_arrays_is_a_list_of_streams(lengths):
+    arrays = [np.full((length, 2), k + 1.0) for k, length in enumerate(lengths)]
+    for game, data in (("Proportional", arrays), ("PublicDecision", [np.stack([one, one], 1) for one in arrays])):
+        assert tuple(map(len, make(game, data=data).unwrapped.settings.replay.streams)) == lengths
+    assert make("PublicDecision", data=[np.ones((3, 2))] * 4).unwrapped.settings.horizon == 4  # these are rounds

@@ -153,6 +153,10 @@ def test_a_run_stopped_in_its_closing_comparison_resumes(cli, tmp_path):
     rows = cli(line, tmp_path).json
     (tmp_path / "results.json").unlink()
     assert cli(line, tmp_path).json == rows
+    weights = (tmp_path / "policy.safetensors").read_bytes()
+    (tmp_path / "policy.safetensors").write_bytes(weights[:-8])
+    assert cli("compare --policies", tmp_path).refused("Running the same command again restores it")
+    assert cli(line, tmp_path).json == rows and (tmp_path / "policy.safetensors").read_bytes() == weights
 
 
 def test_data_beside_an_adversary_is_refused_before_training(cli, tmp_path):

@@ -89,6 +89,15 @@ def test_a_standing_with_a_window_goes_on(name):
     assert (stored.deficits == fresh.deficits).all()
 
 
+def test_a_standing_with_later_ones_goes_on():
+    stored = Allocator.load(STORED / "allocator-later-v3.json")
+    fresh = Allocator(["Ann", "Bo"], memory="window:300", absences=True)
+    for t in range(303):
+        fresh.decide([t % 3, None if t % 4 == 0 else t % 5])
+    assert [stored.decide([t % 7, 2]) for t in range(310)] == [fresh.decide([t % 7, 2]) for t in range(310)]
+    assert (stored._engine.stored_gaps() == fresh._engine.stored_gaps()).all() and (stored.shares == fresh.shares).all()
+
+
 def test_a_journal_is_told_again(cli, tmp_path):
     """It holds round 3, which the standing counts, and round 4, which it does not."""
     state = shutil.copy(STORED / "allocator-v1.json", tmp_path / "standing.json")

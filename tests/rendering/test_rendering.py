@@ -5,6 +5,8 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from fairgym import Stream
 from support import GAMES, MARKUP, make, make_vec, steps_a_round
@@ -47,3 +49,20 @@ def test_record_video(tmp_path):
         env.step(action)
     env.close()
     assert [video.stat().st_size > 5000 for video in tmp_path.glob("*.mp4")] == [True]
+
+
+def test_an_arrow_between_names_from_right_to_left_points_the_right_way():
+    """Each name is drawn as it is alone, so the left of the label is the first name."""
+    names = ["אבי", "שששש"]
+    env = make("EnvyFree", data=Stream([[1, 1]], names), render_mode="rgb_array")
+    env.reset()
+
+    def ink(text):
+        figure = Figure(figsize=(3, 0.5))
+        figure.text(0.05, 0.3, text)
+        (canvas := FigureCanvasAgg(figure)).draw()
+        return np.array(canvas.buffer_rgba())[..., 0] < 128
+
+    label, first = ink(env.unwrapped._viewers[0].scene().requirements[0]), ink(names[0])
+    width = np.flatnonzero(first.any(axis=0)).max()
+    assert (label[:, :width] == first[:, :width]).all()

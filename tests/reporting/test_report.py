@@ -2,6 +2,8 @@
 
 import csv
 
+import fairgym
+from fairgym_experiments import compare, write_report
 from support import MARKUP
 
 
@@ -28,3 +30,10 @@ def test_csv_holds_the_rows(cli, tmp_path):
     with (tmp_path / "rows.csv").open(newline="") as file:
         assert [float(row["peak_deficit"]) for row in csv.DictReader(file)] == [row["peak_deficit"] for row in rows]
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 4  # without a search, no growth
+
+
+def test_control_characters_in_names_do_not_reach_the_report(tmp_path):
+    stream = fairgym.Stream([[1, 2], [2, 1]], ["A\x07n\u202en", "B\x1bo"], source="gifts\x08")
+    write_report(compare(data=stream, policies={"mi\x01ne": "nash"}, curves=True), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert not set(page) & set("\x01\x07\x08\x1b\u202e") and r"B\x1bo" in page and r"mi\x01ne" in page

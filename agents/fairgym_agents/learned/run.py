@@ -15,7 +15,8 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from fairgym.support import Array
-from fairgym.support.files import check_versioned, locked, write_whole
+from fairgym.support.files import check_versioned, write_whole
+from fairgym.support.locks import locked
 from fairgym_agents.learned.folder import CHECKPOINT, CURVE, DESCRIPTION, LOCK, LOGS, RESULTS, TENSORS
 
 FORMAT, VERSION = "fairgym-checkpoint", 1
@@ -59,7 +60,7 @@ class Run:
             drafts += [folder / name for name in (CHECKPOINT, RESULTS, DESCRIPTION, TENSORS, CURVE)]
         elif (folder / CHECKPOINT).exists() and (resume or not (folder / RESULTS).exists()):
             self._resume(tuning)
-        elif set(folder.glob("*")) - {*drafts, folder / LOCK}:
+        elif set(folder.glob("*")) - {*drafts, *folder.glob(f"{LOCK}*")}:
             raise ValueError(
                 f"{folder} is not empty{', and has no checkpoint to resume' * resume}. "
                 "Choose another folder, or pass --overwrite to replace the run in it."

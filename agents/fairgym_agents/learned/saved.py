@@ -12,7 +12,7 @@ import safetensors.numpy
 from fairgym.support import Array
 from fairgym.support.files import read_versioned, write_whole
 from fairgym.theory import ShieldConfig, shield_config
-from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
+from fairgym_agents.learned.folder import CHECKPOINT, DESCRIPTION, TENSORS
 from fairgym_agents.learned.learners import LEARNERS
 from fairgym_agents.learned.networks import shapes_of
 
@@ -37,7 +37,10 @@ def saved_shield(description: dict[str, Any]) -> ShieldConfig | None:
 def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array]]:
     """The description and weights in a folder, or beside one of its two files."""
     folder = Path(path).parent if Path(path).name in (DESCRIPTION, TENSORS) else Path(path)
-    cure = "Give a folder that `fairgym train` finished; running the same command again resumes or rewrites it."
+    cure = (
+        "Give a folder that `fairgym train` finished. Running the same command again restores it from its checkpoint; "
+        "where it has none, add --overwrite."
+    )
     description = read_versioned(folder / DESCRIPTION, FORMAT, VERSION, cure)
     try:
         content = (folder / TENSORS).read_bytes()
@@ -56,3 +59,12 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise ValueError(f"The policy in {folder} is damaged ({cause:.200}). {cure}") from None
     return description, weights
+
+
+def is_damaged(folder: Path) -> bool:
+    """Whether a run's checkpoint is there, and its policy is not whole. That of a later release is left alone."""
+    try:
+        read_policy(folder)
+    except ValueError as error:
+        return (folder / CHECKPOINT).exists() and "Upgrade fairgym" not in str(error)
+    return False

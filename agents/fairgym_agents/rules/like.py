@@ -71,6 +71,7 @@ class BalancedLike(SamplingRule):
     """As like, but among those who hold fewest items."""
 
     chooser, reads = BalancedLikeChooser, GAME_BLOCKS
+    catches_up = True
 
     def __init__(self, name: str, settings: Settings, seed: int | np.random.Generator = 0) -> None:
         _check_goods(name, settings)

@@ -32,3 +32,4 @@ class MaxminUtility(UtilityRule):
     """
 
     chooser = MaxminChooser
+    catches_up = True

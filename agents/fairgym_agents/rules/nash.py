@@ -34,6 +34,7 @@ class Nash(UtilityRule):
     """
 
     chooser = NashChooser
+    catches_up = True
 
     def __init__(self, name: str, settings: Settings) -> None:
         if settings.game.spec.costs:

@@ -34,6 +34,7 @@ class Pace(UtilityRule):
     """
 
     chooser = PaceChooser
+    catches_up = True
 
     def __init__(self, name: str, settings: Settings) -> None:
         if settings.game.spec.costs:

@@ -24,3 +24,4 @@ class PerpetualPav(VotingRule):
     """A vote in which past winners weigh less."""
 
     chooser = PavChooser
+    catches_up = True

@@ -34,3 +34,4 @@ class PerpetualPhragmen(VotingRule):
     """A vote that spreads the load of winning evenly."""
 
     chooser = PhragmenChooser
+    catches_up = True

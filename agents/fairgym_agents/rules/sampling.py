@@ -54,9 +54,19 @@ class SamplingRule(Rule):
         self.options = {"seed": generator_of(seed)}
         self._tell = self._kernel(tell_odds)
 
+    @property
+    @override
+    def generator(self) -> np.random.Generator:
+        return self.options["seed"]
+
+    @override
+    def seeded(self, seed: int | np.random.Generator) -> "SamplingRule":
+        options: dict[str, Any] = self.options | {"seed": seed}
+        return type(self)(self.name, self.settings, **options)
+
     @override
     def draws(self, shape: tuple[int, ...]) -> Array:
-        return self.options["seed"].random(shape)
+        return self.generator.random(shape)
 
     def action_probabilities(self, observation: Any, state: Any = None) -> Array:
         """[actions], or [environments, actions]: the chance that `predict` takes each."""

@@ -13,11 +13,13 @@ from cloup import option, option_group
 from fairgym.data import LiveTable, Options, Stream, decoded, first_names, marked_encoding
 from fairgym.engine import Settings, forecasts_shown
 from fairgym.envs import game_of
-from fairgym.games import GAMES
+from fairgym.games import GAMES, round_axes_of
 from fairgym.support import Array
-from fairgym.support.files import check_writable, clear_drafts, csv_text, locked
+from fairgym.support.files import check_writable, clear_drafts, csv_text
+from fairgym.support.locks import locked
 from fairgym.support.text import printable, say
 from fairgym_agents import Allocator
+from fairgym_agents.ledger import Ledger
 from fairgym_agents.standing import read_standing
 from fairgym_agents.storeroom import Settlement
 from fairgym_experiments.commands import flags
@@ -79,6 +81,7 @@ class _Run:
         self.state, self.as_json, self.journal = state, as_json, Journal(state) if state else None
         self.finishes = finishes  # it settles the items that still wait in the end
         self.allocator: Allocator | None = None
+        self.ledger: Ledger | None = None
         self.standing = read_standing(state) if state and Path(state).exists() else {}
         self.untold = self.journal.untold(self.standing.get("rounds", 0)) if self.journal else []
         self._told: list[Decision] = []
@@ -94,7 +97,7 @@ class _Run:
     def resume(self, allocator: Allocator) -> None:
         if self.state and self.standing:
             allocator.resume(self.state)
-        self.allocator = allocator
+        self.allocator, self.ledger = allocator, Ledger(allocator, self.state) if self.state else None
 
     def header(self) -> None:
         if not self.as_json:
@@ -104,6 +107,9 @@ class _Run:
         if self.standing:
             arrived = self.standing.get("storeroom", {}).get("arrived")
             taken_in = "" if arrived is None else f", with {arrived:,} items taken in"
+            if skipped := self.standing.get("skipped"):
+                lines = self.standing["rounds"] + skipped
+                taken_in = f", with {lines:,} lines taken in, of which {skipped:,} had nobody present"
             say(f"Going on after round {self.standing['rounds']:,}{taken_in}.")
         if self.untold:
             say(f"The last run was stopped, so its decisions from round {self.untold[0].round:,} on come again first.")
@@ -119,7 +125,11 @@ class _Run:
             _print_row(decision.label, decision.name)
 
     def skip(self, label: str | None) -> None:
-        """A line still gets an answer, which is empty."""
+        """A line still gets an answer, which is empty. It is counted, so that the next run knows where to go on."""
+        assert self.allocator is not None
+        self.allocator._skipped += 1
+        if self.ledger:
+            self.ledger.save()
         say(f"Skipped {repr(label) if label else 'a line'}, with nobody present.")
         if not self.as_json:
             _print_row(label or "", "", flush=True)
@@ -169,7 +179,7 @@ def _print_row(*cells: str, flush: bool = False) -> None:
 def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
     game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
-    public = bool(stream.outcomes) and (len(GAMES[game](2).round_shape) == 2 if isinstance(game, str) else game.public)
+    public = bool(stream.outcomes) and round_axes_of(game) == 2
     if public and run.standing:
         stream = stream.with_outcomes(run.standing["actions"])
     sizes = GAMES[game].defaults_for(stream.values.shape) if isinstance(game, str) else {}
@@ -188,6 +198,7 @@ def _forecasts(replayed: Settings, seed: int) -> Iterator[Array | None]:
 def _from_file(run: _Run, given: dict[str, Any]) -> None:
     """The standing is saved last, so that a stopped file can be played again from its start."""
     arguments = flags.arguments(given, earlier_agents=run.earlier_agents)
+    skipped = arguments["data"].skipped
     if run.state:
         allocator, replayed = _going_on(run, arguments.pop("data"), arguments)
     else:
@@ -210,6 +221,7 @@ def _from_file(run: _Run, given: dict[str, Any]) -> None:
         run.tell(run.decision(None, settled))
     run.finish(live=False)
     if run.state:
+        allocator._skipped += skipped
         allocator.save(run.state)
 
 
@@ -277,8 +289,8 @@ def _answer(run: _Run, label: str | None, settled: int | Settlement | None) -> N
     decision = None if settled is None else run.decision(label, settled)
     if run.journal and decision:
         run.journal.add(decision)
-    if run.state:
-        run.allocator.save(run.state)
+    if run.ledger:
+        run.ledger.save()
     if decision:
         run.tell(decision)
     elif not run.as_json:
@@ -293,7 +305,7 @@ def _summary(allocator: Allocator) -> Table:
     rows = [
         [name, f"{share:.1%}", f"{due:.1%}", number(deficit)]
         for name, share, due, deficit in zip(
-            allocator.agents, allocator.shares, game.fair_shares, deficits, strict=True
+            allocator.agents, *allocator._tally.parts_of_all(game.fair_shares), deficits, strict=True
         )
     ]
     note = (

@@ -112,7 +112,7 @@ _reading = option_group(
     option("--encoding", help="The file's encoding."),
     option("--sheet", help="The sheet of a workbook."),
     option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
-    option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0 or --recode=-1=0,0=0.5."),
+    option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0,away=absent or --recode=-1=0,0=0.5."),
 )
 
 
@@ -134,9 +134,11 @@ vec_normalize = option("--vec-normalize", metavar="FILE", help="The saved VecNor
 as_json = option("--json", "as_json", is_flag=True, help="Print only JSON.")
 
 
-def named_numbers(flag: str, pairs: list[str], example: str) -> dict[str, float]:
+def named_numbers(flag: str, pairs: list[str], example: str, word: str | None = None) -> dict[str, Any]:
+    """The `word` may stand in place of a number."""
     try:
-        named = {name.strip(): float(number) for name, number in (pair.rsplit("=", 1) for pair in pairs)}
+        split = [[part.strip() for part in pair.rsplit("=", 1)] for pair in pairs]
+        named = {name: word if number.casefold() == word else float(number) for name, number in split}
     except ValueError:
         raise ValueError(f"{flag} takes name=number pairs, as in {flag} {example}.") from None
     if len(named) < len(pairs):
@@ -164,7 +166,7 @@ def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
             raise ValueError("--columns takes role=name pairs, as in --columns round=year,agent=voter,value=points.")
         options["columns"] = {role.strip(): name for role, _, name in pairs}
     if "recode" in options:
-        options["recode"] = named_numbers("--recode", options["recode"], "yes=1,no=0")
+        options["recode"] = named_numbers("--recode", options["recode"], "yes=1,no=0,away=absent", "absent")
     if options.get("delimiter") == "\\t":
         options["delimiter"] = "\t"
     return options

@@ -9,7 +9,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from fairgym.support.files import check_versioned
+from fairgym.support.files import check_versioned, sync_folder
 
 FORMAT, VERSION = "fairgym-journal", 1
 
@@ -47,10 +47,13 @@ class Journal:
         return kept
 
     def add(self, decision: Decision) -> None:
+        is_new = not self.path.exists()
         with self.path.open("ab") as file:
             file.write(json.dumps({"format": FORMAT, "version": VERSION, **decision._asdict()}).encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
+        if is_new:
+            sync_folder(self.path.parent)
 
     def clear(self) -> None:
         self.path.unlink(missing_ok=True)

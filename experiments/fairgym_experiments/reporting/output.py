@@ -71,12 +71,19 @@ def number(value: float, interval: float | None = None, digits: int = 3) -> str:
     return f"{value:.{digits}f}" + ("" if interval is None else f" ±{interval:.{digits}f}")
 
 
+def _as_text(shown: Any) -> Any:
+    """Whatever a template shows has its control characters spelled out. Markup of our own stays as it is."""
+    return printable(shown) if type(shown) is str and not shown.isprintable() else shown
+
+
 def render(template: str, **names: Any) -> str:
     """One of the HTML templates in this folder."""
     import jinja2
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    templates = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined, finalize=_as_text
+    )
     return templates.get_template(template).render(**names)
 
 

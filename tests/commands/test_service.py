@@ -1,0 +1,158 @@
+"""An `Allocator` is safe in a service: among threads, across restarts, and as agents join."""
+
+import concurrent.futures
+import contextlib
+import errno
+import fcntl
+import json
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import threading
+import warnings
+
+import numpy as np
+import pytest
+
+from fairgym.support.locks import locked
+from fairgym_agents import Allocator, make_policy, shielded
+from fairgym_agents.learned.saved import read_policy, save_policy
+from fairgym_agents.rules import RULES
+from fairgym_agents.standing import read_standing
+from support import STORED, make, slow, takes
+
+
+class Witness:
+    """The paper's rule, which notes the order in which the items reach it."""
+
+    def __init__(self, env):
+        self.rule, self.place, self.seen = make_policy("potential", env), env.unwrapped.layout.slices["values"], []
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        self.seen.append(int(observation[0, self.place][0]))
+        return self.rule.predict(observation, state)
+
+
+@pytest.fixture
+def quick_switches():
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    yield
+    sys.setswitchinterval(usual)
+
+
+@pytest.mark.parametrize("count", [4000, slow(100_000)])
+def test_threads_get_their_own_answers_and_save_real_states(tmp_path, quick_switches, count):
+    items = np.c_[np.arange(count), np.random.default_rng(0).integers(count, size=(count, 3))].astype(float)
+    witness, done, saved = Witness(make("Proportional")), threading.Event(), []
+    allocator = Allocator(4, policy=witness)
+    witness.seen.clear()
+
+    def keep_saving():
+        while not done.wait(0.005):
+            allocator.save(tmp_path / "state.json")
+            saved.append(read_standing(tmp_path / "state.json"))
+
+    with concurrent.futures.ThreadPoolExecutor(9) as pool:
+        saving = pool.submit(keep_saving)
+        try:
+            parts = list(pool.map(lambda part: list(map(allocator.decide, part)), np.split(items, 8)))
+        finally:
+            done.set()
+        saving.result()
+    answers, alone, states = np.concatenate(parts), Allocator(4), {one["rounds"]: None for one in saved}
+    assert sorted(witness.seen) == list(range(count)) and len(states) > 3
+    for t, item in enumerate([None, *witness.seen]):
+        assert item is None or alone.decide(items[item]) == answers[item]
+        if t in states:
+            states[t] = alone._standing()
+    for one in saved:
+        for name in ("gaps", "scale", "values"):
+            np.testing.assert_array_equal(one["arrays"][name], states[one["rounds"]]["arrays"][name])
+        np.testing.assert_array_equal(one["received"], states[one["rounds"]]["received"])
+
+
+def test_a_pickles_state_stands_still_while_the_allocator_goes_on():
+    allocator, twin = Allocator(3, policy="walk"), Allocator(3, policy="walk")
+    stored, copy = allocator.__getstate__(), object.__new__(Allocator)
+    decisions = [allocator.decide([1, 1, 1]) for _ in range(30)]
+    copy.__setstate__(pickle.loads(pickle.dumps(stored)))
+    assert [copy.decide([1, 1, 1]) for _ in range(30)] == decisions == [twin.decide([1, 1, 1]) for _ in range(30)]
+
+
+@pytest.mark.parametrize("seed", [lambda: 5, lambda: np.random.Generator(np.random.MT19937(5))])
+def test_a_shielded_rule_keeps_its_random_state(tmp_path, seed):
+    def policy():
+        env = make("Proportional", n_agents=3)
+        return shielded(make_policy("walk", env, seed=seed()), env)
+
+    first = Allocator(3, policy=policy())
+    for _ in range(7):
+        first.decide([1, 1, 1])
+    first.save(tmp_path / "state.json")
+    second = Allocator.load(tmp_path / "state.json", policy=policy())
+    assert [first.decide([1, 1, 1]) for _ in range(40)] == [second.decide([1, 1, 1]) for _ in range(40)]
+
+
+@pytest.mark.parametrize("change", ["weights", "shield"])
+def test_a_policy_that_has_changed_is_not_resumed(tmp_path, change):
+    folder = shutil.copytree(STORED / "shielded-policy-v2", tmp_path / "run")
+    description = json.loads((folder / "policy.json").read_text())
+    arguments = description["n_agents"], description["game"], str(folder)
+    Allocator(*arguments).save(tmp_path / "state.json")
+    Allocator(*arguments).resume(tmp_path / "state.json")
+    if change == "shield":
+        (folder / "policy.json").write_text(json.dumps(description | {"shield": False, "budget": None}))
+    else:
+        old, weights = read_policy(folder)
+        save_policy(folder, old, {name: 2 * tensor for name, tensor in weights.items()})
+    with pytest.raises(ValueError, match=r"another policy.*Put the earlier ones back"):
+        Allocator(*arguments).resume(tmp_path / "state.json")
+
+
+def test_the_folder_is_synced_after_the_rename(tmp_path, monkeypatch):
+    synced, sync = [], os.fsync
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.fstat(file), path.exists())) or sync(file))
+    Allocator(2).save(path := tmp_path / "state.json")
+    assert os.path.samestat(synced[-1][0], tmp_path.stat()) and synced[-1][1]
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_with_no_flock_only_a_living_run_keeps_others_out(tmp_path, monkeypatch, code):
+    def refusing(*args):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", refusing)
+    (lock := tmp_path / "state.lock").touch()
+    with locked(lock, "busy."):
+        (claim,) = set(tmp_path.iterdir()) - {lock}
+        with pytest.raises(ValueError, match=r"busy\. If it has ended, delete"), locked(lock, "busy."):
+            pass
+    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
+        claim.with_name(claim.name.replace(f".{os.getpid()}.", f".{ended.pid}.")).touch()
+    claim.touch()
+    with locked(lock, "busy."):
+        pass
+    assert list(tmp_path.iterdir()) == [lock]
+
+
+@pytest.mark.parametrize("game", ["Proportional", "PublicDecision"])
+def test_a_newcomer_is_favoured_only_after_a_warning(game):
+    favoured, warned, rng = set(), set(), np.random.default_rng(0)
+    for rule in RULES:
+        with contextlib.suppress(ValueError):
+            allocator = None
+            allocator = Allocator(
+                2, game, rule, absences=True, **{"n_outcomes": 3} if takes(game, n_outcomes=3) else {}
+            )
+        if allocator is None:
+            continue
+        for _ in range(120):
+            allocator.decide(rng.uniform(0.9, 1, 2))
+        with warnings.catch_warnings(record=True, action="always") as said:
+            allocator.add_agent()
+        warned |= {rule} if any("until she has caught up" in str(one.message) for one in said) else set()
+        favoured |= {rule} if all(allocator.decide(rng.uniform(0.9, 1, 3)) == 2 for _ in range(15)) else set()
+    assert favoured == warned >= {"maxmin-utility", "nash"}
