@@ -9,6 +9,7 @@ from typing_extensions import override
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import settings_of
 from fairgym.games.base import Game
+from fairgym.games.spec import LOTTERY_SPREAD
 from fairgym.support import Array
 from fairgym.support.checks import real_number, whole_number
 
@@ -62,16 +63,19 @@ class Imbalance:
         )
 
 
-def least_sigma2(deficits: Array, next_deficits: Array, weights: Array | None = None) -> Array:
+def least_sigma2(
+    deficits: Array, next_deficits: Array, weights: Array | None = None, spread: float | None = None
+) -> Array:
     """The least σ² over shifts with z_k ≤ [z + Δ_k]+ and a mean of at most 0; `next_deficits` is [references, …].
 
-    It must cover each Δ_k², and the mean square over the largest weight, which with equal `weights` is ΣΔ².
+    It must cover each Δ_k², and the mean square over the `spread`. That is by default the largest of the `weights`
+    [references] or [references, episodes, 1], and with equal ones the quotient is ΣΔ².
     Each Δ_k has a floor, or none where z_k is 0. The best shifts are max(floor, −μ), for the least
     μ ≥ 0 that brings their mean to 0.
     """
     floors = np.where(next_deficits > TOLERANCE, next_deficits - deficits, -np.inf)
-    weights = np.ones(len(floors)) if weights is None else weights / weights.max()
-    weights, order = np.broadcast_to(weights, floors.T.shape).T, np.argsort(-floors, axis=0)
+    weights = np.ones(len(floors)) if weights is None else weights / (spread or weights.max())
+    weights, order = np.broadcast_to(weights.T, floors.T.shape).T, np.argsort(-floors, axis=0)
     ordered, weighing = np.take_along_axis(floors, order, 0), np.take_along_axis(weights, order, 0)
     free = weighing[:0:-1].cumsum(axis=0)[::-1]
     excess = (weighing * ordered).cumsum(axis=0)
@@ -90,6 +94,18 @@ def _random_rounds(game: Game, rng: np.random.Generator, count: int) -> Array:
     if game.spec.largest_value < 1e9:
         return units * game.spec.largest_value
     return units * 10.0 ** (rng.integers(-2, 3, size=shape) * (kind == 3))
+
+
+def _references(game: Game, engine: Engine, present: Array) -> tuple[Array, Array | None, float | None]:
+    """The reference actions [references, episodes] of the waiting rounds, and `least_sigma2`'s last two arguments."""
+    if (lotteries := game.fair_lotteries(np.nan_to_num(engine.waiting_rounds()))) is not None:
+        return np.indices(lotteries.T.shape)[0], lotteries.T[..., None].clip(1e-12), LOTTERY_SPREAD
+    references = np.array([game.reference_actions(values) for values in engine.flat_rounds()]).T
+    return (
+        references if present.all() else references[present],
+        game.fair_shares[present] if game.unequal else None,
+        None,
+    )
 
 
 def check_local_balance(
@@ -121,13 +137,12 @@ def check_local_balance(
         engine.offer(game.rounds.flatten(history[-1]))
         for step in range(game.spec.steps):
             playing = engine.steps_taken() == step
-            references = np.array([game.reference_actions(values) for values in engine.flat_rounds()]).T
-            references = references if present.all() else references[present]
+            references, weights, spread = _references(game, engine, present)
             fork = engine.fork(np.tile(np.arange(episodes), len(references)))
             fork.step(np.ascontiguousarray(references.ravel(), dtype=np.int64))
             now = engine.deficits() * engine.gammas()[:, None]
             after = fork.deficits().reshape(len(references), episodes, -1)
-            needed = least_sigma2(now, after, game.fair_shares[present] if game.unequal else None)
+            needed = least_sigma2(now, after, weights, spread)
             needed[~playing] = 0
             if needed.max() > sigma2 * (1 + TOLERANCE):
                 episode, q = np.unravel_index(needed.argmax(), needed.shape)

@@ -39,7 +39,7 @@ from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy, generator_in
 from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_agents.storeroom import Settlement, Storeroom
-from fairgym_agents.tally import Tally
+from fairgym_agents.tally import Tally, read_worths
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -74,7 +74,7 @@ class Allocator(Pickled):
         actions: The names of the recipients or outcomes.
     """
 
-    rebuilt = ("settings", "_engine", "_shield", "_policy", "_state", "_tally", "_storeroom", "_lock")
+    rebuilt = ("settings", "_engine", "_shield", "_policy", "_state", "_tally", "_storeroom", "_lock", "_read_worths")
     _lock: threading.RLock
     _weights: str | None = None  # the checksum of the files from which the policy was loaded
     _skipped = 0  # lines of input in which nobody was present
@@ -116,6 +116,7 @@ class Allocator(Pickled):
         self.settings, self._engine = settings, Engine(settings, 1, external_rounds=True)
         self._engine.reset()
         self._policy, self._state, self._tally = CheckedPolicy(policy, settings), state, tally
+        self._read_worths = settings.game.kernel(read_worths, settings.game.dynamics)
         self._storeroom = Storeroom([None] * (settings.game.spec.lead + 1))
         for slot in range(settings.game.spec.lead):
             self._engine.stock(slot, settings.game.rounds.after_the_data()[0])
@@ -335,7 +336,8 @@ class Allocator(Pickled):
         with engine.undoing(restarting=False) if game.spec.steps > 1 else contextlib.nullcontext():
             for step in self._policy.play_round(engine, self._shield, observations, self._state):
                 actions.append(int(step.actions[0]))
-                tally = tally.after(game, shown, actions[-1])
+                self._read_worths.run(shown, actions[-1], *(worths := np.zeros((2, game.n_agents))))
+                tally = tally.after(game, shown, *worths)
                 shown = engine.shown_values(0)
         self._state, self._tally = step.state, tally
         return actions if game.spec.steps > 1 else actions[0]

@@ -4,8 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairgym.games import Game
+from fairgym.games import Dynamics, Game
 from fairgym.support import Array
+
+
+def read_worths(game: Dynamics, values: Array, action: int, received: Array, best: Array) -> None:
+    """Fill in the value or cost that an action delivers to each agent, and the most that any in its place would."""
+    for i in range(game.n_agents):
+        received[i] = abs(game.worth(values, action, i))
+        best[i] = values[action - action % game.n_agents + i] if game.lead else game.best_worth(values, i)
 
 
 class Tally(NamedTuple):
@@ -27,14 +34,8 @@ class Tally(NamedTuple):
         unknown = {"owed": attainable * game.fair_shares, "missed": 0 * attainable}
         return cls(received, attainable, **unknown | {"whole": 0 * attainable + attainable.max()} | others)
 
-    def after(self, game: Game, values: Array, action: int) -> "Tally":
-        """With one more step, in which `action` was taken on the flat `values`."""
-        dynamics, agents = game.dynamics, range(game.n_agents)
-        received = np.abs([dynamics.worth(values, action, i) for i in agents])
-        if dynamics.lead:
-            best = values[action - action % game.n_agents :][: game.n_agents]
-        else:
-            best = np.array([dynamics.best_worth(values, i) for i in agents])
+    def after(self, game: Game, values: Array, received: Array, best: Array) -> "Tally":
+        """With one more step on the flat `values`. The other two are from `read_worths`."""
         present = game.rounds.present(values)
         shares, mean = present * game.fair_shares, best.sum() / np.count_nonzero(present)
         added = received, best, best * shares / shares.sum(), ~present * mean, mean

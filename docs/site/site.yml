@@ -48,6 +48,7 @@ nav:
       - data.md
       - allocating.md
       - streams.md
+      - voting.md
       - extending.md
       - upgrading.md
   - Findings: [results.md, paper.md, barrier.md]
@@ -62,6 +63,7 @@ nav:
           - environments/BoundedEnvyFree.md
           - environments/Chores.md
           - environments/Deferred.md
+          - environments/ProportionalVoting.md
           - environments/FoodBank.md
           - environments/Cluster.md
       - policies.md

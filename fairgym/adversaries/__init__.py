@@ -5,6 +5,7 @@ from typing import Any
 
 from fairgym.adversaries.base import Adversary, Conditions, Scripted, WithAbsences
 from fairgym.adversaries.bisection import Bisection
+from fairgym.adversaries.blocs import Blocs
 from fairgym.adversaries.bursts import Bursts
 from fairgym.adversaries.donations import Donations
 from fairgym.adversaries.hunter import Hunter
@@ -18,6 +19,7 @@ from fairgym.adversaries.pressure import Pressure
 from fairgym.adversaries.seasonal import Seasonal
 from fairgym.adversaries.skewed import Skewed
 from fairgym.adversaries.sparse import Sparse
+from fairgym.adversaries.spatial import Spatial
 from fairgym.adversaries.traps import BenadeTrap, GreedyTrap, MaxminTrap, RoundRobinTrap
 from fairgym.adversaries.uniform import Uniform
 from fairgym.adversaries.varied import Varied
@@ -42,6 +44,8 @@ ADVERSARIES = by_name(
     Seasonal,
     Donations,
     Bursts,
+    Blocs,
+    Spatial,
     RoundRobinTrap,
     MaxminTrap,
     GreedyTrap,

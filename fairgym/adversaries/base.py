@@ -74,6 +74,20 @@ class WithAbsences(Compiled):
             )
 
 
+class Electorate(Compiled):
+    """Its rounds are tables of approvals, each 0 or 1."""
+
+    adaptive = False
+
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        super().__init__(conditions, parameter)
+        if len(conditions.game.round_shape) != 2:
+            raise Misfit(
+                f"The adversary {self.name} makes votes on outcomes, and {conditions.game.name} is a game of items. "
+                "Use it in ProportionalVoting or PublicDecision."
+            )
+
+
 class Scripted(Adversary):
     """A built-in adversary in Python. It returns numbers in [0, 1]."""
 

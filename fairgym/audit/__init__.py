@@ -10,6 +10,9 @@ from typing import Any
 
 from fairgym.adversaries.bisection import bisection_exponents, bisection_values
 from fairgym.audit.allocations import allocation_of, exact_numbers, received_in
+from fairgym.audit.votes import VOTE_MEASURES as VOTE_MEASURES
+from fairgym.audit.votes import VoteTally as VoteTally
+from fairgym.audit.votes import influence_gini, longest_dry_spell, quota_compliance
 from fairgym.solver.hindsight import hindsight_welfare
 from fairgym.support.checks import whole_number
 
@@ -21,10 +24,13 @@ __all__ = [
     "gini",
     "gini_mean_difference",
     "hindsight_welfare",
+    "influence_gini",
     "least_utility",
+    "longest_dry_spell",
     "longest_wait",
     "lorenz_dominates",
     "nash_welfare",
+    "quota_compliance",
     "tail_sums",
 ]
 
@@ -107,7 +113,7 @@ def least_utility(values: Any, recipients: Sequence[int], chores: bool = False, 
 
 
 def longest_wait(values: Any, recipients: Sequence[int], absences: bool = False) -> int:
-    """The most rounds in a row in which some agent got nothing that she values, which is also called a dry spell.
+    """The most rounds in a row in which some agent got nothing that she values.
 
     Args:
         values: [items, agents], or for public decisions [rounds, outcomes, agents]. Or a frame or a `Stream`.

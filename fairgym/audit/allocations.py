@@ -12,6 +12,7 @@ import numpy as np
 
 from fairgym.data import Stream
 from fairgym.games.entitlements import entitlements_of
+from fairgym.support import Array
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.labels import agents_of, by_agent, in_order, is_labelled, names_among, numbered
 
@@ -73,8 +74,7 @@ def _matched(values: Any, choices: Any, absences: bool) -> _Matched:
         agents, rounds, absences = names_among(values.agents), values.rounds, absences or values.absences
         kind, names = ("outcome", values.outcomes) if values.outcomes else (kind, values.agents)
         rounds = rounds if rounds != [str(t + 1) for t in range(len(rounds))] else None
-        hidden = values.absences and values.on_offer is not None
-        values = np.where(values.present[:, None], values.values, np.nan) if hidden else values.values
+        values = np.where(values.present[:, None], values.values, np.nan) if values.outcomes else values.values
     elif hasattr(values, "iloc"):
         rounds = list(map(str, values.index))
     if rounds and len(set(rounds)) == len(rounds):
@@ -139,3 +139,12 @@ def received_in(values: Any, actions: Any, entitlements: Any, absences: bool) ->
         rounds = [[value and value * (i == one) for i, value in enumerate(item)] for item, one in pairs]
     weights = _weights(entitlements, agents, len(rounds[0]))
     return [[got for got in own if got is not None] for own in zip(*rounds, strict=True)], weights
+
+
+def votes_in(values: Any, outcomes: Any, absences: bool) -> tuple[Array, Array]:
+    """The rounds as floats, with NaN for an absent agent, and the choice in each."""
+    tables, choices, _, absences = _matched(values, outcomes, absences)
+    rounds = Stream(tables, source="values", absences=absences).values
+    if len(choices) != len(rounds):
+        raise ValueError(f"There are {len(rounds)} rounds and {len(choices)} outcomes. Give one for each round.")
+    return rounds, np.array([whole_number("An outcome", one, 0, rounds.shape[1] - 1) for one in choices])

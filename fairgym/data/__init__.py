@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.data import files, frames, nested, preflib, text, workbooks
+from fairgym.data.ballots import items_as_outcomes, repeated, with_alternatives
 from fairgym.data.describing import first_names, summary
 from fairgym.data.grid import Grid, typed_grid
 from fairgym.data.live import LiveTable, decoded
@@ -25,10 +26,13 @@ __all__ = [
     "Stream",
     "decoded",
     "first_names",
+    "items_as_outcomes",
     "load_stream",
     "marked_encoding",
     "read_stream",
+    "repeated",
     "summary",
+    "with_alternatives",
 ]
 
 
@@ -47,6 +51,7 @@ def load_stream(
     sheet: str | None = None,
     ignore: Sequence[str | int] | None = None,
     recode: Mapping[Any, float | str] | None = None,
+    alternatives: str | None = None,
 ) -> Stream:
     """Read a file, a data frame or an array.
 
@@ -69,12 +74,23 @@ def load_stream(
         sheet: The name of a workbook's sheet.
         ignore: Columns to skip, by heading or position, and rows to skip, by label.
         recode: The value that a cell stands for, as in {"yes": 1, "no": 0}, or "absent" for an absent agent.
+        alternatives: For PrefLib's ballots, "items" or "outcomes". With "outcomes" a file is one round, which repeats
+            until the horizon, and a list of paths gives successive rounds. By default, the game that plays it decides.
     """
     layout = agents, agents_in, columns, missing, header, labels
-    return read_stream(path, Options(*layout, decimal, delimiter, encoding, sheet, ignore, recode))
+    return read_stream(path, Options(*layout, decimal, delimiter, encoding, sheet, ignore, recode, alternatives))
 
 
 def read_stream(path: Any, options: Options) -> Stream:
+    several = options.alternatives == "outcomes" and _is_several(path, 2)
+    streams = [_read(one, options) for one in (path if several else [path])]
+    first, *others = with_alternatives(streams, options.alternatives)
+    if others:
+        raise ValueError(f"Only ballots make one stream, and {first.source} holds none. Read each file alone.")
+    return first
+
+
+def _read(path: Any, options: Options) -> Stream:
     with no_collection():
         if isinstance(path, str | os.PathLike):
             return _from_file(*files.read_file(Path(path).expanduser()), os.fspath(path), options)
@@ -153,14 +169,18 @@ def _is_several(data: Any, round_axes: int) -> bool:
     return any(isinstance(one, Stream | os.PathLike | str) or is_frame(one) for one in data[:99])
 
 
-def as_data(data: Any, absences: Any = False, round_axes: int = 2) -> Stream | list[Stream]:
+def as_data(
+    data: Any, absences: Any = False, round_axes: int = 2, alternatives: str | None = None, usual: str | None = None
+) -> Stream | list[Stream]:
     """An environment's `data`: one stream, or a list of them among the same agents.
 
-    `round_axes` is 1 in a game whose round is one item, and 2 where it is a table.
+    `round_axes` is 1 in a game whose round is one item, and 2 where it is a table. `usual` is its `alternatives`.
     """
-    if not _is_several(data, round_axes):
-        return as_stream(data, bool(absences))
-    streams = [as_stream(one, bool(absences)) for one in data]
+    several = _is_several(data, round_axes)
+    read = [as_stream(one, bool(absences)) for one in (data if several else [data])]
+    streams = with_alternatives(read, alternatives, usual)
+    if not several or (streams[0].repeats and not read[0].repeats):
+        return streams[0]
     return [aligned(stream, streams[0]) for stream in streams]
 
 

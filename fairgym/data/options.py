@@ -13,6 +13,7 @@ from fairgym.support.checks import known_encoding, known_name, real_number
 
 ROLES = ("round", "agent", "value", "outcome")
 ABSENT = "absent"
+ALTERNATIVES = ("items", "outcomes")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Options:
     sheet: str | None = None
     ignore: Sequence[str | int] | None = None
     recode: Mapping[Any, float | str] | None = None
+    alternatives: str | None = None
     earlier_agents: Sequence[str] = ()
     skips_empty: bool = True
 
@@ -69,6 +71,8 @@ class Options:
     def __post_init__(self) -> None:
         known_name("agents_in", self.agents_in, ("columns", "rows"))
         known_name("choice for missing", self.missing, ("error", "zero", "absent"))
+        if self.alternatives is not None:
+            known_name("choice for alternatives", self.alternatives, ALTERNATIVES)
         if self.decimal is not None:
             known_name("decimal mark", self.decimal, (".", ","))
         if self.delimiter is not None and (not self.delimiter or set(self.delimiter) & set('"\r\n')):

@@ -1,6 +1,7 @@
 """Rounds to replay, with their names."""
 
 import collections
+import copy
 import hashlib
 import itertools
 import operator
@@ -41,6 +42,7 @@ class Stream:
     ranked = absences = False
     _row_numbers = False  # its labels only tell which rows were kept
     absent_pairs = 0
+    alternatives: str | None = None  # what the alternatives of its ballots were read as, once that is settled
     skipped = 0  # rounds of its file in which nobody was present
 
     def __init__(
@@ -79,6 +81,21 @@ class Stream:
         """[rounds, agents]: who has a value for the item, or for some outcome on offer."""
         return presence_in(self.values, self.on_offer)
 
+    @property
+    def repeats(self) -> bool:
+        """Whether its rounds are ballots, which come again until the horizon."""
+        return self.alternatives == "outcomes"
+
+    def marked(self, **attributes: Any) -> "Stream":
+        """A copy that shares its arrays.
+
+        Args:
+            **attributes: Those that differ, which are not checked.
+        """
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
     @override
     def __repr__(self) -> str:
         return f"Stream({' × '.join(map(str, self.values.shape))} from {self.source})"
@@ -99,6 +116,7 @@ class Stream:
         other = attended(values, agents, **names) if self.absences else Stream(values, agents, **names)
         other.notes, other.ranked, other.absent_pairs = self.notes + other.notes, self.ranked, self.absent_pairs
         other.skipped += self.skipped
+        other.alternatives = self.alternatives if bool(outcomes) == bool(self.outcomes) else "items"
         other._row_numbers |= self._row_numbers and rounds is self._rounds
         return other
 
@@ -148,7 +166,7 @@ class Stream:
     def digest(self) -> str:
         """A checksum of what is played, whatever the names and the file."""
         offer = b"" if self.on_offer is None else self.on_offer.tobytes()
-        offer += b"absences" * self.absences
+        offer += b"absences" * self.absences + b"repeats" * self.repeats
         return hashlib.sha256(repr(self.values.shape).encode() + self.values.tobytes() + offer).hexdigest()
 
     def locate(self, index: tuple[int, ...]) -> str:

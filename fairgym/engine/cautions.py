@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from fairgym.data import Stream
+from fairgym.data import Stream, items_as_outcomes
 from fairgym.games.base import Game
 from fairgym.games.layout import LIMIT
 from fairgym.games.rounds import TOO_LARGE, is_in_sight
@@ -16,6 +16,8 @@ _DWARFS, _AMONG = 50, 5  # one value that is this many times each of at least so
 def warn_of_data(game: Game, streams: list[Stream]) -> None:
     if game.spec.costs:
         _warn_of_costs(game, streams)
+    if len(game.round_shape) == 2 and streams[0].ranked and streams[0].alternatives is None:
+        warnings.warn(items_as_outcomes(streams[0]), stacklevel=3)
     for stream in streams:
         bests = _bests(stream)
         if bests.max() <= LIMIT < bests.sum(axis=0).max():  # checking the rounds has warned of single values

@@ -8,7 +8,7 @@ from typing import Any
 from fairgym.adversaries import DEFAULT, make_adversary
 from fairgym.adversaries.base import Adversary, Conditions
 from fairgym.adversaries.in_python import PythonAdversary
-from fairgym.data import Stream, as_data
+from fairgym.data import Stream, as_data, repeated
 from fairgym.engine.arguments import declared_arguments
 from fairgym.engine.cautions import are_in_sight, warn_of_data
 from fairgym.engine.observing import lay_out
@@ -38,9 +38,9 @@ def _take(options: dict[str, Any], game: Any, *names: str) -> dict[str, Any]:
     return {name: value for name in ours if (value := options.pop(name, None)) is not None}
 
 
-def _count_agents(n_agents: int | None, stream: Stream | None, entitlements: Any) -> int:
+def _count_agents(n_agents: int | None, stream: Stream | None, entitlements: Any, usual: int) -> int:
     if n_agents is None:
-        entitled = DEFAULT_AGENTS if entitlements is None or stream else len(listed(entitlements))
+        entitled = usual if entitlements is None or stream else len(listed(entitlements))
         n_agents = len(stream.agents) if stream else entitled
     n_agents = whole_number("n_agents", n_agents, 2, limits.AGENTS)
     if stream is not None and len(stream.agents) != n_agents:
@@ -55,7 +55,9 @@ def data_for(game: Any, data: Any, arguments: dict[str, Any]) -> Stream | list[S
     """An environment's `data`, read as its other `arguments`, or else its scenario, say."""
     absences = arguments.get("absences")
     absences = isinstance(game, str) and (preset_of(game).get("absences") if absences is None else absences)
-    return as_data(data, absences, round_axes_of(game))
+    return as_data(
+        data, absences, round_axes_of(game), arguments.get("alternatives"), preset_of(game).get("alternatives")
+    )
 
 
 class Settings:
@@ -80,14 +82,21 @@ class Settings:
         **options: Any,
     ) -> None:
         start, optional = _take(options, game, "start").get("start"), _take(options, game, *_OPTIONAL)
-        data = None if data is None else data_for(game, data, optional)
+        reading = _take(options, game, "alternatives")
+        if reading and data is None:
+            raise ValueError("alternatives says how to read ballots. Give a PrefLib file as data, or leave it out.")
+        data = None if data is None else data_for(game, data, optional | reading)
+        if isinstance(data, Stream) and data.repeats:
+            horizon = horizon if horizon is not None else DEFAULT_HORIZON if len(data) == 1 else len(data)
+            data = repeated(data, whole_number("With ballots, the horizon", horizon, 1))
         streams = data if isinstance(data, list) else [] if data is None else [data]
         stream = streams[0] if streams else None
         if start is not None and stream is None:
             raise ValueError("start says where in the data an episode begins. Give data, or leave start out.")
         if stream is not None and adversary not in (None, DEFAULT):
             raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
-        n_agents = _count_agents(n_agents, stream, options.get("entitlements") if isinstance(game, str) else None)
+        entitlements = options.get("entitlements") if isinstance(game, str) else None
+        n_agents = _count_agents(n_agents, stream, entitlements, preset_of(game).get("n_agents", DEFAULT_AGENTS))
         preset = preset_of(game, n_agents, with_data=stream is not None)
         for one in streams:
             preset |= one.asked_arguments()
@@ -97,7 +106,7 @@ class Settings:
         reward = preset.get("reward") if reward is None else reward
 
         from_data = () if stream is None else (stream.values.shape, stream.agents)
-        shared = [*declared_arguments(own=()), *_SOURCE, "render_mode"]
+        shared = [*declared_arguments(own=()), *_SOURCE, "alternatives", "render_mode"]
         self.game, self._arguments = make_game(game, n_agents, options, shared, *from_data)
         self._take_optional(optional, preset)
         self.memory = make_memory(memory)

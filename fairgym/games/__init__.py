@@ -15,6 +15,7 @@ from fairgym.games.envy_free import BoundedEnvyFree, EnvyFree
 from fairgym.games.layout import LIMIT
 from fairgym.games.observed import begins_round, is_on_offer, is_present, last_action, next_length, seems_present
 from fairgym.games.proportional import BoundedProportional, Proportional
+from fairgym.games.proportional_voting import ProportionalVoting
 from fairgym.games.public_decision import PublicDecision
 from fairgym.games.rounds import presence_in
 from fairgym.games.scenarios import Cluster, FoodBank
@@ -57,6 +58,7 @@ GAMES: dict[str, type[Game]] = {
         Deferred,
         FoodBank,
         Cluster,
+        ProportionalVoting,
     )
 }
 

@@ -69,6 +69,10 @@ class Game:
         """[n]: the reference actions of local balance, for a flat round."""
         return np.arange(self.n_agents)
 
+    def fair_lotteries(self, values: Array) -> Array | None:
+        """[rounds, actions]: for a game that owes each agent her mean value under a lottery, those of these rounds."""
+        return None
+
     def own_arguments(self) -> dict[str, Any]:
         """The values of `arguments`, with each default worked out."""
         return {argument.name: getattr(self, argument.name) for argument in self.arguments}
@@ -80,7 +84,7 @@ class Game:
 
     @classmethod
     def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
-        """A scenario's own defaults for the environment's arguments."""
+        """Its own defaults for the environment's arguments. A comparison also plays its `generators` and `rules`."""
         return {}
 
     # What follows from those.

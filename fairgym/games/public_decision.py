@@ -14,39 +14,46 @@ from fairgym.games.dynamics import Dynamics, GameState, ratio, spread_over_outco
 from fairgym.games.layout import clip
 from fairgym.games.rounds import Rounds
 from fairgym.games.spec import Proof, Spec
-from fairgym.jit import compilable, record
+from fairgym.jit import record
 from fairgym.support import Array, limits
 from fairgym.support.arguments import Argument
 from fairgym.support.checks import whole_number
 
 
-@compilable
-def _moved(game: Dynamics, due: float, gap: float, scale: float, best: float, worth: float) -> tuple[float, float]:
-    """One agent's gap, times n, and her scale: the most that any round offered her."""
-    return gap + (due * best - game.n_agents * worth), max(scale, best)
-
-
 class PublicDynamics(Dynamics):
+    """An agent's scale is the most that any round offered her."""
+
+    def best(self, s: GameState, agent: int) -> float:
+        return self.best_worth(s.values, agent)
+
+    def owed(self, s: GameState, agent: int) -> float:
+        """What the waiting round owes her, times n."""
+        return self.due(s, agent) * self.best(s, agent)
+
     @override
     def apply(self, s: GameState, action: int) -> bool:
         for i in range(self.n_agents):
-            best, worth = self.best_worth(s.values, i), self.worth(s.values, action, i)
-            s.gaps[i], s.scale[i] = _moved(self, self.due(s, i), s.gaps[i], s.scale[i], best, worth)
+            s.gaps[i] += self.owed(s, i) - self.n_agents * self.worth(s.values, action, i)
+            s.scale[i] = max(s.scale[i], self.best(s, i))
         return True
 
     @override
     def observe(self, s: GameState, out: Array) -> None:
+        self.observe_gaps(s, out)
+
+    def observe_gaps(self, s: GameState, out: Array) -> None:
+        """A subclass calls this, since a kernel has no `super`."""
         n, at = self.n_agents, self.at
         for i in range(n):
             out[at.deficits + i] = ratio(s.gaps[i], n * s.scale[i])
             out[at.gaps + i] = clip(s.gaps[i] / n)
             out[at.scale + i] = clip(s.scale[i])
-            carried = s.gamma * s.gaps[i] - s.leaving[i]
-            best = self.best_worth(s.values, i)
+            carried, owed = s.gamma * s.gaps[i] - s.leaving[i], self.owed(s, i)
+            new_scale = n * max(s.scale[i], self.best(s, i))
             for outcome in range(self.n_actions):
-                gap, new_scale = _moved(self, self.due(s, i), carried, s.scale[i], best, s.values[outcome * n + i])
-                out[at.values + outcome * n + i] = clip(s.values[outcome * n + i])
-                out[at.if_chosen + outcome * n + i] = ratio(gap, n * new_scale)
+                value = s.values[outcome * n + i]
+                out[at.values + outcome * n + i] = clip(value)
+                out[at.if_chosen + outcome * n + i] = ratio(carried + (owed - n * value), new_scale)
 
     def shift(self, observation: Array, action: int, agent: int) -> float:
         """For the barrier: how far an action takes her deficit from the base, worked out from the values."""
@@ -57,7 +64,7 @@ class PublicDynamics(Dynamics):
     @override
     def move_proportional_gaps(self, s: GameState, gaps: Array, action: int) -> None:
         for i in range(self.n_agents):
-            gaps[i] += self.due(s, i) * self.best_worth(s.values, i) - self.n_agents * self.worth(s.values, action, i)
+            gaps[i] += self.owed(s, i) - self.n_agents * self.worth(s.values, action, i)
 
     @override
     def is_offered(self, s: GameState, action: int) -> bool:
@@ -106,7 +113,9 @@ class PublicDecision(Game):
 
     dynamics_type = PublicDynamics
     arguments = (
-        Argument("n_outcomes", int, "The outcomes in a round; by default as many as agents.", heading="{} outcomes"),
+        Argument(
+            "n_outcomes", int, "The outcomes in a round.  [default: the game's, or the data's]", heading="{} outcomes"
+        ),
     )
 
     n_outcomes: int | None = None

@@ -12,6 +12,7 @@ from fairgym.support import Array, limits
 
 Shapes = Mapping[str, tuple[int, ...]]
 LARGEST_GENERATED = 1e12  # adversaries stop here, well inside the observation space
+LOTTERY_SPREAD = 0.25  # the largest mean square of a shift that has mean 0, and lies in a range of 1
 
 
 class Proof(enum.Flag):

@@ -2,6 +2,7 @@
 
 from fairgym.solver.bracket import Bracket, solve
 from fairgym.solver.hindsight import Hindsight as Hindsight
+from fairgym.solver.hindsight import as_played as as_played
 from fairgym.solver.hindsight import discounts as discounts
 from fairgym.solver.hindsight import is_long as is_long
 from fairgym.solver.hindsight import work_of as work_of

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from fairgym.data import Stream, as_stream
+from fairgym.games import GAMES, Game, Proof
 from fairgym.games.entitlements import entitlements_of
 from fairgym.solver.splitting import Rounds, best_split, dues_of, solved
 from fairgym.support import Array, limits
-from fairgym.support.checks import Misfit, real_number, whole_number
+from fairgym.support.checks import Misfit, known_name, real_number, whole_number
 from fairgym.theory.memory import CustomMemory, discount, make_memory
 
 _GAP = 1e-9  # between the two bounds on the share of welfare, at which the search for prices stops
@@ -40,16 +41,22 @@ class Hindsight:
     """
 
     def __init__(
-        self, stream: Stream, entitlements: Any = None, scale: float | None = None, gammas: Array | None = None
+        self,
+        stream: Stream,
+        entitlements: Any = None,
+        scale: float | None = None,
+        gammas: Array | None = None,
+        lotteries: Array | None = None,
     ) -> None:
-        """`gammas` [rounds] are memory's factors on the gaps, before each round."""
+        """`gammas` [rounds] are memory's factors on the gaps, before each round. `lotteries` are `fair_lotteries`."""
         table, n = np.nan_to_num(stream.values), len(stream.agents)
         whole_number("The size of the stream, for a linear program,", table.size, 1, limits.PROGRAM_CELLS)
         weights = np.array([1] * n if entitlements is None else entitlements_of(entitlements, stream.agents), float)
         welfares, bests = (table, table) if table.ndim == 2 else (table.sum(axis=2), table.max(axis=1))
         gammas, present = np.ones(len(table)) if gammas is None else gammas, stream.present
         allowed = present if stream.on_offer is None else stream.on_offer
-        self._rounds = Rounds(table, allowed, dues_of(table, present, weights), gammas)
+        dues = dues_of(table, present, weights) if lotteries is None else np.einsum("to,toi->ti", lotteries, table)
+        self._rounds, self._lotteries = Rounds(table, allowed, dues, gammas), lotteries
         sizes = bests if scale is None else np.full(bests.shape, real_number("scale", scale, 0))
         self._scales_so_far = np.maximum.accumulate(sizes)
 
@@ -117,6 +124,9 @@ class Hindsight:
 
         The best mix of the plans so far gives a bound from below, and the next prices.
         """
+        if not self._plans and self._lotteries is not None:
+            actions = np.indices(self._lotteries.T.shape)[0]
+            self._plans.append(np.sum(list(map(self._plan, actions, self._lotteries.T)), axis=0))
         if not self._plans:  # each agent decides her share of every round, which is always fair
             shape = self._utilities.shape
             favourites = (
@@ -155,6 +165,16 @@ class Hindsight:
         return np.r_[welfares.sum(), utilities]
 
 
+def as_played(game: Game, stream: Stream) -> tuple[Stream, Array | None]:
+    """The stream and its `fair_lotteries`. In a game of public decisions, items become tables first."""
+    if len(game.round_shape) == 1:
+        return stream, None
+    if not stream.outcomes:
+        (k, n), items = game.round_shape, stream.values[:, None]
+        stream = Stream(items * (np.arange(n) % k == np.arange(k)[:, None]), stream.agents, absences=stream.absences)
+    return stream, game.fair_lotteries(np.nan_to_num(stream.values))
+
+
 def discounts(memory: Any, rounds: int) -> Array:
     """[rounds]: γ(0), γ(1), …"""
     made = make_memory(memory)
@@ -175,10 +195,11 @@ def hindsight_welfare(
     every_round: bool = False,
     memory: Any = "full",
     absences: bool = False,
+    game: str | None = None,
 ) -> float:
     """A bound on the share of the best welfare that any policy delivers with every final deficit within a budget.
 
-    It solves the linear program in which rounds may be split, for the proportional games and PublicDecision.
+    It solves the linear program in which rounds may be split, for the proportional games and public decisions.
 
     Args:
         values: [rounds, agents], [rounds, outcomes, agents], or anything else that `load_stream` reads.
@@ -188,7 +209,15 @@ def hindsight_welfare(
         every_round: Keep the budget after every round. This is the ceiling for a policy that keeps a budget.
         memory: The environment's, but no window.
         absences: Whether NaN marks an absent agent. A `Stream` says so itself.
+        game: "ProportionalVoting" for that game's shares. By default each agent is owed her share of her best.
     """
-    stream = as_stream(values, absences)
-    program = Hindsight(stream, entitlements, scale, discounts(memory, len(stream)))
+    stream, lotteries = as_stream(values, absences), None
+    if game is not None:
+        covered = [name for name, kind in GAMES.items() if kind(2).has(Proof.HINDSIGHT)]
+        shares = None if entitlements is None else tuple(map(float, entitlements_of(entitlements, stream.agents)))
+        kind = GAMES[known_name("game for the bound in hindsight", game, covered)]
+        made = kind(len(stream.agents), entitlements=shares, **kind.defaults_for(stream.values.shape))
+        stream, lotteries = as_played(made, stream)
+        scale = (made.spec.first_scale or None) if scale is None else scale
+    program = Hindsight(stream, entitlements, scale, discounts(memory, len(stream)), lotteries)
     return program.welfare_in_every_round(budget) if every_round else program.welfare(budget)

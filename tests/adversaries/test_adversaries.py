@@ -3,7 +3,19 @@ import pytest
 
 from fairgym_agents import make_policy
 from fairgym_experiments import compare
-from support import ADVERSARIES, AT_ONCE, GAMES, PUBLIC, actions_of, at_once, equals, make, make_vec, play, reference
+from support import (
+    ADVERSARIES,
+    AT_ONCE,
+    GAMES,
+    PUBLIC,
+    actions_of,
+    as_items,
+    equals,
+    make,
+    make_vec,
+    play,
+    reference,
+)
 from support.own import Spiteful
 
 
@@ -30,7 +42,7 @@ def test_break_rounds_of_the_potential_rule(adversary, expected):
 @pytest.mark.parametrize("game", GAMES)
 def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
     n, level, history = 3, 1, []
-    env = make(game, adversary=adversary, memory=memory, n_agents=n, entitlements=equals(game, n), **at_once(game))
+    env = make(game, adversary=adversary, memory=memory, n_agents=n, entitlements=equals(game, n), **as_items(game, n))
     observation = env.reset(seed=0)[0]
     for action in [0] * 11 + [1, 2, 1, 0]:
         d = np.array(reference.signed_deficits("BoundedProportional", n, memory, history), dtype=float)
@@ -43,7 +55,7 @@ def test_adaptive_adversaries_follow_their_formulas(game, memory, adversary):
         if game == "ClassicEnvyFree":
             x = np.ceil(4 * x - 0.5 - 1e-12) / 4
         values = env.unwrapped.layout.split(observation)["values"]
-        np.testing.assert_allclose(values.squeeze(), np.diag(x) if game == "PublicDecision" else x, rtol=1e-6)
+        np.testing.assert_allclose(values.squeeze(), np.diag(x) if game in PUBLIC else x, rtol=1e-6)
         history.append((x, action))
         observation = env.step(action)[0]
     assert level > 1

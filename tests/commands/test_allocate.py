@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fairgym_agents import Allocator, make_policy
-from support import AT_ONCE, actions_of, make, random_data
+from support import AT_ONCE, actions_of, make, outcomes, random_data
 
 TABLE = "item,Ann,Bo\ncake,1,1\npie,1,0.1\ntart,1,0.1\nbun,0.1,1\n"
 DECISIONS = "round,decision\ncake,Ann\npie,Bo\ntart,Ann\nbun,Bo\n"
@@ -22,7 +22,10 @@ def pipe(monkeypatch, content):
 @pytest.mark.parametrize("game", AT_ONCE)
 def test_an_allocator_decides_as_the_environment_does(game, policy):
     data = random_data(game, 0, k=3)
-    env, allocator = (make(game, data=data, memory="logarithmic"), Allocator(3, game, policy, memory="logarithmic"))
+    env, allocator = (
+        make(game, data=data, memory="logarithmic"),
+        Allocator(3, game, policy, memory="logarithmic", **outcomes(game, 3)),
+    )
     assert [allocator.decide(values) for values in data] == actions_of(env, make_policy(policy, env))
     np.testing.assert_array_equal(allocator.deficits, env.unwrapped.deficits)
 

@@ -11,7 +11,7 @@ import pytest
 
 import fairgym
 from fairgym_agents import Allocator
-from support import GAMES, random_data
+from support import GAMES, outcomes, random_data
 from support.own import Fading, First, Twin
 
 HEADER, ROWS = "Ann,Bo,Cy\n", [f"{t % 3},{t % 5},{t % 7}\n" for t in range(30)]
@@ -33,7 +33,9 @@ def check_two_parts(make, data, path, **own):
 )
 def test_two_parts_give_the_whole(game, arguments, tmp_path):
     data = random_data(game, 0, rounds=25, k=3)
-    check_two_parts(lambda: Allocator(list("abc"), game, **arguments), data, tmp_path / "state.json")
+    check_two_parts(
+        lambda: Allocator(list("abc"), game, **arguments, **outcomes(game, 3)), data, tmp_path / "state.json"
+    )
 
 
 def test_a_users_own_parts_are_passed_again(tmp_path):

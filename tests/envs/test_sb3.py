@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy, make_sb3_env
-from support import GAMES, IDS, make, make_vec, play, random_data, steps_a_round
+from support import GAMES, IDS, WITH_LOTTERY, make, make_vec, play, random_data, steps_a_round
 
 TINY = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
 
@@ -43,7 +43,7 @@ def test_the_vec_env_equals_dummy_vec_env(env_id, budget):
             ours = native.step(actions)
             np.testing.assert_equal(ours, dummy.step(actions))
             endings |= {info["TimeLimit.truncated"] for info in ours[3] if "terminal_observation" in info}
-    assert False in endings and (True in endings or "Envy" in game)
+    assert False in endings and (True in endings or "Envy" in game or game in WITH_LOTTERY)
 
 
 def test_maskable_ppo_keeps_to_the_outcomes_on_offer():

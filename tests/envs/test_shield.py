@@ -55,7 +55,7 @@ def test_masks_and_replacements_follow_the_definition(game, budget):
         after = [reference.deficits(game, 3, "full", [*history, (values, a)]) for a in range(len(values))]
         psi = np.array([reference.psi(game, 3, z, p=1) for z in after])
         m, sigma2, _ = reference.constants(game, 3)
-        allowed = psi <= m * sigma2 * (4 + 2 * math.sqrt(math.e) * t / 3)
+        allowed = psi <= m * sigma2 * (4 + 2 * math.sqrt(math.e) * t * (reference.definition(game).spread or 1 / 3))
         allowed &= [budget is None or max(z) <= budget for z in after]
         if not allowed.any():
             allowed[rule.predict(observation)[0]] = True

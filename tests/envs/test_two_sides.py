@@ -10,7 +10,7 @@ from pettingzoo.test import api_test, seed_test
 
 import fairgym
 from fairgym_agents import make_policy
-from support import GAMES, at_once, equals, make, play, random_data
+from support import GAMES, as_items, equals, make, play, random_data
 
 
 # The players differ by nature, and a game starts with deficits of 0.
@@ -25,7 +25,7 @@ def test_pettingzoos_own_tests(game):
 def test_both_sides_see_the_game_of_the_single_environment(game):
     data = np.minimum(random_data(game, 0, n=4), 1)
     shared = {"horizon": len(data), "entitlements": equals(game, 4), "forecast": 0}  # a player has no future to show
-    shared |= at_once(game)
+    shared |= as_items(game, 4) | {"n_agents": 4}
     env, duel = make(game, data=data, **shared), fairgym.two_player(game, **shared)
     side = gym.make("fairgym/Adversary-v0", game=game, policy="maxmin-utility", **shared)
     duel.reset(), side.reset()

@@ -137,7 +137,7 @@ def test_both_shields_bind_and_allow_the_same():
 
 
 REFUSING = {"barrier", "benade", "headroom", "optimal", "perpetual-consensus", "perpetual-quota"}
-VOTING = {"approval", *(rule for rule in RULES if rule.startswith("perpetual"))}
+VOTING = {"approval", "random-dictator", *(rule for rule in RULES if rule.startswith("perpetual"))}
 
 
 @pytest.mark.parametrize(

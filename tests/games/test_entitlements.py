@@ -19,6 +19,7 @@ from support import (
     ENTITLED,
     MEMORIES,
     PUBLIC,
+    WITH_LOTTERY,
     actions_of,
     equals,
     make,
@@ -46,7 +47,7 @@ def test_equal_entitlements_change_nothing(game, memory):
         assert blocks[1].keys() == {*blocks[0], "entitlements"}
 
 
-@pytest.mark.parametrize("game", ENTITLED)
+@pytest.mark.parametrize("game", [game for game in ENTITLED if game not in WITH_LOTTERY])  # which has other weights
 @given(seed=st.integers(0, 2**32), weights=uneven, memory=st.sampled_from(DISCOUNTED[:2]))
 def test_weighted_local_balance_holds_exactly(game, seed, weights, memory):
     n, w, rng = len(weights), reference.shares(weights), np.random.default_rng(seed)

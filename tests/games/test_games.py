@@ -20,6 +20,7 @@ from support import (
     ROOT,
     SCENARIOS,
     UNBOUNDED,
+    WITH_LOTTERY,
     actions_of,
     at_once,
     equals,
@@ -57,6 +58,9 @@ def check_observation(game, agents, memory, blocks, history, waiting):
     if game in SCENARIOS:
         assert blocks["present"].all()
         assert "window" in memory or blocks["share_sum"] == pytest.approx(reference.share_sum(agents, memory, history))
+    elif game in WITH_LOTTERY:
+        close(blocks["lottery"], reference.definition(game).lottery(reference.shares(agents), waiting))
+        assert "window" in memory or blocks["share_sum"] == pytest.approx(float(reference.length(memory, t)) / 4)
     else:
         assert list(blocks).index("entitlements") == len(blocks) - 1 if agents != N else "entitlements" not in blocks
     if "gaps" in blocks:
@@ -127,6 +131,7 @@ def test_blocks_come_in_the_order_of_the_games_page(game):
     blocks = env.unwrapped.layout.split(observation)
     own = re.findall(r"^\| `(\w+)` \|", page.partition("## Observation")[2].partition("## Action")[0], re.MULTILINE)
     optional = ["entitlements"] * bool(equals(game, 4)) + ["present", "share_sum", "forecast"] * (game in SCENARIOS)
+    optional += ["share_sum", "next_step"] * (game in WITH_LOTTERY)
     assert list(blocks) == [*own, "last_action", "memory", "leaving", *optional]
     np.testing.assert_array_equal(np.concatenate([block.ravel() for block in blocks.values()]), observation)
 

@@ -103,7 +103,7 @@ def test_the_checker_rejects_an_unbalanced_game_and_an_understated_sigma():
 
 @pytest.mark.parametrize("game", GAMES)
 def test_the_checker_rejects_the_window_with_a_case_that_replays(game):
-    found = fairgym.check_local_balance(make(game, memory="window:3", entitlements=equals(game, 4)))
+    found = fairgym.check_local_balance(make(game, n_agents=4, memory="window:3", entitlements=equals(game, 4)))
     env = make(game, memory="window:3", data=[*found.history, found.values])
     q = env.unwrapped.settings.game.requirement_names(list("0123")).index(found.requirement)
     for action, expected in zip(found.reference_actions, found.next_deficits, strict=True):
@@ -138,7 +138,7 @@ class Coarse(Twin):
 
 def test_a_game_meets_only_the_rounds_that_it_calls_valid():
     sweep = {"policies": ["potential"], "horizon": 8, "effort": 0.01, "streams": True}
-    uniform, searched = compare(Coarse, n_agents=2, adversaries=["uniform", "best-response"], **sweep)
+    uniform, searched = compare(f"{__name__}:Coarse", n_agents=2, adversaries=["uniform", "best-response"], **sweep)
     assert uniform["peak_deficit"] > 0 and set(np.ravel(searched["stream"])) <= {0, 1}
     with pytest.raises(ValueError, match=r"Coarse\.valid_round would change that"):
-        compare(Coarse, policies=["potential"], data=[[1, 0.5]])
+        compare(f"{__name__}:Coarse", policies=["potential"], data=[[1, 0.5]])

@@ -55,8 +55,9 @@ def test_a_zip_takes_saved_statistics_and_warns_of_unused_ones(cli, normalised, 
     with pytest.warns(UserWarning, match="trained behind VecNormalize, but has no statistics"):
         score(zipped)
     model.get_vec_normalize_env().save(statistics)
-    with pytest.warns(UserWarning, match=r"statistics\.pkl lies beside.*--vec-normalize"):
+    with pytest.warns(UserWarning, match="--vec-normalize") as said:
         score(zipped)
+    assert any("statistics.pkl lies beside" in str(one.message) for one in said)
     line = "compare --json --n-agents 3 --horizon 60 --adversaries pressure --episodes 1 --policies"
     assert cli(line, zipped, "--vec-normalize", statistics).json[0]["mean_deficit"] == pytest.approx(expected)
     assert cli(line, "nash", "--vec-normalize", statistics).refused("Stable-Baselines3")

@@ -61,8 +61,8 @@ def test_relative_ties_ignore_each_agents_unit(rule):
 
 
 def test_a_relative_tie_goes_to_whoever_values_the_item_most_for_her_scale():
-    """After three rounds the first two are ahead, and the third does not want the item."""
-    env = make("Proportional", data=[[100, 0, 0], [0, 10, 0], [100, 0, 0], [0, 10, 0], [20, 5, 0]])
+    """After two rounds the first two are ahead, and the third does not want the item."""
+    env = make("Proportional", data=[[100, 10, 0], [100, 10, 0], [20, 5, 0]])
     assert [actions_of(env, make_policy("potential", env, ties=ties))[-1] for ties in ("welfare", "relative")] == [0, 1]
 
 

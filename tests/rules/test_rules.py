@@ -16,6 +16,7 @@ from fairgym_experiments.comparing.play import traces
 from support import (
     GAMES,
     MEMORIES,
+    PUBLIC,
     WITH_BARRIER,
     actions_of,
     at_once,
@@ -33,9 +34,7 @@ VOTING = ["perpetual-pav", "perpetual-consensus", "perpetual-phragmen"]
 
 def favourite(game, values, agent):
     return (
-        max(range(len(values)), key=lambda a: reference.delivered(game, values, a)[agent])
-        if game == "PublicDecision"
-        else agent
+        max(range(len(values)), key=lambda a: reference.delivered(game, values, a)[agent]) if game in PUBLIC else agent
     )
 
 

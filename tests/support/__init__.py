@@ -17,7 +17,8 @@ MARKUP = "<img src=x onerror=\"document.title='run'\"><b>$\\bad{$"
 GAMES = list(REGISTRY)  # with the one that only the tests have
 BUILT_IN = [name for name, game in REGISTRY.items() if game.__module__.startswith("fairgym.")]
 AT_ONCE = [name for name in GAMES if not getattr(reference, name).at_once]  # each action settles the newest round
-SCENARIOS = [name for name, game in REGISTRY.items() if game.preset(2, False)]
+SCENARIOS = [name for name, game in REGISTRY.items() if "absences" in game.preset(2, False)]
+WITH_LOTTERY = [name for name, game in REGISTRY.items() if "lottery" in game(2).spec.blocks]
 UNBOUNDED = [name for name, game in REGISTRY.items() if game(2).unbounded]
 PUBLIC = [name for name, game in REGISTRY.items() if len(game(2).round_shape) == 2]
 ENTITLED = [name for name, game in REGISTRY.items() if game(2).spec.takes_entitlements]
@@ -69,6 +70,16 @@ def equals(game, n):
 def at_once(game):
     """The arguments under which each action settles the newest round, as the reference takes it to."""
     return dict(getattr(reference, game).at_once)
+
+
+def outcomes(game, k):
+    """The argument that gives a game of public decisions k outcomes."""
+    return {"n_outcomes": k} if game in PUBLIC else {}
+
+
+def as_items(game, n):
+    """The arguments under which each action gives the newest item to one of n agents."""
+    return at_once(game) | outcomes(game, n)
 
 
 def random_data(game, seed, rounds=14, n=3, k=4):

@@ -58,6 +58,7 @@ class Proportional:
 
     sigma2 = 1
     at_once = ()  # the arguments under which each action settles the newest round
+    spread = None  # what a round adds to A(t), if that is not its largest share
 
     def requirements(self, n):
         return [(i,) for i in range(n)]
@@ -117,6 +118,23 @@ class PublicDecision(Proportional):
 
     def delivered(self, values, action):
         return [value or 0 for value in values[action]]
+
+
+class ProportionalVoting(PublicDecision):
+    spread = Fraction(1, 4)
+
+    def lottery(self, w, table):
+        """The chance of each outcome under a random dictator."""
+        bests = [max(row[i] or 0 for row in table) for i in range(len(w))]
+        voters = {i: [o for o, row in enumerate(table) if row[i] == best] for i, best in enumerate(bests) if best}
+        total = sum(w[i] for i in voters)
+        return [sum(w[i] / total / len(own) for i, own in voters.items() if o in own) for o in range(len(table))]
+
+    def gap(self, w, rounds, i):
+        def owed(table):
+            return sum(chance * (row[i] or 0) for chance, row in zip(self.lottery(w, table), table, strict=True))
+
+        return sum(weight * (owed(x) - (x[a][i] or 0)) for weight, x, a in rounds)
 
 
 class EnvyFree(Proportional):
@@ -199,6 +217,7 @@ def bound(game, n, memory, t, history=None):
         return math.inf
     m, sigma2, p = constants(game, n)
     growing = length(memory, t) * max(shares(n)) if history is None else share_sum(n, memory, history)
+    growing = length(memory, t) * spread if (spread := definition(game).spread) else growing
     return m ** (1 / (2 * p)) * math.sqrt(sigma2 * (4 * p * p + 2 * math.sqrt(math.e) * p * growing))
 
 

@@ -21,6 +21,7 @@ from fairgym_agents.rules.perpetual_quota import PerpetualQuota
 from fairgym_agents.rules.potential import PotentialRule
 from fairgym_agents.rules.priced import Priced
 from fairgym_agents.rules.random import Random
+from fairgym_agents.rules.random_dictator import RandomDictator
 from fairgym_agents.rules.round_robin import RoundRobin
 from fairgym_agents.rules.utilitarian import Utilitarian
 from fairgym_agents.rules.vertex import Vertex
@@ -54,6 +55,7 @@ RULES: dict[str, type[Policy]] = {
     "perpetual-phragmen": PerpetualPhragmen,
     "perpetual-quota": PerpetualQuota,
     "approval": Approval,
+    "random-dictator": RandomDictator,
     "optimal": Optimal,
     "vertex": Vertex,
 }

@@ -5,7 +5,7 @@ Each is one function, whose docstring states it. Its arguments let a test hand i
 
 from collections.abc import Callable
 
-from fairgym_experiments.claims import appendices, barrier, examples, guarantees, lower_bound
+from fairgym_experiments.claims import appendices, barrier, examples, guarantees, lower_bound, voting
 from fairgym_experiments.claims.tools import Finding
 
 CLAIMS: dict[str, list[Callable[..., Finding]]] = {
@@ -46,3 +46,4 @@ CLAIMS: dict[str, list[Callable[..., Finding]]] = {
 OWN_CLAIMS: dict[str, list[Callable[..., Finding]]] = {
     "the barrier": [barrier.no_round_breaks_the_invariant, barrier.barrier_bound],
 }
+OWN_CLAIMS["perpetual voting"] = [voting.lackners_figures]

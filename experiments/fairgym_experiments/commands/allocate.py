@@ -71,7 +71,8 @@ def command(as_json: bool, state: str | None, finish: bool, **given: Any) -> Non
             clear_drafts(file.parent, file.name)
         run = _Run(state, as_json, finishes=finish or not state)
         closing.callback(run.sum_up)
-        {None: _from_state, "-": _from_standard_input}.get(given["data"], _from_file)(run, given)
+        playing = _from_state if given["data"] is None else _from_standard_input if given["data"] == "-" else _from_file
+        playing(run, given)
 
 
 class _Run:
@@ -176,17 +177,24 @@ def _print_row(*cells: str, flush: bool = False) -> None:
     print(csv_text([map(printable, cells) if sys.stdout.isatty() else cells]), end="", flush=flush)
 
 
+def _sizes(game: Any, data_shape: tuple[int, ...]) -> dict[str, Any]:
+    return GAMES[game].defaults_for(data_shape) if isinstance(game, str) else {}
+
+
+def _for_items(agents: list[str], arguments: dict[str, Any]) -> Allocator:
+    return Allocator(agents, **_sizes(game_of(arguments["env"]), (1, len(agents))) | arguments)
+
+
 def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
     game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
     public = bool(stream.outcomes) and round_axes_of(game) == 2
     if public and run.standing:
         stream = stream.with_outcomes(run.standing["actions"])
-    sizes = GAMES[game].defaults_for(stream.values.shape) if isinstance(game, str) else {}
-    allocator = Allocator(stream.agents, **sizes | arguments)
+    allocator = Allocator(stream.agents, **_sizes(game, stream.values.shape) | arguments)
     allocator.actions = list(stream.outcomes) if public else allocator.actions
     replaying = allocator.settings.arguments()
-    replaying.update(data=stream, horizon=None)
+    replaying.update(data=stream, horizon=arguments.get("horizon") if stream.repeats else None)
     return allocator, Settings(**replaying)
 
 
@@ -235,7 +243,7 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
     encoding = options.encoding or (marked_encoding(start) if start else None) or "utf-8"
     table = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options)
     if run.untold or (run.finishes and run.standing):  # then there may be something to tell, even if no round comes
-        run.resume(Allocator(run.earlier_agents, **arguments))
+        run.resume(_for_items(run.earlier_agents, arguments))
     if table.has_header:
         run.header()
     run.tell_again()
@@ -249,7 +257,7 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
             if not begun:
                 labelled = ", and labels" * bool(label)
                 say(f"Reading standard input: {len(names):,} agents ({first_names(names)}){labelled}.")
-                run.resume(Allocator(run.ordered(names), **arguments))
+                run.resume(_for_items(run.ordered(names), arguments))
                 begun = True
             if options.skips(values):
                 run.skip(label)

@@ -12,12 +12,12 @@ from cloup import option, option_group
 from fairgym.support.files import check_writable, csv_text, make_folder, write_whole
 from fairgym_experiments.commands import flags
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
+from fairgym_experiments.reporting.measures import FURTHER_MEASURES
 from fairgym_experiments.reporting.output import print_table, stream_csv, to_json
 from fairgym_experiments.reporting.progress import progress
 from fairgym_experiments.reporting.report import report_page
 from fairgym_experiments.reporting.rows import CURVES, Row
 from fairgym_experiments.reporting.shown import tables_of
-from fairgym_experiments.reporting.utilities import UTILITY_MEASURES
 
 
 @cloup.command(
@@ -62,7 +62,7 @@ from fairgym_experiments.reporting.utilities import UTILITY_MEASURES
     "Results",
     option("--report", metavar="FILE.html", help="Write a self-contained page with pictures."),
     option("--csv", metavar="FILE", help="Save the results as CSV."),
-    option("--measures", type=flags.Listed(), help=f"Add any of these columns: {', '.join(UTILITY_MEASURES)}."),
+    option("--measures", type=flags.Listed(), help=f"Add any of these columns: {', '.join(FURTHER_MEASURES)}."),
     option("--per-episode", is_flag=True, help="Report each episode in a row of its own."),
     option("--streams", metavar="DIR", help="Save the stream that each search found, as CSV."),
     flags.as_json,

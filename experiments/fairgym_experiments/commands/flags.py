@@ -4,16 +4,17 @@ import csv
 import os
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import click
 from cloup import option, option_group
 from typing_extensions import override
 
-from fairgym.data import Options, read_stream, summary
+from fairgym.data import Options, Stream, items_as_outcomes, read_stream, summary, with_alternatives
 from fairgym.engine import declared_arguments
 from fairgym.envs import game_of
-from fairgym.games import games_with, preset_of
+from fairgym.games import games_with, preset_of, round_axes_of
 from fairgym.support.arguments import Argument
 from fairgym.support.text import say
 from fairgym.theory import GUARANTEES
@@ -93,9 +94,15 @@ def environment(default: str | None = "Proportional", lists: bool = False, **hel
     )
 
 
+def _one_or_several(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> Any:
+    return list(given) if len(given) > 1 else next(iter(given), None)
+
+
 def data(*own: Decorator, words: str = "Replay this file: a table, a workbook, JSON or PrefLib.") -> Decorator:
     """A command's `own` flags for data stand beside --data."""
-    source = option_group("Your data", option("--data", metavar="FILE", help=words), *own)
+    source = option_group(
+        "Your data", option("--data", metavar="FILE", help=words, multiple=True, callback=_one_or_several), *own
+    )
     return lambda command: source(_reading(command))
 
 
@@ -112,6 +119,7 @@ _reading = option_group(
     option("--encoding", help="The file's encoding."),
     option("--sheet", help="The sheet of a workbook."),
     option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
+    option("--alternatives", metavar="items|outcomes", help="What a ballot's are. Repeat --data for later ballots."),
     option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0,away=absent or --recode=-1=0,0=0.5."),
 )
 
@@ -146,11 +154,14 @@ def named_numbers(flag: str, pairs: list[str], example: str, word: str | None = 
     return named
 
 
+def _games(flags: dict[str, Any]) -> list[Any]:
+    names = flags.get("env") or [None]
+    return [name and game_of(name) for name in (names if isinstance(names, list) else [names])]
+
+
 def _has_absences(flags: dict[str, Any]) -> bool:
     """Whether the flag, or else each of the games, says so."""
-    names = flags.get("env") or [None]
-    games = [name and game_of(name) for name in (names if isinstance(names, list) else [names])]
-    return bool(flags.get("absences") or all(preset_of(game).get("absences") for game in games))
+    return bool(flags.get("absences") or all(preset_of(game).get("absences") for game in _games(flags)))
 
 
 def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
@@ -172,6 +183,19 @@ def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _read(paths: str | list[str], options: Options, games: list[Any]) -> Stream:
+    """Ballots are read as the option says, or else as all of the games would."""
+    streams = [
+        read_stream(path, replace(options, alternatives=None))
+        for path in ([paths] if isinstance(paths, str) else paths)
+    ]
+    usual = {preset_of(game).get("alternatives") for game in games}
+    first, *others = with_alternatives(streams, options.alternatives, usual.pop() if len(usual) == 1 else None)
+    if others:
+        raise ValueError("--data comes several times only for successive ballots. Give it once.")
+    return first
+
+
 def arguments(flags: dict[str, Any], quiet: bool = False, earlier_agents: Sequence[str] = ()) -> dict[str, Any]:
     """The flags that were given, as Python arguments, with the data loaded. Says what was read."""
     options = take_file_options(flags)
@@ -179,8 +203,11 @@ def arguments(flags: dict[str, Any], quiet: bool = False, earlier_agents: Sequen
         raise ValueError("Only `fairgym allocate` reads standard input. Give --data the path of a file.")
     for name in ("data", "test_data"):
         if flags.get(name) is not None:
-            flags[name] = read_stream(flags[name], Options(**options, earlier_agents=earlier_agents))
-            for line in () if quiet else summary(flags[name]):
+            flags[name] = stream = _read(flags[name], Options(**options, earlier_agents=earlier_agents), _games(flags))
+            for line in () if quiet else summary(stream):
                 say(line)
-            flags |= {key: value for key, value in flags[name].asked_arguments().items() if key in flags}
+            is_public = any(game and round_axes_of(game) == 2 for game in _games(flags))
+            if is_public and not (stream.outcomes or stream.ranked):  # the game itself warns of ballots
+                say(items_as_outcomes(stream))
+            flags |= {key: value for key, value in stream.asked_arguments().items() if key in flags}
     return {name: value for name, value in flags.items() if value is not None}

@@ -26,8 +26,8 @@ from fairgym_agents.factory import Maker, policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
+from fairgym_experiments.reporting.measures import followers_for
 from fairgym_experiments.reporting.rows import Row, badness, whole_if_it_is
-from fairgym_experiments.reporting.utilities import UtilityTally
 
 
 class Evaluation(NamedTuple):
@@ -140,19 +140,19 @@ class Cell:
         self, settings: Settings, policy: Any, count: int, on_progress: Callable[[float], None], **writing: Any
     ) -> Episodes:
         wanted, seeds = self.evaluation.measures, episode_seeds(self.seed, count)
-        tally = UtilityTally(count, settings.game.fair_shares) if wanted else None
+        followers = followers_for(wanted, settings, count)
         pieces = traces(
             settings,
             policy,
             seeds,
             self.evaluation.shield,
-            tally=tally,
+            followers=followers,
             not_offered=(not_offered := np.zeros(count)),
             **writing,
         )
         with foreseeing(settings.horizon):
             played = summarise(pieces, settings.horizon, on_progress)
-        found = tally.measures(settings.game.spec.costs) if tally else {}
+        found = {name: figures for follower in followers for name, figures in follower.measures().items()}
         return replace(
             played,
             not_offered=float(not_offered.mean()),

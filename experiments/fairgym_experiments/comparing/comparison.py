@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fairgym.engine import data_for
+from fairgym.games import preset_of
 from fairgym.support import limits
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import say
@@ -21,12 +22,12 @@ from fairgym_experiments.comparing.remote import run_on_ray
 from fairgym_experiments.comparing.store import Store
 from fairgym_experiments.comparing.suite import BASELINE, run_suite
 from fairgym_experiments.comparing.sweep import Sweep, listed, players_of, policies_in
+from fairgym_experiments.reporting.measures import FURTHER_MEASURES
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
 from fairgym_experiments.reporting.rows import CURVES, Row, episode_rows, ranked, setting_columns
 from fairgym_experiments.reporting.runs import over_runs
 from fairgym_experiments.reporting.shown import Results
-from fairgym_experiments.reporting.utilities import UTILITY_MEASURES
 
 
 class Placement(NamedTuple):
@@ -112,7 +113,8 @@ def compare(
             peak found by each round in the middle. `curve_ci` and `growth_ci` have each point's interval.
         streams: Add to each search's row its `stream`, [rounds, agents] or [rounds, outcomes, agents].
         per_episode: Return a row for each episode, with its number in `episode`.
-        measures: Further columns, of "nash_welfare", "least_utility" and "longest_wait". `fairgym.audit` defines them.
+        measures: Further columns, of "nash_welfare", "least_utility", "longest_wait", "quota_compliance",
+            "influence_gini" and "longest_dry_spell". `fairgym.audit` defines them.
         progress: Show progress on standard error, or in a notebook as a bar.
         suite: "standard" or "standard-2" plays that fixed protocol, and returns a row for each setting and policy.
         **arguments: The environment's, such as `data` or `slack`.
@@ -139,7 +141,7 @@ def compare(
         effort=None if effort is None else checked_effort(effort),
         vec_normalize=vec_normalize,
         per_episode=per_episode,
-        measures=tuple(known_name("measure", name, UTILITY_MEASURES) for name in listed(measures)) if measures else (),
+        measures=tuple(known_name("measure", name, FURTHER_MEASURES) for name in listed(measures)) if measures else (),
     )
     shields = [shield_config(shield, one, guarantee) for one in listed(budget)]
     arguments |= {"n_agents": n_agents, "memory": memory, "horizon": horizon}
@@ -167,7 +169,8 @@ def _in_env(sweep: Sweep) -> Sweep:
         adversaries = sweep.adversaries
         own = {name: one for name, one in own.items() if name not in ("data", "start")}
     if "data" in given:
-        given["data"] = data_for(envs[0].game, given["data"], own | given)
+        game = min((env.game for env in envs), key=lambda game: "alternatives" in preset_of(game))  # each decides that
+        given["data"] = data_for(game, given["data"], own | given)
     return sweep._replace(
         adversaries=adversaries,
         games=[env.game for env in envs],

@@ -8,15 +8,14 @@ import numpy as np
 
 from fairgym.engine import Engine, EngineShield, Settings, Trace
 from fairgym.games import welfare_share
-from fairgym.rewards import UTILITIES
 from fairgym.support import Array
 from fairgym.theory import ShieldConfig
 from fairgym_agents.attacks.target import Plays
 from fairgym_agents.attacks.trials import intervals
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.rule import Rule
+from fairgym_experiments.reporting.measures import Follower
 from fairgym_experiments.reporting.rows import MEASURES
-from fairgym_experiments.reporting.utilities import UtilityTally
 
 CURVE_POINTS = 256  # at most
 
@@ -28,15 +27,16 @@ def traces(
     shield: ShieldConfig | None = None,
     write: Callable[[Plays], Array] | None = None,
     external_rounds: bool = True,
-    tally: UtilityTally | None = None,
+    followers: Sequence[Follower] = (),
     not_offered: Array | None = None,
 ) -> Iterator[Trace]:
     """One episode for each seed, in pieces.
 
     `write` gives the next round of every episode. Without `external_rounds`, it can read the adversary's first.
-    A `tally` is told what each agent receives. `not_offered` [B] counts the policy's actions that were not on offer.
+    `not_offered` [B] counts the policy's actions that were not on offer.
     """
-    settings = settings.paying(UTILITIES) if tally else settings
+    for reward in filter(None, (follower.reward for follower in followers)):
+        settings = settings.paying(reward)
     checked = CheckedPolicy(policy, settings)
     engine = Engine(settings, len(seeds), external_rounds=external_rounds and write is not None)
     observations = engine.reset(seeds)
@@ -48,7 +48,7 @@ def traces(
         isinstance(policy, Rule)
         and engine.all_compiled
         and settings.game.spec.steps == 1
-        and not (shield or write or tally)
+        and not (shield or write or followers)
     ):
         policy.check_state_size(len(seeds))
         state = np.zeros((len(seeds), policy.state_size))
@@ -56,7 +56,9 @@ def traces(
         while not engine.ended().all():
             yield policy.play(engine, state, rounds)
     else:
-        yield from _stepped(engine, observations, checked, EngineShield.of(engine, shield), write, tally, not_offered)
+        yield from _stepped(
+            engine, observations, checked, EngineShield.of(engine, shield), write, followers, not_offered
+        )
 
 
 def _stepped(
@@ -65,7 +67,7 @@ def _stepped(
     checked: CheckedPolicy,
     guard: EngineShield | None,
     write: Callable[[Plays], Array] | None,
-    tally: UtilityTally | None,
+    followers: Sequence[Follower],
     not_offered: Array | None,
 ) -> Iterator[Trace]:
     game = engine.settings.game
@@ -76,7 +78,9 @@ def _stepped(
         for t in range(64):
             if write:
                 observations = engine.offer(game.rounds.flatten(write(Plays(engine, state))))
-            present, welfare, best, received = engine.present() if tally else True, 0.0, 0.0, 0.0
+            welfare, best = 0.0, 0.0
+            for follower in followers:
+                follower.before_round(engine)
             for step in checked.play_round(engine, guard, observations, state, restarts=True):
                 report, counts = engine.report(), True if step.playing is None else step.playing
                 if mask is not None and not_offered is not None:
@@ -84,9 +88,10 @@ def _stepped(
                 observations, state = step.observations, step.state
                 welfare += report.welfare * counts
                 best += engine.best_welfares() * counts
-                received += (report.reward.T * counts).T if tally else 0.0
-            if tally:
-                tally.add(np.asarray(received), playing[:, None] & present)
+                for follower in followers:
+                    follower.after_step(engine, playing & counts)
+            for follower in followers:
+                follower.after_round(engine, playing)
             live = slice(None) if playing.all() else playing
             rows = report.max_deficit, report.bound, welfare, best, engine.last_actions(), engine.lengths()
             for column, row in zip(trace, rows, strict=True):

@@ -87,9 +87,11 @@ class Sweep(NamedTuple):
         if self.adversaries is None:
             if "adversary" in preset and "data" not in sources:
                 searches = {name: one for name, one in sources.items() if one.search}
-                sources = {preset["adversary"]: Source({"adversary": preset["adversary"]})} | searches
+                own = preset.get("generators", [preset["adversary"]])
+                sources = {name: Source({"adversary": name}) for name in own} | searches
             sources = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
-        players = self.players or {name: name for name in DEFAULT_POLICIES if fits(name, game, setting)}
+        rules = *DEFAULT_POLICIES, *preset.get("rules", ())
+        players = self.players or {name: name for name in rules if fits(name, game, setting)}
         return [
             Cell(
                 labels={"policy": player, "adversary": opponent, **shared, **self._budget(shield), **run},

@@ -1,5 +1,6 @@
 """Whether one policy is ahead of another, on the same episodes."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -85,17 +86,22 @@ def _by_episode(run: list[Row]) -> dict[tuple[int, int], Row]:
 
 
 def _with_interval(*sides: Array, confidence: float) -> Row:
-    """From [runs, episodes] for both sides. The degrees of freedom are Satterthwaite's."""
+    """From [runs, episodes] for both sides.
+
+    Samples of one size are joined as by Welch. His interval is too narrow where a sample of two meets a larger one, so
+    those of different sizes are joined as by Banerjee: their half widths add in squares.
+    """
     from scipy.special import stdtrit
 
     first, second = sides
     difference, unit = float(first.mean() - second.mean()), max(np.abs(side).max() for side in sides) or 1.0
     samples = first.mean(axis=0) - second.mean(axis=0), first.mean(axis=1), second.mean(axis=1)
     parts = [(np.var(sample / unit, ddof=1) / len(sample), len(sample) - 1) for sample in samples if len(sample) > 1]
-    variance, width = sum(part for part, _ in parts), 0.0
-    if variance:
-        freedom = 1 / sum((part / variance) ** 2 / count for part, count in parts)
-        width = float(stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variance) * unit)
+    width = 0.0
+    for count in {count for part, count in parts if part}:
+        alike = np.array([part for part, own in parts if own == count])
+        freedom = count / ((alike / alike.sum()) ** 2).sum()
+        width = math.hypot(width, stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(alike.sum()) * unit)
     return {
         "difference": difference,
         "low": difference - width if parts else None,

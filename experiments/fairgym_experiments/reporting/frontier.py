@@ -9,7 +9,7 @@ from fairgym.adversaries import ADVERSARIES
 from fairgym.data import Stream
 from fairgym.engine import Engine, Settings, declared_arguments
 from fairgym.games import GAMES, Proof
-from fairgym.solver import Hindsight, discounts, is_long, work_of
+from fairgym.solver import Hindsight, as_played, discounts, is_long, work_of
 from fairgym.support import Array, limits
 from fairgym.theory import MEMORIES
 from fairgym_agents.attacks.effort import episode_seeds
@@ -42,7 +42,8 @@ def programs(settings: Settings, seed: int, episodes: int) -> list[Hindsight]:
             engine.step(np.zeros(episodes, np.int64))
         streams = [Stream(values, absences=np.isnan(values).any()) for values in np.swapaxes(rounds, 0, 1)]
     gammas = discounts(settings.arguments()["memory"], horizon)
-    return [Hindsight(stream, game.fair_shares, game.spec.first_scale or None, gammas) for stream in streams]
+    played, scale = (as_played(game, stream) for stream in streams), game.spec.first_scale or None
+    return [Hindsight(stream, game.fair_shares, scale, gammas, lotteries) for stream, lotteries in played]
 
 
 def frontier(

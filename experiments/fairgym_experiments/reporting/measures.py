@@ -1,0 +1,92 @@
+"""The optional measures of a comparison, which follow play round by round. None of them is in the paper."""
+
+import numpy as np
+from typing_extensions import override
+
+from fairgym.audit import VOTE_MEASURES, VoteTally
+from fairgym.engine import Engine, Settings
+from fairgym.rewards import UTILITIES
+from fairgym.support import Array
+
+UTILITY_MEASURES = ("nash_welfare", "least_utility", "longest_wait")
+FURTHER_MEASURES = (*UTILITY_MEASURES, *VOTE_MEASURES)
+
+
+class Follower:
+    """Follows B episodes, in memory that does not grow with the rounds. `playing` [B] marks those that count."""
+
+    reward: list[str] | str | None = None  # what the engine must pay for it
+
+    def before_round(self, engine: Engine) -> None:
+        pass
+
+    def after_step(self, engine: Engine, playing: Array) -> None:
+        pass
+
+    def after_round(self, engine: Engine, playing: Array) -> None:
+        pass
+
+    def measures(self) -> dict[str, Array]:
+        """[B] for each that has a meaning."""
+        raise NotImplementedError
+
+
+class Utilities(Follower):
+    reward = UTILITIES
+
+    def __init__(self, settings: Settings, n_envs: int) -> None:
+        self._game, self._totals = settings.game, np.zeros((n_envs, settings.game.n_agents))
+        self._waits, self._longest = np.zeros(self._totals.shape, dtype=int), np.zeros(n_envs, dtype=int)
+
+    @override
+    def before_round(self, engine: Engine) -> None:
+        self._present, self._received = engine.present(), np.zeros(self._totals.shape)
+
+    @override
+    def after_step(self, engine: Engine, playing: Array) -> None:
+        self._received += engine.report().reward * playing[:, None]
+
+    @override
+    def after_round(self, engine: Engine, playing: Array) -> None:
+        self._totals += self._received
+        self._waits = (self._waits + (self._present & playing[:, None])) * (self._received <= 0)
+        self._longest = np.maximum(self._longest, self._waits.max(axis=1))
+
+    @override
+    def measures(self) -> dict[str, Array]:
+        """With costs, or any negative utility, only the least utility has a meaning."""
+        least = {"least_utility": self._totals.min(axis=1)}
+        if self._game.spec.costs or (self._totals < 0).any():
+            return least
+        nash_welfare = (self._totals**self._game.fair_shares).prod(axis=1)
+        return least | {"nash_welfare": nash_welfare, "longest_wait": self._longest}
+
+
+class Votes(Follower):
+    def __init__(self, settings: Settings, n_envs: int) -> None:
+        self.tally = VoteTally(n_envs, settings.game.n_agents)
+
+    @staticmethod
+    def fits(settings: Settings) -> bool:
+        """Whether one action settles the newest round, as an outcome or as the recipient of a good."""
+        spec = settings.game.spec
+        return (spec.items or len(spec.round_shape) == 2) and spec.steps == 1 and not (spec.costs or spec.defers)
+
+    @override
+    def before_round(self, engine: Engine) -> None:
+        self._rounds = engine.waiting_rounds()
+
+    @override
+    def after_round(self, engine: Engine, playing: Array) -> None:
+        self.tally.add(self._rounds, engine.last_actions(), playing)
+
+    @override
+    def measures(self) -> dict[str, Array]:
+        return self.tally.measures()
+
+
+def followers_for(wanted: tuple[str, ...], settings: Settings, n_envs: int) -> list[Follower]:
+    followers: list[Follower] = [Utilities(settings, n_envs)] if set(wanted) & set(UTILITY_MEASURES) else []
+    if set(wanted) & set(VOTE_MEASURES) and Votes.fits(settings):
+        followers.append(Votes(settings, n_envs))
+    return followers
