@@ -6,7 +6,11 @@ python voting.py [EUROVISION.csv]
 import sys
 from typing import Any
 
+import gymnasium as gym
+
 import fairgym
+from fairgym import audit
+from fairgym_agents import make_policy
 from fairgym_experiments import compare
 from fairgym_experiments.reporting.output import number
 
@@ -14,12 +18,32 @@ RULES = [
     *("potential", "priced", "perpetual-pav", "perpetual-consensus", "perpetual-phragmen", "perpetual-quota"),
     *("random-dictator", "utilitarian"),
 ]
+COUNTING = ["perpetual-consensus", "perpetual-quota"]  # their formulas count all voters
 MEASURES = ["quota_compliance", "influence_gini", "longest_dry_spell"]
 COLUMNS = {"round": "year", "agent": "from_country", "outcome": "to_country", "value": "total_points"}
 
 
-def print_rules(title: str, attacked: bool, **playing: Any) -> None:
-    rows = {row["policy"]: row for row in compare("ProportionalVoting", policies=RULES, measures=MEASURES, **playing)}
+def played(rules: list[str], **playing: Any) -> dict[str, dict[str, Any]]:
+    rows = compare("ProportionalVoting", policies=rules, measures=MEASURES, episodes=256, **playing)
+    return {row["policy"]: row for row in rows}
+
+
+def on_eurovision(path: str) -> dict[str, dict[str, Any]]:
+    """A rule that takes no absences sees an absent country as one that values nothing, which gives the same gaps."""
+    stream, with_zeros = (fairgym.load_stream(path, columns=COLUMNS, missing=one) for one in ("absent", "zero"))
+    rows = played([rule for rule in RULES if rule not in COUNTING], data=stream) | played(COUNTING, data=with_zeros)
+    for rule in COUNTING:
+        env = gym.make("fairgym/ProportionalVoting-v0", data=with_zeros)
+        policy, state, observation, chosen = make_policy(rule, env), None, env.reset()[0], []
+        for _ in range(len(stream)):
+            action, state = policy.predict(observation, state)
+            observation = env.step(action)[0]
+            chosen.append(action)
+        rows[rule] |= {name: getattr(audit, name)(stream, chosen) for name in MEASURES}
+    return rows
+
+
+def print_rules(title: str, rows: dict[str, dict[str, Any]], attacked: bool) -> None:
     names = ["peak_deficit", "welfare", *MEASURES]
     headings = [title, *(name.replace("_", " ") for name in names), *["peak under attack"] * attacked]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
@@ -39,5 +63,5 @@ def print_rules(title: str, attacked: bool, **playing: Any) -> None:
 
 if __name__ == "__main__":
     for path in sys.argv[1:]:
-        print_rules("Eurovision", False, data=fairgym.load_stream(path, columns=COLUMNS, missing="zero"), episodes=256)
-    print_rules("`spatial`", True, adversaries=["spatial"], episodes=256)
+        print_rules("Eurovision", on_eurovision(path), attacked=False)
+    print_rules("`spatial`", played(RULES, adversaries=["spatial"]), attacked=True)

@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine import Engine, EngineShield, Settings
+from fairgym.engine import Engine, EngineShield, FullHistory, Settings
 from fairgym.envs import FairEnv, game_of
 from fairgym.games import entitlements_of, preset_of
 from fairgym.support import Array, limits
@@ -74,7 +74,18 @@ class Allocator(Pickled):
         actions: The names of the recipients or outcomes.
     """
 
-    rebuilt = ("settings", "_engine", "_shield", "_policy", "_state", "_tally", "_storeroom", "_lock", "_read_worths")
+    rebuilt = (
+        "settings",
+        "_engine",
+        "_shield",
+        "_policy",
+        "_state",
+        "_tally",
+        "_storeroom",
+        "_lock",
+        "_read_worths",
+        "_history",
+    )
     _lock: threading.RLock
     _weights: str | None = None  # the checksum of the files from which the policy was loaded
     _skipped = 0  # lines of input in which nobody was present
@@ -117,6 +128,7 @@ class Allocator(Pickled):
         self._engine.reset()
         self._policy, self._state, self._tally = CheckedPolicy(policy, settings), state, tally
         self._read_worths = settings.game.kernel(read_worths, settings.game.dynamics)
+        self._history = FullHistory(settings, 1) if settings.memory.forgets else None
         self._storeroom = Storeroom([None] * (settings.game.spec.lead + 1))
         for slot in range(settings.game.spec.lead):
             self._engine.stock(slot, settings.game.rounds.after_the_data()[0])
@@ -124,8 +136,20 @@ class Allocator(Pickled):
     def _shield_arguments(self) -> dict[str, Any] | None:
         return self._shield.config.arguments() if self._shield else None
 
-    def _stored_storeroom(self) -> dict[str, Any]:
-        return {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.spec.defers else {}
+    def _stored_parts(self) -> dict[str, Any]:
+        """Those that only some allocators have."""
+        parts: dict[str, Any] = (
+            {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.spec.defers else {}
+        )
+        return parts | ({"history": (self._history.shadow.packed(), self._history.peaks)} if self._history else {})
+
+    def _restore_parts(self, stored: dict[str, Any]) -> None:
+        """Earlier releases did not keep the full history, and it cannot be worked out afterwards."""
+        self._storeroom = Storeroom(**stored["storeroom"]) if "storeroom" in stored else self._storeroom
+        self._history = FullHistory(self.settings, 1) if "history" in stored else None
+        if self._history:
+            rows, self._history.peaks = stored["history"]
+            self._history.shadow = self._history.shadow.unpacked(rows)
 
     @override
     @_alone
@@ -145,16 +169,16 @@ class Allocator(Pickled):
             else policy.seeded(copy.deepcopy(generator)),
             "state": copy.deepcopy(self._state),
             **self._tally._asdict(),
-            **self._stored_storeroom(),
+            **self._stored_parts(),
         }
 
     @override
     def _rebuild(
         self, arguments: dict[str, Any], snapshot: dict[str, Any], shield: Any, policy: Any, state: Any, **sums: Any
     ) -> None:
-        self._lock, settings, storeroom = threading.RLock(), Settings(**arguments), sums.pop("storeroom", None)
-        self._build(settings, policy, state, Tally.stored(settings.game, **sums))
-        self._storeroom = Storeroom(**storeroom) if storeroom else self._storeroom
+        self._lock, settings = threading.RLock(), Settings(**arguments)
+        self._build(settings, policy, state, Tally.stored(settings.game, sums))
+        self._restore_parts(sums)
         self._engine.restore(snapshot)
         self._shield = EngineShield.restored(self._engine, shield)
 
@@ -183,7 +207,7 @@ class Allocator(Pickled):
             "arrays": self._engine.arrays(whole_window=False, slots=slots),
             "state": self._state,
             **self._tally._asdict(),
-            **self._stored_storeroom(),
+            **self._stored_parts(),
         }
 
     @_alone
@@ -254,9 +278,9 @@ class Allocator(Pickled):
             stored["state"],
             stored["actions"],
         )
-        self._tally = Tally.stored(self.settings.game, **{key: stored[key] for key in Tally._fields if key in stored})
+        self._tally = Tally.stored(self.settings.game, stored)
         self._skipped = stored.get("skipped", 0)
-        self._storeroom = Storeroom(**stored["storeroom"]) if "storeroom" in stored else self._storeroom
+        self._restore_parts(stored)
         self._engine.restore(stored["arrays"])
 
     @_alone
@@ -333,6 +357,8 @@ class Allocator(Pickled):
         engine, game, actions, tally = self._engine, self.settings.game, [], self._tally
         observations = engine.offer(values, np.zeros(()) if forecast is None else forecast)
         shown = engine.shown_values(0)
+        if self._history:
+            self._history.before_round(engine)
         with engine.undoing(restarting=False) if game.spec.steps > 1 else contextlib.nullcontext():
             for step in self._policy.play_round(engine, self._shield, observations, self._state):
                 actions.append(int(step.actions[0]))
@@ -340,6 +366,10 @@ class Allocator(Pickled):
                 tally = tally.after(game, shown, *worths)
                 shown = engine.shown_values(0)
         self._state, self._tally = step.state, tally
+        if history := self._history:
+            for action in actions:
+                history.shadow.take_step(np.array([action]), np.ones(1, dtype=bool))
+            history.after_round(engine, np.ones(1, dtype=bool))
         return actions if game.spec.steps > 1 else actions[0]
 
     @_alone
@@ -369,9 +399,13 @@ class Allocator(Pickled):
                 "caught up. Use a rule that goes by deficits, such as potential, or start a new allocator.",
                 stacklevel=3,
             )
-        engine, shield, self._weights = self._engine, self._shield_arguments(), weights
+        engine, history, shield, self._weights = self._engine, self._history, self._shield_arguments(), weights
         self._build(made.settings, policy, state, self._tally.with_newcomer())
         self._engine.take_over(engine)
+        if history and self._history:
+            self._history.shadow.engine.take_over(history.shadow.engine)
+            self._history.peaks = history.peaks
+        self._history = history and self._history
         self._shield, self.agents = EngineShield.restored(self._engine, shield), [*self.agents, name]
         self.actions = self.agents if made.settings.game.spec.items else self.actions
 
@@ -405,6 +439,15 @@ class Allocator(Pickled):
     def deficits(self) -> Array:
         """[requirements]: the deficits in items, with surpluses as 0."""
         return self._engine.deficits(0)
+
+    @property
+    @_alone
+    def full_history_peak(self) -> float | None:
+        """Under a memory that forgets, the highest deficit so far, had nothing been forgotten.
+
+        It is None under full memory, and where the state was saved by a release that did not keep it.
+        """
+        return float(self._history.peaks[0]) if self._history else None
 
     @property
     @_alone

@@ -8,7 +8,7 @@ import numpy as np
 
 from fairgym.engine import Engine, EngineShield, Settings
 from fairgym.support import Array
-from fairgym.support.checks import accepts
+from fairgym.support.checks import Misfit, accepts
 from fairgym_agents.policy import Policy
 from fairgym_agents.states import with_rows_of
 
@@ -48,12 +48,17 @@ class CheckedPolicy:
             )
         if isinstance(policy, Policy) and not policy.fits(settings):
             cure = "Make it from the same environment" + ", or pass its name" * policy.has_name
-            raise ValueError(
+            if not policy.settings.memory.agrees_with(settings.memory):
+                cure += f". It was made for the memory {policy.settings.memory.label}, which with_memory lets it keep"
+            raise Misfit(
                 f"This {policy.name} policy was made for {policy.game.name} with {policy.game.n_agents} agents, and "
                 f"does not fit these settings. {cure}."
             )
         self.policy, self.n_actions = policy, settings.game.n_actions
-        self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
+        # A wrapper takes masks only to pass them on.
+        self.takes_masks: bool = getattr(policy, "heeds_masks", True) and (
+            "action_masks" in inspect.signature(policy.predict).parameters
+        )
         self.tells_probabilities = callable(getattr(policy, "action_probabilities", None))
         if self.tells_probabilities and not accepts(policy.action_probabilities, None, None):
             raise ValueError(
@@ -97,7 +102,7 @@ class CheckedPolicy:
     def ask(
         self, observations: Array, state: Any, starts: Array, masks: Callable[[], Array], deterministic: bool = True
     ) -> tuple[Array, Any]:
-        extra = {"action_masks": masks()} if self._takes_masks else {}
+        extra = {"action_masks": masks()} if self.takes_masks else {}
         answer = self.policy.predict(
             observations, state=state, episode_start=starts, deterministic=deterministic, **extra
         )
@@ -136,7 +141,7 @@ class CheckedPolicy:
                 f"For a batch of {shape[0]} observations, action_probabilities must return an array of shape {shape}, "
                 f"whose rows are not negative and sum to 1. It returned {answer!r:.200}."
             )
-        if self._takes_masks or in_half:
-            chances = (chances + 1e-300) * (masks() if self._takes_masks else 1)
+        if self.takes_masks or in_half:
+            chances = (chances + 1e-300) * (masks() if self.takes_masks else 1)
             chances /= chances.sum(axis=1, keepdims=True)
         return chances

@@ -1,5 +1,6 @@
 """From names to policies, and to Stable-Baselines3 environments."""
 
+import contextlib
 import hashlib
 import inspect
 import os
@@ -7,8 +8,9 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fairgym.engine import Settings, settings_of
-from fairgym.envs import FairVectorEnv, changes_observations, check_actions_unchanged, game_of, spec_of
+from fairgym.engine import Settings, settings_of, under_memory
+from fairgym.envs import FairEnv, FairVectorEnv, changes_observations, check_actions_unchanged, game_of, spec_of
+from fairgym.games import memory_of
 from fairgym.support.batching import name_of
 from fairgym.support.checks import (
     Misfit,
@@ -19,7 +21,7 @@ from fairgym.support.checks import (
     names_attribute,
     whole_number,
 )
-from fairgym.theory import shield_config
+from fairgym.theory import make_memory, shield_config
 from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.learned.asking import is_module
 from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
@@ -27,8 +29,9 @@ from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.learned.models import as_trained, is_model, load_model, warn_of_unused_statistics
 from fairgym_agents.learned.saved import read_policy, saved_shield
 from fairgym_agents.policy import Policy
+from fairgym_agents.remembering import RememberingPolicy
 from fairgym_agents.rules import RULES
-from fairgym_agents.rules.naming import options_of, parse_rule
+from fairgym_agents.rules.naming import options_of, parse_rule, split_memory
 from fairgym_agents.shielded_policy import ShieldedPolicy
 
 
@@ -48,8 +51,16 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
             one from `env`. A rule's options can follow its name, as in "priced:price=2".
         env: The environment whose observations the policy will get.
         **options: A rule's own, such as `ties`. For a model, `vec_normalize` is the file of its statistics.
-            A policy from `as_policy` that samples takes a `seed`.
+            A policy from `as_policy` that samples takes a `seed`. A rule, a shipped policy and a trained folder take
+            a `memory` of their own, as in `with_memory`.
     """
+    plain, memory = split_memory(name)
+    if isinstance(name, str | os.PathLike) and not names_attribute(name) and (memory or "memory" in options):
+        named = memory is not None and options.keys() <= {"seed"}
+        made = _remembering(plain, env, options.pop("memory", memory), options)
+        if isinstance(made, RememberingPolicy):
+            made.name, made.has_name = str(name) if named else made.name, named
+        return made
     settings, wrapper = settings_of(env), changes_observations(env)
     statistics = options.pop("vec_normalize", None) if is_model(name) else None
     if parsed := parse_rule(name):
@@ -100,9 +111,70 @@ def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str 
     return made
 
 
+def with_memory(policy: Any, env: Any, memory: Any) -> Any:
+    """A policy that is shown the game under its own memory, while `env` judges by another.
+
+    Its own gaps travel in `state`. No bound is proved for it, unless the two memories agree.
+
+    Args:
+        policy: Anything that `make_policy` takes.
+        env: The environment whose raw observations it will get.
+        memory: A name such as "geometric:0.9", or an object with `gamma(t)`.
+    """
+    return _remembering(policy, env, memory, {})
+
+
+def _remembering(policy: Any, env: Any, memory: Any, options: dict[str, Any]) -> Any:
+    settings = settings_of(env)
+    if wrapper := changes_observations(env):
+        raise ValueError(f"A memory is kept from raw observations, but {wrapper} changes them. Leave that wrapper out.")
+    agrees = make_memory(memory).agrees_with(settings.memory)
+    own = env if agrees else FairEnv(**under_memory(settings, memory))
+    inner = policy.policy if isinstance(policy, RememberingPolicy) else policy
+    if isinstance(inner, Policy) and not inner.settings.memory.agrees_with(settings_of(own).memory):
+        inner = inner.made_for(Settings(**under_memory(inner.settings, memory)))
+    inner = make_policy(inner, own, **options)
+    if agrees:
+        return inner
+    name = f"{getattr(inner, 'name', type(inner).__name__)} with {make_memory(memory).label} memory"
+    made = RememberingPolicy(name, settings, inner, memory)
+    made.has_name = False
+    return made
+
+
+def _memory_made_for(policy: Any) -> str | None:
+    """The label of the memory that a policy expects, where it is known. A rule's name is made for any."""
+    while isinstance(policy, ShieldedPolicy):
+        policy = policy.policy
+    if isinstance(policy, Policy):
+        return None if isinstance(policy, RememberingPolicy) else policy.settings.memory.label
+    with contextlib.suppress(AttributeError, ValueError):
+        if is_model(policy):
+            return settings_of(policy.get_env()).memory.label
+        if trained_files(policy) and split_memory(policy)[1] is None:
+            description = read_policy(policy)[0]
+            return make_memory(memory_of(description["game"], description.get("memory"))).label
+    return None
+
+
+def warn_of_another_memory(policy: Any, label: str, memory: Any) -> None:
+    judge = make_memory(memory).label
+    if (own := _memory_made_for(policy)) not in (None, judge):
+        warnings.warn(
+            f"{label} was made for the memory {own}, but here it sees the gaps under {judge}, and plays by those. "
+            f"To let it keep its own, pass with_memory(policy, env, {own!r}), or add :memory={own} to its name.",
+            stacklevel=2,
+        )
+
+
 def is_named_rule(policy: Any) -> bool:
     """Whether its name and its options make it again."""
-    return isinstance(policy, Policy) and policy.has_name and parse_rule(policy.name) is not None
+    return (
+        isinstance(policy, Policy)
+        and not isinstance(policy, RememberingPolicy)
+        and policy.has_name
+        and parse_rule(policy.name) is not None
+    )
 
 
 def _has_coins(policy: Any) -> bool:
@@ -143,6 +215,7 @@ def check_statistics(vec_normalize: Any, policies: list[Any]) -> None:
 
 def trained_files(policy: Any) -> list[Path]:
     """The files of a policy that is named by a path."""
+    policy = split_memory(policy)[0]
     if not isinstance(policy, str | os.PathLike) or policy in (*RULES, *SHIPPED) or not Path(policy).exists():
         return []
     folder = Path(policy) if Path(policy).is_dir() else Path(policy).parent
@@ -157,10 +230,10 @@ def checksum_of(policy: Any, vec_normalize: Any = None) -> str | None:
     """Of all that decides how a policy plays, if it is named by a path."""
     if not (files := trained_files(policy)):
         return None
-    if is_model(policy):
+    if is_model(files[0]):
         files += [Path(vec_normalize)] if isinstance(vec_normalize, str | os.PathLike) else []
         return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-    description = read_policy(policy)[0]
+    description = read_policy(files[0])[0]
     shield = saved_shield(description)
     return hashlib.sha256(f"{description['sha256']} {shield and tuple(shield)}".encode()).hexdigest()
 
@@ -197,6 +270,9 @@ def make_sb3_env(
 
 
 def check_policy_name(name: Any) -> None:
+    name, memory = split_memory(name)
+    if memory is not None:
+        make_memory(memory)
     if hasattr(name, "predict") or parse_rule(name):
         return
     if not isinstance(name, str | os.PathLike):

@@ -34,4 +34,5 @@ def for_more_agents(policy: Any, state: Any, env: FairEnv) -> tuple[Any, Any]:
     if not (isinstance(policy, Policy) and policy.has_name):
         raise ValueError("Your own policy was made for the agents so far. Pass one for one more, as policy=...")
     made = make_policy(policy.name, env, **policy.options if is_named_rule(policy) else {})
+    made = made.seeded(policy.generator) if policy.generator else made
     return made, None if state is None else made.widened(state, policy)

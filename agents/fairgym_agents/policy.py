@@ -98,6 +98,15 @@ class Policy(Pickled):
         """The same policy, with another `generator` if it has one."""
         return self
 
+    def made_for(self, settings: Settings) -> "Policy":
+        """The same policy for the same game under another memory."""
+        options = {
+            name: one.made_for(settings) if isinstance(one, Policy) else one for name, one in self.options.items()
+        }
+        other = type(self)(self.name, settings, **options)
+        other.has_name = self.has_name
+        return other
+
     def batch_of(self, observation: Any) -> tuple[Array, bool]:
         batch = np.asarray(observation, np.float32, order="C")
         batch = batch if batch.flags.writeable else batch.copy()

@@ -7,12 +7,17 @@ import numpy as np
 from fairgym.support import Array
 
 
+def _has_layers(part: Any) -> bool:
+    """SB3's recurrent models keep (layers, batch, size)."""
+    return getattr(part, "ndim", 0) == 3
+
+
 def take_state(state: Any, rows: Array, batch: int) -> Any:
     """The policy's state for some `rows` of a batch."""
     if state is None:
         return None
-    if isinstance(state, tuple):  # SB3's recurrent models keep (layers, batch, size)
-        return tuple(part[:, rows] if np.ndim(part) == 3 else take_state(part, rows, batch) for part in state)
+    if isinstance(state, tuple):
+        return tuple(part[:, rows] if _has_layers(part) else take_state(part, rows, batch) for part in state)
     if not isinstance(state, np.ndarray) or state.shape[:1] != (batch,):
         raise ValueError(
             f"A search must split the policy's state between streams, but got {state!r:.80}. "
@@ -23,7 +28,8 @@ def take_state(state: Any, rows: Array, batch: int) -> Any:
 
 def join_states(states: list[Any]) -> Any:
     if isinstance(states[0], tuple):
-        return tuple(np.concatenate(parts, axis=int(parts[0].ndim == 3)) for parts in zip(*states, strict=True))
+        parts = zip(*states, strict=True)
+        return tuple(np.concatenate(own, axis=1) if _has_layers(own[0]) else join_states(list(own)) for own in parts)
     return None if states[0] is None else np.concatenate(states)
 
 

@@ -1,6 +1,6 @@
 """What each agent of an `Allocator` has received and was owed, over the full history and in the data's own units."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,10 +29,11 @@ class Tally(NamedTuple):
     whole: Array
 
     @classmethod
-    def stored(cls, game: Game, received: Array, attainable: Array, **others: Array) -> "Tally":
+    def stored(cls, game: Game, stored: dict[str, Any]) -> "Tally":
         """Earlier releases kept only the first two. Their rounds count as if everyone was present."""
-        unknown = {"owed": attainable * game.fair_shares, "missed": 0 * attainable}
-        return cls(received, attainable, **unknown | {"whole": 0 * attainable + attainable.max()} | others)
+        most = stored["attainable"]
+        stored = {"owed": most * game.fair_shares, "missed": 0 * most, "whole": 0 * most + most.max()} | stored
+        return cls(*(stored[name] for name in cls._fields))
 
     def after(self, game: Game, values: Array, received: Array, best: Array) -> "Tally":
         """With one more step on the flat `values`. The other two are from `read_worths`."""

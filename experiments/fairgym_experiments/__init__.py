@@ -9,6 +9,7 @@ from fairgym_experiments.reporting.figures import plot_deficits, plot_growth, pl
 from fairgym_experiments.reporting.report import write_report
 from fairgym_experiments.reporting.results import load_results
 from fairgym_experiments.reporting.shown import Results
+from fairgym_experiments.reporting.sweeps import plot_sweep
 from fairgym_experiments.training import train
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "paired_difference",
     "plot_deficits",
     "plot_growth",
+    "plot_sweep",
     "plot_tradeoff",
     "ray_cluster",
     "solve",

@@ -4,6 +4,7 @@ from fairgym.engine.arguments import declared_arguments
 from fairgym.engine.engine import Engine, checked_actions, forecasts_shown
 from fairgym.engine.reading import Report
 from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for, settings_of
+from fairgym.engine.shadow import FullHistory, Shadow, under_memory
 from fairgym.engine.shield import EngineShield
 from fairgym.engine.streaming import Player, Trace
 
@@ -11,13 +12,16 @@ __all__ = [
     "DEFAULT_HORIZON",
     "Engine",
     "EngineShield",
+    "FullHistory",
     "Player",
     "Report",
     "Settings",
+    "Shadow",
     "Trace",
     "checked_actions",
     "data_for",
     "declared_arguments",
     "forecasts_shown",
     "settings_of",
+    "under_memory",
 ]

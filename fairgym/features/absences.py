@@ -64,6 +64,11 @@ class _WithShares(Rounds):
         return np.hstack([flat, claims * (self._game.n_agents / totals)])
 
     @override
+    def from_blocks(self, values: Array, blocks: dict[str, Array]) -> Array:
+        present = blocks[Present.name] > 0
+        return super().from_blocks(np.where(present if values.ndim == 2 else present[:, None], values, np.nan), blocks)
+
+    @override
     def unflatten(self, flat: Array) -> Array:
         values, absent = super().unflatten(flat), ~self.present(flat)
         np.copyto(values, np.nan, where=absent if absent.ndim == values.ndim else absent[..., None, :])

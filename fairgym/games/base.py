@@ -69,6 +69,13 @@ class Game:
         """[n]: the reference actions of local balance, for a flat round."""
         return np.arange(self.n_agents)
 
+    def rounds_shown(self, blocks: dict[str, Array]) -> Array:
+        """[B, lead + 1, width]: the flat rounds behind observations. The waiting one is last.
+
+        Those before it count only at the start of an episode.
+        """
+        return self.rounds.from_blocks(blocks["values"], blocks)[:, None]
+
     def fair_lotteries(self, values: Array) -> Array | None:
         """[rounds, actions]: for a game that owes each agent her mean value under a lottery, those of these rounds."""
         return None

@@ -7,6 +7,7 @@ that slot to agent i.
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from typing_extensions import override
 
 from fairgym.games.base import Game
@@ -160,6 +161,14 @@ class Deferred(Game):
     @override
     def own_arguments(self) -> dict[str, Any]:
         return {"waiting": self.spec.lead}
+
+    @override
+    def rounds_shown(self, blocks: dict[str, Array]) -> Array:
+        """The newest item has taken the slot that the last action freed."""
+        n, last = self.n_agents, blocks["last_action"]
+        slots = np.dstack([blocks["values"], blocks["on_offer"][:, ::n]]).astype(float)
+        slots[:, -1] = slots[np.arange(len(slots)), np.where(last.any(axis=1), last.argmax(axis=1) // n, -1)]
+        return slots
 
     @override
     def action_names(self, agents: list[str]) -> list[str]:

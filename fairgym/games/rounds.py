@@ -102,6 +102,11 @@ class Rounds:
             )
         return values
 
+    def from_blocks(self, values: Array, blocks: dict[str, Array]) -> Array:
+        """[B, width] from observed `values`, which float32 may have moved off the members of a value set."""
+        values, members = values.astype(float), self._spec.value_set
+        return self.flatten(_nearest(values, members) if len(members) else values, blocks.get("on_offer"))
+
     def unflatten(self, flat: Array) -> Array:
         """Flat rounds […, width] as new arrays of values."""
         return flat[..., : self._n_cells].reshape(*flat.shape[:-1], *self._spec.round_shape).copy()
@@ -160,9 +165,13 @@ def refuse_values(bad: Array, values: Array, locate: Locate, cure: str) -> None:
         raise ValueError(f"{locate(index)} is {values[index]:.12g}. {cure}")
 
 
+def _nearest(values: Array, members: Array) -> Array:
+    return np.where(np.isnan(values), values, members[np.searchsorted((members[1:] + members[:-1]) / 2, values)])
+
+
 def _as_members(values: Array, members: Array, locate: Locate) -> Array:
-    nearest = members[np.searchsorted((members[1:] + members[:-1]) / 2, values)]
+    nearest = _nearest(values, members)
     shown = ", ".join(f"{value:g}" for value in members[:12]) + ", …" * (len(members) > 12)
     cure = f"That is outside the value set ({shown}). Give a value_set that holds every value."
     refuse_values(np.abs(nearest - values) > 1e-9 * members[-1], values, locate, cure)
-    return np.where(np.isnan(values), values, nearest)
+    return nearest

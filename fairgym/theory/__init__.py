@@ -10,8 +10,9 @@ from fairgym.theory.candidates import (
     least_ceiling,
     make_candidates,
 )
+from fairgym.theory.ceiling import ceiling_of, counted_rounds
 from fairgym.theory.deficits import TOLERANCE
-from fairgym.theory.memory import MEMORIES, make_memory
+from fairgym.theory.memory import MEMORIES, Memory, make_memory
 from fairgym.theory.potential import Potential, make_potential, price
 from fairgym.theory.shielding import GUARANTEES, Bound, Guarantee, ObservedShield, ShieldConfig, shield_config
 
@@ -26,11 +27,14 @@ __all__ = [
     "Bound",
     "Candidates",
     "Guarantee",
+    "Memory",
     "NextDeficits",
     "ObservedShield",
     "Potential",
     "ShieldConfig",
+    "ceiling_of",
     "cheapest",
+    "counted_rounds",
     "least_ceiling",
     "make_barrier",
     "make_candidates",

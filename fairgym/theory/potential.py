@@ -86,7 +86,7 @@ def paper_guarantee(game: Game, memory: Memory, potential: Potential) -> Potenti
     if not memory.keeps_local_balance:
         warnings.warn(
             f"Under a {memory.name} the shield has no guarantee to give: local balance fails, and the bound is "
-            "infinite. Only a budget still acts. For a guarantee, use a memory such as 'geometric:0.9'.",
+            "infinite. Only a budget still acts. For a guarantee, use a memory such as 'geometric:0.999'.",
             stacklevel=5,
         )
     return potential

@@ -1,5 +1,6 @@
 """Which actions keep a guarantee. The shield goes beyond the paper."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -13,6 +14,7 @@ from fairgym.support import Array
 from fairgym.support.checks import known_name, real_number
 from fairgym.theory.barrier import make_barrier
 from fairgym.theory.candidates import RELATIVE_ROUNDING, Candidates, cheapest, make_candidates
+from fairgym.theory.ceiling import idle_ceiling
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.memory import Memory
 from fairgym.theory.potential import Potential, paper_guarantee
@@ -59,7 +61,14 @@ class ShieldConfig(NamedTuple):
         return {"budget": self.budget} | ({} if self.guarantee == DEFAULT_GUARANTEE else {"guarantee": self.guarantee})
 
     def kept_in(self, game: Game, memory: Memory, potential: Potential) -> Guarantee:
-        return GUARANTEES[self.guarantee](game, memory, potential)
+        kept = GUARANTEES[self.guarantee](game, memory, potential)
+        if self.budget is None and (ceiling := idle_ceiling(kept, game, memory)):
+            warnings.warn(
+                f"The shield's guarantee adds nothing under {memory.label}: no policy at all can pass "
+                f"{ceiling:.3g}, and its bound is above that. To limit deficits here, give a budget (--budget).",
+                stacklevel=4,
+            )
+        return kept
 
 
 def shield_config(shield: bool, budget: float | None, guarantee: str | None = None) -> ShieldConfig | None:

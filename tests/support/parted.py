@@ -39,6 +39,9 @@ class Parted(Proportional):
         own = {"state": {"values": spec.round_shape}, "steps": parts, "fastest_rise": parts * spec.fastest_rise}
         return spec._replace(**own, proved=Proof.BALANCE)
 
+    def rounds_shown(self, blocks):
+        return super().rounds_shown(blocks | {"values": self.parts * blocks["values"]})
+
 
 class Reference(reference.Proportional):
     at_once = (("parts", 1),)

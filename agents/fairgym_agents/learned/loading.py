@@ -102,7 +102,7 @@ def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
         trained_for = learner.game if learner.sparring_partners else None  # it plays no other game
         same_game = description["game"] == game  # then only the number of agents differs
         then, now = (f" with {count} agents" * same_game for count in (description.get("n_agents"), n))
-        raise ValueError(
+        raise Misfit(
             f"The policy {name} was trained for {description['game']}{then}, "
             f"and does not fit {game}{now}. {_cure(f'--algo {algo}', settings, trained_for)}"
         )

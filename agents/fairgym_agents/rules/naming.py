@@ -21,8 +21,18 @@ def _value(text: str) -> Any:
     return text
 
 
+def split_memory(name: Any) -> tuple[Any, str | None]:
+    """A policy's name without its option `memory`, and that option."""
+    found = re.search(r"\s*[:,]\s*memory=([^:,]*(?::[-+.\d][^:,=]*)?)", name) if isinstance(name, str) else None
+    return (name[: found.start()] + name[found.end() :], found[1]) if found else (name, None)
+
+
 def parse_rule(name: Any) -> tuple[str, dict[str, Any]] | None:
-    """The rule and the options that `name` gives, or None if it names no rule. module:attribute goes first."""
+    """The rule and the options that `name` gives, or None if it names no rule. module:attribute goes first.
+
+    The option `memory` is left out, since it is not the rule's own.
+    """
+    name = split_memory(name)[0]
     if not isinstance(name, str) or names_attribute(name):
         return None
     rule, *parts = re.split(r"\s*[:,]\s*", name)

@@ -1,6 +1,7 @@
 import contextlib
 import io
 import itertools
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from fairgym.support import Array
 from fairgym.support.files import check_writable, clear_drafts, csv_text
 from fairgym.support.locks import locked
 from fairgym.support.text import printable, say
+from fairgym.theory import ceiling_of
 from fairgym_agents import Allocator
 from fairgym_agents.ledger import Ledger
 from fairgym_agents.standing import read_standing
@@ -161,6 +163,8 @@ class _Run:
             result = {"actions": actions, "first_round": rounds - len(actions) + 1, "names": allocator.actions}
             result |= {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
             result |= {"entitlements": allocator.settings.game.fair_shares.tolist(), "bound": allocator.bound}
+            if allocator.full_history_peak is not None:
+                result["full_history_peak"] = allocator.full_history_peak
             if allocator.settings.game.spec.defers:
                 result |= {"items": [decision.label for decision in told], "waiting": waiting}
             if actions or waiting:
@@ -307,6 +311,15 @@ def _answer(run: _Run, label: str | None, settled: int | Settlement | None) -> N
         run.all_told()
 
 
+def _memory_note(allocator: Allocator) -> str:
+    if (peak := allocator.full_history_peak) is None:
+        return ""
+    ceiling = ceiling_of(allocator.settings.game, allocator.settings.memory, allocator.rounds) or math.inf
+    idle = f" It says nothing here, since no policy at all can pass {ceiling:.3g}."
+    forgetting = f" These deficits forget. Over the full history, the peak deficit is {number(peak)}."
+    return idle * (ceiling < allocator.bound < math.inf) + forgetting
+
+
 def _summary(allocator: Allocator) -> Table:
     game = allocator.settings.game
     deficits = game.by_agent(allocator.deficits[None])[0].max(axis=1)
@@ -320,6 +333,7 @@ def _summary(allocator: Allocator) -> Table:
         f"A share is of all that the rounds {'could cost' if game.spec.costs else 'offered'} that agent. "
         f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
     )
+    note += _memory_note(allocator)
     note += " If vertex played with no shield, that is its own bound." * game.spec.defers
     note += f" These items still wait: {first_names(allocator.waiting)}." if allocator.waiting else ""
     note += "".join(feature.note_on_shares for feature in game.features)

@@ -15,7 +15,7 @@ from fairgym.envs import FairEnv
 from fairgym.jit import foreseeing
 from fairgym.support import Array
 from fairgym.support.checks import import_attribute, names_attribute
-from fairgym.theory import TOLERANCE, Bound, ShieldConfig
+from fairgym.theory import TOLERANCE, Bound, ShieldConfig, ceiling_of
 from fairgym_agents.attacks import search
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_agents.attacks.opponents import Opponent
@@ -26,7 +26,7 @@ from fairgym_agents.factory import Maker, policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
-from fairgym_experiments.reporting.measures import followers_for
+from fairgym_experiments.reporting.measures import FULL_HISTORY, followers_for
 from fairgym_experiments.reporting.rows import Row, badness, whole_if_it_is
 
 
@@ -156,7 +156,7 @@ class Cell:
         return replace(
             played,
             not_offered=float(not_offered.mean()),
-            further={name: found[name] for name in wanted if name in found},
+            further={name: found[name] for name in (*wanted, FULL_HISTORY) if name in found},
         )
 
     def _row(self, settings: Settings, policy: Any, played: Episodes, repeats: bool) -> Row:
@@ -167,6 +167,7 @@ class Cell:
         row |= {"not_offered": played.not_offered} if played.not_offered else {}
         row |= {name: None for name in self.evaluation.measures if name not in row}
         row["proved_bound"] = None if guarantee is None else float(guarantee.bound_at(played.length).mean())
+        row["ceiling"] = ceiling_of(settings.game, settings.memory, int(played.rounds.max()))
         row |= {"slack": settings.slack, "curve": _with_bounds(played.curve, guarantee)}
         row["curve_ci"] = played.curve[:, 4].tolist()
         if self.evaluation.per_episode:

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 from fairgym.engine import data_for
 from fairgym.games import preset_of
 from fairgym.support import limits
-from fairgym.support.checks import known_name, whole_number
+from fairgym.support.checks import Misfit, known_name, whole_number
 from fairgym.support.text import say
 from fairgym.theory import shield_config
 from fairgym_agents.attacks.effort import checked as checked_effort
 from fairgym_agents.attacks.response import LeftOut
+from fairgym_agents.factory import fits
 from fairgym_experiments.comparing import workers
 from fairgym_experiments.comparing.cell import Cell, Evaluation
 from fairgym_experiments.comparing.given_env import read_env
@@ -191,6 +192,11 @@ def _unless_failed(rows: Results, cells: list[Cell], results: dict[int, Row | Ex
     """`rows`, after a line on standard error for what was left out. Raises what failed."""
     errors = {index: error for index, error in results.items() if isinstance(error, Exception)}
     left_out = {index: errors.pop(index) for index, error in list(errors.items()) if isinstance(error, LeftOut)}
+    playing = {(row["policy"], row["adversary"]) for row in rows}
+    for index, cell in ((index, cells[index]) for index, error in list(errors.items()) if isinstance(error, Misfit)):
+        plays_elsewhere = (cell.labels["policy"], cell.labels["adversary"]) in playing
+        if plays_elsewhere and fits(None, cell.game, cell.arguments):  # so it is not the adversary that misfits
+            left_out[index] = errors.pop(index)
     if errors and not rows:
         raise next(iter(errors.values()))
     lines: dict[tuple[str, str, str], list[str]] = {}
@@ -198,10 +204,11 @@ def _unless_failed(rows: Results, cells: list[Cell], results: dict[int, Row | Ex
     for index, reason in left_out.items():
         labels = cells[index].labels
         where = ", ".join(f"{name} {labels[name]}" for name in setting_columns() if labels.get(name) is not None)
-        lines.setdefault((labels["adversary"], f" ({where})" * sweep, str(reason)), []).append(labels["policy"])
+        first, second = ("adversary", "policy") if isinstance(reason, LeftOut) else ("policy", "adversary")
+        lines.setdefault((labels[first], f" ({where})" * sweep, str(reason)), []).append(labels[second])
     said = [
-        f"{search} is left out for {', '.join(dict.fromkeys(names))}{where}: {why}"
-        for (search, where, why), names in lines.items()
+        f"{skipped} is left out for {', '.join(dict.fromkeys(names))}{where}: {why}"
+        for (skipped, where, why), names in lines.items()
     ]
     if not rows:
         raise ValueError(said[0])

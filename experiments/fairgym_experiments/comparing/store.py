@@ -19,6 +19,7 @@ from fairgym.support.files import make_folder, read_versioned, write_whole
 from fairgym.support.labels import is_labelled
 from fairgym.support.sources import fingerprint
 from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
+from fairgym_agents.rules.naming import split_memory
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.definitions import OUR_PACKAGES, Opaque, checksum
 from fairgym_experiments.reporting.output import to_json
@@ -86,9 +87,9 @@ def _recipe(cell: Cell) -> Row:
     recipe["code"] = [
         _source_digest(name) for name in modules + ([] if isinstance(cell.game, str) else [cell.game.__module__])
     ]
-    if isinstance(cell.policy, str | os.PathLike) and (path := Path(cell.policy)).exists():
+    if isinstance(cell.policy, str | os.PathLike) and (path := Path(split_memory(cell.policy)[0])).exists():
         files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
-        recipe |= {"policy_name": str(path), "weights": _digest(*(file.read_bytes() for file in files))}
+        recipe |= {"policy_name": str(Path(cell.policy)), "weights": _digest(*(file.read_bytes() for file in files))}
     if cell.evaluation.vec_normalize is not None:
         stored = isinstance(cell.evaluation.vec_normalize, str | os.PathLike)
         recipe["statistics"] = (

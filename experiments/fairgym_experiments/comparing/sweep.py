@@ -13,7 +13,7 @@ from fairgym.games import memory_of, preset_of
 from fairgym.support.batching import name_of
 from fairgym.support.checks import names_argument, whole_number
 from fairgym.theory import ShieldConfig, make_memory
-from fairgym_agents.factory import check_policy_name, check_statistics, fits
+from fairgym_agents.factory import check_policy_name, check_statistics, fits, warn_of_another_memory
 from fairgym_agents.learned.models import is_model
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.cell import Cell, Evaluation
@@ -60,7 +60,7 @@ class Sweep(NamedTuple):
             for *values, seed in itertools.product(*swept.values(), listed(self.seed))
         ]
         cells = [cell for scenario in scenarios for cell in self._cells_of(sources, evaluation, *scenario)]
-        if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting fails only there
+        if len(scenarios) == 1:  # in a sweep, a policy or adversary that misfits one setting is skipped there
             _check_each_side(cells)
         return cells
 
@@ -92,6 +92,9 @@ class Sweep(NamedTuple):
             sources = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
         rules = *DEFAULT_POLICIES, *preset.get("rules", ())
         players = self.players or {name: name for name in rules if fits(name, game, setting)}
+        for label, given in players.items():
+            for _, policy in _runs(given):
+                warn_of_another_memory(policy, label, setting["memory"])
         return [
             Cell(
                 labels={"policy": player, "adversary": opponent, **shared, **self._budget(shield), **run},

@@ -35,7 +35,7 @@ class Drawn(NamedTuple):
     left_out: tuple[str, ...] = ()  # the labels of lines that would take too long
 
 
-def _look(place: int) -> dict[str, Any]:
+def look_of(place: int) -> dict[str, Any]:
     return {"color": COLOURS[place % len(COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
 
 
@@ -64,7 +64,7 @@ def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], 
     """
     handles, proved, banded, highest = {}, Handles(), False, 0.0
     for k, row in enumerate(rows):
-        look, (rounds, heights, limits, widths) = _look(order[row["policy"]]), _points(row, column, smooth)
+        look, (rounds, heights, limits, widths) = look_of(order[row["policy"]]), _points(row, column, smooth)
         rounds, heights, widths = np.r_[0, rounds], np.r_[0, heights], np.r_[0, widths]
         marks = ((np.arange(_MARKS) + (k + 1) / (len(rows) + 1)) * len(rounds) / _MARKS).astype(int).tolist()
         width = 0.9 + min(1.5, 0.4 * len(rows)) * (len(rows) - 1 - k) / len(rows)
@@ -140,7 +140,7 @@ def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None, 
     near = np.ptp([point[:2] for points in lines.values() for point in points], axis=0) / 25
     for line, points in lines.items():
         welfares, peaks, across, upward, notes, labels = zip(*sorted(points), strict=True)
-        look, label = _look(order[points[0][-1]]), line + ", by budget" * swept if len(points) > 1 else labels[0]
+        look, label = look_of(order[points[0][-1]]), line + ", by budget" * swept if len(points) > 1 else labels[0]
         style = {"linestyle": "-" if len(points) > 1 else "", "markersize": 8, "markerfacecolor": "none"}
         (handles[label],) = axes.plot(welfares, peaks, markeredgewidth=1.6, label=label, **style, **look)
         if any(across + upward):
@@ -174,12 +174,12 @@ def _one_setting(rows: Sequence[Row]) -> list[Row]:
     if swept := [name for name in setting_columns() if len(grouped(rows, name)) > 1]:
         raise ValueError(
             f"A figure shows one setting, and these rows differ in {swept[0]}. Pick some, as in "
-            f"[row for row in rows if row[{swept[0]!r}] == {rows[0][swept[0]]!r}]."
+            f"[row for row in rows if row[{swept[0]!r}] == {rows[0][swept[0]]!r}]. plot_sweep draws them all."
         )
     return rows
 
 
-def _or_new(axes: Any) -> Any:
+def or_new(axes: Any) -> Any:
     if axes is not None:
         return axes
     from matplotlib import pyplot
@@ -193,7 +193,7 @@ def _plot_curves(rows: Sequence[Row], axes: Any, column: str, adversary: str | N
         search = ', and with "best-response" or "oblivious" among the adversaries' * (column == "growth")
         raise ValueError(f"These rows have no {column}. Call compare with curves=True{search}.")
     names = [name for (name,) in panels]
-    adversary, axes = known_name("adversary", names[0] if adversary is None else adversary, names), _or_new(axes)
+    adversary, axes = known_name("adversary", names[0] if adversary is None else adversary, names), or_new(axes)
     drawn = draw_curves(axes, panels[adversary,], column, places(rows), **style)
     axes.set_title(printable(adversary, 60), parse_math=False)
     add_legend(axes, drawn.handles, fontsize="small", ncols=1 + (len(drawn.handles) > 6))
@@ -243,5 +243,5 @@ def plot_tradeoff(rows: Sequence[Row], ax: Any = None, adversary: str | None = N
     if adversary is not None:
         known_name("adversary", adversary, [name for (name,) in grouped(rows, "adversary")])
         rows = [row for row in rows if row["adversary"] == adversary]
-    add_legend(ax := _or_new(ax), draw_tradeoff(ax, rows, arguments).handles, fontsize="small")
+    add_legend(ax := or_new(ax), draw_tradeoff(ax, rows, arguments).handles, fontsize="small")
     return ax

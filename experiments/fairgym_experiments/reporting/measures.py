@@ -4,11 +4,12 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.audit import VOTE_MEASURES, VoteTally
-from fairgym.engine import Engine, Settings
+from fairgym.engine import Engine, FullHistory, Settings
 from fairgym.rewards import UTILITIES
 from fairgym.support import Array
 
 UTILITY_MEASURES = ("nash_welfare", "least_utility", "longest_wait")
+FULL_HISTORY = "full_history_peak"  # which needs no asking, under any other memory
 FURTHER_MEASURES = (*UTILITY_MEASURES, *VOTE_MEASURES)
 
 
@@ -85,8 +86,14 @@ class Votes(Follower):
         return self.tally.measures()
 
 
+class Unforgetting(FullHistory, Follower):
+    @override
+    def measures(self) -> dict[str, Array]:
+        return {FULL_HISTORY: self.peaks}
+
+
 def followers_for(wanted: tuple[str, ...], settings: Settings, n_envs: int) -> list[Follower]:
     followers: list[Follower] = [Utilities(settings, n_envs)] if set(wanted) & set(UTILITY_MEASURES) else []
     if set(wanted) & set(VOTE_MEASURES) and Votes.fits(settings):
         followers.append(Votes(settings, n_envs))
-    return followers
+    return followers + ([Unforgetting(settings, n_envs)] if settings.memory.forgets else [])

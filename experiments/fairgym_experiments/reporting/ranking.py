@@ -5,6 +5,7 @@ import math
 import statistics
 
 from fairgym.engine import declared_arguments
+from fairgym_experiments.reporting.measures import FULL_HISTORY
 from fairgym_experiments.reporting.output import Table, number
 from fairgym_experiments.reporting.rows import (
     BEST_RESPONSE,
@@ -49,6 +50,24 @@ def _worst_case(row: Row) -> list[str]:
     share = row["worst_case_share"]
     exact = row["worst_case_exact"] and row.get("worst_case_grid") in (None, row["worst_case"])
     return [f"{'' if exact else '≤ '}{row['worst_case']}", "" if share is None else f"{share:.0%}"]
+
+
+def _is_idle(row: Row) -> bool:
+    """Whether the row's bound is above what any policy can reach."""
+    return (row.get("proved_bound") or 0) > (row.get("ceiling") or math.inf)
+
+
+def _bound(row: Row) -> str:
+    return number(row.get("proved_bound") or math.inf, digits=2) + " (says nothing)" * _is_idle(row)
+
+
+def _memory_note(worst: list[Row], forgetting: bool) -> str:
+    note = " The full-history peak is the worst of the same play, had nothing been forgotten." * forgetting
+    ceiling, idle = max(row.get("ceiling") or 0 for row in worst), any(map(_is_idle, worst))
+    if ceiling and (idle or forgetting):
+        note += f" No policy at all can pass the ceiling of {ceiling:.3g}"
+        note += ", so a bound above it says nothing here." if idle else "."
+    return note
 
 
 def _is_tie(first: Row, second: Row) -> bool:
@@ -143,17 +162,23 @@ def tables(rows: list[Row]) -> list[Table]:
     measure, words = ("rounds", "rounds") if ending else ("peak_deficit", "peak deficit")
     several = len(adversaries) > 1
     headings = ["policy", f"worst {words}" if several else words, "rank", *["against"] * several, *["broken"] * ending]
-    averaged = ["mean_deficit", "welfare", *further_measures(rows)]
+    averaged, forgetting = ["mean_deficit", "welfare", *further_measures(rows)], FULL_HISTORY in further_measures(rows)
+    averaged = [name for name in averaged if name != FULL_HISTORY]
+    headings += ["full-history peak"] * forgetting
     headings += [*(name.replace("_", " ") for name in averaged), "bound", *["worst case", "of optimum"] * attacked]
     worst_rows = [max(own, key=lambda row: (badness(row), row.get("search") == BEST_RESPONSE)) for own in policies]
     lines, ranks = [], _ranks(worst_rows)
     for own, worst, rank in zip(policies, worst_rows, ranks, strict=True):
         line = [marked_name(own), _measure(worst, measure), rank, *[worst["adversary"]] * several]
         line += ["" if worst.get("broken") is None else f"{worst['broken']:.0%}"] * ending
-        line += [*(_mean(own, name) for name in averaged), number(worst.get("proved_bound") or math.inf, digits=2)]
+        line += [_measure(max(own, key=lambda row: row[FULL_HISTORY]), FULL_HISTORY)] if forgetting else []
+        line += [*(_mean(own, name) for name in averaged), _bound(worst)]
         lines.append(line + (_worst_case(worst) if attacked else []))
     length = f", at most {rows[0]['horizon']:,} rounds" if ending else f", {rows[0]['rounds']:,} rounds"
-    note, budgets = _note(rows, ending, ranks), {row.get("budget") for row in rows}
+    note, budgets = (
+        _note(rows, ending, ranks) + _memory_note(worst_rows, forgetting),
+        {row.get("budget") for row in rows},
+    )
     for own in policies:
         if most := max(row.get("not_offered", 0) for row in own):
             note += f" {own[0]['policy']} chose up to {most:.3g} actions an episode that were not on offer."

@@ -10,7 +10,7 @@ from typing import Any
 
 from fairgym.support.files import check_writable, write_whole
 from fairgym.support.text import printable
-from fairgym_experiments.reporting import figures, pictures, ranking
+from fairgym_experiments.reporting import figures, pictures, ranking, sweeps
 from fairgym_experiments.reporting.output import render
 from fairgym_experiments.reporting.progress import Report, part_of, unreported
 from fairgym_experiments.reporting.rows import Row, grouped, setting_columns, with_budgets_named
@@ -63,6 +63,14 @@ def _section(rows: list[Row], arguments: dict[str, Any] | None, report: Report) 
         return section | lines | {"welfare": _as_link(figure), "bars": drawn.intervals}
 
 
+def _sweep(by: str, others: str, rows: list[Row]) -> dict[str, Any]:
+    with pictures.figure(_WIDTH, 5.5) as figure:
+        handles = sweeps.draw_sweep(figure.add_subplot(1, 2, 1), rows, by)
+        sweeps.draw_sweep(figure.add_subplot(1, 2, 2), rows, by, "welfare")
+        figures.add_legend(figure, handles, loc="outside lower center", ncols=4)
+        return {"by": by.replace("_", " "), "others": others, "link": _as_link(figure)}
+
+
 def report_page(
     rows: list[Row], command: str, arguments: dict[str, Any] | None, failures: list[str], report: Report = unreported
 ) -> str:
@@ -72,6 +80,7 @@ def report_page(
     return render(
         "report.html",
         sections=[_section(own, arguments, part) for own, part in zip(settings, parts, strict=True)],
+        sweeps=[_sweep(*one) for one in sweeps.sweeps_in(rows)],
         command=command,
         stream=data if not isinstance(data := (arguments or {}).get("data"), list) else None,
         failures=failures,

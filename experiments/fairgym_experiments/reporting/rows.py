@@ -5,7 +5,7 @@ from typing import Any
 
 from fairgym.adversaries import BEST_RESPONSE, OBLIVIOUS
 from fairgym.engine import declared_arguments
-from fairgym_experiments.reporting.measures import FURTHER_MEASURES
+from fairgym_experiments.reporting.measures import FULL_HISTORY, FURTHER_MEASURES
 
 Row = dict[str, Any]
 MEASURES = ("rounds", "peak_deficit", "mean_deficit", "final_deficit", "welfare")  # those that have intervals
@@ -25,7 +25,7 @@ def whole_if_it_is(number: float) -> float:
 
 def further_measures(rows: list[Row]) -> list[str]:
     """The optional ones that every row has a figure for."""
-    return [name for name in FURTHER_MEASURES if all(row.get(name) is not None for row in rows)]
+    return [name for name in (*FURTHER_MEASURES, FULL_HISTORY) if all(row.get(name) is not None for row in rows)]
 
 
 def grouped(rows: list[Row], *columns: str) -> dict[Any, list[Row]]:

@@ -15,6 +15,7 @@ class Memory(Part):
     forgets: ClassVar[bool] = True
     keeps_local_balance: ClassVar[bool] = True  # without which no bound is proved
     wanted: ClassVar[str | None] = None
+    steady: float | None = None  # γ, if that is the same in every round, and below 1
     window = 0  # the rounds that count, if only the last ones do
     custom: Any = None  # a user's object
 
@@ -34,3 +35,10 @@ class Memory(Part):
 
     def is_valid(self, parameter: float) -> bool:
         raise NotImplementedError
+
+    @property
+    def label(self) -> str:
+        return self.name if self.wanted is None else f"{self.name}:{self.parameter:.12g}"
+
+    def agrees_with(self, other: "Memory") -> bool:
+        return self.label == other.label and self.custom is other.custom

@@ -9,6 +9,10 @@ class Geometric(Memory):
 
     name, wanted = "geometric", "a factor above 0 and below 1, as in 'geometric:0.9'"
 
+    def __init__(self, text: str | None = None) -> None:
+        super().__init__(text)
+        self.steady = self.parameter
+
     @override
     def is_valid(self, parameter: float) -> bool:
         return 0 < parameter < 1

@@ -1,0 +1,76 @@
+"""The same rounds and actions under another memory. This goes beyond the paper."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from fairgym.engine.engine import Engine
+from fairgym.engine.settings import Settings
+from fairgym.support import Array
+
+_SCALARS = ("rounds_played", "step", "length", "share_sum", "gamma", "last_action")
+
+
+def under_memory(settings: Settings, memory: Any) -> dict[str, Any]:
+    """The arguments of the same game with another memory, and with no source of rounds."""
+    return settings.arguments_for_policy() | {"memory": memory, "slack": settings.slack}
+
+
+class Shadow:
+    """A batch of episodes that follows another, round by round. It is told each round, and each action."""
+
+    def __init__(self, settings: Settings, n_envs: int = 1) -> None:
+        self.engine = Engine(settings, n_envs, external_rounds=True)
+        self.engine.reset()
+        self.engine._warned = True  # the engine that it follows warns of an action that is not on offer
+
+    def _parts(self) -> list[Array]:
+        """Views [B, …] of all that a later observation depends on."""
+        state = self.engine._state
+        arrays = state.gaps, state.scale, state.values, state.game_state, state.window
+        return [*(state.scalars[name][:, None] for name in _SCALARS), *(one.reshape(len(one), -1) for one in arrays)]
+
+    def packed(self) -> Array:
+        """[B, size]"""
+        return np.concatenate(self._parts(), axis=1)
+
+    def unpacked(self, rows: Array) -> "Shadow":
+        """Another, whose episodes are these `rows` of `packed`."""
+        other, start = copy.copy(self), 0
+        other.engine = self.engine.fork(np.zeros(len(rows), dtype=int))
+        for part in other._parts():
+            part[...] = rows[:, start : (start := start + part.shape[1])]
+        return other
+
+    def take_round_of(self, followed: Engine) -> None:
+        """Take the waiting rounds, before their first step."""
+        self.engine._state.game_state[...] = followed._state.game_state
+        self.engine.offer(followed.flat_rounds())
+
+    def take_rounds(self, rounds: Array) -> Array:
+        """Take a game's `rounds_shown`, wherever a round begins. Returns the observations."""
+        engine, game = self.engine, self.engine.settings.game
+        for env in np.flatnonzero(engine.last_actions() < 0) if game.spec.lead else ():
+            for slot in range(game.spec.lead):
+                game.dynamics.stock(engine._state.game_state[env], rounds[env, slot], slot)
+        return engine.offer(np.where(engine.steps_taken()[:, None] > 0, engine.flat_rounds(), rounds[:, -1]))
+
+    def take_step(self, actions: Array, playing: Array) -> None:
+        self.engine.step(np.ascontiguousarray(actions, dtype=np.int64), playing=None if playing.all() else playing)
+
+
+class FullHistory:
+    """The `peaks` [B] of the largest deficit, had nothing been forgotten."""
+
+    def __init__(self, settings: Settings, n_envs: int) -> None:
+        self.shadow, self.peaks = Shadow(Settings(**under_memory(settings, "full")), n_envs), np.zeros(n_envs)
+
+    def before_round(self, engine: Engine) -> None:
+        self.shadow.take_round_of(engine)
+
+    def after_step(self, engine: Engine, playing: Array) -> None:
+        self.shadow.take_step(engine.last_actions(), playing)
+
+    def after_round(self, engine: Engine, playing: Array) -> None:
+        self.peaks = np.maximum(self.peaks, self.shadow.engine.max_deficits() * playing)
