@@ -49,6 +49,7 @@ nav:
       - allocating.md
       - streams.md
       - voting.md
+      - memory.md
       - extending.md
       - upgrading.md
   - Findings: [results.md, paper.md, barrier.md]

@@ -199,7 +199,7 @@ def test_with_absences_the_printed_shares_sum_to_the_whole(live):
     assert shares.sum() == 100 and dues.tolist() == [46.7, 26.7, 26.7]
 
 
-def test_the_cost_of_a_line_does_not_grow_with_the_window(live, monkeypatch):
+def test_the_cost_of_a_line_does_not_grow_with_the_window(live, cli, monkeypatch):
     rows, written, line = [f"{t},{t % 3},{t % 5},{t % 7}\n" for t in range(2400)], [], standing._line
     monkeypatch.setattr(standing, "_line", lambda *args, **head: written.append(line(*args, **head)) or written[-1])
     monkeypatch.setattr(os, "fsync", lambda file: None)
@@ -207,7 +207,7 @@ def test_the_cost_of_a_line_does_not_grow_with_the_window(live, monkeypatch):
     for window in (200, 2000):
         flags, whole = f"--memory window:{window} --state {window}.json", Allocator(3, memory=f"window:{window}")
         Path("first.csv").write_text("".join([HEADER, *rows[:2100]]))
-        assert live([], f"{flags} --data first.csv").status == 0
+        assert cli(f"allocate {flags} --data first.csv").status == 0
         written.clear()
         told = live(rows[2100:], flags).out.splitlines()[1:]
         costs.append(sum(map(len, written[1:])))

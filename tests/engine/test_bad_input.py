@@ -34,7 +34,7 @@ def bad_values(game):
         ("ClassicEnvyFree", {"value_set": [-1, 1]}, "value_set is -1"),
         ("ClassicEnvyFree", {"value_set": 3}, "list of numbers"),
         ("Proportional", {"value_set": [0, 1]}, "ClassicEnvyFree only"),
-        ("Proportional", {"n_outcomes": 2}, "PublicDecision only"),
+        ("Proportional", {"n_outcomes": 2}, "PublicDecision, ProportionalVoting only"),
         ("Proportional", {"n_agent": 2}, "Did you mean 'n_agents'"),
         ("Proportional", {"data": []}, "empty"),
         ("Proportional", {"data": [[1, 2], [3]]}, "ragged"),

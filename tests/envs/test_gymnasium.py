@@ -26,8 +26,8 @@ def steps(env, count=12):
     return [env.step(t % 3) for t in range(count)]
 
 
-def test_eight_games_and_two_scenarios_are_registered():
-    assert len(BUILT_IN) == 10 and set(OUR_IDS) <= set(IDS)
+def test_nine_games_and_two_scenarios_are_registered():
+    assert len(BUILT_IN) == 11 and set(OUR_IDS) <= set(IDS)
 
 
 @everywhere

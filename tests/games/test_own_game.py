@@ -129,7 +129,7 @@ class Coarse(Twin):
     """Items are wanted or not."""
 
     def valid_round(self, values):
-        return values.round()
+        return values.round().clip(max=1)
 
     def next_gaps(self, gaps, values):
         assert set(values) <= {0, 1}

@@ -50,7 +50,9 @@ def test_a_stopped_minimax_run_goes_on_with_the_network_that_it_began_with(cli, 
 def test_a_sweep_finds_its_cells(tmp_path, capsys, version, origin):
     folder = shutil.copytree(STORED / f"cells-v{version}", tmp_path / "cells")
     sweep = {"policies": ["nash"], "adversaries": ["sparse"], "memory": ["full", "window:2"], "horizon": 4}
-    assert compare(**sweep, out=folder) == [pytest.approx(row) for row in compare(**sweep)]
+    full, window = compare(**sweep)
+    window |= {"full_history_peak": None, "full_history_peak_ci": None}  # which no stored cell can tell
+    assert compare(**sweep, out=folder) == [pytest.approx(full), pytest.approx(window)]
     assert len(list(folder.iterdir())) == 2 and origin in capsys.readouterr().err
 
 

@@ -174,6 +174,13 @@ class Cell:
             row["per_episode"] = _by_episode(played, settings.slack, guarantee, repeats)
         return row
 
+    def with_ceiling(self, row: Row) -> Row:
+        """A stored row that has none. Its peak over the full history cannot be worked out afterwards."""
+        settings = Settings(self.game, **self.arguments)
+        rounds = settings.horizon if row["rounds_ci"] or row.get("broken", 1) != 1 else row["rounds"]
+        unknown = dict.fromkeys([FULL_HISTORY, f"{FULL_HISTORY}_ci"] * settings.memory.forgets)
+        return row | unknown | {"ceiling": ceiling_of(settings.game, settings.memory, int(rounds))}
+
     def upgraded(self, row: Row) -> Row:
         """A row from a stored cell of version 1 or 2, whose curve had the paper's bound for every policy."""
         env, policy = self.prepare()

@@ -145,6 +145,7 @@ class Store:
             self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
         added = ["proved_bound"] + ["broken"] * (row["slack"] is not None) + ["worst_case_grid"] * ("worst_case" in row)
         row = self._cells[index].columns() | row | {name: row.get(name) for name in added}
+        row = row if "ceiling" in row else self._cells[index].with_ceiling(row)
         row["bound"] = math.inf if row["bound"] is None else row["bound"]
         return row if stored["version"] == VERSION else self._cells[index].upgraded(row)
 
