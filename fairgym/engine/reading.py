@@ -46,6 +46,14 @@ def info_of(max_deficit: Any, bound: Any, welfare: Any) -> dict[str, Any]:
     return {"max_deficit": max_deficit, "bound": bound, "welfare": welfare}
 
 
+@np.errstate(over="ignore")
+def _ratios(gaps: Array, sizes: Array) -> Array:
+    """x/0 is 0. A division with `where` is slow, and seldom needed."""
+    if np.count_nonzero(sizes) == sizes.size:
+        return gaps / sizes
+    return np.divide(gaps, sizes, out=np.zeros(gaps.shape), where=sizes > 0)
+
+
 class Readings:
     """The half of `Engine` that changes nothing. Unless it says so, no result shares memory with the state."""
 
@@ -98,10 +106,9 @@ class Readings:
         """[…, m] in float64; a surplus is negative."""
         game = self.settings.game
         gaps, scale = self._state.gaps[envs], self._state.scale[envs]
-        if game.n_requirements < gaps.shape[-1]:
+        if game.spec.n_requirements < gaps.shape[-1]:
             gaps, scale = gaps[..., game.tracked], scale[..., game.tracked]
-        with np.errstate(over="ignore"):
-            return np.divide(gaps, game.dynamics.unit * scale, out=np.zeros(gaps.shape), where=scale > 0)
+        return _ratios(gaps, game.dynamics.unit * scale)
 
     def deficits(self, envs: Any = ALL) -> Array:
         return np.maximum(self.signed_deficits(envs), 0.0)
@@ -162,11 +169,9 @@ class Readings:
     def shown_rounds(self, envs: Any = ALL) -> Array:
         """What the next action chooses among: the same, unless the game keeps `values` of its own."""
         own = self.settings.game.state_layout
-        return (
-            own.split(self._state.game_state[envs])["values"].copy()
-            if "values" in own.shapes
-            else self.waiting_rounds(envs)
-        )
+        if "values" not in own.shapes:
+            return self.waiting_rounds(envs)
+        return own.split(self._state.game_state[envs])["values"].copy()
 
     def shown_values(self, env: int) -> Array:
         """The same flat, as the game's dynamics take them."""

@@ -1,5 +1,6 @@
 """Whole episodes of a player that is a record: step by step at first, and in one kernel once that pays."""
 
+import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ class Player:
 
     def __init__(self, game: Game, chooser: Any, scratch: Any, work: float) -> None:
         self._chooser, self._scratch = chooser, scratch
+        self._fused = weakref.WeakKeyDictionary[Engine, Kernel]()
         self.decide = game.kernel(decide_batch, chooser, game.dynamics, scratch, work=work)
 
     def play_on(self, engine: Engine, states: Array, draws: Array) -> Trace:
@@ -83,10 +85,11 @@ class Player:
         Each round must be one step. The state of an episode that ends before the others means nothing afterwards.
         """
         settings, trace, (params, state) = engine.settings, Trace.blank(*draws.shape), engine.kernel_arguments()
-        params = make_params(settings, external_rounds=False, time_limit=params.horizon, specialize=True)
-        given = compiled_dynamics(settings.game, specialize=True), params, state
+        if engine not in self._fused:
+            params = make_params(settings, external_rounds=False, time_limit=params.horizon, specialize=True)
+            self._fused[engine] = Kernel(play_rounds, compiled_dynamics(settings.game, specialize=True), params, state)
         playing = np.empty(settings.layout.size, np.float32), self._chooser, self._scratch, states, draws, trace
-        Kernel(play_rounds, *given).run_or(lambda: self._step_through(engine, states, draws, trace), *playing)
+        self._fused[engine].run_or(lambda: self._step_through(engine, states, draws, trace), *playing)
         engine.n_ended = int(engine.ended().sum())
         return trace
 

@@ -39,7 +39,8 @@ class Rounds:
 
     def in_order(self, given: Any, origin: str, agents: list[str] | None, outcomes: list[str] | None = None) -> Any:
         """A user's values, which may be labelled, in the order of the `agents` and `outcomes`."""
-        return by_agent(given, agents, origin, outcomes, self.takes_blanks)
+        is_plain = type(given) is np.ndarray and given.dtype != object
+        return given if is_plain else by_agent(given, agents, origin, outcomes, self.takes_blanks)
 
     def refuse_bad(self, values: Array, locate: Locate) -> None:
         """The values that no game takes."""
@@ -47,8 +48,11 @@ class Rounds:
 
     def legal(self, values: Array, locate: Locate) -> Array:
         """`values`, if the game takes them all. Where it has a set of values, they become its very members."""
-        largest = self._spec.largest_value
-        if not (values.min() >= 0 and values.max() <= min(largest, limits.VALUE)):
+        largest, flat = self._spec.largest_value, values.ravel()
+        least, most = flat[flat.argmin()], flat[flat.argmax()]  # which is quicker than min and max
+        if least >= _FAINTEST and most <= min(largest, LIMIT) and not len(self._spec.value_set):
+            return values
+        if not (least >= 0 and most <= min(largest, limits.VALUE)):
             self.refuse_bad(values, locate)
             cure = (
                 f"{self._game.name} takes no value above {largest:g}. Scale the values down, or use an unbounded game."

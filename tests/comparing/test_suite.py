@@ -80,4 +80,7 @@ def test_each_figure_stands_beside_the_best_rule_for_it(cli, tmp_path, monkeypat
 def test_the_second_suite_extends_the_first_and_holds_every_rule_that_is_quick_enough():
     first, second = SUITES["standard"], SUITES["standard-2"]
     assert second.settings[:7] == first.settings and (second.protocol, first.rules) == (first.protocol, ())
-    assert set(RULES) - set(second.rules) == {"optimal", "vertex", "random-dictator"} and len({one.name for one in second.settings}) == 11
+    assert (
+        set(RULES) - set(second.rules) == {"optimal", "vertex", "random-dictator"}
+        and len({one.name for one in second.settings}) == 11
+    )

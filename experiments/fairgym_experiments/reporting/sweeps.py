@@ -62,7 +62,9 @@ def draw_sweep(axes: Any, rows: list[Row], by: str, measure: str = "peak_deficit
     """A line for each policy. Beside a peak under a memory that forgets, that of the full history is dashed."""
     rows = rows if by == "budget" else with_budgets_named(rows)
     (positions, measured), order, handles, heights = _positions(rows, by), places(rows), Handles(), list[float]()
-    beside = measure == "peak_deficit" and all(row.get(FULL_HISTORY) is not None or row["memory"] == "full" for row in rows)
+    beside = measure == "peak_deficit" and all(
+        row.get(FULL_HISTORY) is not None or row["memory"] == "full" for row in rows
+    )
     beside = beside and any(FULL_HISTORY in row for row in rows)
     for (policy,), own in grouped(rows, "policy").items():
         for name in (measure, *[FULL_HISTORY] * beside):
