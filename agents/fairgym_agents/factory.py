@@ -124,6 +124,14 @@ def with_memory(policy: Any, env: Any, memory: Any) -> Any:
     return _remembering(policy, env, memory, {})
 
 
+def _under(policy: Any, memory: Any) -> Any:
+    """A built-in policy, made anew for the same game under another memory."""
+    if not isinstance(policy, Policy):
+        return policy
+    guarded = {"policy": _under(policy.policy, memory)} if isinstance(policy, ShieldedPolicy) else {}
+    return policy.remade(Settings(**under_memory(policy.settings, memory)), **guarded)
+
+
 def _remembering(policy: Any, env: Any, memory: Any, options: dict[str, Any]) -> Any:
     settings = settings_of(env)
     if wrapper := changes_observations(env):
@@ -132,7 +140,7 @@ def _remembering(policy: Any, env: Any, memory: Any, options: dict[str, Any]) ->
     own = env if agrees else FairEnv(**under_memory(settings, memory))
     inner = policy.policy if isinstance(policy, RememberingPolicy) else policy
     if isinstance(inner, Policy) and not inner.settings.memory.agrees_with(settings_of(own).memory):
-        inner = inner.made_for(Settings(**under_memory(inner.settings, memory)))
+        inner = _under(inner, memory)
     inner = make_policy(inner, own, **options)
     if agrees:
         return inner

@@ -1,6 +1,6 @@
 """What all built-in policies share: Stable-Baselines3's `predict`."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from typing_extensions import override
@@ -98,12 +98,9 @@ class Policy(Pickled):
         """The same policy, with another `generator` if it has one."""
         return self
 
-    def made_for(self, settings: Settings) -> "Policy":
-        """The same policy for the same game under another memory."""
-        options = {
-            name: one.made_for(settings) if isinstance(one, Policy) else one for name, one in self.options.items()
-        }
-        other = type(self)(self.name, settings, **options)
+    def remade(self, settings: Settings, **options: Any) -> Self:
+        """The same policy for these settings, with these options changed."""
+        other = type(self)(self.name, settings, **self.options | options)
         other.has_name = self.has_name
         return other
 

@@ -1,6 +1,5 @@
 """A shield that travels with its policy, and judges from observations alone."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,42 +8,24 @@ from typing_extensions import override
 from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym.theory import Guarantee, ObservedShield, ShieldConfig
-from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.policy import Policy, generator_in, narrowed
+from fairgym_agents.policy import Policy, narrowed
+from fairgym_agents.wrapping import WrappingPolicy
 
 
-class ShieldedPolicy(Policy):
+class ShieldedPolicy(WrappingPolicy):
     """Plays `policy`'s action where the shield allows it, and otherwise the fallback. The state is `policy`'s."""
 
     guarantee: Guarantee
-    rebuilt = (*Policy.rebuilt, "policy", "guarantee", "_checked", "_shield", "coins", "catches_up")
+    rebuilt = (*WrappingPolicy.rebuilt, "guarantee", "_shield")
 
     def __init__(
         self, name: str, settings: Settings, policy: Any, budget: float | None = None, guarantee: str = "potential"
     ) -> None:
-        super().__init__(name, settings)
-        self.policy, self._checked = policy, CheckedPolicy(policy, settings)
+        super().__init__(name, settings, policy, settings)
         self.options = {"policy": policy, "budget": budget, "guarantee": guarantee}
-        self.deterministic = getattr(policy, "deterministic", None)
-        self.coins = policy.coins if isinstance(policy, Policy) else None
-        self.catches_up = isinstance(policy, Policy) and policy.catches_up
-        self.step_cost = 1 + getattr(policy, "step_cost", 1.0)
         config = ShieldConfig(budget, guarantee)
         self.guarantee = config.kept_in(self.game, settings.memory, settings.potential)
         self._shield = ObservedShield(config, self.game, settings.memory, self.guarantee)
-
-    @property
-    @override
-    def generator(self) -> np.random.Generator | None:
-        return generator_in(self.policy)
-
-    @override
-    def seeded(self, seed: int | np.random.Generator) -> "ShieldedPolicy":
-        if self.generator is None:
-            return self
-        other = ShieldedPolicy(self.name, self.settings, **self.options | {"policy": self.policy.seeded(seed)})
-        other.has_name = self.has_name
-        return other
 
     @override
     def fits(self, settings: Settings) -> bool:
@@ -75,13 +56,7 @@ class ShieldedPolicy(Policy):
         actions = verdict.correct(actions)[0]
         return actions[0] if single else actions, state
 
-    @property
-    def action_probabilities(self) -> Callable[..., Array]:
-        """It has this method only if `policy` has."""
-        if not self._checked.tells_probabilities:
-            raise AttributeError(f"{self.name} has no action_probabilities, since the policy inside has none.")
-        return self._probabilities
-
+    @override
     def _probabilities(self, observation: Any, state: Any = None) -> Array:
         batch, single = self.batch_of(observation)
         verdict = self._shield.verdict(batch)

@@ -94,6 +94,7 @@ def first_step() -> float:
         return time.perf_counter() - began
 
 
+@compiling_after(0)
 def reports(repeats: int, report: Report) -> list[Row]:
     """The seconds that a comparison with a report takes, on tables of 5 agents whose values differ in size."""
     rows = []

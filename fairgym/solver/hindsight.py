@@ -11,6 +11,7 @@ from fairgym.games.entitlements import entitlements_of
 from fairgym.solver.splitting import Rounds, best_split, dues_of, solved
 from fairgym.support import Array, limits
 from fairgym.support.checks import Misfit, known_name, real_number, whole_number
+from fairgym.support.labels import numbered
 from fairgym.theory.memory import CustomMemory, discount, make_memory
 
 _GAP = 1e-9  # between the two bounds on the share of welfare, at which the search for prices stops
@@ -171,7 +172,8 @@ def as_played(game: Game, stream: Stream) -> tuple[Stream, Array | None]:
         return stream, None
     if not stream.outcomes:
         (k, n), items = game.round_shape, stream.values[:, None]
-        stream = Stream(items * (np.arange(n) % k == np.arange(k)[:, None]), stream.agents, absences=stream.absences)
+        tables = items * (np.arange(n) % k == np.arange(k)[:, None])
+        stream = stream.marked(values=tables, outcomes=numbered(k), on_offer=np.ones(tables.shape[:2], dtype=bool))
     return stream, game.fair_lotteries(np.nan_to_num(stream.values))
 
 

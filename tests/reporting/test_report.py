@@ -29,9 +29,7 @@ def test_csv_holds_the_rows(cli, tmp_path):
     rows = cli(line, tmp_path / "rows.csv", "--report", tmp_path / "report.html").json
     with (tmp_path / "rows.csv").open(newline="") as file:
         assert [float(row["peak_deficit"]) for row in csv.DictReader(file)] == [row["peak_deficit"] for row in rows]
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count(
-        "<img"
-    ) == 5  # the sweep, and with no search no growth
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 5  # no search, so no growth
 
 
 def test_control_characters_in_names_do_not_reach_the_report(tmp_path):

@@ -14,7 +14,7 @@ from fairgym_experiments import compare, exploit
 from support import ROOT, actions_of, make, play, random_data, slow
 
 INPUTS = ROOT / "tests" / "data" / "inputs"
-FOR_VOTES = [name for name in RULES if name.startswith("perpetual") or name == "approval", "random-dictator"]
+FOR_VOTES = [name for name in RULES if name.startswith("perpetual") or name in ("approval", "random-dictator")]
 # `benade` takes values to be at most 1, and the other two play only a bounded game.
 IGNORE_UNITS = [*(name for name in RULES if name not in ("benade", "headroom", "optimal")), "potential:ties=relative"]
 

@@ -61,8 +61,7 @@ class SamplingRule(Rule):
 
     @override
     def seeded(self, seed: int | np.random.Generator) -> "SamplingRule":
-        options: dict[str, Any] = self.options | {"seed": seed}
-        return type(self)(self.name, self.settings, **options)
+        return self.remade(self.settings, seed=seed)
 
     @override
     def draws(self, shape: tuple[int, ...]) -> Array:
