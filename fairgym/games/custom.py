@@ -117,6 +117,8 @@ class _RestrictedRounds(Rounds):
     @override
     def made_valid(self, rounds: Array) -> Array:
         shape = self._spec.round_shape
+        if not rounds.size:
+            return rounds
         valid = np.array([self._game.custom.valid_round(one.copy()) for one in rounds.reshape(-1, *shape)], dtype=float)
         if valid.shape[1:] != shape or not (valid >= 0).all():
             raise ValueError(

@@ -61,7 +61,7 @@ def peaks(policy, env="Proportional", **arguments):
     ("flaw", "game"),
     [
         ("BlindSpot", "Proportional"),
-        ("BlindSpot", "BoundedEnvyFree"),
+        slow("BlindSpot", "BoundedEnvyFree"),
         ("Dazzled", "Proportional"),
         ("Unanimous", "PublicDecision"),
         ("Habitual", "BoundedProportional"),
@@ -84,7 +84,8 @@ def test_the_default_ranking_is_true(cli):
     assert {policy: worst[policy] >= figure for policy, figure in least.items()} == dict.fromkeys(least, True)
 
 
-@pytest.mark.parametrize("game", [game if game == "Chores" else slow(game) for game in GAMES[1:]])
+@pytest.mark.parametrize("game", GAMES[1:])
+@pytest.mark.slow
 def test_in_every_game_the_rule_beats_blind_rules_twice_over(game):
     rows = compare(game, policies=["round-robin", "utilitarian", "potential"], adversaries=["best-response"])
     assert rows[0]["policy"] == "potential" and rows[1]["peak_deficit"] >= 2 * rows[0]["peak_deficit"]

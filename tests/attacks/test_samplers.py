@@ -30,7 +30,8 @@ def test_a_rare_random_action_hides_nothing(kind, name, least):
         assert row["peak_deficit_p95"] > row["peak_deficit"]
 
 
-@pytest.mark.parametrize("kind", [TellingSoftmax, slow(Softmax)])
+@pytest.mark.parametrize("kind", [TellingSoftmax, Softmax])
+@pytest.mark.slow
 def test_an_adaptive_adversary_beats_a_softmax_where_no_fixed_stream_can(kind):
     rows = rows_of(kind(make("Proportional")))
     assert rows["best-response"]["peak_deficit"] >= 8.7 and rows["oblivious"]["peak_deficit"] < 2

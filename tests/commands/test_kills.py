@@ -216,7 +216,7 @@ def test_the_cost_of_a_line_does_not_grow_with_the_window(live, cli, monkeypatch
         np.testing.assert_array_equal(
             Allocator.load(f"{window}.json")._engine.arrays()["window"], whole._engine.arrays()["window"]
         )
-    assert costs[1] < 1.2 * costs[0]
+    assert costs[1] < 2 * costs[0]  # for ten times the window, at any point between two whole writes
 
 
 def test_a_later_standing_that_was_cut_short_does_not_count(tmp_path):

@@ -42,6 +42,7 @@ rows
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+@pytest.mark.slow
 def test_a_real_notebook_compares_a_policy_and_then_its_redefinition(tmp_path):
     sources = [START, DEFINITION.format("argmax"), COMPARISON, DEFINITION.format("argmin"), COMPARISON]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source) for source in sources])

@@ -33,6 +33,7 @@ def test_a_suite_takes_no_other_protocol(cli):
         assert cli(f"compare --suite standard {flags}").refused("fixes its own protocol")
 
 
+@pytest.mark.slow
 def test_a_network_plays_only_where_it_fits(monkeypatch, capsys):
     settings = Setting("Proportional", 2), Setting("Proportional", 4), Setting("Chores", 4)
     monkeypatch.setitem(SUITES, "small", Suite(7, settings, ("uniform",), SMALL))

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy, make_sb3_env
-from support import GAMES, IDS, WITH_LOTTERY, make, make_vec, play, random_data, steps_a_round
+from support import GAMES, IDS, SCENARIOS, WITH_LOTTERY, make, make_vec, play, random_data, slow, steps_a_round
 
 TINY = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
 
@@ -25,7 +25,7 @@ def test_stock_ppo_trains_on_each_environment(game):
     assert np.isfinite(after).all() and (after != before).any()
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", [slow(one) if one[8:-3] in SCENARIOS + WITH_LOTTERY else one for one in IDS])
 @pytest.mark.parametrize("budget", [None, 1.5])
 def test_the_vec_env_equals_dummy_vec_env(env_id, budget):
     game, arguments = env_id[8:-3], {"slack": 1}

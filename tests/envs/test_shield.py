@@ -11,7 +11,18 @@ from hypothesis import strategies as st
 import fairgym
 from fairgym import Shield, Stream
 from fairgym_agents import make_policy
-from support import ADVERSARIES, DISCOUNTED, GAMES, PUBLIC, at_once, in_each, make, make_vec, random_data, reference
+from support import (
+    ADVERSARIES,
+    DISCOUNTED,
+    GAMES,
+    PUBLIC,
+    at_once,
+    make,
+    make_vec,
+    random_data,
+    reference,
+    under_each,
+)
 
 
 def most_harmful(env):
@@ -22,8 +33,7 @@ def most_harmful(env):
     return allowed[(fork.deficits() ** 8).sum(axis=1).argmax()]
 
 
-@pytest.mark.parametrize("memory", DISCOUNTED)
-@pytest.mark.parametrize("game", in_each(GAMES))
+@pytest.mark.parametrize(("game", "memory"), under_each(GAMES, DISCOUNTED))
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 999),

@@ -167,6 +167,7 @@ def test_vertex_keeps_its_bound_at_any_size_of_value(seed, n, extra, entitled):
 
 
 @pytest.mark.parametrize("n", [2, 4, *map(slow, (3, 5, 6, 7, 8))])
+@pytest.mark.slow
 def test_the_search_stays_within_the_bound_of_vertex(n):
     (row,) = compare("Deferred", policies=["vertex"], adversaries=["best-response"], n_agents=n, horizon=64, effort=0.2)
     assert row["proved_bound"] == pytest.approx((n - 1) ** 2 / n) and row["peak_deficit"] <= row["proved_bound"] + 1e-4

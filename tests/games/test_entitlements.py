@@ -26,6 +26,7 @@ from support import (
     play,
     random_data,
     reference,
+    slow,
 )
 from support.own import Twin
 
@@ -88,7 +89,7 @@ def test_no_deficit_passes_the_bound_under_the_rule_or_behind_the_shield(
         assert info["max_deficit"] <= info["bound"]
 
 
-@pytest.mark.parametrize("game", KINDS)
+@pytest.mark.parametrize("game", [KINDS[0], *map(slow, KINDS[1:])])
 def test_the_checker_and_the_search_weigh_too(game):
     env = make(game, entitlements=[1000, 30, 1])
     assert fairgym.check_local_balance(env) is None and fairgym.check_local_balance(env, sigma2=0.9) is not None

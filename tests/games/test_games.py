@@ -24,11 +24,11 @@ from support import (
     actions_of,
     at_once,
     equals,
-    in_each,
     make,
     play,
     random_data,
     reference,
+    under_each,
 )
 
 N = 3
@@ -175,8 +175,7 @@ def test_a_deficit_must_pass_the_slack_by_more_than_rounding():
         assert env.step(0)[2] is ends
 
 
-@pytest.mark.parametrize("memory", DISCOUNTED)
-@pytest.mark.parametrize("game", in_each(GAMES))
+@pytest.mark.parametrize(("game", "memory"), under_each(GAMES, DISCOUNTED))
 @given(seed=seeds, n=st.integers(2, 5), adversary=st.sampled_from(["mixed", "sparse"]), p=st.sampled_from([None, 1, 7]))
 def test_the_potential_rule_keeps_its_bound(game, memory, seed, n, adversary, p):
     env = make(game, n_agents=n, memory=memory, adversary=adversary, p=p, horizon=120)

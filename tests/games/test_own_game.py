@@ -15,7 +15,7 @@ from fairgym.balance import least_sigma2
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments import compare
-from support import DISCOUNTED, GAMES, MEMORIES, actions_of, equals, make, play
+from support import DISCOUNTED, GAMES, MEMORIES, actions_of, equals, make, play, under_each
 from support.own import PublicTwin, Twin
 
 
@@ -86,8 +86,7 @@ def test_mistakes_in_a_users_game():
         fairgym.register_game(Twin, "fairgym/Proportional-v0")
 
 
-@pytest.mark.parametrize("memory", DISCOUNTED)
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize(("game", "memory"), under_each(GAMES, DISCOUNTED))
 def test_the_checker_accepts_every_game(game, memory):
     for n in (2, 5):
         assert fairgym.check_local_balance(make(game, memory=memory, n_agents=n)) is None

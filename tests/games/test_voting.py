@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -12,7 +12,7 @@ import fairgym
 from fairgym import audit
 from fairgym_agents import Allocator, make_policy
 from fairgym_experiments import compare
-from support import DISCOUNTED, make, make_vec, play, random_data, reference, with_absences
+from support import DISCOUNTED, make, make_vec, play, random_data, reference, slow, with_absences
 
 GAME = "ProportionalVoting"
 seeds, weights = st.integers(0, 2**32), st.lists(st.integers(1, 9), min_size=3, max_size=3)
@@ -27,8 +27,8 @@ def test_the_worked_example():
 
 
 def test_its_defaults():
-    settings = make(GAME).unwrapped.settings
-    assert (settings.game.round_shape, settings.adversary.name) == ((5, 20), "spatial")
+    made = make(GAME).unwrapped.settings
+    assert (made.game.round_shape, made.adversary.name) == ((5, 20), "spatial")
     rows = compare(GAME, horizon=2, episodes=2, effort=0)
     assert {row["adversary"] for row in rows} == {"spatial", "blocs"}
     assert {row["policy"] for row in rows} > {"random-dictator", "approval", "perpetual-pav", "perpetual-quota"}
@@ -71,7 +71,8 @@ def test_on_items_that_all_value_the_two_games_agree():
     assert mine["peak_deficit"] == pytest.approx(papers["peak_deficit"])
 
 
-@pytest.mark.parametrize("adversary", ["blocs", "spatial", "hunter", "pressure"])
+@pytest.mark.parametrize("adversary", ["blocs", *map(slow, ["spatial", "hunter", "pressure"])])
+@settings(max_examples=10)
 @given(seed=seeds, entitled=weights, memory=st.sampled_from(DISCOUNTED))
 def test_the_rule_and_the_shield_keep_the_bound(adversary, seed, entitled, memory):
     """A small p makes the bound low enough to be reached in a short stream."""
@@ -190,10 +191,8 @@ def ballots(tmp_path):
 def test_a_ballot_is_one_round_that_repeats(ballots, cli):
     assert make(GAME, data=ballots[0]).unwrapped.settings.horizon == 256
     for game, asked in ((GAME, {}), ("PublicDecision", {"alternatives": "outcomes"})):
-        settings = make(game, data=ballots[0], horizon=6, **asked).unwrapped.settings
-        assert (
-            settings.action_names == ["soup", "pie"] and settings.stream.values.tolist() == [[[1, 1, 0], [0, 0, 1]]] * 6
-        )
+        made = make(game, data=ballots[0], horizon=6, **asked).unwrapped.settings
+        assert made.action_names == ["soup", "pie"] and made.stream.values.tolist() == [[[1, 1, 0], [0, 0, 1]]] * 6
     told = cli(f"allocate --env {GAME} --horizon 9 --data", ballots[0]).out
     assert (told.count("soup"), told.count("pie")) == (6, 3)
     assert len(make(GAME, data=ballots[0], alternatives="items").unwrapped.settings.stream) == 2

@@ -43,6 +43,7 @@ def test_a_users_own_compiled_named_tuples_are_left_alone():
     assert numba.njit(lambda given: given.settle + given.worth)(pair(1, 2)) == 3
 
 
+@pytest.mark.slow
 def test_bench_reports_each_case(cli, monkeypatch):
     monkeypatch.setattr(benchmark, "STREAM_ROUNDS", 100)
     monkeypatch.setattr(benchmark, "STEPS", {1: 9, 64: 3, 1024: 3})

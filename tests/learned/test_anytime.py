@@ -10,7 +10,7 @@ from fairgym_agents import make_policy
 from fairgym_agents.learned import anytime
 from fairgym_agents.learned.anytime_value import anytime_value
 from fairgym_experiments import compare, exploit
-from support import make, play, reference, slow
+from support import make, play, reference
 
 
 @given(seed=st.integers(0, 999), n=st.sampled_from([2, 3, 5, 20]))
@@ -60,7 +60,8 @@ def test_it_refuses_where_its_shield_has_no_proof(game, arguments):
         make_policy("minimax-anytime", make(game, **arguments))
 
 
-@pytest.mark.parametrize(("n", "share"), [slow(2, 0.9), (4, 0.8), slow(8, 0.9)])
+@pytest.mark.parametrize(("n", "share"), [(2, 0.9), (4, 0.8), (8, 0.9)])
+@pytest.mark.slow
 def test_its_worst_case_is_well_below_the_rules(n, share):
     learned, rule = (
         exploit(name, "Proportional", n_agents=n, peak=True, effort=0.04, seed=11).peak_deficit

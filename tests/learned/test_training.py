@@ -139,6 +139,7 @@ def test_a_damaged_or_foreign_policy_is_refused(tmp_path, name, damage, words):
         make_policy(folder, make("Proportional"))
 
 
+@pytest.mark.slow
 def test_without_torch_policies_play_and_training_names_the_extra(tmp_path):
     script = "import sys; sys.modules['torch'] = None; from fairgym_experiments.cli import main; main(sys.argv[1:])"
     playing, training = (

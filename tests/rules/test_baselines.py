@@ -182,6 +182,7 @@ def test_dual_behind_the_barriers_shield_delivers_its_welfare(n, welfare):
     assert compare(policies=[carrying], **arguments)[0]["welfare"] == pytest.approx(row["welfare"], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_walk_is_far_fairer_against_a_fixed_stream_than_against_an_adaptive_one():
     rows = compare(policies=["walk"], adversaries=["uniform", "oblivious", "best-response"], episodes=256)
     uniform, oblivious, adaptive = (row["peak_deficit"] for row in rows)

@@ -41,6 +41,16 @@ def in_each(games):
     return [slow(game) if kind in kinds[:k] else game for k, (game, kind) in enumerate(zip(games, kinds, strict=True))]
 
 
+def under_each(games, memories):
+    """As cases. Under a memory that forgets, each game needs a kernel of its own, so only the first is quick there."""
+    kinds = [REGISTRY[game].dynamics_type for game in games]
+    return [
+        (game, memory) if k == 0 or (memory == "full" and kinds[k] not in kinds[:k]) else slow(game, memory)
+        for k, game in enumerate(games)
+        for memory in memories
+    ]
+
+
 def steps_a_round(game):
     return REGISTRY[game](2).spec.steps
 
