@@ -39,6 +39,7 @@ WRONG = {
     "gini_bound": {"factor": 0.2},
     "no_round_breaks_the_invariant": {"rate": 9},
     "barrier_bound": UNFAIR,
+    "lackners_figures": {"tolerance": 0.0001},
 }
 
 

@@ -67,6 +67,7 @@ def test_local_processes(folder):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::FutureWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.filterwarnings("ignore:.*was made for the memory")
 @pytest.mark.slow
 def test_a_local_ray_cluster(folder, monkeypatch):
     with ray_cluster("local") as ray:
