@@ -9,7 +9,7 @@ import pytest
 import fairgym
 from fairgym_agents import Allocator, make_policy, shielded
 from fairgym_experiments import compare
-from support import actions_of, make, random_data, reference, slow
+from support import GAMES, actions_of, in_each, make, play, random_data, reference, slow
 
 N, UNEQUAL = 3, (5, 1, 2)
 
@@ -187,3 +187,25 @@ def test_walk_is_far_fairer_against_a_fixed_stream_than_against_an_adaptive_one(
     rows = compare(policies=["walk"], adversaries=["uniform", "oblivious", "best-response"], episodes=256)
     uniform, oblivious, adaptive = (row["peak_deficit"] for row in rows)
     assert uniform == pytest.approx(1.5, abs=0.1) and 1.45 <= oblivious < 3 and adaptive >= 6.2
+
+
+@pytest.mark.parametrize("game", in_each(GAMES))
+def test_softmax_gives_chances_that_follow_the_scores_of_priced(game):
+    env = make(game, adversary="skewed", horizon=12)
+    priced, (warm, cool, cold) = make_policy("priced", env), (make_policy(f"softmax:{t}", env) for t in (2, 1, 1e-9))
+    for observation, action, *_ in play(env, priced):
+        assert cold.action_probabilities(observation)[action] >= 1 / env.action_space.n
+        squares = warm.action_probabilities(observation) ** 2  # half the temperature squares the odds
+        np.testing.assert_allclose(cool.action_probabilities(observation), squares / squares.sum(), atol=1e-12)
+
+
+def test_softmax_has_the_chances_of_its_definition():
+    env = make("Proportional", data=[[4, 2], [1, 3]])
+    env.reset()
+    observation = env.step(1)[0]  # agent 0 is 2 behind at a scale of 4, and agent 1 is 1 ahead with no scale yet
+    scores = np.array([(1.5 / 4) ** 2 + (0.5 / 3) ** 2 - 2 * 1 / 4, (2.5 / 4) ** 2 - 2 * 3 / 4])
+    odds = np.exp(-scores / 0.5)
+    chances = make_policy("softmax", env, temperature=0.5, price=2).action_probabilities(observation)
+    np.testing.assert_allclose(chances, odds / odds.sum(), rtol=1e-6)
+    with pytest.raises(ValueError, match="temperature"):
+        make_policy("softmax:0", env)

@@ -23,6 +23,7 @@ from fairgym_agents.rules.priced import Priced
 from fairgym_agents.rules.random import Random
 from fairgym_agents.rules.random_dictator import RandomDictator
 from fairgym_agents.rules.round_robin import RoundRobin
+from fairgym_agents.rules.softmax import Softmax
 from fairgym_agents.rules.utilitarian import Utilitarian
 from fairgym_agents.rules.vertex import Vertex
 from fairgym_agents.rules.walk import Walk
@@ -45,6 +46,7 @@ RULES: dict[str, type[Policy]] = {
     "dual": Dual,
     "lookahead": Lookahead,
     "priced": Priced,
+    "softmax": Softmax,
     "pace": Pace,
     "like": Like,
     "balanced-like": BalancedLike,

@@ -29,6 +29,7 @@ class Chooser(NamedTuple):
     by_welfare: bool
     items: bool = True  # whether actions are recipients
     relative: bool | None = None  # if True, a tie goes by each agent's value over her scale
+    temperature: float | None = None  # for a rule that draws from a softmax
 
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         """Pick among `scratch.candidates.allowed`. `draw` is uniform in [0, 1) for a random rule."""

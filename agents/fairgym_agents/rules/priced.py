@@ -6,13 +6,32 @@ from typing_extensions import override
 
 from fairgym.engine import Settings
 from fairgym.games import Dynamics
-from fairgym.jit import square
+from fairgym.jit import compilable, square
 from fairgym.support import Array
 from fairgym.support.checks import real_number
-from fairgym.theory import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, cheapest
+from fairgym.theory import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING, Candidates, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule
+
+
+@compilable
+def score_actions(game: Dynamics, observation: Array, candidates: Candidates, price: float, n_values: int) -> None:
+    """Set each action's cost to its next Σ z², less the price of what it delivers, and less a constant."""
+    values = observation[game.at.values :]
+    game.next_deficits(observation, candidates.base, candidates.after)
+    unit = 1.0 * (game.at.scale < 0)
+    for q in range(game.size if game.at.scale >= 0 else 0):
+        unit = max(unit, observation[game.at.scale + q])
+    for k in range(n_values):
+        unit = max(unit, values[k])
+    for action in range(game.n_actions):
+        gain = price * game.delivered(values, action) / unit if unit else 0.0
+        cost, size = -gain, math.fabs(gain)
+        for k in range(candidates.after.shape[1]):
+            old, new = max(candidates.base[candidates.touched[action, k]], 0.0), max(candidates.after[action, k], 0.0)
+            cost, size = cost + (square(new) - square(old)), size + (square(new) + square(old)) * (new != old)
+        candidates.cost[action], candidates.error[action] = cost, RELATIVE_ROUNDING * size + square(ABSOLUTE_ROUNDING)
 
 
 class PricedChooser(Chooser):
@@ -20,27 +39,8 @@ class PricedChooser(Chooser):
 
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        candidates, values = scratch.candidates, observation[game.at.values :]
-        game.next_deficits(observation, candidates.base, candidates.after)
-        unit = 1.0 * (game.at.scale < 0)
-        for q in range(game.size if game.at.scale >= 0 else 0):
-            unit = max(unit, observation[game.at.scale + q])
-        for k in range(self.n_values):
-            unit = max(unit, values[k])
-        for action in range(game.n_actions):
-            gain = self.parameter * game.delivered(values, action) / unit if unit else 0.0
-            cost, size = -gain, math.fabs(gain)
-            for k in range(candidates.after.shape[1]):
-                old, new = (
-                    max(candidates.base[candidates.touched[action, k]], 0.0),
-                    max(candidates.after[action, k], 0.0),
-                )
-                cost, size = cost + (square(new) - square(old)), size + (square(new) + square(old)) * (new != old)
-            candidates.cost[action], candidates.error[action] = (
-                cost,
-                RELATIVE_ROUNDING * size + square(ABSOLUTE_ROUNDING),
-            )
-        return cheapest(game, observation, candidates, False)
+        score_actions(game, observation, scratch.candidates, self.parameter, self.n_values)
+        return cheapest(game, observation, scratch.candidates, False)
 
 
 class Priced(Rule):

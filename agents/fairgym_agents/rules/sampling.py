@@ -1,5 +1,6 @@
 """What the stochastic rules share."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from typing_extensions import override
 
 from fairgym.engine import Settings
 from fairgym.games import Dynamics
-from fairgym.jit import record
+from fairgym.jit import Kernel, record
 from fairgym.support import Array
 from fairgym_agents.policy import generator_of
 from fairgym_agents.rules.chooser import Chooser, Scratch
@@ -52,7 +53,10 @@ class SamplingRule(Rule):
     def __init__(self, name: str, settings: Settings, seed: Any, tallies: int = 0, parameter: float = 0.0) -> None:
         super().__init__(name, settings, tallies, parameter)
         self.options = {"seed": generator_of(seed)}
-        self._tell = self._kernel(tell_odds)
+
+    @functools.cached_property
+    def _tell(self) -> Kernel:
+        return self._kernel(tell_odds)
 
     @property
     @override
