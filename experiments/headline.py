@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import scipy.special
 
 from fairgym.engine import Settings
 from fairgym_agents import make_policy
@@ -60,6 +59,13 @@ def searched(policy: Any, game: str = "Proportional", search: str = "best-respon
     return compare(game, policies=[policy], adversaries=[search], **arguments)
 
 
+def oblivious(adaptive: dict[str, Any], policy: Any, **arguments: Any) -> dict[str, Any]:
+    """The row of `oblivious`, given that of `best-response`. To a deterministic policy both are one search."""
+    if not adaptive.get("stochastic"):
+        return adaptive
+    return searched(policy, search="oblivious", horizon=adaptive["horizon"], **arguments)[0]
+
+
 def label(policy: str, arguments: dict[str, Any]) -> str:
     return f"`{policy}`" + ", shielded" * ("guarantee" in arguments)
 
@@ -76,7 +82,8 @@ def worlds() -> None:
     for policy, arguments in WORLDS:
         rows = on_random_streams(policy, RANDOM_STREAMS[:2], **arguments)
         cells = [f"{row['welfare']:.3f} ({row['peak_deficit']:.2f})" for row in rows]
-        rows = [searched(policy, search=search, horizon=horizon, **arguments)[0] for search, horizon in attacks]
+        rows = [searched(policy, horizon=horizon, **arguments)[0] for horizon in (256, 1024)]
+        rows = [oblivious(row, policy, **arguments) for row in rows] + rows
         cells += [number(row["peak_deficit"], row["peak_deficit_ci"], digits=2) for row in rows]
         bounds = [f"{row['proved_bound']:.1f}" for row in rows[:2] if row["proved_bound"]]
         print_row(label(policy, arguments), [*cells, ", ".join(bounds) or "none"])
@@ -150,14 +157,7 @@ def trembling(name: str, chance: float) -> Any:
 
 
 def softmax(temperature: float) -> Any:
-    layout = Settings("Proportional").layout
-
-    def chances(observations: Any) -> Any:
-        blocks = layout.split(observations.astype(float))
-        relief = blocks["if_missed"].clip(0) ** 2 - blocks["if_received"].clip(0) ** 2
-        return scipy.special.softmax(relief / temperature, axis=1)
-
-    return chances
+    return make_policy(f"softmax:price=0,temperature={temperature}", Settings("Proportional")).action_probabilities
 
 
 def stochastic() -> None:
@@ -173,8 +173,8 @@ def stochastic() -> None:
         "`ppo`, with 0.1% of its actions random": trembling("ppo", 0.001),
         "`potential`, with 0.1%": trembling("potential", 0.001),
         "`potential`, with 2%": trembling("potential", 0.02),
-        "a softmax of −Σz²/0.05": softmax(0.05),
-        "a softmax of −Σz²": softmax(1),
+        "`softmax:price=0,temperature=0.05`": softmax(0.05),
+        "`softmax:price=0,temperature=1`": softmax(1),
     }
     for label, chances in samplers.items():
         told = [figure(TellingSampler(chances), search) for search in ("oblivious", "best-response")]

@@ -87,7 +87,8 @@ def test_the_default_ranking_is_true(cli):
 @pytest.mark.parametrize("game", GAMES[1:])
 @pytest.mark.slow
 def test_in_every_game_the_rule_beats_blind_rules_twice_over(game):
-    rows = compare(game, policies=["round-robin", "utilitarian", "potential"], adversaries=["best-response"])
+    policies = ["round-robin", "utilitarian", "potential"]
+    rows = compare(game, policies=policies, adversaries=["best-response"], horizon=96, effort=0.05)
     assert rows[0]["policy"] == "potential" and rows[1]["peak_deficit"] >= 2 * rows[0]["peak_deficit"]
 
 

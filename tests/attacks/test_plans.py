@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from fairgym_agents import make_policy
+from fairgym_agents.attacks import restarts
 from fairgym_agents.attacks.brink import find_brink, furthest_behind
+from fairgym_agents.attacks.search import Search
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_experiments import compare, exploit
@@ -45,7 +47,9 @@ def test_it_does_more_harm_than_a_planned_stream(policy, n, peak):
 
 @pytest.mark.parametrize("game", ["Proportional", "PublicDecision", "Chores"])
 @pytest.mark.parametrize("count", [1, 3])
-def test_at_the_brink_no_held_agent_wins_and_just_past_it_she_does(game, count):
+def test_at_the_brink_no_held_agent_wins_and_just_past_it_she_does(game, count, monkeypatch):
+    monkeypatch.setattr(Search, "_run_stuck_plans", lambda self: None)
+    monkeypatch.setattr(restarts, "MOST", 0)  # the streams of both have other units than the 1 below
     env = make(game)
     target = Target(make_policy("potential", env), env.unwrapped.settings)
     plays, values, ones = target.start(1), Values(target.game), np.ones((1 + count, 4))

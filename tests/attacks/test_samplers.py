@@ -23,7 +23,7 @@ def rows_of(policy, env="Proportional", **arguments):
     [slow(TellingTrembling, "potential", 9), slow(Trembling, "potential", 9), slow(Trembling, "ppo", 30)],
 )
 def test_a_rare_random_action_hides_nothing(kind, name, least):
-    rows = rows_of(kind(make("Proportional"), name))
+    rows = rows_of(kind(make("Proportional"), name), effort=0.1)
     assert rows["best-response"]["peak_deficit"] >= rows["oblivious"]["peak_deficit"] >= least
     for row in rows.values():
         assert row["stochastic"] and row["episodes"] == 256 and row["peak_deficit_ci"] > 0
@@ -32,9 +32,10 @@ def test_a_rare_random_action_hides_nothing(kind, name, least):
 
 @pytest.mark.parametrize("kind", [TellingSoftmax, Softmax])
 @pytest.mark.slow
-def test_an_adaptive_adversary_beats_a_softmax_where_no_fixed_stream_can(kind):
+def test_an_adaptive_adversary_does_a_softmax_three_times_the_harm_of_a_fixed_stream(kind):
     rows = rows_of(kind(make("Proportional")))
-    assert rows["best-response"]["peak_deficit"] >= 8.7 and rows["oblivious"]["peak_deficit"] < 2
+    adaptive, fixed = rows["best-response"]["peak_deficit"], rows["oblivious"]["peak_deficit"]
+    assert adaptive >= 8.7 and 0.9 * 1.75 <= fixed < adaptive / 3
 
 
 def exact_best_response(temperature, grid, horizon):

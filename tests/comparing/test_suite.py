@@ -54,7 +54,7 @@ def test_a_network_plays_only_where_it_fits(monkeypatch, capsys):
 
 def test_each_figure_stands_beside_the_best_rule_for_it(cli, tmp_path, monkeypatch):
     rules, adversaries = ("potential", "utilitarian", "minmax", "walk", "lookahead"), ("uniform", "pressure")
-    settings = Setting("Proportional", 2, {"horizon": 9}), Setting("Proportional", 3, {"forecast": 4}, "seasonal")
+    settings = Setting("Proportional", 2, {"horizon": 9}), Setting("Proportional", 3, {"forecast": 4}, "seasonal", 1)
     monkeypatch.setitem(SUITES, "small", Suite(8, settings, adversaries, SMALL, rules))
     _, attacked, _, planning = rows = compare(suite="small", policies={"minmax": "walk:1"}, out=tmp_path)
     assert load_results(tmp_path) == rows and "best rule: utilitarian" in rows.table()
@@ -78,10 +78,10 @@ def test_each_figure_stands_beside_the_best_rule_for_it(cli, tmp_path, monkeypat
     assert planning["welfare_best"] == max(row["welfare"] for row in budgeted) and planning["oblivious_peak"] is None
 
 
-def test_the_second_suite_extends_the_first_and_holds_every_rule_that_is_quick_enough():
-    first, second = SUITES["standard"], SUITES["standard-2"]
-    assert second.settings[:7] == first.settings and (second.protocol, first.rules) == (first.protocol, ())
-    assert (
-        set(RULES) - set(second.rules) == {"optimal", "vertex", "random-dictator"}
-        and len({one.name for one in second.settings}) == 11
-    )
+def test_each_suite_extends_the_last_and_the_newest_holds_every_rule_that_is_quick_enough():
+    first, second, third = SUITES.values()
+    assert second.settings[:7] == first.settings and third.settings[:11] == second.settings
+    assert (second.protocol, third.protocol, first.rules) == (first.protocol, first.protocol, ())
+    assert set(RULES) - set(second.rules) == {"optimal", "vertex", "random-dictator", "softmax"}
+    assert set(RULES) - set(third.rules) == {"optimal", "vertex"} and len({one.name for one in third.settings}) == 14
+    assert [one.budget for one in third.settings if one.generator] == [1, 1, 1, None, None]

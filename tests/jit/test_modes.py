@@ -10,18 +10,18 @@ from support import BUILT_IN, make, slow
 
 PLAY = """
 import hashlib, sys, gymnasium as gym, numpy as np, fairgym, fairgym_agents
-digest = hashlib.sha256()
-for n_envs, arguments in {cases}:
-    envs = gym.make_vec("fairgym/{game}-v0", n_envs, n_agents=3, horizon=30, **arguments)
+for game, n_envs, arguments in {cases}:
+    digest, envs = hashlib.sha256(), gym.make_vec(f"fairgym/{{game}}-v0", n_envs, n_agents=3, horizon=30, **arguments)
     policy, (observations, _) = fairgym_agents.make_policy("potential", envs), envs.reset(seed=0)
     for t in range(70):
         actions = policy.predict(observations)[0] if t % 3 else np.arange(n_envs) * t % 3
         observations, *results, infos = envs.step(actions)
         for part in (observations, *results, *infos.values()):
             digest.update(part.tobytes())
-print(digest.hexdigest(), any(name.startswith("fairgym.jit.tuned") for name in sys.modules))
+    print(game + ":" + digest.hexdigest())
+print(any(name.startswith("fairgym.jit.tuned") for name in sys.modules))
 """
-ONE = [(1, {})]
+ONE = [("Proportional", 1, {})]
 RARE = {"adversary": "varied", "memory": "window:4", "reward": "potential"}
 
 
@@ -36,16 +36,16 @@ def run(script, **variables):
     return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize(
-    ("game", "cases"),
-    [slow(game, [(1024, RARE), *ONE * (game == BUILT_IN[0])]) for game in dict(map(_code_of, BUILT_IN[::-1])).values()],
-    ids=str,
-)
-def test_the_plain_mode_gives_the_same_trajectories(game, cases):
-    tuned, plain = (run(PLAY.format(game=game, cases=cases), FAIRGYM_JIT=mode) for mode in ("tuned", "plain"))
+@pytest.mark.slow
+@pytest.mark.parametrize("half", [0, 1])
+def test_the_plain_mode_gives_the_same_trajectories(half):
+    """Games share a process, since most of what the plain mode compiles is common to them."""
+    games = dict(map(_code_of, BUILT_IN[::-1])).values()
+    cases = [*((game, 1024, RARE if game == "Proportional" else {}) for game in games), *ONE][half::2]
+    tuned, plain = (run(PLAY.format(cases=cases), FAIRGYM_JIT=mode) for mode in ("tuned", "plain"))
     assert tuned.stderr == plain.stderr == ""
-    assert (tuned.stdout.split()[1], plain.stdout.split()[1]) == ("True", "False")
-    assert tuned.stdout.split()[0] == plain.stdout.split()[0]
+    *digests, is_tuned = tuned.stdout.split()
+    assert is_tuned == "True" and len(digests) == len(cases) and plain.stdout.split() == [*digests, "False"]
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_the_plain_mode_gives_the_same_trajectories(game, cases):
     ids=["at import", "in the probe", "in a later kernel"],
 )
 def test_without_one_of_numbas_private_names_it_falls_back_with_one_warning(change, tmp_path):
-    script = PLAY.format(game="Proportional", cases=ONE)
+    script = PLAY.format(cases=ONE)
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if "JITCodeLibrary" not in change else {}
     changed = run(f"import numba\n{change}\n{script}", **cache)
     assert changed.stdout.split()[0] == run(script).stdout.split()[0]
@@ -66,4 +66,4 @@ def test_without_one_of_numbas_private_names_it_falls_back_with_one_warning(chan
 
 
 def test_an_unknown_mode_is_refused():
-    assert "Did you mean 'plain'" in run(PLAY.format(game="Proportional", cases=ONE), FAIRGYM_JIT="plane").stderr
+    assert "Did you mean 'plain'" in run(PLAY.format(cases=ONE), FAIRGYM_JIT="plane").stderr

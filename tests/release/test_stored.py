@@ -56,21 +56,21 @@ def test_a_sweep_finds_its_cells(tmp_path, capsys, version, origin):
     assert len(list(folder.iterdir())) == 2 and origin in capsys.readouterr().err
 
 
-def test_cells_of_an_earlier_search_say_so_and_get_their_own_bounds(tmp_path, cli):
+def test_cells_of_an_earlier_search_are_played_again_and_still_open(tmp_path, capsys):
     folder = shutil.copytree(STORED / "searched-cells-v2", tmp_path / "cells")
     sweep = {"policies": ["barrier", "nash"], "adversaries": ["best-response"], "horizon": 4, "curves": True}
-    for then, now in zip(compare(**sweep, out=folder), compare(**sweep), strict=True):
-        assert (then["search_version"], now["search_version"], then["horizon"]) == (1, 2, 4)
-        assert [point[2] for point in then["curve"]] == pytest.approx([point[2] for point in now["curve"]])
-    line = "compare --policies barrier,nash,minmax --adversaries best-response --horizon 4 --out"
-    assert "mix versions 1 and 2" in " ".join(cli(line, folder, "--report", tmp_path / "report.html").out.split())
+    rows = compare(**sweep, out=folder)
+    assert rows == compare(**sweep) and {row["search_version"] for row in rows} == {3}
+    assert "2 of the cells" in capsys.readouterr().err and len(list(folder.iterdir())) == 4
+    for path in (STORED / "searched-cells-v2").iterdir():
+        (row,), stored = load_results(folder / path.name), json.loads(path.read_text())["row"]
+        assert row.keys() == stored.keys() and row["peak_deficit"] == stored["peak_deficit"]
 
 
-def test_a_searched_cell_of_version_3_has_its_stream_and_growth(tmp_path):
-    folder = shutil.copytree(STORED / "cells-v3", tmp_path / "cells")
-    (row,) = compare(policies=["nash"], adversaries=["oblivious"], horizon=4, curves=True, streams=True, out=folder)
+def test_a_searched_cell_of_version_3_has_its_stream_and_growth():
+    ((row,),) = map(load_results, (STORED / "cells-v3").iterdir())
     assert compare(policies=["nash"], data=row["stream"])[0]["peak_deficit"] == row["growth"][-1][1]
-    assert len(list(folder.iterdir())) == 1 and row["growth"][-1][2] == float("inf")
+    assert row["search_version"] == 2 and row["growth"][-1][2] == float("inf")
 
 
 def test_a_standing_goes_on():

@@ -12,6 +12,7 @@ THOROUGH = 15  # how many times as many `exploit` has
 CALL = 30  # steps that one call of the policy costs, however small its batch
 OVERRUN = 4  # how far the narrowest search may go past its steps
 PLAN_OVERRUN = 12  # how far a plan may go past its steps, to reach a useful width
+RESTART_OVERRUN = 5  # how far restarts may go past the steps, where they disagree
 NARROWEST = 750  # steps in each of its rounds, in a small game
 WIDEST = 256
 MOST_NUMBERS = 2**25  # in the observations of one batch

@@ -1,4 +1,4 @@
-"""Two ways to find the rounds worth trying in each state of a beam.
+"""Ways to find the rounds worth trying in each state of a beam.
 
 The rounds that hurt most lie right where the policy changes its mind: the winner's value is as low,
 and the others' are as high, as they can be while she still wins. Each way misses what the other finds.
@@ -57,7 +57,7 @@ class Climber(Mover):
         ceilings, usable = self.values.ceilings(plays.engine, parents, self.rng), self._usable(len(parents))
         numbers = self._first_tries(usable.shape) * usable
         ratings, actions = attempt(parents, numbers, ceilings)
-        kept = _best_of_each(ratings, self.TRIES, self.KEPT)
+        kept = best_of_each(ratings, self.TRIES, self.KEPT)
         numbers, ratings, actions = numbers[kept], ratings[kept], actions[kept]
         copies = np.repeat(np.arange(len(kept)), self.VARIATIONS)
         tried = kept[copies]
@@ -65,7 +65,7 @@ class Climber(Mover):
             strides = self.SHRINK**refinement * np.maximum(0, self.rng.uniform(-1, 1, usable[tried].shape))
             varied = (numbers[copies] + strides * usable[tried] * self._uphill(actions)[copies]).clip(0, 1)
             new_ratings, new_actions = attempt(parents[tried], varied, ceilings[tried])
-            best = _best_of_each(new_ratings, self.VARIATIONS, 1)
+            best = best_of_each(new_ratings, self.VARIATIONS, 1)
             better = new_ratings[best] > ratings
             best = best[better]
             numbers[better], ratings[better], actions[better] = varied[best], new_ratings[best], new_actions[best]
@@ -158,7 +158,28 @@ class Bisector(Mover):
         return ranks.argsort(axis=1)
 
 
-def _best_of_each(ratings: Array, size: int, count: int) -> Array:
+class Leveller(Mover):
+    """Tries items that all agents value nearly alike, for a game in which items wait.
+
+    A policy gains nothing from holding such items back. Yet their tiny differences steer which of them it holds.
+    """
+
+    name = "items that all value nearly alike"
+    TRIES = 8
+
+    @override
+    def work(self) -> tuple[int, int]:
+        return 1, self.TRIES
+
+    @override
+    def propose(self, plays: Plays, parents: Array, rate: Rating) -> tuple[Array, Array]:
+        rng, parents = self.rng, np.repeat(parents, self.TRIES)
+        ceilings, each = self.values.steady_ceilings(plays.engine)[parents], (len(parents), 1)
+        levels, spreads = np.minimum(1, 2 * rng.random(each)), 10 ** rng.uniform(-4, -2, each)
+        return parents, self.values.rounds(levels * (1 - spreads * rng.random(ceilings.shape)), ceilings)
+
+
+def best_of_each(ratings: Array, size: int, count: int) -> Array:
     """The indices of the `count` best ratings in each run of `size`."""
     order = np.argsort(-ratings.reshape(-1, size), axis=1, kind="stable")[:, :count]
     return (order + size * np.arange(len(order))[:, None]).ravel()

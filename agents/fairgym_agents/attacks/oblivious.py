@@ -6,10 +6,25 @@ from fairgym.support import Array
 from fairgym_agents.attacks import opponents
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.target import Target
-from fairgym_agents.attacks.trials import play_out
+from fairgym_agents.attacks.trials import Outcomes, play_out
 from fairgym_agents.attacks.values import Values
 
 FINALISTS, VARIANTS = 3, 12
+
+
+def whole(streams: list[Array], values: Values, horizon: int) -> list[Array]:
+    """The same, with all ones up to the horizon."""
+    return [np.concatenate([stream, values.ones(horizon)])[:horizon] for stream in streams]
+
+
+def outcomes_of(target: Target, values: Values, streams: list[Array], episodes: int) -> Outcomes:
+    """[streams, episodes]: what comes of fixed streams, all of one length."""
+    by_round = np.stack(streams, axis=1)
+    opponent = Opponent(
+        "fixed streams", target.settings, lambda plays: by_round[plays.engine.round(0)].repeat(episodes, axis=0)
+    )
+    outcomes, _ = play_out(target, opponent, values, range(len(streams) * episodes), len(by_round))
+    return Outcomes(*(column.reshape(len(streams), episodes) for column in outcomes))
 
 
 class StreamSearch:
@@ -20,28 +35,29 @@ class StreamSearch:
 
     def run(self, starts: list[Array], generations: int) -> tuple[Array, float]:
         """The best stream [horizon, …] that it finds from the streams `starts`, and its mean harm."""
-        ones = self.values.ones(self.horizon)
-        streams = [np.concatenate([stream, ones])[: self.horizon] for stream in starts]
-        streams += [np.broadcast_to(item, ones.shape) for item in opponents.steady_items(self.values, self.rng)]
+        streams = whole(starts, self.values, self.horizon)
+        streams += [np.broadcast_to(item, streams[0].shape) for item in opponents.steady_items(self.values, self.rng)]
         finalists = self._best(streams, 2 * FINALISTS, self.trials // 4)
         finalists = self._best(finalists, FINALISTS, self.trials)
         best = finalists[0]
         for _ in range(generations):
             variants = self._best([self._varied(best, finalists) for _ in range(VARIANTS)], 2, self.trials // 4)
             (best,) = self._best([best, *variants], 1, self.trials)
-        harms = self._harms(finalists := [best, *finalists], 2 * self.trials)
+        return self._winner([best, *finalists])
+
+    def best_of(self, streams: list[Array]) -> tuple[Array, float]:
+        """As `run`, but it only picks among whole streams."""
+        return self._winner(self._best(streams, 2 * FINALISTS, self.trials // 2))
+
+    def _winner(self, finalists: list[Array]) -> tuple[Array, float]:
+        harms = self._harms(finalists, 2 * self.trials)
         return np.array(finalists[harms.argmax()]), float(harms.max())
 
     def _best(self, streams: list[Array], count: int, episodes: int) -> list[Array]:
         return [streams[k] for k in np.argsort(-self._harms(streams, episodes), kind="stable")[:count]]
 
     def _harms(self, streams: list[Array], episodes: int) -> Array:
-        by_round, target = np.stack(streams, axis=1), self.target
-        opponent = Opponent(
-            "fixed streams", target.settings, lambda plays: by_round[plays.engine.round(0)].repeat(episodes, axis=0)
-        )
-        outcomes, _ = play_out(target, opponent, self.values, range(len(streams) * episodes), self.horizon)
-        return outcomes.harms(target.slack).reshape(len(streams), episodes).mean(axis=1)
+        return outcomes_of(self.target, self.values, streams, episodes).harms(self.target.slack).mean(axis=1)
 
     def _varied(self, stream: Array, others: list[Array]) -> Array:
         """The stream with one stretch changed."""

@@ -27,6 +27,15 @@ class Opponent(NamedTuple):
     write: Callable[[Plays], Array] | None = None
     random: bool = False
 
+    def start(self, target: Target, seeds: Sequence[int]) -> Plays:
+        """One episode for each seed."""
+        if self.write:
+            return target.start(len(seeds))
+        engine = Engine(self.settings, len(seeds))
+        engine.reset(seeds)
+        engine.open_as_a_search()
+        return Plays(engine, None)
+
     def next_rounds(self, plays: Plays) -> Array:
         return self.write(plays) if self.write else plays.engine.waiting_rounds()
 
@@ -94,10 +103,7 @@ def meet(
     target: Target, opponent: Opponent, values: Values, seeds: Sequence[int], last_round: int
 ) -> Iterator[tuple[Array, Array]]:
     """Play one episode for each seed. Yields each round's values [B, …] and largest deficits [B]."""
-    plays = target.start(len(seeds)) if opponent.write else Plays(Engine(opponent.settings, len(seeds)), None)
-    if not opponent.write:
-        plays.engine.reset(seeds)
-        plays.engine.open_as_a_search()
+    plays = opponent.start(target, seeds)
     for t in range(last_round):
         if t % 64 == 0:
             target.check(f"round {t + 1:,} against {opponent.name}")

@@ -26,10 +26,12 @@ class Response(NamedTuple):
     """The `opponents` to play, of which the worst counts. They are `random` if the policy is stochastic.
 
     For a deterministic policy, `growth` [rounds] is the highest deficit that the search reached by each round.
+    Where its restarts disagree, `settling_effort` is the effort that they need.
     """
 
     opponents: list[Opponent]
     growth: Array | None = None
+    settling_effort: int | None = None
 
 
 @foreseeing()
@@ -61,11 +63,13 @@ def best_response(
         if target.deterministic:
             search.meet_opponents(seeds)
             search.run(steps)
+            search.run_among_fewer(seeds, steps)
         if not (target.deterministic and search.repeats()):
             sampler = SamplerSearch(target, reach, seeds[0], steps)
             sampler.fix_stream(seeds)
             if not oblivious:
                 sampler.adapt()
+            sampler.search_among_fewer(seeds, oblivious)
             return Response(sampler.opponents)
     except LeftOut:
         raise
@@ -74,7 +78,7 @@ def best_response(
     assert search.best is not None
     if reach < horizon and not search.best.breaks:
         raise too_large
-    return Response([opponents.replaying(search.best.stream, settings)], search.growth)
+    return Response([opponents.replaying(search.best.stream, settings)], search.growth, search.settling_effort)
 
 
 def _check_speed(target: Target, questions: float) -> None:

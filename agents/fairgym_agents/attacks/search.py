@@ -9,16 +9,19 @@ import numpy as np
 
 from fairgym.support import Array
 from fairgym.theory import TOLERANCE
-from fairgym_agents.attacks import effort, heuristics, opponents
+from fairgym_agents.attacks import effort, heuristics, opponents, restarts
 from fairgym_agents.attacks.beam import Guided, Strategy, beam_search
-from fairgym_agents.attacks.moves import Bisector, Climber, Mover
+from fairgym_agents.attacks.coalitions import Outvoting, Splitter
+from fairgym_agents.attacks.colonies import KEPT, SOFTNESS, Colonies
+from fairgym_agents.attacks.fewer import among, padded, smaller_targets
+from fairgym_agents.attacks.moves import Bisector, Climber, Leveller, Mover
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.plans import AtTheBrink, Bins, RaiseThenStarve
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_agents.policy import Policy
 
-VERSION = 2  # of the whole search. Results record it, since figures of two versions cannot be compared.
+VERSION = 3  # of the whole search. Results record it, since figures of two versions cannot be compared.
 _REPEATS = 2**16  # decisions along the best stream that must repeat, for a policy to count as deterministic
 
 
@@ -47,18 +50,21 @@ class Beam(NamedTuple):
 class Search:
     """`best` is the most harmful stream so far, as a replay showed it. None is longer than `horizon`.
 
-    `streams` has the best of each method.
+    `streams` has the best of each method. Where restarts disagree, `settling_effort` is the effort that they need.
     """
 
     def __init__(self, target: Target, horizon: int, seed: int, grid: int | None = None) -> None:
-        self.target, self.horizon = target, horizon
+        self.target, self.horizon, self._seed, self._grid = target, horizon, seed, grid
         self.values, self.rng = Values(target.game, grid), np.random.default_rng(seed)
-        self._planning_rng = np.random.default_rng([seed, 1])
+        self._planning_rng, self._later_rng = (np.random.default_rng([seed, stream]) for stream in (1, 3))
         # A search for a peak ignores what a policy says of its cost, so that wrapping it changes no figure.
         costly = isinstance(target.policy, Policy) and target.slack < math.inf
         self.weight = effort.step_weight(target.settings, target.shielded, target.policy.step_cost if costly else 1)
         self.best: Found | None = None
         self.streams: list[Array] = []
+        self.settling_effort: int | None = None
+        self._peaks: list[float] = []  # of the fixed starts, and then of each method that started on its own
+        self._stuck: list[tuple[Callable[..., AtTheBrink], int]] = []  # plans below the fixed starts, with widths
         self._highest, self._most_possible = np.zeros(horizon), horizon * target.game.spec.fastest_rise
 
     @property
@@ -130,16 +136,70 @@ class Search:
                 return False
         return True
 
-    def run(self, steps: float, thorough: bool = False, width: int | None = None) -> None:
-        """Spend the `steps` on beams, unless all are to have one `width`."""
+    def run(self, steps: float, thorough: bool = False, width: int | None = None, most: float = math.inf) -> None:
+        """Spend the `steps` on beams, unless all are to have one `width`. At `most` so many restarts follow."""
         if not steps:
             return
+        self._peaks = [self.best.peak if self.best else 0.0]
         if self.target.slack < math.inf:  # the plans come last, when they know the round to beat
             self._run_beams(steps, thorough, width)
             self._run_plans(steps / 2, thorough, width)
         else:
             self._run_plans(steps / 2, thorough, width)
             self._run_beams(steps * (1 if thorough else 0.56), thorough, width)
+        if len(self.target.game.round_shape) == 2 and self.target.game.n_actions > 1:
+            self._run_coalitions(steps / 2, width)
+        if self.target.game.spec.lead:
+            self._run_guided(Leveller(self.target, self.values, self._later_rng), heuristics.squares, steps / 8, width)
+        if self.target.slack == math.inf:
+            self._run_stuck_plans()
+            self._run_colonies(steps, most)
+
+    def run_among_fewer(self, seeds: Sequence[int], steps: float) -> None:
+        """With absences, make the whole search in each smaller game, and replay its best stream."""
+        for target in smaller_targets(self.target):
+            smaller = Search(target, self.horizon, self._seed, self._grid)
+            smaller.meet_opponents(seeds)
+            smaller.run(steps)
+            assert smaller.best is not None
+            self.consider(padded(smaller.best.stream, self.target.game.n_agents), among(smaller.best.method, target))
+            self.settling_effort = max(self.settling_effort or 0, smaller.settling_effort or 0) or None
+
+    def _run_colonies(self, steps: float, most: float) -> None:
+        """Once there is a colony for each softness, more effort buys more restarts and no wider ones."""
+        paid = effort.width_within(steps, self.horizon, Colonies.WORK, self.weight)
+        if not (width := min(len(SOFTNESS), paid, self._widest(Colonies.WORK[1]))):
+            return
+        cost = self.horizon * effort.round_cost(Colonies.WORK, self.weight, width)
+        count = int(min(most, restarts.MOST * steps / effort.STEPS, effort.RESTART_OVERRUN * steps / cost))
+        runs = restarts.Restarts(
+            list(self._peaks), self._most_possible, steps / effort.STEPS, count, self.target.is_rule
+        )
+
+        def run(number: int, opening: Array) -> Found:
+            rng = np.random.default_rng([self._seed, 5, number])
+            return self._run(Colonies(self.target, self.values, rng, width, len(opening)), opening, Colonies.name, 0)
+
+        while self.last_round and runs.is_due():
+            runs.peaks.append(run(len(runs.peaks), self.values.ones(0)).peak)
+        assert self.best is not None
+        for number, kept in enumerate(KEPT if runs.peaks and most == math.inf and not runs.plans_hold() else (), count):
+            if self.last_round:
+                run(number, self.best.stream[: int(kept * len(self.best.stream))])
+        self.settling_effort = runs.settling_effort(self.best.peak)
+
+    def _run_coalitions(self, steps: float, width: int | None) -> None:
+        """These come last, and draw their own numbers, so that they change nothing that the others find."""
+        outvoting, nothing = Outvoting(self.values), self.values.ones(0)
+        if self.last_round and self._widest(outvoting.tries):
+            self._run(outvoting, nothing, outvoting.name, 0)
+        self._run_guided(Splitter(self.target, self.values, self._later_rng), heuristics.soft_maximum, steps, width)
+
+    def _run_guided(self, mover: Mover, heuristic: heuristics.Heuristic, steps: float, width: int | None) -> None:
+        if self.last_round:
+            chosen = width or effort.width_within(steps, self.last_round, mover.work(), self.weight)
+            beam = Guided(mover, heuristic, max(1, min(chosen, self._widest(2 * Splitter.SPLITS))))
+            self._run(beam, self.values.ones(0), f"beam search by {mover.name}", 0)
 
     def _run_plans(self, steps: float, thorough: bool, width: int | None) -> None:
         """A thorough search first runs the plans of a quick one, so that they are never milder in it."""
@@ -159,7 +219,16 @@ class Search:
             )
             if chosen := min(width or max(paid, min(least, most)), self._widest(3 * n)):
                 plan = make(self.target, self.values, self._planning_rng, chosen)
-                self._run(plan, self.values.ones(0), plan.name, 1 / 2 / len(plans))
+                found = self._run(plan, self.values.ones(0), plan.name, 1 / 2 / len(plans))
+                self._stuck += [(make, chosen)] * (found.peak < self._peaks[0])
+
+    def _run_stuck_plans(self) -> None:
+        """A network can trap a plan while all deficits are small. So it gets the opening of the best stream."""
+        for make, width in self._stuck:
+            assert self.best is not None
+            if self.last_round and self.best.peak > restarts.CLEAR_GAIN * self._peaks[0]:
+                plan = make(self.target, self.values, self._later_rng, width)
+                self._run(plan, self.best.stream[: self.horizon // 16], plan.name, 0)
 
     def beams(self, thorough: bool) -> list[Beam]:
         """The guided beams to run, in order. The narrowest search runs only the first."""
@@ -203,10 +272,15 @@ class Search:
         settings = self.target.settings
         return effort.MOST_NUMBERS // (settings.layout.size * (1 + settings.memory.window) * tries)
 
-    def _run(self, strategy: Strategy, opening: Array, method: str, share: float) -> None:
+    def _run(self, strategy: Strategy, opening: Array, method: str, share: float) -> Found:
         """Run one beam, which is this `share` of the whole search."""
         on_round = functools.partial(self._on_round, method, self.target.done, share)
-        self.consider(beam_search(self.target, strategy, opening, self.last_round, on_round), method)
+        found = self.consider(beam_search(self.target, strategy, opening, self.last_round, on_round), method)
+        if len(opening):  # it went on from the best stream, so it confirms nothing
+            self._peaks[np.argmax(self._peaks)] = max(*self._peaks, found.peak)
+        else:
+            self._peaks.append(found.peak)
+        return found
 
     def _on_round(self, method: str, done: float, share: float, t: int, deficit: float) -> None:
         self._note(t, deficit)

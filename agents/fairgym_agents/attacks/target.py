@@ -16,7 +16,9 @@ from fairgym.support import Array
 from fairgym.theory import ShieldConfig
 from fairgym_agents.attacks.values import rounds_from_unit
 from fairgym_agents.checked import CheckedPolicy
+from fairgym_agents.rules.rule import Rule
 from fairgym_agents.states import take_state
+from fairgym_agents.wrapping import WrappingPolicy
 
 PROBE_ROUNDS = PROBE_STREAMS = 32
 VOTES = 5  # from which the likeliest action is taken, where a policy gives no probabilities
@@ -68,7 +70,7 @@ class Target:
         self.policy, self._checked = policy, CheckedPolicy(own_copy(policy), settings)
         self._blank = Engine(self.settings, 1, external_rounds=True)
         self._blank.reset()
-        self._shield = EngineShield.of(self._blank, shield)
+        self.shield, self._shield = shield, EngineShield.of(self._blank, shield)
         self.shielded, self.stateful, self.seconds_a_call = self._shield is not None, True, math.inf
         self.tells_probabilities = self._checked.tells_probabilities
         repeats, has_state = self._probe()
@@ -99,12 +101,25 @@ class Target:
                 )
         return repeats, plays.state is not None
 
-    def with_fresh_coins(self) -> Self:
-        """The same target with a new copy of the policy, as it was before the search, and with no time limit."""
+    def with_fresh_coins(self, timed: bool = False) -> Self:
+        """The same target, with a copy of the policy from before the search. Unless `timed`, it has no time limit."""
         fresh = copy.copy(self)
-        fresh._deadline = math.inf
+        fresh._deadline = self._deadline if timed else math.inf
         fresh._checked = CheckedPolicy(own_copy(self.policy), self.settings)
         return fresh
+
+    def part(self, policy: Any, settings: Settings) -> "Target":
+        """Another policy in other settings, with the same aim and the time that is left."""
+        seconds, peak = self._deadline - time.monotonic(), self.slack == math.inf
+        return Target(policy, settings, peak=peak, seconds=seconds, on_progress=lambda share, step: self.check(step))
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether a built-in rule decides, perhaps behind a shield or under a memory of its own."""
+        policy = self.policy
+        while isinstance(policy, WrappingPolicy):
+            policy = policy.policy
+        return isinstance(policy, Rule)
 
     def reads(self, block: str) -> bool:
         declared = getattr(self.policy, "reads", None)
@@ -151,6 +166,10 @@ class Target:
     def commit(self, plays: Plays, rounds: Array) -> Plays:
         """The same for rounds that a stream will keep, as opposed to those that are only tried."""
         return self.play(plays, rounds)[0]
+
+    def commit_to(self, plays: Plays, rounds: Array, actions: Array) -> Plays:
+        """The same, as if the policy had first taken these `actions` [B]."""
+        return self._played_on(plays.engine, (np.ascontiguousarray(actions), Target.ask(self, plays, rounds)[1]))
 
 
 class Likeliest(Target):

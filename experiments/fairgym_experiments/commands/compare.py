@@ -53,9 +53,7 @@ from fairgym_experiments.reporting.shown import tables_of
     option(
         "--worst-case", is_flag=True, help="Also search for the earliest round in which each policy exceeds the slack."
     ),
-    option(
-        "--suite", metavar="NAME", help="Play a fixed protocol: standard, or standard-2, which adds the best rules."
-    ),
+    option("--suite", metavar="NAME", help="Play a fixed protocol: standard, standard-2 or standard-3, the fullest."),
     flags.vec_normalize,
 )
 @option_group(

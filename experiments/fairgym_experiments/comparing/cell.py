@@ -117,6 +117,7 @@ class Cell:
         )
         rows = [self._judged(opponent, settings, own_copy(self.prepare()[1])) for opponent in response.opponents]
         row: Row = max(rows, key=badness) | {"search": self.search, "search_version": search.VERSION}
+        row |= {"settling_effort": response.settling_effort} if response.settling_effort else {}
         if response.growth is not None and settings.slack is None:
             for point in row["growth"]:
                 point[1] = float(response.growth[int(point[0]) - 1])
@@ -186,11 +187,7 @@ class Cell:
         env, policy = self.prepare()
         curve = np.array(row["curve"], dtype=float)
         curve[:, 2] = env.settings.potential.length_at(curve[:, 2])
-        row = row | {
-            "curve": _with_bounds(curve, self._guarantee(policy, env.settings)),
-        }
-        row |= {"search": self.search} if self.search else {}
-        return row | ({"search_version": 1} if self.search or self.evaluation.worst_case else {})
+        return row | {"curve": _with_bounds(curve, self._guarantee(policy, env.settings))}
 
     def _guarantee(self, policy: Any, settings: Settings) -> Bound | None:
         """A shield may overrule a policy, so behind one only the shield's bound is sure."""

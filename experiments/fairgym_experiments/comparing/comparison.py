@@ -20,6 +20,7 @@ from fairgym_experiments.comparing import workers
 from fairgym_experiments.comparing.cell import Cell, Evaluation
 from fairgym_experiments.comparing.given_env import read_env
 from fairgym_experiments.comparing.remote import run_on_ray
+from fairgym_experiments.comparing.sharing import with_shared_attacks
 from fairgym_experiments.comparing.store import Store
 from fairgym_experiments.comparing.suite import BASELINE, run_suite
 from fairgym_experiments.comparing.sweep import Sweep, listed, players_of, policies_in
@@ -117,7 +118,8 @@ def compare(
         measures: Further columns, of "nash_welfare", "least_utility", "longest_wait", "quota_compliance",
             "influence_gini" and "longest_dry_spell". `fairgym.audit` defines them.
         progress: Show progress on standard error, or in a notebook as a bar.
-        suite: "standard" or "standard-2" plays that fixed protocol, and returns a row for each setting and policy.
+        suite: "standard", "standard-2" or "standard-3" plays that fixed protocol, with a row for each setting and
+            policy.
         **arguments: The environment's, such as `data` or `slack`.
 
     Raises:
@@ -152,7 +154,8 @@ def compare(
     cells = sweep.cells(evaluation)
     with show_progress("Comparing", progress) as report:
         results = _run(cells, placement, report)
-    played = ranked([row for row in results.values() if not isinstance(row, Exception)])
+        finished = {index: row for index, row in results.items() if not isinstance(row, Exception)}
+        played = ranked(list(with_shared_attacks(cells, finished).values()))
     unwanted = [*CURVES] * (not curves) + ["stream"] * (not streams) + ["per_episode"]
     summary = [{key: value for key, value in row.items() if key not in unwanted} for row in over_runs(played)]
     rows = Results(summary, sweep.arguments)

@@ -15,17 +15,17 @@ import numpy as np
 from fairgym.adversaries import OBLIVIOUS
 from fairgym.engine import declared_arguments
 from fairgym.support.checks import import_attribute, names_attribute
-from fairgym.support.files import make_folder, read_versioned, write_whole
+from fairgym.support.files import make_folder, write_whole
 from fairgym.support.labels import is_labelled
 from fairgym.support.sources import fingerprint
+from fairgym_agents.attacks import search
 from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
 from fairgym_agents.rules.naming import split_memory
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.definitions import OUR_PACKAGES, Opaque, checksum
 from fairgym_experiments.reporting.output import to_json
+from fairgym_experiments.reporting.results import CELL_FORMAT, CELL_VERSION, read_cell, row_digest
 from fairgym_experiments.reporting.rows import Row
-
-FORMAT, VERSION = "fairgym-cell", 3
 
 
 def _digest(*contents: bytes) -> str:
@@ -82,6 +82,7 @@ def _recipe(cell: Cell) -> Row:
             "effort": 1.0 if cell.evaluation.effort is None else cell.evaluation.effort,
         }
         recipe |= {"oblivious": True} if cell.search == OBLIVIOUS else {}
+    recipe |= {"search_version": search.VERSION} if cell.search or cell.evaluation.worst_case else {}
     named = (cell.policy, arguments.get("adversary"))
     modules = [str(name).partition(":")[0] for name in named if names_attribute(name)]
     recipe["code"] = [
@@ -108,7 +109,7 @@ def _origin(cell: Cell) -> dict[str, str | None]:
 class Store:
     def __init__(self, folder: str | os.PathLike[str], cells: list[Cell]) -> None:
         self._cells, self._folder, self._origins = cells, folder, [_origin(cell) for cell in cells]
-        self._foreign = collections.Counter[str]()
+        self._foreign, self._outdated = collections.Counter[str](), 0
         self._recipes: dict[int, Row] = {}
         self._definitions: dict[int, str | None] = {}
         self._unstored: dict[str, str] = {}  # by policy, the reason
@@ -119,35 +120,35 @@ class Store:
                 self._unstored[cell.labels["policy"]] = str(reason)
         make_folder(folder)
 
-    def _path(self, index: int) -> Path:
-        name = _digest(json.dumps(self._recipes[index], sort_keys=True).encode())[:24]
-        return Path(self._folder) / f"{name}.json"
+    def _path(self, recipe: Row) -> Path:
+        return Path(self._folder) / f"{_digest(json.dumps(recipe, sort_keys=True).encode())[:24]}.json"
+
+    def _has_older_search(self, recipe: Row) -> bool:
+        """The recipes of versions 1 and 2 of the search name no version."""
+        unnamed = {name: part for name, part in recipe.items() if name != "search_version"}
+        older = [unnamed, *(unnamed | {"search_version": version} for version in range(3, search.VERSION))]
+        return "search_version" in recipe and any(self._path(one).exists() for one in older)
 
     def load(self, index: int) -> Row | None:
-        if index not in self._recipes or not (path := self._path(index)).exists():
+        if index not in self._recipes:
             return None
-        cure = "Delete it, and its cell is played again."
-        stored = read_versioned(path, FORMAT, VERSION, cure)
-        row = stored.get("row")
-        if stored.get("recipe") != self._recipes[index] or stored.get("sha256") != _digest(to_json(row).encode()):
-            raise ValueError(f"{path} was changed after it was written. {cure}")
+        if not (path := self._path(self._recipes[index])).exists():
+            self._outdated += self._has_older_search(self._recipes[index])
+            return None
+        stored = read_cell(path, self._recipes[index])
         if self._is_redefined(index, stored):
             return None
-        assert isinstance(row, dict)
-        for name in row.keys() & {"curve", "growth"}:
-            row[name] = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row[name]]
-        if "stream" in row:
-            row["stream"] = np.array(row["stream"], dtype=float).tolist()  # an absent agent's NaN is stored as null
+        row = stored["row"]
         origin = stored.get("origin")
         if not isinstance(origin, dict):
             self._foreign["an earlier fairgym, in format version 1, and have null in the columns that it lacked"] += 1
         elif others := [name for name, digest in self._origins[index].items() if origin.get(name) != digest]:
             self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
-        added = ["proved_bound"] + ["broken"] * (row["slack"] is not None) + ["worst_case_grid"] * ("worst_case" in row)
+        added = ["proved_bound"] + ["broken"] * (row["slack"] is not None)
         row = self._cells[index].columns() | row | {name: row.get(name) for name in added}
         row = row if "ceiling" in row else self._cells[index].with_ceiling(row)
         row["bound"] = math.inf if row["bound"] is None else row["bound"]
-        return row if stored["version"] == VERSION else self._cells[index].upgraded(row)
+        return row if stored["version"] == CELL_VERSION else self._cells[index].upgraded(row)
 
     def _is_redefined(self, index: int, stored: Row) -> bool:
         """A cell that was stored with no checksum of its definitions counts only if each of them has a file."""
@@ -158,7 +159,12 @@ class Store:
     def remarks(self) -> list[str]:
         """A line for each other origin of the cells that were loaded, and for each policy that cannot be stored."""
         cure = "They count as finished; to play them again, use another folder."
+        outdated = (
+            f"{self._outdated} of the cells in {self._folder} came from an older search, and are played again. "
+            "Their files stay, and load_results reads each."
+        )
         return [
+            *[outdated] * bool(self._outdated),
             *(f"{n} of the cells in {self._folder} came from {who}. {cure}" for who, n in self._foreign.items()),
             *(
                 f"The cells of {policy} are played and not stored, since their objects cannot be read ({reason}). "
@@ -170,6 +176,6 @@ class Store:
     def save(self, index: int, row: Row) -> None:
         if index not in self._recipes:
             return
-        stored = {"format": FORMAT, "version": VERSION, "recipe": self._recipes[index], "row": row}
+        stored = {"format": CELL_FORMAT, "version": CELL_VERSION, "recipe": self._recipes[index], "row": row}
         stored |= {"origin": self._origins[index], "definitions": self._definitions[index]}
-        write_whole(self._path(index), to_json(stored | {"sha256": _digest(to_json(row).encode())}))
+        write_whole(self._path(self._recipes[index]), to_json(stored | {"sha256": row_digest(row)}))

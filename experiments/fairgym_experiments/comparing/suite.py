@@ -13,7 +13,7 @@ from fairgym.support.checks import known_name
 from fairgym_agents.factory import check_statistics, fits
 from fairgym_agents.learned.models import is_model
 from fairgym_experiments.comparing.entrants import entrants
-from fairgym_experiments.comparing.protocols import BUDGET, SUITES, Setting, Suite
+from fairgym_experiments.comparing.protocols import SUITES, Setting, Suite
 from fairgym_experiments.comparing.sweep import Players, is_runs, policies_in
 from fairgym_experiments.reporting.progress import Report, part_of
 from fairgym_experiments.reporting.results import write_results
@@ -35,7 +35,7 @@ class Contest:
 
     def _meet(self, players: Players, adversaries: list[str]) -> None:
         setting = self.setting
-        arguments = self.suite.protocol | dict(setting.arguments) | ({"budget": BUDGET} if setting.generator else {})
+        arguments = self.suite.protocol | dict(setting.arguments) | {"budget": setting.budget}
         arguments["vec_normalize"] = self._vec_normalize if any(map(is_model, players.values())) else None
         for row in self._compare(
             setting.game, policies=players, adversaries=adversaries, n_agents=setting.n_agents, **arguments
@@ -80,6 +80,8 @@ class Contest:
         summary = {name: rows[0][name] for name in ("policy", "env", "n_agents")}
         worst = max(row["peak_deficit"] for row in rows) if generated or BEST_RESPONSE in searched else None
         summary |= {"worst_peak": worst, "search_version": searched.get(BEST_RESPONSE, {}).get("search_version")}
+        if needed := searched.get(BEST_RESPONSE, {}).get("settling_effort"):
+            summary["settling_effort"] = needed
         summary["stochastic"] = self._is_stochastic(label)
         if self.suite.rules:
             fixed = searched.get(OBLIVIOUS, {}).get("peak_deficit") if summary["stochastic"] else worst
@@ -90,6 +92,8 @@ class Contest:
     def over_runs(self, label: str, runs: list[str]) -> Row:
         rows = list(map(self.summary, runs))
         row = rows[0] | {"policy": label, "runs": len(runs), "stochastic": any(run["stochastic"] for run in rows)}
+        if needed := max(run.get("settling_effort", 0) for run in rows):
+            row["settling_effort"] = needed
         return row | means_over_runs(rows, self.measures)
 
 

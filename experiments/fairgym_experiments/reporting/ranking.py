@@ -19,7 +19,7 @@ from fairgym_experiments.reporting.rows import (
 )
 
 TIE = 0.03  # a search cannot tell figures apart that are closer than this share
-STOCHASTIC = "*"
+STOCHASTIC, UNSETTLED = "*", "?"
 
 
 def scenario_title(row: Row) -> str:
@@ -34,7 +34,30 @@ def _measure(row: Row, name: str) -> str:
         return "≥ " + number(row[name], digits=1 if row["broken"] else 0)
     if name == "rounds":
         return number(row[name], row["rounds_ci"], 0 if row["rounds_ci"] is None else 1)
-    return number(row[name], row[f"{name}_ci"])
+    return number(row[name], row[f"{name}_ci"]) + f" {UNSETTLED}" * (name == "peak_deficit" and is_unsettled(row))
+
+
+def is_unsettled(row: Row) -> bool:
+    return bool(row.get("settling_effort"))
+
+
+def unsettled_note(rows: list[Row]) -> str:
+    efforts = {row["policy"]: 0 for row in rows if is_unsettled(row)}
+    for row in filter(is_unsettled, rows):
+        efforts[row["policy"]] = max(efforts[row["policy"]], row["settling_effort"])
+    cures = " and ".join(f"an effort of {effort} should settle it for {policy}" for policy, effort in efforts.items())
+    doubt = f" {UNSETTLED} marks a peak on which the search's restarts disagree by over 10%, so a higher one is likely"
+    return f"{doubt}: {cures}." if efforts else ""
+
+
+def _shared_note(rows: list[Row]) -> str:
+    note = ""
+    for own in grouped([row for row in rows if "shared_from" in row], "policy").values():
+        row = max(own, key=lambda row: (-row["shared_rounds"], row["shared_peak"]))
+        harm = f"a peak of {number(row['shared_peak'])}"
+        harm = harm if row["slack"] is None else f"a break after {row['shared_rounds']:.4g} rounds"
+        note += f" The stream found against {row['shared_from']} does {row['policy']} more harm than its own: {harm}."
+    return note
 
 
 def _mean(rows: list[Row], name: str) -> str:
@@ -102,7 +125,7 @@ def _search_note(rows: list[Row]) -> str:
         note += f" It was left out for {', '.join(spared)}, whose place holds only against the others."
     if all(row["search"] != BEST_RESPONSE for row in searched) and any(row.get("stochastic") for row in rows):
         note += " An adaptive adversary can do far more harm to a stochastic policy; best-response is one."
-    return note
+    return note + unsettled_note(searched) + _shared_note(searched)
 
 
 def runs_note(rows: list[Row]) -> str:

@@ -49,6 +49,11 @@ def _combined(runs: list[Row]) -> Row:
         row["rounds_ci"] = None
     if strays := np.mean([run.get("not_offered", 0) for run in runs]):
         row["not_offered"] = float(strays)
+    if needed := max(run.get("settling_effort", 0) for run in runs):
+        row["settling_effort"] = needed
+    if harmed := [run for run in runs if "shared_from" in run]:
+        most = max(harmed, key=lambda run: (-run["shared_rounds"], run["shared_peak"]))
+        row |= {name: figure for name, figure in most.items() if name.startswith("shared_")}
     bounds = [run["proved_bound"] for run in runs]
     row["proved_bound"] = None if None in bounds else max(bounds)
     row |= {"stochastic": True} if any(run.get("stochastic") for run in runs) else {}

@@ -1,7 +1,14 @@
 """The tables of a suite."""
 
 from fairgym_experiments.reporting.output import Table, number
-from fairgym_experiments.reporting.ranking import STOCHASTIC, marked_name, runs_note
+from fairgym_experiments.reporting.ranking import (
+    STOCHASTIC,
+    UNSETTLED,
+    is_unsettled,
+    marked_name,
+    runs_note,
+    unsettled_note,
+)
 from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, grouped
 
 _MEANINGS = {
@@ -13,7 +20,8 @@ _MEANINGS = {
 
 
 def _figure(row: Row, name: str) -> str:
-    return "unknown" if row[name] is None else number(row[name], row.get(f"{name}_ci"))
+    mark = f" {UNSETTLED}" * (name == "worst_peak" and is_unsettled(row))
+    return "unknown" if row[name] is None else number(row[name], row.get(f"{name}_ci")) + mark
 
 
 def _times(ratio: float | None) -> str:
@@ -27,7 +35,8 @@ def _title(rows: list[Row]) -> str:
 
 
 def _marks(rows: list[Row]) -> str:
-    return f" {STOCHASTIC} marks a stochastic policy." * any(row["stochastic"] for row in rows) + runs_note(rows)
+    stochastic = f" {STOCHASTIC} marks a stochastic policy." * any(row["stochastic"] for row in rows)
+    return stochastic + runs_note(rows) + unsettled_note(rows)
 
 
 def _beside_the_rule(rows: list[Row]) -> Table:
@@ -51,8 +60,10 @@ def _beside_the_best(rows: list[Row], name: str) -> Table:
             ratios = (_times(row[f"{name}_{kind}"]) for kind in ("ratio", "to_best"))
             lines.append([f"  {marked_name([row])}", _figure(row, name), *ratios])
     note = _MEANINGS[name] + " A number after the game counts its agents."
-    if any(row["budget"] for row in rows):
-        note += " A name after it is a generator, which is played alone, with a budget of 1."
+    if any(row["search_version"] is None for row in rows):
+        note += " A name after it is a generator, which is played alone."
+        budgeted = dict.fromkeys(row["setting"].split(", ")[-1] for row in rows if row["budget"])
+        note += f" On {' and '.join(budgeted)}, all play with a budget of 1." * bool(budgeted)
     headings = ["setting and policy", name.replace("_", " "), "to potential", "to best rule"]
     return Table(_title(rows), headings, lines, note + _marks(rows))
 
