@@ -45,7 +45,10 @@ def unsettled_note(rows: list[Row]) -> str:
     efforts = {row["policy"]: 0 for row in rows if is_unsettled(row)}
     for row in filter(is_unsettled, rows):
         efforts[row["policy"]] = max(efforts[row["policy"]], row["settling_effort"])
-    cures = " and ".join(f"an effort of {effort} should settle it for {policy}" for policy, effort in efforts.items())
+    cures = "; ".join(
+        f"an effort of {effort} should settle it for {', '.join(name for name in efforts if efforts[name] == effort)}"
+        for effort in sorted(set(efforts.values()))
+    )
     doubt = f" {UNSETTLED} marks a peak on which the search's restarts disagree by over 10%, so a higher one is likely"
     return f"{doubt}: {cures}." if efforts else ""
 
