@@ -10,6 +10,7 @@ import safetensors.numpy
 from fairgym import Shield
 from fairgym_agents import Allocator, make_policy
 from fairgym_experiments import compare, load_results
+from fairgym_experiments.reporting.ranking import tables
 from support import STORED, actions_of, make
 
 
@@ -65,6 +66,20 @@ def test_cells_of_an_earlier_search_are_played_again_and_still_open(tmp_path, ca
     for path in (STORED / "searched-cells-v2").iterdir():
         (row,), stored = load_results(folder / path.name), json.loads(path.read_text())["row"]
         assert row.keys() == stored.keys() and row["peak_deficit"] == stored["peak_deficit"]
+
+
+def test_a_table_says_that_it_mixes_versions_of_the_search():
+    ((then,),) = map(load_results, (STORED / "cells-v3").iterdir())
+    (now,) = compare(policies=["minmax"], adversaries=["oblivious"], horizon=4)
+    assert "mix versions 2 and 3" in tables([then, now])[0].note
+
+
+def test_the_curves_of_an_earlier_cell_get_their_own_bounds(tmp_path):
+    folder = shutil.copytree(STORED / "cells-v2", tmp_path / "cells")
+    sweep = {"policies": ["nash"], "adversaries": ["sparse"], "horizon": 4, "curves": True}
+    (then,), (now,) = compare(**sweep, out=folder), compare(**sweep)
+    assert [point[2] for point in then["curve"]] == pytest.approx([point[2] for point in now["curve"]])
+    assert len(list(folder.iterdir())) == 2
 
 
 def test_a_searched_cell_of_version_3_has_its_stream_and_growth():
