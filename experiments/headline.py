@@ -30,6 +30,8 @@ WORLDS: tuple[tuple[str, dict[str, Any]], ...] = (
 )
 ANYTIME = (*((n, rounds) for n in (2, 4, 8) for rounds in (256, 1024)), (4, 4096), (16, 256))
 HELD_OUT_SEED = 7
+HORIZONS = (256, 1024)
+ATTACKS = [f"`{search}`, {horizon:,}" for search in ("oblivious", "best-response") for horizon in HORIZONS]
 RANDOM_STREAMS = ["skewed", "uniform", "sparse"]
 PEAKED = (
     *CAREFUL,
@@ -59,11 +61,14 @@ def searched(policy: Any, game: str = "Proportional", search: str = "best-respon
     return compare(game, policies=[policy], adversaries=[search], **arguments)
 
 
-def oblivious(adaptive: dict[str, Any], policy: Any, **arguments: Any) -> dict[str, Any]:
-    """The row of `oblivious`, given that of `best-response`. To a deterministic policy both are one search."""
-    if not adaptive.get("stochastic"):
-        return adaptive
-    return searched(policy, search="oblivious", horizon=adaptive["horizon"], **arguments)[0]
+def under_both_attacks(policy: Any, **arguments: Any) -> list[Any]:
+    """The rows for ATTACKS. To a deterministic policy both searches are one."""
+    adaptive = [searched(policy, horizon=horizon, **arguments)[0] for horizon in HORIZONS]
+    oblivious = [
+        searched(policy, search="oblivious", horizon=row["horizon"], **arguments)[0] if row.get("stochastic") else row
+        for row in adaptive
+    ]
+    return oblivious + adaptive
 
 
 def label(policy: str, arguments: dict[str, Any]) -> str:
@@ -76,14 +81,11 @@ def on_random_streams(policy: str, streams: list[str], game: str = "Proportional
 
 def worlds() -> None:
     """Which policy for which world, with four agents."""
-    attacks = [(search, horizon) for search in ("oblivious", "best-response") for horizon in (256, 1024)]
-    headings = ["`skewed`", "`uniform`", *(f"`{search}`, {horizon:,}" for search, horizon in attacks), "bound"]
-    print_row("policy", headings, heading=True)
+    print_row("policy", ["`skewed`", "`uniform`", *ATTACKS, "bound"], heading=True)
     for policy, arguments in WORLDS:
         rows = on_random_streams(policy, RANDOM_STREAMS[:2], **arguments)
         cells = [f"{row['welfare']:.3f} ({row['peak_deficit']:.2f})" for row in rows]
-        rows = [searched(policy, horizon=horizon, **arguments)[0] for horizon in (256, 1024)]
-        rows = [oblivious(row, policy, **arguments) for row in rows] + rows
+        rows = under_both_attacks(policy, **arguments)
         cells += [number(row["peak_deficit"], row["peak_deficit_ci"], digits=2) for row in rows]
         bounds = [f"{row['proved_bound']:.1f}" for row in rows[:2] if row["proved_bound"]]
         print_row(label(policy, arguments), [*cells, ", ".join(bounds) or "none"])

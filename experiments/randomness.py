@@ -10,21 +10,18 @@ import numpy as np
 
 from fairgym_experiments.reporting import pictures
 from fairgym_experiments.reporting.output import number
-from headline import oblivious, on_random_streams, print_row, searched
+from headline import ATTACKS, on_random_streams, print_row, searched, under_both_attacks
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "temperatures.png"
 POLICIES = {"Proportional": ("walk", "softmax", "priced"), "EnvyFree": ("softmax", "potential", "priced")}
-HORIZONS = (256, 1024)
 TEMPERATURES = (1, 0.3, 0.15, 0.05, 0.02, 0.01, 0.003, 0.001, 0.0001)
 
 
 def table() -> None:
-    attacks = [f"`{search}`, {horizon:,}" for search in ("oblivious", "best-response") for horizon in HORIZONS]
-    print_row("game", ["policy", *attacks, "welfare on `skewed`"], heading=True)
+    print_row("game", ["policy", *ATTACKS, "welfare on `skewed`"], heading=True)
     for game, policies in POLICIES.items():
         for policy in policies:
-            rows = [searched(policy, game, horizon=horizon, effort=1)[0] for horizon in HORIZONS]
-            rows = [oblivious(row, policy, game=game, effort=1) for row in rows] + rows
+            rows = under_both_attacks(policy, game=game, effort=1)
             cells = [number(row["peak_deficit"], row["peak_deficit_ci"], digits=2) for row in rows]
             (played,) = on_random_streams(policy, ["skewed"], game)
             print_row(game, [f"`{policy}`", *cells, f"{played['welfare']:.3f}"])

@@ -10,6 +10,11 @@ from fairgym.support import Array
 from fairgym_agents.wrapping import WrappingPolicy
 
 
+def padded(rounds: Array, n_agents: int) -> Array:
+    """The same rounds, with further agents who are absent."""
+    return np.pad(rounds, [(0, 0)] * (rounds.ndim - 1) + [(0, n_agents - rounds.shape[-1])], constant_values=np.nan)
+
+
 class ShadowPolicy(WrappingPolicy):
     """Shows `policy` the game `own`, which it plays along on the same rounds and actions.
 
@@ -81,10 +86,9 @@ class RememberingPolicy(ShadowPolicy):
         """As in `Rule`. The newcomers were absent from the round that the state has yet to settle."""
         rows, inner = _parts_of(state)
         before, after = earlier._shadow.unpacked(rows).engine, self._shadow.unpacked(self._fresh.repeat(len(rows), 0))
-        rounds = before.waiting_rounds()
-        added = [(0, 0)] * (rounds.ndim - 1) + [(0, self.game.n_agents - earlier.game.n_agents)]
+        rounds = padded(before.waiting_rounds(), self.game.n_agents)
         after.engine.take_over(before)
-        after.engine.offer(self.game.rounds.flatten(np.pad(rounds, added, constant_values=np.nan)))
+        after.engine.offer(self.game.rounds.flatten(rounds))
         return after.packed() if inner is None else (after.packed(), self.policy.widened(inner, earlier.policy))
 
 

@@ -10,15 +10,10 @@ from fairgym.engine import Settings, Shadow, under_memory
 from fairgym.support import Array
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.remembering import ShadowPolicy
+from fairgym_agents.remembering import ShadowPolicy, padded
 from fairgym_agents.shielded_policy import ShieldedPolicy
 
 _SIZES = 3  # of the smallest games, in which agents owe each other most
-
-
-def padded(rounds: Array, n_agents: int) -> Array:
-    """The same rounds, with further agents who are absent."""
-    return np.pad(rounds, [(0, 0)] * (rounds.ndim - 1) + [(0, n_agents - rounds.shape[-1])], constant_values=np.nan)
 
 
 class AmongFew(ShadowPolicy):

@@ -8,13 +8,14 @@ import numpy as np
 from fairgym.support.text import say
 from fairgym_agents.attacks import effort, inside, opponents, restarts
 from fairgym_agents.attacks.adaptive import Responder
-from fairgym_agents.attacks.fewer import in_the_whole_game, padded, smaller_targets
+from fairgym_agents.attacks.fewer import in_the_whole_game, smaller_targets
 from fairgym_agents.attacks.oblivious import StreamSearch, whole
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.search import Search
 from fairgym_agents.attacks.stand_in import StandIn
 from fairgym_agents.attacks.target import Likeliest, Target
 from fairgym_agents.attacks.trials import JUDGED_EPISODES, TRIAL_SEEDS, play_out
+from fairgym_agents.remembering import padded
 
 _RESPONDER_OVERRUN = 50  # how far past its steps the adaptive adversary may go, since it cannot be narrowed
 _INSIDE_OVERRUN = 12  # the same for the streams that stay inside the boundary

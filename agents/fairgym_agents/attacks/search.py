@@ -13,13 +13,14 @@ from fairgym_agents.attacks import effort, heuristics, opponents, restarts
 from fairgym_agents.attacks.beam import Guided, Strategy, beam_search
 from fairgym_agents.attacks.coalitions import Outvoting, Splitter
 from fairgym_agents.attacks.colonies import KEPT, SOFTNESS, Colonies
-from fairgym_agents.attacks.fewer import among, padded, smaller_targets
+from fairgym_agents.attacks.fewer import among, smaller_targets
 from fairgym_agents.attacks.moves import Bisector, Climber, Leveller, Mover
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.plans import AtTheBrink, Bins, RaiseThenStarve
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_agents.policy import Policy
+from fairgym_agents.remembering import padded
 
 VERSION = 3  # of the whole search. Results record it, since figures of two versions cannot be compared.
 _REPEATS = 2**16  # decisions along the best stream that must repeat, for a policy to count as deterministic
@@ -189,7 +190,7 @@ class Search:
         self.settling_effort = runs.settling_effort(self.best.peak)
 
     def _run_coalitions(self, steps: float, width: int | None) -> None:
-        """These come last, and draw their own numbers, so that they change nothing that the others find."""
+        """These draw their own numbers, so that they change nothing that the plans and beams find."""
         outvoting, nothing = Outvoting(self.values), self.values.ones(0)
         if self.last_round and self._widest(outvoting.tries):
             self._run(outvoting, nothing, outvoting.name, 0)

@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import hashlib
 import importlib.util
 import json
 import math
@@ -24,17 +23,13 @@ from fairgym_agents.rules.naming import split_memory
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.definitions import OUR_PACKAGES, Opaque, checksum
 from fairgym_experiments.reporting.output import to_json
-from fairgym_experiments.reporting.results import CELL_FORMAT, CELL_VERSION, read_cell, row_digest
+from fairgym_experiments.reporting.results import CELL_FORMAT, CELL_VERSION, digest_of, read_cell, row_digest
 from fairgym_experiments.reporting.rows import Row
-
-
-def _digest(*contents: bytes) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in contents)).hexdigest()
 
 
 def _source_digest(module: str) -> str | None:
     with contextlib.suppress(ImportError, AttributeError, OSError, ValueError):
-        return _digest(Path(importlib.util.find_spec(module).origin).read_bytes())  # type: ignore[union-attr, arg-type]
+        return digest_of(Path(importlib.util.find_spec(module).origin).read_bytes())  # type: ignore[union-attr, arg-type]
     return None
 
 
@@ -90,20 +85,23 @@ def _recipe(cell: Cell) -> Row:
     ]
     if isinstance(cell.policy, str | os.PathLike) and (path := Path(split_memory(cell.policy)[0])).exists():
         files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
-        recipe |= {"policy_name": str(Path(cell.policy)), "weights": _digest(*(file.read_bytes() for file in files))}
+        recipe |= {"policy_name": str(Path(cell.policy)), "weights": digest_of(*(file.read_bytes() for file in files))}
     if cell.evaluation.vec_normalize is not None:
         stored = isinstance(cell.evaluation.vec_normalize, str | os.PathLike)
         recipe["statistics"] = (
-            _digest(Path(cell.evaluation.vec_normalize).read_bytes()) if stored else cell.evaluation.vec_normalize
+            digest_of(Path(cell.evaluation.vec_normalize).read_bytes()) if stored else cell.evaluation.vec_normalize
         )
     return json.loads(json.dumps(recipe, default=_plain))
 
 
 def _origin(cell: Cell) -> dict[str, str | None]:
     """Which fairgym plays a cell, and which shipped weights. A cell of another origin still counts as finished."""
-    code = _digest(*(fingerprint(name).encode() for name in OUR_PACKAGES))
+    code = digest_of(*(fingerprint(name).encode() for name in OUR_PACKAGES))
     files = sorted(WEIGHTS.glob(f"{cell.policy}-[A-Z0-9]*/policy.*")) if cell.policy in list(SHIPPED) else []
-    return {"fairgym code": code, "shipped weights": _digest(*(file.read_bytes() for file in files)) if files else None}
+    return {
+        "fairgym code": code,
+        "shipped weights": digest_of(*(file.read_bytes() for file in files)) if files else None,
+    }
 
 
 class Store:
@@ -121,7 +119,7 @@ class Store:
         make_folder(folder)
 
     def _path(self, recipe: Row) -> Path:
-        return Path(self._folder) / f"{_digest(json.dumps(recipe, sort_keys=True).encode())[:24]}.json"
+        return Path(self._folder) / f"{digest_of(json.dumps(recipe, sort_keys=True).encode())[:24]}.json"
 
     def _has_older_search(self, recipe: Row) -> bool:
         """The recipes of versions 1 and 2 of the search name no version."""

@@ -17,7 +17,7 @@ from fairgym_experiments.comparing.protocols import SUITES, Setting, Suite
 from fairgym_experiments.comparing.sweep import Players, is_runs, policies_in
 from fairgym_experiments.reporting.progress import Report, part_of
 from fairgym_experiments.reporting.results import write_results
-from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, is_searched, shared_rows
+from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, is_searched, settling_effort, shared_rows
 from fairgym_experiments.reporting.runs import means_over_runs
 
 BASELINE = "potential"
@@ -80,8 +80,7 @@ class Contest:
         summary = {name: rows[0][name] for name in ("policy", "env", "n_agents")}
         worst = max(row["peak_deficit"] for row in rows) if generated or BEST_RESPONSE in searched else None
         summary |= {"worst_peak": worst, "search_version": searched.get(BEST_RESPONSE, {}).get("search_version")}
-        if needed := searched.get(BEST_RESPONSE, {}).get("settling_effort"):
-            summary["settling_effort"] = needed
+        summary |= settling_effort([searched.get(BEST_RESPONSE, {})])
         summary["stochastic"] = self._is_stochastic(label)
         if self.suite.rules:
             fixed = searched.get(OBLIVIOUS, {}).get("peak_deficit") if summary["stochastic"] else worst
@@ -92,9 +91,7 @@ class Contest:
     def over_runs(self, label: str, runs: list[str]) -> Row:
         rows = list(map(self.summary, runs))
         row = rows[0] | {"policy": label, "runs": len(runs), "stochastic": any(run["stochastic"] for run in rows)}
-        if needed := max(run.get("settling_effort", 0) for run in rows):
-            row["settling_effort"] = needed
-        return row | means_over_runs(rows, self.measures)
+        return row | settling_effort(rows) | means_over_runs(rows, self.measures)
 
 
 def _ratio(figure: float | None, other: float | None) -> float | None:

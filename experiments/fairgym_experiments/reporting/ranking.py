@@ -14,6 +14,7 @@ from fairgym_experiments.reporting.rows import (
     further_measures,
     grouped,
     is_searched,
+    shared_harm,
     shared_rows,
     with_budgets_named,
 )
@@ -56,7 +57,7 @@ def unsettled_note(rows: list[Row]) -> str:
 def _shared_note(rows: list[Row]) -> str:
     note = ""
     for own in grouped([row for row in rows if "shared_from" in row], "policy").values():
-        row = max(own, key=lambda row: (-row["shared_rounds"], row["shared_peak"]))
+        row = max(own, key=shared_harm)
         harm = f"a peak of {number(row['shared_peak'])}"
         harm = harm if row["slack"] is None else f"a break after {row['shared_rounds']:.4g} rounds"
         note += f" The stream found against {row['shared_from']} does {row['policy']} more harm than its own: {harm}."

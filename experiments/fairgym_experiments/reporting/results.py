@@ -45,8 +45,12 @@ def read_cell(file: Path, recipe: Row | None = None) -> dict[str, Any]:
     return stored
 
 
+def digest_of(*contents: bytes) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in contents)).hexdigest()
+
+
 def row_digest(row: Any) -> str:
-    return hashlib.sha256(hashlib.sha256(to_json(row).encode()).digest()).hexdigest()
+    return digest_of(to_json(row).encode())
 
 
 def load_results(path: str | os.PathLike[str]) -> Results:

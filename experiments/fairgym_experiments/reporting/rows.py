@@ -60,6 +60,17 @@ def _with_oblivious_as_floor(rows: list[Row]) -> list[Row]:
     ]
 
 
+def settling_effort(rows: list[Row]) -> Row:
+    """That column with the largest effort that any of the rows needs, or nothing if all are settled."""
+    needed = max(row.get("settling_effort") or 0 for row in rows)
+    return {"settling_effort": needed} if needed else {}
+
+
+def shared_harm(row: Row) -> tuple[float, float]:
+    """What ranks the streams that rows got from other policies."""
+    return -row["shared_rounds"], row["shared_peak"]
+
+
 def badness(row: Row) -> tuple[float, ...]:
     """What ranks rows: the peak deficit, but first the earliest known end if a slack can end play."""
     earliest = min(row.get("worst_case") or math.inf, row["rounds"])

@@ -12,6 +12,8 @@ from fairgym_experiments.reporting.rows import (
     grouped,
     ranked,
     setting_columns,
+    settling_effort,
+    shared_harm,
     whole_if_it_is,
 )
 
@@ -49,10 +51,9 @@ def _combined(runs: list[Row]) -> Row:
         row["rounds_ci"] = None
     if strays := np.mean([run.get("not_offered", 0) for run in runs]):
         row["not_offered"] = float(strays)
-    if needed := max(run.get("settling_effort", 0) for run in runs):
-        row["settling_effort"] = needed
+    row |= settling_effort(runs)
     if harmed := [run for run in runs if "shared_from" in run]:
-        most = max(harmed, key=lambda run: (-run["shared_rounds"], run["shared_peak"]))
+        most = max(harmed, key=shared_harm)
         row |= {name: figure for name, figure in most.items() if name.startswith("shared_")}
     bounds = [run["proved_bound"] for run in runs]
     row["proved_bound"] = None if None in bounds else max(bounds)
