@@ -3,15 +3,38 @@
 Importing this package registers fairgym/Adversary-v0, in which such a policy is the opponent.
 """
 
+from typing import Any as _Any
+
 import gymnasium as _gym
 
 from fairgym.support import compat as _compat
+from fairgym.support.checks import import_extra as _import_extra
 from fairgym_agents.allocator import Allocator
 from fairgym_agents.factory import make_policy, make_sb3_env, shielded, with_memory
+from fairgym_agents.featured import FeatureObservation
 from fairgym_agents.learned.adapted import as_policy
+from fairgym_agents.live import LiveAdversary
 from fairgym_agents.storeroom import Settlement
 
-__all__ = ["Allocator", "Settlement", "as_policy", "make_policy", "make_sb3_env", "shielded", "with_memory"]
+__all__ = [
+    "Allocator",
+    "FeatureObservation",
+    "LiveAdversary",
+    "Settlement",
+    "as_policy",
+    "make_policy",
+    "make_sb3_env",
+    "shielded",
+    "with_memory",
+]
+_WITH_TORCH = ("MaskableSymmetricPolicy", "SymmetricNetwork", "SymmetricPolicy")  # public, but imported on first use
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _WITH_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_extra("fairgym_agents.learned.symmetric", "train"), name)
+
 
 _gym.register("fairgym/Adversary-v0", "fairgym_agents.adversary_env:AdversaryEnv")
 _compat.install("fairgym_agents")

@@ -21,6 +21,7 @@ from fairgym.games import entitlements_of, preset_of
 from fairgym.support import Array, limits
 from fairgym.support.checks import names_attribute, whole_number
 from fairgym.support.labels import as_names
+from fairgym.support.models import is_model
 from fairgym.support.pickling import Pickled
 from fairgym.theory import shield_config
 from fairgym_agents import standing
@@ -35,7 +36,6 @@ from fairgym_agents.factory import (
     trained_files,
 )
 from fairgym_agents.joining import can_join, for_more_agents, with_one_more
-from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy, generator_in
 from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_agents.storeroom import Settlement, Storeroom

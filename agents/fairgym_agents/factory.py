@@ -21,12 +21,13 @@ from fairgym.support.checks import (
     names_attribute,
     whole_number,
 )
+from fairgym.support.models import is_model
 from fairgym.theory import make_memory, shield_config
 from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.learned.asking import is_module
 from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
 from fairgym_agents.learned.loading import SHIPPED, load_policy
-from fairgym_agents.learned.models import as_trained, is_model, load_model, warn_of_unused_statistics
+from fairgym_agents.learned.models import as_trained, load_model, warn_of_unused_statistics
 from fairgym_agents.learned.saved import read_policy, saved_shield
 from fairgym_agents.policy import Policy
 from fairgym_agents.remembering import RememberingPolicy

@@ -99,9 +99,9 @@ class SB3VecEnv(Pickled, VecEnv):
 
     def restore(self, arrays: dict[str, Array]) -> bool:
         """Go on from `arrays`, and say whether it could. The state of a part in Python is not among them."""
-        if self.engine.all_compiled:
+        if self.engine.fits_in_arrays:
             self.engine.restore(arrays)
-        return self.engine.all_compiled
+        return self.engine.fits_in_arrays
 
     def action_masks(self) -> Array:
         return self._shield.verdict().allowed if self._shield else self.engine.on_offer()

@@ -42,6 +42,7 @@ nav:
       - comparing.md
       - worst-cases.md
       - training.md
+      - robust.md
       - publishing.md
       - suites.md
       - reporting.md

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fairgym.adversaries import ADVERSARIES, SEARCHES
+from fairgym.adversaries import ADVERSARIES, LIVE, SEARCHES
 from fairgym.envs import game_of
 from fairgym.games import GAMES
 from fairgym.rewards import REWARDS, UTILITIES
@@ -41,7 +41,7 @@ def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
         "games": _summaries(games),
         "rules": rules,
         "shipped policies": shipped,
-        "adversaries": adversaries | SEARCHES,
+        "adversaries": adversaries | SEARCHES | {LIVE: "follows a policy as it learns (train)"},
         "memories": _summaries(MEMORIES),
         "rewards": _summaries(REWARDS) | {UTILITIES: "a vector of what each agent receives"},
     }

@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE
+from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE, LIVE
 from fairgym.engine import DEFAULT_HORIZON, Settings, data_for
 from fairgym.envs import game_of
 from fairgym.games import preset_of
 from fairgym.jit import foreseeing
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
 from fairgym.theory import shield_config
-from fairgym_agents import make_sb3_env
+from fairgym_agents import LiveAdversary, make_sb3_env
 from fairgym_agents.learned.folder import CURVE
 from fairgym_agents.learned.learners import LEARNERS, Learner
 from fairgym_agents.learned.saved import is_damaged, save_policy
@@ -25,6 +25,8 @@ from fairgym_experiments.reporting import pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
 from fairgym_experiments.reporting.results import write_results
 from fairgym_experiments.reporting.rows import Row
+
+LIVE_REWARD = {"deficit-norm": 1, "welfare-regret": 0.1}
 
 
 @contextlib.contextmanager
@@ -74,13 +76,15 @@ def train(
         resume: Resume from the checkpoint in `out`, also of a finished run.
         overwrite: Replace the run in `out`.
         progress: Show progress on standard error.
-        **arguments: The environment's, such as `adversary`, `reward` or `data`.
+        **arguments: The environment's, such as `adversary`, `reward` or `data`. The adversary "live" follows the
+            policy as it learns, and "live:0.5" does so in that share of the episodes.
     """
     learner = LEARNERS[known_name("algorithm", algo, LEARNERS)]
     env, budget = env or learner.game, learner.defaults.get("budget") if budget is None else budget
     guarantee = guarantee or learner.defaults.get("guarantee")
     if arguments.get("reward") is None and "reward" in learner.defaults:
         arguments["reward"] = learner.defaults["reward"]
+    arguments |= _live_arguments(learner, arguments)
     has_rounds = any(arguments.get(name) is not None for name in ("adversary", "data"))
     if "adversary" in learner.defaults and not (has_rounds or "adversary" in preset_of(game_of(env))):
         arguments["adversary"] = learner.defaults["adversary"]
@@ -133,6 +137,21 @@ def train(
     return rows
 
 
+def _live_arguments(learner: type[Learner], arguments: dict[str, Any]) -> dict[str, Any]:
+    """For an adversary that follows the policy: the object in place of its name, and its default reward."""
+    adversary = arguments.get("adversary")
+    if isinstance(adversary, str) and adversary.partition(":")[0] == LIVE:
+        try:
+            adversary = LiveAdversary() if adversary == LIVE else LiveAdversary(float(adversary.partition(":")[2]))
+        except ValueError:
+            raise ValueError(f"{adversary} needs a share from 0 to 1 after the colon, as in {LIVE}:0.5.") from None
+    if not isinstance(adversary, LiveAdversary):
+        return {}
+    if learner.sparring_partners:
+        raise ValueError(f"{learner.name} finds its own worst items, and plays no adversary. Use the algorithm ppo.")
+    return {"adversary": adversary, "reward": arguments.get("reward") or LIVE_REWARD}
+
+
 def _held_out(game: Any, arguments: dict[str, Any], test_data: Any, test_share: float | None) -> Any:
     """The data to evaluate on, if it is not the training data. A share is taken off the end of that."""
     if test_data is None and test_share is None:
@@ -166,6 +185,7 @@ def _closing_arguments(
     if settings.stream is None:
         assert settings.adversary is not None
         trained = [adversary] if adversary else learner.sparring_partners or [settings.adversary.name]
+        trained = [] if settings.challenger else trained
         closing["effort"] = min(1, settings.horizon / DEFAULT_HORIZON)  # a shorter game needs less for beams as wide
         drawn = [name for name, kind in ADVERSARIES.items() if kind in settings.adversary.members]
         closing["adversaries"] = [*trained, *drawn, BEST_RESPONSE]

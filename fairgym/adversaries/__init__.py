@@ -1,5 +1,6 @@
 """Who chooses the next round's values."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from fairgym.adversaries.in_python import PythonAdversary
 from fairgym.adversaries.inflation import Inflation
 from fairgym.adversaries.lower_bound import LowerBound
 from fairgym.adversaries.mixed import Mixed
+from fairgym.adversaries.mixture import Challenger, Mixture, episode_draws
 from fairgym.adversaries.optimal import OptimalAdversary
 from fairgym.adversaries.pressure import Pressure
 from fairgym.adversaries.seasonal import Seasonal
@@ -25,10 +27,19 @@ from fairgym.adversaries.uniform import Uniform
 from fairgym.adversaries.varied import Varied
 from fairgym.jit import switch
 from fairgym.support.batching import is_batched, name_of
-from fairgym.support.checks import accepts, import_attribute, known_name, names_attribute
+from fairgym.support.checks import Misfit, accepts, import_attribute, known_name, names_attribute
 from fairgym.support.parts import by_name, cases
 
-__all__ = ["ADVERSARIES", "BEST_RESPONSE", "OBLIVIOUS", "SEARCHES", "check_adversary_name"]
+__all__ = [
+    "ADVERSARIES",
+    "BEST_RESPONSE",
+    "LIVE",
+    "OBLIVIOUS",
+    "SEARCHES",
+    "Challenger",
+    "check_adversary_name",
+    "episode_draws",
+]
 
 ADVERSARIES = by_name(
     LowerBound,
@@ -60,6 +71,7 @@ SEARCHES = {
     BEST_RESPONSE: "adaptive search for each policy's worst case (compare)",
     OBLIVIOUS: "the same, with the stream fixed in advance (compare)",
 }
+LIVE = "live"  # it asks a policy that learns, so only `fairgym train` takes it by name
 
 draw_common = switch("draw", cases(ADVERSARIES.values(), "draw", common_only=True))
 _WITHOUT_ABSENCES = [adversary for adversary in ADVERSARIES.values() if not issubclass(adversary, WithAbsences)]
@@ -77,16 +89,39 @@ def check_adversary_name(adversary: Any, others: Sequence[str] = ()) -> bool:
     if name in SEARCHES:
         raise ValueError(
             f"{name} asks a policy before it chooses a round, so an environment cannot play it. "
-            "Use it in `fairgym compare`, or here use hunter, which adapts as it goes."
+            "Use it in `fairgym compare`. To train against a policy's weak spots, use fairgym_agents.LiveAdversary."
+        )
+    if name == LIVE:
+        raise ValueError(
+            f"{name} follows a policy as it learns, so only `fairgym train` takes that name. In your own script, pass "
+            "a fairgym_agents.LiveAdversary. To judge a policy, use best-response."
         )
     known_name("adversary", name, [*ADVERSARIES, *others])
     return False
+
+
+def _random_streams(conditions: Conditions) -> list[Adversary]:
+    """The game's own generators where they fit, and else two that fit every game."""
+    preset = conditions.game.preset(conditions.game.n_agents, False)
+    with contextlib.suppress(Misfit):
+        if "adversary" in preset:
+            return [make_adversary(name, conditions) for name in preset.get("generators", [preset["adversary"]])]
+    return [Uniform(conditions), Skewed(conditions)]
+
+
+def _mixture(challenger: Challenger, conditions: Conditions) -> Mixture:
+    others = [make_adversary(one, conditions) for one in challenger.otherwise or ()] or _random_streams(conditions)
+    if any(isinstance(one, Mixture) for one in others):
+        raise ValueError("otherwise holds another adversary that follows a policy. Use one, with a larger share.")
+    return Mixture(challenger, others)
 
 
 def make_adversary(adversary: Any, conditions: Conditions) -> Adversary:
     if check_adversary_name(adversary):
         adversary = import_attribute(adversary)
         adversary = adversary() if isinstance(adversary, type) and accepts(adversary) else adversary
+    if isinstance(adversary, Challenger):
+        return _mixture(adversary, conditions)
     usable = (
         accepts(adversary.predict, None, deterministic=True)
         if hasattr(adversary, "predict")

@@ -34,7 +34,7 @@ class Adversary(Part):
 
     random = True  # the same play can meet other rounds under another seed
     adaptive = True  # its rounds depend on the policy's actions
-    shuffles: ClassVar[bool] = False  # each episode draws a new `agent_order`
+    shuffles = False  # each episode draws a new `agent_order`
     starts_searches: ClassVar[bool] = True  # a search begins with its streams
     members: tuple[type["Compiled"], ...] = ()
 

@@ -178,7 +178,7 @@ class Engine(PythonParts):
     def fork(self, envs: Array) -> "Engine":
         """An engine with external rounds, whose environments are copies of these."""
         fork = object.__new__(Engine)
-        fork.__dict__.update(self.__dict__, n_envs=len(envs), _adversaries=[])
+        fork.__dict__.update(self.__dict__, n_envs=len(envs), _copies=[], _mixture=None, _challenger=None)
         fork._state = take_envs(self._state, envs)
         fork._params = self._params._replace(source=self._params.source.silenced())
         fork._gather()
@@ -196,13 +196,13 @@ class Engine(PythonParts):
         joining.widen(earlier._state, earlier.settings, self._state, self.settings)
 
     def arrays(self, whole_window: bool = True, slots: list[int] | None = None) -> dict[str, Array]:
-        """Copies of the state's arrays, by name. With `all_compiled` they are all of it.
+        """Copies of the state's arrays, by name. With `fits_in_arrays` they are all of it.
 
         Without `whole_window`, the slots that no round has filled yet are left out. With `slots`, all others are.
         """
         window = self._state.window if whole_window else stored.filled_window(self._state)
         state = self._state._replace(window=window if slots is None else self._state.window[:, slots])
-        return stored.to_arrays(state, self.settings.game)
+        return stored.to_arrays(state, self.settings.game) | (self._challenger.arrays() if self._challenger else {})
 
     def snapshot(self) -> dict[str, Any]:
         """All that has changed since the engine was made."""
@@ -214,6 +214,8 @@ class Engine(PythonParts):
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot, or from its arrays. What it does not hold stays as it is."""
         stored.from_arrays(self._state, self.settings.game, snapshot)
+        if self._challenger:
+            self._challenger.restore(snapshot)
         for adversary, remembered in zip(self._adversaries, snapshot.get("writers", ()), strict=False):
             adversary.restore(remembered)
         self._generators = dict(snapshot.get("generators", self._generators))

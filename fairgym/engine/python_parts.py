@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries.draws import ROUNDS
+from fairgym.adversaries.in_python import PythonAdversary
+from fairgym.adversaries.mixture import Mixture
 from fairgym.adversaries.situation import Situation
 from fairgym.engine.reading import Readings
 from fairgym.features import Forecast
@@ -31,17 +33,23 @@ class PythonParts(Readings):
 
     def _take_parts(self, external_rounds: bool) -> None:
         settings = self.settings
-        adversary = None if external_rounds else settings.python_adversary
-        self._adversaries = (
-            [copy.deepcopy(adversary) for _ in range(1 if adversary.batched else self.n_envs)] if adversary else []
-        )
+        adversary = None if external_rounds else settings.adversary
+        self._mixture = mixture = adversary if isinstance(adversary, Mixture) else None
+        plain = mixture.in_python if mixture else [adversary] if isinstance(adversary, PythonAdversary) else []
+        self._copies = [[copy.deepcopy(one) for _ in range(1 if one.batched else self.n_envs)] for one in plain]
+        self._challenger = mixture and mixture.challenger._joining(settings, self.n_envs)
         self._payers = {  # the user's reward functions, by their place in the reward
             place: copy.deepcopy(function) if _keeps_state(function) else function
             for place, function in settings.reward.functions().items()
         }
         self._generators: dict[int, np.random.Generator] = {}
-        in_python = adversary or self._payers or settings.memory.custom is not None
-        self.all_compiled = settings.game.compiled and not in_python
+        in_python = plain or self._payers or settings.memory.custom is not None
+        self.fits_in_arrays = settings.game.compiled and not in_python
+        self.all_compiled = self.fits_in_arrays and not mixture
+
+    @property
+    def _adversaries(self) -> list[PythonAdversary]:
+        return [one for copies in self._copies for one in copies]
 
     def situation(self, env: int, ahead: int = 0) -> Situation:
         """For the round that comes so far `ahead` of the next to be settled."""
@@ -100,36 +108,49 @@ class PythonParts(Readings):
         if isinstance(settings.memory, CustomMemory):
             for env in envs:
                 state.scalars["gamma"][env] = settings.memory.custom_discount(int(rounds[env]))
-        if not self._adversaries:
-            return
-        draw = self._draw_batch if self._adversaries[0].batched else self._draw_each
-        lead = settings.game.spec.lead
-        starting = [env for env in envs if not rounds[env]] if lead else []
-        for slot in range(lead if starting else 0):
-            draw(starting, slot, resetting)
-            for env in starting:
-                settings.game.dynamics.stock(state.game_state[env], state.values[env], slot)
-        draw(envs, lead, resetting)
+        if self._mixture:
+            self._draw_mixed(self._mixture, due, resetting)
+        elif self._copies:
+            self._draw_by(self._copies[0], envs, resetting)
 
-    def _draw_batch(self, envs: Sequence[int], ahead: int, resetting: bool) -> None:
+    def _draw_mixed(self, mixture: Mixture, due: Array, resetting: bool) -> None:
+        """The compiled adversaries have drawn a round everywhere, which these replace in their own episodes."""
+        challenged, places = mixture.roles(self.episode_keys())
+        for place, copies in enumerate(self._copies):
+            if own := np.flatnonzero(due & (places == place)).tolist():
+                self._draw_by(copies, own, resetting)
+        envs = np.flatnonzero(due & challenged)
+        if self._challenger and (rounds := self._challenger.challenge(self, envs)) is not None:
+            self._state.values[envs, : rounds.shape[1]] = rounds
+
+    def _draw_by(self, copies: list[PythonAdversary], envs: list[int], resetting: bool) -> None:
+        game, state = self.settings.game, self._state
+        draw = self._draw_batch if copies[0].batched else self._draw_each
+        starting = [env for env in envs if not self.round(env)] if game.spec.lead else []
+        for slot in range(game.spec.lead if starting else 0):
+            draw(copies, starting, slot, resetting)
+            for env in starting:
+                game.dynamics.stock(state.game_state[env], state.values[env], slot)
+        draw(copies, envs, game.spec.lead, resetting)
+
+    def _draw_batch(self, copies: list[PythonAdversary], envs: Sequence[int], ahead: int, resetting: bool) -> None:
         game, some = self.settings.game, None if len(envs) == self.n_envs else np.isin(np.arange(self.n_envs), envs)
         situations = self._situations(self.round() + ahead, anew=resetting and some is None and not ahead)
-        self._adversaries[0].draw_batch(game, situations, some, self._state.values[:, : game.dynamics.width])
+        copies[0].draw_batch(game, situations, some, self._state.values[:, : game.dynamics.width])
 
-    def _draw_each(self, envs: Sequence[int], ahead: int, resetting: bool) -> None:
+    def _draw_each(self, copies: list[PythonAdversary], envs: Sequence[int], ahead: int, resetting: bool) -> None:
         game = self.settings.game
         for env in envs:
-            adversary = self._adversaries[env]
-            self._state.values[env, : game.dynamics.width] = adversary.draw(game, self.situation(env, ahead))
-            if self.settings.forecast and not adversary.adaptive:
-                self._predict_script(self.settings.forecast, env)
+            self._state.values[env, : game.dynamics.width] = copies[env].draw(game, self.situation(env, ahead))
+            if self.settings.forecast and not copies[env].adaptive:
+                self._predict_script(self.settings.forecast, copies[env], env)
 
-    def _predict_script(self, forecast: Forecast, env: int) -> None:
+    def _predict_script(self, forecast: Forecast, script: PythonAdversary, env: int) -> None:
         """A fixed sequence is the same in every episode, so its forecast is exact whatever the error."""
         game, now = self.settings.game, self.situation(env)
         first = forecast.length if now.round else 1
         times = range(now.round + first, now.round + forecast.length + 1)
-        flat = np.array([self._adversaries[env].draw(game, dataclasses.replace(now, round=t)) for t in times])
+        flat = np.array([script.draw(game, dataclasses.replace(now, round=t)) for t in times])
         forecast.show(self._state, game.rounds.unflatten(flat), env, first)
 
     def _tabulate(self) -> None:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairgym.adversaries.draws import EPISODES
 from fairgym.engine import replay
 from fairgym.engine.settings import Settings
 from fairgym.state import MAX_DEFICIT, REPLACED, REWARD, State
@@ -128,6 +129,10 @@ class Readings:
     def round(self, envs: Any = ALL) -> Array:
         """[…]: how many rounds are settled."""
         return self._state.scalars["rounds_played"][envs].copy()
+
+    def episode_keys(self) -> Array:
+        """[B]: random bits that stay the same throughout an episode."""
+        return self._state.rng_keys[:, EPISODES].copy()
 
     def out_of_data(self) -> bool:
         """Whether the first environment has settled the last round of its stream."""

@@ -8,6 +8,7 @@ from typing import Any
 from fairgym.adversaries import DEFAULT, make_adversary
 from fairgym.adversaries.base import Adversary, Conditions
 from fairgym.adversaries.in_python import PythonAdversary
+from fairgym.adversaries.mixture import Mixture
 from fairgym.data import Stream, as_data, repeated
 from fairgym.engine.arguments import declared_arguments
 from fairgym.engine.cautions import are_in_sight, warn_of_data
@@ -133,7 +134,7 @@ class Settings:
             data = self.replay.streams if isinstance(data, list) else self.stream
         own = in_python.adversary if (in_python := self.python_adversary) and not in_python.built_in else None
         self._arguments |= {"adversary": adversary if own is None else own, "data": data}
-        self._arguments |= {"reward": list(reward) if isinstance(reward, list) else reward}
+        self._arguments |= {"reward": copy.copy(reward) if isinstance(reward, list | dict) else reward}
         self._arguments |= {"memory": memory, "horizon": self.horizon, "slack": self.slack, "p": p}
         if self.replay and self.replay.random:
             self._arguments |= {"horizon": horizon} | ({"start": start} if self.replay.random_start else {})
@@ -165,6 +166,11 @@ class Settings:
     @property
     def python_adversary(self) -> PythonAdversary | None:
         return self.adversary if isinstance(self.adversary, PythonAdversary) else None
+
+    @property
+    def challenger(self) -> Any:
+        """The adversary that follows a policy, if there is one."""
+        return self.adversary.challenger if isinstance(self.adversary, Mixture) else None
 
     @property
     def has_proved_bounds(self) -> bool:

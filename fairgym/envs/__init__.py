@@ -1,26 +1,36 @@
 """Thin adapters from the engine to Gymnasium and PettingZoo."""
 
 from fairgym.envs.duel import Duel
-from fairgym.envs.frozen import FrozenWrappers, Step, freeze, normalizing_step
+from fairgym.envs.featured import ActionFeatures
+from fairgym.envs.frozen import FrozenWrappers, Step, freeze, normalizing_layers, normalizing_step
 from fairgym.envs.registry import game_of, spec_of
 from fairgym.envs.scaled import Scaling
+from fairgym.envs.showing import Showing, SingleShowing, VectorShowing
 from fairgym.envs.single import FairEnv
+from fairgym.envs.spaces import is_raw_space, settings_of_space
 from fairgym.envs.vector import FairVectorEnv
 from fairgym.envs.wrappers import changes_actions, changes_observations, check_actions_unchanged, layers
 
 __all__ = [
+    "ActionFeatures",
     "Duel",
     "FairEnv",
     "FairVectorEnv",
     "FrozenWrappers",
     "Scaling",
+    "Showing",
+    "SingleShowing",
     "Step",
+    "VectorShowing",
     "changes_actions",
     "changes_observations",
     "check_actions_unchanged",
     "freeze",
     "game_of",
+    "is_raw_space",
     "layers",
+    "normalizing_layers",
     "normalizing_step",
+    "settings_of_space",
     "spec_of",
 ]

@@ -11,7 +11,10 @@ import gymnasium as gym
 import numpy as np
 
 from fairgym.engine.settings import Settings, settings_of
-from fairgym.envs.scaled import ScaledObservation, Scaling
+from fairgym.envs.featured import ActionFeatures
+from fairgym.envs.scaled import Scaling
+from fairgym.envs.showing import Showing
+from fairgym.envs.stacking import STACKED, Stacking, stacking_step
 from fairgym.envs.wrappers import changes_actions, is_observation_wrapper, layers
 from fairgym.support import Array
 
@@ -19,7 +22,7 @@ Step = tuple[Any, ...]
 """What one wrapper does: a kind, and its arguments. Pickles hold these, so the kinds are part of that format."""
 
 _NORMALIZING = gym.wrappers.NormalizeObservation, gym.wrappers.vector.NormalizeObservation
-_KNOWN_PACKAGES = ("fairgym", "gymnasium", "mo_gymnasium", "stable_baselines3", "sb3_contrib")
+_KNOWN_PACKAGES = ("fairgym", "fairgym_agents", "gymnasium", "mo_gymnasium", "stable_baselines3", "sb3_contrib")
 # These pass on each observation as it is. StickyAction is noise on the actions, and the others pass those on too.
 _HARMLESS = {
     *("FairEnv", "FairVectorEnv", "SB3VecEnv", "SingleShield", "VectorShield"),
@@ -42,21 +45,39 @@ def _by_row(wrapper: Any, batch: Array) -> Array:
 
 
 class FrozenWrappers:
-    """Turns raw observations [B, size] into what the wrappers would make of them."""
+    """Turns raw observations [B, size] into what the wrappers would make of them.
+
+    A frame stack needs a state of `state_size` numbers for each observation, which is zeros when an episode starts.
+    """
 
     def __init__(self, settings: Settings, steps: list[Step]) -> None:
-        makers: dict[str, Callable[..., Callable[[Array], Array]]] = {
-            "scaled": lambda: Scaling(settings),
+        makers: dict[str, Callable[..., Any]] = {
+            Scaling.kind: lambda: Scaling(settings),
+            ActionFeatures.kind: lambda: ActionFeatures(settings),
+            STACKED: Stacking,
+            "flat": lambda: lambda batch: batch.reshape(len(batch), -1),
             "normalized": lambda *statistics: functools.partial(_normalized, *statistics),
             "by row": lambda wrapper: functools.partial(_by_row, wrapper),
             "by batch": lambda wrapper: lambda batch: wrapper.observations(batch.copy()),
         }
         self._functions = [makers[kind](*arguments) for kind, *arguments in steps]
+        self.state_size = sum(getattr(function, "state_size", 0) for function in self._functions)
 
-    def __call__(self, batch: Array) -> Array:
+    def __call__(self, batch: Array, state: Array | None = None) -> Array:
+        """Updates `state` in place. Without one, each observation is the first of an episode."""
+        state = np.zeros((len(batch), self.state_size)) if state is None else state
         for function in self._functions:
-            batch = function(batch)
+            if isinstance(function, Stacking):
+                batch, state = function(batch, state[:, : function.state_size]), state[:, function.state_size :]
+            else:
+                batch = function(batch)
         return batch
+
+
+def normalizing_layers(env: Any) -> list[Any]:
+    """The wrappers behind the steps of the kind "normalized", in their order."""
+    chain = reversed([*layers(env, most=1)])
+    return [layer for layer in chain if isinstance(layer, _NORMALIZING) or vars(layer).get("norm_obs")]
 
 
 def normalizing_step(layer: Any) -> Step:
@@ -68,8 +89,8 @@ def normalizing_step(layer: Any) -> Step:
 def freeze(env: Any) -> list[Step]:
     """The steps of `env`'s observation wrappers, from the inside out. Of a list of environments, the first counts.
 
-    Raises ValueError if what they show is no fixed function of one raw observation, or if they change actions. It
-    warns of a wrapper that is not known to be harmless, and cannot be tried out.
+    Raises ValueError if what they show is no fixed function of the latest raw observations, or if they change actions.
+    It warns of a wrapper that is not known to be harmless, and cannot be tried out.
     """
     settings, chain = settings_of(env), list(layers(env, most=1))
     if (wrapper := changes_actions(env)) not in (None, "StickyAction"):
@@ -98,7 +119,8 @@ def freeze(env: Any) -> list[Step]:
 def _is_opaque(layer: Any) -> bool:
     """Whether only a trial can show what this layer does to observations."""
     known = type(layer).__module__.partition(".")[0] in _KNOWN_PACKAGES
-    return not (known and (type(layer).__name__ in _HARMLESS or isinstance(layer, (ScaledObservation, *_NORMALIZING))))
+    is_plain = known and (type(layer).__name__ in _HARMLESS or isinstance(layer, _NORMALIZING))
+    return not (is_plain or (known and isinstance(layer, Showing)))
 
 
 def _is_step(layer: Any) -> bool:
@@ -125,8 +147,12 @@ def _changes_actions(wrapper: str) -> ValueError:
 def _steps(chain: list[Any]) -> list[Step]:
     steps: list[Step] = []
     for layer in filter(_is_step, reversed(chain)):
-        if isinstance(layer, ScaledObservation):
-            steps.append(("scaled",))
+        if isinstance(layer, Showing):
+            steps.append((layer.view_type.kind,))
+        elif type(layer) is gym.wrappers.FlattenObservation and isinstance(layer.env.observation_space, gym.spaces.Box):
+            steps.append(("flat",))
+        elif stacking := stacking_step(layer):
+            steps.append(stacking)
         elif isinstance(layer, _NORMALIZING) or "norm_obs" in vars(layer):
             steps.append(normalizing_step(layer))
         elif isinstance(layer, gym.ObservationWrapper):
@@ -194,7 +220,10 @@ def _check_in_play(chain: list[Any], frozen: FrozenWrappers, originals: list[Any
         if not count:  # the episode has started anew
             break
     try:
-        np.testing.assert_allclose(frozen(np.array(raw[::-1])), shown[::-1], rtol=1e-4, atol=1e-5)
+        state = np.zeros((1, frozen.state_size))
+        # Out of order, a wrapper shows that it has a memory of its own.
+        made = [frozen(one[None], state)[0] for one in raw] if state.size else frozen(np.array(raw[::-1]))[::-1]
+        np.testing.assert_allclose(made, shown, rtol=1e-4, atol=1e-5)
     except Exception as error:  # also whatever a wrapper raises outside its environment
         raise _not_fixed(list(filter(_is_opaque, originals))) from error
 

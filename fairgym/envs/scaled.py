@@ -4,13 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
-from gymnasium.vector.utils import batch_space
-from typing_extensions import override
+from gymnasium.vector import VectorEnv
 
 from fairgym.engine.observing import SHARED_BLOCKS
-from fairgym.engine.settings import Settings, settings_of
-from fairgym.envs.wrappers import vector_action_masks
+from fairgym.engine.settings import Settings
+from fairgym.envs.showing import Showing, SingleShowing, VectorShowing
 from fairgym.support import Array
 
 LARGEST = 8.0  # which stands for a deficit of about 3,000
@@ -22,6 +20,8 @@ _FRACTIONS = (
 
 class Scaling:
     """Turns observations […, size] into scaled ones, which lie in `space`."""
+
+    kind = "scaled"
 
     def __init__(self, settings: Settings) -> None:
         layout = settings.layout
@@ -47,7 +47,7 @@ class Scaling:
         return np.where(self._fractions, numbers, squashed).astype(np.float32)
 
 
-class ScaledObservation:
+class ScaledObservation(Showing):
     """Wrap a single or vector environment, so that its observations suit a stock network.
 
     Values, gaps and scales are divided by the largest value or scale in the observation. Then `values`
@@ -58,6 +58,8 @@ class ScaledObservation:
         env: What `gym.make` or `gym.make_vec` gives, perhaps behind the shield.
     """
 
+    view_type = Scaling
+
     def __new__(cls, env: Any = None) -> "ScaledObservation":
         if cls is ScaledObservation:
             return super().__new__(VectorScaledObservation if isinstance(env, VectorEnv) else SingleScaledObservation)
@@ -67,54 +69,10 @@ class ScaledObservation:
 
         def __init__(self, env: Any) -> None: ...
 
-    env: Any
 
-    @override
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_scaling"}
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        vars(self).update(attributes)
-        self._scaling = Scaling(settings_of(self.env))
+class SingleScaledObservation(ScaledObservation, SingleShowing):
+    pass
 
 
-class SingleScaledObservation(ScaledObservation, gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
-    def __init__(self, env: gym.Env[Array, Any]) -> None:
-        self._scaling = Scaling(settings_of(env))
-        gym.utils.RecordConstructorArgs.__init__(self)
-        gym.ObservationWrapper.__init__(self, env)
-        self.observation_space = self._scaling.space
-
-    @override
-    def observation(self, observation: Array) -> Array:
-        return self._scaling(observation)
-
-    def action_masks(self) -> Array:
-        return self.env.get_wrapper_attr("action_masks")()
-
-
-class VectorScaledObservation(ScaledObservation, VectorWrapper):
-    def __init__(self, env: VectorEnv) -> None:
-        self._scaling = Scaling(settings_of(env))
-        VectorWrapper.__init__(self, env)
-        self.single_observation_space = self._scaling.space
-        self.observation_space = batch_space(self._scaling.space, self.num_envs)
-
-    @override
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        observations, infos = self.env.reset(seed=seed, options=options)
-        return self._scaling(observations), infos
-
-    @override
-    def step(self, actions: Any) -> Any:
-        observations, *result, infos = self.env.step(actions)
-        if isinstance(infos, list):  # as `DictInfoToList` gives them
-            for info in (info for info in infos if "final_obs" in info):
-                info["final_obs"] = self._scaling(info["final_obs"])
-        else:
-            for env in np.flatnonzero(infos.get("_final_obs", ())):
-                infos["final_obs"][env] = self._scaling(infos["final_obs"][env])
-        return self._scaling(observations), *result, infos
-
-    def action_masks(self) -> Array:
-        return vector_action_masks(self.env)
+class VectorScaledObservation(ScaledObservation, VectorShowing):
+    pass

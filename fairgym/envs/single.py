@@ -10,17 +10,12 @@ from typing_extensions import override
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.envs.seeding import Reseeding
-from fairgym.games.layout import LIMIT
+from fairgym.envs.spaces import spaces_of
 from fairgym.rendering.viewer import METADATA, make_viewers, restore_play, stored_play
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 
 NOT_STARTED = "No episode has started. Call reset() first."
-
-
-def spaces_of(settings: Settings) -> tuple[gym.spaces.Box, gym.spaces.Discrete]:
-    observations = gym.spaces.Box(-LIMIT, LIMIT, (settings.layout.size,), np.float32)
-    return observations, gym.spaces.Discrete(settings.game.n_actions)
 
 
 def describe_reward(env: Any, settings: Settings) -> None:

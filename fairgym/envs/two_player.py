@@ -7,7 +7,7 @@ from pettingzoo import AECEnv
 from typing_extensions import override
 
 from fairgym.envs.duel import Duel
-from fairgym.envs.single import spaces_of
+from fairgym.envs.spaces import spaces_of
 from fairgym.rendering.viewer import METADATA
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled

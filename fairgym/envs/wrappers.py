@@ -37,7 +37,7 @@ def is_observation_wrapper(layer: Any) -> bool:
     """Whether this one layer is known to change observations."""
     name, own = type(layer).__name__, getattr(layer, "__dict__", {})
     by_kind = (isinstance(layer, _CHANGES_OBSERVATIONS) and name not in _HARMLESS) or name in _REPEATS_ACTIONS[1:]
-    return bool(by_kind or own.get("norm_obs") or "_scaling" in own or _changes_space(layer))
+    return bool(by_kind or own.get("norm_obs") or "_view" in own or _changes_space(layer))
 
 
 def changes_observations(env: Any) -> str | None:

@@ -3,6 +3,7 @@
 from fairgym.jit import switch
 from fairgym.rewards.base import UTILITIES
 from fairgym.rewards.deficit import Deficit
+from fairgym.rewards.deficit_norm import DeficitNorm
 from fairgym.rewards.potential_fall import PotentialFall
 from fairgym.rewards.survival import Survival
 from fairgym.rewards.welfare import Welfare
@@ -14,6 +15,7 @@ __all__ = ["REWARDS", "UTILITIES"]
 
 REWARDS = by_name(
     Deficit,
+    DeficitNorm,
     PotentialFall,
     Survival,
     Welfare,

@@ -1,5 +1,7 @@
-"""What the argument `reward` asks for: one number for each step, or a vector of them."""
+"""What the argument `reward` asks for: one number for each step, which may be a weighted sum, or a vector."""
 
+import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from fairgym.rewards.deficit import Deficit
 from fairgym.rewards.survival import Survival
 from fairgym.support import Array
 from fairgym.support.batching import is_batched
-from fairgym.support.checks import known_name
+from fairgym.support.checks import known_name, real_number
 
 
 class Objective(NamedTuple):
@@ -21,6 +23,7 @@ class Objective(NamedTuple):
     part: type[Reward] = Deficit
     agent: int | None = None
     function: Any = None
+    weight: float = 1.0
 
     def key(self) -> int:
         """The number by which kernels know it. Agent i's utility has −1 − i."""
@@ -28,7 +31,7 @@ class Objective(NamedTuple):
 
 
 class Objectives:
-    """The `entries` of the reward. Unless it `is_vector`, there is one, and a step pays it as a plain number."""
+    """The `entries` of the reward. Unless it `is_vector`, a step pays their weighted sum as a plain number."""
 
     def __init__(self, reward: Any, game: Game, slack: float | None) -> None:
         listed = isinstance(reward, list | tuple)
@@ -37,15 +40,19 @@ class Objectives:
         if reward is None:
             reward = Deficit.name if slack is None else Survival.name
         self.is_vector = listed or reward == UTILITIES
-        self.entries = [entry for one in (reward if listed else [reward]) for entry in _entries(one, game, slack)]
-        sizes = [size for entry in self.entries if (size := size_of(entry.part.fields, game))]
-        if len(sizes) > 1:
-            raise ValueError("Only one of the built-in rewards in a list may keep state. Leave the others out.")
-        self.state_size = sum(sizes) + self.is_vector * len(self.entries)  # a vector is written after the fields
+        if isinstance(reward, Mapping):
+            self.entries = _weighted(reward, game, slack)
+        else:
+            self.entries = [entry for one in (reward if listed else [reward]) for entry in _entries(one, game, slack)]
+        # Each entry with fields has a slot of one width for them, and a vector is written after the slots.
+        sizes = np.array([size_of(entry.part.fields, game) for entry in self.entries])
+        self.slot_width, has_slot = int(sizes.max()), sizes > 0
+        self.slot_starts = self.slot_width * has_slot * (has_slot.cumsum(dtype=np.int64) - 1)
+        self.state_size = self.slot_width * int(has_slot.sum()) + self.is_vector * len(self.entries)
 
     @property
     def common(self) -> bool:
-        return not self.is_vector and self.entries[0].part.common
+        return not self.is_vector and len(self.entries) == self.entries[0].weight == 1 and self.entries[0].part.common
 
     def functions(self) -> dict[int, Any]:
         """The user's, by their place among the entries."""
@@ -61,8 +68,20 @@ class Objectives:
         if self.is_vector:
             raise ValueError(
                 f"{user} needs one number as the reward, and this reward is a vector. "
-                "Name one reward, or give a function that weighs several."
+                "Name one reward, or weigh several, as in {'deficit-norm': 1, 'welfare-regret': 0.1}."
             )
+
+
+def _weighted(weights: Mapping[Any, Any], game: Game, slack: float | None) -> list[Objective]:
+    if not weights or not all(isinstance(name, str) and name != UTILITIES for name in weights):
+        raise ValueError(
+            f"A weighted sum maps the names of rewards that are one number to their weights, not {weights!r:.200}. "
+            "Write {'deficit-norm': 1, 'welfare-regret': 0.1}, or one function that pays the whole sum."
+        )
+    return [
+        _entries(name, game, slack)[0]._replace(weight=real_number(f"The weight of {name}", weight, -math.inf))
+        for name, weight in weights.items()
+    ]
 
 
 def _entries(reward: Any, game: Game, slack: float | None) -> list[Objective]:

@@ -43,8 +43,8 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> i
 def real_number(name: str, value: Any, least: float, most: float = math.inf) -> float:
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_real or not math.isfinite(value) or not least <= value <= most:
-        span = f"of at least {least:g}" + (f" and at most {most:g}" if most < math.inf else "")
-        raise ValueError(f"{name} must be a finite number {span}, not {value!r}.")
+        span = f" of at least {least:g}" * (least > -math.inf) + f" and at most {most:g}" * (most < math.inf)
+        raise ValueError(f"{name} must be a finite number{span}, not {value!r}.")
     return float(value)
 
 

@@ -147,3 +147,39 @@ def test_without_the_arguments_nothing_is_added():
 def test_bad_arguments_are_refused(making, words):
     with pytest.raises(ValueError, match=words):
         making()
+
+
+@pytest.mark.parametrize("game", GAMES)
+def test_deficit_norm_is_the_fall_in_harm(game):
+    env = make(game, reward="deficit-norm", memory="geometric:0.9", **SHORT)
+    for seed in range(3):
+        env.reset(seed=seed)
+        harm = 1
+        for _ in range(5):
+            before, reward = harm, env.step(env.unwrapped.action_masks().argmax())[1]
+            harm = ((env.unwrapped.deficits**4).sum() + 1) ** 0.25
+            assert reward == pytest.approx(before - harm, abs=1e-12)
+
+
+@pytest.mark.parametrize("weights", [{"deficit-norm": 1, "welfare-regret": 0.1, "welfare": -2}, {"deficit": 3}])
+def test_a_mapping_pays_the_weighted_sum(weights):
+    summed, apart = (make_vec("Proportional", 4, reward=reward, **SHORT) for reward in (weights, list(weights)))
+    np.testing.assert_allclose(
+        rewards_in(pickle.loads(pickle.dumps(summed))), np.array(rewards_in(apart)) @ list(weights.values())
+    )
+
+
+@pytest.mark.parametrize(
+    ("weights", "words"),
+    [
+        ({}, "weighted sum"),
+        ({"utilities": 1}, "one number"),
+        ({len: 1}, "one function"),
+        ({"welfare": "1"}, "weight of welfare"),
+        ({"welfare": np.nan}, "finite"),
+        ({"deficit_norm": 1}, "'deficit-norm'"),
+    ],
+)
+def test_a_bad_sum_is_refused(weights, words):
+    with pytest.raises(ValueError, match=words):
+        make("Proportional", reward=weights)

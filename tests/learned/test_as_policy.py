@@ -9,7 +9,7 @@ import pytest
 import torch
 from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 import fairgym
 from fairgym_agents import Allocator, as_policy, make_policy, make_sb3_env, shielded
@@ -117,12 +117,10 @@ class Sneaking(gym.Wrapper):
 @pytest.mark.parametrize(
     ("making", "words"),
     [
-        (lambda env: gym.wrappers.FrameStackObservation(env, 2), "FrameStackObservation shows"),
         (lambda env: gym.wrappers.DelayObservation(env, 1), "DelayObservation shows"),
         (lambda env: gym.wrappers.TimeAwareObservation(gym.wrappers.TimeLimit(env, 9)), "TimeAwareObservation shows"),
         (Peeking, "Peeking shows"),
         (Sneaking, "Sneaking shows"),
-        (lambda env: VecFrameStack(make_sb3_env("Proportional", 2), 2), "VecFrameStack shows"),
         (lambda env: gym.wrappers.TransformAction(env, lambda action: 3 - action, None), "changes actions"),
     ],
 )

@@ -19,6 +19,7 @@ PPO = "train --horizon 4 --steps 16500 --seed 1"  # two checkpoints
 MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"
 PLANNER = "train --algo ppo-planner --forecast 3 --horizon 4 --steps 66000 --seed 1"
 ANYTIME = "train --algo minimax-anytime --n-agents 2 --horizon 4 --steps 252 --seed 1"
+LIVE = "train --adversary live --n-agents 2 --horizon 4 --steps 66000 --seed 1"
 
 # Dies after the bytes of the given checkpoint are half written.
 KILLED = """
@@ -41,7 +42,9 @@ def weights(folder):
     return (folder / "policy.safetensors").read_bytes()
 
 
-@pytest.mark.parametrize("line", [PPO, MINIMAX, PLANNER, ANYTIME], ids=["ppo", "minimax", "planner", "anytime"])
+@pytest.mark.parametrize(
+    "line", [PPO, MINIMAX, PLANNER, ANYTIME, LIVE], ids=["ppo", "minimax", "planner", "anytime", "live"]
+)
 @pytest.mark.slow
 def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, line):
     whole, stopped = tmp_path / "whole", tmp_path / "stopped"
@@ -67,6 +70,8 @@ def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, lin
         "--env PublicDecision --n-outcomes 3 --memory window:4 --slack 2",
         "--env ClassicEnvyFree --n-agents 3 --shield",
         "--env EnvyFree --data DATA",
+        "--algo maskable-ppo --adversary live:0.5 --reward deficit-norm=1,welfare=0.01 --budget 1",
+        "--algo ppo-planner --adversary live --forecast 2",
         "--algo maskable-ppo --env Deferred --waiting 1 --shield",
     ],
 )
@@ -79,7 +84,8 @@ def test_training_takes_any_environment_flags(cli, tmp_path, flags):
         "--out",
         tmp_path / "run",
     ).json
-    assert make_policy(tmp_path / "run", make(rows[0]["env"], n_agents=7)).name == str(tmp_path / "run")
+    env = make(rows[0]["env"], n_agents=7, forecast=rows[0].get("forecast"))
+    assert make_policy(tmp_path / "run", env).name == str(tmp_path / "run")
 
 
 def test_a_full_folder_is_never_overwritten_unasked(cli, tmp_path):

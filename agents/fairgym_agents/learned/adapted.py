@@ -12,9 +12,9 @@ from fairgym.engine import Engine, Settings, settings_of
 from fairgym.envs import FrozenWrappers, Step, freeze, layers, normalizing_step
 from fairgym.support import Array
 from fairgym.support.batching import name_of
-from fairgym.support.models import statistics_of
+from fairgym.support.models import is_model, statistics_of
 from fairgym_agents.learned.asking import ask, frozen_model, is_module, memory_size
-from fairgym_agents.learned.models import is_model
+from fairgym_agents.learned.policies import compiled_symmetric
 from fairgym_agents.learned.trying import check_stateless
 from fairgym_agents.policy import MaskedPolicy, Policy, draw_from, generator_of
 
@@ -28,8 +28,12 @@ class AdaptedPolicy(MaskedPolicy):
 
     def __init__(self, name: str, settings: Settings, model: Any, steps: list[Step], in_tensors: bool) -> None:
         super().__init__(name, settings)
-        self.options = {"model": model, "steps": steps, "in_tensors": in_tensors}
-        self._wrappers, self.state_size = FrozenWrappers(settings, steps), memory_size(model)
+        self.options = {"model": model, "in_tensors": in_tensors}
+        self.see_through(steps)
+        self.state_size = self._wrappers.state_size + memory_size(model)
+
+    def see_through(self, steps: list[Step]) -> None:
+        self.options["steps"], self._wrappers = steps, FrozenWrappers(self.settings, steps)
 
     @override
     def fits(self, settings: Settings) -> bool:
@@ -38,7 +42,8 @@ class AdaptedPolicy(MaskedPolicy):
 
     def answer(self, batch: Array, state: Array) -> Array:
         """The model's scores [B, actions], or its actions [B], checked."""
-        answer = ask(self.options["model"], self._wrappers(batch), state, self.options["in_tensors"])
+        frames, own = np.split(state, [self._wrappers.state_size], axis=1)
+        answer = ask(self.options["model"], self._wrappers(batch, frames), own, self.options["in_tensors"])
         count, n_actions = len(batch), self.game.n_actions
         if answer.shape == (count, n_actions) and answer.dtype.kind in "biuf" and not np.isnan(answer).any():
             return np.nan_to_num(answer.astype(float), posinf=1e300, neginf=-1e300)
@@ -52,7 +57,9 @@ class AdaptedPolicy(MaskedPolicy):
 
     def _scores(self, batch: Array, state: Array, allowed: Array) -> Array:
         """[B, actions], with −∞ for a forbidden action. Where the model names one, the next allowed one is best."""
-        scores = self.answer(batch, state)
+        return self._among(self.answer(batch, state), allowed)
+
+    def _among(self, scores: Array, allowed: Array) -> Array:
         if scores.ndim == 1:
             scores = -((np.arange(self.game.n_actions) - scores[:, None]) % self.game.n_actions)
         return np.where(allowed, scores, -np.inf)
@@ -60,6 +67,13 @@ class AdaptedPolicy(MaskedPolicy):
     @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         return self._scores(observations, state, allowed).argmax(axis=1)
+
+    def chances(self, observations: Array, state: Array, allowed: Array) -> Array:
+        """[B, actions]: as `choose_among`, but it gives the chance of each action, and draws none."""
+        scores = self._among(answer := self.answer(observations, state), allowed)
+        if self.coins is not None and answer.ndim == 2:
+            return _softmax(scores)
+        return np.eye(self.game.n_actions)[scores.argmax(axis=1)]
 
 
 def _softmax(scores: Array) -> Array:
@@ -97,7 +111,8 @@ def as_policy(model: Any, env: Any, sample: bool = False) -> Policy:
     """Make a policy of your own network, for `compare`, `exploit`, `shielded` and `Allocator`.
 
     The policy takes raw observations, and applies the observation wrappers of `env` itself. It keeps a copy of their
-    statistics and of a module's weights, so later training does not change it. It never takes a masked action.
+    statistics and of a module's weights, so later training does not change it. It never takes a masked action. The
+    frames of a frame stack, and the memory of RecurrentPPO, travel in its `state`.
 
     Args:
         model: A torch module, a Stable-Baselines3 model, or any function. From observations [batch, size], it gives
@@ -113,8 +128,10 @@ def as_policy(model: Any, env: Any, sample: bool = False) -> Policy:
             f"as_policy takes a torch module, a Stable-Baselines3 model or a function, not {model!r:.80}. "
             "Give a name, a path or a policy's class to make_policy."
         )
+    if not sample and (compiled := compiled_symmetric(name, model, settings, steps)):
+        return compiled
     options = {"model": frozen_model(model), "steps": steps}
-    options["in_tensors"], answer = _try_out(name, settings, options)
+    options["in_tensors"], answer = try_out(name, settings, options)
     if not sample:
         return AdaptedPolicy(name, settings, **options)
     if answer.ndim == 1:
@@ -144,7 +161,7 @@ def _asked_afresh(policy: AdaptedPolicy, batch: Array) -> Array:
     return policy.answer(batch, np.zeros((len(batch), policy.state_size)))
 
 
-def _try_out(name: str, settings: Settings, options: dict[str, Any]) -> tuple[bool, Array]:
+def try_out(name: str, settings: Settings, options: dict[str, Any]) -> tuple[bool, Array]:
     """Whether the model wants tensors, and its answer to a few observations. A function is first given NumPy's."""
     game, rng = settings.game, np.random.default_rng(0)
     engine = Engine(settings.against("uniform"), 2 if game.n_actions > 2 else 3, external_rounds=True)

@@ -9,12 +9,14 @@ from typing import Any, ClassVar
 from typing_extensions import override
 
 from fairgym.engine import Settings
+from fairgym.envs import ActionFeatures
 from fairgym.solver import check_bounded_game
 from fairgym.support import Array
 from fairgym.support.checks import whole_number
 from fairgym.support.parts import Part, by_name
 from fairgym_agents.learned import policies
 from fairgym_agents.learned.anytime_value import anytime_layers, check_anytime_game
+from fairgym_agents.learned.features import N_FEATURES
 from fairgym_agents.learned.networks import Layers, Weights, is_fine, scorer_layers, value_layers
 from fairgym_agents.learned.outlook import N_OUTLOOK, check_plannable
 
@@ -41,13 +43,14 @@ class Learner(Part):
 
     @classmethod
     def layers(cls, description: dict[str, Any], weights: Weights) -> Layers:
-        return scorer_layers(description["hidden"])
+        robust = len(weights["own_weight"]) == ActionFeatures.n_columns
+        return scorer_layers(description["hidden"], ActionFeatures.n_columns if robust else N_FEATURES)
 
     @classmethod
     def hyperparameters(cls, settings: Settings) -> Any:
         from fairgym_agents.learned import ppo
 
-        return ppo.hyperparameters(settings.arguments()["reward"])
+        return ppo.LIVE if settings.challenger else ppo.hyperparameters(settings.arguments()["reward"])
 
     @classmethod
     def axes(cls, config: Any) -> tuple[str, str]:
@@ -62,7 +65,8 @@ class Learner(Part):
     def train(cls, run: Any, envs: Any, settings: Settings, config: Any) -> dict[str, Array]:
         from fairgym_agents.learned import ppo
 
-        return ppo.train_ppo(run, envs, cls is MaskablePpo, config)
+        scorers = ppo.robust_scorers if settings.challenger else ppo.plain_scorers
+        return ppo.train_ppo(run, envs, cls is MaskablePpo, config, scorers)
 
 
 class Ppo(Learner):
@@ -108,7 +112,12 @@ class Planner(Learner):
     def train(cls, run: Any, envs: Any, settings: Settings, config: Any) -> dict[str, Array]:
         from fairgym_agents.learned import planning, ppo
 
-        return ppo.train_ppo(run, envs, True, config, planning.PlannerScorers)
+        def as_followed(model: Any) -> Any:
+            """The model itself sees only outlooks."""
+            weights = {name: tensor.detach().numpy() for name, tensor in model.policy.mlp_extractor.actor.items()}
+            return cls.policy(cls.name, settings, weights)
+
+        return ppo.train_ppo(run, envs, True, config, planning.PlannerScorers, as_followed)
 
 
 class ValueLearner(Learner):

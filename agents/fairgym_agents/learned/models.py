@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine import Settings, settings_of
-from fairgym.envs import FrozenWrappers, Scaling, Step, freeze
+from fairgym.envs import ActionFeatures, FrozenWrappers, Scaling, Step, freeze
 from fairgym.games import LIMIT
 from fairgym.support import Array
 from fairgym.support.checks import import_extra
-from fairgym.support.models import statistics_of
+from fairgym.support.models import is_model, statistics_of
+from fairgym_agents.learned.adapted import as_policy
+from fairgym_agents.learned.policies import compiled_symmetric
 
 # A subclass comes before its base. PPO also stands for A2C and TRPO, whose policies are the same.
 _ALGORITHMS = {"sb3_contrib": ("RecurrentPPO", "MaskablePPO", "QRDQN", "ARS"), "stable_baselines3": ("DQN", "PPO")}
@@ -49,34 +51,28 @@ class PreparedModel:
         return self.model.predict(seen, state=state, episode_start=episode_start, deterministic=deterministic, **masks)
 
 
-def is_model(policy: Any) -> bool:
-    """Whether this is a model of Stable-Baselines3, or the path of one."""
-    return (
-        Path(policy).suffix == ".zip"
-        if isinstance(policy, str | os.PathLike)
-        else hasattr(policy, "get_vec_normalize_env") and not isinstance(policy, type)
-    )
-
-
 def as_trained(model: Any, settings: Settings, vec_normalize: Any = None) -> Any:
     """The model, for raw observations. Its own statistics go before those in the file `vec_normalize`."""
     if not is_model(model):
         return model
     steps = _steps_in_training(model) if vec_normalize is None else None
+    if symmetric := compiled_symmetric(type(model).__name__, model.policy, settings, steps or []):
+        return symmetric
     if steps and [kind for kind, *_ in steps] not in (["scaled"], ["normalized"], ["scaled", "normalized"]):
         _check_size(model, settings_of(model.get_env()).layout.size, settings)
-        return PreparedModel(model, FrozenWrappers(settings, steps))
+        wrappers = FrozenWrappers(settings, steps)
+        return as_policy(model, model.get_env()) if wrappers.state_size else PreparedModel(model, wrappers)
     if steps is not None or _has_raw_bounds(model.observation_space):
         _check_size(model, int(np.prod(model.observation_space.shape)), settings)
-    scaling, prepared = Scaling(settings), model
+    prepared = model
     statistics = statistics_of(model) or (None if vec_normalize is None else _load_statistics(vec_normalize, settings))
     if statistics is None and steps and steps[-1][0] == "normalized":  # by Gymnasium's wrapper
         return PreparedModel(model, FrozenWrappers(settings, steps))
     if statistics is not None:
         prepared = PreparedModel(model, statistics.normalize_obs)
     space = model.observation_space if statistics is None else statistics.observation_space
-    if space == scaling.space:
-        return PreparedModel(prepared, scaling)
+    if space == (view := (ActionFeatures if ActionFeatures.shows(space) else Scaling)(settings)).space:
+        return PreparedModel(prepared, view)
     if not _has_raw_bounds(space):
         warnings.warn(_WRAPPED, stacklevel=2)
     elif statistics is None and steps is None and not _last_saw_raw(model, settings):
@@ -150,7 +146,7 @@ def _load_statistics(path: Any, settings: Settings) -> Any:
         shape = statistics.observation_space.shape if statistics.normalize_obs else None
     except Exception as error:  # unpickling fails in many ways
         raise ValueError(f"{path} holds no statistics of VecNormalize ({error!s:.100}). {_STATISTICS_CURE}") from None
-    if shape != (settings.layout.size,):
+    if shape not in ((settings.layout.size,), ActionFeatures(settings).space.shape):
         raise ValueError(
             f"{path} has statistics for observations of shape {shape}, and this environment gives "
             f"{settings.layout.size} numbers. Use the game and settings that it was trained on."
@@ -203,7 +199,9 @@ def load_model(name: str | os.PathLike[str], settings: Settings) -> Any:
     _warn_of_code(path)
     # Play needs no replay buffer, and the usual one has a million rows.
     model = _algorithm_of(path).load(path, device="cpu", custom_objects={"buffer_size": 1})
-    if model.observation_space.shape != (settings.layout.size,) or model.action_space.n != settings.game.n_actions:
+    shapes = (settings.layout.size,), ActionFeatures(settings).space.shape
+    fits = model.observation_space.shape in shapes and model.action_space.n == settings.game.n_actions
+    if not (fits or compiled_symmetric(path.name, model.policy, settings, [])):
         raise ValueError(
             f"{path} takes observations of shape {model.observation_space.shape}, and this environment gives "
             f"{settings.layout.size} numbers. Use the game and settings that it was trained on."

@@ -9,10 +9,12 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnv
 from typing_extensions import override
 
+from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym_agents.learned.networks import planner_scores, score_actions
 from fairgym_agents.learned.outlook import N_OUTLOOK, Outlook
-from fairgym_agents.learned.ppo import Hyperparameters, Scorers
+from fairgym_agents.learned.ppo import Hyperparameters
+from fairgym_agents.learned.symmetric import Scorers
 from fairgym_agents.sb3 import SB3VecEnv
 
 # What an action is worth shows within a few rounds, but by a small margin. So a low λ does best.
@@ -36,11 +38,8 @@ BREACH_PRICE = 0.3  # of a deficit that is one item past the budget for one roun
 class PlannerScorers(Scorers):
     """Its observations are outlooks already. The actor starts near 0, so the policy starts as `dual`."""
 
-    n_features = N_OUTLOOK
-
-    @override
-    def _describe(self, observations: torch.Tensor) -> torch.Tensor:
-        return observations.reshape(len(observations), -1, N_OUTLOOK)
+    def __init__(self, settings: Settings, hidden: int) -> None:
+        super().__init__(N_OUTLOOK, hidden)
 
     @override
     def _logits(self, features: torch.Tensor) -> torch.Tensor:

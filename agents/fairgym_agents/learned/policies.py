@@ -6,6 +6,7 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.engine import Settings
+from fairgym.envs import ActionFeatures, Step
 from fairgym.support import Array
 from fairgym.theory import make_candidates
 from fairgym_agents.learned.anytime_value import check_anytime_game, least_next_value, make_valuer
@@ -35,7 +36,8 @@ class ScoringPolicy(Policy):
 
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
         super().__init__(name, settings)
-        self.options, self._features = {"weights": _in_float64(weights)}, Features(settings)
+        kind = ActionFeatures if len(weights["own_weight"]) == ActionFeatures.n_columns else Features
+        self.options, self._features = {"weights": _in_float64(weights)}, kind(settings)
         self._scorer = CompiledScorer(weights, self.game.n_actions)
 
     def scores(self, observations: Array) -> Array:
@@ -56,6 +58,23 @@ class ScoringPolicy(Policy):
         masks = NO_MASKS if action_masks is None else np.array(action_masks, dtype=bool, order="C").reshape(shape)
         actions = self._scorer(self._features.of_checked(batch), masks)[1]
         return actions[0] if single else actions, None
+
+
+def compiled_symmetric(name: str, model: Any, settings: Settings, steps: list[Step]) -> ScoringPolicy | None:
+    """A copy of a symmetric network or policy that plays without torch, in any game. None for any other model."""
+    network = getattr(model, "mlp_extractor", model)
+    kind = type(network)
+    if (kind.__module__, kind.__name__) != ("fairgym_agents.learned.symmetric", "SymmetricNetwork"):
+        return None
+    if [step for step in steps if step != (ActionFeatures.kind,)]:
+        raise ValueError(
+            f"{name} is symmetric, so it needs raw observations or those of FeatureObservation, and a wrapper changes "
+            "them. Leave that wrapper out, or give VecNormalize norm_obs=False."
+        )
+    weights = {part: tensor.detach().cpu().double().numpy() for part, tensor in network.actor.items()}
+    policy = ScoringPolicy(name, settings, weights)
+    policy.has_name = False
+    return policy
 
 
 class PlannerPolicy(MaskedPolicy):

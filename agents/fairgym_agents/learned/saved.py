@@ -16,7 +16,7 @@ from fairgym_agents.learned.folder import CHECKPOINT, DESCRIPTION, TENSORS
 from fairgym_agents.learned.learners import LEARNERS
 from fairgym_agents.learned.networks import shapes_of
 
-FORMAT, VERSION = "fairgym-policy", 3  # version 3 adds the algorithms ppo-planner and minimax-anytime
+FORMAT, VERSION = "fairgym-policy", 4
 
 
 def save_policy(folder: Path, description: dict[str, Any], weights: dict[str, Array]) -> None:

@@ -201,6 +201,8 @@ def arguments(flags: dict[str, Any], quiet: bool = False, earlier_agents: Sequen
     options = take_file_options(flags)
     if flags.get("data") == "-":
         raise ValueError("Only `fairgym allocate` reads standard input. Give --data the path of a file.")
+    if "=" in (flags.get("reward") or ""):
+        flags["reward"] = named_numbers("--reward", flags["reward"].split(","), "deficit-norm=1,welfare-regret=0.1")
     for name in ("data", "test_data"):
         if flags.get(name) is not None:
             flags[name] = stream = _read(flags[name], Options(**options, earlier_agents=earlier_agents), _games(flags))

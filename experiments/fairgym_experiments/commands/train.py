@@ -17,7 +17,7 @@ from fairgym_experiments.training import train
 @cloup.command(
     "train",
     epilog=flags.example(
-        "train --adversary varied --out runs/first",
+        "train --adversary live --out runs/first",
         "train --data log.csv --test-share 0.2 --out runs/mine",
     ),
 )
@@ -27,7 +27,7 @@ from fairgym_experiments.training import train
     option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(LEARNERS)}."),
     option(
         "--adversary",
-        help="Who chooses the items. A policy that is trained on varied generalises best.  [default: mixed]",
+        help="Who chooses the items. Against live, a policy learns to withstand attacks.  [default: mixed]",
     ),
     option(
         "--steps", type=int, help="How long to train. Each algorithm has its own default; for ppo it is 1000000 rounds."
@@ -37,7 +37,11 @@ from fairgym_experiments.training import train
     option("--overwrite", is_flag=True, help="Replace the run in DIR."),
     flags.as_json,
 )
-@flags.environment(None, reward="The reward that PPO maximises.  [default: deficit, or survival with a slack]")
+@flags.environment(
+    None,
+    reward="The reward that PPO maximises, or a sum such as deficit-norm=1,welfare-regret=0.1.  "
+    "[default: deficit; survival with a slack; that sum against live]",
+)
 @flags.shield
 @flags.data(
     flags.start,

@@ -21,8 +21,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.support.batching import Batched
-from fairgym.support.models import statistics_of
-from fairgym_agents.learned.models import is_model
+from fairgym.support.models import is_model, statistics_of
 
 OUR_PACKAGES = ("fairgym", "fairgym_agents", "fairgym_experiments")
 _LITERALS = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))

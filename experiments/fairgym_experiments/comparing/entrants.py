@@ -6,11 +6,11 @@ from typing import Any
 
 from fairgym.engine import Settings, settings_of
 from fairgym.envs import FairEnv
+from fairgym.support.models import is_model
 from fairgym.support.text import say
 from fairgym_agents.attacks.target import own_copy
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.factory import policy_for
-from fairgym_agents.learned.models import is_model
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.protocols import Setting, Suite
 from fairgym_experiments.comparing.sweep import Players, policies_in

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from fairgym.engine import settings_of
 from fairgym.envs import changes_actions, changes_observations, game_of, layers
+from fairgym.support.models import is_model
 from fairgym.theory import ShieldConfig
-from fairgym_agents.learned.models import is_model, knows_its_wrappers
+from fairgym_agents.learned.models import knows_its_wrappers
 from fairgym_agents.policy import Policy
 
 _UNPLAYED = ("reward", "cost", "cost_limit")  # no figure depends on these
@@ -38,6 +39,8 @@ def read_env(env: Any, policies: list[Any]) -> GivenEnv:
         return GivenEnv(game_of(env), {}, None)
     settings = settings_of(env)
     arguments = {name: one for name, one in settings.arguments().items() if one is not None and name not in _UNPLAYED}
+    if settings.challenger:  # it serves training, and the searches judge
+        del arguments["adversary"]
     own = [getattr(layer, "__dict__", {}) for layer in layers(env, most=1)]
     limits = [limit for one in own for name in ("_max_episode_steps", "max_episode_steps") if (limit := one.get(name))]
     if limits:

@@ -7,8 +7,9 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fairgym.support.models import is_model
 from fairgym_agents.factory import trained_files
-from fairgym_agents.learned.models import is_model, warn_of_unused_statistics
+from fairgym_agents.learned.models import warn_of_unused_statistics
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.cluster import ray_cluster
 from fairgym_experiments.comparing.workers import ATTEMPTS, Results, attempt_elsewhere

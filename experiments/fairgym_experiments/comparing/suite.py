@@ -10,8 +10,8 @@ import numpy as np
 
 from fairgym.adversaries import BEST_RESPONSE, OBLIVIOUS
 from fairgym.support.checks import known_name
+from fairgym.support.models import is_model
 from fairgym_agents.factory import check_statistics, fits
-from fairgym_agents.learned.models import is_model
 from fairgym_experiments.comparing.entrants import entrants
 from fairgym_experiments.comparing.protocols import SUITES, Setting, Suite
 from fairgym_experiments.comparing.sweep import Players, is_runs, policies_in

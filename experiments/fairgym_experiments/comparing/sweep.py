@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairgym.adversaries import BEST_RESPONSE, SEARCHES, check_adversary_name
+from fairgym.adversaries import BEST_RESPONSE, SEARCHES, Challenger, check_adversary_name
 from fairgym.engine import declared_arguments
 from fairgym.games import memory_of, preset_of
 from fairgym.support.batching import name_of
 from fairgym.support.checks import names_argument, whole_number
+from fairgym.support.models import is_model
 from fairgym.theory import ShieldConfig, make_memory
 from fairgym_agents.factory import check_policy_name, check_statistics, fits, warn_of_another_memory
-from fairgym_agents.learned.models import is_model
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.cell import Cell, Evaluation
 
@@ -193,6 +193,8 @@ def sources_of(adversaries: Any, arguments: dict[str, Any], effort: float | None
             DEFAULT_ADVERSARIES if adversaries is None else adversaries,
             lambda adversary: _searches(adversary) or check_adversary_name(adversary, list(SEARCHES)),
         )
+        if any(isinstance(one, Challenger) for one in chosen.values()):
+            raise ValueError("A LiveAdversary follows one policy, for training. To judge policies, use best-response.")
         sources = {label: Source({"adversary": one}) for label, one in chosen.items() if not _searches(one)}
         searches = {label: Source({}, one) for label, one in chosen.items() if _searches(one) and effort != 0}
         if not sources and not searches:

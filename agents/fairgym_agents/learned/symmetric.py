@@ -1,0 +1,143 @@
+"""A torch network that treats all actions alike, and the Stable-Baselines3 policies around it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy
+from typing_extensions import override
+
+from fairgym.engine import settings_of
+from fairgym.envs import ActionFeatures, is_raw_space, settings_of_space
+from fairgym.support import Array
+from fairgym.support.checks import whole_number
+from fairgym_agents.learned.features import OFFERED
+from fairgym_agents.learned.networks import score_actions, scorer_layers
+
+HIDDEN = 32
+
+
+def _scorer(hidden: int, n_features: int, last_gain: float) -> torch.nn.ParameterDict:
+    weights = torch.nn.ParameterDict()
+    for name, shape in scorer_layers(hidden, n_features).items():
+        weights[f"{name}_weight"] = torch.nn.init.orthogonal_(torch.empty(shape), last_gain if name == "out" else 1)
+        weights[f"{name}_bias"] = torch.zeros(shape[1])
+    return weights
+
+
+class Scorers(torch.nn.Module):
+    """An actor and a critic over each action's features. With no `describe`, the observations are those already.
+
+    It stands where Stable-Baselines3 has its MLP, and gives the logits and the value themselves.
+    """
+
+    def __init__(self, n_features: int, hidden: int, describe: Callable[[Array], Array] | None = None) -> None:
+        super().__init__()
+        self.n_features, self.describe = n_features, describe
+        self.actor, self.critic = _scorer(hidden, n_features, 0.01), _scorer(hidden, n_features, 1)
+
+    def _features(self, observations: torch.Tensor) -> torch.Tensor:
+        if self.describe:
+            observations = torch.from_numpy(self.describe(observations.detach().cpu().numpy()))
+        return observations.reshape(len(observations), -1, self.n_features).to(self.actor["own_bias"])
+
+    def _logits(self, features: torch.Tensor) -> torch.Tensor:
+        return score_actions(torch, dict(self.actor), features) + 1e4 * (features[..., OFFERED] - 1)
+
+    def _value(self, features: torch.Tensor) -> torch.Tensor:
+        scores, offered = score_actions(torch, dict(self.critic), features), features[..., OFFERED]
+        return (scores * offered).sum(1, keepdim=True) / offered.sum(1, keepdim=True)
+
+    @override
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """The logits [batch, actions] and the values [batch, 1] of observations [batch, size]."""
+        features = self._features(observations)
+        return self._logits(features), self._value(features)
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        """The logits alone."""
+        return self._logits(self._features(observations))
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        """The values alone."""
+        return self._value(self._features(observations))
+
+
+class SymmetricNetwork(Scorers):
+    """An actor and a critic that treat all agents alike, and in public decisions all outcomes too.
+
+    Its weights fit any game and size, so `load_state_dict` moves them to a network for another environment.
+
+    Args:
+        env: The environment whose observations it gets, which are raw or those of `FeatureObservation`.
+        hidden: The number of units in each layer.
+    """
+
+    def __init__(self, env: Any, hidden: int = HIDDEN) -> None:
+        space = getattr(env, "single_observation_space", getattr(env, "observation_space", env))
+        describe = None
+        if is_raw_space(space):
+            describe = ActionFeatures(settings_of_space(space) if space is env else settings_of(env))
+        elif not ActionFeatures.shows(space):
+            raise ValueError(
+                "A symmetric network reads the raw observations of a fairgym environment, or those of "
+                "FeatureObservation. Leave out other wrappers that change them."
+            )
+        super().__init__(ActionFeatures.n_columns, whole_number("hidden", hidden, 1), describe)
+
+
+class _Scoring:
+    """Replaces the layers of a Stable-Baselines3 policy by what `_scorers` makes."""
+
+    observation_space: Any
+    optimizer_class: Any
+    optimizer_kwargs: dict[str, Any]
+
+    def _scorers(self) -> Scorers:
+        raise NotImplementedError
+
+    def _build(self, lr_schedule: Any) -> None:
+        self.mlp_extractor: Any = self._scorers()
+        self.action_net: Any = torch.nn.Identity()
+        self.value_net: Any = torch.nn.Identity()
+        self.optimizer: Any = self.optimizer_class(
+            self.mlp_extractor.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs
+        )
+
+
+class _Symmetric(_Scoring):
+    def __init__(self, *args: Any, hidden: int = HIDDEN, **kwargs: Any) -> None:
+        if kwargs.get("net_arch") is not None:
+            raise ValueError("A symmetric policy has fixed layers. Give their size as policy_kwargs={'hidden': 64}.")
+        self.hidden = hidden
+        super().__init__(*args, **kwargs)
+
+    @override
+    def _scorers(self) -> Scorers:
+        return SymmetricNetwork(self.observation_space, self.hidden)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"hidden": self.hidden, "net_arch": None}  # type: ignore[misc]
+
+
+class SymmetricPolicy(_Symmetric, ActorCriticPolicy):
+    """`SymmetricNetwork` as a policy for PPO and A2C. `policy_kwargs` may give its `hidden`."""
+
+
+class MaskableSymmetricPolicy(_Symmetric, MaskableActorCriticPolicy):
+    """The same for MaskablePPO."""
+
+
+class _Given(_Scoring):
+    def __init__(self, *args: Any, make_scorers: Callable[[], Scorers], **kwargs: Any) -> None:
+        self._scorers = make_scorers  # type: ignore[method-assign]
+        super().__init__(*args, **kwargs | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}})
+
+
+class ScorersPolicy(_Given, ActorCriticPolicy):
+    """For `fairgym train`, whose learners bring their own `Scorers`."""
+
+
+class MaskableScorersPolicy(_Given, MaskableActorCriticPolicy):
+    pass

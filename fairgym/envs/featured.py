@@ -1,0 +1,132 @@
+"""A view of observations as a few numbers for each action, which are the same in every game, whatever its size."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from fairgym.engine.settings import Settings
+from fairgym.games import Dynamics, is_on_offer, welfare_share
+from fairgym.jit import compilable, square
+from fairgym.support import Array
+from fairgym.theory.candidates import Candidates, make_candidates
+
+# Saved weights depend on all of this file: a change needs a new version of the policy format.
+OFFERED, PRIORITY, SQUARES, SHORTFALL, BEHIND, LEAD, RELIEF, WELFARE_SHARE = range(N_COLUMNS := 8)
+# All but the first two fade out while the largest deficit rises from CALM to TENSE. A network that still saw what is
+# at stake would learn to trade small items for welfare at any deficit, and so let deficits grow in step with time.
+CALM, TENSE = 1.0, 2.0
+_SHORT_MEMORY = 0.2  # where √(1 − γ²) is above this, deficits stay smaller, and both levels shrink in proportion
+_MEAN_WEIGHT = 1.5
+_LARGEST_SURPLUS = 2.0  # a larger one looks the same, so that no stream leads far from the states of training
+_MARK = "fairgym_features"  # an attribute of the space
+
+
+@compilable
+def _powers(deficit: float, top: float) -> tuple[float, float]:
+    """The powers 1.25 and 16 of a deficit, in units of about the largest."""
+    z = max(deficit, 0.0) / top
+    return z * math.sqrt(math.sqrt(z)), square(square(square(square(z))))
+
+
+@compilable
+def _danger(low_mean: float, high_sum: float) -> float:
+    """A smooth maximum of the largest deficit, and of _MEAN_WEIGHT times the power mean of order 1.25."""
+    mean = _MEAN_WEIGHT * max(low_mean, 0.0) ** 0.8
+    return (max(high_sum, 0.0) + square(square(square(square(mean))))) ** (1 / 16)
+
+
+@compilable
+def _weigh(candidates: Candidates, action: int, top: float, low_mean: float, high_sum: float, out: Array) -> None:
+    """Write the deficit of those whom it serves, their relief, and how far the danger and the squares fall."""
+    before = _danger(low_mean, high_sum)
+    weights = behind = relief = squares = 0.0
+    for k in range(candidates.after.shape[1]):
+        base, after = candidates.base[candidates.touched[action, k]], candidates.after[action, k]
+        fall = min(max(base - after, 0.0), 1.0)
+        weight = fall + 1e-6 * (after <= base) + 1e-12  # where no deficit falls, those count that do not rise
+        weights, behind, relief = weights + weight, behind + weight * max(base, -_LARGEST_SURPLUS), max(relief, fall)
+        squares += square(max(base, 0.0)) - square(max(after, 0.0))
+        (old_low, old_high), (new_low, new_high) = _powers(base, top), _powers(after, top)
+        low_mean, high_sum = low_mean + (new_low - old_low) / len(candidates.tracked), high_sum + (new_high - old_high)
+    out[BEHIND], out[RELIEF], out[SQUARES] = behind / weights, relief, squares
+    out[PRIORITY] = before - _danger(low_mean, high_sum)
+
+
+@compilable
+def _share_of_best(game: Dynamics, weighed: Array, column: int, factor: float, out: Array) -> float:
+    """Write each action's fall as a share of the best one, and return that. A rise shifts the zero."""
+    least, most = 0.0, -math.inf
+    for action in range(game.n_actions):
+        if weighed[action, OFFERED]:
+            least, most = min(least, weighed[action, column]), max(most, weighed[action, column])
+    for action in range(game.n_actions):
+        if weighed[action, OFFERED]:
+            share = (weighed[action, column] - least) / (most - least) if most - least > 1e-12 else 1.0
+            out[action, column] = factor * share
+    return most
+
+
+def describe(game: Dynamics, candidates: Candidates, weighed: Array, observations: Array, out: Array) -> None:
+    for env in range(len(observations)):
+        observation, count = observations[env], len(candidates.tracked)
+        game.next_deficits(observation, candidates.base, candidates.after)
+        top = mean = low_mean = high_sum = 0.0
+        for q in candidates.tracked:
+            top = max(top, candidates.base[q])
+        for q in candidates.tracked:
+            low, high = _powers(candidates.base[q], top + 0.5)
+            mean, low_mean, high_sum = (
+                mean + max(candidates.base[q], 0.0) / count,
+                low_mean + low / count,
+                high_sum + high,
+            )
+        most_value, worthless = -math.inf, True
+        for action in range(game.n_actions):
+            own = weighed[action]
+            _weigh(candidates, action, top + 0.5, low_mean, high_sum, own)
+            own[OFFERED] = is_on_offer(game, observation, action)
+            own[WELFARE_SHARE] = game.delivered(observation[game.at.values :], action)
+            if own[OFFERED]:
+                most_value, worthless = max(most_value, own[WELFARE_SHARE]), worthless and own[WELFARE_SHARE] == 0
+        shortness = math.sqrt(max(1 - square(np.float64(observation[game.at.memory])), 0.0)) / _SHORT_MEMORY
+        calm = min(max((TENSE - top * max(shortness, 1.0)) / (TENSE - CALM), 0.0), 1.0)
+        _share_of_best(game, weighed, PRIORITY, 1.0, out[env])
+        best_fall = _share_of_best(game, weighed, SQUARES, calm, out[env])
+        for action in range(game.n_actions):
+            own, shown = weighed[action], out[env, action]
+            if own[OFFERED]:
+                shown[OFFERED], shown[SHORTFALL] = 1.0, calm * (1 - 1 / (1 + (best_fall - own[SQUARES])))
+                shown[BEHIND], shown[RELIEF] = calm * own[BEHIND] / (1 + abs(own[BEHIND])), calm * own[RELIEF]
+                shown[LEAD] = calm * (max(own[BEHIND], 0.0) - mean) / (top + 0.5)
+                shown[WELFARE_SHARE] = calm * (1.0 if worthless else welfare_share(own[WELFARE_SHARE], most_value))
+
+
+class ActionFeatures:
+    """Turns observations […, size] into flat features in `space`. An action that is not on offer has zeros."""
+
+    kind, n_columns = "featured", N_COLUMNS
+
+    def __init__(self, settings: Settings) -> None:
+        game, self._layout = settings.game, settings.layout
+        self._shape = game.n_actions, N_COLUMNS
+        given = game.dynamics, make_candidates(game), np.zeros(self._shape)
+        self._describe = game.kernel(describe, *given, work=game.n_actions)
+        self.space = gym.spaces.Box(-1, 1, (math.prod(self._shape),), np.float32)
+        setattr(self.space, _MARK, True)
+
+    @staticmethod
+    def shows(space: Any) -> bool:
+        """Whether this is the space of some game's features."""
+        return hasattr(space, _MARK)
+
+    def __call__(self, observations: Array) -> Array:
+        self._layout.check(batch := np.require(observations, np.float32, ("C", "W")))
+        return self.of_checked(batch.reshape(-1, self._layout.size)).reshape(*batch.shape[:-1], *self.space.shape)
+
+    def of_checked(self, observations: Array) -> Array:
+        """[B, actions, N_COLUMNS]."""
+        out = np.zeros((len(observations), *self._shape), np.float32)
+        self._describe.run(observations, out)
+        return out
