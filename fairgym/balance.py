@@ -100,6 +100,9 @@ def _references(game: Game, engine: Engine, present: Array) -> tuple[Array, Arra
     """The reference actions [references, episodes] of the waiting rounds, and `least_sigma2`'s last two arguments."""
     if (lotteries := game.fair_lotteries(np.nan_to_num(engine.waiting_rounds()))) is not None:
         return np.indices(lotteries.T.shape)[0], lotteries.T[..., None].clip(1e-12), LOTTERY_SPREAD
+    if (weights := game.reference_weights(engine.settings.layout.split(engine.observe()))) is not None:
+        spreads = weights[:, : game.n_agents].max(axis=1, keepdims=True).clip(1e-12)
+        return np.indices(weights.T.shape)[0], (weights / spreads).T[..., None].clip(1e-12), 1.0
     references = np.array([game.reference_actions(values) for values in engine.flat_rounds()]).T
     return (
         references if present.all() else references[present],

@@ -97,6 +97,22 @@ def game_state(game: Dynamics, state: State, env: int) -> GameState:
     return named(GameState, fields)
 
 
+@compilable
+def add_utilities(game: Dynamics, s: GameState, action: int) -> None:
+    """Count an action that is about to be taken, in a game that keeps utilities."""
+    for i in range(game.n_agents):
+        s.own[game.own.utilities + i] += game.worth(s.values, action, i)
+        s.own[game.own.rounds_present + i] += s.step == 0 and game.is_present(s.round, i)
+
+
+@compilable
+def fair_utility(game: Dynamics, state: State, env: int, agent: int) -> tuple[float, bool]:
+    """Her utility over her claim, as if she had always been present. Then whether she counts, as one who ever was."""
+    now, own = state.scalars[env], row(state.game_state, env)
+    due = game.claim(agent) * own[game.own.rounds_present + agent]
+    return own[game.own.utilities + agent] * (now.rounds_played + (now.step > 0)) / due if due else 0.0, due > 0
+
+
 def take_envs(state: State, envs: Array) -> State:
     """Copies of these environments."""
     *by_row, outputs, flags, forecasts = state

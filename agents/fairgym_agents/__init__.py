@@ -10,6 +10,7 @@ import gymnasium as _gym
 from fairgym.support import compat as _compat
 from fairgym.support.checks import import_extra as _import_extra
 from fairgym_agents.allocator import Allocator
+from fairgym_agents.explaining import Explanation, Option
 from fairgym_agents.factory import make_policy, make_sb3_env, shielded, with_memory
 from fairgym_agents.featured import FeatureObservation
 from fairgym_agents.learned.adapted import as_policy
@@ -18,8 +19,10 @@ from fairgym_agents.storeroom import Settlement
 
 __all__ = [
     "Allocator",
+    "Explanation",
     "FeatureObservation",
     "LiveAdversary",
+    "Option",
     "Settlement",
     "as_policy",
     "make_policy",

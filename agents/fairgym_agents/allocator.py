@@ -9,23 +9,23 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from typing_extensions import override
 
+from fairgym.data import Stream, load_stream
 from fairgym.engine import Engine, EngineShield, FullHistory, Settings
 from fairgym.envs import FairEnv, game_of
-from fairgym.games import entitlements_of, preset_of
+from fairgym.games import NOBODY, by_position, preset_of, sizes_for
 from fairgym.support import Array, limits
-from fairgym.support.checks import names_attribute, whole_number
+from fairgym.support.checks import known_name, whole_number
 from fairgym.support.labels import as_names
-from fairgym.support.models import is_model
 from fairgym.support.pickling import Pickled
-from fairgym.theory import shield_config
+from fairgym.theory import keeps_invariant, shield_config
 from fairgym_agents import standing
 from fairgym_agents.checked import CheckedPolicy
+from fairgym_agents.explaining import explanations
 from fairgym_agents.factory import (
     check_statistics,
     checksum_of,
@@ -33,10 +33,13 @@ from fairgym_agents.factory import (
     make_policy,
     policy_for,
     takes_seed,
-    trained_files,
 )
 from fairgym_agents.joining import can_join, for_more_agents, with_one_more
-from fairgym_agents.policy import Policy, generator_in
+from fairgym_agents.logs import Round, check_settles_at_once, logged_rounds, recorded_arguments, stretches
+from fairgym_agents.policy import generator_in
+from fairgym_agents.receipts import Receipts, id_text
+from fairgym_agents.resuming import arguments_in, check_same, recipe_of
+from fairgym_agents.rules.logged import check_slots
 from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_agents.storeroom import Settlement, Storeroom
 from fairgym_agents.tally import Tally, read_worths
@@ -53,6 +56,10 @@ def _alone(method: Method) -> Method:
             return method(self, *args, **kwargs)
 
     return cast(Method, locked)
+
+
+def _offered(engine: Engine, values: Array, forecast: Array | None) -> Array:
+    return engine.offer(values, np.zeros(()) if forecast is None else forecast)
 
 
 class Allocator(Pickled):
@@ -85,10 +92,13 @@ class Allocator(Pickled):
         "_lock",
         "_read_worths",
         "_history",
+        "_receipts",
     )
     _lock: threading.RLock
     _weights: str | None = None  # the checksum of the files from which the policy was loaded
     _skipped = 0  # lines of input in which nobody was present
+    _overruled = False  # some decision was not the policy's own
+    _history_mark: dict[str, Any] | None = None  # how far its file of decisions reaches
 
     def __init__(
         self,
@@ -103,12 +113,11 @@ class Allocator(Pickled):
         vec_normalize: Any = None,
         **arguments: Any,
     ) -> None:
-        self._lock, given = threading.RLock(), as_names(agents)
+        self._lock, self._receipts, given = threading.RLock(), Receipts(), as_names(agents)
         names, n_agents = given or [], agents if given is None else len(given)
         if len(set(names)) < len(names):
             raise ValueError(f"A name comes twice among the agents {names!r:.200}. Give each her own.")
-        if names and arguments.get("entitlements") is not None and isinstance(game_of(env), str):
-            arguments["entitlements"] = entitlements_of(arguments["entitlements"], names)
+        arguments = by_position(game_of(env), arguments, names) if names else arguments
         if arguments.get("entitlements") is None and "entitlements" in preset_of(game_of(env)):
             arguments["entitlements"] = [1] * whole_number("n_agents", n_agents, 2, limits.AGENTS)  # not invented ones
         made = FairEnv(game_of(env), **{"n_agents": n_agents, "horizon": math.inf, **arguments})
@@ -141,11 +150,13 @@ class Allocator(Pickled):
         parts: dict[str, Any] = (
             {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.spec.defers else {}
         )
+        parts |= {"receipts": receipts} if (receipts := self._receipts.stored()) else {}
         return parts | ({"history": (self._history.shadow.packed(), self._history.peaks)} if self._history else {})
 
     def _restore_parts(self, stored: dict[str, Any]) -> None:
         """Earlier releases did not keep the full history, and it cannot be worked out afterwards."""
         self._storeroom = Storeroom(**stored["storeroom"]) if "storeroom" in stored else self._storeroom
+        self._receipts = Receipts(stored.get("receipts", ()))
         self._history = FullHistory(self.settings, 1) if "history" in stored else None
         if self._history:
             rows, self._history.peaks = stored["history"]
@@ -183,15 +194,7 @@ class Allocator(Pickled):
         self._shield = EngineShield.restored(self._engine, shield)
 
     def _recipe(self) -> dict[str, Any]:
-        """All that two allocators must share for one to go on from the other, by the arguments' names."""
-        game, policy = self.settings.game, self._policy.policy
-        arguments = self.settings.arguments_for_policy() | {"memory": self.settings.arguments()["memory"]}
-        arguments |= {"env": game.name, "n_actions": game.n_actions, "own_game": not game.compiled}
-        del arguments["game"]
-        name = policy.name if isinstance(policy, Policy) and policy.has_name else standing.OWN
-        recipe = {"agents": self.agents, **{key: standing.plain(value) for key, value in arguments.items()}}
-        recipe |= {"policy": str(Path(name).resolve()) if trained_files(name) else name}  # type: ignore[arg-type]
-        return recipe | {"shield": self._shield_arguments()}
+        return recipe_of(self.settings, self.agents, self._policy.policy, self._shield_arguments())
 
     def _standing(self, slots: list[int] | None = None) -> dict[str, Any]:
         """What a file holds: of a window the filled slots, or only these `slots`."""
@@ -204,6 +207,8 @@ class Allocator(Pickled):
             "actions": self.actions,
             "rounds": self.rounds,
             "skipped": self._skipped,
+            "overruled": self._overruled,
+            "history_mark": self._history_mark,
             "arrays": self._engine.arrays(whole_window=False, slots=slots),
             "state": self._state,
             **self._tally._asdict(),
@@ -227,19 +232,45 @@ class Allocator(Pickled):
             path: The file.
             **own: Your own `policy`, `memory` or game (`env`, and its arguments), which a file cannot hold.
         """
-        stored = standing.read_standing(path)
-        recipe = stored["recipe"]
-        arguments = {key: value for key, value in recipe.items() if key not in ("n_actions", "own_game", "shield")}
-        needed = [key for key, value in arguments.items() if isinstance(value, dict) and value == standing.OWN]
-        needed += ["env"] * (recipe["own_game"] or names_attribute(recipe["env"]))
-        needed += ["policy"] * (names_attribute(recipe["policy"]) or is_model(recipe["policy"]))
-        if absent := [key for key in needed if key not in own]:
-            raise ValueError(f"{path} was saved with your own {absent[0]}. Pass it again: load(path, {absent[0]}=...).")
-        if recipe["shield"]:
-            arguments |= {"shield": True, **recipe["shield"]}
-        allocator = cls(**arguments | own)
+        allocator = cls(**arguments_in(standing.read_standing(path)["recipe"], own, path))
         allocator.resume(path)
         return allocator
+
+    @classmethod
+    def from_log(cls, log: Any, env: str | None = None, policy: Any = "potential", **arguments: Any) -> "Allocator":
+        """An allocator that has recorded a whole log. To correct an old decision, correct the log and call this.
+
+        Args:
+            log: A `Stream` with decisions, or the path of a history.
+            env: By default a history's own game, or else Proportional.
+            policy: Who decides from now on.
+            **arguments: The allocator's others. By default the game's arguments are those that a history states.
+        """
+        allocator = cls._before(
+            log := log if isinstance(log, Stream) else load_stream(log), env, policy=policy, **arguments
+        )
+        allocator._take_log(log, lambda played, answer: None)
+        return allocator
+
+    @classmethod
+    def _before(cls, log: Stream, env: str | None, **arguments: Any) -> "Allocator":
+        """The allocator before the first round of a log."""
+        arguments = recorded_arguments(log, env, after_joins=False) | arguments
+        agents = log.agents[: len(log.agents) - len(log.joins)]
+        allocator = cls(agents, **sizes_for(game_of(arguments["env"]), log.values.shape) | arguments)
+        check_settles_at_once(allocator.settings.game, "Starting from a log")
+        if allocator.settings.game.is_public and log.outcomes:
+            allocator.actions = list(log.outcomes)
+        return allocator
+
+    def _take_log(self, log: Stream, on_round: Callable[[Round, Any], None]) -> None:
+        for part, newcomer in stretches(log):
+            for played, actions in () if part is None else logged_rounds(self.settings, part):
+                answer = self._play(played.values, given=actions)
+                self._receipts.add(id_text(played.id), self.settings.game, played.values, answer)
+                on_round(played, answer)
+            if newcomer:
+                self.add_agent(*newcomer)
 
     @_alone
     def resume(self, path: str | os.PathLike[str]) -> None:
@@ -248,22 +279,12 @@ class Allocator(Pickled):
         Args:
             path: A file that `save` wrote, with the same agents and settings.
         """
-        stored, mine = standing.read_standing(path), self._recipe()
-        p = stored["recipe"].get("p")
+        self._resume(standing.read_standing(path), path)
+
+    def _resume(self, stored: dict[str, Any], path: object) -> None:
+        mine, p = self._recipe(), stored["recipe"].get("p")
         pinned = can_join(self.settings) and mine.get("p") is None and p is not None  # as when an agent has joined
-        mine |= {"p": p} if pinned else {}
-        for key in {**stored["recipe"], **mine}:
-            theirs, ours = stored["recipe"].get(key), cast(Any, mine.get(key))
-            if not np.array_equal(theirs, ours):
-                raise ValueError(
-                    f"{path} was saved with {key} = {theirs!r:.200}, not {ours!r:.200}. "
-                    "Go on with the same agents and settings, or use another file."
-                )
-        if stored.get("weights") not in (None, self._weights) and self._weights is not None:
-            raise ValueError(
-                f"{path} was saved with another policy: the weights, the shield or the statistics of {mine['policy']} "
-                "have changed since. Put the earlier ones back, or use another file."
-            )
+        check_same(stored, mine | {"p": p} if pinned else mine, self._weights, path)
         policy = self._policy.policy
         if pinned:
             shield, arguments = self._shield_arguments(), self.settings.arguments() | {"p": p}
@@ -279,36 +300,104 @@ class Allocator(Pickled):
             stored["actions"],
         )
         self._tally = Tally.stored(self.settings.game, stored)
-        self._skipped = stored.get("skipped", 0)
+        self._skipped, self._overruled = stored.get("skipped", 0), stored.get("overruled", False)
+        self._history_mark = stored.get("history_mark")
         self._restore_parts(stored)
         self._engine.restore(stored["arrays"])
 
     @_alone
-    def decide(self, values: Any, forecast: Any = None, label: str | None = None) -> Any:
+    def decide(self, values: Any, forecast: Any = None, label: str | None = None, id: Any = None) -> Any:
         """Settle one round for good, and return the index in `actions` of the recipient or outcome.
 
         In Deferred the new item joins the waiting ones, and one of them all is settled. The result is then a
         `Settlement`, which says which item that is and who gets it. While the storeroom still fills, it is None.
+        In Matching the result is a list, with each item's recipient, or None for nobody.
 
         Args:
-            values: [agents], or a table [outcomes, agents]. A dict, a Series or a frame is matched to the agents by
-                name. In a dict, an agent's entry may be her values for the outcomes. With absences, NaN, None or a
-                missing name marks an absent agent.
+            values: [agents], or a table [outcomes, agents], or in Matching [items, agents]. A dict, a Series or a frame
+                is matched to the agents by name. In a dict, an agent's entry may be her column of the table. With
+                absences, NaN, None or a missing name marks an absent agent.
             forecast: With `forecast=k`, your predictions of the next k rounds, each in the form of `values`.
                 By default they are all 0.
             label: In Deferred, the item's name.
+            id: Text or a whole number that names the request. If it is among the latest 1,000, and the values are the
+                same, the earlier answer comes again and nothing changes. With other values it is refused.
         """
-        t = self.arrived + 1
-        flat = self.settings.game.rounds.checked(self._in_order(values, t), f"round {t}")
-        return self.settle(flat, None if forecast is None else self._checked_forecast(forecast), label)
+        return self.settle(self._checked(values), self._checked_forecast(forecast), label, id)
+
+    @_alone
+    def record(self, values: Any, recipient: Any, id: Any = None) -> None:
+        """Enter a decision that was made elsewhere. No shield stands in its way.
+
+        Args:
+            values: As for `decide`.
+            recipient: Her name or her index in `actions`, or the outcome's. In Matching, a list with one for each
+                item, in which None is nobody.
+            id: As for `decide`. With another recipient than before, it is refused too.
+        """
+        game, flat, id = self.settings.game, self._checked(values), id_text(id)
+        check_settles_at_once(game, "record")
+        actions = self._actions_for(flat, recipient)
+        if not (receipt := self._receipts.earlier(id, game, flat)):
+            self._receipts.add(id, game, flat, self._play(flat, given=actions))
+        elif receipt.answer != self._answer(actions):
+            raise ValueError(f"The id {id!r} was decided otherwise. To correct a decision, use Allocator.from_log.")
+
+    @_alone
+    def explain(self, values: Any, forecast: Any = None) -> Any:
+        """The `Explanation` of what `decide` would do, or in Matching a list of them. It changes nothing.
+
+        Args:
+            values: As for `decide`.
+            forecast: As for `decide`.
+        """
+        told = self._explained(self._checked(values), self._checked_forecast(forecast))
+        return told if self.settings.game.matches else told[0]
+
+    def _explained(self, values: Array, forecast: Array | None) -> list[Any]:
+        check_settles_at_once(self.settings.game, "An explanation")
+        engine = self._engine.fork(np.zeros(1, int))
+        shield, observations = self._shield and self._shield.on(engine), _offered(engine, values, forecast)
+        return explanations(engine, shield, self._policy.policy, self._state, self.actions, observations)
+
+    def _checked(self, values: Any) -> Array:
+        game, t = self.settings.game, self.arrived + 1
+        values = self._in_order(values, t)
+        is_one_item = (
+            game.matches and isinstance(values, list | tuple | np.ndarray) and len(values) and not np.ndim(values[0])
+        )
+        return game.rounds.checked([values] if is_one_item else values, f"round {t}")
+
+    def _actions_for(self, values: Array, recipients: Any) -> list[int]:
+        """A user's decision on a flat round, checked."""
+        game, where = self.settings.game, f"In round {self.rounds + 1}"
+        given = list(recipients) if game.matches and as_names(recipients) is not None else [recipients]
+        actions = [
+            self.actions.index(known_name("outcome" if game.is_public else "recipient", one, self.actions))
+            if isinstance(one, str)
+            else whole_number("A recipient's index", one, 0, game.n_actions - 1)
+            for one in (NOBODY if one is None and game.matches else one for one in given)
+        ]
+        blocks, present = (
+            self.settings.layout.split(_offered(self._engine, values, None)[0]),
+            game.rounds.present(values),
+        )
+        if game.matches and len(actions) != (count := int(blocks["items_left"][0])):
+            raise ValueError(f"{where} there are {count} items, and {len(actions)} recipients. Give one for each.")
+        for action in actions if game.spec.items else ():
+            if action < game.n_agents and not present[action]:
+                raise ValueError(f"{where}, {self.actions[action]!r} gets an item, but is absent. Give her a value.")
+        if game.matches:
+            check_slots(game, present[None], np.array([actions]), self.agents, lambda marked: where)
+        return actions
 
     def _in_order(self, values: Any, t: int) -> Any:
         game = self.settings.game
-        return game.rounds.in_order(
-            values, f"round {t}", self.agents, self.actions if len(game.round_shape) == 2 else None
-        )
+        return game.rounds.in_order(values, f"round {t}", self.agents, self.actions if game.is_public else None)
 
-    def _checked_forecast(self, forecast: Any) -> Array:
+    def _checked_forecast(self, forecast: Any) -> Array | None:
+        if forecast is None:
+            return None
         if not self.settings.forecast:
             raise ValueError("This allocator shows its policy no forecast. Make it with forecast=k, for k rounds.")
         first = self.rounds + 2
@@ -317,16 +406,23 @@ class Allocator(Pickled):
         return self.settings.forecast.checked(self.settings.game, forecast, self.agents, first)
 
     @_alone
-    def settle(self, values: Array, forecast: Array | None = None, label: str | None = None) -> Any:
+    def settle(self, values: Array, forecast: Array | None = None, label: str | None = None, id: Any = None) -> Any:
         """As `decide`, with no checks.
 
         Args:
             values: A round that is already checked, and flat as the engine holds it.
             forecast: [k, …], already checked.
             label: In Deferred, the item's name.
+            id: As for `decide`.
         """
-        if not self.settings.game.spec.defers:
-            return self._play(values, forecast)
+        game, id = self.settings.game, id_text(id)
+        if receipt := self._receipts.earlier(id, game, values):
+            return receipt.repeated()
+        answer = self._store(values, label) if game.spec.defers else self._play(values, forecast)
+        self._receipts.add(id, game, values, answer)
+        return answer
+
+    def _store(self, values: Array, label: str | None) -> Settlement | None:
         storeroom = self._storeroom
         if storeroom.closed:
             raise ValueError("This allocation is finished, and its waiting items are settled. Start a new one.")
@@ -352,25 +448,31 @@ class Allocator(Pickled):
         action, self._storeroom.closed = self._play(self.settings.game.rounds.after_the_data()[0]), True
         return self._storeroom.settle(action, self.agents)
 
-    def _play(self, values: Array, forecast: Array | None = None) -> Any:
+    def _answer(self, actions: list[int]) -> Any:
         """The round's action, or in a game with several steps a round, the list of them."""
-        engine, game, actions, tally = self._engine, self.settings.game, [], self._tally
-        observations = engine.offer(values, np.zeros(()) if forecast is None else forecast)
-        shown = engine.shown_values(0)
+        if (game := self.settings.game).matches:
+            return [None if action == game.n_agents else action for action in actions]
+        return actions if game.spec.steps > 1 else actions[0]
+
+    def _play(self, values: Array, forecast: Array | None = None, given: list[int] | None = None) -> Any:
+        """The policy is asked even where the actions are `given`, so that its state follows the round."""
+        engine, game, tally, state, overruled = self._engine, self.settings.game, self._tally, self._state, False
+        observations, actions = _offered(engine, values, forecast), list[int]()
         if self._history:
             self._history.before_round(engine)
         with engine.undoing(restarting=False) if game.spec.steps > 1 else contextlib.nullcontext():
-            for step in self._policy.play_round(engine, self._shield, observations, self._state):
-                actions.append(int(step.actions[0]))
-                self._read_worths.run(shown, actions[-1], *(worths := np.zeros((2, game.n_agents))))
-                tally = tally.after(game, shown, *worths)
-                shown = engine.shown_values(0)
-        self._state, self._tally = step.state, tally
+            while not actions or (game.spec.steps > 1 and engine.steps_taken()[0]):
+                (own,), state = self._policy.act(engine, self._shield, observations, state)
+                actions.append(int(own) if given is None else given[min(len(actions), len(given) - 1)])
+                overruled |= bool(actions[-1] != own)
+                self._read_worths.run(engine.shown_values(0), actions[-1], *(worths := np.zeros((2, game.n_agents))))
+                tally, observations = tally.after(game, values, *worths), engine.step(np.array(actions[-1:]))
+        self._state, self._tally, self._overruled = state, tally, self._overruled or overruled
         if history := self._history:
             for action in actions:
                 history.shadow.take_step(np.array([action]), np.ones(1, dtype=bool))
             history.after_round(engine, np.ones(1, dtype=bool))
-        return actions if game.spec.steps > 1 else actions[0]
+        return self._answer(actions)
 
     @_alone
     def add_agent(self, name: str | None = None, entitlement: float | None = None, policy: Any = None) -> None:
@@ -454,9 +556,13 @@ class Allocator(Pickled):
     def bound(self) -> float:
         """c_t, which holds under the potential rule or behind the shield. Behind the barrier's, the barrier's bound.
 
-        Under `vertex` it is that rule's own.
+        Under `vertex` it is that rule's own. After a decision that was recorded against the policy's choice, it is
+        infinite while the guarantee's invariant fails.
         """
         shield, own = self._shield, getattr(self._policy.policy, "guarantee", None)
+        guarantee = shield.guarantee if shield else self.settings.potential
+        if self._overruled and not keeps_invariant(guarantee, self.deficits, float(self._engine.lengths()[0])):
+            return math.inf
         if isinstance(own, ConstantBound) and not shield:
             return float(self.settings.game.spec.lead if self._storeroom.closed else own.deficit)
         return float(shield.bounds()[0]) if shield and shield.has_own_bound else self._engine.report_of(0).bound

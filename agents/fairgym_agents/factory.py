@@ -27,10 +27,10 @@ from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.learned.asking import is_module
 from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
 from fairgym_agents.learned.loading import SHIPPED, load_policy
-from fairgym_agents.learned.models import as_trained, load_model, warn_of_unused_statistics
+from fairgym_agents.learned.models import as_trained, load_model, wants_utilities, warn_of_unused_statistics
 from fairgym_agents.learned.saved import read_policy, saved_shield
 from fairgym_agents.policy import Policy
-from fairgym_agents.remembering import RememberingPolicy
+from fairgym_agents.remembering import RememberingPolicy, UtilitiesPolicy, with_utilities
 from fairgym_agents.rules import RULES
 from fairgym_agents.rules.naming import options_of, parse_rule, split_memory
 from fairgym_agents.shielded_policy import ShieldedPolicy
@@ -63,6 +63,9 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
             made.name, made.has_name = str(name) if named else made.name, named
         return made
     settings, wrapper = settings_of(env), changes_observations(env)
+    if "utilities" not in settings.layout.shapes and wants_utilities(name):
+        inner = make_policy(name, FairEnv(**with_utilities(settings)), **options)
+        return UtilitiesPolicy(getattr(inner, "name", name_of(inner)), settings, inner)
     statistics = options.pop("vec_normalize", None) if is_model(name) else None
     if parsed := parse_rule(name):
         rule, options = parsed[0], parsed[1] | options

@@ -17,6 +17,8 @@ def with_one_more(settings: Settings, entitlement: float | None) -> dict[str, An
     game, arguments = settings.game, settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
     if game.spec.defers:
         raise ValueError(f"No agent can join in {game.name}, which takes no absences. Start a new allocator.")
+    if not game.spec.resizes:
+        raise ValueError(f"No agent can join in {game.name}, whose arguments fix the agents. Start a new allocator.")
     if not can_join(settings):
         raise ValueError("An agent who joins has been absent until then. Make the allocator with absences=True.")
     others = arguments.get("entitlements")

@@ -28,7 +28,8 @@ class ShadowPolicy(WrappingPolicy):
         self._shadow, self.heeds_masks = Shadow(own), self._checked.takes_masks
         self._fresh = self._shadow.packed()
         self.state_size = self._fresh.size
-        names = [block.name for feature in self.game.features for block in feature.blocks]  # no memory changes these
+        names = [block.name for feature in self.game.features for block in feature.blocks]
+        names = [name for name in names if name in self.layout.slices]  # no memory changes these
         self._shared = [(own.layout.slices[name], self.layout.slices[name]) for name in names]
 
     def _rounds(self, blocks: dict[str, Array]) -> Array:
@@ -90,6 +91,18 @@ class RememberingPolicy(ShadowPolicy):
         after.engine.take_over(before)
         after.engine.offer(self.game.rounds.flatten(rounds))
         return after.packed() if inner is None else (after.packed(), self.policy.widened(inner, earlier.policy))
+
+
+class UtilitiesPolicy(ShadowPolicy):
+    """Shows `policy` the block `utilities`, in a game that does not."""
+
+    def __init__(self, name: str, settings: Settings, policy: Any) -> None:
+        super().__init__(name, settings, policy, Settings(**with_utilities(settings)))
+        self.options, self.has_name = {"policy": policy}, False
+
+
+def with_utilities(settings: Settings) -> dict[str, Any]:
+    return under_memory(settings, settings.arguments()["memory"]) | {"utilities": True}
 
 
 def _parts_of(state: Any) -> tuple[Any, Any]:

@@ -12,7 +12,8 @@ def read_worths(game: Dynamics, values: Array, action: int, received: Array, bes
     """Fill in the value or cost that an action delivers to each agent, and the most that any in its place would."""
     for i in range(game.n_agents):
         received[i] = abs(game.worth(values, action, i))
-        best[i] = values[action - action % game.n_agents + i] if game.lead else game.best_worth(values, i)
+        slot = action // game.n_agents if game.lead else 0
+        best[i] = values[slot * game.n_agents + i] if game.lead or game.nobody >= 0 else game.best_worth(values, i)
 
 
 class Tally(NamedTuple):
@@ -36,10 +37,10 @@ class Tally(NamedTuple):
         return cls(*(stored[name] for name in cls._fields))
 
     def after(self, game: Game, values: Array, received: Array, best: Array) -> "Tally":
-        """With one more step on the flat `values`. The other two are from `read_worths`."""
+        """With one more step of the flat round `values`. The other two are from `read_worths`."""
         present = game.rounds.present(values)
-        shares, mean = present * game.fair_shares, best.sum() / np.count_nonzero(present)
-        added = received, best, best * shares / shares.sum(), ~present * mean, mean
+        mean = best.sum() / np.count_nonzero(present)
+        added = received, best, best * game.shares_of(values), ~present * mean, mean
         return Tally(*map(np.add, self, added))
 
     def with_newcomer(self) -> "Tally":

@@ -1,9 +1,11 @@
 """Whatever runs and reports: the commands of `fairgym`, as Python functions."""
 
 from fairgym.solver import solve
+from fairgym_experiments.auditing import audit_log
 from fairgym_experiments.comparing.cluster import ray_cluster
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
 from fairgym_experiments.comparing.worst_case import exploit
+from fairgym_experiments.reporting.audits import Audit
 from fairgym_experiments.reporting.difference import paired_difference
 from fairgym_experiments.reporting.figures import plot_deficits, plot_growth, plot_tradeoff
 from fairgym_experiments.reporting.report import write_report
@@ -13,8 +15,10 @@ from fairgym_experiments.reporting.sweeps import plot_sweep
 from fairgym_experiments.training import train
 
 __all__ = [
+    "Audit",
     "CellsFailed",
     "Results",
+    "audit_log",
     "compare",
     "exploit",
     "load_results",

@@ -16,7 +16,7 @@ from typing_extensions import override
 from fairgym.support.checks import MissingExtra, known_name
 from fairgym.support.text import printable, say
 
-COMMANDS = ("compare", "list", "allocate", "inspect", "train", "exploit", "solve", "reproduce", "bench")
+COMMANDS = ("compare", "list", "audit", "allocate", "inspect", "train", "exploit", "solve", "reproduce", "bench")
 
 
 class Commands(click.Group):

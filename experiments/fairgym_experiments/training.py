@@ -21,7 +21,7 @@ from fairgym_agents.learned.folder import CURVE
 from fairgym_agents.learned.learners import LEARNERS, Learner
 from fairgym_agents.learned.saved import is_damaged, save_policy
 from fairgym_experiments.comparing.comparison import compare
-from fairgym_experiments.reporting import pictures
+from fairgym_experiments.reporting import column, figures, pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
 from fairgym_experiments.reporting.results import write_results
 from fairgym_experiments.reporting.rows import Row
@@ -209,8 +209,9 @@ def _name_in_recipe(thing: Any) -> Any:
 
 
 def _draw_curve(curve: list[tuple[int, float]], labels: tuple[str, str], title: str, path: Path) -> None:
-    with pictures.figure(6.4, 4) as figure:
+    with pictures.figure(column.WIDTH, 2.3) as figure:
         axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1], title=title)
         axes.plot(*zip(*curve, strict=True), marker=".")
-        axes.xaxis.set_major_formatter("{x:,.0f}")
+        figures.count_rounds(axes)
+        column.finished(axes, {})
         pictures.save(figure, path)

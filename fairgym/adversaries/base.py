@@ -67,9 +67,9 @@ class WithAbsences(Compiled):
     def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
         super().__init__(conditions, parameter)
         game = conditions.game
-        if not (game.spec.has_shares and game.spec.items) or len(game.spec.value_set):
+        if not (game.spec.has_shares and game.spec.items) or len(game.spec.value_set) or game.matches:
             raise Misfit(
-                f"The adversary {self.name} makes items of any value, and marks agents absent. "
+                f"The adversary {self.name} makes single items of any value, and marks agents absent. "
                 "Use it with absences=True, in a game such as Proportional."
             )
 
@@ -81,7 +81,7 @@ class Electorate(Compiled):
 
     def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
         super().__init__(conditions, parameter)
-        if len(conditions.game.round_shape) != 2:
+        if not conditions.game.is_public:
             raise Misfit(
                 f"The adversary {self.name} makes votes on outcomes, and {conditions.game.name} is a game of items. "
                 "Use it in ProportionalVoting or PublicDecision."

@@ -1,4 +1,4 @@
-from fairgym.adversaries.base import ITEM, Compiled
+from fairgym.adversaries.base import ITEM, TABLE, Compiled
 from fairgym.adversaries.draws import uniform
 from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable
@@ -14,7 +14,8 @@ class Identical(Compiled):
     @staticmethod
     @compilable
     def draw(game: Dynamics, state: State, env: int, values: Array) -> bool:
-        value = uniform(state, env)
-        for i in range(game.n_agents):
-            values[i] = value
-        return ITEM
+        for item in range(game.rows if game.nobody >= 0 else 1):
+            value = uniform(state, env)
+            for i in range(game.n_agents):
+                values[item * game.n_agents + i] = value
+        return TABLE if game.nobody >= 0 else ITEM

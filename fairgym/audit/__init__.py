@@ -10,6 +10,10 @@ from typing import Any
 
 from fairgym.adversaries.bisection import bisection_exponents, bisection_values
 from fairgym.audit.allocations import allocation_of, exact_numbers, received_in
+from fairgym.audit.fairness import FAIRNESS_MEASURES as FAIRNESS_MEASURES
+from fairgym.audit.fairness import alpha_fair, generalized_gini, jain_index
+from fairgym.audit.fairness import fairness_measures as fairness_measures
+from fairgym.audit.logs import log_measures as log_measures
 from fairgym.audit.votes import VOTE_MEASURES as VOTE_MEASURES
 from fairgym.audit.votes import VoteTally as VoteTally
 from fairgym.audit.votes import influence_gini, longest_dry_spell, quota_compliance
@@ -17,14 +21,17 @@ from fairgym.solver.hindsight import hindsight_welfare
 from fairgym.support.checks import whole_number
 
 __all__ = [
+    "alpha_fair",
     "bisection_exponents",
     "bisection_values",
     "classical_ef",
     "classical_prop",
+    "generalized_gini",
     "gini",
     "gini_mean_difference",
     "hindsight_welfare",
     "influence_gini",
+    "jain_index",
     "least_utility",
     "longest_dry_spell",
     "longest_wait",

@@ -12,23 +12,27 @@ from fairgym.data import files, frames, nested, preflib, text, workbooks
 from fairgym.data.ballots import items_as_outcomes, repeated, with_alternatives
 from fairgym.data.describing import first_names, summary
 from fairgym.data.grid import Grid, typed_grid
-from fairgym.data.live import LiveTable, decoded
+from fairgym.data.history import history_line, is_history, opening_line, read_history
+from fairgym.data.live import Line, LiveTable, decoded
 from fairgym.data.options import Options
 from fairgym.data.stream import Stream, aligned, as_read, as_table
-from fairgym.data.table import read_table
+from fairgym.data.table import is_keyed, read_table, read_tidied, tidied
 from fairgym.data.text import marked_encoding
 from fairgym.support.allocation import no_collection
 from fairgym.support.labels import agents_of, by_agent, is_frame, unmarked
 
 __all__ = [
+    "Line",
     "LiveTable",
     "Options",
     "Stream",
     "decoded",
     "first_names",
+    "history_line",
     "items_as_outcomes",
     "load_stream",
     "marked_encoding",
+    "opening_line",
     "read_stream",
     "repeated",
     "summary",
@@ -52,6 +56,8 @@ def load_stream(
     ignore: Sequence[str | int] | None = None,
     recode: Mapping[Any, float | str] | None = None,
     alternatives: str | None = None,
+    undecided: str = "error",
+    nobody: str = "nobody",
 ) -> Stream:
     """Read a file, a data frame or an array.
 
@@ -62,8 +68,9 @@ def load_stream(
             [rounds, outcomes, agents].
         agents: The names to keep, in this order.
         agents_in: "columns" or "rows", for a wide table.
-        columns: For a long table, the heading or position, from 1, of "round", "agent", "value" and perhaps
-            "outcome". "year+heat" makes one key of two columns.
+        columns: The heading or position, from 1, of each column with a role. A long table has "round", "agent",
+            "value", and perhaps "outcome" or "item". In any other, "round" groups the items. A log has "decision", and
+            "id" makes `allocate` safe to repeat. "year+heat" makes one key of two columns.
         missing: "error"; "zero" to count an empty or NA cell as worth 0; or "absent" to read such a cell, and any pair
             that is not listed, as an absent agent. A round with nobody present is then skipped.
         header: Whether the table has a header.
@@ -76,9 +83,12 @@ def load_stream(
         recode: The value that a cell stands for, as in {"yes": 1, "no": 0}, or "absent" for an absent agent.
         alternatives: For PrefLib's ballots, "items" or "outcomes". With "outcomes" a file is one round, which repeats
             until the horizon, and a list of paths gives successive rounds. By default, the game that plays it decides.
+        undecided: "error", or "skip" to leave out and count the rounds of a log that have no decision.
+        nobody: The word by which a log says that an item went to nobody.
     """
     layout = agents, agents_in, columns, missing, header, labels
-    return read_stream(path, Options(*layout, decimal, delimiter, encoding, sheet, ignore, recode, alternatives))
+    cells = decimal, delimiter, encoding, sheet, ignore, recode
+    return read_stream(path, Options(*layout, *cells, alternatives, undecided, nobody))
 
 
 def read_stream(path: Any, options: Options) -> Stream:
@@ -93,7 +103,7 @@ def read_stream(path: Any, options: Options) -> Stream:
 def _read(path: Any, options: Options) -> Stream:
     with no_collection():
         if isinstance(path, str | os.PathLike):
-            return _from_file(*files.read_file(Path(path).expanduser()), os.fspath(path), options)
+            return _from_file(Path(path).expanduser(), os.fspath(path), options)
         if is_frame(path):
             return _from_frame(path, frames.SOURCE, options)
         return _from_array(path, "the data", options)
@@ -105,14 +115,18 @@ def _settled(grid: Grid, options: Options, **settled: bool) -> Stream:
     return read_table(grid, dataclasses.replace(options, **unset))
 
 
-def _from_file(content: bytes, suffix: str, source: str, options: Options) -> Stream:
+def _from_file(path: Path, source: str, options: Options) -> Stream:
+    content, suffix = files.read_file(path)
     if suffix == ".npy" or content.startswith(b"\x93NUMPY"):
         return _from_array(files.read_npy(content, source), source, options)
     if suffix in (".xlsx", ".xlsm", ".ods") or content.startswith((workbooks.ZIP, workbooks.OLE)):
         return read_table(workbooks.workbook_grid(content, source, options), options)
     if suffix == ".parquet" or content[:4] == content[-4:] == b"PAR1":
         return _from_frame(frames.parquet_table(content, source), source, options)
+    if is_history(content):
+        return read_history(content, source).keep(options.agents)
     decoded, notes = text.decode(content, source, options.encoding)
+    del content
     if suffix in preflib.SUFFIXES:
         return preflib.read_preflib(decoded, source, suffix, options)
     if suffix == ".json" and ("{" in decoded or "[" in decoded):
@@ -120,14 +134,25 @@ def _from_file(content: bytes, suffix: str, source: str, options: Options) -> St
         return _settled(grid, options, **settled)
     if suffix == ".swf" or text.without_log_comments(decoded):
         decoded = _as_log(decoded, source, options, standard=suffix == ".swf")
-    grid = text.read_grid(decoded, source, options)
-    grid.notes += notes
     try:
-        return read_table(grid, options)
+        return _from_text(decoded, source, options, notes)
     except ValueError as error:
         if suffix in ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".swf"):
             raise
         raise ValueError(f"{error} It was read as delimited text; fairgym knows {files.FORMATS}.") from None
+
+
+def _from_text(decoded: str, source: str, options: Options, notes: list[str]) -> Stream:
+    """A large log with one item a row is read in pieces."""
+    ends = text.piece_ends(decoded) if options.columns and "agent" not in options.columns else []
+    if len(ends) > 1:
+        first = tidied(text.read_grid(decoded[: ends[0]], source, options), options)
+        if is_keyed(first, options):
+            first.notes += notes
+            return read_tidied(first, options, text.later_grids(decoded, ends, dataclasses.replace(first), options))
+    grid = text.read_grid(decoded, source, options)
+    grid.notes += notes
+    return read_table(grid, options)
 
 
 def _as_log(decoded: str, source: str, options: Options, standard: bool) -> str:
@@ -181,6 +206,8 @@ def as_data(
     streams = with_alternatives(read, alternatives, usual)
     if not several or (streams[0].repeats and not read[0].repeats):
         return streams[0]
+    if all(one.items is not None for one in streams):
+        streams = [one.in_rounds(max(len(other.outcomes) for other in streams)) for one in streams]
     return [aligned(stream, streams[0]) for stream in streams]
 
 

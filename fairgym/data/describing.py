@@ -14,6 +14,7 @@ def summary(stream: Stream) -> list[str]:
     """A line on the stream, and one on how it was read if there is anything to say."""
     values, rounds = stream.values, len(stream.values)
     outcomes = f", {len(stream.outcomes):,} outcomes" * bool(stream.outcomes)
+    outcomes = outcomes if stream.items is None else f" of up to {len(stream.outcomes):,} items"
     lines = [
         f"Read {stream.source}: {rounds:,} round{'s' * (rounds != 1)}{outcomes}, {len(stream.agents):,} agents "
         f"({first_names(stream.agents)}), values from {np.nanmin(values):g} to {np.nanmax(values):g}."

@@ -34,7 +34,7 @@ def _pandas_grid(frame: Any, options: Options) -> tuple[Grid, bool]:
     index, by_rows, names_agents = frame.index, options.agents_in == "rows", False
     if frame.columns.nlevels > 1:
         frame = frame.set_axis(_names(frame.columns), axis=1)
-    if options.columns or set(index.names) & set(ROLES):
+    if options.columns or set(index.names) & set(ROLES[:4]):
         frame = frame.reset_index(allow_duplicates=True) if any(index.names) else frame
     elif index.nlevels > 1 or index.dtype.kind not in "iu" or _counts(frame, by_rows):
         frame = frame.set_axis(_names(index)).reset_index(names="", allow_duplicates=True)

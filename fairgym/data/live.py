@@ -4,9 +4,11 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 from fairgym.data import wide
 from fairgym.data.cells import decimal_mark, is_text, read_values, recoder
+from fairgym.data.columns import find_roles
 from fairgym.data.grid import Grid, Row, filled_width, unescaped
 from fairgym.data.headers import check_not_slipped, repeats_header
 from fairgym.data.headings import names_labels
@@ -25,6 +27,15 @@ def _is_title(line: str, delimiter: str | None) -> bool:
     """Whether a line above the table is empty, a comment, or a lone cell of words."""
     cells = [cell for cell in re.split(re.escape(delimiter) if delimiter else "[,;|\t]", line) if cell.strip()]
     return not cells or line.startswith("# ") or (len(cells) == 1 and all(map(is_text, cells[0].split())))
+
+
+class Line(NamedTuple):
+    """One line of values. `keys` has its cell for each role that `columns` names."""
+
+    agents: list[str]
+    label: str | None
+    values: Array
+    keys: dict[str, str]
 
 
 class LiveTable:
@@ -49,10 +60,13 @@ class LiveTable:
         ignored = ignored_columns(row, options)
         for name in (name for name, found in ignored.items() if not found):
             known_name(f"column to ignore in {SOURCE}:", name, row)
-        self._ignored = set[int]().union(*ignored.values())
+        shown = tuple(cell for k, cell in enumerate(row) if all(k not in own for own in ignored.values()))
+        is_wide = not is_long(shown, options) and (options.columns or {}).keys() <= {"round", "item", "id"}
+        self._roles = find_roles(Grid(SOURCE, [row], [line]), options, True) if is_wide else {}
+        self._ignored = set[int]().union(*ignored.values(), *self._roles.values())
         self._recode: Callable[[Row], Row] = recoder(options.recode) if options.recode else tuple
         whole, row = row, self._kept(row)
-        if not row or is_long(row, options) or options.agents_in == "rows":
+        if not row or not is_wide or options.agents_in == "rows":
             raise ValueError("Standard input takes one line a round, with a column for each agent. Use a file instead.")
         self.has_header = wide.has_header([self._recode(row)], options, f"{SOURCE}, line {line}")
         self._header: Row | None = row if self.has_header else None
@@ -71,11 +85,11 @@ class LiveTable:
         stated = bool(self._options.header and self._options.labels) and not self._ignored
         return stated and len(self._header or ()) == self._width == filled_width(row) - 1
 
-    def __iter__(self) -> Iterator[tuple[list[str], str | None, Array] | None]:
-        """The agents' names, the round's label if it has one, and its values; or None for the header again."""
+    def __iter__(self) -> Iterator[Line | None]:
+        """None stands for the header again."""
         names: list[str] = []
-        for line, row in self._rows:
-            row, where = self._kept(row), f"{SOURCE}, line {line}"
+        for line, whole in self._rows:
+            row, where = self._kept(whole), f"{SOURCE}, line {line}"
             if self._header and repeats_header(self._recode(row), self._header, where):
                 yield None
                 continue
@@ -106,7 +120,11 @@ class LiveTable:
                 self._options = dataclasses.replace(self._options, decimal=mark)
             label = row[labels - 1].strip() if labels else None
             grid = Grid(SOURCE, [], [], self._delimiter, typed=bool(self._options.recode))
-            yield names, label, read_values(cells, grid, self._options, locate, wide.TEXT_HINT)
+            keys = {
+                role: " / ".join("".join(whole[k : k + 1]).strip() for k in own) for role, own in self._roles.items()
+            }
+            values = read_values(cells, grid, self._options, locate, wide.TEXT_HINT)
+            yield Line(names, keys.get("item", label), values, keys)
 
 
 def decoded(lines: Iterable[str]) -> Iterator[str]:

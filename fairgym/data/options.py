@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from fairgym.games.spec import NOBODY
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_encoding, known_name, real_number
 
-ROLES = ("round", "agent", "value", "outcome")
+ROLES = ("round", "agent", "value", "outcome", "item", "decision", "id")
 ABSENT = "absent"
 ALTERNATIVES = ("items", "outcomes")
 
@@ -37,6 +38,8 @@ class Options:
     ignore: Sequence[str | int] | None = None
     recode: Mapping[Any, float | str] | None = None
     alternatives: str | None = None
+    undecided: str = "error"
+    nobody: str = NOBODY
     earlier_agents: Sequence[str] = ()
     skips_empty: bool = True
 
@@ -71,6 +74,7 @@ class Options:
     def __post_init__(self) -> None:
         known_name("agents_in", self.agents_in, ("columns", "rows"))
         known_name("choice for missing", self.missing, ("error", "zero", "absent"))
+        known_name("choice for undecided", self.undecided, ("error", "skip"))
         if self.alternatives is not None:
             known_name("choice for alternatives", self.alternatives, ALTERNATIVES)
         if self.decimal is not None:

@@ -5,7 +5,7 @@ import copy
 import hashlib
 import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,12 @@ from typing_extensions import override
 
 from fairgym.data.options import Options
 from fairgym.games.rounds import NOBODY_CURE, presence_in, refuse_bad_values
+from fairgym.games.spec import NOBODY
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, real_number
 from fairgym.support.labels import agents_of, by_agent
+
+_DETAILS = ("decisions", "items", "ids", "lines")  # the optional arrays with an entry for each round
 
 
 class Stream:
@@ -31,11 +34,17 @@ class Stream:
         on_offer: [rounds, outcomes], which can be chosen; by default all. Any other is worth 0 to everyone.
         absences: Whether NaN marks an absent agent. An environment with such data has absences too.
         source: What error messages call the data.
+        decisions: What was really decided: [rounds], each the index of a recipient or an outcome. With `items` it is
+            [rounds, items], and −1 where a round has no such item. The index after the last agent's is nobody's.
+        items: [rounds, items], their names, where the rows of a round's table are items and no outcomes.
+        ids: [rounds], by which an `Allocator` knows a round that comes again.
+        lines: In the shape of `decisions`, the line of the file that holds each.
 
     Attributes:
         notes: How a file was read: what was skipped, and what was taken as labels.
         ranked: Whether the values stand for places in rankings.
         absent_pairs: How many pairs of an agent and an item its file did not list. They count as 0.
+        undecided: How many rounds of its file had no decision, and were skipped.
     """
 
     notes: tuple[str, ...] = ()
@@ -44,6 +53,13 @@ class Stream:
     absent_pairs = 0
     alternatives: str | None = None  # what the alternatives of its ballots were read as, once that is settled
     skipped = 0  # rounds of its file in which nobody was present
+    undecided = 0
+    decisions: Array | None = None
+    items: Array | None = None
+    ids: Array | None = None
+    lines: Array | None = None
+    recorded: dict[str, Any] | None = None  # for a history, the arguments of the allocation that wrote it
+    joins: tuple[tuple[int, str, float | None], ...] = ()  # and each newcomer's first round, name and entitlement
 
     def __init__(
         self,
@@ -55,6 +71,10 @@ class Stream:
         on_offer: Any = None,
         source: str = "the data",
         absences: bool = False,
+        decisions: Any = None,
+        items: Any = None,
+        ids: Any = None,
+        lines: Any = None,
     ) -> None:
         self.source, self.absences = source, bool(absences)
         agents = agents_of(values, absences) if agents is None else [str(name) for name in agents]
@@ -71,10 +91,45 @@ class Stream:
                 raise ValueError(f"on_offer must have shape {shape[:2]}, and offer an outcome in every round.")
             self.on_offer = offer
             self.values[~offer] = 0
+        self.items = (
+            None if items is None else _shaped("items", items, object, shape[:2] if self.outcomes else (), source)
+        )
+        self.ids = None if ids is None else _shaped("ids", ids, object, shape[:1], source)
+        if decisions is not None:
+            each = shape[: 1 if items is None else 2]
+            self.lines = None if lines is None else _shaped("lines", lines, int, each, source)
+            self.decisions = _shaped("decisions", decisions, int, each, source)
+            self._check_decisions(self.decisions)
         if self.absences:
             self.values[np.isnan(self.values)] = np.nan  # one bit pattern, for the checksum
             if (empty := ~presence_in(self.values, self.on_offer).any(axis=1)).any():
                 raise ValueError(f"In {source}, nobody is present in round {empty.argmax() + 1}. {NOBODY_CURE}")
+
+    def _check_decisions(self, decisions: Array) -> None:
+        is_public, rounds = bool(self.outcomes) and self.items is None, np.indices(decisions.shape)[0]
+        names = self.outcomes if is_public else [*self.agents, NOBODY]
+        made: Any = self.on_offer if self.items is not None else np.ones(len(self), dtype=bool)
+        if (bad := made & ((decisions < 0) | (decisions >= len(names)))).any():
+            raise ValueError(f"{self.place_of(bad)}: the decision is no index from 0 to {len(names) - 1}. Give one.")
+        possible = self.on_offer if is_public else np.pad(self.present, ((0, 0), (0, 1)), constant_values=True)
+        if (bad := made & ~possible[rounds, decisions]).any():  # type: ignore[index]
+            fault = "is not on offer in this round" if is_public else "gets the item, but is absent"
+            cure = (
+                "Correct the decision, or give it values."
+                if is_public
+                else "Correct the decision, or give her a value."
+            )
+            raise ValueError(f"{self.place_of(bad)}: {names[decisions[bad][0]]!r} {fault}. {cure}")
+
+    def place_of(self, marked: Array) -> str:
+        """Words for the place of a decision.
+
+        Args:
+            marked: In the shape of `decisions`. The first that is true counts.
+        """
+        if self.lines is not None:
+            return f"{self.source}, line {self.lines[marked][0]}"
+        return f"{self.source}, round {np.argwhere(marked)[0, 0] + 1}"
 
     @property
     def present(self) -> Array:
@@ -108,14 +163,21 @@ class Stream:
         if not isinstance(rounds, slice):
             return self.values[operator.index(rounds)]
         on_offer = None if self.on_offer is None else self.on_offer[rounds]
-        return self._derived(self.values[rounds], self.agents, self.outcomes, self.rounds[rounds], on_offer)
+        details = _each(self._details(), lambda column: column[rounds])
+        return self._derived(self.values[rounds], self.agents, self.outcomes, self.rounds[rounds], on_offer, **details)
 
-    def _derived(self, values: Array, agents: list[str], outcomes: Any, rounds: Any, on_offer: Any) -> "Stream":
-        """A stream made from this one, with what is known of its file."""
+    def _details(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _DETAILS}
+
+    def _derived(
+        self, values: Array, agents: list[str], outcomes: Any, rounds: Any, on_offer: Any, **details: Any
+    ) -> "Stream":
+        """A stream made from this one, with what is known of its file. `details` replace its own."""
         names = {"outcomes": outcomes, "rounds": rounds, "on_offer": on_offer, "source": self.source}
+        names |= self._details() | details
         other = attended(values, agents, **names) if self.absences else Stream(values, agents, **names)
         other.notes, other.ranked, other.absent_pairs = self.notes + other.notes, self.ranked, self.absent_pairs
-        other.skipped += self.skipped
+        other.skipped, other.undecided = other.skipped + self.skipped, self.undecided
         other.alternatives = self.alternatives if bool(outcomes) == bool(self.outcomes) else "items"
         other._row_numbers |= self._row_numbers and rounds is self._rounds
         return other
@@ -134,6 +196,14 @@ class Stream:
     @property
     def rounds(self) -> list[str]:
         return self._rounds or self.labels_from(1)
+
+    def label_of(self, index: int) -> str:
+        """One round's name.
+
+        Args:
+            index: Its index in `values`.
+        """
+        return self._rounds[index] if self._rounds else str(index + 1)
 
     def labels_from(self, first: int) -> list[str]:
         """The rounds' names, or their numbers if they have none.
@@ -157,7 +227,8 @@ class Stream:
         values = np.zeros((len(self.values), len(outcomes), len(self.agents)))
         on_offer = np.zeros(values.shape[:2], dtype=bool)
         values[:, places], on_offer[:, places] = self.values, self.on_offer
-        return self._derived(values, self.agents, outcomes, self._rounds, on_offer)
+        chosen = None if self.decisions is None else np.array(places)[self.decisions]
+        return self._derived(values, self.agents, outcomes, self._rounds, on_offer, decisions=chosen)
 
     def asked_arguments(self) -> dict[str, Any]:
         """What an environment with this data has by default."""
@@ -167,6 +238,7 @@ class Stream:
         """A checksum of what is played, whatever the names and the file."""
         offer = b"" if self.on_offer is None else self.on_offer.tobytes()
         offer += b"absences" * self.absences + b"repeats" * self.repeats
+        offer += b"" if self.decisions is None else self.decisions.tobytes()
         return hashlib.sha256(repr(self.values.shape).encode() + self.values.tobytes() + offer).hexdigest()
 
     def locate(self, index: tuple[int, ...]) -> str:
@@ -177,6 +249,7 @@ class Stream:
         """
         label = f" ({self._rounds[index[0]]!r})" if self._rounds else ""
         outcome = f" for outcome {self.outcomes[index[1]]!r}" if self.outcomes else ""
+        outcome = outcome if self.items is None else f" for item {self.items[index[:2]]!r}"
         return (
             f"In {self.source}, the value of agent {self.agents[index[-1]]!r}{outcome} in round {index[0] + 1}{label}"
         )
@@ -185,9 +258,65 @@ class Stream:
         """The stream as an item game reads it: each outcome on offer is one item, if anyone is present for it."""
         if self.on_offer is None:
             return self
-        rounds = self.rounds
-        labels = [f"{rounds[t]} / {self.outcomes[k]}" for t, k in np.argwhere(self.on_offer)]
-        return self._derived(self.values[self.on_offer], self.agents, None, labels, None)
+        details = dict.fromkeys(_DETAILS)
+        if self.items is not None:
+            details |= _each({"decisions": self.decisions, "lines": self.lines}, lambda column: column[self.on_offer])
+        if self.ids is not None:
+            details["ids"] = np.array(
+                [f"{self.ids[t]} / {k + 1}" * bool(self.ids[t]) for t, k in np.argwhere(self.on_offer)], object
+            )
+        return self._derived(self.values[self.on_offer], self.agents, None, self._item_labels(), None, **details)
+
+    def _item_labels(self) -> list[str]:
+        rounds, names = self.rounds, self.items
+        assert self.on_offer is not None
+        return [
+            f"{rounds[t]} / {self.outcomes[k] if names is None else names[t, k]}" for t, k in np.argwhere(self.on_offer)
+        ]
+
+    def in_rounds(self, n_items: int) -> "Stream":
+        """The stream as Matching reads it. Single items are cut into rounds, and each outcome on offer is an item.
+
+        Args:
+            n_items: The most items in a round.
+        """
+        if self.items is not None and len(self.outcomes) == n_items:
+            return self
+        cells: Any = slice(None) if self.on_offer is None else self.on_offer
+        if self.on_offer is None:
+            counts, names = np.diff(np.r_[0 : len(self) : n_items, len(self)]), np.array(self.rounds, object)
+        else:
+            counts = self.on_offer.sum(axis=1)
+            names = np.array([self.outcomes] * len(self), object) if self.items is None else self.items
+        if counts.max() > n_items:
+            raise ValueError(
+                f"In {self.source}, round {self.rounds[counts.argmax()]!r} has {counts.max()} items, but n_items is "
+                f"{n_items}. Raise it, or leave it out."
+            )
+        on_offer = np.arange(n_items) < counts[:, None]
+        check_cells(on_offer.size * len(self.agents), self.source)
+
+        def laid_out(column: Array, filler: Any = -1) -> Array:
+            table = np.full((*on_offer.shape, *column[cells].shape[1:]), filler, column.dtype)
+            table[on_offer] = column[cells]
+            return table
+
+        are_items = self.on_offer is None or self.items is not None
+        details = _each({name: getattr(self, name) if are_items else None for name in ("decisions", "lines")}, laid_out)
+        ids = self.ids if self.ids is None or self.on_offer is not None else self.ids[::n_items]
+        rounds, numbers = None if self.on_offer is None else self._rounds, [str(k + 1) for k in range(n_items)]
+        details |= {"items": laid_out(names, ""), "ids": ids}
+        return self._derived(laid_out(self.values, 0), self.agents, numbers, rounds, on_offer, **details)
+
+    def read_by(self, game: Any) -> "Stream":
+        """The stream in the form that a game plays.
+
+        Args:
+            game: An environment's `settings.game`.
+        """
+        if game.matches:
+            return self.in_rounds(game.round_shape[0])
+        return self if game.is_public and self.items is None else self.as_items()
 
     def keep(self, agents: Sequence[str] | None) -> "Stream":
         """The same rounds among fewer agents.
@@ -199,7 +328,30 @@ class Stream:
             return self
         kept = pick_agents(self.agents, agents, self.source)
         names = [self.agents[i] for i in kept]
-        return self._derived(self.values[..., kept], names, self.outcomes, self._rounds, self.on_offer)
+        chosen = self.decisions
+        if chosen is not None and (self.items is not None or not self.outcomes):
+            places = np.full(len(self.agents) + 2, -1)
+            places[[*kept, len(self.agents)]] = range(len(kept) + 1)
+            if (lost := (chosen >= 0) & (places[chosen] < 0)).any():
+                raise ValueError(
+                    f"{self.place_of(lost)}: {self.agents[chosen[lost][0]]!r} gets the item. Keep her too."
+                )
+            chosen = places[chosen]
+        return self._derived(
+            self.values[..., kept], names, self.outcomes, self._rounds, self.on_offer, decisions=chosen
+        )
+
+
+def _each(columns: dict[str, Any], change: Callable[[Array], Array]) -> dict[str, Any]:
+    return {name: None if column is None else change(column) for name, column in columns.items()}
+
+
+def _shaped(name: str, given: Any, kind: type, shape: tuple[int, ...], source: str) -> Array:
+    column = np.asarray(given, object if kind is object else None)
+    if column.shape != shape or (kind is int and column.dtype.kind not in "iu"):
+        entries = "whole numbers" if kind is int else "names"
+        raise ValueError(f"The {name} of {source} have shape {column.shape}. Give {entries} of shape {shape}.")
+    return column.astype(np.int64, copy=False) if kind is int else column
 
 
 def attended(values: Array, agents: Sequence[str] | None, *, source: str, **names: Any) -> Stream:
@@ -207,11 +359,13 @@ def attended(values: Array, agents: Sequence[str] | None, *, source: str, **name
     kept = np.asarray(presence_in(values, names.get("on_offer")).any(axis=1))
     if not kept.any():
         raise ValueError(f"In {source}, nobody is present in any round. Give some agent a value, or pick others.")
+    if not kept.all() and names.get("decisions") is not None:  # a decision is never skipped unseen, so this raises
+        return Stream(values, agents, **names, source=source, absences=True)
     row_numbers = not kept.all() and not names.get("rounds")
     if not kept.all():
         labels = names.get("rounds") or range(1, len(values) + 1)
         names["rounds"] = list(itertools.compress(labels, kept))
-        names["on_offer"] = None if names.get("on_offer") is None else names["on_offer"][kept]
+        names |= _each({name: names.get(name) for name in ("on_offer", *_DETAILS)}, lambda column: column[kept])
     stream, skipped = Stream(values[kept], agents, **names, source=source, absences=True), int((~kept).sum())
     stream._row_numbers, stream.skipped = row_numbers, skipped
     stream.notes = (f"skipped {skipped:,} round{'s' * (skipped > 1)} with nobody present",) * bool(skipped)
@@ -274,6 +428,10 @@ def as_table(values: Any, source: str) -> Array:
     if array.shape[-1] < 2:
         raise ValueError(f"{source} has one agent, and fairness needs at least two. Give values for more agents.")
     return array
+
+
+def check_names(agents: list[str], count: int, source: str) -> None:
+    _names("agents", agents, count, source)
 
 
 def _names(kind: str, names: Sequence[str] | None, count: int, source: str) -> list[str]:

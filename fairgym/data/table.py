@@ -3,11 +3,14 @@
 import itertools
 import re
 import statistics
+from collections.abc import Iterable
 
 from fairgym.data.cells import is_number, is_text, recoder
+from fairgym.data.columns import find_column
 from fairgym.data.grid import Grid, Row, filled_width
 from fairgym.data.headings import folded, names_labels
-from fairgym.data.long import find_column, is_long, read_long
+from fairgym.data.keyed import read_keyed
+from fairgym.data.long import is_long, read_long
 from fairgym.data.options import Options, option
 from fairgym.data.stream import Stream
 from fairgym.data.wide import read_wide
@@ -147,7 +150,8 @@ def _drop_ignored(grid: Grid, options: Options) -> None:
         grid.rows = [tuple(row[k] for k in kept) for row in grid.rows]
 
 
-def read_table(grid: Grid, options: Options) -> Stream:
+def tidied(grid: Grid, options: Options) -> Grid:
+    """The same grid, without all that is not the table."""
     if not grid.rows or not filled_width(grid.rows[0]):
         raise ValueError(f"{grid.source} is empty. Give at least one round.")
     _drop_titles(grid)
@@ -155,11 +159,28 @@ def read_table(grid: Grid, options: Options) -> Stream:
         # A first row of words is the header, though an agent's name be one of the codes.
         start = int(all(is_text(cell) or not cell.strip() for cell in grid.rows[0]) and _is_named(grid, options))
         grid.rows[start:], grid.typed = map(recoder(options.recode), grid.rows[start:]), True
-    _drop_footnotes(grid, options.agents_in == "rows")
+    if "decision" not in (options.columns or ()) or any(map(is_number, grid.rows[:2][-1])):  # a log may hold no number
+        _drop_footnotes(grid, options.agents_in == "rows")
     _square(grid, options)
     if options.ignore:
         _drop_ignored(grid, options)
-    stream = read_long(grid, options) if is_long(grid.rows[0], options) else read_wide(grid, options)
+    return grid
+
+
+def is_keyed(grid: Grid, options: Options) -> bool:
+    return bool(options.columns) and not is_long(grid.rows[0], options)
+
+
+def read_table(grid: Grid, options: Options) -> Stream:
+    return read_tidied(tidied(grid, options), options)
+
+
+def read_tidied(grid: Grid, options: Options, later: Iterable[Grid] = ()) -> Stream:
+    """Only a table that `is_keyed` can have `later` pieces."""
+    if is_keyed(grid, options):
+        stream = read_keyed(grid, (tidied(piece, options) for piece in later), options)
+    else:
+        stream = read_long(grid, options) if is_long(grid.rows[0], options) else read_wide(grid, options)
     stream.notes, stream.absent_pairs = (
         (*grid.notes, *stream.notes),
         0 if options.missing_is_absent else grid.absent_pairs,

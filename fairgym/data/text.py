@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import csv
+import dataclasses
 import io
 import itertools
 import operator
@@ -29,6 +30,7 @@ _NOT_WESTERN = re.compile(
 )
 _BINARY = (b"%PDF", b"\x89", b"\x80\x04", b"\x80\x05", b"BZh", b"\xfd7z", b"\x28\xb5\x2f\xfd", b"\xff\xd8", b"\x1f\x8b")
 _UNIT = "\x1f"  # stands for a delimiter of several characters
+_PIECE = 4_000_000  # characters
 SEP_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?:\r\n?|\n|$)', re.IGNORECASE)
 
 
@@ -143,6 +145,29 @@ def read_grid(text: str, source: str, options: Options) -> Grid:
         grid.rows.append(row)
     _check_quotes(grid)
     return grid
+
+
+def piece_ends(text: str) -> list[int]:
+    """Where a large text can be cut: at line ends that lie in no quote. The last is its length."""
+    ends = [0]
+    while ends[-1] < len(text):
+        end = text.find("\n", ends[-1] + _PIECE) + 1 or len(text)
+        while end < len(text) and text.count('"', ends[-1], end) % 2:
+            end = text.find("\n", end + _PIECE // 100) + 1 or len(text)
+        ends.append(end if len(text) - end > _PIECE // 10 else len(text))
+    return ends[1:]
+
+
+def later_grids(text: str, ends: list[int], first: Grid, options: Options) -> Iterator[Grid]:
+    """Those of the pieces after the `first`, which is tidied. Each gets all lines up to its header again."""
+    n_head, options = first.lines[0], dataclasses.replace(options, delimiter=first.delimiter)
+    head = "".join(itertools.islice(io.StringIO(text[: ends[0]], newline=""), n_head))
+    skipped = text.count("\n", 0, ends[0]) - n_head
+    for start, end in itertools.pairwise(ends):
+        grid = read_grid(head + text[start:end], first.source, options)
+        grid.lines = [line + skipped * (line > n_head) for line in grid.lines]
+        skipped += text.count("\n", start, end)
+        yield grid
 
 
 def _check_quotes(grid: Grid) -> None:

@@ -11,7 +11,8 @@ from fairgym.data.grid import Grid, Row
 from fairgym.data.headers import check_not_slipped, drop_repeated_headers, first_part
 from fairgym.data.headings import INDEX, LABEL, REMARKS, hints, names_key, names_labels
 from fairgym.data.options import Options, option
-from fairgym.data.stream import Stream, as_read, pick_agents
+from fairgym.data.stream import Stream, as_read, check_names, pick_agents
+from fairgym.support import Array
 
 TEXT_HINT = (
     f" If the first column holds labels, pass {option('labels', True)}; skip other columns with ignore (--ignore);"
@@ -156,6 +157,12 @@ def _judge_columns(source: str, header: Row | None, body: Sequence[Row], labels:
 
 
 def read_wide(grid: Grid, options: Options) -> Stream:
+    values, names, rounds = wide_values(grid, options)
+    return as_read(values, names, options, rounds=rounds, source=grid.source)
+
+
+def wide_values(grid: Grid, options: Options) -> tuple[Array, list[str], list[str] | None]:
+    """[rounds, agents], the agents' names, and the rounds' labels if there are any."""
     if len(grid.rows[0]) == 1 and options.agents_in == "columns":
         raise ValueError(
             f"{grid.source} has one column, and fairness needs at least two agents. "
@@ -188,7 +195,7 @@ def read_wide(grid: Grid, options: Options) -> Stream:
     cells = [row[k] for row in body for k in kept]
     values = read_values(cells, grid, options, locate, TEXT_HINT).reshape(len(body), len(kept))
     rounds = [row[labels - 1].strip() for row in body] if labels else None
-    stream = as_read(values, names, options, rounds=rounds, source=grid.source)
+    check_names(names, len(names), grid.source)
     doubts.check_margins(values, rounds, grid.source, "round")
     impostors.check_counts(values, rounds, [row[labels:] for row in body] if rounds else [], grid.source)
     if options.agents is None and header:
@@ -199,4 +206,4 @@ def read_wide(grid: Grid, options: Options) -> Stream:
         place = ", ".join(map(repr, named)) or f"the first {'row' if by_rows else 'column'}"
         grid.notes.append(f"labels from {place}")
     grid.notes += ["no header, so the agents are numbered from 0"] * (header is None)
-    return stream
+    return values, names, rounds

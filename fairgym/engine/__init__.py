@@ -6,6 +6,7 @@ from fairgym.engine.reading import Report
 from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for, settings_of
 from fairgym.engine.shadow import FullHistory, Shadow, under_memory
 from fairgym.engine.shield import EngineShield
+from fairgym.engine.standings import Standings
 from fairgym.engine.streaming import Player, Trace
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Report",
     "Settings",
     "Shadow",
+    "Standings",
     "Trace",
     "checked_actions",
     "data_for",

@@ -11,13 +11,19 @@ from fairgym.games.rounds import TOO_LARGE, is_in_sight
 from fairgym.support import Array
 
 _DWARFS, _AMONG = 50, 5  # one value that is this many times each of at least so many others
+_ONE_AGENT = (
+    "In {}, every item has a value to only one agent, so giving it to her looks perfectly fair. If that is who "
+    "received it, name the column as decision= in columns, in place of agent=, and use `fairgym audit`."
+)
 
 
 def warn_of_data(game: Game, streams: list[Stream]) -> None:
     if game.spec.costs:
         _warn_of_costs(game, streams)
-    if len(game.round_shape) == 2 and streams[0].ranked and streams[0].alternatives is None:
+    if game.is_public and streams[0].ranked and streams[0].alternatives is None:
         warnings.warn(items_as_outcomes(streams[0]), stacklevel=3)
+    if not game.is_public and all(map(_looks_like_a_log, streams)):
+        warnings.warn(_ONE_AGENT.format(streams[0].source), stacklevel=3)
     for stream in streams:
         bests = _bests(stream)
         if bests.max() <= LIMIT < bests.sum(axis=0).max():  # checking the rounds has warned of single values
@@ -29,6 +35,11 @@ def warn_of_data(game: Game, streams: list[Stream]) -> None:
 def are_in_sight(streams: list[Stream]) -> bool:
     """Whether observations show the values as they are. No bound is proved for a policy that sees others."""
     return all(is_in_sight(stream.values) for stream in streams)
+
+
+def _looks_like_a_log(stream: Stream) -> bool:
+    wanting = (stream.values > 0).sum(axis=-1)
+    return stream.decisions is None and wanting.max() == 1 and wanting.sum() > 2
 
 
 def _bests(stream: Stream) -> Array:

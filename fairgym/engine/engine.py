@@ -13,6 +13,7 @@ from fairgym.engine.params import Params, compiled_dynamics, make_params, make_s
 from fairgym.engine.python_parts import PythonParts
 from fairgym.engine.reading import Report, info_of
 from fairgym.engine.settings import Settings
+from fairgym.engine.standings import Standings, note_standings
 from fairgym.jit import Kernel
 from fairgym.state import A_RESTART, A_ROUND, NOTHING, State, take_envs
 from fairgym.support import Array
@@ -59,6 +60,7 @@ class Engine(PythonParts):
         self._advance = Kernel(loop.advance)
         self._read_offers = Kernel(loop.read_offers, compiled_dynamics(game, specialize=False))
         self._replace_actions = Kernel(loop.replace_actions, compiled_dynamics(game, specialize=False))
+        self._note_standings = Kernel(note_standings, compiled_dynamics(game, specialize=False))
         self._warned = False
         self._plain = not (settings.cost or settings.reward.is_vector or game.spec.reports_replaced or game.spec.info)
         self._gather()
@@ -175,10 +177,14 @@ class Engine(PythonParts):
             self._replace_actions.run(self._state, actions := np.array(actions, _ACTION))
         return actions
 
+    def note_standings(self, standings: Standings, playing: Array) -> None:
+        """Add the round that has just ended, in the episodes that are `playing` [B]."""
+        self._note_standings.run(self._state, standings, playing)
+
     def fork(self, envs: Array) -> "Engine":
         """An engine with external rounds, whose environments are copies of these."""
         fork = object.__new__(Engine)
-        fork.__dict__.update(self.__dict__, n_envs=len(envs), _copies=[], _mixture=None, _challenger=None)
+        fork.__dict__.update(self.__dict__, n_envs=len(envs), _copies=[], _mixture=None, _challenger=None, _payers={})
         fork._state = take_envs(self._state, envs)
         fork._params = self._params._replace(source=self._params.source.silenced())
         fork._gather()

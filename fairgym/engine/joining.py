@@ -16,6 +16,10 @@ def widen(old: State, before: Settings, new: State, after: Settings) -> None:
     new.proportional_gaps[:, :n] = by_agents * old.proportional_gaps
     new.window[..., kept] = unit * old.window[..., :size]
     new.window[..., after.game.dynamics.size :][..., :n] = by_agents * old.window[..., size:]
+    for name in before.game.state_layout.shapes.keys() & {"utilities", "rounds_present"}:
+        after.game.state_layout.split(new.game_state)[name][:, :n] = before.game.state_layout.split(old.game_state)[
+            name
+        ]
     new.scalars[:], new.step_outputs[:], new.step_flags[:] = old.scalars, old.step_outputs, old.step_flags
     if after.memory.keeps_local_balance:  # the bound grows with the number of requirements
         new.step_outputs[BOUND] = after.potential.bound_at(new.scalars["share_sum"])

@@ -21,6 +21,7 @@ from fairgym.state import (
     TRUNCATED,
     WELFARE,
     State,
+    add_utilities,
     bound_length,
     game_state,
 )
@@ -94,6 +95,8 @@ def take_step(game: Dynamics, params: Params, state: State, env: int, asked: int
         now.share_sum = game.spread(s) + square(now.gamma) * now.share_sum
     welfare = game.delivered(s.values, action)
     now.best_welfare = params.payer.before_step(game, state, env, s, action)
+    if game.own.utilities >= 0:
+        add_utilities(game, s, action)
     if not s.step:
         now.length = 1 + square(now.gamma) * now.length
         params.memory.before_round(game, state, env)

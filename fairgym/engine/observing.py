@@ -2,7 +2,7 @@
 
 from fairgym.blocks import BLOCKS
 from fairgym.blocks.weights import NextStep, ShareSum
-from fairgym.features import Absences, Forecast
+from fairgym.features import Absences, Forecast, Utilities
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.layout import Layout, starts_in
@@ -13,7 +13,7 @@ from fairgym.support.parts import by_name
 from fairgym.theory.memory import Memory
 
 # All that follow the game's own. Their order is part of each environment's id.
-SHARED_BLOCKS = by_name(*BLOCKS.values(), *Absences.blocks, ShareSum, NextStep, *Forecast.blocks)
+SHARED_BLOCKS = by_name(*BLOCKS.values(), *Absences.blocks, ShareSum, NextStep, *Forecast.blocks, *Utilities.blocks)
 _write_shared = in_turn("write", {k: block.write for k, block in enumerate(SHARED_BLOCKS.values())})
 
 

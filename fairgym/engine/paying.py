@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from typing_extensions import override
 
-from fairgym.games.dynamics import Dynamics, GameState, best_welfare
+from fairgym.games.dynamics import Dynamics, GameState
 from fairgym.jit import compilable, record, row
 from fairgym.rewards import pay_any, pay_common
 from fairgym.rewards.objectives import Objectives
@@ -36,7 +36,7 @@ class Payer(NamedTuple):
         for k in range(count):
             if self.objectives[k] < 0:
                 vector[len(vector) - count + k] = game.worth(s.values, action, -1 - self.objectives[k])
-        return best_welfare(game, s, action)
+        return game.best_welfare(s, action)
 
     def after_step(self, game: Dynamics, potential: Potential, state: State, env: int, best: float) -> None:
         vector, count = row(state.reward_state, env), len(self.objectives)

@@ -88,7 +88,7 @@ class Replay:
     """
 
     def __init__(self, streams: list[Stream], game: Game, horizon: float | None, start: Any) -> None:
-        self.streams = [stream.as_items() if len(game.round_shape) == 1 else stream for stream in streams]
+        self.streams = [stream.read_by(game) for stream in streams]
         lengths = np.array([len(stream) for stream in self.streams])
         cells = "The data's size as a table of values"
         whole_number(cells, int(lengths.sum()) * math.prod(game.round_shape), 1, limits.STREAM_CELLS)
@@ -128,7 +128,7 @@ class Replay:
 
 
 def _flat(stream: Stream, game: Game) -> Array:
-    if stream.outcomes and len(stream.outcomes) != game.n_actions:
+    if stream.outcomes and len(stream.outcomes) != game.round_shape[0]:
         raise ValueError(
             f"The game has {game.n_actions} outcomes, but the data has {len(stream.outcomes)}. Leave n_outcomes out."
         )

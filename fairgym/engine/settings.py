@@ -14,10 +14,9 @@ from fairgym.engine.arguments import declared_arguments
 from fairgym.engine.cautions import are_in_sight, warn_of_data
 from fairgym.engine.observing import lay_out
 from fairgym.engine.replay import Replay
-from fairgym.features import FEATURES, Forecast
-from fairgym.games import make_game, memory_of, preset_of, round_axes_of
+from fairgym.features import FEATURES, Forecast, Utilities
+from fairgym.games import listed_agents, make_game, memory_of, preset_of, round_axes_of
 from fairgym.games.custom import CustomGame
-from fairgym.games.entitlements import listed
 from fairgym.games.spec import Proof
 from fairgym.rewards.cost import make_cost
 from fairgym.rewards.objectives import Objectives
@@ -39,10 +38,10 @@ def _take(options: dict[str, Any], game: Any, *names: str) -> dict[str, Any]:
     return {name: value for name in ours if (value := options.pop(name, None)) is not None}
 
 
-def _count_agents(n_agents: int | None, stream: Stream | None, entitlements: Any, usual: int) -> int:
+def _count_agents(n_agents: int | None, stream: Stream | None, game: Any, options: dict[str, Any]) -> int:
     if n_agents is None:
-        entitled = usual if entitlements is None or stream else len(listed(entitlements))
-        n_agents = len(stream.agents) if stream else entitled
+        usual = preset_of(game).get("n_agents", DEFAULT_AGENTS)
+        n_agents = len(stream.agents) if stream else listed_agents(game, options) or usual
     n_agents = whole_number("n_agents", n_agents, 2, limits.AGENTS)
     if stream is not None and len(stream.agents) != n_agents:
         raise ValueError(
@@ -96,8 +95,7 @@ class Settings:
             raise ValueError("start says where in the data an episode begins. Give data, or leave start out.")
         if stream is not None and adversary not in (None, DEFAULT):
             raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
-        entitlements = options.get("entitlements") if isinstance(game, str) else None
-        n_agents = _count_agents(n_agents, stream, entitlements, preset_of(game).get("n_agents", DEFAULT_AGENTS))
+        n_agents = _count_agents(n_agents, stream, game, options)
         preset = preset_of(game, n_agents, with_data=stream is not None)
         for one in streams:
             preset |= one.asked_arguments()
@@ -114,6 +112,8 @@ class Settings:
         self.slack = None if slack is None else real_number("slack", slack, 0)
         self.potential = make_potential(self.game, None if p is None else real_number("p", p, 1, limits.P))
         self.reward = Objectives(reward, self.game, self.slack)
+        if any(entry.part.reads_utilities for entry in self.reward.entries) and not optional.get("utilities"):
+            self.game = self.game.replace(features=(*self.game.features, Utilities(shown=False)))
         self.game, self.layout = lay_out(self.game, self.memory)
         self.check_size(1)
 
@@ -246,7 +246,7 @@ class Settings:
 
     @property
     def action_names(self) -> list[str]:
-        if self.stream and self.stream.outcomes:
+        if self.stream and self.stream.outcomes and self.game.is_public:
             return list(self.stream.outcomes)
         return self.game.action_names(self.agent_names)
 

@@ -45,7 +45,8 @@ class Shadow:
 
     def take_round_of(self, followed: Engine) -> None:
         """Take the waiting rounds, before their first step."""
-        self.engine._state.game_state[...] = followed._state.game_state
+        own = self.engine._state.game_state
+        own[...] = followed._state.game_state[:, : own.shape[1]]  # the fields that a reward adds come last
         self.engine.offer(followed.flat_rounds())
 
     def take_rounds(self, rounds: Array) -> Array:

@@ -31,16 +31,22 @@ def _powers(deficit: float, top: float) -> tuple[float, float]:
 
 
 @compilable
-def _danger(low_mean: float, high_sum: float) -> float:
-    """A smooth maximum of the largest deficit, and of _MEAN_WEIGHT times the power mean of order 1.25."""
-    mean = _MEAN_WEIGHT * max(low_mean, 0.0) ** 0.8
+def _danger(low_mean: float, high_sum: float, per_agent: float) -> float:
+    """A smooth maximum of the largest deficit, and of a multiple of the power mean of order 1.25.
+
+    The multiple grows with the requirements `per_agent`, since fewer of those can be large at once.
+    """
+    mean = _MEAN_WEIGHT * math.sqrt(per_agent) * max(low_mean, 0.0) ** 0.8
     return (max(high_sum, 0.0) + square(square(square(square(mean))))) ** (1 / 16)
 
 
 @compilable
-def _weigh(candidates: Candidates, action: int, top: float, low_mean: float, high_sum: float, out: Array) -> None:
+def _weigh(
+    game: Dynamics, candidates: Candidates, action: int, top: float, low_mean: float, high_sum: float, out: Array
+) -> None:
     """Write the deficit of those whom it serves, their relief, and how far the danger and the squares fall."""
-    before = _danger(low_mean, high_sum)
+    per_agent = len(candidates.tracked) / game.n_agents
+    before = _danger(low_mean, high_sum, per_agent)
     weights = behind = relief = squares = 0.0
     for k in range(candidates.after.shape[1]):
         base, after = candidates.base[candidates.touched[action, k]], candidates.after[action, k]
@@ -51,7 +57,7 @@ def _weigh(candidates: Candidates, action: int, top: float, low_mean: float, hig
         (old_low, old_high), (new_low, new_high) = _powers(base, top), _powers(after, top)
         low_mean, high_sum = low_mean + (new_low - old_low) / len(candidates.tracked), high_sum + (new_high - old_high)
     out[BEHIND], out[RELIEF], out[SQUARES] = behind / weights, relief, squares
-    out[PRIORITY] = before - _danger(low_mean, high_sum)
+    out[PRIORITY] = before - _danger(low_mean, high_sum, per_agent)
 
 
 @compilable
@@ -68,7 +74,9 @@ def _share_of_best(game: Dynamics, weighed: Array, column: int, factor: float, o
     return most
 
 
-def describe(game: Dynamics, candidates: Candidates, weighed: Array, observations: Array, out: Array) -> None:
+def describe(
+    game: Dynamics, candidates: Candidates, weighed: Array, sharp: bool, observations: Array, out: Array
+) -> None:
     for env in range(len(observations)):
         observation, count = observations[env], len(candidates.tracked)
         game.next_deficits(observation, candidates.base, candidates.after)
@@ -85,7 +93,8 @@ def describe(game: Dynamics, candidates: Candidates, weighed: Array, observation
         most_value, worthless = -math.inf, True
         for action in range(game.n_actions):
             own = weighed[action]
-            _weigh(candidates, action, top + 0.5, low_mean, high_sum, own)
+            _weigh(game, candidates, action, top + 0.5, low_mean, high_sum, own)
+            own[BEHIND] = -_LARGEST_SURPLUS if action == game.nobody else own[BEHIND]
             own[OFFERED] = is_on_offer(game, observation, action)
             own[WELFARE_SHARE] = game.delivered(observation[game.at.values :], action)
             if own[OFFERED]:
@@ -96,6 +105,8 @@ def describe(game: Dynamics, candidates: Candidates, weighed: Array, observation
         best_fall = _share_of_best(game, weighed, SQUARES, calm, out[env])
         for action in range(game.n_actions):
             own, shown = weighed[action], out[env, action]
+            if own[OFFERED] and sharp and shown[PRIORITY] < 1:
+                shown[PRIORITY] *= calm
             if own[OFFERED]:
                 shown[OFFERED], shown[SHORTFALL] = 1.0, calm * (1 - 1 / (1 + (best_fall - own[SQUARES])))
                 shown[BEHIND], shown[RELIEF] = calm * own[BEHIND] / (1 + abs(own[BEHIND])), calm * own[RELIEF]
@@ -104,14 +115,18 @@ def describe(game: Dynamics, candidates: Candidates, weighed: Array, observation
 
 
 class ActionFeatures:
-    """Turns observations […, size] into flat features in `space`. An action that is not on offer has zeros."""
+    """Turns observations […, size] into flat features in `space`. An action that is not on offer has zeros.
+
+    Where they are `sharp`, every priority but the best fades out too. A network that scores each action alike can learn
+    to follow the highest priority. Any other fails on patterns of priorities that its training never had.
+    """
 
     kind, n_columns = "featured", N_COLUMNS
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, sharp: bool = True) -> None:
         game, self._layout = settings.game, settings.layout
         self._shape = game.n_actions, N_COLUMNS
-        given = game.dynamics, make_candidates(game), np.zeros(self._shape)
+        given = game.dynamics, make_candidates(game), np.zeros(self._shape), sharp
         self._describe = game.kernel(describe, *given, work=game.n_actions)
         self.space = gym.spaces.Box(-1, 1, (math.prod(self._shape),), np.float32)
         setattr(self.space, _MARK, True)

@@ -36,7 +36,7 @@ class Scaling:
         self._sizes, self._fractions = marked("values", "scale"), marked(*_FRACTIONS)
         self._in_units = marked("values", "scale", "gaps", "forecast", *["leaving"] * ("gaps" in layout.slices))
         low, high = (np.where(self._fractions, *ends).astype(np.float32) for ends in ((0, -LARGEST), (1, LARGEST)))
-        self.space = gym.spaces.Box(low, high, dtype=np.float32)
+        self.space = marked(gym.spaces.Box(low, high, dtype=np.float32), settings)
 
     def __call__(self, observations: Array) -> Array:
         numbers = np.asarray(observations, dtype=float)

@@ -10,6 +10,13 @@ from fairgym.games.layout import LIMIT
 from fairgym.support.checks import import_attribute, names_attribute
 
 _ARGUMENTS = "fairgym_arguments"  # an attribute of the space; saved models hold it, so it is plain data
+UTILITIES_MARK = "fairgym_utilities"  # another, by which a saved model asks for that block
+
+
+def marked(space: gym.spaces.Box, settings: Settings) -> gym.spaces.Box:
+    if "utilities" in settings.layout.shapes:
+        setattr(space, UTILITIES_MARK, True)
+    return space
 
 
 def spaces_of(settings: Settings) -> tuple[gym.spaces.Box, gym.spaces.Discrete]:
@@ -18,7 +25,7 @@ def spaces_of(settings: Settings) -> tuple[gym.spaces.Box, gym.spaces.Discrete]:
     if isinstance(game := arguments["game"], type):
         arguments["game"] = f"{game.__module__}:{game.__qualname__}"
     setattr(observations, _ARGUMENTS, arguments if _is_plain(arguments) else None)
-    return observations, gym.spaces.Discrete(settings.game.n_actions)
+    return marked(observations, settings), gym.spaces.Discrete(settings.game.n_actions)
 
 
 def _is_plain(thing: Any) -> bool:

@@ -3,5 +3,6 @@
 from fairgym.features.absences import Absences
 from fairgym.features.base import Feature
 from fairgym.features.forecasts import Forecast
+from fairgym.features.utilities import Utilities
 
-FEATURES: tuple[type[Feature], ...] = Absences, Forecast
+FEATURES: tuple[type[Feature], ...] = Absences, Forecast, Utilities

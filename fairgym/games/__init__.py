@@ -10,31 +10,36 @@ from fairgym.games.classic_envy_free import ClassicEnvyFree
 from fairgym.games.custom import Adapter, CustomGame
 from fairgym.games.deferred import Deferred
 from fairgym.games.dynamics import Dynamics, welfare_share
-from fairgym.games.entitlements import entitlements_of, names_in
+from fairgym.games.entitlements import entitlements_of, listed, names_in
 from fairgym.games.envy_free import BoundedEnvyFree, EnvyFree
+from fairgym.games.group_proportional import GroupProportional
 from fairgym.games.layout import LIMIT
+from fairgym.games.matching import Matching
 from fairgym.games.observed import begins_round, is_on_offer, is_present, last_action, next_length, seems_present
 from fairgym.games.proportional import BoundedProportional, Proportional
 from fairgym.games.proportional_voting import ProportionalVoting
 from fairgym.games.public_decision import PublicDecision
 from fairgym.games.rounds import presence_in
 from fairgym.games.scenarios import Cluster, FoodBank
-from fairgym.games.spec import LARGEST_GENERATED, Proof
+from fairgym.games.spec import LARGEST_GENERATED, NOBODY, Proof
 from fairgym.support.checks import accepts, check_argument, known_name
-from fairgym.support.labels import numbered
+from fairgym.support.labels import is_labelled, names_among, numbered
 
 __all__ = [
     "GAMES",
     "LARGEST_GENERATED",
     "LIMIT",
+    "NOBODY",
     "Dynamics",
     "Game",
     "Proof",
     "begins_round",
+    "by_position",
     "entitlements_of",
     "games_with",
     "is_on_offer",
     "is_present",
+    "is_public",
     "last_action",
     "memory_of",
     "next_length",
@@ -42,6 +47,7 @@ __all__ = [
     "preset_of",
     "round_axes_of",
     "seems_present",
+    "sizes_for",
     "welfare_share",
 ]
 
@@ -59,6 +65,8 @@ GAMES: dict[str, type[Game]] = {
         FoodBank,
         Cluster,
         ProportionalVoting,
+        Matching,
+        GroupProportional,
     )
 }
 
@@ -107,19 +115,54 @@ def make_game(
         owners = ", ".join(games_with(option))
         known = [*shared, *(own.name for own in kind.arguments)]
         check_argument(game, option, known, owners and f"{option} belongs to {owners} only.")
-    options = kind.defaults_for(data_shape) | options
-    options = copy.deepcopy(options)
-    made, arguments = kind(n_agents, **options), {"game": game, "n_agents": n_agents, **options}
+    options = copy.deepcopy(kind.defaults_for(data_shape) | options)
+    if entitlements is not None and not (spec := kind(2).spec).takes_entitlements:
+        cure = (
+            f"give {spec.in_place_of_entitlements}"
+            if spec.in_place_of_entitlements
+            else "use another game, such as EnvyFree"
+        )
+        raise ValueError(f"{game} takes no entitlements. Leave them out, or {cure}.")
+    names = None if agents else names_in(entitlements) or names_among(kind.agents_in(options) or ())
+    if names and len(names) != n_agents:
+        named = "entitlements" if names_in(entitlements) else "agents named in the game's arguments"
+        raise ValueError(f"There are {len(names)} {named}, but {n_agents} agents. Leave n_agents out.")
+    placed = kind.by_position(options, everyone := agents or names or numbered(n_agents))
+    named_options = {name: dict(one.items()) if is_labelled(one) else one for name, one in options.items()}
+    made = kind(n_agents, **placed, agents=names)
+    arguments = {"game": game, "n_agents": n_agents, **(named_options if names else placed)}
     if entitlements is not None:
-        if not made.spec.takes_entitlements:
-            raise ValueError(f"{game} takes no entitlements. Leave them out, or use another game, such as EnvyFree.")
-        names = None if agents else names_in(entitlements)
-        if names and len(names) != n_agents:
-            raise ValueError(f"There are {len(names)} entitlements, but {n_agents} agents. Leave n_agents out.")
-        numbers = list(map(float, entitlements_of(entitlements, agents or names or numbered(n_agents))))
-        made = made.replace(entitlements=tuple(numbers), agents=names)
+        numbers = list(map(float, entitlements_of(entitlements, everyone)))
+        made = made.replace(entitlements=tuple(numbers))
         arguments["entitlements"] = dict(zip(names, numbers, strict=True)) if names else numbers
     return made, arguments
+
+
+def listed_agents(game: Any, options: dict[str, Any]) -> int | None:
+    """How many agents the arguments list, if any do."""
+    if not isinstance(game, str) or game not in GAMES:
+        return None
+    given = options.get("entitlements")
+    return len(GAMES[game].agents_in(options) or () if given is None else listed(given)) or None
+
+
+def by_position(game: Any, arguments: dict[str, Any], agents: list[str]) -> dict[str, Any]:
+    """The same arguments, with none that names these agents."""
+    if not isinstance(game, str):
+        return arguments
+    if arguments.get("entitlements") is not None:
+        arguments = arguments | {"entitlements": entitlements_of(arguments["entitlements"], agents)}
+    return GAMES[game].by_position(arguments, agents)
+
+
+def sizes_for(game: Any, data_shape: tuple[int, ...]) -> dict[str, Any]:
+    """The game's arguments that follow from data of this shape."""
+    return GAMES[game].defaults_for(data_shape) if isinstance(game, str) else {}
+
+
+def is_public(game: Any) -> bool:
+    """As `Game.is_public`, for a name or a user's game."""
+    return GAMES[game](2).is_public if isinstance(game, str) and game in GAMES else round_axes_of(game) == 2
 
 
 def round_axes_of(game: Any) -> int:

@@ -69,6 +69,20 @@ class Game:
         """[n]: the reference actions of local balance, for a flat round."""
         return np.arange(self.n_agents)
 
+    def reference_weights(self, blocks: dict[str, Array]) -> Array | None:
+        """[B, actions]: for a game whose local balance weighs all actions, and anew in each step, those weights."""
+        return None
+
+    def shares_of(self, flat_round: Array) -> Array:
+        """[agents]: the share of a round that is due to each."""
+        shares = self.rounds.present(flat_round) * self.fair_shares
+        return shares / shares.sum()
+
+    @functools.cached_property
+    def weights(self) -> Array | None:
+        """[agents]: what their shares are in proportion to, if that is given."""
+        return None if self.entitlements is None else np.array(self.entitlements, dtype=float)
+
     def rounds_shown(self, blocks: dict[str, Array]) -> Array:
         """[B, lead + 1, width]: the flat rounds behind observations. The waiting one is last.
 
@@ -88,6 +102,16 @@ class Game:
     def defaults_for(cls, data_shape: tuple[int, ...]) -> dict[str, Any]:
         """Its arguments that follow from data of this shape, unless they are given."""
         return {}
+
+    @classmethod
+    def agents_in(cls, options: dict[str, Any]) -> list[Any] | None:
+        """The agents' names or numbers, if its own arguments list them."""
+        return None
+
+    @classmethod
+    def by_position(cls, options: dict[str, Any], agents: list[str]) -> dict[str, Any]:
+        """The same arguments, in which its own no longer name these agents."""
+        return options
 
     @classmethod
     def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
@@ -110,7 +134,9 @@ class Game:
         return self.dynamics_type(
             n_agents=n,
             n_actions=spec.n_actions,
-            size=math.prod(spec.blocks["deficits"]),
+            size=(size := math.prod(spec.blocks["deficits"])),
+            per_agent=max(1, (size - spec.n_shared) // n),
+            nobody=n if self.matches else -1,
             width=cells + spec.flags + n * spec.has_shares,
             rows=cells // n,
             steps=spec.steps,
@@ -122,8 +148,8 @@ class Game:
             costs=spec.costs,
             constants=np.array(spec.constants, dtype=float),
             n_constants=len(spec.constants),
-            claims=None if self.entitlements is None else self.claims,
-            own=starts_in(self.state_layout, ["values"]),
+            claims=None if self.weights is None else self.claims,
+            own=starts_in(self.state_layout, ["values", "utilities", "rounds_present"]),
             at=self.starts,
         )
 
@@ -154,8 +180,7 @@ class Game:
     @functools.cached_property
     def claims(self) -> Array:
         """[agents]: the entitlements, times n."""
-        weights = np.array(self.entitlements or [1] * self.n_agents, dtype=float)
-        weights /= weights.max()
+        weights = np.ones(self.n_agents) if self.weights is None else self.weights / self.weights.max()
         return self.n_agents * weights / weights.sum()
 
     @functools.cached_property
@@ -165,7 +190,17 @@ class Game:
 
     @functools.cached_property
     def unequal(self) -> bool:
-        return self.entitlements is not None and min(self.entitlements) < max(self.entitlements)
+        return self.weights is not None and bool(self.weights.min() < self.weights.max())
+
+    @property
+    def is_public(self) -> bool:
+        """Whether a round is a table with a row for each action."""
+        return len(self.round_shape) == 2 and not self.matches
+
+    @property
+    def matches(self) -> bool:
+        """Whether a round is a table with a row for each item. Its last action is then for nobody."""
+        return self.spec.row_kind == "item"
 
     @property
     def unbounded(self) -> bool:
@@ -195,13 +230,13 @@ class Game:
 
     def is_like(self, other: "Game") -> bool:
         """Whether both compute alike, as a game does and its bounded form."""
-        mine, theirs = (game.dynamics._replace(at=None) for game in (self, other))
+        mine, theirs = (game.dynamics._replace(at=None, own=None) for game in (self, other))
         return type(mine) is type(theirs) and all(map(np.array_equal, mine, theirs))  # type: ignore[arg-type]
 
     def by_agent(self, numbers: Array) -> Array:
         """[B, m] by requirement, as [B, agents, …]: the requirements that each agent's values move."""
         if self.spec.has_owners:
-            return numbers.reshape(len(numbers), self.n_agents, -1)
+            return numbers[:, : numbers.shape[1] - self.spec.n_shared].reshape(len(numbers), self.n_agents, -1)
         return np.broadcast_to(numbers[:, None], (len(numbers), self.n_agents, self.n_requirements))
 
     def kernel(self, function: Callable[..., Any], *given: Any, work: float = 1.0) -> Kernel:

@@ -38,7 +38,8 @@ class Dynamics(NamedTuple):
     `size` counts the gaps. A flat round has `width` entries, and `rows` rows of values. If it holds the agents'
     shares, times n, they start at `shares_at`. `claims` are the entitlements times n, if there are any. `at` says where
     each block of an observation starts, by name, or has −1 for one that is absent. With `replaces`, `info` says whether
-    an action was replaced.
+    an action was replaced. Each agent has `per_agent` of the gaps. `nobody` is the action that leaves an item over,
+    or −1.
 
     The methods that take `values` are also given the block `values` of an observation, and what follows it there.
     """
@@ -46,6 +47,8 @@ class Dynamics(NamedTuple):
     n_agents: int
     n_actions: int
     size: int
+    per_agent: int
+    nobody: int
     width: int
     rows: int
     steps: int
@@ -112,6 +115,14 @@ class Dynamics(NamedTuple):
     def delivered(self, values: Array, action: int) -> float:
         """The same for all agents together."""
         return values[action]
+
+    def best_welfare(self, s: GameState, taken: int) -> float:
+        """The most that an action on offer delivers in place of the one that is `taken`."""
+        best = -np.inf
+        for action in range(self.n_actions):
+            if self.is_alternative(taken, action) and self.is_offered(s, action):
+                best = max(best, self.delivered(s.values, action))
+        return best
 
     def move_proportional_gaps(self, s: GameState, gaps: Array, action: int) -> None:
         """Move the proportional gaps, times n, that adversaries watch in every game."""
@@ -187,16 +198,6 @@ def welfare_share(welfare: float, best: float) -> float:
     if welfare < 0:
         return abs(best / welfare)
     return welfare / best if best > 0 else 1.0
-
-
-@compilable
-def best_welfare(game: Dynamics, s: GameState, taken: int) -> float:
-    """The most that an action on offer delivers in place of the one that is `taken`."""
-    best = -np.inf
-    for action in range(game.n_actions):
-        if game.is_alternative(taken, action) and game.is_offered(s, action):
-            best = max(best, game.delivered(s.values, action))
-    return best
 
 
 @compilable

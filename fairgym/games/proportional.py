@@ -20,12 +20,20 @@ class ProportionalDynamics(Dynamics):
 
     @override
     def apply(self, s: GameState, action: int) -> bool:
+        return self.give(s, action)
+
+    @override
+    def observe(self, s: GameState, out: Array) -> None:
+        self.observe_agents(s, out)
+
+    # A subclass calls these two, since a kernel has no `super`.
+
+    def give(self, s: GameState, action: int) -> bool:
         for i in each(self.n_agents):
             s.gaps[i], s.scale[i] = self.moved(self.due(s, i), s.gaps[i], s.scale[i], s.values[i], 1.0 * (i == action))
         return True
 
-    @override
-    def observe(self, s: GameState, out: Array) -> None:
+    def observe_agents(self, s: GameState, out: Array) -> None:
         n, at = self.n_agents, self.at
         for i in each(n):
             gap, size, value, due = s.gaps[i], s.scale[i], s.values[i], self.due(s, i)

@@ -85,9 +85,12 @@ class Rounds:
             values = np.zeros(0)
         if values.shape == (self._n_cells,) and game.n_actions > 1:  # a learned adversary's table is flat
             values = values.reshape(game.round_shape)
-        if values.shape not in (game.round_shape, (game.n_agents,)):
+        if not self._takes(values.shape, origin):
             raise ValueError(f"Give numbers of shape {game.round_shape} for {origin}, not {given!r:.200}.")
         return values, lambda index: f"The value of agent {index[-1]} in {origin}"
+
+    def _takes(self, shape: tuple[int, ...], origin: str) -> bool:
+        return shape in (self._spec.round_shape, (self._game.n_agents,))
 
     def flatten(self, values: Array, on_offer: Array | None = None) -> Array:
         """Checked rounds [T, …] as [T, width]. `on_offer` [T, flags] takes the place of the ones."""
@@ -102,7 +105,7 @@ class Rounds:
         if values.shape[1:] != shape:
             raise ValueError(
                 f"A round of {self._game.name} has shape {shape} here, not {values.shape[1:]}. "
-                "Give one value for each agent" + ("." if len(shape) == 1 else " and outcome.")
+                "Give one value for each agent" + ("." if len(shape) == 1 else f" and {self._spec.row_kind}.")
             )
         return values
 

@@ -12,6 +12,7 @@ from fairgym.support import Array, limits
 
 Shapes = Mapping[str, tuple[int, ...]]
 LARGEST_GENERATED = 1e12  # adversaries stop here, well inside the observation space
+NOBODY = "nobody"  # the name of the action that leaves an item over
 LOTTERY_SPREAD = 0.25  # the largest mean square of a shift that has mean 0, and lies in a range of 1
 
 
@@ -58,11 +59,14 @@ class Spec(NamedTuple):
     items: bool = True  # an action is the agent who receives the item
     defers: bool = False  # items wait in slots, and an action settles one of those
     has_owners: bool = True  # each agent has equally many requirements, and they come in the agents' order
+    n_shared: int = 0  # so many requirements follow those, and belong to no one agent
     takes_entitlements: bool = True
+    in_place_of_entitlements: str = ""  # its argument that sets the agents' shares, if it has one
+    resizes: bool = True  # its own arguments fit any number of agents
 
     # How it speaks to users.
     info: tuple[str, ...] = ()  # the counts in its state that `info` gives
-    row_kind: str = "outcome"  # what a row of the block `values` is, where that is a table
+    row_kind: str = "outcome"  # what a row of the block `values` is, where that is a table: or "slot" or "item"
     masked_action: str = (
         "the next one on offer is taken in its place"  # what a warning says of one that is not on offer
     )

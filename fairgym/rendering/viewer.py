@@ -32,18 +32,23 @@ class Viewer:
         if self.mode == "human":
             self.render()
 
+    def _rows_on_show(self, count: int) -> Array:
+        if self.engine.settings.game.matches:
+            return np.arange(int(self.engine.settings.layout.split(self.engine.observe()[self.env])["items_left"][0]))
+        return np.flatnonzero(self.engine.on_offer()[self.env].reshape(count, -1).any(axis=1))
+
     def scene(self) -> Scene:
         settings, history = self.engine.settings, np.array(self.history)
         t, last = int(history[-1, 0]), int(self.engine.last_actions()[self.env])
-        spec = settings.game.spec
+        spec, matches = settings.game.spec, settings.game.matches
         agents = [in_own_direction(printable(name, 14)) for name in settings.agent_names]
         actions = [in_own_direction(printable(name, 24 if spec.defers else 14)) for name in settings.action_names]
         values, rows = self.engine.shown_rounds(self.env), ["cost" if spec.costs else "value"]
         whole = values.size
         if values.ndim == 2:
-            offered = np.flatnonzero(self.engine.on_offer()[self.env].reshape(len(values), -1).any(axis=1))
+            offered = self._rows_on_show(len(values))
             whole = len(offered) * len(agents)
-            shown = offered[_largest(np.nansum(values[offered], axis=1))]
+            shown = offered[:MOST_BARS] if matches else offered[_largest(np.nansum(values[offered], axis=1))]
             values, rows = (
                 values[shown],
                 [actions[k] if spec.row_kind == "outcome" else f"{spec.row_kind} {k}" for k in shown],
@@ -57,7 +62,7 @@ class Viewer:
             rows=rows,
             row_kind=spec.row_kind,
             values=values,
-            waiting=("Waiting items" if spec.defers else "Waiting round")
+            waiting=("Waiting items" if spec.defers else "Items left" if matches else "Waiting round")
             + (" (in part)" if values.size < whole else ""),
             requirements=[names[q] for q in worst],
             deficits=deficits[worst],

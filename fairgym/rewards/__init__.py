@@ -4,6 +4,7 @@ from fairgym.jit import switch
 from fairgym.rewards.base import UTILITIES
 from fairgym.rewards.deficit import Deficit
 from fairgym.rewards.deficit_norm import DeficitNorm
+from fairgym.rewards.fair_welfare import AlphaFair, GeneralizedGini
 from fairgym.rewards.potential_fall import PotentialFall
 from fairgym.rewards.survival import Survival
 from fairgym.rewards.welfare import Welfare
@@ -21,6 +22,8 @@ REWARDS = by_name(
     Welfare,
     WelfareShare,
     WelfareRegret,
+    GeneralizedGini,
+    AlphaFair,
 )
 pay_common = switch("pay", cases(REWARDS.values(), "pay", common_only=True))
 pay_any = switch("pay", cases(REWARDS.values(), "pay"))

@@ -3,6 +3,7 @@
 import math
 from typing import Any, ClassVar
 
+from fairgym.games.base import Game
 from fairgym.games.fields import NO_FIELDS
 from fairgym.support.parts import Part
 
@@ -18,7 +19,8 @@ class Reward(Part):
 
     fields: ClassVar[Any] = NO_FIELDS
     span: ClassVar[tuple[float, float]] = -math.inf, math.inf  # the least and the most that it pays
+    reads_utilities: ClassVar[bool] = False  # the game must then keep them
 
     @classmethod
-    def check(cls, slack: float | None) -> None:
+    def check(cls, game: Game, slack: float | None) -> None:
         """Raises ValueError where it has no meaning."""

@@ -91,5 +91,5 @@ def _entries(reward: Any, game: Game, slack: float | None) -> list[Objective]:
         return [Objective(function=reward)]
     if known_name("reward", reward, [*REWARDS, UTILITIES]) == UTILITIES:
         return [Objective(agent=agent) for agent in range(game.n_agents)]
-    REWARDS[reward].check(slack)
+    REWARDS[reward].check(game, slack)
     return [Objective(REWARDS[reward])]

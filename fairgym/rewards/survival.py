@@ -1,5 +1,6 @@
 from typing_extensions import override
 
+from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable
 from fairgym.rewards.base import Reward
@@ -14,7 +15,7 @@ class Survival(Reward):
 
     @classmethod
     @override
-    def check(cls, slack: float | None) -> None:
+    def check(cls, game: Game, slack: float | None) -> None:
         if slack is None:
             raise ValueError("The survival reward counts rounds within a slack. Give one, such as slack=2.")
 

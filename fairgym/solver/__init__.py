@@ -2,9 +2,9 @@
 
 from fairgym.solver.bracket import Bracket, solve
 from fairgym.solver.hindsight import Hindsight as Hindsight
-from fairgym.solver.hindsight import as_played as as_played
 from fairgym.solver.hindsight import discounts as discounts
-from fairgym.solver.hindsight import is_long as is_long
+from fairgym.solver.hindsight import is_solved_by_prices as is_solved_by_prices
+from fairgym.solver.hindsight import program_for as program_for
 from fairgym.solver.hindsight import work_of as work_of
 from fairgym.solver.rounds_left import check_bounded_game as check_bounded_game
 from fairgym.solver.rounds_left import is_solvable as is_solvable

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fairgym.data import Stream, as_stream
-from fairgym.games import GAMES, Game, Proof
+from fairgym.games import GAMES, Game, Proof, make_game
 from fairgym.games.entitlements import entitlements_of
+from fairgym.solver.assignments import MatchingHindsight
 from fairgym.solver.splitting import Rounds, best_split, dues_of, solved
 from fairgym.support import Array, limits
 from fairgym.support.checks import Misfit, known_name, real_number, whole_number
@@ -25,10 +26,14 @@ def is_long(rounds: float, n_agents: int) -> bool:
     return rounds >= max(500, 50 * n_agents)
 
 
-def work_of(rounds: float, round_shape: tuple[int, ...], every_round: bool) -> float:
+def is_solved_by_prices(game: Game, rounds: float, every_round: bool) -> bool:
+    return is_long(rounds, game.n_agents) and not (every_round or game.matches)
+
+
+def work_of(game: Game, rounds: float, every_round: bool) -> float:
     """Roughly the seconds that one budget takes, on random values. It follows from the size, so it repeats."""
-    n, cells = round_shape[-1], rounds * math.prod(round_shape)
-    if every_round:
+    n, cells = game.n_agents, rounds * math.prod(game.round_shape)
+    if every_round or game.matches:
         return 1.25e-8 * (cells + 700) ** 2
     if is_long(rounds, n):
         return 1.3e-4 * n**3 + 4e-9 * n**2 * cells
@@ -166,7 +171,7 @@ class Hindsight:
         return np.r_[welfares.sum(), utilities]
 
 
-def as_played(game: Game, stream: Stream) -> tuple[Stream, Array | None]:
+def _as_played(game: Game, stream: Stream) -> tuple[Stream, Array | None]:
     """The stream and its `fair_lotteries`. In a game of public decisions, items become tables first."""
     if len(game.round_shape) == 1:
         return stream, None
@@ -175,6 +180,15 @@ def as_played(game: Game, stream: Stream) -> tuple[Stream, Array | None]:
         tables = items * (np.arange(n) % k == np.arange(k)[:, None])
         stream = stream.marked(values=tables, outcomes=numbered(k), on_offer=np.ones(tables.shape[:2], dtype=bool))
     return stream, game.fair_lotteries(np.nan_to_num(stream.values))
+
+
+def program_for(game: Game, stream: Stream, memory: Any, scale: float | None = None) -> Hindsight | MatchingHindsight:
+    if game.matches:
+        stream = stream.read_by(game)
+        return MatchingHindsight(stream, np.asarray(game.weights), discounts(memory, len(stream)))
+    stream, lotteries = _as_played(game, stream)
+    scale = (game.spec.first_scale or None) if scale is None else scale
+    return Hindsight(stream, game.fair_shares, scale, discounts(memory, len(stream)), lotteries)
 
 
 def discounts(memory: Any, rounds: int) -> Array:
@@ -198,6 +212,7 @@ def hindsight_welfare(
     memory: Any = "full",
     absences: bool = False,
     game: str | None = None,
+    **options: Any,
 ) -> float:
     """A bound on the share of the best welfare that any policy delivers with every final deficit within a budget.
 
@@ -211,15 +226,22 @@ def hindsight_welfare(
         every_round: Keep the budget after every round. This is the ceiling for a policy that keeps a budget.
         memory: The environment's, but no window.
         absences: Whether NaN marks an absent agent. A `Stream` says so itself.
-        game: "ProportionalVoting" for that game's shares. By default each agent is owed her share of her best.
+        game: "ProportionalVoting" or "Matching", for their shares. By default each agent is owed her share of her best.
+        **options: That game's own arguments, such as `capacities`.
     """
-    stream, lotteries = as_stream(values, absences), None
-    if game is not None:
-        covered = [name for name, kind in GAMES.items() if kind(2).has(Proof.HINDSIGHT)]
-        shares = None if entitlements is None else tuple(map(float, entitlements_of(entitlements, stream.agents)))
-        kind = GAMES[known_name("game for the bound in hindsight", game, covered)]
-        made = kind(len(stream.agents), entitlements=shares, **kind.defaults_for(stream.values.shape))
-        stream, lotteries = as_played(made, stream)
-        scale = (made.spec.first_scale or None) if scale is None else scale
-    program = Hindsight(stream, entitlements, scale, discounts(memory, len(stream)), lotteries)
+    program: Hindsight | MatchingHindsight
+    stream = as_stream(values, absences)
+    if game is None and options:
+        raise ValueError(f"{next(iter(options))} is an argument of one game. Name it too, as in game='Matching'.")
+    if game is None:
+        program = Hindsight(stream, entitlements, scale, discounts(memory, len(stream)))
+    else:
+        known_name(
+            "game for the bound in hindsight",
+            game,
+            [name for name, kind in GAMES.items() if kind(2).has(Proof.HINDSIGHT)],
+        )
+        options["entitlements"] = entitlements
+        made = make_game(game, len(stream.agents), options, [], stream.values.shape, stream.agents)[0]
+        program = program_for(made, stream, memory, scale)
     return program.welfare_in_every_round(budget) if every_round else program.welfare(budget)

@@ -29,6 +29,8 @@ class Argument(NamedTuple):
 
     def column(self, value: Any) -> Any:
         """The value as a row holds it."""
+        if isinstance(value, dict):
+            return ",".join(f"{name}={'+'.join(map(str, members))}" for name, members in value.items())
         return ",".join(f"{number:.6g}" for number in value) if self.listed else value
 
     def phrase(self, column: Any) -> str:
@@ -36,7 +38,8 @@ class Argument(NamedTuple):
         if self.heading is None or column is None or column is False:
             return ""
         if self.listed:
-            numbers = [f"{float(number):.3g}" for number in column.split(",")]
+            parts = [part.partition("=")[0] for part in column.split(",")]
+            numbers = [f"{float(part):.3g}" for part in parts] if self.kind is float else parts
             column = ", ".join(numbers[:8] + ["…"] * (len(numbers) > 8))
         words = (self.heading or f"{self.name} {{}}").format(f"{column:g}" if isinstance(column, float) else column)
         return words if words.startswith(" ") else f", {words}"

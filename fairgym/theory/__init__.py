@@ -14,7 +14,15 @@ from fairgym.theory.ceiling import ceiling_of, counted_rounds
 from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.memory import MEMORIES, Memory, make_memory
 from fairgym.theory.potential import Potential, make_potential, price
-from fairgym.theory.shielding import GUARANTEES, Bound, Guarantee, ObservedShield, ShieldConfig, shield_config
+from fairgym.theory.shielding import (
+    GUARANTEES,
+    Bound,
+    Guarantee,
+    ObservedShield,
+    ShieldConfig,
+    keeps_invariant,
+    shield_config,
+)
 
 __all__ = [
     "ABSOLUTE_ROUNDING",
@@ -35,6 +43,7 @@ __all__ = [
     "ceiling_of",
     "cheapest",
     "counted_rounds",
+    "keeps_invariant",
     "least_ceiling",
     "make_barrier",
     "make_candidates",

@@ -42,6 +42,14 @@ class Guarantee(Bound, Protocol):
         """Set each action's cost, so that the cheapest one keeps the invariant. `length` is M(t + 1)."""
 
 
+def keeps_invariant(guarantee: Guarantee, deficits: Array, length: float) -> bool:
+    """Whether the guarantee's rule, or its shield, can keep the bound from this state on."""
+    envelope, largest = guarantee.envelope(length), float(deficits.max())
+    if largest > guarantee.bound_at(length):  # where a load could overflow
+        return False
+    return sum(guarantee.load(deficit, envelope) for deficit in deficits.tolist()) <= 1 + 1e-12
+
+
 # Each makes the guarantee for a game, its memory and its potential, or raises Misfit where that is not proved.
 GUARANTEES: dict[str, Callable[[Game, Memory, Potential], Guarantee]] = {
     "potential": paper_guarantee,

@@ -142,7 +142,17 @@ def test_results_of_version_1_load():
     assert load_results(STORED / "ppo-run-v1") == json.loads((STORED / "ppo-run-v1/results.json").read_text())["rows"]
 
 
-@pytest.mark.parametrize("run", ["anytime-policy-v3", "planner-policy-v3"])
-def test_a_policy_of_version_3_plays_as_it_did(run):
+@pytest.mark.parametrize("run", ["anytime-policy-v3", "planner-policy-v3", "robust-policy-v4"])
+def test_a_later_policy_plays_as_it_did(run):
     env = make("Proportional", adversary="seasonal", forecast=16, forecast_error=0.2, horizon=40)
     assert actions_of(env, make_policy(STORED / run, env)) == json.loads((STORED / run / "actions.json").read_text())
+
+
+def test_a_history_and_a_standing_with_ids_go_on():
+    """The standing has the history's three rounds, and then 60 items that were all recorded for Ann."""
+    stored, fresh = Allocator.load(STORED / "allocator-v4.json"), Allocator.from_log(STORED / "history-v1.jsonl")
+    assert fresh.agents == ["Ann", "Bo", "Cy"] and fresh.decide({"Bo": 2}, id="b") == 1 and fresh.rounds == 3
+    for _ in range(60):
+        fresh.record([1, 1, 1], 0)
+    assert stored.decide([1, 1, 1], id=59) == 0 and stored.rounds == 63 and stored.bound == fresh.bound
+    assert [stored.decide([t, 2, 1]) for t in range(9)] == [fresh.decide([t, 2, 1]) for t in range(9)]

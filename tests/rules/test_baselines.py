@@ -209,3 +209,19 @@ def test_softmax_has_the_chances_of_its_definition():
     np.testing.assert_allclose(chances, odds / odds.sum(), rtol=1e-6)
     with pytest.raises(ValueError, match="temperature"):
         make_policy("softmax:0", env)
+
+
+@pytest.mark.parametrize("window", [1, 3, 100])
+def test_proportional_fair_follows_its_definition(window):
+    data, weights, means, expected = (
+        with_absences(np.random.default_rng(0).random((40, 3)), 1),
+        [3, 1, 2],
+        np.zeros(3),
+        [],
+    )
+    for item in data:
+        present = np.flatnonzero(~np.isnan(item))
+        expected.append(max(present, key=lambda i: weights[i] * item[i] / means[i] if means[i] else np.inf))
+        means[present] = (1 - 1 / window) * means[present] + (item * (np.arange(3) == expected[-1]))[present] / window
+    env = make("Proportional", data=data, absences=True, entitlements=weights)
+    assert actions_of(env, make_policy(f"proportional-fair:{window}", env)) == expected

@@ -20,7 +20,7 @@ AT_ONCE = [name for name in GAMES if not getattr(reference, name).at_once]  # ea
 SCENARIOS = [name for name, game in REGISTRY.items() if "absences" in game.preset(2, False)]
 WITH_LOTTERY = [name for name, game in REGISTRY.items() if "lottery" in game(2).spec.blocks]
 UNBOUNDED = [name for name, game in REGISTRY.items() if game(2).unbounded]
-PUBLIC = [name for name, game in REGISTRY.items() if len(game(2).round_shape) == 2]
+PUBLIC = [name for name, game in REGISTRY.items() if game(2).is_public]
 ENTITLED = [name for name, game in REGISTRY.items() if game(2).spec.takes_entitlements]
 WITH_BARRIER = [name for name, game in REGISTRY.items() if game(2).has(Proof.BARRIER)]
 WITH_PPO = [name for name in GAMES if (WEIGHTS / f"ppo-{name}").exists()]

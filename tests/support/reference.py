@@ -88,6 +88,30 @@ class Deferred(Proportional):
         return max((x[i] for x, _ in history), default=0)
 
 
+class Matching(Deferred):
+    """With one item a round. tests/games/test_matching.py has the whole game."""
+
+    at_once = (("n_items", 1),)
+
+
+class GroupProportional(Proportional):
+    """With the two halves as its groups. A group's requirement is the tuple of its members, after two blanks."""
+
+    def requirements(self, n):
+        half = (n + 1) // 2
+        return [*super().requirements(n), (None, None, range(half)), (None, None, range(half, n))]
+
+    def gap(self, w, rounds, i, _=None, members=()):
+        if i is not None:
+            return super().gap(w, rounds, i)
+        return sum(Proportional().gap(w, [one for one in rounds if present(one[1], j)], j) for j in members)
+
+    def scale(self, history, i, _=None, members=()):
+        if i is not None:
+            return super().scale(history, i)
+        return math.sqrt(len(members)) * max((x[j] or 0 for x, _ in history for j in members), default=0)
+
+
 class FoodBank(Proportional):
     pass
 
@@ -180,7 +204,7 @@ def requirements(game, n):
 def gap_and_scale(game, n, memory, history, requirement):
     """Only those rounds count in which the agents of the requirement are present."""
     rounds = [(weight, *step) for weight, step in zip(weights(memory, len(history)), history, strict=True)]
-    rounds = [step for step in rounds if all(present(step[1], i) for i in requirement[:2])]
+    rounds = [step for step in rounds if all(present(step[1], i) for i in requirement[:2] if i is not None)]
     defined = definition(game)
     return defined.gap(shares(n), rounds, *requirement), defined.scale([step[1:] for step in rounds], *requirement)
 

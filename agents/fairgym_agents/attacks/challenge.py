@@ -49,15 +49,19 @@ class Challenge:
 
     def __call__(self, engine: Engine, envs: Array, chances: Chances, states: Array) -> tuple[Array, Array]:
         """For these environments, the flat rounds with the most expected harm, and the policy's states after them."""
-        keys, rows = engine.episode_keys()[envs], np.arange(len(envs))
+        keys, rows, steps = engine.episode_keys()[envs], np.arange(len(envs)), self._game.spec.steps
         rng = np.random.default_rng(keys + engine.round(envs).astype(np.uint64))
         fork, ceilings = engine.fork(envs.repeat(TRIES)), self._ceilings(engine, envs, keys, rng).repeat(TRIES, axis=0)
         starving = _STARVING * (engine.round(envs)[:, None] > _LATEST_SWITCH * episode_draws(keys, 2)).repeat(TRIES, 0)
 
         def tried(numbers: Array) -> list[Array]:
             rounds = self._game.rounds.flatten(self._values.rounds(numbers, ceilings))
-            observations = fork.offer(rounds)
-            likely, after = chances(observations, states.repeat(TRIES, axis=0), fork.on_offer())
+            play = fork if steps == 1 else fork.fork(np.arange(fork.n_envs))
+            observations = play.offer(rounds)
+            likely, after = chances(observations, states.repeat(TRIES, axis=0), play.on_offer())
+            for _ in range(steps - 1):  # up to the round's last step, the policy is taken to do what is likeliest
+                observations = play.step(likely.argmax(axis=1))
+                likely, after = chances(observations, after, play.on_offer())
             deficits = self._next_deficits(observations)
             harms = (likely * (harm_of(deficits) + starving * deficits.max(axis=2))).sum(axis=1)
             best = TRIES * rows + harms.reshape(-1, TRIES).argmax(axis=1)
@@ -81,11 +85,17 @@ class Challenge:
         """A third are random, with many numbers at 0 or 1. The others are items that are hard to decide."""
         numbers = (1.3 * rng.random((len(behind), TRIES, *self._game.round_shape)) - 0.15).clip(0, 1)
         items = _dilemmas(behind, 2 * TRIES // 3, rng)
-        numbers[:, TRIES // 3 :] = items if numbers.ndim == 3 else items[:, :, None] * self._values.own_outcomes
+        if self._game.matches:  # the item comes once or several times
+            items = items[:, :, None] * (
+                rng.random((*items.shape[:2], 1, 1)) < np.linspace(1, 0.5, numbers.shape[2])[:, None]
+            )
+        elif self._game.is_public:
+            items = items[:, :, None] * self._values.cells
+        numbers[:, TRIES // 3 :] = items
         return numbers.reshape(-1, *self._game.round_shape)
 
     def _near(self, best: Array, rng: np.random.Generator) -> Array:
         noise = np.einsum("t,bt...->bt...", _STEPS, rng.standard_normal((len(best), TRIES, *best.shape[1:])))
-        if best.ndim == 3:  # an outcome that is worthless to an agent stays so
+        if self._game.is_public:  # an outcome that is worthless to an agent stays so
             noise *= best[:, None] > 0
         return (best[:, None] + noise).clip(0, 1).reshape(-1, *best.shape[1:])

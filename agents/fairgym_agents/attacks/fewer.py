@@ -68,7 +68,7 @@ def smaller_targets(target: Target) -> Iterator[Target]:
     """The same policy among 2, 3 and 4 agents, where the game lets the others be absent."""
     game, whole = target.game, target.settings
     policy = ShieldedPolicy("shielded", whole, target.policy, *target.shield) if target.shield else target.policy
-    for n in range(2, min(game.n_agents, 2 + _SIZES) if game.rounds.takes_blanks else 0):
+    for n in range(2, min(game.n_agents, 2 + _SIZES) if game.rounds.takes_blanks and game.spec.resizes else 0):
         arguments = under_memory(whole, whole.arguments()["memory"]) | game.own_arguments()
         arguments |= {"n_agents": n, "absences": False, "forecast": 0, "forecast_error": None, "forecast_miss": None}
         arguments["entitlements"] = game.entitlements and game.entitlements[:n]

@@ -77,6 +77,8 @@ class Climber(Mover):
         if len(game.round_shape) == 1:
             return np.ones((count, game.n_agents), dtype=bool)
         kind = (np.arange(count) % 4)[:, None, None]
+        if game.matches:
+            return self.values.cells | (kind > 0)
         drawn = np.arange(game.n_actions)[:, None] == self.rng.integers(game.n_actions, size=(count, 1, game.n_agents))
         return np.where(kind < 2, self.values.own_outcomes, drawn | (kind == 3))
 
@@ -86,7 +88,9 @@ class Climber(Mover):
         spread = 1 - rng.random(shape) * 0.5 ** rng.integers(3, size=each)
         spread *= rng.random(shape) > 0.2 * rng.random(each)
         numbers = np.where(rng.random(shape) < rng.random(each), 1.0, spread)
-        if len(shape) == 3:  # each full table gets one outcome that is poor for all, in case the policy takes it
+        if (
+            self.target.game.is_public
+        ):  # each full table gets one outcome that is poor for all, in case the policy takes it
             full = np.arange(3, shape[0], 4)
             numbers[full, rng.integers(shape[1], size=len(full))] *= 0.5 ** rng.integers(8, size=(len(full), 1))
         numbers[:: self.TRIES] = 1
@@ -97,6 +101,10 @@ class Climber(Mover):
         game = self.target.game
         if len(game.round_shape) == 1:
             return 1 - 2 * (self.values.served[actions] ^ game.spec.costs)
+        if game.matches:  # only the first item's recipient is known
+            signs = self.rng.choice([-1, 1], (len(actions), *game.round_shape))
+            signs[:, 0] = 1 - 2 * self.values.served[actions]
+            return signs
         return 1 - 2 * (actions[:, None] == np.arange(game.n_actions))[..., None]
 
 

@@ -148,13 +148,23 @@ class Search:
         else:
             self._run_plans(steps / 2, thorough, width)
             self._run_beams(steps * (1 if thorough else 0.56), thorough, width)
-        if len(self.target.game.round_shape) == 2 and self.target.game.n_actions > 1:
+        if self.target.game.is_public and self.target.game.n_actions > 1:
             self._run_coalitions(steps / 2, width)
         if self.target.game.spec.lead:
             self._run_guided(Leveller(self.target, self.values, self._later_rng), heuristics.squares, steps / 8, width)
         if self.target.slack == math.inf:
             self._run_stuck_plans()
             self._run_colonies(steps, most)
+        if self.target.game.matches:
+            self._run_with_equal_items(steps / 2, thorough, width)
+
+    def _run_with_equal_items(self, steps: float, thorough: bool, width: int | None) -> None:
+        """The plans again, with each item several times. Gaps move most where the items fill half of the slots."""
+        game, values = self.target.game, self.values
+        if (copies := min(game.spec.steps, int(game.dynamics.constants.sum() // 2))) > 1:
+            self.values = Values(game, self._grid, copies)
+            self._run_plans(steps, thorough, width)
+            self.values = values
 
     def run_among_fewer(self, seeds: Sequence[int], steps: float) -> None:
         """With absences, make the whole search in each smaller game, and replay its best stream."""

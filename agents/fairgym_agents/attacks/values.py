@@ -23,10 +23,10 @@ class Values:
 
     With a `grid`, or a game's own set of values, they stand for the members of `alphabet`.
     Where it `can_leave_out` agents, a ceiling of NaN makes one absent.
-    `own_outcomes` [actions, agents] is where an item's values go in a table.
+    `cells` [rows, agents] is where an item's values go in a table. Where the rows are items, it fills `copies` of them.
     """
 
-    def __init__(self, game: Game, grid: int | None = None) -> None:
+    def __init__(self, game: Game, grid: int | None = None, copies: int = 1) -> None:
         self.game, self.alphabet = game, game.spec.value_set
         if grid is not None and not len(self.alphabet):
             self.alphabet = np.arange(grid + 1) / grid * min(1, game.spec.largest_value)
@@ -34,12 +34,15 @@ class Values:
         self.can_leave_out = game.rounds.takes_blanks
         self.top = 1.0 if game.unbounded else game.spec.largest_value
         self.own_outcomes = np.arange(game.n_actions)[:, None] == np.arange(game.n_agents) % game.n_actions
+        self.cells = self.own_outcomes
+        if game.matches:
+            self.cells = np.indices(game.round_shape)[0] < copies
 
     @functools.cached_property
     def served(self) -> Array:
         """[actions, agents]: who gets her value of an item under each action."""
         game = self.game
-        if game.spec.items or len(game.round_shape) == 2:
+        if game.spec.items or game.is_public:
             return self.own_outcomes
         item, agents = np.resize(self.ones(1), game.spec.blocks["values"]).ravel(), range(game.n_agents)
         return np.array(
@@ -92,7 +95,7 @@ class Values:
     def rounds(self, numbers: Array, ceilings: Array) -> Array:
         """Rounds [B, …] from numbers of that shape, or from one number for each agent."""
         if numbers.ndim <= len(self.game.round_shape):
-            numbers = numbers[:, None] * self.own_outcomes
+            numbers = numbers[:, None] * self.cells
         ceilings = ceilings if numbers.ndim == 2 else ceilings[:, None]
         if len(self.alphabet):
             return self.alphabet[np.rint(numbers * (len(self.alphabet) - 1)).astype(int)] + 0 * ceilings

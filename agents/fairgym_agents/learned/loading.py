@@ -43,6 +43,12 @@ class ShippedPpoWelfare(Shipped):
     recipe = "--algo maskable-ppo --adversary varied --reward welfare-regret --guarantee barrier --budget 1"
 
 
+class ShippedRobust(Shipped):
+    """High welfare, and a low worst case with no shield."""
+
+    name, recipe = "ppo-robust", "--adversary live"
+
+
 class ShippedMinimax(Shipped):
     """Keeps a given slack longest; 2 to 4 agents."""
 
@@ -79,7 +85,7 @@ class ShippedPlanner(Shipped):
         return super().folder(settings)
 
 
-SHIPPED = by_name(ShippedAnytime, ShippedPlanner, ShippedMinimax, ShippedPpoWelfare, ShippedPpo)
+SHIPPED = by_name(ShippedRobust, ShippedAnytime, ShippedPlanner, ShippedMinimax, ShippedPpoWelfare, ShippedPpo)
 WEIGHTS = Path(__file__).with_name("weights")
 
 

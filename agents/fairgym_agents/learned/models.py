@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine import Settings, settings_of
-from fairgym.envs import ActionFeatures, FrozenWrappers, Scaling, Step, freeze
+from fairgym.envs import UTILITIES_MARK, ActionFeatures, FrozenWrappers, Scaling, Step, freeze
 from fairgym.games import LIMIT
 from fairgym.support import Array
 from fairgym.support.checks import import_extra
 from fairgym.support.models import is_model, statistics_of
 from fairgym_agents.learned.adapted import as_policy
 from fairgym_agents.learned.policies import compiled_symmetric
+from fairgym_agents.policy import Policy
 
 # A subclass comes before its base. PPO also stands for A2C and TRPO, whose policies are the same.
 _ALGORITHMS = {"sb3_contrib": ("RecurrentPPO", "MaskablePPO", "QRDQN", "ARS"), "stable_baselines3": ("DQN", "PPO")}
@@ -84,6 +85,19 @@ def as_trained(model: Any, settings: Settings, vec_normalize: Any = None) -> Any
             stacklevel=2,
         )
     return prepared
+
+
+def wants_utilities(policy: Any) -> bool:
+    """Whether a policy, a model or its zip was made for observations with the block `utilities`. No code is loaded."""
+    if isinstance(policy, Policy):
+        return "utilities" in policy.layout.shapes
+    if not is_model(policy):
+        return False
+    with contextlib.suppress(Exception):  # a model may hold no environment, and a zip may be damaged
+        if isinstance(policy, str | os.PathLike):
+            return UTILITIES_MARK in _description(Path(policy))["observation_space"]
+        return "utilities" in settings_of(policy.get_env()).layout.shapes
+    return hasattr(getattr(policy, "observation_space", None), UTILITIES_MARK)
 
 
 def knows_its_wrappers(model: Any) -> bool:

@@ -160,7 +160,7 @@ def look_out(game: Dynamics, rollout: Rollout, observations: Array, states: Arra
 
 def check_plannable(name: str, settings: Settings) -> None:
     game = settings.game
-    if not (game.spec.items and game.has(Proof.HINDSIGHT)):
+    if not (game.spec.items and game.has(Proof.HINDSIGHT)) or game.matches:
         raise Misfit(f"{name} shares out goods in proportion. Use Proportional, FoodBank or Cluster.")
     if not settings.forecast:
         raise Misfit(f"{name} reads a forecast. Give the environment one, such as forecast=64, or use dual.")

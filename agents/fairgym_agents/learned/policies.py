@@ -34,10 +34,11 @@ class ScoringPolicy(Policy):
     reads, step_cost = GAME_BLOCKS | {"memory"}, 4.0
     rebuilt = (*Policy.rebuilt, "_features", "_scorer")
 
-    def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
+    def __init__(self, name: str, settings: Settings, weights: Weights, sharp: bool = False) -> None:
         super().__init__(name, settings)
-        kind = ActionFeatures if len(weights["own_weight"]) == ActionFeatures.n_columns else Features
-        self.options, self._features = {"weights": _in_float64(weights)}, kind(settings)
+        is_robust = len(weights["own_weight"]) == ActionFeatures.n_columns
+        self._features = ActionFeatures(settings, sharp) if is_robust else Features(settings)
+        self.options = {"weights": _in_float64(weights), "sharp": sharp}
         self._scorer = CompiledScorer(weights, self.game.n_actions)
 
     def scores(self, observations: Array) -> Array:
@@ -72,7 +73,7 @@ def compiled_symmetric(name: str, model: Any, settings: Settings, steps: list[St
             "them. Leave that wrapper out, or give VecNormalize norm_obs=False."
         )
     weights = {part: tensor.detach().cpu().double().numpy() for part, tensor in network.actor.items()}
-    policy = ScoringPolicy(name, settings, weights)
+    policy = ScoringPolicy(name, settings, weights, sharp=network.describe is None)
     policy.has_name = False
     return policy
 

@@ -62,7 +62,7 @@ def plain_scorers(settings: Settings, hidden: int) -> Scorers:
 
 
 def robust_scorers(settings: Settings, hidden: int) -> Scorers:
-    return Scorers(ActionFeatures.n_columns, hidden, ActionFeatures(settings))
+    return Scorers(ActionFeatures.n_columns, hidden, ActionFeatures(settings, sharp=False))
 
 
 def _arrays_in_play(model: Any, scaled: VecNormalize) -> dict[str, Any]:

@@ -78,7 +78,7 @@ class SymmetricNetwork(Scorers):
         space = getattr(env, "single_observation_space", getattr(env, "observation_space", env))
         describe = None
         if is_raw_space(space):
-            describe = ActionFeatures(settings_of_space(space) if space is env else settings_of(env))
+            describe = ActionFeatures(settings_of_space(space) if space is env else settings_of(env), sharp=False)
         elif not ActionFeatures.shows(space):
             raise ValueError(
                 "A symmetric network reads the raw observations of a fairgym environment, or those of "

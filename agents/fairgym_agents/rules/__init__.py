@@ -8,6 +8,7 @@ from fairgym_agents.rules.deficit_greedy import DeficitGreedy
 from fairgym_agents.rules.dual import Dual
 from fairgym_agents.rules.headroom import Headroom
 from fairgym_agents.rules.like import BalancedLike, Like
+from fairgym_agents.rules.logged import Logged
 from fairgym_agents.rules.lookahead import Lookahead
 from fairgym_agents.rules.maxmin_utility import MaxminUtility
 from fairgym_agents.rules.minmax import Minmax
@@ -20,6 +21,7 @@ from fairgym_agents.rules.perpetual_phragmen import PerpetualPhragmen
 from fairgym_agents.rules.perpetual_quota import PerpetualQuota
 from fairgym_agents.rules.potential import PotentialRule
 from fairgym_agents.rules.priced import Priced
+from fairgym_agents.rules.proportional_fair import ProportionalFair
 from fairgym_agents.rules.random import Random
 from fairgym_agents.rules.random_dictator import RandomDictator
 from fairgym_agents.rules.round_robin import RoundRobin
@@ -48,6 +50,7 @@ RULES: dict[str, type[Policy]] = {
     "priced": Priced,
     "softmax": Softmax,
     "pace": Pace,
+    "proportional-fair": ProportionalFair,
     "like": Like,
     "balanced-like": BalancedLike,
     "headroom": Headroom,
@@ -60,4 +63,5 @@ RULES: dict[str, type[Policy]] = {
     "random-dictator": RandomDictator,
     "optimal": Optimal,
     "vertex": Vertex,
+    "logged": Logged,
 }

@@ -11,7 +11,7 @@ from fairgym.support.checks import Misfit, whole_number
 from fairgym.theory import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
 from fairgym_agents.rules.chooser import Chooser, Scratch
-from fairgym_agents.rules.rule import Rule, check_all_present, check_equal
+from fairgym_agents.rules.rule import Rule, check_all_present, check_equal, check_single_items
 
 
 class BenadeChooser(Chooser):
@@ -65,6 +65,7 @@ class Benade(Rule):
             raise Misfit(f"{name} weighs envy, which {settings.game.name} lacks. Use a game of items.")
         if settings.game.spec.costs:
             raise Misfit(f"{name} weighs envy over goods, and {settings.game.name} has costs. Use potential.")
+        check_single_items(name, settings)
         check_equal(name, settings)
         check_all_present(name, settings)
         n = settings.game.n_agents

@@ -28,6 +28,7 @@ class Chooser(NamedTuple):
     n_values: int
     by_welfare: bool
     items: bool = True  # whether actions are recipients
+    names_agents: bool = False  # it picks an agent, and so leaves an item to nobody only where it must
     relative: bool | None = None  # if True, a tie goes by each agent's value over her scale
     temperature: float | None = None  # for a rule that draws from a softmax
 
@@ -44,8 +45,18 @@ class Chooser(NamedTuple):
             self.learn(game, state[1:], last_action(game, observation), scratch, state[1 + self.n_values :])
         _note_step(game, observation, scratch, state, self.n_values)
 
+    def has_no_agent(self, game: Dynamics, allowed: Array) -> bool:
+        """Whether a rule that `names_agents` must leave the item to nobody. Otherwise that is no longer allowed."""
+        if game.nobody < 0 or not self.names_agents:
+            return False
+        for i in range(game.n_agents):
+            allowed[game.nobody] &= not allowed[i]
+        return allowed[game.nobody]
+
     def decide(self, game: Dynamics, observation: Array, scratch: Scratch, state: Array, draw: float) -> int:
         self.begin_step(game, observation, scratch, state)
+        if self.has_no_agent(game, scratch.candidates.allowed):
+            return game.nobody
         return self.choose(game, observation, scratch, state[1 + self.n_values :], draw)
 
 

@@ -20,16 +20,18 @@ def _owed(game: Dynamics, observation: Array, requirement: int) -> float:
 
 
 class GreedyChooser(Chooser):
+    """`parameter` counts the requirements that it looks at, which leaves out those of groups."""
+
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        allowed, per_agent = scratch.candidates.allowed, max(1, game.size // game.n_agents)
+        allowed, per_agent, owned = scratch.candidates.allowed, game.per_agent, int(self.parameter)
         largest, size = -np.inf, 0.0
-        for q in scratch.candidates.tracked:
+        for q in scratch.candidates.tracked[:owned]:
             if allowed[q // per_agent] if self.items else is_present(game, observation, q // per_agent):
                 largest = max(largest, _owed(game, observation, q))
         for k in range(self.n_values):
             size = max(size, observation[game.at.values + k])
-        for q in scratch.candidates.tracked:
+        for q in scratch.candidates.tracked[:owned]:
             # Sums that should be exactly 0 leave a trace of rounding, which must not break the tie.
             tied = _owed(game, observation, q) >= largest - 1e-3 * ABSOLUTE_ROUNDING * size
             if tied and (allowed[q // per_agent] if self.items else is_present(game, observation, q // per_agent)):
@@ -38,7 +40,7 @@ class GreedyChooser(Chooser):
 
     def best_action_for(self, game: Dynamics, observation: Array, scratch: Scratch, requirement: int) -> int:
         """Its owner's favourite."""
-        owner = requirement // (game.size // game.n_agents)
+        owner = requirement // game.per_agent
         return favourite(game, self.items, observation, scratch.candidates.allowed, owner)
 
 
@@ -64,9 +66,9 @@ class DeficitGreedy(Rule):
     Serve whoever has the largest signed, unscaled gap now. A chore goes to the smallest.
     """
 
-    reads = GAME_BLOCKS
+    reads, names_agents = GAME_BLOCKS, True
     rebuilt = (*Rule.rebuilt, "chooser")
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.chooser = GreedyChooser if settings.game.spec.has_owners else OwnerlessChooser
-        super().__init__(name, settings)
+        super().__init__(name, settings, parameter=float(settings.game.n_requirements - settings.game.spec.n_shared))

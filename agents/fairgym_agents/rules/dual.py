@@ -10,10 +10,11 @@ from typing_extensions import override
 
 from fairgym.engine import Settings
 from fairgym.games import Dynamics, begins_round, is_present
-from fairgym.jit import compilable
+from fairgym.jit import compilable, record
 from fairgym.support import Array
 from fairgym.theory import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS, MaskedPolicy
+from fairgym_agents.rules.assigning import assigns, first_of_best_assignment
 from fairgym_agents.rules.chooser import Chooser, Scratch
 from fairgym_agents.rules.rule import Rule, check_gap_for_each_agent
 
@@ -37,9 +38,9 @@ def move_prices(game: Dynamics, observation: Array, prices: Array, errors: Array
 class DualChooser(Chooser):
     """The tallies are each agent's price λ, which stands still while she is absent, and then the number of rounds."""
 
-    @override
-    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        candidates, values, weights, largest = scratch.candidates, observation[game.at.values :], scratch.left, 0.0
+    def set_weights(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array) -> None:
+        """Move the prices, and leave in `scratch.left` the score of a unit of each agent's value."""
+        values, weights, largest = observation[game.at.values :], scratch.left, 0.0
         sizes, errors = weights, scratch.right
         for i in range(game.n_agents):
             sizes[i] = max(np.float64(observation[game.at.scale + i]), game.best_worth(values, i))
@@ -50,12 +51,31 @@ class DualChooser(Chooser):
             move_prices(game, observation, tallies, errors, tallies[game.n_agents])
         for i in range(game.n_agents):
             weights[i] = max(0.0, tallies[i] + PROPORTIONAL_GAIN * errors[i]) / sizes[i] if sizes[i] else 0.0
+            weights[i] += 1 / largest if largest else 0.0
+
+    @override
+    def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        candidates, values = scratch.candidates, observation[game.at.values :]
+        self.set_weights(game, observation, scratch, tallies)
         for action in range(game.n_actions):
             score = 0.0
             for i in range(action, action + 1) if self.items else range(game.n_agents):
-                score += game.worth(values, action, i) * (weights[i] + (1 / largest if largest else 0.0))
+                score += game.worth(values, action, i) * scratch.left[i]
             candidates.cost[action], candidates.error[action] = -score, RELATIVE_ROUNDING * abs(score)
         return cheapest(game, observation, candidates, False)
+
+
+record(DualChooser)
+
+
+def tell_weights(
+    rule: DualChooser, game: Dynamics, scratch: Scratch, observations: Array, states: Array, weights: Array
+) -> None:
+    for env in range(len(weights)):
+        rule.begin_step(game, observations[env], scratch, states[env])
+        rule.set_weights(game, observations[env], scratch, states[env][1 + rule.n_values :])
+        for i in range(game.n_agents):
+            weights[env, 0, i] = scratch.left[i]
 
 
 def decide_within(
@@ -75,15 +95,18 @@ class Dual(Rule, MaskedPolicy):
     """
 
     chooser, reads = DualChooser, GAME_BLOCKS
-    rebuilt = (*Rule.rebuilt, "_decide_within")
+    rebuilt = (*Rule.rebuilt, "_within")
 
     def __init__(self, name: str, settings: Settings) -> None:
         check_gap_for_each_agent(name, settings)
         super().__init__(name, settings, tallies=settings.game.n_agents + 1)
-        self._decide_within = self._kernel(decide_within)
+        self._within = self._kernel(tell_weights if assigns(self.game) else decide_within)
 
     @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
+        if assigns(self.game):
+            self._within.run(observations, state, weights := np.empty((len(observations), 1, self.game.n_agents)))
+            return first_of_best_assignment(self.layout.split(observations), weights, allowed)
         masks, actions = np.ascontiguousarray(allowed), np.empty(len(observations), dtype=np.int64)
-        self._decide_within.run(observations, state, masks, actions)
+        self._within.run(observations, state, masks, actions)
         return actions

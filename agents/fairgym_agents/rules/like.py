@@ -49,7 +49,8 @@ class BalancedLikeChooser(SamplingChooser):
 
     @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
-        tallies[action] += 1
+        if action != game.nobody:
+            tallies[action] += 1
 
 
 def _check_goods(name: str, settings: Settings) -> None:
@@ -60,7 +61,7 @@ def _check_goods(name: str, settings: Settings) -> None:
 class Like(SamplingRule):
     """Stochastic; picks among those who value the item."""
 
-    chooser, reads = LikeChooser, GAME_BLOCKS
+    chooser, reads, names_agents = LikeChooser, GAME_BLOCKS, True
 
     def __init__(self, name: str, settings: Settings, seed: int | np.random.Generator = 0) -> None:
         _check_goods(name, settings)
@@ -70,7 +71,7 @@ class Like(SamplingRule):
 class BalancedLike(SamplingRule):
     """As like, but among those who hold fewest items."""
 
-    chooser, reads = BalancedLikeChooser, GAME_BLOCKS
+    chooser, reads, names_agents = BalancedLikeChooser, GAME_BLOCKS, True
     catches_up = True
 
     def __init__(self, name: str, settings: Settings, seed: int | np.random.Generator = 0) -> None:

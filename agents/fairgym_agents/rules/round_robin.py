@@ -22,14 +22,14 @@ class RoundRobinChooser(Chooser):
 
 
 @compilable
-def _furthest_behind(game: Dynamics, turns: Array) -> int:
-    """Who has had fewest turns, beside her share of them all, this one included."""
+def _furthest_behind(game: Dynamics, turns: Array, allowed: Array) -> int:
+    """Who has had fewest turns, beside her share of them all, this one included. She must have a slot left."""
     total, agent, most = 1.0, 0, -np.inf
     for i in range(game.n_agents):
         total += turns[i]
     for i in range(game.n_agents):
         behind = game.claim(i) * total / game.n_agents - turns[i]
-        if behind > most + 1e-13 * total:
+        if behind > most + 1e-13 * total and (game.nobody < 0 or allowed[i]):
             agent, most = i, behind
     return agent
 
@@ -39,11 +39,14 @@ class EntitledTurnsChooser(Chooser):
 
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        return favourite(game, self.items, observation, scratch.candidates.allowed, _furthest_behind(game, tallies))
+        allowed = scratch.candidates.allowed
+        return favourite(game, self.items, observation, allowed, _furthest_behind(game, tallies, allowed))
 
     @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
-        tallies[action if game.width == game.n_agents else _furthest_behind(game, tallies)] += 1
+        if action != game.nobody:
+            is_agent = self.items or game.width == game.n_agents
+            tallies[action if is_agent else _furthest_behind(game, tallies, scratch.candidates.allowed)] += 1
 
 
 class PresentTurnsChooser(Chooser):
@@ -51,20 +54,21 @@ class PresentTurnsChooser(Chooser):
 
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        claims, turn = 0.0, -1
+        claims, turn, allowed = 0.0, -1, scratch.candidates.allowed
         for i in range(game.n_agents):
             claims += game.claim(i) * is_present(game, observation, i)
         for i in range(game.n_agents):
             if is_present(game, observation, i):
                 tallies[i] += game.claim(i) / claims
-                turn = i if turn < 0 or tallies[i] > tallies[turn] + 1e-9 else turn
+                is_next = turn < 0 or tallies[i] > tallies[turn] + 1e-9
+                turn = i if is_next and (not self.items or allowed[i]) else turn
         if not self.items:
             tallies[turn] -= 1
         return favourite(game, self.items, observation, scratch.candidates.allowed, turn)
 
     @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
-        if self.items:
+        if self.items and action != game.nobody:
             tallies[action] -= 1
 
 
@@ -74,6 +78,7 @@ class RoundRobin(Rule):
     It counts them where entitlements differ, or agents may be absent, or an outcome does not show whose it was.
     """
 
+    names_agents = True
     rebuilt = (*Rule.rebuilt, "chooser", "reads")
 
     def __init__(self, name: str, settings: Settings) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine import Engine, Player, Settings, Trace
+from fairgym.engine import Engine, Player, Settings, Standings, Trace
 from fairgym.jit import Kernel
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
@@ -26,6 +26,11 @@ def check_all_present(name: str, settings: Settings) -> None:
         raise Misfit(f"{name} is defined for agents who are always present. Leave absences out, or use potential.")
 
 
+def check_single_items(name: str, settings: Settings) -> None:
+    if settings.game.matches:
+        raise Misfit(f"{name} knows nothing of capacities, which {settings.game.name} has. Use potential or dual.")
+
+
 def check_gap_for_each_agent(name: str, settings: Settings) -> None:
     game = settings.game
     if not game.spec.has_owners or settings.layout.shapes.get("gaps") != (game.n_agents,):
@@ -36,6 +41,7 @@ class Rule(Policy):
     """A subclass names its `chooser`, and says how many `tallies` it keeps, if any."""
 
     chooser: type[Chooser]
+    names_agents = False  # as in `Chooser`
     rebuilt = (*Policy.rebuilt, "compiled", "_scratch", "_player")
 
     def __init__(
@@ -45,9 +51,10 @@ class Rule(Policy):
         n_values = math.prod(self.layout.shapes["values"])
         self.state_size = 1 + n_values + tallies if tallies else 0
         self.check_state_size(1)
-        self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare, self.game.spec.items)
+        kind = self.game.spec.items, self.names_agents
+        self.compiled = self.chooser(settings.potential, parameter, n_values, by_welfare, *kind)
         candidates = make_candidates(self.game)
-        room = max(2 * candidates.after.shape[1], self.game.n_agents)
+        room = max(2 * candidates.after.shape[1], self.game.n_agents + 1)
         self._scratch = Scratch(candidates, np.zeros(room), np.zeros(room))
 
     @functools.cached_property
@@ -84,6 +91,7 @@ class Rule(Policy):
         self._player.decide.run(observations, state, self.draws(actions.shape), actions)
         return actions
 
-    def play(self, engine: Engine, state: Array, n_rounds: int) -> Trace:
+    def play(self, engine: Engine, state: Array, n_rounds: int, standings: Standings | None = None) -> Trace:
         """Play on in an engine that is `all_compiled`, exactly as stepping would."""
-        return self._player.play_on(engine, state, self.draws((n_rounds, engine.n_envs)))
+        standings = standings or Standings.blank(self.game.dynamics, engine.n_envs)
+        return self._player.play_on(engine, state, self.draws((n_rounds, engine.n_envs)), standings)

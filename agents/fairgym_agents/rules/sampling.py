@@ -23,6 +23,7 @@ class SamplingChooser(Chooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         odds, total, passed, choice = scratch.candidates.cost, 0.0, 0.0, 0
+        odds[game.n_actions - 1] = 0.0  # it may be nobody's, for which some rules set none
         self.set_odds(game, observation, scratch, tallies, odds)
         for action in range(game.n_actions):
             total += odds[action]
@@ -41,7 +42,10 @@ def tell_odds(
 ) -> None:
     for env in range(len(odds)):
         rule.begin_step(game, observations[env], scratch, states[env])
-        rule.set_odds(game, observations[env], scratch, states[env][1 + rule.n_values :], odds[env])
+        if rule.has_no_agent(game, scratch.candidates.allowed):
+            odds[env, game.nobody] = 1.0
+        else:
+            rule.set_odds(game, observations[env], scratch, states[env][1 + rule.n_values :], odds[env])
 
 
 class SamplingRule(Rule):
@@ -74,7 +78,7 @@ class SamplingRule(Rule):
     def action_probabilities(self, observation: Any, state: Any = None) -> Array:
         """[actions], or [environments, actions]: the chance that `predict` takes each."""
         batch, single = self.batch_of(observation)
-        odds = np.empty((len(batch), self.game.n_actions))
+        odds = np.zeros((len(batch), self.game.n_actions))
         self._tell.run(batch, self._fresh_copy(batch, state, None), odds)
         chances = odds / (odds @ np.ones((self.game.n_actions, 1)))
         return chances[0] if single else chances

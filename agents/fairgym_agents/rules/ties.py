@@ -24,11 +24,10 @@ def cheapest_by_ties(relative: bool | None, rule: Chooser, game: Dynamics, obser
     if relative is None:
         return cheapest(game, observation, scratch.candidates, rule.by_welfare)
     candidates, values, units = scratch.candidates, observation[game.at.values :], scratch.left
-    per_agent = game.size // game.n_agents
     for i in range(game.n_agents):
         units[i] = max(game.best_worth(values, i), 1.0 * (game.at.scale < 0))
-        for k in range(per_agent if game.at.scale >= 0 else 0):
-            units[i] = max(units[i], observation[game.at.scale + i * per_agent + k])
+        for k in range(game.per_agent if game.at.scale >= 0 else 0):
+            units[i] = max(units[i], observation[game.at.scale + i * game.per_agent + k])
     choice, most, ceiling = 0, -np.inf, least_ceiling(game, candidates)
     for action in range(game.n_actions):
         if candidates.allowed[action] and candidates.cost[action] - candidates.error[action] <= ceiling:

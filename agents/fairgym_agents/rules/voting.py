@@ -64,7 +64,7 @@ record(VotingChooser)
 
 
 def check_outcomes(name: str, settings: Settings) -> None:
-    if len(settings.game.round_shape) != 2:
+    if not settings.game.is_public:
         raise Misfit(f"{name} votes on outcomes, which {settings.game.name} lacks. Use PublicDecision.")
 
 

@@ -40,7 +40,8 @@ class WalkChooser(SamplingChooser):
             eligible[i] = allowed[i] if self.items else is_present(game, observation, i)
             claims += eligible[i] * game.claim(i)
         for i in range(game.n_agents):
-            value, gap = np.float64(game.best_worth(values, i)), np.float64(observation[game.at.gaps + i])
+            value = np.float64(values[i] if self.items else game.best_worth(values, i))
+            gap = np.float64(observation[game.at.gaps + i])
             size = max(np.float64(observation[game.at.scale + i]), value)
             pull = (gap / size) * (value / size) if size else 0.0
             chances[i] = game.claim(i) / claims + (-pull if game.costs else pull) / self.parameter
@@ -57,7 +58,7 @@ class Walk(SamplingRule):
     The chances are those nearest to w + (y − mean y)/`alpha`, where y is gap · value / scale².
     """
 
-    chooser, reads = WalkChooser, GAME_BLOCKS
+    chooser, reads, names_agents = WalkChooser, GAME_BLOCKS, True
 
     def __init__(self, name: str, settings: Settings, alpha: float = 2.0, seed: int | np.random.Generator = 0) -> None:
         check_gap_for_each_agent(name, settings)

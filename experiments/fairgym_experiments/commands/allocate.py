@@ -1,7 +1,6 @@
 import contextlib
 import io
 import itertools
-import math
 import os
 import sys
 from collections.abc import Iterator
@@ -11,25 +10,20 @@ from typing import Any
 import cloup
 from cloup import option, option_group
 
-from fairgym.data import LiveTable, Options, Stream, decoded, first_names, marked_encoding
+from fairgym.data import Line, LiveTable, Options, Stream, decoded, first_names, marked_encoding
 from fairgym.engine import Settings, forecasts_shown
 from fairgym.envs import game_of
-from fairgym.games import GAMES, round_axes_of
+from fairgym.games import is_public, sizes_for
 from fairgym.support import Array
-from fairgym.support.files import check_writable, clear_drafts, csv_text
+from fairgym.support.files import check_writable, clear_drafts
 from fairgym.support.locks import locked
-from fairgym.support.text import printable, say
-from fairgym.theory import ceiling_of
+from fairgym.support.text import say
 from fairgym_agents import Allocator
-from fairgym_agents.ledger import Ledger
-from fairgym_agents.standing import read_standing
-from fairgym_agents.storeroom import Settlement
+from fairgym_agents.history import History
+from fairgym_agents.logs import Round, rounds_of
 from fairgym_experiments.commands import flags
-from fairgym_experiments.commands.journal import Decision, Journal
-from fairgym_experiments.reporting.output import Table, number, print_table, to_json
+from fairgym_experiments.commands.telling import Run
 from fairgym_experiments.reporting.progress import progress
-
-HEADER = ("round", "decision")
 
 
 @cloup.command(
@@ -44,158 +38,84 @@ HEADER = ("round", "decision")
     option("--seed", default=0, help="Seeds a stochastic rule, and a forecast's error."),
     option("--state", metavar="FILE", help="Resume from the state in this file, and save to it."),
     option("--finish", is_flag=True, help="In Deferred with --state, settle the items that still wait."),
+    option("--history", metavar="FILE", help="Append each decision to this file, which `fairgym audit` reads."),
+    option("--from-log", metavar="LOG", help="Start from the decisions of a log, or of a history."),
+    option("--log-columns", type=flags.Listed(), help="The log's own --columns, as in decision=received_by."),
+    option("--explain", is_flag=True, help="Show what each choice would do, on standard error."),
     flags.vec_normalize,
     flags.as_json,
 )
 @flags.environment(
+    None,
+    env="A game, or module:Class for your own.  [default: Proportional]",
     n_agents=None,
     horizon="Decide only this many rounds of a file. benade plans for this many.",
     slack="The deficit that headroom, minimax and optimal aim to keep. Exceeding it does not stop the run.",
 )
 @flags.shield
 @flags.data(words="The rounds: a table, a workbook, JSON or PrefLib, or - for standard input.")
-def command(as_json: bool, state: str | None, finish: bool, **given: Any) -> None:
+def command(as_json: bool, state: str | None, finish: bool, history: str | None, explain: bool, **given: Any) -> None:
     """Print one decision for each round of a file, as CSV.
 
     With --data - it reads rounds from standard input, and answers each line before it reads the next.
 
     In Deferred, a line names the item that was settled, which may be an earlier one. The items that still wait in the
-    end are settled too, unless --state keeps them.
+    end are settled too, unless --state keeps them. In Matching, each item of a round gets a line, once the round is
+    complete.
     """
-    if given["data"] is None and not (finish and state and Path(state).exists()):
+    log, log_columns, resumes = given.pop("from_log"), given.pop("log_columns"), bool(state and Path(state).exists())
+    if given["data"] is None and not (finish and resumes) and not log:
         raise ValueError("allocate needs rounds to decide. Give --data FILE, or --data - for standard input.")
-    check_writable(state)
+    if log and resumes:
+        raise ValueError(f"--from-log starts anew, and {state} holds an allocation. Give --state a new file.")
+    if log_columns and not log:
+        raise ValueError("--log-columns describes a log. Name one with --from-log.")
     with contextlib.ExitStack() as closing:
-        if state:
-            file = Path(os.path.realpath(state))
-            refusal = f"Another allocation is using {state}. Wait for it to end, or use another file."
+        for path in filter(None, (state, history)):
+            check_writable(path)
+            file = Path(os.path.realpath(path))
+            refusal = f"Another allocation is using {path}. Wait for it to end, or use another file."
             closing.enter_context(locked(Path(f"{file}.lock"), refusal))
             clear_drafts(file.parent, file.name)
-        run = _Run(state, as_json, finishes=finish or not state)
+        run = Run(state, history, as_json, explain, finishes=finish or not state)
         closing.callback(run.sum_up)
+        given = _from_log(run, log, log_columns, given) if log else given | {"env": given["env"] or "Proportional"}
         playing = _from_state if given["data"] is None else _from_standard_input if given["data"] == "-" else _from_file
         playing(run, given)
 
 
-class _Run:
-    """Tells decisions, as CSV at once or as JSON in the end. First come those that a killed run may not have told."""
-
-    def __init__(self, state: str | None, as_json: bool, finishes: bool) -> None:
-        self.state, self.as_json, self.journal = state, as_json, Journal(state) if state else None
-        self.finishes = finishes  # it settles the items that still wait in the end
-        self.allocator: Allocator | None = None
-        self.ledger: Ledger | None = None
-        self.standing = read_standing(state) if state and Path(state).exists() else {}
-        self.untold = self.journal.untold(self.standing.get("rounds", 0)) if self.journal else []
-        self._told: list[Decision] = []
-
-    @property
-    def earlier_agents(self) -> list[str]:
-        return self.standing["recipe"]["agents"] if self.standing else []
-
-    def ordered(self, agents: list[str]) -> list[str]:
-        """These agents in the standing's order, if it has the same ones."""
-        return self.earlier_agents if set(agents) == set(self.earlier_agents) else agents
-
-    def resume(self, allocator: Allocator) -> None:
-        if self.state and self.standing:
-            allocator.resume(self.state)
-        self.allocator, self.ledger = allocator, Ledger(allocator, self.state) if self.state else None
-
-    def header(self) -> None:
-        if not self.as_json:
-            _print_row(*HEADER, flush=True)
-
-    def tell_again(self) -> None:
-        if self.standing:
-            arrived = self.standing.get("storeroom", {}).get("arrived")
-            taken_in = "" if arrived is None else f", with {arrived:,} items taken in"
-            if skipped := self.standing.get("skipped"):
-                lines = self.standing["rounds"] + skipped
-                taken_in = f", with {lines:,} lines taken in, of which {skipped:,} had nobody present"
-            say(f"Going on after round {self.standing['rounds']:,}{taken_in}.")
-        if self.untold:
-            say(f"The last run was stopped, so its decisions from round {self.untold[0].round:,} on come again first.")
-        for decision in self.untold:
-            self.tell(decision)
-        if not self.as_json:
-            self.all_told()
-
-    def tell(self, decision: Decision) -> None:
-        if self.as_json:
-            self._told.append(decision)
-        else:
-            _print_row(decision.label, decision.name)
-
-    def skip(self, label: str | None) -> None:
-        """A line still gets an answer, which is empty. It is counted, so that the next run knows where to go on."""
-        assert self.allocator is not None
-        self.allocator._skipped += 1
-        if self.ledger:
-            self.ledger.save()
-        say(f"Skipped {repr(label) if label else 'a line'}, with nobody present.")
-        if not self.as_json:
-            _print_row(label or "", "", flush=True)
-
-    def all_told(self) -> None:
-        sys.stdout.flush()
-        if self.journal:
-            self.journal.clear()
-
-    def decision(self, label: str | None, action: int | Settlement) -> Decision:
-        """That of the round which was just settled."""
-        assert self.allocator is not None
-        t = self.allocator.rounds
-        if isinstance(action, Settlement):
-            return Decision(t, action.label, action.recipient, action.name)
-        return Decision(t, str(t) if label is None else label, action, self.allocator.actions[action])
-
-    def finish(self, live: bool) -> None:
-        if self.as_json and (allocator := self.allocator):
-            rounds, told, waiting = allocator.rounds, self._told, allocator.waiting
-            if live and self.state and self.journal:  # an interrupt may have come between counting and telling
-                rounds = read_standing(self.state)["rounds"] if Path(self.state).exists() else 0
-                told = self.journal.untold(rounds)
-                if saved := Path(self.state).exists():
-                    allocator.resume(self.state)
-                waiting = allocator.waiting if saved else []
-            actions = [decision.action for decision in told]
-            result = {"actions": actions, "first_round": rounds - len(actions) + 1, "names": allocator.actions}
-            result |= {"shares": allocator.shares.tolist(), "deficits": allocator.deficits.tolist()}
-            result |= {"entitlements": allocator.settings.game.fair_shares.tolist(), "bound": allocator.bound}
-            if allocator.full_history_peak is not None:
-                result["full_history_peak"] = allocator.full_history_peak
-            if allocator.settings.game.spec.defers:
-                result |= {"items": [decision.label for decision in told], "waiting": waiting}
-            if actions or waiting:
-                print(to_json(result))
-                self.all_told()
-        sys.stdout.flush()
-
-    def sum_up(self) -> None:
-        if self.allocator:
-            print_table(_summary(self.allocator), sys.stderr)
-
-
-def _print_row(*cells: str, flush: bool = False) -> None:
-    print(csv_text([map(printable, cells) if sys.stdout.isatty() else cells]), end="", flush=flush)
-
-
-def _sizes(game: Any, data_shape: tuple[int, ...]) -> dict[str, Any]:
-    return GAMES[game].defaults_for(data_shape) if isinstance(game, str) else {}
+def _from_log(run: Run, log: str, columns: list[str] | None, given: dict[str, Any]) -> dict[str, Any]:
+    """Give the run the standing after the log. Returns the flags, with what the log has settled of the game."""
+    own = given | {"data": log, "columns": columns or (given["columns"] if given["data"] is None else None)}
+    arguments = flags.arguments(own)
+    stream = arguments.pop("data")
+    allocator = Allocator._before(stream, arguments.pop("env", None), **arguments)
+    history = History(allocator, run.history_path) if run.history_path else None
+    allocator._take_log(stream, history.add if history else lambda played, answer: None)
+    if history:
+        history.sync()
+    if run.state:
+        allocator.save(run.state)
+    run.standing, game = allocator._standing(), allocator.settings.game
+    settled = {name: value for name, value in allocator.settings.arguments_for_policy().items() if name in given}
+    if given["data"] is None:
+        given = {name: None if name in Options.__annotations__ else value for name, value in given.items()}
+    return given | settled | {"env": given["env"] or game.name, "horizon": given["horizon"], "n_agents": None}
 
 
 def _for_items(agents: list[str], arguments: dict[str, Any]) -> Allocator:
-    return Allocator(agents, **_sizes(game_of(arguments["env"]), (1, len(agents))) | arguments)
+    return Allocator(agents, **sizes_for(game_of(arguments["env"]), (1, len(agents))) | arguments)
 
 
-def _going_on(run: _Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
+def _going_on(run: Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
     game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
-    public = bool(stream.outcomes) and round_axes_of(game) == 2
+    public = bool(stream.outcomes) and is_public(game)
     if public and run.standing:
         stream = stream.with_outcomes(run.standing["actions"])
-    allocator = Allocator(stream.agents, **_sizes(game, stream.values.shape) | arguments)
+    sizes = sizes_for(game, stream.values.shape)
+    sizes = {name: run.standing.get("recipe", {}).get(name, size) for name, size in sizes.items()}
+    allocator = Allocator(stream.agents, **sizes | arguments)
     allocator.actions = list(stream.outcomes) if public else allocator.actions
     replaying = allocator.settings.arguments()
     replaying.update(data=stream, horizon=arguments.get("horizon") if stream.repeats else None)
@@ -207,37 +127,65 @@ def _forecasts(replayed: Settings, seed: int) -> Iterator[Array | None]:
     return forecasts_shown(replayed, seed) if replayed.forecast else itertools.repeat(None)
 
 
-def _from_file(run: _Run, given: dict[str, Any]) -> None:
+def _from_file(run: Run, given: dict[str, Any]) -> None:
     """The standing is saved last, so that a stopped file can be played again from its start."""
     arguments = flags.arguments(given, earlier_agents=run.earlier_agents)
-    skipped = arguments["data"].skipped
-    if run.state:
+    skipped, goes_on = arguments["data"].skipped, bool(run.state or run.standing)
+    if goes_on:
         allocator, replayed = _going_on(run, arguments.pop("data"), arguments)
     else:
         arguments.setdefault("horizon", None)
         allocator = Allocator(arguments["data"].agents, **arguments)
         replayed = allocator.settings
-    assert replayed.stream is not None and replayed.replay is not None
+    assert replayed.stream is not None
     run.resume(allocator)
     run.header()
     run.tell_again()
-    labels = replayed.stream.labels_from(allocator.arrived + 1) if run.state else replayed.stream.rounds
+    labels = replayed.stream.labels_from(allocator.arrived + 1) if goes_on else replayed.stream.rounds
     forecasts = _forecasts(replayed, arguments["seed"])
     with progress("Allocating", shown=run.as_json or not sys.stdout.isatty()) as report:
-        for t, label in enumerate(labels[: int(replayed.horizon)]):
-            if (settled := allocator.settle(replayed.replay.rounds[t], next(forecasts), label)) is not None:
-                run.tell(run.decision(label, settled))
+        for t, played in enumerate(rounds_of(replayed, labels)):
+            run.tell(run.decide(played, next(forecasts)))
             if t % 1000 == 0:
                 report(t / replayed.horizon, f"round {t + 1:,}")
     while run.finishes and (settled := allocator.settle_one_left()):
-        run.tell(run.decision(None, settled))
+        run.tell(run.decisions(settled))
     run.finish(live=False)
-    if run.state:
-        allocator._skipped += skipped
-        allocator.save(run.state)
+    allocator._skipped += skipped
+    run.save()
 
 
-def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
+class _Gathering:
+    """The lines of one round. It ends with the game's last item, or once a line has another key for its round."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._lines, self._ended = run, list[Line](), ""
+
+    def add(self, line: Line) -> None:
+        assert self._run.allocator is not None
+        game, key = self._run.allocator.settings.game, line.keys.get("round", "")
+        if game.matches and self._lines and key != self._lines[0].keys.get("round", ""):
+            self.settle()
+        if game.matches and key and key == self._ended:
+            raise ValueError(f"Round {key!r} has more than {game.spec.steps} items. Raise --n-items, or split it.")
+        self._lines.append(line)
+        if not game.matches or len(self._lines) == game.spec.steps:
+            self.settle()
+
+    def settle(self) -> None:
+        if not (lines := self._lines) or not (allocator := self._run.allocator):
+            return
+        self._lines, self._ended, keys = [], lines[0].keys.get("round", ""), lines[0].keys
+        rows = [dict(zip(line.agents, line.values, strict=True)) for line in lines]
+        if allocator.settings.game.matches:
+            items = [line.label or str(item) for item, line in enumerate(lines, start=1)]
+            played = Round(allocator._checked(rows), self._ended or None, keys.get("id"), items)
+        else:
+            played = Round(allocator._checked(rows[0]), lines[0].label or self._ended or None, keys.get("id"))
+        self._run.answer(self._run.decide(played))
+
+
+def _from_standard_input(run: Run, given: dict[str, Any]) -> None:
     options = Options(**flags.take_file_options(given))
     arguments = flags.arguments(given | {"data": None} | options.asked_arguments())
     if arguments.get("forecast"):
@@ -246,29 +194,27 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
     start = source.peek(4)[:200]
     encoding = options.encoding or (marked_encoding(start) if start else None) or "utf-8"
     table = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options)
-    if run.untold or (run.finishes and run.standing):  # then there may be something to tell, even if no round comes
+    if run.standing and (run.untold or run.finishes):  # then there may be something to tell, even if no round comes
         run.resume(_for_items(run.earlier_agents, arguments))
     if table.has_header:
         run.header()
     run.tell_again()
-    begun = False
+    begun, gathering = False, _Gathering(run)
     try:
-        for row in table:
-            if row is None:  # each line gets an answer, also a header that comes again
+        for line in table:
+            if line is None:  # each line gets an answer, also a header that comes again
                 run.header()
                 continue
-            names, label, values = row
             if not begun:
-                labelled = ", and labels" * bool(label)
-                say(f"Reading standard input: {len(names):,} agents ({first_names(names)}){labelled}.")
-                run.resume(_for_items(run.ordered(names), arguments))
+                labelled = ", and labels" * bool(line.label)
+                say(f"Reading standard input: {len(line.agents):,} agents ({first_names(line.agents)}){labelled}.")
+                run.resume(_for_items(run.ordered(line.agents), arguments))
                 begun = True
-            if options.skips(values):
-                run.skip(label)
-                continue
-            assert run.allocator is not None
-            settled = run.allocator.decide(dict(zip(names, values, strict=True)), label=label or None)
-            _answer(run, label or None, settled)
+            if options.skips(line.values):
+                run.skip(line.label)
+            else:
+                gathering.add(line)
+        gathering.settle()
         _settle_the_rest(run)
     finally:  # a bad line or an interrupt loses none of the decisions before it
         run.finish(live=True)
@@ -276,8 +222,8 @@ def _from_standard_input(run: _Run, given: dict[str, Any]) -> None:
         raise ValueError("Standard input held only a header. Send one line of values for each round.")
 
 
-def _from_state(run: _Run, given: dict[str, Any]) -> None:
-    """With --finish and no data."""
+def _from_state(run: Run, given: dict[str, Any]) -> None:
+    """With no data, and so with --finish or --from-log."""
     run.resume(Allocator(run.earlier_agents, **flags.arguments(given)))
     run.header()
     run.tell_again()
@@ -287,54 +233,6 @@ def _from_state(run: _Run, given: dict[str, Any]) -> None:
         run.finish(live=True)
 
 
-def _settle_the_rest(run: _Run) -> None:
+def _settle_the_rest(run: Run) -> None:
     while run.finishes and run.allocator and (settled := run.allocator.settle_one_left()):
-        _answer(run, None, settled)
-
-
-def _answer(run: _Run, label: str | None, settled: int | Settlement | None) -> None:
-    """A decision is journalled, then counted, and then told. So a kill at any moment neither loses nor repeats it.
-
-    An item that only starts to wait gets an empty answer.
-    """
-    assert run.allocator is not None
-    decision = None if settled is None else run.decision(label, settled)
-    if run.journal and decision:
-        run.journal.add(decision)
-    if run.ledger:
-        run.ledger.save()
-    if decision:
-        run.tell(decision)
-    elif not run.as_json:
-        _print_row("", "")
-    if not run.as_json:
-        run.all_told()
-
-
-def _memory_note(allocator: Allocator) -> str:
-    if (peak := allocator.full_history_peak) is None:
-        return ""
-    ceiling = ceiling_of(allocator.settings.game, allocator.settings.memory, allocator.rounds) or math.inf
-    idle = f" It says nothing here, since no policy at all can pass {ceiling:.3g}."
-    forgetting = f" These deficits forget. Over the full history, the peak deficit is {number(peak)}."
-    return idle * (ceiling < allocator.bound < math.inf) + forgetting
-
-
-def _summary(allocator: Allocator) -> Table:
-    game = allocator.settings.game
-    deficits = game.by_agent(allocator.deficits[None])[0].max(axis=1)
-    rows = [
-        [name, f"{share:.1%}", f"{due:.1%}", number(deficit)]
-        for name, share, due, deficit in zip(
-            allocator.agents, *allocator._tally.parts_of_all(game.fair_shares), deficits, strict=True
-        )
-    ]
-    note = (
-        f"A share is of all that the rounds {'could cost' if game.spec.costs else 'offered'} that agent. "
-        f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
-    )
-    note += _memory_note(allocator)
-    note += " If vertex played with no shield, that is its own bound." * game.spec.defers
-    note += f" These items still wait: {first_names(allocator.waiting)}." if allocator.waiting else ""
-    note += "".join(feature.note_on_shares for feature in game.features)
-    return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)
+        run.answer(run.decisions(settled))

@@ -17,7 +17,7 @@ from fairgym_experiments.reporting.output import print_table, stream_csv, to_jso
 from fairgym_experiments.reporting.progress import progress
 from fairgym_experiments.reporting.report import report_page
 from fairgym_experiments.reporting.rows import CURVES, Row
-from fairgym_experiments.reporting.shown import tables_of
+from fairgym_experiments.reporting.shown import Results, tables_of
 
 
 @cloup.command(
@@ -60,7 +60,9 @@ from fairgym_experiments.reporting.shown import tables_of
     "Results",
     option("--report", metavar="FILE.html", help="Write a self-contained page with pictures."),
     option("--csv", metavar="FILE", help="Save the results as CSV."),
+    flags.table,
     option("--measures", type=flags.Listed(), help=f"Add any of these columns: {', '.join(FURTHER_MEASURES)}."),
+    option("--requirements", is_flag=True, help="Show who was furthest behind, and how each requirement fared."),
     option("--per-episode", is_flag=True, help="Report each episode in a row of its own."),
     option("--streams", metavar="DIR", help="Save the stream that each search found, as CSV."),
     flags.as_json,
@@ -74,13 +76,16 @@ from fairgym_experiments.reporting.shown import tables_of
     option("--jobs", default=1, help="The number of local processes."),
     option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one."),
 )
-def command(report: str | None, csv: str | None, streams: str | None, as_json: bool, **given: Any) -> None:
+def command(
+    report: str | None, csv: str | None, streams: str | None, as_json: bool, requirements: bool, **given: Any
+) -> None:
     """Rank policies against adversaries, or on your data.
 
     To run a sweep, give a comma-separated list in --env, --seed, --budget or a setting such as --n-agents.
     """
     check_writable(report)
     check_writable(csv)
+    flags.check_table(table_path := given.pop("table"))
     if report and given["suite"]:
         raise ValueError("A suite has no report. Leave --report out, and save its rows with --out or --csv.")
     if streams and given["suite"]:
@@ -91,17 +96,22 @@ def command(report: str | None, csv: str | None, streams: str | None, as_json: b
         make_folder(streams)
     failed = None
     try:
-        rows: Any = compare(**flags.arguments(given), curves=True, streams=bool(streams), progress=True)
+        rows: Any = compare(
+            **flags.arguments(given), curves=True, streams=bool(streams), requirements=True, progress=True
+        )
     except CellsFailed as error:
         if given["suite"]:
             raise ValueError(str(error)) from None
         rows, failed = error.rows, error
     if streams:
         rows[:] = [_with_stream_saved(row, Path(streams), place) for place, row in enumerate(rows, start=1)]
-    flat = [{name: value for name, value in row.items() if name not in CURVES} for row in rows]
+    left_out = [*CURVES, *["requirements"] * (not requirements)]
+    flat = _without(rows, left_out)
     if csv:
-        columns = list(dict.fromkeys(name for row in flat for name in row))
+        columns = list(dict.fromkeys(name for row in flat for name in row if name != "requirements"))
         write_whole(csv, csv_text([columns, *([row.get(name) for name in columns] for row in flat)]))
+    if table_path:
+        Results(_without(rows.summary, left_out)).save(table_path)
     if report:
         typed = shlex.join(["fairgym", *click.get_current_context().obj])
         with progress("Drawing the report") as tell:
@@ -110,11 +120,15 @@ def command(report: str | None, csv: str | None, streams: str | None, as_json: b
     if as_json:
         print(to_json(flat))
     else:
-        for table in tables_of(rows.summary if csv else rows):
+        for table in tables_of(_without(rows.summary, left_out) if csv else flat):
             print_table(table)
     if failed:
         print(failed, file=sys.stderr)
         sys.exit(1)
+
+
+def _without(rows: list[Row], columns: list[str]) -> list[Row]:
+    return [{name: value for name, value in row.items() if name not in columns} for row in rows]
 
 
 def _with_stream_saved(row: Row, folder: Path, place: int) -> Row:

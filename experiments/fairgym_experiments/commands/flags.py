@@ -14,10 +14,12 @@ from typing_extensions import override
 from fairgym.data import Options, Stream, items_as_outcomes, read_stream, summary, with_alternatives
 from fairgym.engine import declared_arguments
 from fairgym.envs import game_of
-from fairgym.games import games_with, preset_of, round_axes_of
+from fairgym.games import games_with, is_public, preset_of
 from fairgym.support.arguments import Argument
+from fairgym.support.files import check_writable
 from fairgym.support.text import say
 from fairgym.theory import GUARANTEES
+from fairgym_experiments.reporting.typesetting import kind_of
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -38,15 +40,29 @@ class Listed(click.ParamType):
         return [self.each.convert(part, param, ctx) for part in parts]
 
 
-class Entitlements(Listed):
+class ByAgent(Listed):
     """Numbers in the agents' order, or name=number pairs."""
 
     @override
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         parts = super().convert(value, param, ctx)
         if any("=" in part for part in parts):
-            return named_numbers("--entitlements", parts, "GB=4,ES=3")
+            return named_numbers(param.opts[0] if param else "This", parts, "GB=4,ES=3")
         return [click.FLOAT.convert(part, param, ctx) for part in parts]
+
+
+class Groups(Listed):
+    """name=member+member pairs."""
+
+    @override
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        pairs = [part.partition("=") for part in super().convert(value, param, ctx)]
+        groups = {
+            name.strip(): [one.strip() for one in members.split("+") if one.strip()] for name, _, members in pairs
+        }
+        if len(groups) < len(pairs) or not all(name and sign for name, sign, _ in pairs):
+            self.fail("give each group once, with its members, as in north=Ann+Bo,south=Cy+Di.", param, ctx)
+        return groups
 
 
 class Policies(Listed):
@@ -62,6 +78,9 @@ class Policies(Listed):
         return {label: runs if len(runs) > 1 else runs[0] for label, runs in players.items()}
 
 
+_TYPES = {"entitlements": ByAgent(), "capacities": ByAgent(), "groups": Groups()}
+
+
 def _flag_of(argument: Argument, lists: bool) -> dict[str, Any]:
     """The settings of its option. With `lists`, one that can be swept takes several values."""
     owners = games_with(argument.name)
@@ -69,8 +88,8 @@ def _flag_of(argument: Argument, lists: bool) -> dict[str, Any]:
     if argument.kind is bool:
         return {"words": words, "is_flag": True, "default": None}
     each = click.types.convert_type(argument.kind)
-    if argument.name == "entitlements":
-        return {"words": words, "type": Entitlements()}
+    if argument.name in _TYPES:
+        return {"words": words, "type": _TYPES[argument.name]}
     named = {"metavar": "NAME"} if argument.kind is str and not argument.matters else {}
     return {"words": words, "type": Listed(each) if argument.listed or (lists and argument.sweeps) else each, **named}
 
@@ -103,14 +122,14 @@ def data(*own: Decorator, words: str = "Replay this file: a table, a workbook, J
     source = option_group(
         "Your data", option("--data", metavar="FILE", help=words, multiple=True, callback=_one_or_several), *own
     )
-    return lambda command: source(_reading(command))
+    return lambda command: source(reading(command))
 
 
-_reading = option_group(
+reading = option_group(
     "How to read an ambiguous file",
     option("--agents", type=Listed(), help="Keep these agents of the file."),
     option("--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."),
-    option("--columns", type=Listed(), help="A long table's headings or positions: round=year+heat,agent=2,..."),
+    option("--columns", type=Listed(), help="Columns by role: round=year+heat,agent=2,decision=winner,..."),
     option("--missing", type=click.Choice(["error", "zero", "absent"]), help="What an empty or NA cell is."),
     option("--header/--no-header", default=None, help="Whether the table has the agents' names."),
     option("--labels/--no-labels", default=None, help="Whether the table has a label for each round."),
@@ -120,6 +139,12 @@ _reading = option_group(
     option("--sheet", help="The sheet of a workbook."),
     option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
     option("--alternatives", metavar="items|outcomes", help="What a ballot's are. Repeat --data for later ballots."),
+    option(
+        "--undecided",
+        type=click.Choice(["error", "skip"]),
+        help="What to do with a log's rounds that have no decision.",
+    ),
+    option("--nobody", metavar="WORD", help="How a log says that an item went to nobody."),
     option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0,away=absent or --recode=-1=0,0=0.5."),
 )
 
@@ -139,7 +164,14 @@ shield = shield_flags()
 start = option("--start", metavar="first|random", help="Where in the data an episode begins.")
 policy = option("--policy", default="potential", help="A name, a trained folder or module:attribute.")
 vec_normalize = option("--vec-normalize", metavar="FILE", help="The saved VecNormalize statistics of an SB3 zip.")
+table = option("--table", metavar="FILE", help="Save the tables for a paper: .tex for LaTeX, .md for Markdown.")
 as_json = option("--json", "as_json", is_flag=True, help="Print only JSON.")
+
+
+def check_table(path: str | None) -> None:
+    if path is not None:
+        check_writable(path)
+        kind_of(path)
 
 
 def named_numbers(flag: str, pairs: list[str], example: str, word: str | None = None) -> dict[str, Any]:
@@ -208,8 +240,9 @@ def arguments(flags: dict[str, Any], quiet: bool = False, earlier_agents: Sequen
             flags[name] = stream = _read(flags[name], Options(**options, earlier_agents=earlier_agents), _games(flags))
             for line in () if quiet else summary(stream):
                 say(line)
-            is_public = any(game and round_axes_of(game) == 2 for game in _games(flags))
-            if is_public and not (stream.outcomes or stream.ranked):  # the game itself warns of ballots
+            if any(game and is_public(game) for game in _games(flags)) and not (
+                stream.outcomes or stream.ranked
+            ):  # the game itself warns of ballots
                 say(items_as_outcomes(stream))
             flags |= {key: value for key, value in stream.asked_arguments().items() if key in flags}
     return {name: value for name, value in flags.items() if value is not None}

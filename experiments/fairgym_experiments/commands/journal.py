@@ -46,10 +46,13 @@ class Journal:
         os.truncate(self.path, size)
         return kept
 
-    def add(self, decision: Decision) -> None:
+    def add(self, *decisions: Decision) -> None:
+        if not decisions:
+            return
         is_new = not self.path.exists()
         with self.path.open("ab") as file:
-            file.write(json.dumps({"format": FORMAT, "version": VERSION, **decision._asdict()}).encode() + b"\n")
+            for decision in decisions:
+                file.write(json.dumps({"format": FORMAT, "version": VERSION, **decision._asdict()}).encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
         if is_new:

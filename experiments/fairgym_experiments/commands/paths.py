@@ -16,9 +16,9 @@ from fairgym.support.files import is_channel
 from fairgym_agents.factory import trained_files
 from fairgym_agents.learned import folder as run
 
-_READ = ("data", "test_data", "vec_normalize")
+_READ = ("data", "test_data", "vec_normalize", "from_log")
 _NAMED = ("policy", "policies", "env", "adversary", "adversaries", "reward", "memory")  # by a path or a module
-_WRITTEN = ("csv", "report", "plot", "state")
+_WRITTEN = ("csv", "report", "plot", "state", "history", "table")
 _RUN = (run.DESCRIPTION, run.TENSORS, run.CHECKPOINT, run.RESULTS, run.CURVE)
 
 
@@ -95,7 +95,7 @@ def check_paths(command: str, given: dict[str, Any]) -> None:
     """`given` are the command's flags. A pipe or a device may serve any number of them."""
     inputs, outputs = [use for use in _inputs(given) if use.path.is_file()], list(_outputs(command, given))
     for source in inputs:
-        flag = f"--{source.flag.replace('_', '-')}"
+        flag = "the audit" if (command, source.flag) == ("audit", "data") else f"--{source.flag.replace('_', '-')}"
         if _is_printed_into(source.path):
             raise ValueError(f"Standard output goes to {source.path}, which {flag} reads. Send it to another file.")
         for target in (target for target in outputs if target.covers(source.path)):

@@ -6,7 +6,7 @@ from cloup import option, option_group
 
 from fairgym.solver import losing_sets, solve
 from fairgym_experiments.commands import flags
-from fairgym_experiments.reporting import pictures
+from fairgym_experiments.reporting import column, pictures
 from fairgym_experiments.reporting.output import to_json
 from fairgym_experiments.reporting.progress import progress
 
@@ -52,7 +52,7 @@ def _draw_regions(path: str, start: float, rounds: int = 10, edge: float = 4.5) 
     from matplotlib import colormaps
 
     colours = colormaps["viridis"].resampled(rounds)
-    with pictures.figure(7, 5.6) as figure:
+    with pictures.figure(column.WIDTH, 2.9) as figure:
         axes = figure.add_subplot(aspect="equal", xlim=(0, edge), ylim=(0, edge), xlabel="δ₀", ylabel="δ₁")
         for k, points in reversed(list(enumerate(losing_sets(2, rounds)))[1:]):
             x, y = np.array(sorted(points), dtype=float).clip(max=edge).T
@@ -60,6 +60,7 @@ def _draw_regions(path: str, start: float, rounds: int = 10, edge: float = 4.5) 
         if start < edge:
             axes.plot(start, start, "o", color="white", markeredgecolor="black")
             axes.annotate(f"the start at slack {start / 2:g}", (start, start), (10, 8), textcoords="offset points")
-        axes.set_title("States that the adversary can break, by δ = 2(slack − gap)")
-        figure.legend(title="within rounds", loc="outside center right")
+        axes.set_title("States that break, by δ = 2(slack − gap)")
+        figure.legend(title="within\nrounds", loc="outside center right", fontsize=7, title_fontsize=7, handlelength=1)
+        column.finished(axes, {})
         pictures.save(figure, path)

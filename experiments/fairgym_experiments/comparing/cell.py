@@ -10,7 +10,7 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.adversaries import OBLIVIOUS
-from fairgym.engine import Settings
+from fairgym.engine import Settings, Standings
 from fairgym.envs import FairEnv
 from fairgym.jit import foreseeing
 from fairgym.support import Array
@@ -27,6 +27,7 @@ from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
 from fairgym_experiments.reporting.measures import FULL_HISTORY, followers_for
+from fairgym_experiments.reporting.requirements import MOST_KEPT, furthest_behind, requirement_rows
 from fairgym_experiments.reporting.rows import Row, badness, whole_if_it_is
 
 
@@ -149,6 +150,7 @@ class Cell:
             self.evaluation.shield,
             followers=followers,
             not_offered=(not_offered := np.zeros(count)),
+            standings=(standings := Standings.blank(settings.game.dynamics, count)),
             **writing,
         )
         with foreseeing(settings.horizon):
@@ -156,6 +158,7 @@ class Cell:
         found = {name: figures for follower in followers for name, figures in follower.measures().items()}
         return replace(
             played,
+            requirements=requirement_rows(settings, standings, MOST_KEPT),
             not_offered=float(not_offered.mean()),
             further={name: found[name] for name in (*wanted, FULL_HISTORY) if name in found},
         )
@@ -170,6 +173,7 @@ class Cell:
         row["proved_bound"] = None if guarantee is None else float(guarantee.bound_at(played.length).mean())
         row["ceiling"] = ceiling_of(settings.game, settings.memory, int(played.rounds.max()))
         row |= {"slack": settings.slack, "curve": _with_bounds(played.curve, guarantee)}
+        row |= furthest_behind(played.requirements) | {"requirements": played.requirements}
         row["curve_ci"] = played.curve[:, 4].tolist()
         if self.evaluation.per_episode:
             row["per_episode"] = _by_episode(played, settings.slack, guarantee, repeats)

@@ -80,6 +80,7 @@ def compare(
     measures: Sequence[str] | None = None,
     progress: bool = False,
     suite: str | None = None,
+    requirements: bool = False,
     **arguments: Any,
 ) -> Results:
     """Play each policy against each adversary, and return a row for each such cell, best policy first.
@@ -115,11 +116,13 @@ def compare(
             peak found by each round in the middle. `curve_ci` and `growth_ci` have each point's interval.
         streams: Add to each search's row its `stream`, [rounds, agents] or [rounds, outcomes, agents].
         per_episode: Return a row for each episode, with its number in `episode`.
-        measures: Further columns, of "nash_welfare", "least_utility", "longest_wait", "quota_compliance",
-            "influence_gini" and "longest_dry_spell". `fairgym.audit` defines them.
+        measures: Further columns, of "nash_welfare", "least_utility", "longest_wait", "generalized_gini",
+            "alpha_fair", "jain_index", "quota_compliance", "influence_gini" and "longest_dry_spell". `fairgym.audit`
+            defines them.
         progress: Show progress on standard error, or in a notebook as a bar.
         suite: "standard", "standard-2" or "standard-3" plays that fixed protocol, with a row for each setting and
             policy.
+        requirements: Add to each row its `requirements`: a dict for each, in the row's worst episode.
         **arguments: The environment's, such as `data` or `slack`.
 
     Raises:
@@ -156,7 +159,9 @@ def compare(
         results = _run(cells, placement, report)
         finished = {index: row for index, row in results.items() if not isinstance(row, Exception)}
         played = ranked(list(with_shared_attacks(cells, finished).values()))
-    unwanted = [*CURVES] * (not curves) + ["stream"] * (not streams) + ["per_episode"]
+    unwanted = (
+        [*CURVES] * (not curves) + ["stream"] * (not streams) + ["requirements"] * (not requirements) + ["per_episode"]
+    )
     summary = [{key: value for key, value in row.items() if key not in unwanted} for row in over_runs(played)]
     rows = Results(summary, sweep.arguments)
     return _unless_failed(Results(episode_rows(played), sweep.arguments, rows) if per_episode else rows, cells, results)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.engine import Engine, EngineShield, Settings, Trace
+from fairgym.engine import Engine, EngineShield, Settings, Standings, Trace
 from fairgym.games import welfare_share
 from fairgym.support import Array
 from fairgym.theory import ShieldConfig
@@ -29,11 +29,12 @@ def traces(
     external_rounds: bool = True,
     followers: Sequence[Follower] = (),
     not_offered: Array | None = None,
+    standings: Standings | None = None,
 ) -> Iterator[Trace]:
     """One episode for each seed, in pieces.
 
     `write` gives the next round of every episode. Without `external_rounds`, it can read the adversary's first.
-    `not_offered` [B] counts the policy's actions that were not on offer.
+    `not_offered` [B] counts the policy's actions that were not on offer, and `standings` follow each requirement.
     """
     for reward in filter(None, (follower.reward for follower in followers)):
         settings = settings.paying(reward)
@@ -54,10 +55,10 @@ def traces(
         state = np.zeros((len(seeds), policy.state_size))
         rounds = int(min(settings.horizon, max(64, 2**16 // (len(seeds) * settings.game.n_agents))))
         while not engine.ended().all():
-            yield policy.play(engine, state, rounds)
+            yield policy.play(engine, state, rounds, standings)
     else:
         yield from _stepped(
-            engine, observations, checked, EngineShield.of(engine, shield), write, followers, not_offered
+            engine, observations, checked, EngineShield.of(engine, shield), write, followers, not_offered, standings
         )
 
 
@@ -69,6 +70,7 @@ def _stepped(
     write: Callable[[Plays], Array] | None,
     followers: Sequence[Follower],
     not_offered: Array | None,
+    standings: Standings | None,
 ) -> Iterator[Trace]:
     game = engine.settings.game
     state, playing = None, np.ones(engine.n_envs, dtype=bool)
@@ -92,6 +94,8 @@ def _stepped(
                     follower.after_step(engine, playing & counts)
             for follower in followers:
                 follower.after_round(engine, playing)
+            if standings:
+                engine.note_standings(standings, playing)
             live = slice(None) if playing.all() else playing
             rows = report.max_deficit, report.bound, welfare, best, engine.last_actions(), engine.lengths()
             for column, row in zip(trace, rows, strict=True):
@@ -119,6 +123,7 @@ class Episodes:
     curve: Array
     not_offered: float = 0.0  # how many of an episode's actions were not on offer, on average
     further: dict[str, Array] = field(default_factory=dict)  # the optional measures, by name
+    requirements: list[dict[str, Any]] = field(default_factory=list)  # those of the worst episode
 
     def measures(self) -> dict[str, Array]:
         """All that have intervals."""

@@ -11,6 +11,7 @@ from fairgym.support import Array
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import printable
 from fairgym_agents.rules.naming import parse_rule
+from fairgym_experiments.reporting.column import finished, or_new
 from fairgym_experiments.reporting.frontier import TooMuchWork, frontier
 from fairgym_experiments.reporting.pictures import COLOURS
 from fairgym_experiments.reporting.progress import Report, part_of, unreported
@@ -37,6 +38,16 @@ class Drawn(NamedTuple):
 
 def look_of(place: int) -> dict[str, Any]:
     return {"color": COLOURS[place % len(COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
+
+
+def marks_of(place: int, n_curves: int, n_points: int) -> list[int]:
+    """The points of a curve that get its marker. They differ from curve to curve, so that equal ones stay visible."""
+    return ((np.arange(_MARKS) + (place + 1) / (n_curves + 1)) * n_points / _MARKS).astype(int).tolist()
+
+
+def count_rounds(axes: Any) -> None:
+    axes.locator_params("x", nbins=5, integer=True)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
 
 
 def places(rows: list[Row]) -> dict[str, int]:
@@ -66,7 +77,7 @@ def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], 
     for k, row in enumerate(rows):
         look, (rounds, heights, limits, widths) = look_of(order[row["policy"]]), _points(row, column, smooth)
         rounds, heights, widths = np.r_[0, rounds], np.r_[0, heights], np.r_[0, widths]
-        marks = ((np.arange(_MARKS) + (k + 1) / (len(rows) + 1)) * len(rounds) / _MARKS).astype(int).tolist()
+        marks = marks_of(k, len(rows), len(rounds))
         width = 0.9 + min(1.5, 0.4 * len(rows)) * (len(rows) - 1 - k) / len(rows)
         (handles[row["policy"]],) = axes.plot(
             rounds, heights, linewidth=width, markevery=marks, markersize=5, label=row["policy"], **look
@@ -76,15 +87,17 @@ def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], 
             axes.fill_between(rounds, low, heights + widths, color=look["color"], alpha=0.15, linewidth=0)
         highest = max(highest, heights.max())
         if bounds and np.isfinite(limits).any():
-            dashes = {"color": look["color"], "linewidth": 1, "linestyle": (3 * len(proved), (5, 4))}
+            dashes = look | {"markevery": [len(limits) // 2], "markersize": 5, "fillstyle": "none"}
+            dashes |= {"linewidth": 1, "linestyle": (3 * len(proved), (5, 4))}
             (proved[f"bound of {row['policy']}"],) = axes.plot(rounds[1:], limits, **dashes)
             highest = max(highest, limits[np.isfinite(limits)].max())
     if highest >= _LOGARITHMIC_FROM:
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-        steps = (1, 2, 5) if highest < 1000 else (1,)
+        steps = (1, 3) if highest < 1000 else (1,)
         axes.set_yticks([0, *(tick for power in range(16) for step in steps if (tick := step * 10**power) <= highest)])
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="round", ylabel=LABELS[column], ylim=(0, None))
+    count_rounds(axes)
     return Drawn(handles | proved, banded, bool(proved))
 
 
@@ -152,7 +165,7 @@ def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None, 
     lines_in_hindsight, left_out = _in_hindsight(axes, rows, arguments, report)
     handles |= lines_in_hindsight
     axes.set(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit", ylim=(0, None))
-    axes.locator_params("x", nbins=6)
+    axes.locator_params("x", nbins=5)
     axes.xaxis.set_major_formatter("{x:.1%}")
     axes.grid(alpha=0.25)
     return Drawn(handles, barred, HINDSIGHT in handles, left_out)
@@ -179,14 +192,6 @@ def _one_setting(rows: Sequence[Row]) -> list[Row]:
     return rows
 
 
-def or_new(axes: Any) -> Any:
-    if axes is not None:
-        return axes
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=(7, 4.4), layout="constrained")[1]
-
-
 def _plot_curves(rows: Sequence[Row], axes: Any, column: str, adversary: str | None, **style: Any) -> Any:
     rows = with_budgets_named(_one_setting(rows))
     if not (panels := grouped([row for row in rows if column in row], "adversary")):
@@ -196,8 +201,7 @@ def _plot_curves(rows: Sequence[Row], axes: Any, column: str, adversary: str | N
     adversary, axes = known_name("adversary", names[0] if adversary is None else adversary, names), or_new(axes)
     drawn = draw_curves(axes, panels[adversary,], column, places(rows), **style)
     axes.set_title(printable(adversary, 60), parse_math=False)
-    add_legend(axes, drawn.handles, fontsize="small", ncols=1 + (len(drawn.handles) > 6))
-    return axes
+    return finished(axes, drawn.handles)
 
 
 def plot_deficits(
@@ -243,5 +247,4 @@ def plot_tradeoff(rows: Sequence[Row], ax: Any = None, adversary: str | None = N
     if adversary is not None:
         known_name("adversary", adversary, [name for (name,) in grouped(rows, "adversary")])
         rows = [row for row in rows if row["adversary"] == adversary]
-    add_legend(ax := or_new(ax), draw_tradeoff(ax, rows, arguments).handles, fontsize="small")
-    return ax
+    return finished(ax := or_new(ax), draw_tradeoff(ax, rows, arguments).handles)

@@ -9,7 +9,7 @@ from fairgym.adversaries import ADVERSARIES
 from fairgym.data import Stream
 from fairgym.engine import Engine, Settings, declared_arguments
 from fairgym.games import GAMES, Proof
-from fairgym.solver import Hindsight, as_played, discounts, is_long, work_of
+from fairgym.solver import is_solved_by_prices, program_for, work_of
 from fairgym.support import Array, limits
 from fairgym.theory import MEMORIES
 from fairgym_agents.attacks.effort import episode_seeds
@@ -29,7 +29,7 @@ def _ignores_the_policy(row: Row) -> bool:
     return row["adversary"] == "data" or (kind is not None and not kind.adaptive)
 
 
-def programs(settings: Settings, seed: int, episodes: int) -> list[Hindsight]:
+def programs(settings: Settings, seed: int, episodes: int) -> list[Any]:
     """One for the data, or for each episode that a comparison plays against an adversary that does not adapt."""
     game, horizon = settings.game, int(settings.horizon)
     if settings.stream is not None:
@@ -39,11 +39,10 @@ def programs(settings: Settings, seed: int, episodes: int) -> list[Hindsight]:
         engine.reset(episode_seeds(seed, episodes))
         for _ in range(horizon):
             rounds.append(engine.waiting_rounds())
-            engine.step(np.zeros(episodes, np.int64))
+            for _ in range(game.spec.steps):
+                engine.step(np.zeros(episodes, np.int64))
         streams = [Stream(values, absences=np.isnan(values).any()) for values in np.swapaxes(rounds, 0, 1)]
-    gammas = discounts(settings.arguments()["memory"], horizon)
-    played, scale = (as_played(game, stream) for stream in streams), game.spec.first_scale or None
-    return [Hindsight(stream, game.fair_shares, scale, gammas, lotteries) for stream, lotteries in played]
+    return [program_for(game, stream, settings.arguments()["memory"]) for stream in streams]
 
 
 def frontier(
@@ -69,13 +68,13 @@ def frontier(
         settings = Settings(first["env"], adversary=None if adversary == "data" else adversary, **given)
         sources.append((settings, row["seed"], 1 if adversary == "data" else row["episodes"]))
     count = len(budgets) * sum(episodes for *_, episodes in sources)
-    _check_work(settings, count, every_round)
-    solve, done = Hindsight.welfare_in_every_round if every_round else Hindsight.welfare, itertools.count()
+    check_work(settings, count, every_round)
+    done = itertools.count()
 
-    def reported(program: Hindsight, budget: float) -> float:
+    def reported(program: Any, budget: float) -> float:
         report(next(done) / count, "in hindsight" + " for every round" * every_round)
         try:
-            return solve(program, budget)
+            return program.welfare_in_every_round(budget) if every_round else program.welfare(budget)
         except ValueError:  # the solver has failed, so the line has a gap here
             return np.nan
 
@@ -83,10 +82,10 @@ def frontier(
     return np.mean([[np.mean([reported(one, budget) for one in own]) for budget in budgets] for own in streams], axis=0)
 
 
-def _check_work(settings: Settings, count: int, every_round: bool) -> None:
+def check_work(settings: Settings, count: int, every_round: bool) -> None:
     """For `count` programs of this size."""
     rounds, shape = settings.horizon, settings.game.round_shape
-    work, in_small_steps = work_of(rounds, shape, every_round), is_long(rounds, shape[-1]) and not every_round
+    work, in_small_steps = (rate(settings.game, rounds, every_round) for rate in (work_of, is_solved_by_prices))
     too_long = count * work > (_MOST_FOR_EVERY_ROUND if every_round else _MOST_WORK)
     if too_long or rounds * np.prod(shape) > limits.PROGRAM_CELLS or (work > _MOST_AT_A_TIME and not in_small_steps):
         raise TooMuchWork

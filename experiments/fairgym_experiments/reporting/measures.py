@@ -3,12 +3,12 @@
 import numpy as np
 from typing_extensions import override
 
-from fairgym.audit import VOTE_MEASURES, VoteTally
+from fairgym.audit import FAIRNESS_MEASURES, VOTE_MEASURES, VoteTally, fairness_measures
 from fairgym.engine import Engine, FullHistory, Settings
 from fairgym.rewards import UTILITIES
 from fairgym.support import Array
 
-UTILITY_MEASURES = ("nash_welfare", "least_utility", "longest_wait")
+UTILITY_MEASURES = ("nash_welfare", "least_utility", "longest_wait", *FAIRNESS_MEASURES)
 FULL_HISTORY = "full_history_peak"  # which needs no asking, under any other memory
 FURTHER_MEASURES = (*UTILITY_MEASURES, *VOTE_MEASURES)
 
@@ -38,6 +38,7 @@ class Utilities(Follower):
     def __init__(self, settings: Settings, n_envs: int) -> None:
         self._game, self._totals = settings.game, np.zeros((n_envs, settings.game.n_agents))
         self._waits, self._longest = np.zeros(self._totals.shape, dtype=int), np.zeros(n_envs, dtype=int)
+        self._rounds_present, self._rounds = np.zeros(self._totals.shape), np.zeros(n_envs)
 
     @override
     def before_round(self, engine: Engine) -> None:
@@ -50,6 +51,10 @@ class Utilities(Follower):
     @override
     def after_round(self, engine: Engine, playing: Array) -> None:
         self._totals += self._received
+        self._rounds_present, self._rounds = (
+            self._rounds_present + self._present * playing[:, None],
+            self._rounds + playing,
+        )
         self._waits = (self._waits + (self._present & playing[:, None])) * (self._received <= 0)
         self._longest = np.maximum(self._longest, self._waits.max(axis=1))
 
@@ -60,7 +65,10 @@ class Utilities(Follower):
         if self._game.spec.costs or (self._totals < 0).any():
             return least
         nash_welfare = (self._totals**self._game.fair_shares).prod(axis=1)
-        return least | {"nash_welfare": nash_welfare, "longest_wait": self._longest}
+        episodes = zip(self._totals, self._rounds_present, self._rounds, strict=True)
+        fair = [fairness_measures(totals, self._game.claims, present, rounds) for totals, present, rounds in episodes]
+        measures = {name: np.array([one[name] for one in fair]) for name in FAIRNESS_MEASURES}
+        return least | {"nash_welfare": nash_welfare, "longest_wait": self._longest} | measures
 
 
 class Votes(Follower):
@@ -70,8 +78,8 @@ class Votes(Follower):
     @staticmethod
     def fits(settings: Settings) -> bool:
         """Whether one action settles the newest round, as an outcome or as the recipient of a good."""
-        spec = settings.game.spec
-        return (spec.items or len(spec.round_shape) == 2) and spec.steps == 1 and not (spec.costs or spec.defers)
+        game, spec = settings.game, settings.game.spec
+        return (spec.items or game.is_public) and spec.steps == 1 and not (spec.costs or spec.defers or game.matches)
 
     @override
     def before_round(self, engine: Engine) -> None:

@@ -71,7 +71,12 @@ def number(value: float, interval: float | None = None, digits: int = 3) -> str:
     return f"{value:.{digits}f}" + ("" if interval is None else f" ±{interval:.{digits}f}")
 
 
-def _as_text(shown: Any) -> Any:
+def amount(value: float) -> str:
+    """A figure in the data's own units, which may be of any size."""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+
+
+def _spelled_out(shown: Any) -> Any:
     """Whatever a template shows has its control characters spelled out. Markup of our own stays as it is."""
     return printable(shown) if type(shown) is str and not shown.isprintable() else shown
 
@@ -82,7 +87,7 @@ def render(template: str, **names: Any) -> str:
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined, finalize=_as_text
+        loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined, finalize=_spelled_out
     )
     return templates.get_template(template).render(**names)
 
@@ -113,3 +118,10 @@ def print_table(table: Table, file: Any = None) -> None:
     if table.note:
         console.print(table.note, style="dim", width=min(console.width, 110))
     console.print()
+
+
+def as_text(tables: Sequence[Table]) -> str:
+    text = io.StringIO()
+    for table in tables:
+        print_table(table, text)
+    return text.getvalue()

@@ -12,7 +12,8 @@ from fairgym.support.checks import known_name
 from fairgym.support.files import check_writable, write_whole
 
 COLOURS = ("#2a6fb0", "#e08214", "#2e9160", "#c8442f", "#8456b5", "#8a5a44", "#d45fa8", "#6b7280", "#a3a615", "#17a2b8")
-_STYLE: Any = {
+EMBEDDED_FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+_STYLE: Any = EMBEDDED_FONTS | {
     "text.parse_math": False,  # a name with $ in it stays text
     "axes.formatter.use_mathtext": False,
     "axes.spines.top": False,
@@ -33,7 +34,7 @@ def figure(width: float, height: float) -> Iterator[Any]:
     style = _STYLE | {"axes.prop_cycle": cycler(color=COLOURS)}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure(figsize=(width, height), dpi=110, layout="constrained")
+        yield Figure(figsize=(width, height), dpi=110 if width > 4 else 200, layout="constrained")
 
 
 def picture_bytes(drawn: Any, kind: str) -> bytes:

@@ -23,9 +23,13 @@ TIE = 0.03  # a search cannot tell figures apart that are closer than this share
 STOCHASTIC, UNSETTLED = "*", "?"
 
 
-def scenario_title(row: Row) -> str:
+def game_title(row: Row) -> str:
     phrases = (argument.phrase(row.get(name)) for name, argument in declared_arguments().items() if argument.matters)
-    return f"{row['env']}{''.join(phrases)}, seed {row['seed']}"
+    return f"{row['env']}{''.join(phrases)}"
+
+
+def scenario_title(row: Row) -> str:
+    return f"{game_title(row)}, seed {row['seed']}"
 
 
 def _measure(row: Row, name: str) -> str:

@@ -11,16 +11,23 @@ from typing import Any
 from fairgym.support.files import check_writable, write_whole
 from fairgym.support.text import printable
 from fairgym_experiments.reporting import figures, pictures, ranking, sweeps
+from fairgym_experiments.reporting.column import spread_notes
 from fairgym_experiments.reporting.output import render
 from fairgym_experiments.reporting.progress import Report, part_of, unreported
+from fairgym_experiments.reporting.requirements import requirement_tables
 from fairgym_experiments.reporting.rows import Row, grouped, setting_columns, with_budgets_named
 
 _WIDTH = 11  # inches
 _POINTS = 32  # of a curve of deficits, at most; with more, curves that swing with each round hide the others
 
 
-def _as_link(figure: Any) -> str:
+def as_link(figure: Any) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(pictures.picture_bytes(figure, "svg")).decode()
+
+
+def versions() -> dict[str, str]:
+    found = {name: importlib.metadata.version(name) for name in ("fairgym", "gymnasium", "numpy", "numba")}
+    return found | {"Python": platform.python_version()}
 
 
 def _curves(rows: list[Row], column: str) -> dict[str, Any]:
@@ -44,7 +51,7 @@ def _curves(rows: list[Row], column: str) -> dict[str, Any]:
         return {
             "column": column,
             "smoothed": smooth > 1,
-            "link": _as_link(figure),
+            "link": as_link(figure),
             "logarithmic": any(axes.get_yscale() != "linear" for axes in figure.axes),
             "bands": any(one.intervals for one in drawn),
             "bounds": any(one.dashed for one in drawn),
@@ -54,13 +61,17 @@ def _curves(rows: list[Row], column: str) -> dict[str, Any]:
 def _section(rows: list[Row], arguments: dict[str, Any] | None, report: Report) -> dict[str, Any]:
     report(0, "deficits")
     columns = [column for column in figures.LABELS if any(column in row for row in rows)]
-    section = {"tables": ranking.tables(rows), "curves": [_curves(with_budgets_named(rows), one) for one in columns]}
+    section = {
+        "tables": ranking.tables(rows) + requirement_tables(rows),
+        "curves": [_curves(with_budgets_named(rows), one) for one in columns],
+    }
     with pictures.figure(_WIDTH, 4.5) as figure:
         drawn = figures.draw_tradeoff(figure.add_subplot(), rows, arguments, report)
         figures.add_legend(figure, drawn.handles, loc="outside center right")
+        spread_notes(figure.axes[0])
         lines = {"hindsight": drawn.dashed, "every_round": figures.EVERY_ROUND in drawn.handles}
         lines |= {"no_hindsight": figures.HINDSIGHT in drawn.left_out, "no_every_round": bool(drawn.left_out)}
-        return section | lines | {"welfare": _as_link(figure), "bars": drawn.intervals}
+        return section | lines | {"welfare": as_link(figure), "bars": drawn.intervals}
 
 
 def _sweep(by: str, others: str, rows: list[Row]) -> dict[str, Any]:
@@ -68,7 +79,7 @@ def _sweep(by: str, others: str, rows: list[Row]) -> dict[str, Any]:
         handles = sweeps.draw_sweep(figure.add_subplot(1, 2, 1), rows, by)
         sweeps.draw_sweep(figure.add_subplot(1, 2, 2), rows, by, "welfare")
         figures.add_legend(figure, handles, loc="outside lower center", ncols=4)
-        return {"by": by.replace("_", " "), "others": others, "link": _as_link(figure)}
+        return {"by": by.replace("_", " "), "others": others, "link": as_link(figure)}
 
 
 def report_page(
@@ -76,7 +87,6 @@ def report_page(
 ) -> str:
     settings = list(grouped(rows, *setting_columns()).values())
     parts = (part_of(report, done, len(settings), own[0]["env"]) for done, own in enumerate(settings))
-    versions = {name: importlib.metadata.version(name) for name in ("fairgym", "gymnasium", "numpy", "numba")}
     return render(
         "report.html",
         sections=[_section(own, arguments, part) for own, part in zip(settings, parts, strict=True)],
@@ -86,7 +96,7 @@ def report_page(
         failures=failures,
         seeds=[seed for (seed,) in grouped(rows, "seed")],
         searches=[version for (version,) in grouped(rows, "search_version") if version],
-        versions=versions | {"Python": platform.python_version()},
+        versions=versions(),
     )
 
 

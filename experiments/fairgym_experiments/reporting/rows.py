@@ -97,7 +97,8 @@ def episode_rows(rows: list[Row]) -> list[Row]:
     """A row for each episode, from rows that hold their episodes' figures in `per_episode`."""
     episodes = []
     for row in rows:
-        left_out = (*CURVES, "per_episode", "stream", "episodes", "peak_deficit_p95")
+        left_out: tuple[str, ...] = (*CURVES, "per_episode", "stream", "episodes", "peak_deficit_p95")
+        left_out += ("requirements", "furthest_behind", "furthest_gap", "furthest_round")
         shared = {name: value for name, value in row.items() if name not in left_out and not name.endswith("_ci")}
         for number, figures in enumerate(zip(*row["per_episode"].values(), strict=True)):
             own = dict(zip(row["per_episode"], figures, strict=True))

@@ -1,15 +1,18 @@
 """Rows that show themselves as tables."""
 
-import io
+import os
 from collections.abc import Iterable
 from typing import Any
 
 from typing_extensions import override
 
+from fairgym.support.files import write_whole
 from fairgym_experiments.reporting import ranking
-from fairgym_experiments.reporting.output import Table, print_table, render
+from fairgym_experiments.reporting.output import Table, as_text, render
+from fairgym_experiments.reporting.requirements import requirement_tables
 from fairgym_experiments.reporting.rows import MEASURES, Row, further_measures, grouped, setting_columns
 from fairgym_experiments.reporting.suite_tables import suite_tables
+from fairgym_experiments.reporting.typesetting import kind_of, typeset
 
 _MOST_LINES = 20  # of a table of episodes, in a notebook
 
@@ -25,7 +28,11 @@ def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
     if "difference" in rows[0]:
         title = "{measure} of {first}, less that of {second}".format(**rows[0])
         return [_listing(title, rows, ["adversary", "difference", "low", "high", "episodes", "runs"], None)]
-    return [table for scenario in grouped(rows, *setting_columns()).values() for table in ranking.tables(scenario)]
+    return [
+        table
+        for scenario in grouped(rows, *setting_columns()).values()
+        for table in ranking.tables(scenario) + (requirement_tables(scenario) if "requirements" in scenario[0] else [])
+    ]
 
 
 def _listing(title: str, rows: list[Row], columns: list[str], most: int | None) -> Table:
@@ -69,14 +76,15 @@ class Results(list[Row]):
 
     def table(self) -> str:
         """The tables that `fairgym compare` prints, as text."""
-        return self._as_text(tables_of(self) if self else [])
+        return as_text(tables_of(self) if self else [])
 
-    @staticmethod
-    def _as_text(tables: list[Table]) -> str:
-        text = io.StringIO()
-        for table in tables:
-            print_table(table, text)
-        return text.getvalue()
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write those tables for a paper, with their intervals, ties and notes.
+
+        Args:
+            path: A file that ends in .tex, for LaTeX with booktabs, or in .md, for Markdown.
+        """
+        write_whole(path, typeset(tables_of(self) if self else [], kind_of(path)))
 
     def _tables(self) -> list[Table]:
         """None at all if the user has changed the rows so that they make none."""
@@ -89,4 +97,4 @@ class Results(list[Row]):
         return render("tables.html", tables=tables) if (tables := self._tables()) else None
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(self._as_text(self._tables()) or repr(self))
+        printer.text(as_text(self._tables()) or repr(self))

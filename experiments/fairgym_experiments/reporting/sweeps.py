@@ -8,7 +8,8 @@ from typing import Any
 from fairgym.support.checks import known_name
 from fairgym.support.text import printable
 from fairgym.theory import counted_rounds, make_memory
-from fairgym_experiments.reporting.figures import Handles, add_legend, look_of, or_new, places, summary_of
+from fairgym_experiments.reporting.column import finished, or_new
+from fairgym_experiments.reporting.figures import Handles, look_of, places, summary_of
 from fairgym_experiments.reporting.measures import FULL_HISTORY
 from fairgym_experiments.reporting.rows import (
     MEASURES,
@@ -53,8 +54,16 @@ def _set_scale(axes: Any, axis: str, numbers: list[float]) -> None:
 
 def _name_the_memories(axes: Any, positions: dict[Any, float]) -> None:
     top = axes.secondary_xaxis("top")
-    names = {place: "\n".join(name for name in positions if positions[name] == place) for place in positions.values()}
-    top.set_xticks(list(names), list(names.values()), rotation=90, fontsize=8, parse_math=False)
+    names, to_axes = dict[float, list[str]](), axes.transData + axes.transAxes.inverted()
+    axes.autoscale_view()
+    for name, place in sorted(positions.items(), key=lambda pair: pair[1]):  # close ones share a tick
+        near = [
+            other
+            for other in names
+            if to_axes.transform([(place, 1), (other, 1)])[:, 0] @ [1, -1] < 0.045 * len(names[other])
+        ]
+        names.setdefault(near[0] if near else place, []).append(name)
+    top.set_xticks(list(names), list(map("\n".join, names.values())), rotation=90, fontsize=8, parse_math=False)
     top.set_xticks([], minor=True)
 
 
@@ -87,7 +96,7 @@ def draw_sweep(axes: Any, rows: list[Row], by: str, measure: str = "peak_deficit
         return handles
     _set_scale(axes, "x", list(positions.values()))
     if by == "memory":
-        axes.set_xlabel("M(t): how many rounds the memory counts at the horizon")
+        axes.set_xlabel("M(t): the rounds that a memory counts")
         _name_the_memories(axes, positions)
     return handles
 
@@ -140,5 +149,4 @@ def plot_sweep(
             f"These rows differ in {other} as well as in {by}. Pick some, as in "
             f"[row for row in rows if row[{other!r}] == {rows[0].get(other)!r}]."
         )
-    add_legend(ax := or_new(ax), draw_sweep(ax, rows, by, measure), fontsize="small")
-    return ax
+    return finished(ax := or_new(ax), draw_sweep(ax, rows, by, measure))

@@ -1,0 +1,104 @@
+"""Appends an allocator's decisions to a history, so that it holds each round that the standing counts, once.
+
+A round is written here before the standing is saved. The standing notes how far the file then reached, and the next run
+cuts off whatever lies beyond that.
+"""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairgym.data import history_line, opening_line
+from fairgym.support.files import sync_folder
+from fairgym_agents.allocator import Allocator
+from fairgym_agents.logs import Round, check_settles_at_once
+
+_TAIL = 256  # bytes, by which a file is known again
+
+
+def _opening(allocator: Allocator) -> bytes:
+    settings, game = allocator.settings, allocator.settings.game
+    arguments = {"env": game.name, "memory": settings.memory.label} | game.own_arguments()
+    arguments |= {
+        "entitlements": game.entitlements,
+        "absences": game.spec.has_shares or None,
+        "p": settings.arguments()["p"],
+    }
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return opening_line(allocator.agents, allocator.actions if game.is_public else None, given)
+
+
+class History:
+    """Lines count once `sync` has been called, and then the standing saved."""
+
+    def __init__(self, allocator: Allocator, path: str) -> None:
+        check_settles_at_once(allocator.settings.game, "A history")
+        self._allocator, self._path, self._pending = allocator, Path(path), list[bytes]()
+        mark, size = allocator._history_mark, self._path.stat().st_size if self._path.exists() else 0
+        if allocator.rounds != (mark["rounds"] if mark else 0):
+            raise ValueError(
+                f"The state counts {allocator.rounds:,} rounds, and not all of them were written to a history. Leave "
+                "--history out, or start a new state with --from-log and a log of all rounds."
+            )
+        if mark and (size < mark["size"] or self._tail(mark["size"]) != mark["tail"]):
+            raise ValueError(f"{path} is not the history of this state, or it was changed. Give the file that was.")
+        if (
+            not mark
+            and size
+            and not (size <= len(_opening(allocator)) and _opening(allocator).startswith(self._path.read_bytes()))
+        ):
+            raise ValueError(f"{path} exists, and is not this allocation's history. Give a new file, or its --state.")
+        if size:
+            os.truncate(path, mark["size"] if mark else 0)
+        self._n_agents = mark["agents"] if mark else len(allocator.agents)
+        self._pending += [] if mark else [_opening(allocator)]
+
+    def _tail(self, end: int) -> str:
+        with self._path.open("rb") as file:
+            file.seek(start := max(0, end - _TAIL))
+            return hashlib.sha256(file.read(end - start)).hexdigest()
+
+    def _note_newcomers(self) -> None:
+        allocator, entitlements = self._allocator, self._allocator.settings.game.entitlements
+        for agent in range(self._n_agents, len(allocator.agents)):
+            self._pending.append(
+                history_line(joins=allocator.agents[agent], entitlement=entitlements and entitlements[agent])
+            )
+        self._n_agents = len(allocator.agents)
+
+    def add(self, played: Round, answer: Any) -> None:
+        """The round that was just settled, and what `decide` made of it."""
+        allocator, game = self._allocator, self._allocator.settings.game
+        values, flags = (
+            game.rounds.unflatten(played.values),
+            played.values[np.prod(game.round_shape) :][: game.spec.flags],
+        )
+        names = [None if one is None else allocator.actions[one] for one in (answer if game.matches else [answer])]
+        fields: dict[str, Any] = {"values": values, "decision": names[0]}
+        if game.matches:
+            items = played.items or [str(item + 1) for item in range(len(names))]
+            fields = {"items": items, "values": values[flags > 0], "decision": names}
+        elif not flags.all():
+            fields["offered"] = np.flatnonzero(flags).tolist()
+        self._note_newcomers()
+        self._pending.append(history_line(round=allocator.rounds, label=played.label, id=played.id or None, **fields))
+
+    def sync(self) -> None:
+        self._note_newcomers()
+        is_new = not self._path.exists()
+        try:
+            with self._path.open("ab") as file:
+                file.writelines(self._pending)
+                file.flush()
+                os.fsync(file.fileno())
+                size = file.tell()
+        except OSError as error:
+            raise ValueError(f"{self._path} cannot be written: {error.strerror}. Choose another place.") from error
+        if is_new:
+            sync_folder(self._path.parent)
+        self._pending = []
+        counts = {"rounds": self._allocator.rounds, "agents": self._n_agents}
+        self._allocator._history_mark = counts | {"size": size, "tail": self._tail(size)}
