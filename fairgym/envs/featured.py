@@ -74,6 +74,18 @@ def _share_of_best(game: Dynamics, weighed: Array, column: int, factor: float, o
     return most
 
 
+@compilable
+def _sharpen(game: Dynamics, calm: float, shown: Array) -> None:
+    """Fill in what has faded, so that the action with the highest priority looks best in every respect."""
+    best = 0
+    for action in range(game.n_actions):
+        best = action if shown[action, PRIORITY] > shown[best, PRIORITY] else best
+    for action in range(game.n_actions):
+        shown[action, PRIORITY] *= calm
+    for column in range(PRIORITY, N_COLUMNS):
+        shown[best, column] += 0.0 if column == SHORTFALL else 1 - calm
+
+
 def describe(
     game: Dynamics, candidates: Candidates, weighed: Array, sharp: bool, observations: Array, out: Array
 ) -> None:
@@ -105,20 +117,20 @@ def describe(
         best_fall = _share_of_best(game, weighed, SQUARES, calm, out[env])
         for action in range(game.n_actions):
             own, shown = weighed[action], out[env, action]
-            if own[OFFERED] and sharp and shown[PRIORITY] < 1:
-                shown[PRIORITY] *= calm
             if own[OFFERED]:
                 shown[OFFERED], shown[SHORTFALL] = 1.0, calm * (1 - 1 / (1 + (best_fall - own[SQUARES])))
                 shown[BEHIND], shown[RELIEF] = calm * own[BEHIND] / (1 + abs(own[BEHIND])), calm * own[RELIEF]
                 shown[LEAD] = calm * (max(own[BEHIND], 0.0) - mean) / (top + 0.5)
                 shown[WELFARE_SHARE] = calm * (1.0 if worthless else welfare_share(own[WELFARE_SHARE], most_value))
+        if sharp:
+            _sharpen(game, calm, out[env])
 
 
 class ActionFeatures:
     """Turns observations […, size] into flat features in `space`. An action that is not on offer has zeros.
 
-    Where they are `sharp`, every priority but the best fades out too. A network that scores each action alike can learn
-    to follow the highest priority. Any other fails on patterns of priorities that its training never had.
+    `sharp` features fade into a mark on the action with the highest priority. A network that scores each action alike
+    can learn to follow that priority unaided. Any other fails on patterns of priorities that its training never had.
     """
 
     kind, n_columns = "featured", N_COLUMNS

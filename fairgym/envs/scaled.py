@@ -9,6 +9,7 @@ from gymnasium.vector import VectorEnv
 from fairgym.engine.observing import SHARED_BLOCKS
 from fairgym.engine.settings import Settings
 from fairgym.envs.showing import Showing, SingleShowing, VectorShowing
+from fairgym.envs.spaces import marked
 from fairgym.support import Array
 
 LARGEST = 8.0  # which stands for a deficit of about 3,000
@@ -26,15 +27,15 @@ class Scaling:
     def __init__(self, settings: Settings) -> None:
         layout = settings.layout
 
-        def marked(*names: str) -> Array:
+        def within(*names: str) -> Array:
             marks = np.zeros(layout.size, dtype=bool)
             for name in layout.slices.keys() & set(names):
                 marks[layout.slices[name]] = True
             return marks
 
         self._layout, self._least_unit = layout, settings.game.spec.value_set.max(initial=1e-30)
-        self._sizes, self._fractions = marked("values", "scale"), marked(*_FRACTIONS)
-        self._in_units = marked("values", "scale", "gaps", "forecast", *["leaving"] * ("gaps" in layout.slices))
+        self._sizes, self._fractions = within("values", "scale"), within(*_FRACTIONS)
+        self._in_units = within("values", "scale", "gaps", "forecast", *["leaving"] * ("gaps" in layout.slices))
         low, high = (np.where(self._fractions, *ends).astype(np.float32) for ends in ((0, -LARGEST), (1, LARGEST)))
         self.space = marked(gym.spaces.Box(low, high, dtype=np.float32), settings)
 

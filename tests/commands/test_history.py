@@ -184,7 +184,7 @@ class Killed(BaseException):
     ],
 )
 def test_the_history_of_a_killed_run_audits_to_its_deficits(live, monkeypatch, flags):
-    """Each run dies at a random write, which it may leave cut short. The next is sent all lines again, with their ids."""
+    """Each run dies at a random write, which it may cut short. The next is sent all lines again, with their ids."""
     lines = ["id,Ann,Bo,Cy", *(f"r{t},{','.join(map(str, row))}" for t, row in enumerate(VALUES))]
     flags, rng, fsync, kills = f"{flags} --columns id=id", np.random.default_rng(1), os.fsync, 0
     whole = [line.split(",")[1] for line in live(lines, flags).out.splitlines()[1:]]

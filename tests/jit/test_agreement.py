@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 
+from fairgym import Stream
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.engine.shield import EngineShield
@@ -95,6 +96,8 @@ def at_boundaries(settings, ask, count=12):
 
 def arguments_for(policy):
     reads_a_forecast = {"forecast": 6} if policy == "ppo-planner" else {}
+    if policy == "logged":
+        return {"data": Stream(np.random.default_rng(0).random((60, 3)), decisions=np.arange(60) ** 2 % 3)}
     return {"n_agents": 2, "slack": 0.25} if policy == "optimal" else {"n_agents": 3} | reads_a_forecast
 
 
@@ -104,8 +107,11 @@ def games_for(policy):
 
 
 def policies_in_games():
-    """Each policy in the first game that it fits, and as slow cases in the others. `lookahead` has no kernel."""
-    for policy in dict.fromkeys([*RULES, *SHIPPED, "potential:ties=relative"]).keys() - {"lookahead"}:
+    """Each policy in the first game that it fits, and as slow cases in the others. `lookahead` has no kernel.
+
+    `logged` has no boundary.
+    """
+    for policy in dict.fromkeys([*RULES, *SHIPPED, "potential:ties=relative"]).keys() - {"lookahead", "logged"}:
         first, *others = games_for(policy)
         yield pytest.param(policy, first)
         yield from (slow(policy, game) for game in others)

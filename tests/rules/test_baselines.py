@@ -9,7 +9,7 @@ import pytest
 import fairgym
 from fairgym_agents import Allocator, make_policy, shielded
 from fairgym_experiments import compare
-from support import GAMES, actions_of, in_each, make, play, random_data, reference, slow
+from support import GAMES, actions_of, in_each, make, play, random_data, reference, slow, with_absences
 
 N, UNEQUAL = 3, (5, 1, 2)
 
