@@ -37,18 +37,17 @@ plugins:
 
 nav:
   - Home: index.md
-  - Start: [install.md, tutorial.md, ideas.md, examples.md]
+  - Start: [install.md, tutorial.md, concepts.md]
   - How to:
       - comparing.md
       - worst-cases.md
       - training.md
       - robust.md
-      - publishing.md
-      - suites.md
-      - reporting.md
+      - evaluating.md
       - data.md
+      - auditing.md
       - allocating.md
-      - streams.md
+      - absences-and-forecasts.md
       - voting.md
       - memory.md
       - extending.md
@@ -61,19 +60,16 @@ nav:
           - environments/PublicDecision.md
           - environments/EnvyFree.md
           - environments/ClassicEnvyFree.md
-          - environments/BoundedProportional.md
-          - environments/BoundedEnvyFree.md
           - environments/Chores.md
           - environments/Deferred.md
           - environments/ProportionalVoting.md
+          - environments/Matching.md
+          - environments/GroupProportional.md
           - environments/FoodBank.md
           - environments/Cluster.md
       - policies.md
-      - columns.md
       - formats.md
-      - audits.md
       - learners.md
-      - search.md
       - limits.md
       - reference.md
   - Contribute: [contributing.md, architecture.md, parts.md, kernels.md]

@@ -78,10 +78,11 @@ def test_each_figure_stands_beside_the_best_rule_for_it(cli, tmp_path, monkeypat
     assert planning["welfare_best"] == max(row["welfare"] for row in budgeted) and planning["oblivious_peak"] is None
 
 
-def test_each_suite_extends_the_last_and_the_newest_holds_every_rule_that_is_quick_enough():
+def test_each_suite_extends_the_last_and_keeps_its_rules():
     first, second, third = SUITES.values()
     assert second.settings[:7] == first.settings and third.settings[:11] == second.settings
     assert (second.protocol, third.protocol, first.rules) == (first.protocol, first.protocol, ())
-    assert set(RULES) - set(second.rules) == {"optimal", "vertex", "random-dictator", "softmax"}
-    assert set(RULES) - set(third.rules) == {"optimal", "vertex"} and len({one.name for one in third.settings}) == 14
+    left_out = {"optimal", "vertex", "logged", "proportional-fair"}  # a released suite never gains a rule
+    assert set(RULES) - set(second.rules) == left_out | {"random-dictator", "softmax"}
+    assert set(RULES) - set(third.rules) == left_out and len({one.name for one in third.settings}) == 14
     assert [one.budget for one in third.settings if one.generator] == [1, 1, 1, None, None]

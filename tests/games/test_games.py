@@ -125,7 +125,8 @@ def test_every_step_agrees_with_the_reference(game, agents, memory):
 
 @pytest.mark.parametrize("game", BUILT_IN)
 def test_blocks_come_in_the_order_of_the_games_page(game):
-    page = (ROOT / "docs" / "environments" / f"{game}.md").read_text(encoding="utf-8")
+    name = "Proportional" if game in SCENARIOS else game.removeprefix("Bounded")
+    page = (ROOT / "docs" / "environments" / f"{name}.md").read_text(encoding="utf-8")
     env = make(game, memory="window:2")
     observation = env.reset(seed=0)[0]
     blocks = env.unwrapped.layout.split(observation)
