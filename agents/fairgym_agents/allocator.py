@@ -42,7 +42,7 @@ from fairgym_agents.resuming import arguments_in, check_same, recipe_of
 from fairgym_agents.rules.logged import check_slots
 from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_agents.storeroom import Settlement, Storeroom
-from fairgym_agents.tally import Tally, read_worths
+from fairgym_agents.tally import Tally, add_worths
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -90,7 +90,7 @@ class Allocator(Pickled):
         "_tally",
         "_storeroom",
         "_lock",
-        "_read_worths",
+        "_add_worths",
         "_history",
         "_receipts",
     )
@@ -136,7 +136,7 @@ class Allocator(Pickled):
         self.settings, self._engine = settings, Engine(settings, 1, external_rounds=True)
         self._engine.reset()
         self._policy, self._state, self._tally = CheckedPolicy(policy, settings), state, tally
-        self._read_worths = settings.game.kernel(read_worths, settings.game.dynamics)
+        self._add_worths = settings.game.kernel(add_worths, settings.game.dynamics)
         self._history = FullHistory(settings, 1) if settings.memory.forgets else None
         self._storeroom = Storeroom([None] * (settings.game.spec.lead + 1))
         for slot in range(settings.game.spec.lead):
@@ -456,7 +456,8 @@ class Allocator(Pickled):
 
     def _play(self, values: Array, forecast: Array | None = None, given: list[int] | None = None) -> Any:
         """The policy is asked even where the actions are `given`, so that its state follows the round."""
-        engine, game, tally, state, overruled = self._engine, self.settings.game, self._tally, self._state, False
+        engine, game, state, overruled = self._engine, self.settings.game, self._state, False
+        worths = np.zeros((2, game.n_agents))
         observations, actions = _offered(engine, values, forecast), list[int]()
         if self._history:
             self._history.before_round(engine)
@@ -465,9 +466,10 @@ class Allocator(Pickled):
                 (own,), state = self._policy.act(engine, self._shield, observations, state)
                 actions.append(int(own) if given is None else given[min(len(actions), len(given) - 1)])
                 overruled |= bool(actions[-1] != own)
-                self._read_worths.run(engine.shown_values(0), actions[-1], *(worths := np.zeros((2, game.n_agents))))
-                tally, observations = tally.after(game, values, *worths), engine.step(np.array(actions[-1:]))
-        self._state, self._tally, self._overruled = state, tally, self._overruled or overruled
+                self._add_worths.run(engine.shown_values(0), actions[-1], worths)
+                observations = engine.step(np.array(actions[-1:]))
+        self._state, self._overruled = state, self._overruled or overruled
+        self._tally = self._tally.after(game, values, *worths)
         if history := self._history:
             for action in actions:
                 history.shadow.take_step(np.array([action]), np.ones(1, dtype=bool))
@@ -497,7 +499,7 @@ class Allocator(Pickled):
         CheckedPolicy(policy, made.settings)  # so that a misfit changes nothing
         if state is not None and policy.catches_up:
             warnings.warn(
-                f"{policy.name} evens out totals since the start, so {name!r} may take everything until she has "
+                f"{policy.name} evens out what each has received, so {name!r} may take everything until she has "
                 "caught up. Use a rule that goes by deficits, such as potential, or start a new allocator.",
                 stacklevel=3,
             )

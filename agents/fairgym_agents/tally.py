@@ -8,12 +8,14 @@ from fairgym.games import Dynamics, Game
 from fairgym.support import Array
 
 
-def read_worths(game: Dynamics, values: Array, action: int, received: Array, best: Array) -> None:
-    """Fill in the value or cost that an action delivers to each agent, and the most that any in its place would."""
+def add_worths(game: Dynamics, values: Array, action: int, worths: Array) -> None:
+    """Add the value or cost that an action delivers to each agent to row 0, and the most that any would to row 1."""
     for i in range(game.n_agents):
-        received[i] = abs(game.worth(values, action, i))
+        worths[0, i] += abs(game.worth(values, action, i))
         slot = action // game.n_agents if game.lead else 0
-        best[i] = values[slot * game.n_agents + i] if game.lead or game.nobody >= 0 else game.best_worth(values, i)
+        worths[1, i] += (
+            values[slot * game.n_agents + i] if game.lead or game.nobody >= 0 else game.best_worth(values, i)
+        )
 
 
 class Tally(NamedTuple):
@@ -37,7 +39,7 @@ class Tally(NamedTuple):
         return cls(*(stored[name] for name in cls._fields))
 
     def after(self, game: Game, values: Array, received: Array, best: Array) -> "Tally":
-        """With one more step of the flat round `values`. The other two are from `read_worths`."""
+        """With one more flat round `values`. The other two are from `add_worths`."""
         present = game.rounds.present(values)
         mean = best.sum() / np.count_nonzero(present)
         added = received, best, best * game.shares_of(values), ~present * mean, mean

@@ -9,7 +9,7 @@ from fairgym.data import doubts, impostors
 from fairgym.data.cells import is_logical, is_missing, is_text, read_values, rough_numbers
 from fairgym.data.grid import Grid, Row
 from fairgym.data.headers import check_not_slipped, drop_repeated_headers, first_part
-from fairgym.data.headings import INDEX, LABEL, REMARKS, hints, names_key, names_labels
+from fairgym.data.headings import ABOUT_TIME, INDEX, LABEL, REMARKS, hints, names_key, names_labels
 from fairgym.data.options import Options, option
 from fairgym.data.stream import Stream, as_read, check_names, pick_agents
 from fairgym.support import Array
@@ -20,6 +20,7 @@ TEXT_HINT = (
 )
 _JUDGED = 20_000  # cells at the top, by which rows and columns are judged
 # An amount with a unit, a mistyped number, or an answer that only lacks its value.
+_PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")  # as 20260302
 _MEANT_AS_VALUE = re.compile(
     r"\W{0,3}([A-Z]{3} ?)?\d[\d.,]*\s?[^\s\d]{0,8}\d*|(?i:yes|no|y|n|x|t|f)|#[A-Z/0]+[!?]|Err:\d+"
 )
@@ -69,7 +70,10 @@ def count_labels(header: Row | None, body: Sequence[Row], options: Options) -> i
         return first is not None and is_text(first) and all(map(is_text, cells))
 
     def is_named(k: int) -> bool:
-        return header is not None and names_labels(header[k])
+        return header is not None and (
+            names_labels(header[k])
+            or (hints(ABOUT_TIME, header[k]) and all(_PACKED_DATE.fullmatch(row[k].strip()) for row in body))
+        )
 
     # A word above numbers that name the agents can only be the heading of the labels.
     corner = header is not None and is_text(header[0]) and not any(map(is_text, header[1:])) and names_key(header[0])

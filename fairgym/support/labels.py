@@ -24,7 +24,7 @@ def is_frame(thing: Any) -> bool:
 
 def is_labelled(thing: Any) -> bool:
     """Whether this is a dict or a Series."""
-    return hasattr(thing, "items") and not is_frame(thing)
+    return callable(getattr(thing, "items", None)) and not is_frame(thing)
 
 
 def as_names(given: Any) -> list[str] | None:

@@ -93,8 +93,8 @@ def test_one_search_gives_the_peak_at_every_horizon(cli):
 def test_no_deficit_rises_faster_than_the_rate_at_which_a_search_stops(game):
     env = make(game, n_agents=3, adversary="varied", horizon=12)
     rise, highest = env.unwrapped.settings.game.spec.fastest_rise, 0
-    steps = steps_a_round(game)
+    steps, favourite = steps_a_round(game), 2 * (game == "GroupProportional")  # who is outside the larger group
     for seed in range(60):
         env.reset(seed=seed)
-        highest = max(highest, *(env.step(0)[4]["max_deficit"] * steps / t for t in range(1, 12 * steps + 1)))
+        highest = max(highest, *(env.step(favourite)[4]["max_deficit"] * steps / t for t in range(1, 12 * steps + 1)))
     assert highest <= rise if game in SCENARIOS else highest == pytest.approx(rise)

@@ -95,6 +95,7 @@ def test_an_audit_equals_a_recomputation_in_each_form(game, memory, absences, ag
     check_against_the_definition(audit_log(stream, game, **setting), game, agents, memory, values, decisions)
 
 
+@pytest.mark.filterwarnings("default:.*only one agent")
 def test_the_deliveries_have_their_known_reading(cli):
     found = cli("audit --json --columns decision=received_by,value=kilograms", DELIVERIES).json
     north, south, east = found["requirements"]

@@ -116,6 +116,7 @@ def test_a_typo_in_the_first_cell_of_standard_input_is_caught(cli, monkeypatch):
     assert run.status == 2 and "line 3" in run.err and "read as labels" in run.err
 
 
+@pytest.mark.filterwarnings("ignore:.*only one agent")
 def test_a_name_comes_out_as_it_went_in(cli, tmp_path):
     names = ["Ann\u00a0Lee", "می\u200cخواهم", "a\tb"]
     (tmp_path / "names.csv").write_text(",".join(names) + "\n1,0,0\n0,1,0\n0,0,1\n", encoding="utf-8")

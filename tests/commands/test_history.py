@@ -193,8 +193,10 @@ def test_the_history_of_a_killed_run_audits_to_its_deficits(live, monkeypatch, f
         nonlocal left
         if (left := left - 1) < 0:
             with contextlib.suppress(OSError):  # a folder cannot be cut
-                if rng.random() < 0.5 and os.path.samestat(os.fstat(handle), os.stat("history")):
-                    os.ftruncate(handle, os.fstat(handle).st_size - 5)
+                size, mark = os.fstat(handle).st_size, os.path.exists("state") and Allocator.load("state")._history_mark
+                is_history = os.path.samestat(os.fstat(handle), os.stat("history"))
+                if rng.random() < 0.5 and is_history and size > (mark["size"] if mark else 0):
+                    os.ftruncate(handle, size - 5)
             raise Killed
         fsync(handle)
 

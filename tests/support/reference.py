@@ -184,7 +184,7 @@ class ClassicEnvyFree(BoundedEnvyFree):
         return [(i, j, threshold) for i, j in super().requirements(n) for threshold in VALUE_SET]
 
     def gap(self, w, rounds, i, j, threshold):
-        return sum(weight * (x[i] >= threshold) * ((a == j) - (a == i)) for weight, x, a in rounds)
+        return sum(weight * (x[i] >= threshold) * (int(a == j) - int(a == i)) for weight, x, a in rounds)
 
 
 def definition(game):

@@ -41,6 +41,7 @@ class ProportionalFair(Rule):
     """
 
     chooser, reads = ProportionalFairChooser, GAME_BLOCKS
+    catches_up = True
 
     def __init__(self, name: str, settings: Settings, window: float = 100) -> None:
         check_no_costs(name, settings)

@@ -13,7 +13,7 @@ from fairgym_experiments.reporting.output import print_table, to_json
     "audit",
     epilog=flags.example(
         "audit deliveries.csv --columns decision=received_by,value=kilograms",
-        "audit gifts.csv --columns decision=got --env EnvyFree --report audit.html",
+        "audit log.csv --columns decision=got --env EnvyFree --report a.html",
     ),
 )
 @cloup.argument("data", metavar="LOG")
