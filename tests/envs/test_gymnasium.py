@@ -26,8 +26,8 @@ def steps(env, count=12):
     return [env.step(t % 3) for t in range(count)]
 
 
-def test_nine_games_and_two_scenarios_are_registered():
-    assert len(BUILT_IN) == 11 and set(OUR_IDS) <= set(IDS)
+def test_eleven_games_and_two_scenarios_are_registered():
+    assert len(BUILT_IN) == 13 and set(OUR_IDS) <= set(IDS)
 
 
 @everywhere
@@ -63,7 +63,7 @@ def test_results_are_plain_and_never_change(env_id):
     assert data_equivalence(results, kept, exact=True)
     _, reward, terminated, truncated, info = results[0]
     optional = [float, bool] * (env.spec.name in SCENARIOS)  # the cost, and whether the recipient was replaced
-    optional += [int] * len(env.unwrapped.settings.game.spec.info)
+    optional += [int] * (env.spec.name == "Deferred") + [bool, bool] * (env.spec.name == "Matching")
     assert list(map(type, (reward, terminated, truncated, *info.values()))) == [
         float,
         bool,

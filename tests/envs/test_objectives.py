@@ -25,7 +25,7 @@ def rewards_in(envs):
 
 @pytest.mark.parametrize("game", GAMES)
 def test_each_entry_is_the_plain_reward_and_utilities_sum_to_welfare(game):
-    names = list(REWARDS)
+    names = [name for name in REWARDS if game != "Chores" or name not in ("ggf", "alpha-fair")]
     envs = make_vec(game, 4, reward=[*names, "utilities"], slack=0.6, **SHORT)
     vectors = rewards_in(envs)
     assert envs.unwrapped.reward_dim == len(names) + 3

@@ -13,6 +13,7 @@ from fairgym import ScaledObservation
 from fairgym.jit import compiling_after
 from fairgym_agents import (
     FeatureObservation,
+    LiveAdversary,
     MaskableSymmetricPolicy,
     SymmetricNetwork,
     SymmetricPolicy,
@@ -20,7 +21,7 @@ from fairgym_agents import (
     make_policy,
     make_sb3_env,
 )
-from fairgym_experiments import compare
+from fairgym_experiments import compare, write_report
 from support import GAMES, make, make_vec, random_data, slow
 
 pytestmark = pytest.mark.filterwarnings("ignore:Loading .* unpickles", "ignore:This data has few distinct values")
@@ -115,6 +116,19 @@ def test_a_saved_model_plays_with_any_number_of_agents_and_outcomes(algorithm, p
     for made in (make_policy(model, env), make_policy(path, env), as_policy(network, env)):
         assert made.predict(observations)[0].tolist() == expected
     assert len(set(expected)) > 1 and compare(env, policies=[model], horizon=4)[0]["n_agents"] == 7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("game", ["Matching", "GroupProportional"])
+def test_it_trains_against_a_live_adversary_and_is_reported_in_the_newer_games(game, tmp_path):
+    envs = make_sb3_env(game, 8, adversary=(adversary := LiveAdversary()), reward="deficit-norm", horizon=16)
+    model = MaskablePPO(MaskableSymmetricPolicy, envs, 3e-3, n_steps=32, batch_size=64, gamma=0.9, seed=0)
+    adversary.follow(model)
+    policies = {"mine": model.learn(2048), "random": "random"}
+    mine, random = rows = compare(game, policies=policies, adversaries=["skewed"], horizon=64, curves=True)
+    assert mine["peak_deficit"] < random["peak_deficit"] / 2 and "not_offered" not in mine
+    write_report(rows, page := tmp_path / "report.html")
+    assert "furthest behind" in page.read_text(encoding="utf-8").lower()
 
 
 def test_it_never_takes_a_masked_action():
