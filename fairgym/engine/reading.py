@@ -80,8 +80,9 @@ class Readings:
         cost = None if self.settings.cost is None else self.settings.cost.of(report.max_deficit)
         replaced = self._state.step_flags[REPLACED, envs].copy() if game.spec.reports_replaced else None
         replaced = bool(replaced) if isinstance(replaced, np.bool_) else replaced
-        counts = {name: self._state.game_state[envs, getattr(game.dynamics.own, name)] for name in game.spec.info}
-        counts = {name: count.astype(np.int64) if count.ndim else int(count) for name, count in counts.items()}
+        own = self._state.game_state
+        counts = {name: own[envs, getattr(game.dynamics.own, name)].astype(kind) for name, kind in game.spec.info}
+        counts = {name: count if count.ndim else count.item() for name, count in counts.items()}
         return Report._make((reward, *report[1:-3], cost, replaced, counts or None))
 
     def _rewards(self) -> Array:

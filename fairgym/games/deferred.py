@@ -153,7 +153,7 @@ class Deferred(Game):
             fastest_rise=float(self.fair_shares.max()),
             items=False,
             defers=True,
-            info=("longest_wait",),
+            info=(("longest_wait", int),),
             row_kind="slot",
             masked_action="the next filled slot is settled in its place",
         )

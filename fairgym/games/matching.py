@@ -232,7 +232,7 @@ class Matching(Game):
             takes_entitlements=False,
             in_place_of_entitlements="capacities",
             resizes=False,
-            info=("round_ended",),
+            info=(("round_ended", bool),),
             row_kind="item",
             reports_replaced=True,
         )

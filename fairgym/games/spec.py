@@ -65,7 +65,7 @@ class Spec(NamedTuple):
     resizes: bool = True  # its own arguments fit any number of agents
 
     # How it speaks to users.
-    info: tuple[str, ...] = ()  # the counts in its state that `info` gives
+    info: tuple[tuple[str, type], ...] = ()  # the fields of its state that `info` gives, each as int or bool
     row_kind: str = "outcome"  # what a row of the block `values` is, where that is a table: or "slot" or "item"
     masked_action: str = (
         "the next one on offer is taken in its place"  # what a warning says of one that is not on offer

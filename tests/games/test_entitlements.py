@@ -48,7 +48,8 @@ def test_equal_entitlements_change_nothing(game, memory):
         assert blocks[1].keys() == {*blocks[0], "entitlements"}
 
 
-@pytest.mark.parametrize("game", [game for game in ENTITLED if game not in WITH_LOTTERY])  # which has other weights
+# A lottery has other weights, and a group's scale is irrational. Those games have tests of their own.
+@pytest.mark.parametrize("game", [game for game in ENTITLED if game not in (*WITH_LOTTERY, "GroupProportional")])
 @given(seed=st.integers(0, 2**32), weights=uneven, memory=st.sampled_from(DISCOUNTED[:2]))
 def test_weighted_local_balance_holds_exactly(game, seed, weights, memory):
     n, w, rng = len(weights), reference.shares(weights), np.random.default_rng(seed)

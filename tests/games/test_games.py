@@ -82,7 +82,10 @@ def check_observation(game, agents, memory, blocks, history, waiting):
         close(blocks["if_envied_receives"], [after[j][q] for q, (_, j) in enumerate(requirements)])
     else:
         close(blocks["if_received"], [after[i][i] for i in range(N)])
-        close(blocks["if_missed"], [after[i - 1][i] for i in range(N)])
+        close(blocks["if_missed"][:N], [after[i - 1][i] for i in range(N)])
+    if "groups_if_received" in blocks:
+        close(blocks["groups_if_received"], [own[N:] for own in after])
+        close(blocks["if_missed"][N:], [after[2][N], after[0][N + 1]])
 
 
 @pytest.mark.parametrize("memory", MEMORIES)
@@ -132,7 +135,7 @@ def test_blocks_come_in_the_order_of_the_games_page(game):
     blocks = env.unwrapped.layout.split(observation)
     own = re.findall(r"^\| `(\w+)` \|", page.partition("## Observation")[2].partition("## Action")[0], re.MULTILINE)
     optional = ["entitlements"] * bool(equals(game, 4)) + ["present", "share_sum", "forecast"] * (game in SCENARIOS)
-    optional += ["share_sum", "next_step"] * (game in WITH_LOTTERY)
+    optional += ["share_sum", "next_step"] * (game in (*WITH_LOTTERY, "Matching"))
     assert list(blocks) == [*own, "last_action", "memory", "leaving", *optional]
     np.testing.assert_array_equal(np.concatenate([block.ravel() for block in blocks.values()]), observation)
 
@@ -189,7 +192,7 @@ def deficits_along(game, data, actions, memory):
     return np.array([(env.step(action), env.unwrapped.deficits)[1] for action in actions])
 
 
-@pytest.mark.parametrize("game", UNBOUNDED)
+@pytest.mark.parametrize("game", [game for game in UNBOUNDED if game != "GroupProportional"])  # a group has one unit
 @pytest.mark.filterwarnings("ignore:Observations (show|are)")
 @given(seed=seeds, memory=st.sampled_from(MEMORIES), exponent=st.floats(-60, 60))
 def test_an_agents_unit_changes_no_deficit(game, seed, memory, exponent):
@@ -198,7 +201,7 @@ def test_an_agents_unit_changes_no_deficit(game, seed, memory, exponent):
     np.testing.assert_allclose(rescaled, deficits_along(game, data, actions, memory), atol=1e-11)
 
 
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", [game for game in GAMES if game != "GroupProportional"])  # whose groups are fixed
 @given(seed=seeds, memory=st.sampled_from(MEMORIES), order=st.permutations(range(N)))
 def test_relabelling_agents_relabels_deficits(game, seed, memory, order):
     data, actions = random_data(game, seed), np.random.default_rng(seed).integers(N, size=14)

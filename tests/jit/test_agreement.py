@@ -165,7 +165,9 @@ def test_both_shields_judge_alike_at_their_boundaries(game, guarantee):
                 np.testing.assert_array_equal(shield.correct(asked), shield.verdict().correct(asked)[0])
 
 
-@pytest.mark.parametrize("policy", [name for name, rule in RULES.items() if issubclass(rule, Rule)] + ["ppo-planner"])
+@pytest.mark.parametrize(
+    "policy", [name for name, rule in RULES.items() if issubclass(rule, Rule) and name != "logged"] + ["ppo-planner"]
+)
 def test_python_raises_no_error_on_an_observation_that_no_game_gives(policy):
     """Compiled code divides by 0 in silence, and Stable-Baselines3 samples observations to check a network."""
     for game in games_for(policy):

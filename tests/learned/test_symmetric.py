@@ -52,6 +52,7 @@ def test_the_features_are_those_of_the_manual():
 
     priority, short = danger(missed.clip(0))[:, None] - danger(after), fall.max(1, keepdims=True) - fall
     fading = [
+        priority / priority.max(1, keepdims=True),
         fall / fall.max(1, keepdims=True),
         short / (1 + short),
         missed.clip(-2) / (1 + abs(missed.clip(-2))),
@@ -59,7 +60,8 @@ def test_the_features_are_those_of_the_manual():
         (missed - received).clip(0, 1),
         values / values.max(1, keepdims=True),
     ]
-    columns = [np.ones_like(values), priority / priority.max(1, keepdims=True), *(fading * (2 - top).clip(0, 1))]
+    calm, mark = (2 - top).clip(0, 1), np.eye(4)[priority.round(9).argmax(1)]
+    columns = [np.ones_like(values), *(calm * one + (1 - calm) * mark * (k != 2) for k, one in enumerate(fading))]
     assert top.min() < 1 and top.max() > 2
     shown = played(FeatureObservation(raw), actions).reshape(-1, 4, 8)
     np.testing.assert_allclose(shown, np.stack(columns, axis=2), atol=1e-5)

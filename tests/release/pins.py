@@ -94,7 +94,10 @@ def surface():
     for name in command_line.list_commands(context):
         for option in command_line.get_command(context, name).params:
             default = option.default if isinstance(option.default, str | int | float) else None
-            flags |= {f"{name} {flag}": [option.is_flag, default] for flag in option.opts + option.secondary_opts}
+            flags |= {
+                f"{name} {flag}": [getattr(option, "is_flag", False), default]
+                for flag in option.opts + option.secondary_opts
+            }
     return {"names": names, "flags": flags, "ids": sorted(name for name in gym.registry if name.startswith("fairgym/"))}
 
 

@@ -53,7 +53,8 @@ def test_a_sweep_finds_its_cells(tmp_path, capsys, version, origin):
     sweep = {"policies": ["nash"], "adversaries": ["sparse"], "memory": ["full", "window:2"], "horizon": 4}
     full, window = compare(**sweep)
     window |= {"full_history_peak": None, "full_history_peak_ci": None}  # which no stored cell can tell
-    assert compare(**sweep, out=folder) == [pytest.approx(full), pytest.approx(window)]
+    unknown = dict.fromkeys(("furthest_behind", "furthest_gap", "furthest_round"))
+    assert compare(**sweep, out=folder) == [pytest.approx(full | unknown), pytest.approx(window | unknown)]
     assert len(list(folder.iterdir())) == 2 and origin in capsys.readouterr().err
 
 

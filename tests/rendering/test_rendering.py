@@ -17,16 +17,14 @@ def test_every_game_renders(game, capsys):
     text, picture, human = (
         make(game, render_mode=mode, slack=1, adversary="pressure") for mode in ("ansi", "rgb_array", "human")
     )
-    frames = []
+    frames, waiting = [], "Items left" if game == "Matching" else "Waiting "
     for env in (text, picture, human):
         env.reset(seed=0)
     for _ in range(2):
         for env in (text, picture, human) * steps_a_round(game):
             info = env.step(0)[4]
         frames.append(picture.render())
-    assert all(
-        words in text.render() for words in ("after round 2", "Waiting ", "slack 1", f"{info['max_deficit']:.3f}")
-    )
+    assert all(words in text.render() for words in ("after round 2", waiting, "slack 1", f"{info['max_deficit']:.3f}"))
     assert frames[0].shape == (560, 880, 3) and frames[0].dtype == np.uint8 and (frames[0] != frames[1]).any()
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(picture)).render(), frames[1])
     assert text.render() in capsys.readouterr().out  # with no screen, human prints text

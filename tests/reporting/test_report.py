@@ -18,7 +18,7 @@ def test_the_report_shows_markup_as_text_in_a_browser(cli, tmp_path, page):
     )
     page.goto((tmp_path / "report.html").as_uri())
     assert page.inner_text("#agents") == f"{MARKUP}, Bo" and page.title() == "fairgym comparison"
-    assert page.locator("b, i").count() == 0 and page.locator("tbody tr").count() == 2
+    assert page.locator("b, i").count() == 0 and page.locator("tbody").first.locator("tr").count() == 2
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
     assert "fairgym compare --policies potential,nash" in page.inner_text("pre") and "numba" in page.inner_text("dl")
     assert page.fetched == [page.url]

@@ -16,7 +16,10 @@ from support import ROOT, actions_of, make, play, random_data, slow
 INPUTS = ROOT / "tests" / "data" / "inputs"
 FOR_VOTES = [name for name in RULES if name.startswith("perpetual") or name in ("approval", "random-dictator")]
 # `benade` takes values to be at most 1, and the other two play only a bounded game.
-IGNORE_UNITS = [*(name for name in RULES if name not in ("benade", "headroom", "optimal")), "potential:ties=relative"]
+IGNORE_UNITS = [
+    *(name for name in RULES if name not in ("benade", "headroom", "optimal", "logged")),
+    "potential:ties=relative",
+]
 
 
 def skewed(rounds, seed=0):

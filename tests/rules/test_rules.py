@@ -52,7 +52,7 @@ def defined_action(rule, game, agents, memory, history, values):
         return sum(reference.delivered(game, values, action))
 
     if rule == "deficit-greedy":
-        requirements = reference.requirements(game, N)
+        requirements = [q for q in reference.requirements(game, N) if q[0] is not None]  # without the groups
         neediest = (min if game == "Chores" else max)(
             requirements, key=lambda q: reference.gap_and_scale(game, agents, memory, history, q)[0]
         )

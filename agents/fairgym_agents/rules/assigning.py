@@ -15,7 +15,7 @@ def first_of_best_assignment(blocks: dict[str, Array], weights: Array | float, a
     """[B]: who gets the waiting item, of those `allowed`. A pair scores its value times her weight [B, 1, n]."""
     from scipy.optimize import linear_sum_assignment
 
-    counts, slots = blocks["items_left"][:, 0].astype(int), blocks["slots_left"]
+    counts, slots = blocks["items_left"][:, 0].clip(0, blocks["values"].shape[1]).astype(int), blocks["slots_left"]
     scores = np.pad(blocks["values"].astype(float) * weights, ((0, 0), (0, 0), (0, 1)))
     scores[:, 0][~allowed] = -np.inf
     actions = scores[:, 0].argmax(axis=1)
