@@ -84,7 +84,7 @@ def check_observation(game, agents, memory, blocks, history, waiting):
         close(blocks["if_received"], [after[i][i] for i in range(N)])
         close(blocks["if_missed"][:N], [after[i - 1][i] for i in range(N)])
     if "groups_if_received" in blocks:
-        close(blocks["groups_if_received"], [own[N:] for own in after])
+        close(blocks["groups_if_received"].ravel(), np.ravel([own[N:] for own in after]))
         close(blocks["if_missed"][N:], [after[2][N], after[0][N + 1]])
 
 

@@ -23,6 +23,7 @@ from fairgym_agents.rules.naming import split_memory
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.definitions import OUR_PACKAGES, Opaque, checksum
 from fairgym_experiments.reporting.output import to_json
+from fairgym_experiments.reporting.requirements import FURTHEST
 from fairgym_experiments.reporting.results import CELL_FORMAT, CELL_VERSION, digest_of, read_cell, row_digest
 from fairgym_experiments.reporting.rows import Row
 
@@ -142,7 +143,7 @@ class Store:
             self._foreign["an earlier fairgym, in format version 1, and have null in the columns that it lacked"] += 1
         elif others := [name for name, digest in self._origins[index].items() if origin.get(name) != digest]:
             self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
-        added = ["proved_bound"] + ["broken"] * (row["slack"] is not None)
+        added = ["proved_bound", *FURTHEST] + ["broken"] * (row["slack"] is not None)
         row = self._cells[index].columns() | row | {name: row.get(name) for name in added}
         row = row if "ceiling" in row else self._cells[index].with_ceiling(row)
         row["bound"] = math.inf if row["bound"] is None else row["bound"]

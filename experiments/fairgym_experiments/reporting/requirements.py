@@ -7,6 +7,7 @@ from fairgym_experiments.reporting.output import Table, amount, number
 from fairgym_experiments.reporting.rows import Row, badness, grouped, with_budgets_named
 
 MOST_KEPT, MOST_SHOWN = 256, 12  # requirements in a comparison's row, and in its table
+FURTHEST = {"furthest_behind": "requirement", "furthest_gap": "worst_gap", "furthest_round": "worst_round"}
 FIGURES = ("worst_gap", "worst_round", "peak_deficit", "final_gap", "final_deficit")
 
 
@@ -25,8 +26,7 @@ def requirement_rows(settings: Settings, standings: Standings, most: int | None 
 def furthest_behind(requirements: list[Row]) -> Row:
     """The columns that sum them up. They are None if nobody was ever behind."""
     worst = max(requirements, key=lambda row: round(row["peak_deficit"], 9))
-    columns = {"furthest_behind": "requirement", "furthest_gap": "worst_gap", "furthest_round": "worst_round"}
-    return {column: worst[name] if worst["worst_round"] else None for column, name in columns.items()}
+    return {column: worst[name] if worst["worst_round"] else None for column, name in FURTHEST.items()}
 
 
 def requirement_cells(row: Row) -> list[str]:
@@ -41,7 +41,8 @@ NOTE = "A gap is what is owed, in the units of the values; a negative one is a s
 
 def requirement_tables(rows: list[Row]) -> list[Table]:
     """For one setting: who was furthest behind under each policy, and then every requirement, where rows have those."""
-    policies = grouped([row for row in with_budgets_named(rows) if "furthest_behind" in row], "policy").values()
+    known = [row for row in with_budgets_named(rows) if row.get("furthest_round") or not row["peak_deficit"]]
+    policies = grouped(known, "policy").values()  # the stored cells of an earlier release do not say who it was
     if not (worst := [max(own, key=badness) for own in policies]):
         return []
     lines = [
@@ -52,7 +53,7 @@ def requirement_tables(rows: list[Row]) -> list[Table]:
             amount(row["furthest_gap"]),
             f"{row['furthest_round']:,}",
         ]
-        if row["furthest_round"]
+        if row.get("furthest_round")
         else [row["policy"], row["adversary"], "nobody", "", ""]
         for row in worst
     ]
