@@ -1,9 +1,10 @@
 """The history of a live allocation: a line of JSON that describes it, and then one for each round or new agent.
 
-A kill can cut the last line short, and then that line does not count.
+A kill can cut the last line short, and then that line does not count. A user may edit the file to correct a decision.
 """
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,12 @@ from fairgym.data.stream import Stream, check_cells
 from fairgym.support.files import check_versioned
 
 FORMAT, VERSION = "fairgym-history", 1
-_START = b'{"format": "fairgym-history"'
+_START = re.compile(rb'(\xef\xbb\xbf)?\s*\{[^\n]*"format":\s*"fairgym-history"')
 _CURE = "Give a file that `fairgym allocate --history` wrote."
 
 
 def is_history(content: bytes) -> bool:
-    return content.startswith(_START)
+    return _START.match(content) is not None
 
 
 def history_line(**fields: Any) -> bytes:
@@ -36,14 +37,15 @@ def opening_line(agents: list[str], outcomes: list[str] | None, arguments: dict[
 
 
 def read_history(content: bytes, source: str) -> Stream:
-    first, *lines = content.split(b"\n")
+    first, *lines = content.lstrip().splitlines(keepends=True)
     opening = check_versioned(first, Path(source), FORMAT, VERSION, _CURE)
     entries = []
-    for number, line in enumerate(lines[:-1], start=2):
+    for number, line in enumerate(lines, start=2):
         try:
-            entries.append(json.loads(line) | {"line": number})
+            entries += [json.loads(line) | {"line": number}] if line.strip() else []
         except (ValueError, TypeError, RecursionError):
-            raise ValueError(f"{source}, line {number}: this is damaged. {_CURE}") from None
+            if line.endswith((b"\n", b"\r")):
+                raise ValueError(f"{source}, line {number}: this is damaged. {_CURE}") from None
     if not any("values" in entry for entry in entries):
         raise ValueError(f"{source} holds no decision yet. Decide a round first.")
     try:

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import math
 import os
 import pickle
@@ -265,3 +266,17 @@ def test_a_damaged_history_is_refused(tmp_path, damage):
     (path := tmp_path / "history").write_bytes((STORED / "history-v1.jsonl").read_bytes().replace(*damage))
     with pytest.raises(ValueError, match="damaged"):
         fairgym.load_stream(path)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        bytes.rstrip,
+        lambda text: text.replace(b"\n", b"\r\n \r\n"),
+        lambda text: b"\xef\xbb\xbf" + text + b'{"round": 4, "val',
+        lambda text: "\n".join(json.dumps(json.loads(line), sort_keys=True) for line in text.splitlines()).encode(),
+    ],
+)
+def test_a_history_that_an_editor_saved_reads_the_same(tmp_path, edit):
+    (path := tmp_path / "history").write_bytes(edit((STORED / "history-v1.jsonl").read_bytes()))
+    assert fairgym.load_stream(path).digest() == fairgym.load_stream(STORED / "history-v1.jsonl").digest()
