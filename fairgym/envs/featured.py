@@ -24,19 +24,20 @@ _MARK = "fairgym_features"  # an attribute of the space
 
 
 @compilable
-def _powers(deficit: float, top: float) -> tuple[float, float]:
-    """The powers 1.25 and 16 of a deficit, in units of about the largest."""
+def _powers(deficit: float, top: float, per_agent: float) -> tuple[float, float]:
+    """The low power and the power 16 of a deficit, in units of about the largest."""
     z = max(deficit, 0.0) / top
-    return z * math.sqrt(math.sqrt(z)), square(square(square(square(z))))
+    return z * (z if per_agent > 1 else math.sqrt(math.sqrt(z))), square(square(square(square(z))))
 
 
 @compilable
 def _danger(low_mean: float, high_sum: float, per_agent: float) -> float:
     """A smooth maximum of the largest deficit, and of a multiple of the power mean of order 1.25.
 
-    The multiple grows with the requirements `per_agent`, since fewer of those can be large at once.
+    With several requirements `per_agent`, fewer of them can be large at once. So the multiple grows, and the order
+    is 2. With 1.25, a search drives envy two thirds higher.
     """
-    mean = _MEAN_WEIGHT * math.sqrt(per_agent) * max(low_mean, 0.0) ** 0.8
+    mean = _MEAN_WEIGHT * math.sqrt(per_agent) * max(low_mean, 0.0) ** (0.5 if per_agent > 1 else 0.8)
     return (max(high_sum, 0.0) + square(square(square(square(mean))))) ** (1 / 16)
 
 
@@ -54,7 +55,7 @@ def _weigh(
         weight = fall + 1e-6 * (after <= base) + 1e-12  # where no deficit falls, those count that do not rise
         weights, behind, relief = weights + weight, behind + weight * max(base, -_LARGEST_SURPLUS), max(relief, fall)
         squares += square(max(base, 0.0)) - square(max(after, 0.0))
-        (old_low, old_high), (new_low, new_high) = _powers(base, top), _powers(after, top)
+        (old_low, old_high), (new_low, new_high) = _powers(base, top, per_agent), _powers(after, top, per_agent)
         low_mean, high_sum = low_mean + (new_low - old_low) / len(candidates.tracked), high_sum + (new_high - old_high)
     out[BEHIND], out[RELIEF], out[SQUARES] = behind / weights, relief, squares
     out[PRIORITY] = before - _danger(low_mean, high_sum, per_agent)
@@ -96,7 +97,7 @@ def describe(
         for q in candidates.tracked:
             top = max(top, candidates.base[q])
         for q in candidates.tracked:
-            low, high = _powers(candidates.base[q], top + 0.5)
+            low, high = _powers(candidates.base[q], top + 0.5, count / game.n_agents)
             mean, low_mean, high_sum = (
                 mean + max(candidates.base[q], 0.0) / count,
                 low_mean + low / count,
