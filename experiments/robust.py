@@ -165,12 +165,14 @@ def trade_off() -> None:
     rivals = {label(policy, arguments).replace("`", ""): point(policy, **arguments) for policy, arguments in RIVALS}
     print(learned | rivals)
     with pictures.figure(6.4, 3.8) as drawn:
-        axes = drawn.add_subplot(xlabel="welfare on skewed", ylabel="worst peak deficit found")
+        axes = drawn.add_subplot(xlabel="welfare on skewed", ylabel="worst peak deficit found", yscale="log")
         axes.plot(*zip(*learned.values(), strict=True), "o-", label="PPO, by the weight of welfare")
-        axes.plot(*zip(*rivals.values(), strict=True), "s", label="other policies")
-        for name, place in (learned | rivals).items():
-            axes.annotate(name, place, (0, 6), textcoords="offset points", ha="center")
-        axes.margins(0.12)
+        for name, place in learned.items():
+            axes.annotate(name, place, (-4, -10), textcoords="offset points", ha="right")
+        for (name, place), marker in zip(rivals.items(), "s^vDP", strict=True):
+            axes.plot(*place, marker, label=name)
+        axes.set_yticks(ticks := [6, 8, 12, 16, 32, 64], map(str, ticks))
+        axes.minorticks_off()
         axes.grid(alpha=0.25)
         axes.legend()
         pictures.save(drawn, PICTURE)

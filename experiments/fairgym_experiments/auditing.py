@@ -1,7 +1,9 @@
 """Audit the decisions that were really made, and set rules beside them."""
 
+import contextlib
 import math
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -72,13 +74,28 @@ def _in_hindsight(settings: Settings, notes: list[str]) -> float | None:
         return None
 
 
+@contextlib.contextmanager
+def reading_log(log: Any, columns: Any) -> Iterator[None]:
+    """A log whose decisions are not named fails as a table of values, and the reader's own advice would mislead."""
+    try:
+        yield
+    except ValueError as error:
+        if "decision" in (columns or ()) or not str(error).startswith(f"{log}, line") or "--history" in str(error):
+            raise
+        raise ValueError(
+            f"Name the column of {log} that holds the decisions, as in --columns decision=received_by. "
+            f"Without it, the reader stops: {error}"
+        ) from None
+
+
 def _read(log: Any, columns: Any, env: str | None, arguments: dict[str, Any]) -> Stream:
     if isinstance(log, Stream):
         if columns is not None:
             raise ValueError("columns says how to read a table, and this log is read already. Leave it out.")
         return log
     absences = arguments.get("absences", env and preset_of(game_of(env)).get("absences"))
-    return load_stream(log, columns=columns, missing="absent" if absences else "error")
+    with reading_log(log, columns):
+        return load_stream(log, columns=columns, missing="absent" if absences else "error")
 
 
 def audit_log(

@@ -278,6 +278,13 @@ def test_a_bad_log_is_refused_with_its_line(cli, tmp_path, log, flags, words):
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_a_log_whose_decisions_are_not_named_is_told_how_to_name_them(cli, tmp_path):
+    (path := tmp_path / "log.csv").write_text("day,kilograms,got\nMon,40,North\nTue,25,South\n")
+    assert cli("audit", path).refused("--columns decision=")
+    with pytest.raises(ValueError, match="decision="):
+        audit_log(path)
+
+
 def test_rounds_with_no_decision_can_be_skipped_and_are_counted(cli, tmp_path):
     (path := tmp_path / "log.csv").write_text("Ann,Bo,got\n1,2,Ann\n3,4,\n5,6,NA\n2,2,Ann\n")
     found = cli("audit --json --columns decision=got --undecided skip", path).json

@@ -4,7 +4,7 @@ import cloup
 from cloup import option, option_group
 
 from fairgym.support.files import check_writable
-from fairgym_experiments.auditing import audit_log
+from fairgym_experiments.auditing import audit_log, reading_log
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting.output import print_table, to_json
 
@@ -35,7 +35,8 @@ def command(as_json: bool, table: str | None, **given: Any) -> None:
     """
     check_writable(given["report"])
     flags.check_table(table)
-    arguments = flags.arguments(given)
+    with reading_log(given["data"], given["columns"]):
+        arguments = flags.arguments(given)
     audit = audit_log(arguments.pop("data"), **arguments, progress=True)
     if table:
         audit.save(table)
