@@ -174,7 +174,7 @@ def trade_off() -> None:
         axes.set_yticks(ticks := [6, 8, 12, 16, 32, 64], map(str, ticks))
         axes.minorticks_off()
         axes.grid(alpha=0.25)
-        axes.legend()
+        axes.legend(frameon=True, framealpha=1)
         pictures.save(drawn, PICTURE)
 
 
