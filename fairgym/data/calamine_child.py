@@ -1,6 +1,7 @@
 """Reads the .xls or .ods workbook on standard input, and prints its sheets as JSON.
 
 It runs as a process of its own, because a damaged workbook can make the library abort or ask for any amount of memory.
+Merged cells are given for .xls alone, since the library cannot read those of .ods.
 """
 
 import contextlib
@@ -11,17 +12,21 @@ import sys
 MEMORY = 4 * 2**30
 
 if __name__ == "__main__":
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+    import python_calamine as calamine
 
     with contextlib.suppress(ImportError, OSError, ValueError):  # not every system has this limit
         import resource
 
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
-    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
-    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    hidden = {sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible}
+    content = sys.stdin.buffer.read()
+    is_xls = not content.startswith(b"PK")
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    # Newer versions of the library must be asked for merged cells, and older ones do not know the argument.
+    asked = {"load_merged_cells": is_xls} if hasattr(calamine, "MergedCellsNotLoaded") else {}
+    sheets = {name: book.get_sheet_by_name(name, **asked) for name in book.sheet_names}
+    hidden = {sheet.name for sheet in book.sheets_metadata if sheet.visible != calamine.SheetVisibleEnum.Visible}
     read = {
-        name: [one.to_python(skip_empty_area=False), one.merged_cell_ranges or [], name in hidden]
+        name: [one.to_python(skip_empty_area=False), one.merged_cell_ranges if is_xls else [], name in hidden]
         for name, one in sheets.items()
     }
     json.dump(read, sys.stdout, default=lambda moment: str(moment).removesuffix(" 00:00:00"))
