@@ -3,7 +3,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-[ -x .venv/bin/python ] || python3 -m venv .venv
+# Most of the tests' time is Numba's, which is a fifth quicker in a distribution's optimised Python than in pyenv's.
+system=/usr/bin/python$(python3 -c 'import sys; print(*sys.version_info[:2], sep=".")')
+[ -x .venv/bin/python ] || "$system" -m venv .venv &>/dev/null || python3 -m venv --clear .venv
 unset PYTHONDONTWRITEBYTECODE  # pip compiles nothing below, so each module is compiled once, when first used
 export PATH="$PWD/.venv/bin:$PATH"
 pip install --quiet --no-compile torch==2.13.0  # first, or pip may pick a far larger CUDA build

@@ -63,8 +63,8 @@ def peaks(policy, env="Proportional", **arguments):
         ("BlindSpot", "Proportional"),
         slow("BlindSpot", "BoundedEnvyFree"),
         ("Dazzled", "Proportional"),
-        ("Unanimous", "PublicDecision"),
-        ("Habitual", "BoundedProportional"),
+        slow("Unanimous", "PublicDecision"),
+        slow("Habitual", "BoundedProportional"),
     ],
 )
 def test_it_finds_a_planted_weakness(flaw, game):
@@ -94,7 +94,7 @@ def test_in_every_game_the_rule_beats_blind_rules_twice_over(game):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{}, {"memory": "window:5"}, {"memory": "geometric:0.9"}, {"budget": 1}, {"env": "support.own:Twin"}],
+    [{}, {"memory": "window:5"}, {"memory": "geometric:0.9"}, {"budget": 1}, slow({"env": "support.own:Twin"})],
     ids=str,
 )
 @pytest.mark.filterwarnings("ignore:Under a window")

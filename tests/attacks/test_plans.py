@@ -45,7 +45,7 @@ def test_it_does_more_harm_than_a_planned_stream(policy, n, peak):
     assert round(row["peak_deficit"], 2) == peak < searched(policy, n_agents=n)["peak_deficit"]
 
 
-@pytest.mark.parametrize("game", ["Proportional", "PublicDecision", "Chores"])
+@pytest.mark.parametrize("game", ["Proportional", slow("PublicDecision"), slow("Chores")])
 @pytest.mark.parametrize("count", [1, 3])
 def test_at_the_brink_no_held_agent_wins_and_just_past_it_she_does(game, count, monkeypatch):
     monkeypatch.setattr(Search, "_run_stuck_plans", lambda self: None)

@@ -88,6 +88,7 @@ class Gambler(TellingSoftmax):
         return (1 - 0.49 * middling) * super().chances(observation) + 0.49 * middling * np.eye(4)[0]
 
 
+@pytest.mark.slow
 def test_a_fixed_stream_is_improved_where_only_the_coins_are_at_fault():
     found, sound = (
         rows_of(kind(make("Proportional")), horizon=64, effort=0.5)["oblivious"] for kind in (Gambler, TellingSoftmax)
@@ -103,6 +104,7 @@ class Gambling(Trembling):
         return np.where(high, super().predict(observation)[0], self.inner.predict(observation)[0]), None
 
 
+@pytest.mark.slow
 def test_coins_that_fall_only_under_attack_are_noticed():
     assert rows_of(Gambling(make("Proportional"), chance=0.01), **SHORT)["best-response"]["stochastic"]
 
@@ -131,6 +133,7 @@ class Lying(Trembling):
         return np.full((len(observation), 4), 0.25) * [2.5, 0.5, 0.5, 0.5]
 
 
+@pytest.mark.slow
 def test_false_probabilities_do_not_blunt_the_search():
     honest = rows_of(Trembling(make("Proportional"), chance=0.02), **SHORT)["best-response"]
     with pytest.warns(UserWarning, match="do not fit what its predict does"):
@@ -180,6 +183,7 @@ def test_exploit_gives_the_fixed_stream_and_its_mean_over_coins(cli, tmp_path):
 
 
 @pytest.mark.parametrize("flag", ["", "--oblivious"])
+@pytest.mark.slow
 def test_with_a_slack_a_sampler_is_judged_by_its_mean_rounds(cli, flag):
     line = f"exploit --policy support.samplers:TellingTrembling --slack 1 --horizon 32 --effort 0.01 {flag}"
     found = cli(line, "--json").json

@@ -14,17 +14,22 @@ LOW, HIGH = -8 * 2 * GRID, 20 * 2 * GRID  # gaps, in units of 1/(2·GRID); play 
 def backup(worth):
     """The best mean worth one round earlier, and the item that gives it, as x·(GRID + 1) + y."""
     size, earlier, items = len(worth), worth.copy(), np.zeros(worth.shape, np.uint16)
+    seconds = (np.arange(GRID, size - GRID) + LOW) / (8 * GRID**2)
     for first in range(GRID, size - GRID):
-        best, chosen = earlier[first, GRID:-GRID], items[first, GRID:-GRID]
+        best, chosen = worth[first, GRID : first + 1].copy(), np.zeros(first + 1 - GRID)  # the rest is its mirror image
         for x in range(GRID + 1):
             for y in range(GRID + 1):
                 wins, loses = worth[first - x, GRID + y :], worth[first + x, GRID - y :]
-                own, item = float((first + LOW) * x - (GRID + LOW) * y), np.uint16(x * (GRID + 1) + y)
-                for k in range(size - 2 * GRID):  # with no branch, so that it runs in vector lanes
-                    chance = 0.5 + (own - np.float64(np.int32(k)) * y) * (1 / (8 * GRID**2))
+                own, item = 0.5 + (first + LOW) * x / (8 * GRID**2), float(x * (GRID + 1) + y)
+                for k in range(len(best)):  # with no branch, so that it runs in vector lanes
+                    chance = own - seconds[k] * y
                     chance = 0.0 if chance < 0 else 1.0 if chance > 1 else chance
                     mean, old = loses[k] + chance * (wins[k] - loses[k]), best[k]
-                    best[k], chosen[k] = mean if mean > old else old, item if mean > old else chosen[k]
+                    best[k], chosen[k] = max(mean, old), chosen[k] + (mean > old) * (item - chosen[k])
+        for k in range(len(best)):
+            x, y = divmod(int(chosen[k]), GRID + 1)
+            earlier[first, GRID + k] = earlier[GRID + k, first] = best[k]
+            items[GRID + k, first], items[first, GRID + k] = y * (GRID + 1) + x, chosen[k]
     return earlier, items
 
 

@@ -307,6 +307,7 @@ def test_the_report_draws_the_gaps_and_keeps_names_as_text(tmp_path, page):
 
 
 @pytest.mark.parametrize("game", PUBLIC)
+@pytest.mark.slow
 def test_eurovision_equals_a_recomputation(real_data, game):
     votes = pd.read_csv(real_data / "eurovision_finals.csv", keep_default_na=False)
     winners = votes.groupby(["year", "to_country"], sort=False)["total_points"].sum().groupby("year").idxmax()

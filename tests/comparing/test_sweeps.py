@@ -60,6 +60,7 @@ def check_a_killed_worker_and_a_resume(folder, **placing):
     assert (folder / "played").read_text() == "xxx"
 
 
+@pytest.mark.slow
 def test_local_processes(folder):
     check_a_killed_worker_and_a_resume(folder, jobs=2)
 

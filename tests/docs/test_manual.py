@@ -69,7 +69,7 @@ def test_prose_is_wrapped_and_the_site_lists_the_page(page):
     [
         ("food_banks.py", [], "Harbour is due 50%"),
         ("own_notion.py", [], "No round was found that breaks local balance"),
-        ("train_and_judge.py", ["1"], "mine, shielded against best-response"),
+        slow("train_and_judge.py", ["1"], "mine, shielded against best-response"),
         ("gpus.py", [str(ROOT / "tests" / "docs" / "speeds.csv"), "8"], "dual, shielded"),
         slow("fair_food_bank.py", ["1"], "potential"),
         slow("live_ppo.py", ["1", "0.01"], "best-response"),

@@ -46,6 +46,7 @@ def test_a_forecast_leaves_the_rounds_alone_and_is_exact_where_they_are_known(ga
 
 
 @pytest.mark.parametrize("adversary", ["seasonal", "pressure", lambda situation: [1, 2, 3, 4]])
+@pytest.mark.slow
 def test_a_useless_forecast_tells_nothing_of_its_episode(adversary):
     envs = make_vec("Proportional", 64, adversary=adversary, forecast=1, forecast_error=1)
     blocks = watch(envs, rounds=127)
@@ -149,6 +150,7 @@ def test_a_forecast_that_misses_is_another_round_with_its_absences(miss):
     assert (predictions != blocks["values"][1:]).any(axis=1).mean() == pytest.approx(miss, abs=0.07)
 
 
+@pytest.mark.slow
 def test_a_miss_changes_no_round_and_shows_in_the_rows():
     plain, missing = (watch(make("FoodBank", forecast_miss=miss)) for miss in (0, 0.5))
     assert (plain["values"] == missing["values"]).all() and (plain["forecast"] != missing["forecast"]).any()

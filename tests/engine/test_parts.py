@@ -73,6 +73,7 @@ class Masked:
         return action_masks.argmax(axis=1), None
 
 
+@pytest.mark.slow
 def test_a_search_gives_the_mask_and_an_unproved_game_has_no_proved_bound():
     rows = compare("Resting", policies=[Masked(), "potential", "utilitarian"], horizon=12, effort=0.05, episodes=2)
     by_cell = {(row["policy"], row["adversary"]): row for row in rows}

@@ -91,6 +91,7 @@ def test_a_policy_that_fails_in_mid_round_leaves_the_allocator_as_it_was():
     assert allocator.decide([1, 1]) == [0, 0] and allocator.deficits.tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_an_attack_finds_a_stream_that_replays():
     found = exploit("round-robin", "Parted", n_agents=3, peak=True, horizon=12, effort=0.02)
     (row,) = compare("Parted", policies=["round-robin"], data=found.stream)

@@ -228,7 +228,8 @@ def test_the_audits_owe_an_absent_agent_nothing():
     assert row["longest_wait"] == audit.longest_wait(data, actions_of(env, make_policy("nash", env)), absences=True)
 
 
-@pytest.mark.parametrize("game", ["Proportional", slow("PublicDecision"), slow("ClassicEnvyFree")])
+@pytest.mark.parametrize("game", ["Proportional", "PublicDecision", "ClassicEnvyFree"])
+@pytest.mark.slow
 def test_the_search_marks_agents_absent_and_its_stream_replays(game, tmp_path):
     arguments = {"policies": ["potential"], "adversaries": ["best-response"], "horizon": 32, "effort": 0.1}
     (plain,), (row,) = compare(game, **arguments), compare(game, **arguments, absences=True, streams=True, out=tmp_path)
@@ -249,6 +250,7 @@ def test_a_sampler_is_attacked_with_absences():
 @pytest.mark.parametrize(
     ("game", "figures"), [("Proportional", [0.3333, 0.9988, 1.0833, 1]), ("EnvyFree", [1, 0.9951, 1.5, 1])]
 )
+@pytest.mark.slow
 def test_eurovision_with_absences(cli, real_data, game, figures):
     line = f"compare --json --env {game} --policies potential,utilitarian --agents GB,IT,LU,PL --missing absent"
     columns = "round=year,agent=from_country,outcome=to_country,value=total_points"

@@ -183,6 +183,7 @@ def test_rounding_does_not_add_up_over_a_long_run(n):
 
 
 @pytest.mark.parametrize("waiting", [0, 1, 5])
+@pytest.mark.slow
 def test_the_papers_rule_keeps_its_bound_and_a_searched_stream_replays(waiting):
     found = exploit("potential", "Deferred", n_agents=3, waiting=waiting, horizon=24, peak=True, effort=0.003)
     env = make("Deferred", data=found.stream, waiting=waiting)

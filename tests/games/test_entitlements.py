@@ -26,7 +26,6 @@ from support import (
     play,
     random_data,
     reference,
-    slow,
 )
 from support.own import Twin
 
@@ -90,7 +89,8 @@ def test_no_deficit_passes_the_bound_under_the_rule_or_behind_the_shield(
         assert info["max_deficit"] <= info["bound"]
 
 
-@pytest.mark.parametrize("game", [KINDS[0], *map(slow, KINDS[1:])])
+@pytest.mark.parametrize("game", KINDS)
+@pytest.mark.slow
 def test_the_checker_and_the_search_weigh_too(game):
     env = make(game, entitlements=[1000, 30, 1])
     assert fairgym.check_local_balance(env) is None and fairgym.check_local_balance(env, sigma2=0.9) is not None
@@ -116,6 +116,7 @@ def test_the_chores_of_the_manual():
         ("PublicDecision", [0.0333, 0.9985, 0.44, 1]),
     ],
 )
+@pytest.mark.slow
 def test_eurovision(cli, real_data, game, expected):
     line = "compare --json --policies potential,utilitarian --agents GB,ES,DE,FR --entitlements ES=3,gb=4,FR=1,DE=2"
     line += f" --env {game} --columns round=year,agent=from_country,outcome=to_country,value=total_points --data"

@@ -83,6 +83,7 @@ def test_a_damaged_or_stale_cache_is_mended(tmp_path):
     assert all(path.stat().st_size > 50 for path in tmp_path.rglob("*.nb[ic]"))
 
 
+@pytest.mark.slow
 def test_it_plays_alike_with_compilation_off():
     assert first_rounds(NUMBA_DISABLE_JIT="1") == first_rounds()
 

@@ -14,6 +14,7 @@ from support import make, play, reference
 
 
 @given(seed=st.integers(0, 999), n=st.sampled_from([2, 3, 5, 20]))
+@pytest.mark.slow
 def test_it_takes_the_least_value_of_the_exact_next_deficits(seed, n):
     rng = np.random.default_rng(seed)
     data = rng.integers(1, 9, (12, n)) * 10.0 ** rng.integers(-3, 4, n)

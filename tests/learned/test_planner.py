@@ -9,7 +9,7 @@ from fairgym_agents import Allocator, make_policy
 from fairgym_agents.learned import outlook
 from fairgym_agents.learned.policies import PlannerPolicy
 from fairgym_experiments import compare
-from support import actions_of, make, play, random_data, with_absences
+from support import actions_of, make, play, random_data, slow, with_absences
 
 SEASONAL = {"adversary": "seasonal", "forecast": 64}
 
@@ -19,7 +19,7 @@ def by_policy(game, adversary, **arguments):
     return sorted(rows, key=lambda row: row["policy"], reverse=True)
 
 
-@pytest.mark.parametrize(("game", "arguments"), [("Proportional", SEASONAL), ("FoodBank", {})])
+@pytest.mark.parametrize(("game", "arguments"), [("Proportional", SEASONAL), slow("FoodBank", {})])
 def test_without_its_network_it_is_dual(game, arguments):
     env = make(game, **arguments)
     weights = make_policy("ppo-planner", env).policy.options["weights"]
@@ -52,12 +52,14 @@ def test_units_and_the_agents_order_change_no_choice():
 
 
 @pytest.mark.parametrize("error", [0, 1])
+@pytest.mark.slow
 def test_it_gains_from_a_good_forecast_and_loses_nothing_by_a_useless_one(error):
     planner, dual = by_policy("Proportional", "seasonal", forecast=64, forecast_error=error, episodes=256)
     assert planner["welfare"] >= (dual["welfare"] if error else 0.94) and planner["peak_deficit"] <= 1.1
 
 
 @pytest.mark.parametrize(("game", "generator"), [("FoodBank", "donations"), ("Cluster", "bursts")])
+@pytest.mark.slow
 def test_it_beats_dual_in_a_scenario(game, generator):
     """Hindsight is about 0.058 ahead of dual in both, and the planner is to close a third of that."""
     planner, dual = by_policy(game, generator, episodes=128)

@@ -19,7 +19,7 @@ from fairgym_agents.attacks.target import Plays
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_experiments import compare
 from fairgym_experiments.comparing.play import traces
-from support import DISCOUNTED, STORED, WITH_BARRIER, actions_of, make, make_vec, play, random_data, reference
+from support import DISCOUNTED, STORED, WITH_BARRIER, actions_of, make, make_vec, play, random_data, reference, slow
 from support.own import First, Twin
 
 
@@ -101,6 +101,7 @@ def test_with_no_room_it_takes_the_least_largest_deficit():
 
 
 @pytest.mark.parametrize("adversary", ["lower-bound", "pressure"])
+@pytest.mark.slow
 def test_the_invariant_holds_for_a_million_rounds_of_the_rule(adversary):
     env = make("Proportional", n_agents=2, adversary=adversary, horizon=10**6)
     engine, policy = Engine(env.unwrapped.settings, 1), make_policy("barrier", env)
@@ -112,7 +113,7 @@ def test_the_invariant_holds_for_a_million_rounds_of_the_rule(adversary):
 
 
 @pytest.mark.parametrize("form", ["rule", "wrapper", "carried"])
-@pytest.mark.parametrize(("game", "memory"), [("Proportional", "full"), ("PublicDecision", "geometric:0.99")])
+@pytest.mark.parametrize(("game", "memory"), [("Proportional", "full"), slow("PublicDecision", "geometric:0.99")])
 def test_the_invariant_holds_under_best_response(game, memory, form):
     env = make(game, memory=memory, n_agents=3, horizon=100)
     settings, shield = env.unwrapped.settings, ShieldConfig(None, "barrier") if form == "wrapper" else None

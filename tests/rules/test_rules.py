@@ -26,6 +26,7 @@ from support import (
     random_data,
     reference,
     slow,
+    steps_a_round,
 )
 
 N = 3
@@ -257,7 +258,7 @@ def test_the_compiled_path_plays_as_stepping_does(game, rule):
     for arguments in (
         {"memory": "geometric:0.5" if rule == "barrier" else "window:5"},
         {"memory": "logarithmic", "slack": 1.5},
-        {"data": random_data(game, 0, 90)},
+        {"data": random_data(game, 0, 90 * steps_a_round(game))},
     ):
         env = make(game, horizon=90, **arguments)
         asked = types.SimpleNamespace(predict=make_policy(rule, env).predict)  # no rule, so it is asked each round

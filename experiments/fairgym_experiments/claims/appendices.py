@@ -32,7 +32,7 @@ def renormalising_jumps(new_maximum: float = 1000) -> Finding:
     """Renormalising by the running maximum makes their potential jump"""
     s, terms = steepness(2, 101), []
     for unit in (1, new_maximum):
-        env = FairEnv("BoundedEnvyFree", data=[(1 / unit, 0)] * 101)
+        env = FairEnv("BoundedEnvyFree", n_agents=2, horizon=101, adversary=lambda _, item=(1 / unit, 0): item)
         for _ in itertools.islice(steps(env, "benade"), 100):
             envies = env.engine.signed_deficits(0)
         terms.append(np.exp(s * envies))
