@@ -29,12 +29,15 @@ class Entry:
 
     Numba notices edits only in a function's own file, and processes that cache two signatures under one name can swap
     their files. It also leaves the processor and its own switches out of a file's name. So `function` is a copy whose
-    name is made from all of these.
+    name is made from all of these. The name has three checksums: of the function's own sources, of what it is compiled
+    for, and of the sources of its arguments' methods, such as those of a user's game.
     """
 
     def __init__(self, function: Any, kind: tuple[Any, ...], mode: str) -> None:
-        self._sources = _short_hash("".join(map(fingerprint, _packages(function, kind))))
-        self._name = f"{function.__name__}_{self._sources}_{_short_hash(mode + _toolchain() + repr(kind))}"
+        records = [one[0] for one in kind if isinstance(one, tuple) and isinstance(one[0], type)]
+        self._release = f"{function.__name__}_{_sources_of([function])}"
+        self._purpose = f"{self._release}_{_short_hash(mode + _toolchain() + repr(kind))}"
+        self._name = f"{self._purpose}_{_sources_of(record for record in records if record is not tuple)}"
         self.function = FunctionType(function.__code__, function.__globals__, function.__name__)
         self.function.__qualname__ = self._name
         self._folder = _folder_of(function)
@@ -69,12 +72,15 @@ class Entry:
         return hashlib.sha256(b"".join(path.read_bytes() for path in self._code_files())).hexdigest().encode()
 
     def _clear(self) -> None:
-        """Remove its own files, and those that this function left when the sources were others."""
+        """Remove its own files, and those that an edit has outdated. Code for other arguments is still good."""
         for path in self._code_files():
             path.unlink()
         twelve = "[0-9a-f]" * 12
         others = self._beside("lock").parent.glob(f"*.{self.function.__name__}_{twelve}_{twelve}*")
-        _remove(path for path in others if f"_{self._sources}_" not in path.name)
+        _remove(path for path in others if self._is_outdated(path.name))
+
+    def _is_outdated(self, file: str) -> bool:
+        return self._release not in file or (self._purpose in file and self._name not in file)
 
     @contextlib.contextmanager
     def _locked(self) -> Iterator[None]:
@@ -111,11 +117,10 @@ def _toolchain() -> str:
     return repr([sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, platform.machine(), switches])
 
 
-def _packages(function: Callable[..., Any], kind: tuple[Any, ...]) -> list[str]:
-    """The packages whose code a kernel may hold: its own, and those of its arguments' methods."""
-    records = [one[0] for one in kind if isinstance(one, tuple) and isinstance(one[0], type)]
-    owners = [function, *(record for record in records if record is not tuple)]
-    return sorted({"fairgym", *(owner.__module__.partition(".")[0] for owner in owners)})
+def _sources_of(owners: Iterable[Any]) -> str:
+    """A checksum of fairgym, and of the packages of these functions or classes."""
+    packages = {"fairgym", *(owner.__module__.partition(".")[0] for owner in owners)}
+    return _short_hash("".join(map(fingerprint, sorted(packages))))
 
 
 def _short_hash(text: str) -> str:

@@ -83,6 +83,32 @@ def test_a_damaged_or_stale_cache_is_mended(tmp_path):
     assert all(path.stat().st_size > 50 for path in tmp_path.rglob("*.nb[ic]"))
 
 
+OWN_GAME = """
+from fairgym.envs.registry import add_game
+from fairgym.games.proportional import Proportional, ProportionalDynamics
+class OwnDynamics(ProportionalDynamics):
+    pass
+class Own(Proportional):
+    dynamics_type = OwnDynamics
+add_game(Own)
+"""
+
+
+@pytest.mark.slow
+def test_a_users_game_and_its_edits_replace_no_code_but_their_own(tmp_path):
+    def files_after(game):
+        script = f"import own; from fairgym.envs import FairEnv; FairEnv({game!r}).reset(seed=0)"
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "FAIRGYM_COMPILE_AFTER": "0"}
+        subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=variables, check=True)
+        return set(tmp_path.rglob("loop.advance*.nbi"))
+
+    (tmp_path / "own.py").write_text(OWN_GAME)
+    built_in, both = files_after("Proportional"), files_after("Own")
+    (tmp_path / "own.py").write_text(OWN_GAME + "EDITED = True")
+    edited = files_after("Own")
+    assert len(built_in) == 1 and len(both) == len(edited) == 2 and both & edited == built_in
+
+
 @pytest.mark.slow
 def test_it_plays_alike_with_compilation_off():
     assert first_rounds(NUMBA_DISABLE_JIT="1") == first_rounds()

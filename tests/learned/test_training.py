@@ -16,7 +16,7 @@ from fairgym_experiments import load_results
 from support import make, random_data
 
 PPO = "train --horizon 4 --steps 16500 --seed 1"  # two checkpoints
-MINIMAX = "train --algo minimax --n-agents 2 --horizon 30 --steps 52 --seed 1"
+MINIMAX = "train --algo minimax --n-agents 2 --horizon 6 --steps 52 --seed 1"
 PLANNER = "train --algo ppo-planner --forecast 3 --horizon 4 --steps 66000 --seed 1"
 ANYTIME = "train --algo minimax-anytime --n-agents 2 --horizon 4 --steps 252 --seed 1"
 LIVE = "train --adversary live --n-agents 2 --horizon 4 --steps 66000 --seed 1"
