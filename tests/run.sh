@@ -16,5 +16,6 @@ ruff format --check .
 mypy &  # it uses one core, so the rest goes on beside it
 types=$!
 lint-imports --no-cache
+[ $# -gt 0 ] || export FAIRGYM_COMPILE_AFTER=6  # the quick tests seldom use a kernel long enough to repay compiling it
 pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
 wait $types
