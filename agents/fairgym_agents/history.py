@@ -1,10 +1,11 @@
 """Appends an allocator's decisions to a history, so that it holds each round that the standing counts, once.
 
-A round is written here before the standing is saved. The standing notes how far the file then reached, and the next run
-cuts off whatever lies beyond that.
+A round is journalled, then written here, and then counted by the saved standing, which notes how far this file reached.
+So what a killed run left beyond that mark is in the journal too. Anything else there was decided by a later state.
 """
 
 import hashlib
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.data import history_line, opening_line
+from fairgym.games import NOBODY
 from fairgym.support.files import sync_folder
 from fairgym_agents.allocator import Allocator
 from fairgym_agents.logs import Round, check_settles_at_once
@@ -31,8 +33,50 @@ def _opening(allocator: Allocator) -> bytes:
     return opening_line(allocator.agents, allocator.actions if game.is_public else None, given)
 
 
+def _tail(path: Path, end: int) -> str:
+    with path.open("rb") as file:
+        file.seek(start := max(0, end - _TAIL))
+        return hashlib.sha256(file.read(end - start)).hexdigest()
+
+
+def _is_left_by_a_kill(line: bytes, uncounted: set[tuple[int, str]], newcomers: list[str]) -> bool:
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return line.startswith(b"{") and not line.endswith(b"\n")  # it was cut short
+    match entry:
+        case {"joins": name}:
+            return name in newcomers
+        case {"round": int(number), "decision": str(name)}:
+            return (number, name) in uncounted
+        case {"round": int(number), "decision": list(names)}:
+            return all((number, NOBODY if name is None else str(name)) in uncounted for name in names)
+    return False
+
+
+def undo_killed_run(path: Path, standing: dict[str, Any], uncounted: set[tuple[int, str]]) -> None:
+    """Cut a history back to the standing's mark, or raise ValueError and change nothing.
+
+    `uncounted` has the round and the recipient of each journalled decision that the standing does not count.
+    """
+    mark = standing.get("history_mark")
+    if not mark:
+        return
+    if not path.exists() or path.stat().st_size < mark["size"] or _tail(path, mark["size"]) != mark["tail"]:
+        raise ValueError(f"{path} is not the history of this state, or it was changed. Give the file that was.")
+    newcomers = standing["recipe"]["agents"][mark["agents"] :]
+    with path.open("rb") as file:
+        file.seek(mark["size"])
+        if not all(_is_left_by_a_kill(line, uncounted, newcomers) for line in file if line.strip()):
+            raise ValueError(
+                f"{path} goes on after round {mark['rounds']:,}, where the state ends. The state may be an old copy. "
+                f"Give the latest one, or make it again: --from-log {path}, with new files for --state and --history."
+            )
+    os.truncate(path, mark["size"])
+
+
 class History:
-    """Lines count once `sync` has been called, and then the standing saved."""
+    """Lines count once `sync` has been called, and then the standing saved. `undo_killed_run` comes first."""
 
     def __init__(self, allocator: Allocator, path: str) -> None:
         check_settles_at_once(allocator.settings.game, "A history")
@@ -43,23 +87,14 @@ class History:
                 f"The state counts {allocator.rounds:,} rounds, and not all of them were written to a history. Leave "
                 "--history out, or start a new state with --from-log and a log of all rounds."
             )
-        if mark and (size < mark["size"] or self._tail(mark["size"]) != mark["tail"]):
-            raise ValueError(f"{path} is not the history of this state, or it was changed. Give the file that was.")
-        if (
-            not mark
-            and size
-            and not (size <= len(_opening(allocator)) and _opening(allocator).startswith(self._path.read_bytes()))
-        ):
-            raise ValueError(f"{path} exists, and is not this allocation's history. Give a new file, or its --state.")
-        if size:
-            os.truncate(path, mark["size"] if mark else 0)
         self._n_agents = mark["agents"] if mark else len(allocator.agents)
-        self._pending += [] if mark else [_opening(allocator)]
-
-    def _tail(self, end: int) -> str:
-        with self._path.open("rb") as file:
-            file.seek(start := max(0, end - _TAIL))
-            return hashlib.sha256(file.read(end - start)).hexdigest()
+        if not mark:
+            opening = _opening(allocator)
+            if size > len(opening) or (size and not opening.startswith(self._path.read_bytes())):
+                raise ValueError(
+                    f"{path} exists, and is not this allocation's history. Give a new file, or its --state."
+                )
+            self._pending.append(opening[size:])
 
     def _note_newcomers(self) -> None:
         allocator, entitlements = self._allocator, self._allocator.settings.game.entitlements
@@ -101,4 +136,4 @@ class History:
             sync_folder(self._path.parent)
         self._pending = []
         counts = {"rounds": self._allocator.rounds, "agents": self._n_agents}
-        self._allocator._history_mark = counts | {"size": size, "tail": self._tail(size)}
+        self._allocator._history_mark = counts | {"size": size, "tail": _tail(self._path, size)}

@@ -175,6 +175,10 @@ class Killed(BaseException):
     pass
 
 
+def kill(*arguments):
+    raise Killed
+
+
 @pytest.mark.parametrize(
     "flags",
     [
@@ -256,6 +260,47 @@ def test_a_file_that_is_not_the_history_is_left_alone(live, tmp_path):
     live(lines, "--state state")
     assert "not all of them were written" in live(lines, "--state state --history history").err
     assert (tmp_path / "notes").read_text() == "mine" and len(fairgym.load_stream("history")) == 1
+
+
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("later", [1, 499])
+@pytest.mark.parametrize("game", ["Proportional", "Matching --n-items 1"])
+@pytest.mark.parametrize("journal", [False, True])
+def test_a_state_from_a_backup_is_refused_and_nothing_changes(live, tmp_path, monkeypatch, later, game, journal):
+    monkeypatch.setattr(os, "fsync", lambda handle: None)
+    flags = f"--env {game} --state state --history history"
+    live(["Ann,Bo", "3,1", "2,2"], flags)
+    backup = (tmp_path / "state").read_bytes()
+    live(["Ann,Bo", *["1,2"] * later], flags)
+    if journal:  # the later state's run was killed too
+        with monkeypatch.context() as patch, pytest.raises(Killed):
+            patch.setattr(Allocator, "save", kill)
+            live(["Ann,Bo", "1,2"], flags)
+    (tmp_path / "state").write_bytes(backup)
+    before = files_in(tmp_path)
+    assert live(["Ann,Bo", "5,5"], flags).refused("goes on after round 2", "--from-log history")
+    assert files_in(tmp_path) == before
+    assert live(["Ann,Bo", "5,5"], "--from-log history --state new --history copy").status == 0
+    assert Allocator.load("new").rounds == len(fairgym.load_stream("copy")) == 2 + later + journal + 1
+
+
+@pytest.mark.parametrize("flags", ["", "--json", "--env Matching"])
+def test_a_file_that_was_killed_before_its_state_is_in_the_history_once(live, cli, tmp_path, monkeypatch, flags):
+    (tmp_path / "rows.csv").write_text("Ann,Bo\n" + "3,1\n2,2\n" * 3)
+    command = f"allocate --data rows.csv {flags}"
+    for _ in range(2):
+        cli(f"{command} --state unbroken --history whole")
+    cli(f"{command} --state state --history history")
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(Allocator, "save", kill)
+        cli(f"{command} --state state --history history")
+    assert len(fairgym.load_stream("history")) == 2 * Allocator.load("state").rounds
+    assert cli(f"{command} --state state --history history").status == 0
+    assert (tmp_path / "history").read_bytes() == (tmp_path / "whole").read_bytes()
+    assert not list(tmp_path.glob("*.journal"))
 
 
 @pytest.mark.parametrize(

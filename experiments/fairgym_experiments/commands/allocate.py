@@ -152,7 +152,7 @@ def _from_file(run: Run, given: dict[str, Any]) -> None:
         run.tell(run.decisions(settled))
     run.finish(live=False)
     allocator._skipped += skipped
-    run.save()
+    run.save_all_told()
 
 
 class _Gathering:

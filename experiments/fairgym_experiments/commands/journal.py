@@ -29,21 +29,25 @@ class Journal:
     def __init__(self, state: str) -> None:
         self.path = Path(f"{os.path.realpath(state)}.journal")
 
-    def untold(self, rounds: int) -> list[Decision]:
-        """Its decisions among the `rounds` that the standing counts. It forgets the others, which never took effect."""
-        if not self.path.exists():
-            return []
-        *lines, _ = self.path.read_bytes().split(b"\n")  # what follows the last line end was cut short
-        kept, size, cure = [], 0, "Delete it; the standing itself is sound, but its last decisions are not shown again."
-        for line in lines:
+    def _lines(self) -> list[bytes]:
+        """What follows the last line end was cut short."""
+        return self.path.read_bytes().split(b"\n")[:-1] if self.path.exists() else []
+
+    def decisions(self) -> list[Decision]:
+        cure = "Delete it; the standing itself is sound, but its last decisions are not shown again."
+        decisions = []
+        for line in self._lines():
             stored = check_versioned(line, self.path, FORMAT, VERSION, cure)
             if [type(stored.get(name)) for name in Decision._fields] != list(Decision.__annotations__.values()):
                 raise ValueError(f"{self.path} is damaged: a line is no decision. {cure}")
-            if stored["round"] > rounds:
-                break
-            kept.append(Decision(*(stored[name] for name in Decision._fields)))
-            size += len(line) + 1
-        os.truncate(self.path, size)
+            decisions.append(Decision(*(stored[name] for name in Decision._fields)))
+        return decisions
+
+    def untold(self, rounds: int) -> list[Decision]:
+        """Its decisions among the `rounds` that the standing counts. It forgets the others, which never took effect."""
+        kept = [decision for decision in self.decisions() if decision.round <= rounds]
+        if self.path.exists():
+            os.truncate(self.path, sum(len(line) + 1 for line in self._lines()[: len(kept)]))
         return kept
 
     def add(self, *decisions: Decision) -> None:

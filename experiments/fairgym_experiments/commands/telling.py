@@ -9,7 +9,7 @@ from fairgym.support import Array
 from fairgym.support.files import csv_text
 from fairgym.support.text import printable, say
 from fairgym_agents import Allocator, Explanation, Settlement
-from fairgym_agents.history import History
+from fairgym_agents.history import History, undo_killed_run
 from fairgym_agents.ledger import Ledger
 from fairgym_agents.logs import Round
 from fairgym_agents.standing import read_standing
@@ -35,7 +35,12 @@ class Run:
         self.allocator: Allocator | None = None
         self.standing = read_standing(state) if state and Path(state).exists() else {}
         self.history_path, self._journal = history, Journal(state) if state else None
-        self.untold = self._journal.untold(self.standing.get("rounds", 0)) if self._journal else []
+        rounds = self.standing.get("rounds", 0)
+        if history and self._journal:
+            uncounted = {(one.round, one.name) for one in self._journal.decisions() if one.round > rounds}
+            undo_killed_run(Path(history), self.standing, uncounted)
+        self.untold = self._journal.untold(rounds) if self._journal else []
+        self._unsaved: list[Decision] = []  # those that the history has yet to write
         self._ledger: Ledger | None = None
         self._history: History | None = None
         self._told: list[Decision] = []
@@ -62,6 +67,14 @@ class Run:
             self._history.sync()
         if self._ledger:
             self._ledger.save()
+        self._unsaved = []
+
+    def save_all_told(self) -> None:
+        """Save after a whole file. The journal vouches for the history's new lines until the standing counts them."""
+        if self._journal:
+            self._journal.add(*self._unsaved)
+        self.save()
+        self._all_told()
 
     def header(self) -> None:
         if not self.as_json:
@@ -110,9 +123,10 @@ class Run:
         )
         told = allocator._explained(played.values, forecast) if self._explains and is_new else []
         answer = allocator.settle(played.values, forecast, played.label, played.id)
+        decisions = self.decisions(answer, played if is_new else played._replace(label=played.label or played.id))
         if self._history and allocator.rounds > t:
             self._history.add(played, answer)
-        decisions = self.decisions(answer, played if is_new else played._replace(label=played.label or played.id))
+            self._unsaved += decisions
         self._explained += told if self.as_json else []
         for decision, explanation in zip(decisions, () if self.as_json else told, strict=False):
             print_table(explanation_table(allocator, decision.label, explanation), sys.stderr)
