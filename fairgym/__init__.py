@@ -1,8 +1,9 @@
 """Gymnasium environments for perpetual online fairness. Importing this package registers them."""
 
 from fairgym import audit
-from fairgym.adversaries.situation import Situation
-from fairgym.balance import check_local_balance
+from fairgym import migrations as _migrations
+from fairgym.adversaries.base import Situation
+from fairgym.audit.balance import check_local_balance
 from fairgym.data import Stream, load_stream
 from fairgym.envs.registry import register_built_in as _register_built_in
 from fairgym.envs.registry import register_game, two_player
@@ -10,8 +11,7 @@ from fairgym.envs.scaled import ScaledObservation
 from fairgym.envs.shield import Shield
 from fairgym.games.custom import CustomGame
 from fairgym.rewards.custom import Transition
-from fairgym.support import compat as _compat
-from fairgym.support.batching import batched
+from fairgym.support.parts import batched
 from fairgym.theory.memory import TargetLengths
 
 __all__ = [
@@ -31,4 +31,4 @@ __all__ = [
 ]
 
 _register_built_in()
-_compat.install("fairgym")
+_migrations.install("fairgym")

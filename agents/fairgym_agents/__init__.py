@@ -7,14 +7,14 @@ from typing import Any as _Any
 
 import gymnasium as _gym
 
-from fairgym.support import compat as _compat
+from fairgym import migrations as _migrations
 from fairgym.support.checks import import_extra as _import_extra
 from fairgym_agents.allocator import Allocator
 from fairgym_agents.explaining import Explanation, Option
 from fairgym_agents.factory import make_policy, make_sb3_env, shielded, with_memory
 from fairgym_agents.featured import FeatureObservation
 from fairgym_agents.learned.adapted import as_policy
-from fairgym_agents.live import LiveAdversary
+from fairgym_agents.learned.live_adversary import LiveAdversary
 from fairgym_agents.storeroom import Settlement
 
 __all__ = [
@@ -40,4 +40,4 @@ def __getattr__(name: str) -> _Any:
 
 
 _gym.register("fairgym/Adversary-v0", "fairgym_agents.adversary_env:AdversaryEnv")
-_compat.install("fairgym_agents")
+_migrations.install("fairgym_agents")

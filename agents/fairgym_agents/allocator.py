@@ -35,11 +35,10 @@ from fairgym_agents.factory import (
     takes_seed,
 )
 from fairgym_agents.joining import can_join, for_more_agents, with_one_more
-from fairgym_agents.logs import Round, check_settles_at_once, logged_rounds, recorded_arguments, stretches
+from fairgym_agents.logs import Round, logged_rounds, recorded_arguments, stretches
 from fairgym_agents.policy import generator_in
 from fairgym_agents.receipts import Receipts, id_text
 from fairgym_agents.resuming import arguments_in, check_same, recipe_of
-from fairgym_agents.rules.logged import check_slots
 from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_agents.storeroom import Settlement, Storeroom
 from fairgym_agents.tally import Tally, add_worths
@@ -146,18 +145,17 @@ class Allocator(Pickled):
         return self._shield.config.arguments() if self._shield else None
 
     def _stored_parts(self) -> dict[str, Any]:
-        """Those that only some allocators have."""
-        parts: dict[str, Any] = (
-            {"storeroom": dataclasses.asdict(self._storeroom)} if self.settings.game.spec.defers else {}
-        )
-        parts |= {"receipts": receipts} if (receipts := self._receipts.stored()) else {}
-        return parts | ({"history": (self._history.shadow.packed(), self._history.peaks)} if self._history else {})
+        history = self._history and (self._history.shadow.packed(), self._history.peaks)
+        return {
+            "storeroom": dataclasses.asdict(self._storeroom),
+            "receipts": self._receipts.stored(),
+            "history": history,
+        }
 
     def _restore_parts(self, stored: dict[str, Any]) -> None:
-        """Earlier releases did not keep the full history, and it cannot be worked out afterwards."""
-        self._storeroom = Storeroom(**stored["storeroom"]) if "storeroom" in stored else self._storeroom
-        self._receipts = Receipts(stored.get("receipts", ()))
-        self._history = FullHistory(self.settings, 1) if "history" in stored else None
+        self._storeroom = Storeroom(**stored["storeroom"]) if stored["storeroom"] else self._storeroom
+        self._receipts = Receipts(stored["receipts"])
+        self._history = FullHistory(self.settings, 1) if stored["history"] else None
         if self._history:
             rows, self._history.peaks = stored["history"]
             self._history.shadow = self._history.shadow.unpacked(rows)
@@ -188,7 +186,7 @@ class Allocator(Pickled):
         self, arguments: dict[str, Any], snapshot: dict[str, Any], shield: Any, policy: Any, state: Any, **sums: Any
     ) -> None:
         self._lock, settings = threading.RLock(), Settings(**arguments)
-        self._build(settings, policy, state, Tally.stored(settings.game, sums))
+        self._build(settings, policy, state, Tally.stored(sums))
         self._restore_parts(sums)
         self._engine.restore(snapshot)
         self._shield = EngineShield.restored(self._engine, shield)
@@ -258,7 +256,7 @@ class Allocator(Pickled):
         arguments = recorded_arguments(log, env, after_joins=False) | arguments
         agents = log.agents[: len(log.agents) - len(log.joins)]
         allocator = cls(agents, **sizes_for(game_of(arguments["env"]), log.values.shape) | arguments)
-        check_settles_at_once(allocator.settings.game, "Starting from a log")
+        allocator.settings.game.rounds.check_settles_at_once("Starting from a log")
         if allocator.settings.game.is_public and log.outcomes:
             allocator.actions = list(log.outcomes)
         return allocator
@@ -299,9 +297,9 @@ class Allocator(Pickled):
             stored["state"],
             stored["actions"],
         )
-        self._tally = Tally.stored(self.settings.game, stored)
-        self._skipped, self._overruled = stored.get("skipped", 0), stored.get("overruled", False)
-        self._history_mark = stored.get("history_mark")
+        self._tally = Tally.stored(stored)
+        self._skipped, self._overruled = stored["skipped"], stored["overruled"]
+        self._history_mark = stored["history_mark"]
         self._restore_parts(stored)
         self._engine.restore(stored["arrays"])
 
@@ -336,11 +334,11 @@ class Allocator(Pickled):
             id: As for `decide`. With another recipient than before, it is refused too.
         """
         game, flat, id = self.settings.game, self._checked(values), id_text(id)
-        check_settles_at_once(game, "record")
+        game.rounds.check_settles_at_once("record")
         actions = self._actions_for(flat, recipient)
         if not (receipt := self._receipts.earlier(id, game, flat)):
             self._receipts.add(id, game, flat, self._play(flat, given=actions))
-        elif receipt.answer != self._answer(actions):
+        elif receipt.answer != game.rounds.decision_from(actions):
             raise ValueError(f"The id {id!r} was decided otherwise. To correct a decision, use Allocator.from_log.")
 
     @_alone
@@ -355,7 +353,7 @@ class Allocator(Pickled):
         return told if self.settings.game.matches else told[0]
 
     def _explained(self, values: Array, forecast: Array | None) -> list[Any]:
-        check_settles_at_once(self.settings.game, "An explanation")
+        self.settings.game.rounds.check_settles_at_once("An explanation")
         engine = self._engine.fork(np.zeros(1, int))
         shield, observations = self._shield and self._shield.on(engine), _offered(engine, values, forecast)
         return explanations(engine, shield, self._policy.policy, self._state, self.actions, observations)
@@ -388,7 +386,7 @@ class Allocator(Pickled):
             if action < game.n_agents and not present[action]:
                 raise ValueError(f"{where}, {self.actions[action]!r} gets an item, but is absent. Give her a value.")
         if game.matches:
-            check_slots(game, present[None], np.array([actions]), self.agents, lambda marked: where)
+            game.rounds.check_decisions(present[None], np.array([actions]), self.agents, lambda marked: where)
         return actions
 
     def _in_order(self, values: Any, t: int) -> Any:
@@ -448,12 +446,6 @@ class Allocator(Pickled):
         action, self._storeroom.closed = self._play(self.settings.game.rounds.after_the_data()[0]), True
         return self._storeroom.settle(action, self.agents)
 
-    def _answer(self, actions: list[int]) -> Any:
-        """The round's action, or in a game with several steps a round, the list of them."""
-        if (game := self.settings.game).matches:
-            return [None if action == game.n_agents else action for action in actions]
-        return actions if game.spec.steps > 1 else actions[0]
-
     def _play(self, values: Array, forecast: Array | None = None, given: list[int] | None = None) -> Any:
         """The policy is asked even where the actions are `given`, so that its state follows the round."""
         engine, game, state, overruled = self._engine, self.settings.game, self._state, False
@@ -474,7 +466,7 @@ class Allocator(Pickled):
             for action in actions:
                 history.shadow.take_step(np.array([action]), np.ones(1, dtype=bool))
             history.after_round(engine, np.ones(1, dtype=bool))
-        return self._answer(actions)
+        return game.rounds.decision_from(actions)
 
     @_alone
     def add_agent(self, name: str | None = None, entitlement: float | None = None, policy: Any = None) -> None:

@@ -1,4 +1,4 @@
-"""Asking any policy for a batch of actions, whoever wrote it."""
+"""Asking any policy for a batch of actions, whoever wrote it, and splitting its state between streams."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -10,14 +10,47 @@ from fairgym.engine import Engine, EngineShield, Settings
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, accepts
 from fairgym_agents.policy import Policy
-from fairgym_agents.states import with_rows_of
+
+
+def _has_layers(part: Any) -> bool:
+    """SB3's recurrent models keep (layers, batch, size)."""
+    return getattr(part, "ndim", 0) == 3
+
+
+def take_state(state: Any, rows: Array, batch: int) -> Any:
+    """The policy's state for some `rows` of a batch."""
+    if state is None:
+        return None
+    if isinstance(state, tuple):
+        return tuple(part[:, rows] if _has_layers(part) else take_state(part, rows, batch) for part in state)
+    if not isinstance(state, np.ndarray) or state.shape[:1] != (batch,):
+        raise ValueError(
+            f"A search must split the policy's state between streams, but got {state!r:.80}. "
+            "Return the state as an array with one row for each observation, or a tuple of such arrays."
+        )
+    return state[rows]
+
+
+def join_states(states: list[Any]) -> Any:
+    if isinstance(states[0], tuple):
+        parts = zip(*states, strict=True)
+        return tuple(np.concatenate(own, axis=1) if _has_layers(own[0]) else join_states(list(own)) for own in parts)
+    return None if states[0] is None else np.concatenate(states)
+
+
+def with_rows_of(new: Any, marked: Array, old: Any) -> Any:
+    """The state `old`, with the `marked` rows [B] of `new`."""
+    rows = np.arange(len(marked))
+    return take_state(join_states([old, new]), rows + len(rows) * marked, 2 * len(rows))
+
 
 AS_POLICY = "For a network or a function of observations, pass fairgym_agents.as_policy(model, env)."
 
 
 def _as_taken(engine: Engine, chances: Array) -> Array:
     """[B, actions]: with the chance of each action that is not on offer moved to the one that takes its place."""
-    moved, envs = np.zeros(chances.shape), np.arange(len(chances))
+    moved = np.zeros(chances.shape)
+    envs = np.arange(len(chances))
     for action in range(chances.shape[1]):
         moved[envs, engine.actions_taken(np.full(len(envs), action))] += chances[:, action]
     return moved
@@ -47,14 +80,17 @@ class CheckedPolicy:
                 "Write predict(self, observation, state=None, episode_start=None, deterministic=True)."
             )
         if isinstance(policy, Policy) and not policy.fits(settings):
-            cure = "Make it from the same environment" + ", or pass its name" * policy.has_name
+            cure = "Make it from the same environment"
+            if policy.has_name:
+                cure += ", or pass its name"
             if not policy.settings.memory.agrees_with(settings.memory):
                 cure += f". It was made for the memory {policy.settings.memory.label}, which with_memory lets it keep"
             raise Misfit(
                 f"This {policy.name} policy was made for {policy.game.name} with {policy.game.n_agents} agents, and "
                 f"does not fit these settings. {cure}."
             )
-        self.policy, self.n_actions = policy, settings.game.n_actions
+        self.policy = policy
+        self.n_actions = settings.game.n_actions
         # A wrapper takes masks only to pass them on.
         self.takes_masks: bool = getattr(policy, "heeds_masks", True) and (
             "action_masks" in inspect.signature(policy.predict).parameters
@@ -97,7 +133,9 @@ class CheckedPolicy:
             yield Step(actions, observations, state, playing)
             if engine.settings.game.spec.steps == 1 or not (going_on := engine.steps_taken() > 0).any():
                 return
-            playing, restarts, first = None if going_on.all() else going_on, False, None
+            playing = None if going_on.all() else going_on
+            restarts = False
+            first = None
 
     def ask(
         self, observations: Array, state: Any, starts: Array, masks: Callable[[], Array], deterministic: bool = True

@@ -9,11 +9,13 @@ from typing_extensions import override
 
 from fairgym.engine import Engine, EngineShield
 from fairgym.support import Array
+from fairgym.support.pickling import pickled_by_name
 from fairgym.theory import TOLERANCE
 from fairgym_agents.attacks.target import own_copy
 from fairgym_agents.checked import CheckedPolicy
 
 
+@pickled_by_name
 @dataclass(frozen=True)
 class Option:
     """One recipient or outcome that is on offer.
@@ -31,6 +33,7 @@ class Option:
     allowed: bool
 
 
+@pickled_by_name
 @dataclass(frozen=True)
 class Explanation:
     """One decision, before it is made. As text, it is its sentence.

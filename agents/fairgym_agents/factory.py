@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from fairgym.engine import Settings, settings_of, under_memory
 from fairgym.envs import FairEnv, FairVectorEnv, changes_observations, check_actions_unchanged, game_of, spec_of
 from fairgym.games import memory_of
-from fairgym.support.batching import name_of
 from fairgym.support.checks import (
     Misfit,
     accepts,
@@ -22,18 +21,16 @@ from fairgym.support.checks import (
     whole_number,
 )
 from fairgym.support.models import is_model
+from fairgym.support.parts import name_of
 from fairgym.theory import make_memory, shield_config
 from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.learned.asking import is_module
-from fairgym_agents.learned.folder import DESCRIPTION, TENSORS
-from fairgym_agents.learned.loading import SHIPPED, load_policy
 from fairgym_agents.learned.models import as_trained, load_model, wants_utilities, warn_of_unused_statistics
-from fairgym_agents.learned.saved import read_policy, saved_shield
+from fairgym_agents.learned.recipes import SHIPPED, load_policy
+from fairgym_agents.learned.storage import DESCRIPTION, TENSORS, read_policy, saved_shield
 from fairgym_agents.policy import Policy
-from fairgym_agents.remembering import RememberingPolicy, UtilitiesPolicy, with_utilities
-from fairgym_agents.rules import RULES
-from fairgym_agents.rules.naming import options_of, parse_rule, split_memory
-from fairgym_agents.shielded_policy import ShieldedPolicy
+from fairgym_agents.rules import RULES, options_of, parse_rule, split_memory
+from fairgym_agents.wrappers import RememberingPolicy, ShieldedPolicy, UtilitiesPolicy, with_utilities
 
 
 class Maker(NamedTuple):

@@ -26,7 +26,7 @@ class FeatureObservation(Showing):
             return super().__new__(cls)
         if isinstance(env, gym.Env | VectorEnv) or not hasattr(env, "step_async"):
             return super().__new__(VectorFeatureObservation if isinstance(env, VectorEnv) else SingleFeatureObservation)
-        return super().__new__(import_extra("fairgym_agents.featured_sb3", "train").SB3FeatureObservation)
+        return super().__new__(import_extra("fairgym_agents.sb3", "train").SB3FeatureObservation)
 
     if TYPE_CHECKING:  # the subclasses' signature, which the reference reads here
 

@@ -16,7 +16,7 @@ from fairgym.data import history_line, opening_line
 from fairgym.games import NOBODY
 from fairgym.support.files import sync_folder
 from fairgym_agents.allocator import Allocator
-from fairgym_agents.logs import Round, check_settles_at_once
+from fairgym_agents.logs import Round
 
 _TAIL = 256  # bytes, by which a file is known again
 
@@ -79,7 +79,7 @@ class History:
     """Lines count once `sync` has been called, and then the standing saved. `undo_killed_run` comes first."""
 
     def __init__(self, allocator: Allocator, path: str) -> None:
-        check_settles_at_once(allocator.settings.game, "A history")
+        allocator.settings.game.rounds.check_settles_at_once("A history")
         self._allocator, self._path, self._pending = allocator, Path(path), list[bytes]()
         mark, size = allocator._history_mark, self._path.stat().st_size if self._path.exists() else 0
         if allocator.rounds != (mark["rounds"] if mark else 0):
@@ -111,9 +111,10 @@ class History:
             game.rounds.unflatten(played.values),
             played.values[np.prod(game.round_shape) :][: game.spec.flags],
         )
-        names = [None if one is None else allocator.actions[one] for one in (answer if game.matches else [answer])]
+        recipients = answer if isinstance(answer, list) else [answer]
+        names = [None if one is None else allocator.actions[one] for one in recipients]
         fields: dict[str, Any] = {"values": values, "decision": names[0]}
-        if game.matches:
+        if game.spec.names_items:
             items = played.items or [str(item + 1) for item in range(len(names))]
             fields = {"items": items, "values": values[flags > 0], "decision": names}
         elif not flags.all():

@@ -15,7 +15,7 @@ def can_join(settings: Settings) -> bool:
 def with_one_more(settings: Settings, entitlement: float | None) -> dict[str, Any]:
     """The arguments of the same game with one more agent. The exponent p and the outcomes stay as they are."""
     game, arguments = settings.game, settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
-    if game.spec.defers:
+    if not game.spec.takes_features:
         raise ValueError(f"No agent can join in {game.name}, which takes no absences. Start a new allocator.")
     if not game.spec.resizes:
         raise ValueError(f"No agent can join in {game.name}, whose arguments fix the agents. Start a new allocator.")

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from fairgym.data import Stream
 from fairgym.engine import Settings
-from fairgym.games import Game
 from fairgym.support import Array
 from fairgym_agents.rules.logged import logged_actions
 
@@ -55,10 +54,3 @@ def recorded_arguments(log: Stream, env: str | None, after_joins: bool) -> dict[
         first = recorded.get("entitlements", [1] * (len(log.agents) - len(log.joins)))
         recorded["entitlements"] = [*first, *(entitlement or 1 for *_, entitlement in log.joins)]
     return log.asked_arguments() | recorded | {"env": env or recorded.get("env", "Proportional")}
-
-
-def check_settles_at_once(game: Game, what: str) -> None:
-    if game.spec.defers:
-        raise ValueError(
-            f"{what} needs a game that settles each round as it comes, and {game.name} is none. Use Proportional."
-        )

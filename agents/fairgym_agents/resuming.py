@@ -46,7 +46,7 @@ def check_same(stored: dict[str, Any], mine: dict[str, Any], weights: str | None
                 f"{path} was saved with {key} = {theirs!r:.200}, not {ours!r:.200}. "
                 "Go on with the same agents and settings, or use another file."
             )
-    if stored.get("weights") not in (None, weights) and weights is not None:
+    if stored["weights"] not in (None, weights) and weights is not None:
         raise ValueError(
             f"{path} was saved with another policy: the weights, the shield or the statistics of {mine['policy']} "
             "have changed since. Put the earlier ones back, or use another file."

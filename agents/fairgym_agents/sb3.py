@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from typing_extensions import override
 
 from fairgym.engine import EngineShield, Report, checked_actions
@@ -12,6 +12,7 @@ from fairgym.envs import FairVectorEnv
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 from fairgym.theory import ShieldConfig
+from fairgym_agents.featured import FeatureObservation
 
 _LARGEST_REWARD = float(np.finfo(np.float32).max)
 _FOR_EACH = ("action_masks", "deficits", "potential", "np_random_seed")  # these have one row for each environment
@@ -24,7 +25,8 @@ class SB3VecEnv(Pickled, VecEnv):
 
     def __init__(self, envs: FairVectorEnv, shield: ShieldConfig | None) -> None:
         envs.settings.reward.check_one_number("Stable-Baselines3")
-        self.envs, self.render_mode = envs, envs.render_mode
+        self.envs = envs
+        self.render_mode = envs.render_mode
         self._rebuild(None)
         self._shield = EngineShield.of(self.engine, shield)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
@@ -35,7 +37,9 @@ class SB3VecEnv(Pickled, VecEnv):
 
     @override
     def _rebuild(self, shield: dict[str, Any] | None) -> None:
-        self.engine, self.settings, self.layout = self.envs.engine, self.envs.settings, self.envs.layout
+        self.engine = self.envs.engine
+        self.settings = self.envs.settings
+        self.layout = self.envs.layout
         self._shield = EngineShield.restored(self.engine, shield)
 
     @override
@@ -68,10 +72,8 @@ class SB3VecEnv(Pickled, VecEnv):
         observations, final, report = self.engine.step_and_restart(actions)
         report = report._replace(**own) if own else report
         self.envs.record()
-        infos, ended = (
-            self._infos(report, replaced, report.truncated & ~report.terminated),
-            report.terminated | report.truncated,
-        )
+        infos = self._infos(report, replaced, report.truncated & ~report.terminated)
+        ended = report.terminated | report.truncated
         if observations is not final:
             for env in np.flatnonzero(ended):
                 infos[env]["terminal_observation"] = final[env]
@@ -144,3 +146,19 @@ class SB3VecEnv(Pickled, VecEnv):
     @override
     def close(self) -> None:
         self.envs.close()
+
+
+class SB3FeatureObservation(FeatureObservation, VecEnvWrapper):
+    def __init__(self, env: VecEnv) -> None:
+        VecEnvWrapper.__init__(self, env, observation_space=self._take_view(env))
+
+    @override
+    def reset(self) -> Array:
+        return self._view(self.venv.reset())
+
+    @override
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        for env in np.flatnonzero(ended):
+            infos[env]["terminal_observation"] = self._view(infos[env]["terminal_observation"])
+        return self._view(observations), rewards, ended, infos

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from fairgym.migrations import upgrade_allocator
 from fairgym.support.files import read_versioned, write_whole
 
 FORMAT, VERSION = "fairgym-allocator", 4
@@ -134,10 +135,10 @@ def read_standing(path: str | os.PathLike[str]) -> dict[str, Any]:
     if [one["number"] for one in later] != list(range(len(later))):
         raise ValueError(f"{path} is damaged (a later standing is missing). {_CURE}")
     if not later:
-        return standing
+        return upgrade_allocator(standing)
     window = standing["arrays"]["window"]
     filled = max([window.shape[1], *(slot + 1 for one in later for slot in one["slots"])])
     window = np.pad(window, ((0, 0), (0, filled - window.shape[1]), (0, 0)))
     for one in later:
         window[:, one["slots"]] = one["arrays"]["window"]
-    return standing | later[-1] | {"arrays": later[-1]["arrays"] | {"window": window}}
+    return upgrade_allocator(standing | later[-1] | {"arrays": later[-1]["arrays"] | {"window": window}})

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fairgym.support.pickling import pickled_by_name
 
+
+@pickled_by_name
 class Settlement(NamedTuple):
     """One item, given away for good.
 

@@ -12,10 +12,7 @@ def add_worths(game: Dynamics, values: Array, action: int, worths: Array) -> Non
     """Add the value or cost that an action delivers to each agent to row 0, and the most that any would to row 1."""
     for i in range(game.n_agents):
         worths[0, i] += abs(game.worth(values, action, i))
-        slot = action // game.n_agents if game.lead else 0
-        worths[1, i] += (
-            values[slot * game.n_agents + i] if game.lead or game.nobody >= 0 else game.best_worth(values, i)
-        )
+        worths[1, i] += game.at_stake(values, action, i)
 
 
 class Tally(NamedTuple):
@@ -32,10 +29,7 @@ class Tally(NamedTuple):
     whole: Array
 
     @classmethod
-    def stored(cls, game: Game, stored: dict[str, Any]) -> "Tally":
-        """Earlier releases kept only the first two. Their rounds count as if everyone was present."""
-        most = stored["attainable"]
-        stored = {"owed": most * game.fair_shares, "missed": 0 * most, "whole": 0 * most + most.max()} | stored
+    def stored(cls, stored: dict[str, Any]) -> "Tally":
         return cls(*(stored[name] for name in cls._fields))
 
     def after(self, game: Game, values: Array, received: Array, best: Array) -> "Tally":

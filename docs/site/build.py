@@ -17,29 +17,6 @@ from latex2mathml.converter import convert
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-MOVED = {  # an address of a released site, and where its page is now
-    "audits": "auditing.html#measures",
-    "columns": "comparing.html#the-columns",
-    "environments/BoundedEnvyFree": "EnvyFree.html",
-    "environments/BoundedProportional": "Proportional.html",
-    "examples": "tutorial.html#scripts-to-copy-from",
-    "ideas": "concepts.html",
-    "publishing": "evaluating.html",
-    "reporting": "evaluating.html#report-honestly",
-    "search": "worst-cases.html#how-the-search-works",
-    "streams": "absences-and-forecasts.html",
-    "suites": "evaluating.html#run-a-suite",
-}
-
-
-def redirect(address: str) -> str:
-    """A page that leads on to `address`. The visitor's own anchor is kept, since most headings moved unchanged."""
-    page, mark, anchor = address.partition("#")
-    return (
-        '<!doctype html><meta charset="utf-8"><title>This page has moved</title>'
-        f'<script>location.replace("{page}" + (location.hash || "{mark}{anchor}"))</script>'
-        f'<p>This page has <a href="{address}">moved</a>.</p>\n'
-    )
 
 
 def typeset(formula: re.Match[str]) -> str:
@@ -59,8 +36,6 @@ def build(target: Path) -> None:
         subprocess.run([sys.executable, "-m", "zensical", "build", "--strict"], cwd=project, check=True)
         for page in (project / "site").rglob("*.html"):
             page.write_text(FORMULA.sub(typeset, page.read_text(encoding="utf-8")), encoding="utf-8")
-        for old, address in MOVED.items():
-            (project / "site" / f"{old}.html").write_text(redirect(address), encoding="utf-8")
         shutil.copytree(project / "site", target, dirs_exist_ok=True)
     print(f"Open {target / 'index.html'}")
 

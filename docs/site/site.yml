@@ -51,7 +51,7 @@ nav:
       - voting.md
       - memory.md
       - extending.md
-      - upgrading.md
+      - changelog.md
   - Findings: [results.md, paper.md, barrier.md]
   - Look up:
       - environments.md

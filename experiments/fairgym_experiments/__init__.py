@@ -2,15 +2,14 @@
 
 from fairgym.solver import solve
 from fairgym_experiments.auditing import audit_log
-from fairgym_experiments.comparing.cluster import ray_cluster
 from fairgym_experiments.comparing.comparison import CellsFailed, compare
+from fairgym_experiments.comparing.on_ray import ray_cluster
 from fairgym_experiments.comparing.worst_case import exploit
 from fairgym_experiments.reporting.audits import Audit
 from fairgym_experiments.reporting.difference import paired_difference
 from fairgym_experiments.reporting.figures import plot_deficits, plot_growth, plot_tradeoff
 from fairgym_experiments.reporting.report import write_report
-from fairgym_experiments.reporting.results import load_results
-from fairgym_experiments.reporting.shown import Results
+from fairgym_experiments.reporting.results import Results, load_results
 from fairgym_experiments.reporting.sweeps import plot_sweep
 from fairgym_experiments.training import train
 

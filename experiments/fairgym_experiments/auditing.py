@@ -134,8 +134,8 @@ def audit_log(
         policies = [logged, *_beside(settings, notes, tell)]
     if stream.undecided:
         notes.append(f"{stream.undecided:,} of the log's rounds had no decision, and were skipped.")
-    if game.matches:
-        notes.append("The classical audits are left out, since they know nothing of capacities.")
+    if game.spec.note_on_audit:
+        notes.append(game.spec.note_on_audit)
     setting = {"env": game.name, "memory": settings.memory.label} | settings.columns()
     audit = Audit(
         title=f"{stream.source}: {game_title(setting)}, {len(played):,} rounds",

@@ -10,7 +10,7 @@ from fairgym.rewards import REWARDS, UTILITIES
 from fairgym.support.parts import summary
 from fairgym.theory import MEMORIES
 from fairgym_agents.factory import fits
-from fairgym_agents.learned.loading import SHIPPED
+from fairgym_agents.learned.recipes import SHIPPED
 from fairgym_agents.rules import RULES
 
 
@@ -24,14 +24,14 @@ def catalogue(env: str | None = None) -> dict[str, dict[str, str]]:
     games, rules, shipped, adversaries = (
         dict[str, Any](GAMES),
         _summaries(RULES),
-        _summaries(SHIPPED),
+        {name: recipe.summary for name, recipe in SHIPPED.items()},
         _summaries(ADVERSARIES),
     )
     if env is not None:
         game = game_of(env)
         games = {game: GAMES[game]} if isinstance(game, str) else {game.__name__: game}
         mild = {"n_agents": 2, "horizon": 2, "slack": 0.25} if isinstance(game, str) else {"horizon": 2}
-        ahead = {} if isinstance(game, str) and GAMES[game](2).spec.defers else {"forecast": 1}
+        ahead = {} if isinstance(game, str) and not GAMES[game](2).spec.takes_features else {"forecast": 1}
         rules, shipped = (
             {name: line for name, line in policies.items() if fits(name, game, mild | ahead)}
             for policies in (rules, shipped)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib
 import json
 import math
 import os
@@ -17,9 +18,8 @@ from fairgym.jit import foreseeing
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
 from fairgym.theory import shield_config
 from fairgym_agents import LiveAdversary, make_sb3_env
-from fairgym_agents.learned.folder import CURVE
-from fairgym_agents.learned.learners import LEARNERS, Learner
-from fairgym_agents.learned.saved import is_damaged, save_policy
+from fairgym_agents.learned.recipes import ALGORITHMS, Recipe
+from fairgym_agents.learned.storage import CURVE, is_damaged, save_policy
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.reporting import column, figures, pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
@@ -79,12 +79,12 @@ def train(
         **arguments: The environment's, such as `adversary`, `reward` or `data`. The adversary "live" follows the
             policy as it learns, and "live:0.5" does so in that share of the episodes.
     """
-    learner = LEARNERS[known_name("algorithm", algo, LEARNERS)]
+    learner = ALGORITHMS[known_name("algorithm", algo, ALGORITHMS)]
     env, budget = env or learner.game, learner.defaults.get("budget") if budget is None else budget
     guarantee = guarantee or learner.defaults.get("guarantee")
     if arguments.get("reward") is None and "reward" in learner.defaults:
         arguments["reward"] = learner.defaults["reward"]
-    arguments |= _live_arguments(learner, arguments)
+    arguments |= _live_arguments(algo, arguments)
     has_rounds = any(arguments.get(name) is not None for name in ("adversary", "data"))
     if "adversary" in learner.defaults and not (has_rounds or "adversary" in preset_of(game_of(env))):
         arguments["adversary"] = learner.defaults["adversary"]
@@ -96,21 +96,24 @@ def train(
         arguments["data"] = data_for(game_of(env), arguments["data"], arguments)
     test_data = _held_out(game_of(env), arguments, test_data, test_share)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
-    learner.check(settings)
+    learner.check(algo, settings)
     torch = import_extra("torch", "train")
     for module in ("tensorboard", "sb3_contrib"):
         import_extra(module, "train")
     from fairgym_agents.learned import run
 
-    config = learner.hyperparameters(settings)
+    trainer = importlib.import_module(f"fairgym_agents.learned.{learner.trainer}")
+    config = trainer.hyperparameters(settings)
     config = config if steps is None else dataclasses.replace(config, steps=whole_number("steps", steps, 1))
-    guarding: dict[str, Any] = {"shield": shield, "budget": budget} | (
-        {} if guarantee is None else {"guarantee": guarantee}
-    )
+    guarding: dict[str, Any] = {"shield": shield, "budget": budget}
+    if guarantee is not None:
+        guarding["guarantee"] = guarantee
     shield_config(**guarding)
-    envs = learner.environments(
-        lambda n_envs, **changed: make_sb3_env(env, n_envs, **guarding, **arguments | changed), config, budget
-    )
+
+    def make_envs(n_envs: int, **changed: Any) -> Any:
+        return make_sb3_env(env, n_envs, **guarding, **arguments | changed)
+
+    envs = None if learner.judged_against else trainer.environments(make_envs, config, budget)
     recipe = {"algo": algo, "game": settings.game.name, "seed": seed, **guarding}
     recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(config)}
     recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
@@ -126,10 +129,10 @@ def train(
             foreseeing(),
         ):
             config = dataclasses.replace(config, **{name: training.recipe[name] for name in tuning})
-            weights = learner.train(training, envs, settings, config)
+            weights = trainer.train(training, envs, settings, config)
         save_policy(folder, training.recipe, weights)
         title = f"{algo} on {settings.game.name}, seed {seed}"
-        _draw_curve(training.curve, learner.axes(config), title, folder / CURVE)
+        _draw_curve(training.curve, learner.axes, title, folder / CURVE)
         rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
         if settings.stream is not None:
             rows[:] = [row | {"unseen": test_data is not None} for row in rows]
@@ -137,7 +140,7 @@ def train(
     return rows
 
 
-def _live_arguments(learner: type[Learner], arguments: dict[str, Any]) -> dict[str, Any]:
+def _live_arguments(algo: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """For an adversary that follows the policy: the object in place of its name, and its default reward."""
     adversary = arguments.get("adversary")
     if isinstance(adversary, str) and adversary.partition(":")[0] == LIVE:
@@ -147,8 +150,8 @@ def _live_arguments(learner: type[Learner], arguments: dict[str, Any]) -> dict[s
             raise ValueError(f"{adversary} needs a share from 0 to 1 after the colon, as in {LIVE}:0.5.") from None
     if not isinstance(adversary, LiveAdversary):
         return {}
-    if learner.sparring_partners:
-        raise ValueError(f"{learner.name} finds its own worst items, and plays no adversary. Use the algorithm ppo.")
+    if ALGORITHMS[algo].judged_against:
+        raise ValueError(f"{algo} finds its own worst items, and plays no adversary. Use the algorithm ppo.")
     return {"adversary": adversary, "reward": arguments.get("reward") or LIVE_REWARD}
 
 
@@ -177,14 +180,14 @@ def _held_out(game: Any, arguments: dict[str, Any], test_data: Any, test_share: 
 
 
 def _closing_arguments(
-    game: Any, settings: Settings, learner: type[Learner], arguments: dict[str, Any], test_data: Any
+    game: Any, settings: Settings, learner: Recipe, arguments: dict[str, Any], test_data: Any
 ) -> dict[str, Any]:
     """The arguments of the closing comparison, which must not fail for a reason that was known before training."""
     closing = arguments | {"episodes": 256}
     adversary = closing.pop("adversary", None)
     if settings.stream is None:
         assert settings.adversary is not None
-        trained = [adversary] if adversary else learner.sparring_partners or [settings.adversary.name]
+        trained = [adversary] if adversary else learner.judged_against or [settings.adversary.name]
         trained = [] if settings.challenger else trained
         closing["effort"] = min(1, settings.horizon / DEFAULT_HORIZON)  # a shorter game needs less for beams as wide
         drawn = [name for name, kind in ADVERSARIES.items() if kind in settings.adversary.members]

@@ -4,31 +4,18 @@ import contextlib
 from collections.abc import Sequence
 from typing import Any
 
+from fairgym.adversaries.adaptive import Hunter, Pressure
 from fairgym.adversaries.base import Adversary, Conditions, Scripted, WithAbsences
-from fairgym.adversaries.bisection import Bisection
-from fairgym.adversaries.blocs import Blocs
-from fairgym.adversaries.bursts import Bursts
-from fairgym.adversaries.donations import Donations
-from fairgym.adversaries.hunter import Hunter
-from fairgym.adversaries.identical import Identical
-from fairgym.adversaries.in_python import PythonAdversary
-from fairgym.adversaries.inflation import Inflation
-from fairgym.adversaries.lower_bound import LowerBound
-from fairgym.adversaries.mixed import Mixed
-from fairgym.adversaries.mixture import Challenger, Mixture, episode_draws
-from fairgym.adversaries.optimal import OptimalAdversary
-from fairgym.adversaries.pressure import Pressure
-from fairgym.adversaries.seasonal import Seasonal
-from fairgym.adversaries.skewed import Skewed
-from fairgym.adversaries.sparse import Sparse
-from fairgym.adversaries.spatial import Spatial
+from fairgym.adversaries.custom import PythonAdversary
+from fairgym.adversaries.mixtures import Challenger, Mixed, Mixture, Varied, episode_draws
+from fairgym.adversaries.paper import Bisection, LowerBound, OptimalAdversary
+from fairgym.adversaries.random import Identical, Inflation, Seasonal, Skewed, Sparse, Uniform
+from fairgym.adversaries.scenarios import Bursts, Donations
 from fairgym.adversaries.traps import BenadeTrap, GreedyTrap, MaxminTrap, RoundRobinTrap
-from fairgym.adversaries.uniform import Uniform
-from fairgym.adversaries.varied import Varied
+from fairgym.adversaries.voting import Blocs, Spatial
 from fairgym.jit import switch
-from fairgym.support.batching import is_batched, name_of
 from fairgym.support.checks import Misfit, accepts, import_attribute, known_name, names_attribute
-from fairgym.support.parts import by_name, cases
+from fairgym.support.parts import by_name, cases, is_batched, name_of
 
 __all__ = [
     "ADVERSARIES",

@@ -4,8 +4,7 @@ import math
 
 from typing_extensions import override
 
-from fairgym.adversaries.base import Conditions, Scripted
-from fairgym.adversaries.situation import Situation
+from fairgym.adversaries.base import Conditions, Scripted, Situation
 from fairgym.support.checks import Misfit, real_number
 
 Pair = tuple[float, float]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fairgym.adversaries.bisection import bisection_exponents, bisection_values
+from fairgym.adversaries.paper import bisection_exponents, bisection_values
 from fairgym.audit.allocations import allocation_of, exact_numbers, received_in
 from fairgym.audit.fairness import FAIRNESS_MEASURES as FAIRNESS_MEASURES
 from fairgym.audit.fairness import alpha_fair, generalized_gini, jain_index

@@ -44,7 +44,7 @@ def _received(game: Game, values: Array, actions: Array) -> Array:
     if game.is_public:
         return values[np.arange(len(values)), actions]
     received = values * (actions[..., None] == np.arange(game.n_agents))
-    return received.sum(axis=1) if game.matches else received
+    return received.sum(axis=1) if received.ndim == 3 else received
 
 
 def _longest_wait(served: Array, present: Array) -> int:
@@ -58,8 +58,7 @@ def log_measures(game: Game, stream: Stream, actions: Array) -> dict[str, float]
     values = np.nan_to_num(stream.values) if stream.absences else stream.values
     if game.is_public and not stream.outcomes:
         values = np.nan_to_num(game.rounds.unflatten(game.rounds.flatten(stream.values)))
-    elif game.spec.defers:
-        actions = actions % game.n_agents
+    actions = game.dynamics.recipient_of(actions)
     if len(game.round_shape) == 1:
         audits = {"classical_prop": _classical_prop, "classical_ef": _classical_ef}
         measures = {name: audit(values, present, actions, game.claims, costs) for name, audit in audits.items()}

@@ -18,8 +18,8 @@ from fairgym.data.options import Options
 from fairgym.data.stream import Stream, aligned, as_read, as_table
 from fairgym.data.table import is_keyed, read_table, read_tidied, tidied
 from fairgym.data.text import marked_encoding
-from fairgym.support.allocation import no_collection
 from fairgym.support.labels import agents_of, by_agent, is_frame, unmarked
+from fairgym.support.runtime import no_collection
 
 __all__ = [
     "Line",

@@ -21,9 +21,7 @@ if __name__ == "__main__":
     content = sys.stdin.buffer.read()
     is_xls = not content.startswith(b"PK")
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-    # Newer versions of the library must be asked for merged cells, and older ones do not know the argument.
-    asked = {"load_merged_cells": is_xls} if hasattr(calamine, "MergedCellsNotLoaded") else {}
-    sheets = {name: book.get_sheet_by_name(name, **asked) for name in book.sheet_names}
+    sheets = {name: book.get_sheet_by_name(name, load_merged_cells=is_xls) for name in book.sheet_names}
     hidden = {sheet.name for sheet in book.sheets_metadata if sheet.visible != calamine.SheetVisibleEnum.Visible}
     read = {
         name: [one.to_python(skip_empty_area=False), one.merged_cell_ranges if is_xls else [], name in hidden]

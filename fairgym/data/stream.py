@@ -17,10 +17,12 @@ from fairgym.games.spec import NOBODY
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, real_number
 from fairgym.support.labels import agents_of, by_agent
+from fairgym.support.pickling import pickled_by_name
 
 _DETAILS = ("decisions", "items", "ids", "lines")  # the optional arrays with an entry for each round
 
 
+@pickled_by_name
 class Stream:
     """Rounds to replay, with their names. It has a length and slices. Its arguments are also its attributes.
 
@@ -314,9 +316,7 @@ class Stream:
         Args:
             game: An environment's `settings.game`.
         """
-        if game.matches:
-            return self.in_rounds(game.round_shape[0])
-        return self if game.is_public and self.items is None else self.as_items()
+        return game.rounds.read(self)
 
     def keep(self, agents: Sequence[str] | None) -> "Stream":
         """The same rounds among fewer agents.

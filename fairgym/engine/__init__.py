@@ -1,9 +1,8 @@
 """Batches of episodes. Only this package reads their arrays; all others go through `Engine`."""
 
-from fairgym.engine.arguments import declared_arguments
 from fairgym.engine.engine import Engine, checked_actions, forecasts_shown
 from fairgym.engine.reading import Report
-from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for, settings_of
+from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for, declared_arguments, settings_of
 from fairgym.engine.shadow import FullHistory, Shadow, under_memory
 from fairgym.engine.shield import EngineShield
 from fairgym.engine.standings import Standings

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.adversaries.draws import EPISODES
-from fairgym.engine import joining, loop, replay, stored
+from fairgym.engine import loop, replay, snapshots
 from fairgym.engine.params import Params, compiled_dynamics, make_params, make_state
 from fairgym.engine.python_parts import PythonParts
 from fairgym.engine.reading import Report, info_of
@@ -199,16 +199,16 @@ class Engine(PythonParts):
 
     def take_over(self, earlier: "Engine") -> None:
         """Go on from an engine of the same game with fewer agents. The others have been absent until now."""
-        joining.widen(earlier._state, earlier.settings, self._state, self.settings)
+        snapshots.widen(earlier._state, earlier.settings, self._state, self.settings)
 
     def arrays(self, whole_window: bool = True, slots: list[int] | None = None) -> dict[str, Array]:
         """Copies of the state's arrays, by name. With `fits_in_arrays` they are all of it.
 
         Without `whole_window`, the slots that no round has filled yet are left out. With `slots`, all others are.
         """
-        window = self._state.window if whole_window else stored.filled_window(self._state)
+        window = self._state.window if whole_window else snapshots.filled_window(self._state)
         state = self._state._replace(window=window if slots is None else self._state.window[:, slots])
-        return stored.to_arrays(state, self.settings.game) | (self._challenger.arrays() if self._challenger else {})
+        return snapshots.to_arrays(state, self.settings.game) | (self._challenger.arrays() if self._challenger else {})
 
     def snapshot(self) -> dict[str, Any]:
         """All that has changed since the engine was made."""
@@ -219,7 +219,7 @@ class Engine(PythonParts):
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot, or from its arrays. What it does not hold stays as it is."""
-        stored.from_arrays(self._state, self.settings.game, snapshot)
+        snapshots.from_arrays(self._state, self.settings.game, snapshot)
         if self._challenger:
             self._challenger.restore(snapshot)
         for adversary, remembered in zip(self._adversaries, snapshot.get("writers", ()), strict=False):

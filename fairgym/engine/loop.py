@@ -26,7 +26,7 @@ from fairgym.state import (
     game_state,
 )
 from fairgym.support import Array
-from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory.candidates import TOLERANCE
 
 
 @compilable

@@ -1,8 +1,7 @@
 """The layout of an observation, and how it is written."""
 
-from fairgym.blocks import BLOCKS
-from fairgym.blocks.weights import NextStep, ShareSum
 from fairgym.features import Absences, Forecast, Utilities
+from fairgym.features.blocks import BLOCKS, NextStep, ShareSum
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.layout import Layout, starts_in

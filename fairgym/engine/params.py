@@ -1,22 +1,148 @@
-"""The settings as the compiled loop takes them, and the state that they call for."""
+"""The settings as the compiled loop takes them, with memory and the reward, and the state that they call for."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.adversaries.generators import CommonGenerators, Generators
 from fairgym.engine import replay
-from fairgym.engine.discounting import Keeping, compiled_memory
-from fairgym.engine.paying import Payer, compiled_reward
 from fairgym.engine.settings import Settings
 from fairgym.games.base import Game
 from fairgym.games.custom import Adapter
-from fairgym.games.dynamics import Dynamics
-from fairgym.games.fields import size_of
-from fairgym.jit import fixed, record
-from fairgym.state import SCALARS, State
-from fairgym.support import limits
+from fairgym.games.dynamics import Dynamics, GameState
+from fairgym.games.layout import size_of
+from fairgym.jit import compilable, fixed, record, row
+from fairgym.rewards import pay_any, pay_common
+from fairgym.rewards.objectives import Objectives
+from fairgym.state import REWARD, SCALARS, State, window_slot
+from fairgym.support import Array, limits
+from fairgym.theory.memory import Memory, discount
 from fairgym.theory.potential import Potential
+
+# How memory acts on the gaps, compiled. A window's slot holds what one round added to both kinds of gaps.
+
+
+class Keeping(NamedTuple):
+    """A memory as kernels take it. This one is the full memory, so a kernel with it holds none of the code below."""
+
+    key: int
+    parameter: float
+    window: int
+
+    def clear_window(self, state: State, env: int) -> None:
+        """Before a new episode."""
+
+    def before_round(self, game: Dynamics, state: State, env: int) -> None:
+        """Discount the gaps, and drop what leaves the window."""
+
+    def after_round(self, game: Dynamics, state: State, env: int) -> None:
+        """Set the next discount, and note in the window what the round added."""
+
+
+record(Keeping)
+
+
+@compilable
+def _discount(gaps: Array, gamma: float, slot: Array, windowed: bool) -> None:
+    """Under a window, the slot holds the gaps until the round has ended."""
+    for q in range(len(gaps)):
+        gaps[q] = gamma * gaps[q] - slot[q]
+        slot[q] = gaps[q] if windowed else 0.0
+
+
+class Discounting(Keeping):
+    @override
+    def clear_window(self, state: State, env: int) -> None:
+        for slot in range(min(self.window, state.scalars[env].rounds_played + 1)):
+            for q in range(state.window.shape[2]):
+                state.window[env, slot, q] = 0.0
+
+    @override
+    def before_round(self, game: Dynamics, state: State, env: int) -> None:
+        now = state.scalars[env]
+        slot = state.window[env, window_slot(game, state, env)]
+        _discount(row(state.gaps, env), now.gamma, slot, self.window > 0)
+        _discount(row(state.proportional_gaps, env), now.gamma, slot[game.size :], self.window > 0)
+        now.gamma = 1.0
+
+    @override
+    def after_round(self, game: Dynamics, state: State, env: int) -> None:
+        now = state.scalars[env]
+        now.gamma = discount(self.key, self.parameter, now.rounds_played + 1.0)
+        if self.window:
+            slot = state.window[env, window_slot(game, state, env)]
+            for q in range(game.size):
+                slot[q] = state.gaps[env, q] - slot[q]
+            for i in range(game.n_agents):
+                slot[game.size + i] = state.proportional_gaps[env, i] - slot[game.size + i]
+            now.length = min(now.rounds_played + 1, self.window)
+
+
+def compiled_memory(memory: Memory) -> Keeping:
+    return (Discounting if memory.forgets else Keeping)(memory.key(), memory.parameter, memory.window)
+
+
+@compilable
+def _swap(own: Array, start: int, width: int) -> None:
+    """Exchange a slot with the first, which is where a reward looks for its fields."""
+    for k in range(width if start else 0):
+        own[k], own[start + k] = own[start + k], own[k]
+
+
+class Payer(NamedTuple):
+    """`objectives` has the key of each entry of the reward. The entries of a vector end the reward's own row."""
+
+    objectives: Array
+    weights: Array
+    is_vector: bool
+    slot_starts: Array
+    slot_width: int
+
+    def before_step(self, game: Dynamics, state: State, env: int, s: GameState, action: int) -> float:
+        """Pay the agents' utilities, which the step may take off show. Returns the most welfare that is on offer."""
+        vector = row(state.reward_state, env)
+        count = len(self.objectives)
+        for k in range(count):
+            if self.objectives[k] < 0:
+                vector[len(vector) - count + k] = game.worth(s.values, action, -1 - self.objectives[k])
+        return game.best_welfare(s, action)
+
+    def after_step(self, game: Dynamics, potential: Potential, state: State, env: int, best: float) -> None:
+        vector = row(state.reward_state, env)
+        count = len(self.objectives)
+        for k in range(count):
+            if self.objectives[k] >= 0:
+                _swap(vector, self.slot_starts[k], self.slot_width)
+                amount = pay_any(self.objectives[k], game, potential, state, env, best)
+                _swap(vector, self.slot_starts[k], self.slot_width)
+                if self.is_vector:
+                    vector[len(vector) - count + k] = amount
+                else:
+                    state.step_outputs[REWARD, env] += self.weights[k] * amount
+
+
+record(Payer)
+
+
+class CommonPayer(Payer):
+    """For one `common` reward. It does not work out the most welfare."""
+
+    @override
+    def before_step(self, game: Dynamics, state: State, env: int, s: GameState, action: int) -> float:
+        return 0.0
+
+    @override
+    def after_step(self, game: Dynamics, potential: Potential, state: State, env: int, best: float) -> None:
+        state.step_outputs[REWARD, env] = pay_common(self.objectives[0], game, potential, state, env, best)
+
+
+def compiled_reward(reward: Objectives, specialize: bool) -> Payer:
+    keys = np.array([entry.key() for entry in reward.entries], np.int64)
+    weights = np.array([entry.weight for entry in reward.entries])
+    kind = CommonPayer if specialize and reward.common else Payer
+    return kind(keys, weights, reward.is_vector, reward.slot_starts, reward.slot_width)
+
 
 _FEW_AGENTS = 8  # up to which a kernel gains from having its sizes compiled in
 
@@ -83,7 +209,8 @@ def make_params(settings: Settings, external_rounds: bool, time_limit: float, sp
 
 def make_state(settings: Settings, n_envs: int) -> State:
     game = settings.game
-    size, n = game.dynamics.size, game.n_agents
+    size = game.dynamics.size
+    n = game.n_agents
     # An episode has one adversary, so the members of a mixture can share a row.
     sources = [member.fields for member in settings.adversary.members] if settings.adversary else [replay.FIELDS]
     state = State(

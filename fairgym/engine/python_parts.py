@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from fairgym.adversaries.base import Situation
+from fairgym.adversaries.custom import PythonAdversary
 from fairgym.adversaries.draws import ROUNDS
-from fairgym.adversaries.in_python import PythonAdversary
-from fairgym.adversaries.mixture import Mixture
-from fairgym.adversaries.situation import Situation
+from fairgym.adversaries.mixtures import Mixture
 from fairgym.engine.reading import Readings
 from fairgym.features import Forecast
 from fairgym.games.custom import Adapter
 from fairgym.rewards.custom import Transition, checked_reward, checked_rewards
 from fairgym.state import MAX_DEFICIT, Scalars
 from fairgym.support import Array
-from fairgym.support.batching import is_batched
+from fairgym.support.parts import is_batched
 from fairgym.theory.memory import CustomMemory
 
 _BATCH = -1  # the key of the generator that a batched adversary draws from

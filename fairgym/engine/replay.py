@@ -10,7 +10,7 @@ from fairgym.adversaries.generators import write_waiting_round
 from fairgym.data import Stream
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
-from fairgym.games.fields import declare
+from fairgym.games.layout import declare
 from fairgym.jit import compilable, record
 from fairgym.state import State
 from fairgym.support import Array, limits
@@ -44,7 +44,7 @@ class ReplayTable(NamedTuple):
         write_waiting_round(self, game, state, env)
 
     def has_run_out(self, state: State, env: int) -> bool:
-        return self.active and state.scalars[env].rounds_played >= _rows_left(self, state, env)
+        return self.active and state.scalars[env].rounds_played >= _rows_left(state, env)
 
     def silenced(self) -> "ReplayTable":
         return self._replace(active=False)
@@ -52,7 +52,7 @@ class ReplayTable(NamedTuple):
     def write_round(self, game: Dynamics, state: State, env: int, values: Array) -> None:
         if self.active:
             first = int(state.adversary_state[env, FIELDS.first_row])
-            _copy_row(self, first + min(state.scalars[env].rounds_played, _rows_left(self, state, env)), values)
+            _copy_row(self, first + min(state.scalars[env].rounds_played, _rows_left(state, env)), values)
 
     def is_foreseeable(self, state: State, env: int) -> bool:
         return self.active
@@ -70,9 +70,8 @@ record(ReplayTable)
 
 
 @compilable
-def _rows_left(data: ReplayTable, state: State, env: int) -> int:
-    """A pickle of version 1 has one stream, and no such field."""
-    return int(state.adversary_state[env, FIELDS.rows_left]) or data.spans[0, 1]
+def _rows_left(state: State, env: int) -> int:
+    return int(state.adversary_state[env, FIELDS.rows_left])
 
 
 @compilable

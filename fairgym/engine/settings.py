@@ -1,4 +1,4 @@
-"""An environment's arguments, checked once."""
+"""An environment's arguments: each is declared once, here or in its game or feature, and checked once."""
 
 import contextlib
 import copy
@@ -7,23 +7,48 @@ from typing import Any
 
 from fairgym.adversaries import DEFAULT, make_adversary
 from fairgym.adversaries.base import Adversary, Conditions
-from fairgym.adversaries.in_python import PythonAdversary
-from fairgym.adversaries.mixture import Mixture
+from fairgym.adversaries.custom import PythonAdversary
+from fairgym.adversaries.mixtures import Mixture
 from fairgym.data import Stream, as_data, repeated
-from fairgym.engine.arguments import declared_arguments
 from fairgym.engine.cautions import are_in_sight, warn_of_data
 from fairgym.engine.observing import lay_out
 from fairgym.engine.replay import Replay
 from fairgym.features import FEATURES, Forecast, Utilities
-from fairgym.games import listed_agents, make_game, memory_of, preset_of, round_axes_of
+from fairgym.games import GAMES, listed_agents, make_game, memory_of, preset_of, round_axes_of
 from fairgym.games.custom import CustomGame
 from fairgym.games.spec import Proof
-from fairgym.rewards.cost import make_cost
-from fairgym.rewards.objectives import Objectives
+from fairgym.rewards.objectives import Objectives, make_cost
 from fairgym.support import limits
 from fairgym.support.checks import Misfit, names_argument, real_number, whole_number
+from fairgym.support.parts import Argument
 from fairgym.theory.memory import make_memory
 from fairgym.theory.potential import make_potential
+
+_FIRST = (
+    Argument("n_agents", int, "At least 2.  [default: 4, or the data's]", heading="{} agents"),
+    Argument(
+        "entitlements", float, "Unequal shares: 4,3,2,1, or by name, GB=4,ES=3.", listed=True, heading=" entitled to {}"
+    ),
+    Argument(
+        "memory", str, "How past rounds are discounted, as in geometric:0.9.  [default: full]", heading="{} memory"
+    ),
+)
+_LAST = (
+    Argument("horizon", int, "Rounds in an episode.  [default: 256, or all of the data]", heading=None),
+    Argument("slack", float, "An episode ends once a deficit exceeds this."),
+    Argument("reward", str, None, matters=False, seen=False),
+    Argument("cost", str, None, matters=False, seen=False),
+    Argument("cost_limit", float, None, matters=False, seen=False),
+    Argument("p", float, "The potential rule's exponent.  [default: ln 2m, for m requirements]"),
+)
+
+
+def declared_arguments(own: tuple[Argument, ...] | None = None) -> dict[str, Argument]:
+    """By name, those of every game, or of the one that has these as its `own`. The source of rounds is left out."""
+    own = tuple(argument for game in GAMES.values() for argument in game.arguments) if own is None else own
+    features = (argument for feature in FEATURES for argument in feature.arguments)
+    return {argument.name: argument for argument in (*_FIRST, *own, *features, *_LAST)}
+
 
 DEFAULT_AGENTS = 4
 DEFAULT_HORIZON = 256
@@ -81,7 +106,8 @@ class Settings:
         p: float | None = None,
         **options: Any,
     ) -> None:
-        start, optional = _take(options, game, "start").get("start"), _take(options, game, *_OPTIONAL)
+        start = _take(options, game, "start").get("start")
+        optional = _take(options, game, *_OPTIONAL)
         reading = _take(options, game, "alternatives")
         if reading and data is None:
             raise ValueError("alternatives says how to read ballots. Give a PrefLib file as data, or leave it out.")
@@ -130,7 +156,8 @@ class Settings:
             warn_of_data(self.game, self.replay.streams)
             for feature in self.game.features:
                 feature.warn_of_data([one.values for one in streams])
-            self.stream, self.horizon = self.replay.streams[0], self.replay.horizon
+            self.stream = self.replay.streams[0]
+            self.horizon = self.replay.horizon
             data = self.replay.streams if isinstance(data, list) else self.stream
         own = in_python.adversary if (in_python := self.python_adversary) and not in_python.built_in else None
         self._arguments |= {"adversary": adversary if own is None else own, "data": data}
@@ -180,7 +207,8 @@ class Settings:
 
     def looks_like(self, other: "Settings") -> bool:
         """Whether the observations of both have the same blocks, with the same meaning."""
-        mine, theirs = self.game, other.game
+        mine = self.game
+        theirs = other.game
         same_game = type(mine.dynamics) is type(theirs.dynamics) and (mine.compiled or mine.name == theirs.name)
         return same_game and self.layout.shapes == other.layout.shapes
 
@@ -189,7 +217,7 @@ class Settings:
         return dict(self._arguments)
 
     def arguments_for_policy(self) -> dict[str, Any]:
-        """The same, less all that a policy knows only through observations. Any discount can stand for a user's."""
+        """The arguments, less what a policy knows only through observations. Any discount can stand for a user's."""
         unseen = [*_SOURCE, *(name for name, argument in declared_arguments().items() if not argument.seen)]
         arguments = {name: value for name, value in self._arguments.items() if name not in unseen}
         if self.replay and self.replay.random_start:
@@ -209,13 +237,16 @@ class Settings:
     def against(self, adversary: str) -> "Settings":
         """These settings with a built-in adversary, and with the default reward."""
         other = self.paying(None)
-        other.adversary, other.replay, other._arguments["adversary"] = self._made(adversary), None, adversary
+        other.adversary = self._made(adversary)
+        other.replay = None
+        other._arguments["adversary"] = adversary
         return other
 
     def paying(self, reward: Any) -> "Settings":
         """These settings with another reward."""
         other = copy.copy(self)
-        other.reward, other._arguments = Objectives(reward, self.game, self.slack), self._arguments | {"reward": reward}
+        other.reward = Objectives(reward, self.game, self.slack)
+        other._arguments = self._arguments | {"reward": reward}
         return other
 
     @property

@@ -52,8 +52,8 @@ class Shadow:
     def take_rounds(self, rounds: Array) -> Array:
         """Take a game's `rounds_shown`, wherever a round begins. Returns the observations."""
         engine, game = self.engine, self.engine.settings.game
-        for env in np.flatnonzero(engine.last_actions() < 0) if game.spec.lead else ():
-            for slot in range(game.spec.lead):
+        for slot in range(rounds.shape[1] - 1):
+            for env in np.flatnonzero(engine.last_actions() < 0):
                 game.dynamics.stock(engine._state.game_state[env], rounds[env, slot], slot)
         return engine.offer(np.where(engine.steps_taken()[:, None] > 0, engine.flat_rounds(), rounds[:, -1]))
 

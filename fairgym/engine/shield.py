@@ -11,8 +11,7 @@ from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable, record, square
 from fairgym.state import State, bound_length, game_state
 from fairgym.support import Array
-from fairgym.theory.candidates import Candidates, make_candidates
-from fairgym.theory.deficits import TOLERANCE
+from fairgym.theory.candidates import TOLERANCE, Candidates, make_candidates
 from fairgym.theory.shielding import ShieldConfig, Verdict, blank_verdict, is_plainly_allowed, judge, note
 
 _MOST_LOAD = 1 - 1e-12

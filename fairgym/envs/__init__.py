@@ -5,11 +5,18 @@ from fairgym.envs.featured import ActionFeatures
 from fairgym.envs.frozen import FrozenWrappers, Step, freeze, normalizing_layers, normalizing_step
 from fairgym.envs.registry import game_of, spec_of
 from fairgym.envs.scaled import Scaling
-from fairgym.envs.showing import Showing, SingleShowing, VectorShowing
 from fairgym.envs.single import FairEnv
 from fairgym.envs.spaces import UTILITIES_MARK, is_raw_space, settings_of_space
 from fairgym.envs.vector import FairVectorEnv
-from fairgym.envs.wrappers import changes_actions, changes_observations, check_actions_unchanged, layers
+from fairgym.envs.wrappers import (
+    Showing,
+    SingleShowing,
+    VectorShowing,
+    changes_actions,
+    changes_observations,
+    check_actions_unchanged,
+    layers,
+)
 
 __all__ = [
     "UTILITIES_MARK",

@@ -9,7 +9,7 @@ from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
 from fairgym.envs.single import NOT_STARTED, checked_action
 from fairgym.games.layout import LIMIT
-from fairgym.rendering.viewer import make_viewers, restore_play, stored_play
+from fairgym.rendering import make_viewers, restore_play, stored_play
 from fairgym.support import Array
 
 

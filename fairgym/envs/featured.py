@@ -5,11 +5,13 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine.settings import Settings
 from fairgym.games import Dynamics, is_on_offer, welfare_share
 from fairgym.jit import compilable, square
 from fairgym.support import Array
+from fairgym.support.pickling import Pickled
 from fairgym.theory.candidates import Candidates, make_candidates
 
 # Saved weights depend on all of this file: a change needs a new version of the policy format.
@@ -127,7 +129,7 @@ def describe(
             _sharpen(game, calm, out[env])
 
 
-class ActionFeatures:
+class ActionFeatures(Pickled):
     """Turns observations […, size] into flat features in `space`. An action that is not on offer has zeros.
 
     `sharp` features fade into a mark on the action with the highest priority. A network that scores each action alike
@@ -136,13 +138,25 @@ class ActionFeatures:
 
     kind, n_columns = "featured", N_COLUMNS
 
+    rebuilt = ("_made_from", "_layout", "_shape", "_describe", "space")
+
     def __init__(self, settings: Settings, sharp: bool = True) -> None:
+        self._made_from = {"arguments": settings.arguments_for_policy(), "sharp": sharp}
         game, self._layout = settings.game, settings.layout
         self._shape = game.n_actions, N_COLUMNS
         given = game.dynamics, make_candidates(game), np.zeros(self._shape), sharp
         self._describe = game.kernel(describe, *given, work=game.n_actions)
         self.space = gym.spaces.Box(-1, 1, (math.prod(self._shape),), np.float32)
         setattr(self.space, _MARK, True)
+
+    @override
+    def _stored(self) -> dict[str, Any]:
+        return self._made_from
+
+    @override
+    def _rebuild(self, arguments: dict[str, Any] | None = None, sharp: bool = True) -> None:
+        if arguments is not None:
+            ActionFeatures.__init__(self, Settings(**arguments), sharp)
 
     @staticmethod
     def shows(space: Any) -> bool:

@@ -13,9 +13,8 @@ import numpy as np
 from fairgym.engine.settings import Settings, settings_of
 from fairgym.envs.featured import ActionFeatures
 from fairgym.envs.scaled import Scaling
-from fairgym.envs.showing import Showing
 from fairgym.envs.stacking import STACKED, Stacking, stacking_step
-from fairgym.envs.wrappers import changes_actions, is_observation_wrapper, layers
+from fairgym.envs.wrappers import Showing, changes_actions, is_observation_wrapper, layers
 from fairgym.support import Array
 
 Step = tuple[Any, ...]

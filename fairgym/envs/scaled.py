@@ -8,8 +8,8 @@ from gymnasium.vector import VectorEnv
 
 from fairgym.engine.observing import SHARED_BLOCKS
 from fairgym.engine.settings import Settings
-from fairgym.envs.showing import Showing, SingleShowing, VectorShowing
 from fairgym.envs.spaces import marked
+from fairgym.envs.wrappers import Showing, SingleShowing, VectorShowing
 from fairgym.support import Array
 
 LARGEST = 8.0  # which stands for a deficit of about 3,000

@@ -9,11 +9,30 @@ from typing_extensions import override
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
-from fairgym.envs.seeding import Reseeding
 from fairgym.envs.spaces import spaces_of
-from fairgym.rendering.viewer import METADATA, make_viewers, restore_play, stored_play
+from fairgym.rendering import METADATA, make_viewers, restore_play, stored_play
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
+
+
+class Reseeding:
+    """Setting `np_random` takes effect at once, so that copies of one episode can meet different futures."""
+
+    engine: Engine
+    _np_random: Any
+    _np_random_seed: Any
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        if self.engine.started:  # or else the first reset draws its seed from it
+            self.engine.reseed(generator)
+        self._np_random = generator
+        self._np_random_seed = -1
+
 
 NOT_STARTED = "No episode has started. Call reset() first."
 
@@ -22,7 +41,8 @@ def describe_reward(env: Any, settings: Settings) -> None:
     """Where the reward is a vector, give `env` the attributes that MO-Gymnasium reads."""
     if settings.reward.is_vector:
         low, high = settings.reward.spans()
-        env.reward_space, env.reward_dim = gym.spaces.Box(low, high, dtype=np.float64), len(low)
+        env.reward_space = gym.spaces.Box(low, high, dtype=np.float64)
+        env.reward_dim = len(low)
 
 
 def checked_action(engine: Engine, action: Any) -> int:
@@ -55,9 +75,12 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
         describe_reward(self, self.settings)
 
     def _build(self, settings: Settings) -> None:
-        self.settings, self.layout, self.engine = settings, settings.layout, Engine(settings, 1)
+        self.settings = settings
+        self.layout = settings.layout
+        self.engine = Engine(settings, 1)
         self._viewers = make_viewers(self.render_mode, self.engine)
-        self._actions, self._n_actions = np.zeros(1, dtype=np.int64), settings.game.n_actions
+        self._actions = np.zeros(1, dtype=np.int64)
+        self._n_actions = settings.game.n_actions
 
     @override
     def _stored(self) -> dict[str, Any]:

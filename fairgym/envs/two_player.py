@@ -8,7 +8,7 @@ from typing_extensions import override
 
 from fairgym.envs.duel import Duel
 from fairgym.envs.spaces import spaces_of
-from fairgym.rendering.viewer import METADATA
+from fairgym.rendering import METADATA
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 

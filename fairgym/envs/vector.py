@@ -12,10 +12,9 @@ from typing_extensions import override
 from fairgym.engine.engine import Engine, checked_actions
 from fairgym.engine.reading import Report, info_of
 from fairgym.engine.settings import Settings
-from fairgym.envs.seeding import Reseeding
-from fairgym.envs.single import NOT_STARTED, describe_reward
+from fairgym.envs.single import NOT_STARTED, Reseeding, describe_reward
 from fairgym.envs.spaces import spaces_of
-from fairgym.rendering.viewer import METADATA, make_viewers, restore_play, stored_play
+from fairgym.rendering import METADATA, make_viewers, restore_play, stored_play
 from fairgym.support import Array
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.pickling import Pickled

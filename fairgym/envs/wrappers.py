@@ -1,10 +1,17 @@
-"""What other wrappers do to an environment's observations and actions, and the forms in which they pass on infos."""
+"""What other wrappers do to an environment, and the base of ours that show observations through a fixed view."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+from typing_extensions import override
+
+from fairgym.engine.settings import settings_of
+from fairgym.support import Array
+from fairgym.support.pickling import pickled_by_name
 
 _CHANGES_OBSERVATIONS = gym.ObservationWrapper, gym.vector.VectorObservationWrapper
 _CHANGES_ACTIONS = gym.ActionWrapper, gym.vector.VectorActionWrapper
@@ -19,7 +26,8 @@ def layers(env: Any, most: int | None = None) -> Iterator[Any]:
     Of each list, it enters the first `most`, or all.
     """
     own = getattr(env, "__dict__", {})
-    several, inner = own.get("envs"), own.get("env", own.get("venv"))
+    several = own.get("envs")
+    inner = own.get("env", own.get("venv"))
     yield env
     for one in several[:most] if isinstance(several, list) else [] if inner is None else [inner]:
         yield from layers(one, most)
@@ -35,7 +43,8 @@ def _changes_space(wrapper: Any) -> bool:
 
 def is_observation_wrapper(layer: Any) -> bool:
     """Whether this one layer is known to change observations."""
-    name, own = type(layer).__name__, getattr(layer, "__dict__", {})
+    name = type(layer).__name__
+    own = getattr(layer, "__dict__", {})
     by_kind = (isinstance(layer, _CHANGES_OBSERVATIONS) and name not in _HARMLESS) or name in _REPEATS_ACTIONS[1:]
     return bool(by_kind or own.get("norm_obs") or "_view" in own or _changes_space(layer))
 
@@ -71,3 +80,64 @@ def vector_action_masks(env: Any) -> Any:
     while not hasattr(env, "action_masks") and hasattr(env, "env"):
         env = env.env
     return env.action_masks() if hasattr(env, "action_masks") else np.array(env.call("action_masks"))
+
+
+@pickled_by_name
+class Showing:
+    """`view_type` makes the view from the settings. It has a `space`, and the `kind` by which a policy stores it."""
+
+    view_type: ClassVar[Any]
+
+    def _take_view(self, env: Any) -> Any:
+        self._view = self.view_type(settings_of(env))
+        return self._view.space
+
+    @override
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_view"}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        self._take_view(attributes.get("env", attributes.get("venv")))
+
+
+class SingleShowing(Showing, gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
+    def __init__(self, env: gym.Env[Array, Any]) -> None:
+        space = self._take_view(env)
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.ObservationWrapper.__init__(self, env)
+        self.observation_space = space
+
+    @override
+    def observation(self, observation: Array) -> Array:
+        return self._view(observation)
+
+    def action_masks(self) -> Array:
+        return self.env.get_wrapper_attr("action_masks")()
+
+
+class VectorShowing(Showing, VectorWrapper):
+    def __init__(self, env: VectorEnv) -> None:
+        space = self._take_view(env)
+        VectorWrapper.__init__(self, env)
+        self.single_observation_space = space
+        self.observation_space = batch_space(space, self.num_envs)
+
+    @override
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observations, infos = self.env.reset(seed=seed, options=options)
+        return self._view(observations), infos
+
+    @override
+    def step(self, actions: Any) -> Any:
+        observations, *result, infos = self.env.step(actions)
+        if isinstance(infos, list):  # as `DictInfoToList` gives them
+            for info in (info for info in infos if "final_obs" in info):
+                info["final_obs"] = self._view(info["final_obs"])
+        else:
+            for env in np.flatnonzero(infos.get("_final_obs", ())):
+                infos["final_obs"][env] = self._view(infos["final_obs"][env])
+        return self._view(observations), *result, infos
+
+    def action_masks(self) -> Array:
+        return vector_action_masks(self.env)

@@ -10,8 +10,8 @@ from typing_extensions import override
 
 from fairgym.adversaries import draw_any
 from fairgym.adversaries.generators import Generators
-from fairgym.blocks.base import Block
 from fairgym.features.base import Feature
+from fairgym.features.blocks import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.rounds import NOBODY_CURE, Rounds, presence_in
@@ -19,8 +19,8 @@ from fairgym.games.spec import Proof, Spec
 from fairgym.jit import compilable, row
 from fairgym.state import State
 from fairgym.support import Array
-from fairgym.support.arguments import Argument
 from fairgym.support.labels import numbered
+from fairgym.support.parts import Argument
 from fairgym.theory.memory import Memory
 
 

@@ -2,12 +2,12 @@
 
 from typing import Any, ClassVar, Self
 
-from fairgym.blocks.base import Block
+from fairgym.features.blocks import Block
 from fairgym.games.base import Game
 from fairgym.games.spec import Spec
 from fairgym.state import State
 from fairgym.support import Array
-from fairgym.support.arguments import Argument
+from fairgym.support.parts import Argument
 
 
 class Feature:
@@ -28,7 +28,7 @@ class Feature:
 
     def check(self, game: Game) -> None:
         """Refuse a game that it does not fit."""
-        if game.spec.defers:
+        if not game.spec.takes_features:
             name = self.arguments[0].name
             raise ValueError(f"{game.name} is not defined with {name}. Leave {name} out, or use Proportional.")
 

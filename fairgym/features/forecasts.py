@@ -13,16 +13,16 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.adversaries.draws import FORECASTS, ROUNDS, uniform
-from fairgym.blocks.base import Block
 from fairgym.features.base import Feature
+from fairgym.features.blocks import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.layout import LIMIT, Layout, clip
 from fairgym.jit import compilable, record, row
 from fairgym.state import State
 from fairgym.support import Array
-from fairgym.support.arguments import Argument
 from fairgym.support.checks import real_number, whole_number
+from fairgym.support.parts import Argument
 from fairgym.theory.memory import Memory
 
 _FEW_VALUES = 100  # a float32 blend of two of these mostly shows which two they were

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from typing_extensions import override
 
-from fairgym.blocks.base import Block
 from fairgym.features.base import Feature
+from fairgym.features.blocks import Block
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.layout import clip
@@ -14,7 +14,7 @@ from fairgym.games.spec import Spec
 from fairgym.jit import compilable
 from fairgym.state import State, fair_utility
 from fairgym.support import Array
-from fairgym.support.arguments import Argument
+from fairgym.support.parts import Argument
 from fairgym.theory.memory import Memory
 
 

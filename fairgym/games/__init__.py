@@ -16,11 +16,10 @@ from fairgym.games.group_proportional import GroupProportional
 from fairgym.games.layout import LIMIT
 from fairgym.games.matching import Matching
 from fairgym.games.observed import begins_round, is_on_offer, is_present, last_action, next_length, seems_present
-from fairgym.games.proportional import BoundedProportional, Proportional
+from fairgym.games.proportional import BoundedProportional, Cluster, FoodBank, Proportional
 from fairgym.games.proportional_voting import ProportionalVoting
 from fairgym.games.public_decision import PublicDecision
 from fairgym.games.rounds import presence_in
-from fairgym.games.scenarios import Cluster, FoodBank
 from fairgym.games.spec import LARGEST_GENERATED, NOBODY, Proof
 from fairgym.support.checks import accepts, check_argument, known_name
 from fairgym.support.labels import is_labelled, names_among, numbered

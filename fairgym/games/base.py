@@ -16,7 +16,7 @@ from fairgym.games.rounds import Rounds
 from fairgym.games.spec import LARGEST_GENERATED, Proof, Spec
 from fairgym.jit import Kernel
 from fairgym.support import Array
-from fairgym.support.arguments import Argument
+from fairgym.support.parts import Argument
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,17 @@ class Game:
         Those before it count only at the start of an episode.
         """
         return self.rounds.from_blocks(blocks["values"], blocks)[:, None]
+
+    def rows_on_show(self, blocks: dict[str, Array], masks: Array) -> Array:
+        """The rows of one observation's table `values` that are in play, the most important first."""
+        values = blocks["values"]
+        offered = np.flatnonzero(masks.reshape(len(values), -1).any(axis=1))
+        return offered[np.argsort(-np.nansum(values[offered], axis=1), kind="stable")]
+
+    def delivered_by(self, values: Array) -> Array:
+        """[B, actions]: what each action delivers, from the blocks `values`. It is 0 where those do not tell."""
+        delivered = values.sum(axis=2) if self.is_public else values.reshape(len(values), -1)
+        return delivered if delivered.shape[1] == self.n_actions else np.zeros((len(values), self.n_actions))
 
     def fair_lotteries(self, values: Array) -> Array | None:
         """[rounds, actions]: for a game that owes each agent her mean value under a lottery, those of these rounds."""
@@ -196,6 +207,11 @@ class Game:
     def is_public(self) -> bool:
         """Whether a round is a table with a row for each action."""
         return len(self.round_shape) == 2 and not self.matches
+
+    @property
+    def has_single_items(self) -> bool:
+        """Whether a round is one item, and an action its recipient."""
+        return self.spec.items and len(self.round_shape) == 1
 
     @property
     def matches(self) -> bool:

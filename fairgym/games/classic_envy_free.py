@@ -13,8 +13,8 @@ from fairgym.games.rounds import refuse_bad_values
 from fairgym.games.spec import Spec
 from fairgym.jit import compilable, each, pick, top
 from fairgym.support import Array, limits
-from fairgym.support.arguments import Argument
 from fairgym.support.checks import whole_number
+from fairgym.support.parts import Argument
 
 
 @compilable

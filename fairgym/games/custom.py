@@ -9,13 +9,72 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.games.base import Game
-from fairgym.games.dynamics import Dynamics, GameState
+from fairgym.games.dynamics import Dynamics, GameState, ratio, spread_over_outcomes
+from fairgym.games.layout import clip
 from fairgym.games.rounds import Locate, Rounds, refuse_values
 from fairgym.games.spec import Spec
-from fairgym.games.tabled import TabledDynamics
 from fairgym.support import Array
-from fairgym.support.batching import is_batched
 from fairgym.support.checks import real_number, whole_number
+from fairgym.support.parts import is_batched
+from fairgym.support.pickling import pickled_by_name
+
+# How the compiled loop plays a user's game: Python has worked out each action's result, and the loop looks it up.
+
+
+@pickled_by_name
+class TabledDynamics(Dynamics):
+    """After a round's `width` values come, for each action, the next gaps, the next scale and the utilities."""
+
+    @override
+    def apply(self, s: GameState, action: int) -> bool:
+        row = self.width + action * (2 * self.size + self.n_agents)
+        for q in range(self.size):
+            s.gaps[q] = s.values[row + q]
+            s.scale[q] = s.values[row + self.size + q]
+        return True
+
+    @override
+    def observe(self, s: GameState, out: Array) -> None:
+        gaps = s.gaps
+        scale = s.scale
+        values = s.values
+        size = self.size
+        width = self.width
+        at = self.at
+        for k in range(width):
+            out[at.values + k] = clip(values[k])
+        for q in range(size):
+            out[at.deficits + q] = ratio(gaps[q], scale[q])
+            out[at.gaps + q] = clip(gaps[q])
+            out[at.scale + q] = clip(scale[q])
+            for action in range(self.n_actions):
+                row = width + action * (2 * size + self.n_agents)
+                out[at.if_chosen + action * size + q] = ratio(values[row + q], values[row + size + q])
+
+    @override
+    def move_proportional_gaps(self, s: GameState, gaps: Array, action: int) -> None:
+        values = s.values
+        for i in range(self.n_agents):
+            best = self.worth(values, 0, i)
+            for other in range(self.n_actions):
+                best = max(best, self.worth(values, other, i))
+            gaps[i] += best - self.n_agents * self.worth(values, action, i)
+
+    @override
+    def worth(self, values: Array, action: int, agent: int) -> float:
+        return values[self.width + action * (2 * self.size + self.n_agents) + 2 * self.size + agent]
+
+    @override
+    def delivered(self, values: Array, action: int) -> float:
+        total = 0.0
+        for i in range(self.n_agents):
+            total += self.worth(values, action, i)
+        return total
+
+    @override
+    def to_valid_round(self, values: Array, whole_table: bool) -> None:
+        if self.width > self.n_agents and not whole_table:
+            spread_over_outcomes(self, values)
 
 
 class CustomGame:
@@ -112,7 +171,7 @@ class CustomDynamics(Dynamics):
 
 
 class _RestrictedRounds(Rounds):
-    """Those of a game that has its own `valid_round`."""
+    """The rounds of a game that has its own `valid_round`."""
 
     @override
     def made_valid(self, rounds: Array) -> Array:
@@ -139,7 +198,8 @@ class _RestrictedRounds(Rounds):
 class Adapter(Game):
     """Presents a `CustomGame` as a `Game`, and checks what the user's code returns."""
 
-    dynamics_type, compiled = CustomDynamics, False
+    dynamics_type = CustomDynamics
+    compiled = False
 
     custom: CustomGame
 
@@ -154,7 +214,8 @@ class Adapter(Game):
 
     @override
     def describe(self) -> Spec:
-        custom, n = self.custom, self.n_agents
+        custom = self.custom
+        n = self.n_agents
         for attribute in ("requirements", "actions", "sigma2"):
             if not hasattr(custom, attribute):
                 raise ValueError(f"The game {self.name} has no {attribute}. Set self.{attribute} in its __init__.")
@@ -212,7 +273,8 @@ class Adapter(Game):
 
     def tabulate(self, gaps: Array, scale: Array, rounds: Array) -> None:
         """Fill in the rest of each flat round [B, width + scratch] with what each action would do."""
-        m, values = self.n_requirements, self.rounds.made_valid(self._rounds(rounds))
+        m = self.n_requirements
+        values = self.rounds.made_valid(self._rounds(rounds))
         rounds[:, : self.dynamics.width] = values.reshape(len(rounds), -1)
         tables = (
             self._called("next_gaps", m, gaps, values),
@@ -233,7 +295,8 @@ class Adapter(Game):
 
     def _called(self, method: str, columns: int, *batches: Array) -> Array:
         """[B, actions, columns]: what one of the user's methods makes of copies of these."""
-        function, copies = getattr(self.custom, method), [batch.copy() for batch in batches]
+        function = getattr(self.custom, method)
+        copies = [batch.copy() for batch in batches]
         if self.batched:
             return self._checked(method, function(*copies), (len(batches[0]), self.n_actions, columns))
         return np.array(
@@ -250,5 +313,5 @@ class Adapter(Game):
             returned = f"{table[env][~np.isfinite(table[env])][0]} for environment {env}"
         raise ValueError(
             f"{self.name}.{method} must return finite numbers of shape {shape}, "
-            f"one row for each action{' in each environment' * self.batched}. It returned {returned}."
+            f"one row for each action{' in each environment' if self.batched else ''}. It returned {returned}."
         )

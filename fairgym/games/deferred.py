@@ -13,10 +13,11 @@ from typing_extensions import override
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics, GameState, ratio, take_best_cases
 from fairgym.games.layout import clip
+from fairgym.games.rounds import Rounds
 from fairgym.games.spec import Proof, Spec
 from fairgym.support import Array, limits
-from fairgym.support.arguments import Argument
 from fairgym.support.checks import whole_number
+from fairgym.support.parts import Argument
 
 
 class DeferredDynamics(Dynamics):
@@ -106,6 +107,28 @@ class DeferredDynamics(Dynamics):
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         values[self.n_agents] = 1.0
 
+    @override
+    def recipient_of(self, action: Any) -> Any:
+        return action % self.n_agents
+
+    @override
+    def at_stake(self, values: Array, action: int, agent: int) -> float:
+        return values[action - action % self.n_agents + agent]
+
+
+class DeferredRounds(Rounds):
+    @override
+    def check_settles_at_once(self, what: str) -> None:
+        raise ValueError(
+            f"{what} needs a game that settles each round as it comes, and Deferred is none. Use Proportional."
+        )
+
+    @override
+    def actions_from(self, recipients: Array) -> Array:
+        """Each item is settled when it is the oldest, and the next one takes its slot."""
+        slots = np.arange(len(recipients)) % (self._spec.lead + 1)
+        return slots * self._game.n_agents + recipients
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Deferred(Game):
@@ -154,7 +177,11 @@ class Deferred(Game):
             items=False,
             defers=True,
             info=(("longest_wait", int),),
+            takes_features=False,
+            rounds_type=DeferredRounds,
             row_kind="slot",
+            waiting_title="Waiting items",
+            names_items=True,
             masked_action="the next filled slot is settled in its place",
         )
 

@@ -113,7 +113,7 @@ class Dynamics(NamedTuple):
         return values[agent] if action == agent else 0.0
 
     def delivered(self, values: Array, action: int) -> float:
-        """The same for all agents together."""
+        """What an action delivers to all agents together."""
         return values[action]
 
     def best_welfare(self, s: GameState, taken: int) -> float:
@@ -131,6 +131,18 @@ class Dynamics(NamedTuple):
 
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         """Make a legal flat round from numbers in [0, 1]: one for each agent, or a whole table of them."""
+
+    def items_in_round(self) -> int:
+        """How many rows of a round's table are items. Any other round counts as one."""
+        return 1
+
+    def recipient_of(self, action: Any) -> Any:
+        """The agent, or the outcome, that an action favours. In Python it also takes an array of actions."""
+        return action
+
+    def at_stake(self, values: Array, action: int, agent: int) -> float:
+        """The most that the agent could have received in the step that takes this action."""
+        return self.best_worth(values, agent)
 
     # Only a game with a `lead` writes these.
 

@@ -19,9 +19,9 @@ from fairgym.games.proportional import Proportional, ProportionalDynamics
 from fairgym.games.spec import Proof, Spec
 from fairgym.jit import record
 from fairgym.support import Array, limits
-from fairgym.support.arguments import Argument
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.labels import names_among, numbered
+from fairgym.support.parts import Argument
 
 _CURE = "Give each group's name and its members, as in {'north': ['Ann', 'Bo'], 'south': ['Cy']}."
 

@@ -1,14 +1,16 @@
-"""The named blocks of a flat observation."""
+"""The named blocks of a flat observation, and the fields that a part keeps for each environment."""
 
 import collections
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fairgym.jit import compilable, record
 from fairgym.support import Array
+from fairgym.support.pickling import pickled_by_name
 
 LIMIT = 1e15
 _STARTS = "Starts__"
@@ -20,6 +22,7 @@ def clip(number: float) -> float:
     return min(max(number, -LIMIT), LIMIT)
 
 
+@pickled_by_name
 class Layout:
     """The named blocks of a flat observation, as `env.unwrapped.layout`.
 
@@ -81,3 +84,30 @@ def __getattr__(name: str) -> Any:
     if not name.startswith(_STARTS):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return _starts_type(name)
+
+
+def declare(**sizes: int | Callable[[Any], int]) -> Any:
+    """A named tuple of where each field starts in the part's row, for kernels and for Python alike.
+
+    A field's size is a count of numbers. That of the last may be a function of the game. Each episode starts with
+    zeros, and copies, pickles and checkpoints keep the row.
+    """
+    starts = []
+    total = 0
+    for name, size in sizes.items():
+        starts.append(total)
+        if not callable(size):
+            total += size
+        elif len(starts) < len(sizes):
+            raise ValueError(f"The size of the field {name} depends on the game. Declare it last, and only one such.")
+    fields = collections.namedtuple("Fields", sizes)  # type: ignore[misc]
+    fields.declared_sizes = tuple(sizes.values())  # type: ignore[attr-defined]
+    return fields(*starts)
+
+
+def size_of(fields: Any, game: Any) -> int:
+    """The length of a row that holds these fields."""
+    return sum(size(game) if callable(size) else size for size in fields.declared_sizes)
+
+
+NO_FIELDS = declare()

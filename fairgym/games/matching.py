@@ -21,9 +21,9 @@ from fairgym.games.rounds import Rounds
 from fairgym.games.spec import NOBODY, Proof, Spec
 from fairgym.jit import record
 from fairgym.support import Array, limits
-from fairgym.support.arguments import Argument
 from fairgym.support.checks import whole_number
 from fairgym.support.labels import in_order, is_labelled
+from fairgym.support.parts import Argument
 
 _CURE = "Give a whole number from 0 up for each agent, as in [2, 1, 1] or {'Ann': 2, 'Bo': 1}, or one for all."
 
@@ -134,6 +134,14 @@ class MatchingDynamics(Dynamics):
         for item in range(self.rows):
             values[cells + item] = 1.0
 
+    @override
+    def items_in_round(self) -> int:
+        return self.rows
+
+    @override
+    def at_stake(self, values: Array, action: int, agent: int) -> float:
+        return values[agent]
+
 
 record(MatchingDynamics)
 
@@ -162,6 +170,51 @@ class MatchingRounds(Rounds):
         if (lacking := self._spec.flags - values.shape[1]) > 0:
             values = np.hstack([values, 0.0 * values[:, :1].repeat(lacking, axis=1)])
         return super()._whole(values)
+
+    @override
+    def read(self, stream: Any) -> Any:
+        return stream.in_rounds(self._spec.flags)
+
+    @override
+    def from_lines(self, rows: list[Any], labels: list[str | None], key: str) -> tuple[Any, str | None, Any]:
+        return rows, key or None, [label or str(item) for item, label in enumerate(labels, start=1)]
+
+    @override
+    def item_cells(self, copies: int = 1) -> Array:
+        return np.indices(self._spec.round_shape)[0] < copies
+
+    @override
+    def hardest_copies(self) -> int:
+        """They fill half of the slots."""
+        return min(self._spec.steps, int(self._game.slots.sum() // 2))
+
+    @override
+    def decision_from(self, actions: list[int]) -> Any:
+        return [None if action == self._game.n_agents else action for action in actions]
+
+    @override
+    def check_decisions(self, present: Array, decisions: Array, agents: list[str], place_of: Any) -> None:
+        n, made = self._game.n_agents, decisions >= 0
+        slots = present * self._game.weights
+        left = np.column_stack([slots, np.maximum(made.sum(axis=1) - slots.sum(axis=1), 0)])
+        over, rounds = np.zeros(decisions.shape, dtype=bool), np.arange(len(decisions))
+        for item, own in enumerate(decisions.T):
+            left[rounds, own] -= made[:, item]
+            over[:, item] = made[:, item] & (left[rounds, own] < 0)
+        if over.any() and (agent := decisions[over][0]) < n:
+            raise ValueError(
+                f"{place_of(over)}: {agents[agent]!r} gets more items in this round than her capacity of "
+                f"{slots[over.any(axis=1)][0, agent]:g}. Correct the decision, or the capacities."
+            )
+        if over.any():
+            raise ValueError(
+                f"{place_of(over)}: the item goes to nobody, though an agent has a slot left for it. "
+                "Correct the decision, or lower the capacities, or mark as absent those who could take no item."
+            )
+
+    @override
+    def actions_from(self, recipients: Array) -> Array:
+        return recipients
 
 
 def _listed(capacities: Any) -> list[Any]:
@@ -234,6 +287,9 @@ class Matching(Game):
             resizes=False,
             info=(("round_ended", bool),),
             row_kind="item",
+            waiting_title="Items left",
+            names_items=True,
+            note_on_audit="The classical audits are left out, since they know nothing of capacities.",
             reports_replaced=True,
         )
 
@@ -264,6 +320,14 @@ class Matching(Game):
     @override
     def rounds_shown(self, blocks: dict[str, Array]) -> Array:
         return super().rounds_shown(blocks | {"on_offer": np.arange(self.n_items) < blocks["items_left"]})
+
+    @override
+    def rows_on_show(self, blocks: dict[str, Array], masks: Array) -> Array:
+        return np.arange(int(blocks["items_left"][0]))
+
+    @override
+    def delivered_by(self, values: Array) -> Array:
+        return np.pad(values[:, 0], ((0, 0), (0, 1)))
 
     @override
     def action_names(self, agents: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Proportionality over items: the gap is v_i(G)/n − v_i(P_i)."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from typing_extensions import override
@@ -34,9 +35,13 @@ class ProportionalDynamics(Dynamics):
         return True
 
     def observe_agents(self, s: GameState, out: Array) -> None:
-        n, at = self.n_agents, self.at
+        n = self.n_agents
+        at = self.at
         for i in each(n):
-            gap, size, value, due = s.gaps[i], s.scale[i], s.values[i], self.due(s, i)
+            gap = s.gaps[i]
+            size = s.scale[i]
+            value = s.values[i]
+            due = self.due(s, i)
             carried = s.gamma * gap - s.leaving[i]
             received, scale_if_received = self.moved(due, carried, size, value, 1.0)
             missed, scale_if_missed = self.moved(due, carried, size, value, 0.0)
@@ -98,3 +103,37 @@ class BoundedProportional(Proportional):
     def describe(self) -> Spec:
         spec = super().describe()
         return spec._replace(first_scale=1.0, largest_value=1.0, proved=spec.proved | Proof.SOLVER)
+
+
+# Proportional, with the generator and the defaults of one field of use. Both go beyond the paper.
+
+
+_SHARED = {"absences": True, "forecast": 56, "forecast_error": 0.15, "reward": "welfare", "cost": "deficit"}
+
+
+class Scenario(Proportional):
+    @override
+    def describe(self) -> Spec:
+        return super().describe()._replace(proved=Proof.BALANCE | Proof.HINDSIGHT)
+
+
+class FoodBank(Scenario):
+    """Donations for banks that differ, in a weekly rhythm.
+
+    The banks' sizes are n, n − 1, …, 1. Data brings its own banks, which are equal unless it is told otherwise.
+    """
+
+    @classmethod
+    @override
+    def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
+        sizes = [1] * n_agents if with_data else list(range(n_agents, 0, -1))
+        return _SHARED | {"adversary": "donations", "entitlements": sizes}
+
+
+class Cluster(Scenario):
+    """Computer time for teams that come and go."""
+
+    @classmethod
+    @override
+    def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
+        return _SHARED | {"adversary": "bursts", "memory": "geometric:0.995"}

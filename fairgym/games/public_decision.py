@@ -16,8 +16,8 @@ from fairgym.games.rounds import Rounds
 from fairgym.games.spec import Proof, Spec
 from fairgym.jit import record
 from fairgym.support import Array, limits
-from fairgym.support.arguments import Argument
 from fairgym.support.checks import whole_number
+from fairgym.support.parts import Argument
 
 
 class PublicDynamics(Dynamics):

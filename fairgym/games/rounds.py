@@ -9,6 +9,7 @@ import numpy as np
 
 from fairgym.games.layout import LIMIT
 from fairgym.support import Array, limits
+from fairgym.support.checks import Misfit
 from fairgym.support.labels import by_agent
 
 Locate = Callable[[tuple[int, ...]], str]
@@ -144,6 +145,46 @@ class Rounds:
     def opening(self) -> Array:
         """[lead, …]: the rounds that wait at the start, where a search or a player chooses the others."""
         return np.ones((self._spec.lead, *self._spec.round_shape))
+
+    def check_settles_at_once(self, what: str) -> None:
+        """Refuse `what`, if an action may settle another round than the newest."""
+
+    def read(self, stream: Any) -> Any:
+        """A `Stream` in the form that the game plays."""
+        return stream if self._game.is_public and stream.items is None else stream.as_items()
+
+    def from_lines(self, rows: list[Any], labels: list[str | None], key: str) -> tuple[Any, str | None, Any]:
+        """The values, the label and the items' names of the round that some lines of a table with this `key` make."""
+        return rows[0], labels[0] or key or None, None
+
+    def item_cells(self, copies: int = 1) -> Array:
+        """[rows, agents]: where an item's values go in a round's table, if it is to come so many times."""
+        game = self._game
+        return np.arange(game.n_actions)[:, None] == np.arange(game.n_agents) % game.n_actions
+
+    def hardest_copies(self) -> int:
+        """How many equal items in one round move the gaps most."""
+        return 1
+
+    def decision_from(self, actions: list[int]) -> Any:
+        """What a user is told of a round's actions: the one action, or the list of its steps."""
+        return actions if self._spec.steps > 1 else actions[0]
+
+    def check_decisions(self, present: Array, decisions: Array, agents: list[str], place_of: Any) -> None:
+        """Refuse `decisions` [rounds, …] that the game forbids. `place_of` names the first that an array marks."""
+        game = self._game
+        if (left_over := decisions == game.n_agents).any():
+            raise ValueError(
+                f"{place_of(left_over)}: the item goes to nobody, but {game.name} gives every item to an agent. "
+                "Leave the line out, or use Matching."
+            )
+
+    def actions_from(self, recipients: Array) -> Array:
+        """The actions that give a log's items to these recipients."""
+        game = self._game
+        if not game.is_public and game.n_actions != game.n_agents:
+            raise Misfit(f"The log names recipients, but the actions of {game.name} are others. Use Proportional.")
+        return recipients % game.n_actions
 
 
 def is_in_sight(values: Array) -> bool:

@@ -62,11 +62,15 @@ class Spec(NamedTuple):
     n_shared: int = 0  # so many requirements follow those, and belong to no one agent
     takes_entitlements: bool = True
     in_place_of_entitlements: str = ""  # its argument that sets the agents' shares, if it has one
+    takes_features: bool = True  # such as absences and forecasts
     resizes: bool = True  # its own arguments fit any number of agents
 
     # How it speaks to users.
     info: tuple[tuple[str, type], ...] = ()  # the fields of its state that `info` gives, each as int or bool
     row_kind: str = "outcome"  # what a row of the block `values` is, where that is a table: or "slot" or "item"
+    waiting_title: str = "Waiting round"  # what a picture calls that block
+    names_items: bool = False  # a decision names its item, since that is not simply the round
+    note_on_audit: str = ""
     masked_action: str = (
         "the next one on offer is taken in its place"  # what a warning says of one that is not on offer
     )

@@ -5,12 +5,22 @@ A *kernel* is a function that can be compiled for one tuple of argument types. I
 which is how a kernel runs until compiling pays. docs/kernels.md says what a kernel may use.
 """
 
-from fairgym.jit.compiling import fixed, kernel
-from fairgym.jit.interpreting import uncompiled
+from fairgym.jit.compiling import kernel, uncompiled
 from fairgym.jit.kernels import Kernel, compiling_after, foreseeing
-from fairgym.jit.marks import compilable, record, square
-from fairgym.jit.primitives import each, entry_or, named, pick, row, top
-from fairgym.jit.switches import in_turn, switch
+from fairgym.jit.language import (
+    compilable,
+    each,
+    entry_or,
+    fixed,
+    in_turn,
+    named,
+    pick,
+    record,
+    row,
+    square,
+    switch,
+    top,
+)
 
 __all__ = [
     "Kernel",

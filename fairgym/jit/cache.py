@@ -14,8 +14,7 @@ from typing import Any
 import llvmlite.binding
 import numba
 
-from fairgym.support.locks import system_can_lock
-from fairgym.support.sources import fingerprint
+from fairgym.support.runtime import fingerprint
 
 _SWITCHES = (
     *("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "CPU_NAME", "CPU_FEATURES"),
@@ -25,7 +24,7 @@ _LONGEST_WAIT = 120  # seconds, after which the process that holds a lock is tak
 
 
 class Entry:
-    """The files of one function, for one `kind` of arguments and one compiler.
+    """The files of one function, for one `kind` of arguments.
 
     Numba notices edits only in a function's own file, and processes that cache two signatures under one name can swap
     their files. It also leaves the processor and its own switches out of a file's name. So `function` is a copy whose
@@ -33,10 +32,10 @@ class Entry:
     for, and of the sources of its arguments' methods, such as those of a user's game.
     """
 
-    def __init__(self, function: Any, kind: tuple[Any, ...], mode: str) -> None:
+    def __init__(self, function: Any, kind: tuple[Any, ...]) -> None:
         records = [one[0] for one in kind if isinstance(one, tuple) and isinstance(one[0], type)]
         self._release = f"{function.__name__}_{_sources_of([function])}"
-        self._purpose = f"{self._release}_{_short_hash(mode + _toolchain() + repr(kind))}"
+        self._purpose = f"{self._release}_{_short_hash(_toolchain() + repr(kind))}"
         self._name = f"{self._purpose}_{_sources_of(record for record in records if record is not tuple)}"
         self.function = FunctionType(function.__code__, function.__globals__, function.__name__)
         self.function.__qualname__ = self._name
@@ -87,9 +86,8 @@ class Entry:
         import filelock
 
         with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError, NotImplementedError):  # without the lock, it only compiles twice
-                if system_can_lock(lock := self._beside("lock")):
-                    stack.enter_context(filelock.FileLock(lock, timeout=_LONGEST_WAIT))
+            with contextlib.suppress(OSError):  # without the lock, it only compiles twice
+                stack.enter_context(filelock.FileLock(self._beside("lock"), _LONGEST_WAIT, fallback_to_soft=False))
             yield
 
 

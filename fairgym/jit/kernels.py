@@ -13,7 +13,7 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.jit import compiling
-from fairgym.jit.interpreting import uncompiled
+from fairgym.jit.compiling import uncompiled
 
 PATIENCE = 1.5  # seconds
 _SECONDS_A_NUMBER = 5e-6  # roughly what Python takes for each number in a kernel's arguments

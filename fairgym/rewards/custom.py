@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from fairgym.support import Array
-from fairgym.support.batching import name_of
+from fairgym.support.parts import name_of
+from fairgym.support.pickling import pickled_by_name
 
 
+@pickled_by_name
 @dataclass(frozen=True)
 class Transition:
     """One settled round, as a reward function sees it.

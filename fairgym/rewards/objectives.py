@@ -1,4 +1,4 @@
-"""What the argument `reward` asks for: one number for each step, which may be a weighted sum, or a vector."""
+"""What the arguments `reward` and `cost` ask for. A reward is one number, a weighted sum or a vector."""
 
 import math
 from collections.abc import Mapping
@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.games.base import Game
-from fairgym.games.fields import size_of
+from fairgym.games.layout import size_of
 from fairgym.rewards import REWARDS
-from fairgym.rewards.base import UTILITIES, Reward
-from fairgym.rewards.deficit import Deficit
-from fairgym.rewards.survival import Survival
+from fairgym.rewards.built_in import UTILITIES, Deficit, Reward, Survival
 from fairgym.support import Array
-from fairgym.support.batching import is_batched
 from fairgym.support.checks import known_name, real_number
+from fairgym.support.parts import is_batched
+from fairgym.theory.candidates import TOLERANCE
 
 
 class Objective(NamedTuple):
@@ -46,7 +45,8 @@ class Objectives:
             self.entries = [entry for one in (reward if listed else [reward]) for entry in _entries(one, game, slack)]
         # Each entry with fields has a slot of one width for them, and a vector is written after the slots.
         sizes = np.array([size_of(entry.part.fields, game) for entry in self.entries])
-        self.slot_width, has_slot = int(sizes.max()), sizes > 0
+        self.slot_width = int(sizes.max())
+        has_slot = sizes > 0
         self.slot_starts = self.slot_width * has_slot * (has_slot.cumsum(dtype=np.int64) - 1)
         self.state_size = self.slot_width * int(has_slot.sum()) + self.is_vector * len(self.entries)
 
@@ -93,3 +93,26 @@ def _entries(reward: Any, game: Game, slack: float | None) -> list[Objective]:
         return [Objective(agent=agent) for agent in range(game.n_agents)]
     REWARDS[reward].check(game, slack)
     return [Objective(REWARDS[reward])]
+
+
+COSTS = ("deficit", "violation")
+DEFAULT_LIMIT = 1.0
+
+
+class Cost(NamedTuple):
+    """The largest deficit itself, or with a `limit`, 1 where the deficit passes that and 0 elsewhere."""
+
+    limit: float | None
+
+    def of(self, max_deficit: Any) -> Any:
+        """A new number or array, of the same kind as `max_deficit`."""
+        return 1.0 * (max_deficit if self.limit is None else max_deficit > self.limit + TOLERANCE)
+
+
+def make_cost(cost: str | None = None, cost_limit: float | None = None) -> Cost | None:
+    limit = DEFAULT_LIMIT if cost_limit is None else real_number("cost_limit", cost_limit, 0)
+    if cost is not None:
+        return Cost(limit if known_name("cost", cost, COSTS) == "violation" else None)
+    if cost_limit is not None:
+        raise ValueError('cost_limit is the deficit above which a step has a cost. Give cost="violation" with it.')
+    return None

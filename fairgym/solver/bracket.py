@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 from fairgym.solver.lattice import Lattice
 from fairgym.support.checks import real_number, whole_number
+from fairgym.support.pickling import pickled_by_name
 
 FIRST_STEPS = 2
 _MOST_WORK = 2 * 10**9  # for one round on the first grid
 
 
+@pickled_by_name
 @dataclass(frozen=True)
 class Bracket:
     """The round in which the best allocator breaks, against the best adversary.

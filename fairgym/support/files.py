@@ -1,21 +1,15 @@
-"""Files that fairgym writes: whole or not at all, and with a format version."""
+"""Files that fairgym writes: whole or not at all, by one process at a time, and with a format version."""
 
 import contextlib
 import csv
-import functools
 import json
 import os
-import re
-import stat
-import time
-import uuid
-from collections.abc import Callable, Iterable
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
-
-_OLD_DRAFT = 3600  # seconds, after which no living process is still writing it
-_RENAME_PAUSES = (0.01, 0.03, 0.1, 0.3, 1, 2)  # seconds
 
 
 def is_channel(path: Path) -> bool:
@@ -24,27 +18,19 @@ def is_channel(path: Path) -> bool:
     return path.exists() and (opened or not (path.is_file() or path.is_dir()))
 
 
-def clear_drafts(folder: Path, name: str | None = None, age: float = 0) -> None:
-    """Remove the drafts that killed processes have left: those of one `name`, or of any, from an `age` up."""
-    pattern = re.compile(rf"\.{'.+' if name is None else re.escape(name)}\.[0-9a-f]{{8}}\.tmp")
-    with contextlib.suppress(OSError):
-        for path in folder.iterdir():
-            if pattern.fullmatch(path.name) and (not age or time.time() - path.stat().st_mtime >= age):
-                path.unlink()
+@contextlib.contextmanager
+def locked(lock: Path, refusal: str) -> Iterator[None]:
+    """Hold the file `lock` for this process alone. A process that dies does not leave it locked."""
+    import filelock
 
-
-@functools.cache
-def _clear_old_drafts_once(folder: Path) -> None:
-    clear_drafts(folder, age=_OLD_DRAFT)
-
-
-def _rename(draft: Path, path: Path) -> None:
-    """Windows refuses while a viewer or a virus scanner has the file open, which is seldom for long."""
-    for pause in _RENAME_PAUSES:
-        with contextlib.suppress(PermissionError):
-            return os.replace(draft, path)
-        time.sleep(pause)
-    os.replace(draft, path)
+    try:
+        held = filelock.FileLock(lock, fallback_to_soft=True).acquire(timeout=0)
+    except filelock.Timeout:
+        raise ValueError(refusal) from None
+    except OSError as error:
+        raise ValueError(f"{lock} cannot be locked: {error.strerror}. Choose another place.") from error
+    with held:
+        yield
 
 
 def sync_folder(folder: Path) -> None:
@@ -58,23 +44,29 @@ def sync_folder(folder: Path) -> None:
 
 
 def _replace(path: Path, content: bytes) -> None:
-    _clear_old_drafts_once(path.parent)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    handle, draft = tempfile.mkstemp(".tmp", f".{path.name[:100]}.", path.parent)
     try:
-        with draft.open("wb") as file:
-            with contextlib.suppress(OSError):  # there may be no old file, or no right to keep its owner
-                old = path.stat()
-                draft.chmod(stat.S_IMODE(old.st_mode))
-                if hasattr(os, "chown"):
-                    os.chown(draft, old.st_uid, old.st_gid)
+        with open(handle, "wb") as file:
+            _copy_access(path, draft)
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
-        _rename(draft, path)
-        sync_folder(path.parent)
+            os.fsync(handle)
+        os.replace(draft, path)
     finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        Path(draft).unlink(missing_ok=True)
+    sync_folder(path.parent)
+
+
+def _copy_access(path: Path, draft: str) -> None:
+    """Give a draft the permissions and the owner of the file that it replaces, or else those of any new file."""
+    with contextlib.suppress(OSError):  # there may be no right to keep them
+        if not path.exists():
+            os.umask(mask := os.umask(0o077))
+            os.chmod(draft, 0o666 & ~mask)
+            return
+        shutil.copymode(path, draft)
+        if hasattr(os, "chown"):
+            os.chown(draft, path.stat().st_uid, path.stat().st_gid)
 
 
 def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:

@@ -4,6 +4,7 @@ from fairgym.theory.barrier import RATE, Barrier, make_barrier
 from fairgym.theory.candidates import (
     ABSOLUTE_ROUNDING,
     RELATIVE_ROUNDING,
+    TOLERANCE,
     Candidates,
     NextDeficits,
     cheapest,
@@ -11,7 +12,6 @@ from fairgym.theory.candidates import (
     make_candidates,
 )
 from fairgym.theory.ceiling import ceiling_of, counted_rounds
-from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.memory import MEMORIES, Memory, make_memory
 from fairgym.theory.potential import Potential, make_potential, price
 from fairgym.theory.shielding import (

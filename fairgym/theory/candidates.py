@@ -9,6 +9,7 @@ from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable, record
 from fairgym.support import Array
 
+TOLERANCE = 1e-9  # by how much a deficit must exceed the slack, or a gap the level
 # A deficit is trusted to two float32 roundings, plus what float64 sums leave of an exact zero.
 RELATIVE_ROUNDING = 1.2e-7
 ABSOLUTE_ROUNDING = 1e-11
@@ -34,7 +35,8 @@ record(Candidates)
 
 
 def make_candidates(game: Game) -> Candidates:
-    touched, actions = np.ascontiguousarray(game.touched), game.n_actions
+    touched = np.ascontiguousarray(game.touched)
+    actions = game.n_actions
     return Candidates(
         game.tracked,
         touched,
@@ -60,14 +62,17 @@ def least_ceiling(game: Dynamics, candidates: Candidates) -> float:
 def cheapest(game: Dynamics, observation: Array, candidates: Candidates, by_welfare: bool) -> int:
     """The allowed action of least cost. Ties go to most value if `by_welfare`, then to the lowest index."""
     ceiling = least_ceiling(game, candidates)
-    choice, most, values = -1, 0.0, observation[game.at.values :]
+    choice = -1
+    most = 0.0
+    values = observation[game.at.values :]
     for action in range(game.n_actions):
         if candidates.allowed[action] and candidates.cost[action] - candidates.error[action] <= ceiling:
             if not by_welfare:
                 return action
             delivered = np.float64(game.delivered(values, action))
             if choice < 0 or delivered > most + abs(most) * (RELATIVE_ROUNDING / 2):
-                choice, most = action, delivered
+                choice = action
+                most = delivered
     return max(choice, 0)
 
 

@@ -13,9 +13,8 @@ from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym.support.checks import known_name, real_number
 from fairgym.theory.barrier import make_barrier
-from fairgym.theory.candidates import RELATIVE_ROUNDING, Candidates, cheapest, make_candidates
+from fairgym.theory.candidates import RELATIVE_ROUNDING, TOLERANCE, Candidates, cheapest, make_candidates
 from fairgym.theory.ceiling import idle_ceiling
-from fairgym.theory.deficits import TOLERANCE
 from fairgym.theory.memory import Memory
 from fairgym.theory.potential import Potential, paper_guarantee
 

@@ -1,5 +1,6 @@
 """`allocate --state` loses no decision and makes none twice, wherever it is stopped."""
 
+import errno
 import io
 import json
 import os
@@ -9,11 +10,9 @@ import sys
 import tracemalloc
 from pathlib import Path
 
-import filelock
 import numpy as np
 import pytest
 
-from fairgym.support.locks import locked
 from fairgym_agents import Allocator, standing
 from support import STORED
 
@@ -131,36 +130,32 @@ def test_later_parts_of_a_wide_table_may_reorder_agents(live):
     assert first + live(swapped, header="item,Cy,Ann,Bo\n").out.splitlines()[1:] == whole
 
 
-def test_old_drafts_are_cleared_away(live, tmp_path):
-    mine, old, recent = (tmp_path / f".{name}.0123abcd.tmp" for name in ("state.json", "old.csv", "recent.csv"))
-    for draft in (mine, old, recent):
+def test_a_killed_runs_drafts_are_cleared_away(live, tmp_path):
+    mine, other = (tmp_path / f".{name}.0123abcd.tmp" for name in ("state.json", "other.csv"))
+    for draft in (mine, other):
         draft.touch()
-    os.utime(old, (0, 0))
     live(ROWS)
-    assert list(tmp_path.glob(".*.tmp")) == [recent]
+    assert list(tmp_path.glob(".*.tmp")) == [other]
 
 
-def test_a_rename_that_is_refused_for_a_moment_is_tried_again(tmp_path, monkeypatch):
-    refusals, replace = [PermissionError(13, "in use")] * 2, os.replace
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+def test_a_full_disk_leaves_the_old_file_and_no_draft(tmp_path, monkeypatch, step):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    def refusing(*paths):
-        if refusals:
-            raise refusals.pop()
-        replace(*paths)
+    allocator = Allocator(2)
+    allocator.save(path := tmp_path / "state.json")
+    allocator.decide([1, 2])
+    monkeypatch.setattr(os, step, full)
+    with pytest.raises(ValueError, match="No space left"):
+        allocator.save(path)
+    assert Allocator.load(path).rounds == 0 and list(tmp_path.iterdir()) == [path]
 
-    monkeypatch.setattr(os, "replace", refusing)
+
+def test_a_new_file_has_the_permissions_of_any_other(tmp_path):
     Allocator(2).save(tmp_path / "state.json")
-    assert Allocator.load(tmp_path / "state.json").rounds == 0
-
-
-def test_the_lock_keeps_its_file(tmp_path, monkeypatch):
-    """A process that has opened the old file could otherwise lock it, while another locks a new one."""
-    unlinked = []
-    monkeypatch.setattr(filelock.FileLock, "release", lambda lock, force=False: None)  # newer ones unlink it safely
-    monkeypatch.setattr(Path, "unlink", lambda path, missing_ok=False: unlinked.append(path))
-    with locked(tmp_path / "lock", "busy"):
-        pass
-    assert not unlinked
+    (tmp_path / "other").touch()
+    assert (tmp_path / "state.json").stat().st_mode == (tmp_path / "other").stat().st_mode
 
 
 def test_a_long_window_takes_only_the_memory_of_its_rounds(tmp_path):

@@ -8,7 +8,6 @@ import json
 import os
 import pickle
 import shutil
-import subprocess
 import sys
 import threading
 import warnings
@@ -16,9 +15,9 @@ import warnings
 import numpy as np
 import pytest
 
-from fairgym.support.locks import locked
+from fairgym.support.files import locked
 from fairgym_agents import Allocator, make_policy, shielded
-from fairgym_agents.learned.saved import read_policy, save_policy
+from fairgym_agents.learned.storage import read_policy, save_policy
 from fairgym_agents.rules import RULES
 from fairgym_agents.standing import read_standing
 from support import STORED, make, slow, takes
@@ -119,23 +118,32 @@ def test_the_folder_is_synced_after_the_rename(tmp_path, monkeypatch):
     assert os.path.samestat(synced[-1][0], tmp_path.stat()) and synced[-1][1]
 
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_with_no_flock_only_a_living_run_keeps_others_out(tmp_path, monkeypatch, code):
+def without_flock(monkeypatch, code):
     def refusing(*args):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", refusing)
-    (lock := tmp_path / "state.lock").touch()
-    with locked(lock, "busy."):
-        (claim,) = set(tmp_path.iterdir()) - {lock}
-        with pytest.raises(ValueError, match=r"busy\. If it has ended, delete"), locked(lock, "busy."):
-            pass
-    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
-        claim.with_name(claim.name.replace(f".{os.getpid()}.", f".{ended.pid}.")).touch()
-    claim.touch()
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_with_no_flock_only_a_living_run_keeps_others_out(tmp_path, monkeypatch):
+    without_flock(monkeypatch, errno.ENOSYS)
+    lock = tmp_path / "state.lock"
+    with locked(lock, "busy."), pytest.raises(ValueError, match="busy"), locked(lock, "busy."):
+        pass
+    if not (child := os.fork()):
+        with locked(lock, "busy."):
+            os._exit(0)
+    os.waitpid(child, 0)
+    assert lock.exists()
     with locked(lock, "busy."):
         pass
-    assert list(tmp_path.iterdir()) == [lock]
+
+
+def test_a_place_whose_locks_fail_is_refused(tmp_path, monkeypatch):
+    without_flock(monkeypatch, errno.ENOLCK)
+    with pytest.raises(ValueError, match=r"cannot be locked.*another place"), locked(tmp_path / "lock", "busy."):
+        pass
 
 
 @pytest.mark.parametrize("game", ["Proportional", "PublicDecision"])

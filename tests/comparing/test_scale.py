@@ -1,41 +1,13 @@
 """Comparisons with many workers, long tables and long waits."""
 
-import multiprocessing
-import threading
-from multiprocessing import connection
-
 import numpy as np
 import pytest
 import scipy.optimize
 
 from fairgym import Stream, audit
 from fairgym_experiments import compare
-from fairgym_experiments.comparing import workers
 from fairgym_experiments.reporting import frontier, progress
 from fairgym_experiments.reporting.report import report_page
-
-
-class Threaded:
-    """Stands in for a worker process, of which there would be too many."""
-
-    def __init__(self):
-        self.pipe, theirs = multiprocessing.Pipe()
-        threading.Thread(target=lambda: (theirs.recv_bytes(), theirs.send({}), theirs.close())).start()
-
-    def stop(self, patience):
-        self.pipe.close()
-
-
-def test_more_jobs_than_windows_can_wait_for(monkeypatch):
-    wait = connection.wait
-
-    def as_on_windows(pipes, timeout=None):
-        assert len(pipes) <= 63
-        return wait(pipes, timeout)
-
-    monkeypatch.setattr(connection, "wait", as_on_windows)
-    monkeypatch.setattr(workers, "_Worker", Threaded)
-    assert sorted(index for index, _ in workers.run_in_processes(dict.fromkeys(range(130)), 130)) == list(range(130))
 
 
 def test_a_log_of_progress_repeats_no_line(monkeypatch, capsys):

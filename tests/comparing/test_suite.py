@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 from fairgym_agents import as_policy
 from fairgym_agents.rules import RULES
 from fairgym_experiments import compare, load_results
-from fairgym_experiments.comparing.protocols import SUITES, Setting, Suite
+from fairgym_experiments.comparing.suite import SUITES, Setting, Suite
 from support import make
 
 SMALL = {"horizon": 12, "episodes": 3, "seed": 5, "effort": 0.01}

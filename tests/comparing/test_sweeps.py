@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from fairgym_agents import make_policy
-from fairgym_experiments import CellsFailed, compare, ray_cluster
+from fairgym_experiments import CellsFailed, compare, load_results, ray_cluster
+from fairgym_experiments.comparing import store
 from support import STORED
 
 SWEEP = {
@@ -21,6 +22,7 @@ SWEEP = {
     "horizon": 20,
     "episodes": 3,
 }
+ENTITLED = {"adversaries": ["sparse"], "n_agents": None, "entitlements": [1, 2]}
 
 
 def fragile(env):
@@ -107,13 +109,36 @@ def test_a_stored_cell_is_played_again_once_its_module_changes(tmp_path, monkeyp
     assert len(list((tmp_path / "cells").iterdir())) == 2
 
 
-@pytest.mark.parametrize("origin", ["fairgym code", "shipped weights"])
-def test_a_sweep_says_when_it_resumes_from_anothers_cells(cli, tmp_path, origin):
+def test_cells_of_other_code_are_played_again_and_all_open(cli, tmp_path, monkeypatch):
     line = "compare --json --policies ppo --adversaries sparse --horizon 3 --out"
-    rows = cli(line, tmp_path).json
-    assert cli(line, tmp_path).err == ""
-    (path,) = tmp_path.iterdir()
-    stored = json.loads(path.read_text())
-    path.write_text(path.read_text().replace(stored["origin"][origin], "0" * 64))
-    run = cli(line, tmp_path)
-    assert run.json == rows and f"other {origin}" in run.err
+    (row,) = cli(line, tmp_path).json
+    assert cli(line, tmp_path).json == [row] and len(list(tmp_path.iterdir())) == 1
+    monkeypatch.setattr(store, "fingerprint", lambda package: "other")
+    assert cli(line, tmp_path).json == [row] and len(list(tmp_path.iterdir())) == 2
+    peaks = {one["policy"]: one["peak_deficit"] for one in load_results(tmp_path)}
+    assert peaks == {"ppo": row["peak_deficit"], "ppo (earlier 1)": row["peak_deficit"]}
+
+
+def test_a_sweeps_folder_and_its_csv_open_as_its_rows(cli, tmp_path):
+    labels = {"=1": "potential", "007": "walk", "runs": ["nash", "minmax"]}
+    sweep = {"adversaries": ["sparse", "skewed"], "horizon": 5, "n_agents": [2, 3], "memory": ["full", "window:2"]}
+    rows = compare(policies=labels, out=tmp_path / "cells", **sweep)
+
+    def by_cell(rows):
+        return {(row["policy"], row["adversary"], row["n_agents"], row["memory"]): row for row in rows}
+
+    stored = by_cell(load_results(tmp_path / "cells"))
+    assert {key: {name: stored[key][name] for name in row} for key, row in by_cell(rows).items()} == by_cell(rows)
+    assert len(stored) == len(rows) == 24
+
+    line = "compare --adversaries sparse --horizon 5 --entitlements 1,2 --memory full,window:2 --policies"
+    printed = cli(line, "007=walk,-x=potential", "--csv", tmp_path / "rows.csv").out
+    rows = compare(policies={"007": "walk", "-x": "potential"}, **sweep | ENTITLED)
+    assert load_results(tmp_path / "rows.csv") == rows and load_results(tmp_path / "rows.csv").table() == printed
+
+
+@pytest.mark.parametrize("text", ["", "a;b\n1;2\n", "policy,welfare\nnash\n", 'policy,welfare\nnash,"0,5"\n'])
+def test_a_csv_that_holds_no_rows_is_refused(tmp_path, text):
+    (tmp_path / "rows.csv").write_text(text)
+    with pytest.raises(ValueError, match="compare --csv"):
+        load_results(tmp_path / "rows.csv")

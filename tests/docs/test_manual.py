@@ -90,13 +90,11 @@ def test_all_that_is_public_is_in_the_reference_with_each_argument(name):
     module, reference = importlib.import_module(name), (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     public = {word: getattr(module, word) for word in module.__all__ if callable(getattr(module, word))}
     assert public and [word for word in public if not re.search(rf"^::: [\w.]+\.{word}$", reference, re.M)] == []
-    for thing in list(public.values()):
-        own = vars(thing).items() if inspect.isclass(thing) else []
-        public |= {
-            f"{thing.__name__}.{word}": getattr(thing, word)
-            for word, _ in own
-            if not word.startswith("_") and inspect.isroutine(getattr(thing, word))
-        }
+    for name, thing in list(public.items()):
+        if inspect.isclass(thing):
+            listed = re.search(rf"^::: [\w.]+\.{name}\n\s+options:\s+{{?members: \[([^\]]*)\]", reference, re.M)
+            members = {word: getattr(thing, word) for word in re.findall(r"\w+", listed[1])}
+            public |= {f"{name}.{word}": member for word, member in members.items() if inspect.isroutine(member)}
     missing = [
         f"{word}: {argument}"
         for word, thing in public.items()

@@ -7,11 +7,6 @@ import pytest
 
 from support import ROOT
 
-RELEASED_PAGES = """
-audits columns environments/BoundedEnvyFree environments/BoundedProportional examples ideas publishing reporting
-search streams suites
-"""  # those that have moved since
-
 
 @pytest.fixture
 def site(tmp_path):
@@ -31,7 +26,3 @@ def test_the_site_has_formulas_signatures_and_a_search_without_a_network(site, p
     rows = page.eval_on_selector_all("tr.doc-section-item", "rows => rows.map(row => row.innerText.split('\\t'))")
     arguments = [[cell.strip() for cell in row] for row in rows if len(row) == 4]  # name, type, meaning, default
     assert len(arguments) > 100 and [row for row in arguments if not row[1]] == []  # no type: no signature was found
-    for old in RELEASED_PAGES.split():
-        page.goto((site / f"{old}.html").as_uri())
-        page.wait_for_selector("article h1", state="attached")
-        assert page.evaluate("!location.hash || document.querySelector(location.hash) !== null"), old

@@ -9,7 +9,7 @@ import pytest
 import fairgym
 from fairgym.envs.single import FairEnv
 from fairgym.games import GAMES as REGISTRY
-from fairgym.games.fields import declare, size_of
+from fairgym.games.layout import declare, size_of
 from fairgym_agents import Allocator, make_policy, shielded
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments import compare

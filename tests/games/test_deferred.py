@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import fairgym
 from fairgym_agents import Allocator, make_policy
-from fairgym_agents.rules.maximin_split import maximin_split, tableau_width
+from fairgym_agents.rules.vertex import maximin_split, tableau_width
 from fairgym_experiments import compare, exploit
 from support import MEMORIES, STORED, make, make_vec, play, random_data, reference, slow
 

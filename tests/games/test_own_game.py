@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fairgym
-from fairgym.balance import least_sigma2
+from fairgym.audit.balance import least_sigma2
 from fairgym_agents import make_policy
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments import compare

@@ -14,7 +14,7 @@ import numba
 import pytest
 
 import fairgym
-from fairgym.support.sources import fingerprint
+from fairgym.support.runtime import fingerprint
 from fairgym_experiments import benchmark
 
 

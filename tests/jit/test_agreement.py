@@ -21,9 +21,9 @@ from fairgym_agents.attacks.brink import find_brink
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_agents.factory import fits
-from fairgym_agents.learned.loading import SHIPPED
+from fairgym_agents.learned.recipes import SHIPPED
 from fairgym_agents.rules import RULES
-from fairgym_agents.rules.rule import Rule
+from fairgym_agents.rules.base import Rule
 from support import GAMES, make, make_vec, slow, takes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*where it is not on offer")

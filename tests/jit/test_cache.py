@@ -55,12 +55,15 @@ def test_one_process_compiles_while_the_others_wait(start):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mode", ["tuned", "plain"])
-def test_a_file_with_a_zeroed_block_is_never_loaded(start, tmp_path, mode):
-    finished(start(FAIRGYM_JIT=mode))
+def test_a_file_with_a_zeroed_block_is_never_loaded(start, tmp_path):
+    finished(start())
     for path in tmp_path.rglob("*.nbc"):
         content = bytearray(path.read_bytes())
         assert len(content) > 4096 + 256
         content[256 : 256 + 4096] = bytes(4096)
         path.write_bytes(content)
-    assert [finished(start(FAIRGYM_JIT=mode)) for _ in range(2)] == [(True, True), (False, True)]
+    assert [finished(start()) for _ in range(2)] == [(True, True), (False, True)]
+
+
+def test_the_variable_that_once_chose_a_compiler_changes_nothing(start):
+    assert [finished(start(FAIRGYM_JIT=mode)) for mode in ("plain", "tuned")] == [(True, True), (False, True)]

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from fairgym import Shield, Stream
 from fairgym.solver import losing_sets
 from fairgym_agents import make_policy
-from fairgym_agents.learned.backup import worst_item
 from fairgym_agents.learned.features import Features
+from fairgym_agents.learned.minimax import worst_item
 from fairgym_agents.learned.networks import score_actions
 from fairgym_experiments import compare, exploit
 from support import WITH_PPO, actions_of, make, play, random_data

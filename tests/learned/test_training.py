@@ -1,6 +1,7 @@
 """The real command on a tiny budget, and the files that it leaves."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -11,25 +12,29 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from fairgym_agents import make_policy
-from fairgym_agents.learned.loading import WEIGHTS
+from fairgym_agents.learned.recipes import WEIGHTS
 from fairgym_experiments import load_results
-from support import make, random_data
+from support import ROOT, make, random_data
+from support.stretches import shorten
 
-PPO = "train --horizon 4 --steps 16500 --seed 1"  # two checkpoints
-MINIMAX = "train --algo minimax --n-agents 2 --horizon 6 --steps 52 --seed 1"
-PLANNER = "train --algo ppo-planner --forecast 3 --horizon 4 --steps 66000 --seed 1"
-ANYTIME = "train --algo minimax-anytime --n-agents 2 --horizon 4 --steps 252 --seed 1"
-LIVE = "train --adversary live --n-agents 2 --horizon 4 --steps 66000 --seed 1"
+# With short stretches, each has three checkpoints after the empty one.
+PPO = "train --horizon 4 --steps 380 --seed 1"
+MINIMAX = "train --algo minimax --n-agents 2 --horizon 6 --steps 5 --seed 1"
+PLANNER = "train --algo ppo-planner --forecast 3 --horizon 4 --steps 380 --seed 1"
+ANYTIME = "train --algo minimax-anytime --n-agents 2 --horizon 4 --steps 5 --seed 1"
+LIVE = "train --adversary live --n-agents 2 --horizon 4 --steps 380 --seed 1"
 
-# Dies after the bytes of the given checkpoint are half written.
+# Dies after the bytes of the second checkpoint with weights are half written. Each save syncs twice.
 KILLED = """
 import os, signal, sys
 from fairgym_experiments.cli import main
+from support.stretches import shorten
+shorten(setattr)
 saves, sync = 0, os.fsync
 def fsync(file):
     global saves
     saves += 1
-    if saves == 3:
+    if saves == 5:
         os.ftruncate(file, 1000)
         os.kill(os.getpid(), signal.SIGKILL)
     sync(file)
@@ -46,7 +51,9 @@ def weights(folder):
     "line", [PPO, MINIMAX, PLANNER, ANYTIME, LIVE], ids=["ppo", "minimax", "planner", "anytime", "live"]
 )
 @pytest.mark.slow
-def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, line):
+def test_a_run_killed_in_mid_save_resumes_to_the_same_weights(cli, tmp_path, monkeypatch, line):
+    shorten(monkeypatch.setattr)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=os.pathsep)
     whole, stopped = tmp_path / "whole", tmp_path / "stopped"
     rows = cli(line, "--json", "--out", whole).json
     assert (

@@ -178,7 +178,9 @@ def going_on(name, thing):
     if kind == "network":
         import torch
 
-        return flat([part.detach() for part in thing(torch.tensor(begun(make("Proportional")).step(2)[0][None]))])
+        return flat(
+            [part.detach().numpy() for part in thing(torch.tensor(begun(make("Proportional")).step(2)[0][None]))]
+        )
     if kind == "allocator":
         rounds = np.random.default_rng(3).random((9, len(thing.agents)))
         return flat([list(map(thing.decide, rounds)), thing.shares, thing.deficits, thing.bound, thing.actions])

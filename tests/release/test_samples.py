@@ -72,6 +72,7 @@ def test_a_stored_spec_makes_its_environment(release):
         agree(release, f"spec {name}", samples.made_from(name, EnvSpec.from_json(text)))
 
 
+@pytest.mark.filterwarnings("ignore:Loading .* unpickles it")
 @pytest.mark.parametrize("name", ["symmetric.zip", "run"])
 def test_a_stored_model_plays_as_it_did(name):
     agree(LATEST, name, samples.of_policy_at(LATEST / name))
@@ -83,3 +84,31 @@ def test_a_pickle_keeps_a_users_attributes_and_refuses_a_later_version():
     assert copy.deepcopy(env).note == "mine"
     with pytest.raises(ValueError, match="Upgrade"):
         env.__setstate__(env.__getstate__() | {"fairgym-pickle": 99})
+
+
+def test_a_new_pickle_names_no_module_that_may_move():
+    named = set()
+
+    class Noting(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    things = [pickle.loads(content) for (_, name), content in PICKLES.items() if name != "network"]
+    for thing in [*things, samples.policies()["network"]]:
+        Noting(io.BytesIO(pickle.dumps(thing))).load()
+    assert {module for module in named if module.startswith("fairgym")} == {
+        "fairgym.migrations",
+        "fairgym_agents.learned.symmetric",  # which the zips of Stable-Baselines3 name too
+    }
+
+
+def test_old_and_new_pickles_open_in_a_process_that_has_imported_nothing(tmp_path):
+    names = ["policy nash", "sb3", "two_player", "env adversary", "audit", "network"]
+    for name in names:
+        (tmp_path / f"{name}.pkl").write_bytes(pickle.dumps(pickle.loads(PICKLES[LATEST, name])))
+    script = "import pickle, sys; print(*(type(pickle.load(open(path, 'rb'))).__name__ for path in sys.argv[1:]))"
+    found = subprocess.check_output([sys.executable, "-c", script, *(tmp_path / f"{name}.pkl" for name in names)])
+    assert found.decode().split() == [type(pickle.loads(PICKLES[LATEST, name])).__name__ for name in names]
+    (tmp_path / "old.pkl").write_bytes(PICKLES[RELEASES[0], "policy nash voting"])
+    assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "old.pkl"]).split() == [b"tuple"]

@@ -4,14 +4,18 @@ import json
 import pickle
 import shutil
 
+import numpy as np
 import pytest
 import safetensors.numpy
 
-from fairgym import Shield
+from fairgym import Shield, load_stream
 from fairgym_agents import Allocator, make_policy
-from fairgym_experiments import compare, load_results
+from fairgym_agents.attacks import search
+from fairgym_experiments import compare, load_results, train
 from fairgym_experiments.reporting.ranking import tables
 from support import STORED, actions_of, make
+
+NAMES = "allocator.json", "history.jsonl"
 
 
 @pytest.mark.parametrize(
@@ -47,40 +51,64 @@ def test_a_stopped_minimax_run_goes_on_with_the_network_that_it_began_with(cli, 
     assert 0 < abs(after - before).max() < 0.02
 
 
-@pytest.mark.parametrize(("version", "origin"), [(1, "an earlier fairgym"), (2, "other fairgym code")])
-def test_a_sweep_finds_its_cells(tmp_path, capsys, version, origin):
-    folder = shutil.copytree(STORED / f"cells-v{version}", tmp_path / "cells")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_sweeps_cells_open_with_their_figures(version):
     sweep = {"policies": ["nash"], "adversaries": ["sparse"], "memory": ["full", "window:2"], "horizon": 4}
-    full, window = compare(**sweep)
-    window |= {"full_history_peak": None, "full_history_peak_ci": None}  # which no stored cell can tell
-    unknown = dict.fromkeys(("furthest_behind", "furthest_gap", "furthest_round"))
-    assert compare(**sweep, out=folder) == [pytest.approx(full | unknown), pytest.approx(window | unknown)]
-    assert len(list(folder.iterdir())) == 2 and origin in capsys.readouterr().err
+    rows = load_results(STORED / f"cells-v{version}")
+    unknown = dict.fromkeys(("ceiling", "furthest_behind", "furthest_gap", "furthest_round"))
+    for then, now in zip(sorted(rows, key=lambda row: row["memory"]), compare(**sweep, curves=True), strict=True):
+        np.testing.assert_allclose(then.pop("curve"), now["curve"])  # which has no bound, as nash has none
+        assert then == pytest.approx({name: now[name] for name in then} | unknown)
+    assert "nash" in rows.table()
 
 
-def test_cells_of_an_earlier_search_are_played_again_and_still_open(tmp_path, capsys):
+def test_cells_of_an_earlier_release_are_played_again_and_still_open(tmp_path):
     folder = shutil.copytree(STORED / "searched-cells-v2", tmp_path / "cells")
     sweep = {"policies": ["barrier", "nash"], "adversaries": ["best-response"], "horizon": 4, "curves": True}
     rows = compare(**sweep, out=folder)
-    assert rows == compare(**sweep) and {row["search_version"] for row in rows} == {3}
-    assert "2 of the cells" in capsys.readouterr().err and len(list(folder.iterdir())) == 4
+    assert rows == compare(**sweep) and {row["search_version"] for row in rows} == {search.VERSION}
+    assert len(list(folder.iterdir())) == 4 and "nash (earlier 1)" in load_results(folder).table()
     for path in (STORED / "searched-cells-v2").iterdir():
         (row,), stored = load_results(folder / path.name), json.loads(path.read_text())["row"]
-        assert row.keys() == stored.keys() and row["peak_deficit"] == stored["peak_deficit"]
+        assert row.keys() >= stored.keys() and row["peak_deficit"] == stored["peak_deficit"]
+
+
+def test_the_cells_and_the_rows_of_f87cc8e_open():
+    folder = STORED / "release-f87cc8e"
+    cells = [json.loads(path.read_text())["row"] for path in (folder / "cells").iterdir()]
+    rows = load_results(folder / "cells")
+    assert sorted(row["peak_deficit"] for row in rows) == sorted(row["peak_deficit"] for row in cells)
+    now = compare(policies=["potential", "walk"], adversaries=["sparse", "skewed"], horizon=4)
+    assert load_results(folder / "rows.csv") == list(map(pytest.approx, now)) and "walk" in rows.table()
+
+
+def test_the_rows_of_the_suite_standard_open_in_todays_layout():
+    stored = json.loads((STORED / "suite-results-v1.json").read_text())["rows"]
+    rows = load_results(STORED / "suite-results-v1.json")
+    assert [{name: row[name] for name in then} for row, then in zip(rows, stored, strict=True)] == stored
+    assert "Proportional, 2" in rows.table() and "best rule:" not in rows.table()
+
+
+def test_a_run_of_f87cc8e_resumes_to_its_policy(cli, tmp_path):
+    stored = STORED / "release-f87cc8e" / "run"
+    shutil.copy(stored / "checkpoint.safetensors", tmp_path)
+    train("ppo", tmp_path, adversary="live", n_agents=3, horizon=4, steps=512)
+    assert (tmp_path / "policy.safetensors").read_bytes() == (stored / "policy.safetensors").read_bytes()
+    assert load_results(stored) == json.loads((stored / "results.json").read_text())["rows"]
+
+
+def test_the_state_and_the_history_of_f87cc8e_go_on(cli, tmp_path):
+    state, history = (shutil.copy(STORED / "release-f87cc8e" / name, tmp_path) for name in NAMES)
+    (tmp_path / "next.csv").write_text("id,Ann,Bo,Cy\na,3,1,2\nb,2,2,0\ne,1,0,0\nf,0,1,0\n")
+    command = f"allocate --env Matching --columns id=id --json --state {state} --history {history} --data"
+    assert cli(command, tmp_path / "next.csv").json["actions"] == [2, 0, 0, 1]
+    assert Allocator.load(state).rounds == len(load_stream(history)) == 3
 
 
 def test_a_table_says_that_it_mixes_versions_of_the_search():
     ((then,),) = map(load_results, (STORED / "cells-v3").iterdir())
     (now,) = compare(policies=["minmax"], adversaries=["oblivious"], horizon=4)
     assert "mix versions 2 and 3" in tables([then, now])[0].note
-
-
-def test_the_curves_of_an_earlier_cell_get_their_own_bounds(tmp_path):
-    folder = shutil.copytree(STORED / "cells-v2", tmp_path / "cells")
-    sweep = {"policies": ["nash"], "adversaries": ["sparse"], "horizon": 4, "curves": True}
-    (then,), (now,) = compare(**sweep, out=folder), compare(**sweep)
-    assert [point[2] for point in then["curve"]] == pytest.approx([point[2] for point in now["curve"]])
-    assert len(list(folder.iterdir())) == 2
 
 
 def test_a_searched_cell_of_version_3_has_its_stream_and_growth():

@@ -9,8 +9,8 @@ from fairgym.envs.registry import add_game
 from fairgym.games.proportional import Proportional, ProportionalDynamics
 from fairgym.games.spec import Proof
 from fairgym.jit import each
-from fairgym.support.arguments import Argument
 from fairgym.support.checks import whole_number
+from fairgym.support.parts import Argument
 from support import reference
 
 

@@ -14,8 +14,8 @@ from fairgym.support import Array
 from fairgym.theory import TOLERANCE
 from fairgym_agents.attacks.beam import trace_back
 from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.rules.surplus import TIE, SurplusPolicy
-from fairgym_agents.states import join_states, take_state
+from fairgym_agents.checked import join_states, take_state
+from fairgym_agents.rules.bounded import TIE, SurplusPolicy
 
 _MOST_EDGES = 5 * 10**10
 _MOST_EDGES_WITH_STATE = 5_000_000  # in one round, for a policy whose state keeps streams apart

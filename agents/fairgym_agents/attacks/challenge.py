@@ -85,12 +85,11 @@ class Challenge:
         """A third are random, with many numbers at 0 or 1. The others are items that are hard to decide."""
         numbers = (1.3 * rng.random((len(behind), TRIES, *self._game.round_shape)) - 0.15).clip(0, 1)
         items = _dilemmas(behind, 2 * TRIES // 3, rng)
-        if self._game.matches:  # the item comes once or several times
-            items = items[:, :, None] * (
-                rng.random((*items.shape[:2], 1, 1)) < np.linspace(1, 0.5, numbers.shape[2])[:, None]
-            )
-        elif self._game.is_public:
+        if self._game.is_public:
             items = items[:, :, None] * self._values.cells
+        elif numbers.ndim > items.ndim:  # the rows are items, and this one comes once or several times
+            chances = np.linspace(1, 0.5, numbers.shape[2])[:, None]
+            items = items[:, :, None] * (rng.random((*items.shape[:2], 1, 1)) < chances)
         numbers[:, TRIES // 3 :] = items
         return numbers.reshape(-1, *self._game.round_shape)
 

@@ -10,8 +10,7 @@ from fairgym.engine import Settings, Shadow, under_memory
 from fairgym.support import Array
 from fairgym_agents.attacks.opponents import Opponent
 from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.remembering import ShadowPolicy, padded
-from fairgym_agents.shielded_policy import ShieldedPolicy
+from fairgym_agents.wrappers import ShadowPolicy, ShieldedPolicy, padded
 
 _SIZES = 3  # of the smallest games, in which agents owe each other most
 

@@ -77,7 +77,7 @@ class Climber(Mover):
         if len(game.round_shape) == 1:
             return np.ones((count, game.n_agents), dtype=bool)
         kind = (np.arange(count) % 4)[:, None, None]
-        if game.matches:
+        if not game.is_public:
             return self.values.cells | (kind > 0)
         drawn = np.arange(game.n_actions)[:, None] == self.rng.integers(game.n_actions, size=(count, 1, game.n_agents))
         return np.where(kind < 2, self.values.own_outcomes, drawn | (kind == 3))
@@ -101,7 +101,7 @@ class Climber(Mover):
         game = self.target.game
         if len(game.round_shape) == 1:
             return 1 - 2 * (self.values.served[actions] ^ game.spec.costs)
-        if game.matches:  # only the first item's recipient is known
+        if not game.is_public:  # only the first item's recipient is known
             signs = self.rng.choice([-1, 1], (len(actions), *game.round_shape))
             signs[:, 0] = 1 - 2 * self.values.served[actions]
             return signs

@@ -15,7 +15,7 @@ from fairgym_agents.attacks.search import Search
 from fairgym_agents.attacks.stand_in import StandIn
 from fairgym_agents.attacks.target import Likeliest, Target
 from fairgym_agents.attacks.trials import JUDGED_EPISODES, TRIAL_SEEDS, play_out
-from fairgym_agents.remembering import padded
+from fairgym_agents.wrappers import padded
 
 _RESPONDER_OVERRUN = 50  # how far past its steps the adaptive adversary may go, since it cannot be narrowed
 _INSIDE_OVERRUN = 12  # the same for the streams that stay inside the boundary

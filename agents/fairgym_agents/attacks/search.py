@@ -20,7 +20,7 @@ from fairgym_agents.attacks.plans import AtTheBrink, Bins, RaiseThenStarve
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_agents.policy import Policy
-from fairgym_agents.remembering import padded
+from fairgym_agents.wrappers import padded
 
 VERSION = 3  # of the whole search. Results record it, since figures of two versions cannot be compared.
 _REPEATS = 2**16  # decisions along the best stream that must repeat, for a policy to count as deterministic
@@ -150,18 +150,17 @@ class Search:
             self._run_beams(steps * (1 if thorough else 0.56), thorough, width)
         if self.target.game.is_public and self.target.game.n_actions > 1:
             self._run_coalitions(steps / 2, width)
-        if self.target.game.spec.lead:
+        if len(self.target.game.rounds.opening()):
             self._run_guided(Leveller(self.target, self.values, self._later_rng), heuristics.squares, steps / 8, width)
         if self.target.slack == math.inf:
             self._run_stuck_plans()
             self._run_colonies(steps, most)
-        if self.target.game.matches:
-            self._run_with_equal_items(steps / 2, thorough, width)
+        self._run_with_equal_items(steps / 2, thorough, width)
 
     def _run_with_equal_items(self, steps: float, thorough: bool, width: int | None) -> None:
-        """The plans again, with each item several times. Gaps move most where the items fill half of the slots."""
+        """The plans again, with each item several times."""
         game, values = self.target.game, self.values
-        if (copies := min(game.spec.steps, int(game.dynamics.constants.sum() // 2))) > 1:
+        if (copies := game.rounds.hardest_copies()) > 1:
             self.values = Values(game, self._grid, copies)
             self._run_plans(steps, thorough, width)
             self.values = values

@@ -43,10 +43,7 @@ class StandIn:
         game, engine = self._target.game, plays.engine
         observations = engine.offer(game.rounds.flatten(rounds))
         after, values = self._next_deficits(observations).clip(0), engine.settings.layout.split(observations)["values"]
-        delivered = values.sum(axis=2) if game.is_public else values.reshape(len(values), -1)
-        delivered = np.pad(values[:, 0], ((0, 0), (0, 1))) if game.matches else delivered
-        if delivered.shape[1] != game.n_actions:
-            delivered = np.zeros(after.shape[:2])
+        delivered = game.delivered_by(values)
         unit = np.maximum(engine.scales().max(axis=1), values.reshape(len(values), -1).max(axis=1)).clip(1e-300)
         powers = [terms.sum(axis=2) for terms in (after, after * after, after * after * after)]
         return np.dstack([*powers, delivered / unit[:, None]]), engine.on_offer()

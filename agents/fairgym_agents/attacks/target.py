@@ -15,10 +15,9 @@ from fairgym.engine import Engine, EngineShield, Settings
 from fairgym.support import Array
 from fairgym.theory import ShieldConfig
 from fairgym_agents.attacks.values import rounds_from_unit
-from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.rules.rule import Rule
-from fairgym_agents.states import take_state
-from fairgym_agents.wrapping import WrappingPolicy
+from fairgym_agents.checked import CheckedPolicy, take_state
+from fairgym_agents.rules.base import Rule
+from fairgym_agents.wrappers import WrappingPolicy
 
 PROBE_ROUNDS = PROBE_STREAMS = 32
 VOTES = 5  # from which the likeliest action is taken, where a policy gives no probabilities

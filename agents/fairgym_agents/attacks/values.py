@@ -34,9 +34,7 @@ class Values:
         self.can_leave_out = game.rounds.takes_blanks
         self.top = 1.0 if game.unbounded else game.spec.largest_value
         self.own_outcomes = np.arange(game.n_actions)[:, None] == np.arange(game.n_agents) % game.n_actions
-        self.cells = self.own_outcomes
-        if game.matches:
-            self.cells = np.indices(game.round_shape)[0] < copies
+        self.cells = game.rounds.item_cells(copies)
 
     @functools.cached_property
     def served(self) -> Array:

@@ -11,8 +11,8 @@ from typing_extensions import override
 from fairgym.engine import Engine, Settings, settings_of
 from fairgym.envs import FrozenWrappers, Step, freeze, layers, normalizing_step
 from fairgym.support import Array
-from fairgym.support.batching import name_of
 from fairgym.support.models import is_model, statistics_of
+from fairgym.support.parts import name_of
 from fairgym_agents.learned.asking import ask, frozen_model, is_module, memory_size
 from fairgym_agents.learned.policies import compiled_symmetric
 from fairgym_agents.learned.trying import check_stateless

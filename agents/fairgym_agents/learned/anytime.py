@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import torch
 
+from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym_agents.learned.anytime_value import anytime_layers, anytime_value, inputs_of
 from fairgym_agents.learned.run import Run, learner_arrays, restore_learner
@@ -25,6 +26,7 @@ BALANCINGS = 3
 
 @dataclass(frozen=True)
 class Hyperparameters:
+    network: str = "anytime"
     steps: int = 10_000  # updates
     hidden: int = 32
     agents: tuple[int, ...] = (2, 3, 4, 6, 8, 16)  # each update draws two of these
@@ -32,6 +34,10 @@ class Hyperparameters:
     learning_rate: float = 4e-3  # falls evenly to 0
     sharpness: float = 40  # of the soft maxima, at the end; it starts at a quarter of this
     steps_per_checkpoint: int = 250
+
+
+def hyperparameters(settings: Settings) -> Hyperparameters:
+    return Hyperparameters()
 
 
 def _drawn(count: int, n: int) -> torch.Tensor:
@@ -101,7 +107,7 @@ def _network(hidden: int) -> torch.nn.ParameterDict:
     return weights
 
 
-def train_anytime(run: Run, config: Hyperparameters) -> dict[str, Array]:
+def train(run: Run, envs: None, settings: Settings, config: Hyperparameters) -> dict[str, Array]:
     """Train up to `config.steps`, and return the weights of V."""
     torch.manual_seed(run.seed_for(0))
     (centre, whiten), network = _whitening(config.agents), _network(config.hidden)

@@ -16,8 +16,7 @@ from fairgym.jit import compilable, each, fixed, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
 from fairgym.theory import Candidates, cheapest
-from fairgym_agents.learned.networks import Layers, Weights, dense
-from fairgym_agents.learned.scorer import apply_layer, flat_layer
+from fairgym_agents.learned.networks import Layers, Weights, apply_layer, dense, flat_layer
 
 # Saved weights depend on these: a change needs a new version of the policy format.
 FLOOR = 0.25  # added to each squared deficit, so that ratios are smooth at 0

@@ -11,8 +11,8 @@ import numpy as np
 from fairgym.engine import Settings, settings_of
 from fairgym.envs import Step, freeze, normalizing_layers, normalizing_step
 from fairgym.support import Array
-from fairgym.support.batching import name_of
 from fairgym.support.models import is_model
+from fairgym.support.parts import name_of
 from fairgym_agents.learned.adapted import AdaptedPolicy, SamplingPolicy, try_out
 from fairgym_agents.learned.asking import is_module
 from fairgym_agents.learned.policies import compiled_symmetric

@@ -5,21 +5,27 @@ those through which the sparring beams attack the current policy, and those that
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 
+from fairgym.engine import Settings
 from fairgym.support import Array
-from fairgym.support.allocation import keep_freed_memory
-from fairgym_agents.learned.backup import successors, worst_item
-from fairgym_agents.learned.networks import is_fine, log_rounds_left, value_layers
+from fairgym_agents.attacks import heuristics
+from fairgym_agents.attacks.beam import Guided, beam_search
+from fairgym_agents.attacks.moves import Bisector, Climber, Mover
+from fairgym_agents.attacks.target import Target
+from fairgym_agents.attacks.values import Values
+from fairgym_agents.learned.networks import Weights, log_rounds_left, value_layers
+from fairgym_agents.learned.policies import MinimaxPolicy
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
-from fairgym_agents.learned.sparring import spar
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
+    network: str = "minimax"
     steps: int = 600  # backups
     hidden: int = 64
     states: int = 640  # of each kind, in one backup
@@ -33,10 +39,14 @@ class Hyperparameters:
     steps_per_checkpoint: int = 50
     revisits_overrated: bool = True
 
+    @property
+    def fine(self) -> bool:
+        return self.network == "minimax"
 
-def hyperparameters(n_agents: int) -> Hyperparameters:
+
+def hyperparameters(settings: Settings) -> Hyperparameters:
     """With two agents V fits well, and what costs rounds is any bias in its slope. So little is pessimistic there."""
-    if n_agents == 2:
+    if settings.game.n_agents == 2:
         return Hyperparameters(
             hidden=48,
             states=1024,
@@ -82,28 +92,32 @@ def _attacked(
     weights: dict[str, Array], n: int, config: Hyperparameters, seed: int
 ) -> tuple[torch.Tensor, dict[str, float]]:
     """The states in the beams of an attack on these weights, and the round of the break at each slack."""
-    rng, seen, lasted = np.random.default_rng(seed), [], {}
+    rng = np.random.default_rng(seed)
+    seen = []
+    lasted = {}
     for slack, width in config.attacks:
-        rounds, states = spar(weights, n, slack, width, rng)
+        rounds, states = spar(weights, config.fine, n, slack, width, rng)
         seen.append(states)
         lasted[f"rounds under attack at slack {slack:g}"] = float(rounds)
     return torch.tensor(np.unique(np.vstack(seen), axis=0), dtype=torch.float32), lasted
 
 
-def train_minimax(run: Run, n: int, config: Hyperparameters) -> dict[str, Array]:
+def train(run: Run, envs: None, settings: Settings, config: Hyperparameters) -> dict[str, Array]:
     """Train up to `config.steps`, and return the weights of V."""
-    keep_freed_memory()
+    n = settings.game.n_agents
     torch.manual_seed(run.seed_for(0))
-    network = _network(n, config.hidden, not run.tensors or is_fine(run.tensors["module/first_weight"], n))
-    weights, optimizer = dict(network), torch.optim.Adam(network.parameters(), fused=True)
+    network = _network(n, config.hidden, config.fine)
+    weights = dict(network)
+    optimizer = torch.optim.Adam(network.parameters(), fused=True)
     playing = _starts(config.states, n, config.largest_slack)
     attacked = _sampled(config.states, n, 1)
     if run.tensors:
         restore_learner(network, optimizer, run.tensors)
-        playing, attacked = torch.tensor(run.tensors["playing"]), torch.tensor(run.tensors["attacked"])
+        playing = torch.tensor(run.tensors["playing"])
+        attacked = torch.tensor(run.tensors["attacked"])
 
     def log_value(states: torch.Tensor) -> torch.Tensor:
-        return log_rounds_left(torch, weights, states.sort(dim=1).values)
+        return log_rounds_left(torch, weights, states.sort(dim=1).values, config.fine)
 
     @torch.no_grad()
     def value(states: torch.Tensor) -> torch.Tensor:
@@ -112,7 +126,8 @@ def train_minimax(run: Run, n: int, config: Hyperparameters) -> dict[str, Array]
 
     while run.step < config.steps:
         torch.manual_seed(run.seed_for(run.step + 1))
-        overrated, replay_buffer = attacked, torch.zeros(0, n + 1)
+        overrated = attacked
+        replay_buffer = torch.zeros(0, n + 1)
         end = min(run.step + config.steps_per_checkpoint, config.steps)
         for step in range(run.step, end):
             cosine = (1 + math.cos(math.pi * step / config.steps)) / 2
@@ -124,9 +139,8 @@ def train_minimax(run: Run, n: int, config: Hyperparameters) -> dict[str, Array]
             # The 4 keeps the search off the last rounds, where one round is a large share of V.
             excess = (value(states) - targets) / (targets + 4)
             overrated = states[excess.topk(config.states // 2).indices]
-            replay_buffer = torch.cat([torch.column_stack([states, targets.log()]), replay_buffer])[
-                : config.replayed * len(states)
-            ]
+            backed_up = torch.column_stack([states, targets.log()])
+            replay_buffer = torch.cat([backed_up, replay_buffer])[: config.replayed * len(states)]
             for rows in torch.randint(len(replay_buffer), (config.updates, config.batch)):
                 errors = log_value(replay_buffer[rows, :n]) - replay_buffer[rows, n]
                 loss = (errors.square() * torch.where(errors > 0, config.pessimism, 1)).mean()
@@ -149,3 +163,83 @@ def train_minimax(run: Run, n: int, config: Hyperparameters) -> dict[str, Array]
             end, learner_arrays(network, optimizer) | {"playing": playing.numpy(), "attacked": attacked.numpy()}
         )
     return arrays_of(network)
+
+
+# The minimax backup V(δ) = 1 + min over items of max over recipients of V(next δ).
+
+
+Value = Callable[[torch.Tensor], torch.Tensor]
+"""V of states [..., n], which is 0 where a coordinate is negative."""
+
+REFINEMENTS, SHRINK = 12, 0.68
+
+
+def successors(states: torch.Tensor, items: torch.Tensor) -> torch.Tensor:
+    """[B, recipients, n]."""
+    return (states - items)[:, None] + states.shape[1] * torch.diag_embed(items)
+
+
+def worst_item(value: Value, states: torch.Tensor, step: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """The backed-up V [B], and the item [B, n] that attains it.
+
+    A higher value for one agent helps only the outcome in which she wins, and harms all others. So
+    as V is monotone, a walk from the highest values that keeps lowering the value of the allocator's favourite
+    recipient passes the best item. The walk takes coarse steps [B, 1]. From its best point, ever
+    smaller steps then even out the recipients. They do so once more with the item at its full size,
+    which gains too little over a smaller one for coarse steps to see.
+    """
+    n = states.shape[1]
+    shares = torch.ones_like(states)
+    # A value just past what an agent can afford to miss forces the choice. Any more only gives her more.
+    highest = (states * 1.0001 + 1e-7).clamp(max=1)
+    least = torch.full((len(states),), torch.inf)
+    best = shares
+
+    def outcomes(shares: torch.Tensor) -> torch.Tensor:
+        nonlocal least, best
+        rounds = value(successors(states, shares * highest))
+        most = rounds.amax(dim=1)
+        least, best = torch.minimum(least, most), torch.where((most < least)[:, None], shares, best)
+        return rounds
+
+    for _ in range(4 * n - 2):
+        favourite = torch.nn.functional.one_hot(outcomes(shares).argmax(dim=1), n)
+        shares = (shares - step * favourite).clamp(min=0)
+    for at_full_size in (False, True):
+        shares = best
+        for refinement in range(REFINEMENTS + 1):
+            if at_full_size:
+                shares = shares / shares.amax(dim=1, keepdim=True).clamp(min=1e-3)
+            rounds = outcomes(shares)
+            too_good = rounds > 0.7 * rounds.amax(dim=1, keepdim=True) + 0.3 * rounds.amin(dim=1, keepdim=True)
+            shares = (shares + step * SHRINK ** (refinement + 1) * (0.5 - 1.5 * too_good)).clamp(0, 1)
+    return 1 + torch.minimum(least, value(states)), best * highest  # a worthless item leaves the state as it is
+
+
+# The attacks that minimax trains against: narrow beams of the search that `exploit` runs.
+# They follow only the policy's own values and a log barrier. The search's other heuristics stay out of training, so
+# that `exploit` still attacks in ways that the policy has never met.
+
+
+def spar(weights: Weights, fine: bool, n: int, slack: float, width: int, rng: np.random.Generator) -> tuple[int, Array]:
+    """The round in which the sooner of two beams breaks the slack, and the states δ [count, n] that they favoured."""
+    settings = Settings("BoundedProportional", n_agents=n, slack=slack)
+    policy = MinimaxPolicy("minimax", settings, weights, fine)
+    target = Target(policy, settings)
+    seen = []
+
+    def surplus(deficits: Array) -> Array:
+        return n * np.maximum(slack - deficits, 0)
+
+    def attack(kind: type[Mover], heuristic: heuristics.Heuristic) -> int:
+        def noting(deficits: Array, rounds_left: int) -> Array:
+            ratings = heuristic(deficits, rounds_left)
+            seen.append(surplus(deficits[np.argsort(-ratings, kind="stable")[:width]]))
+            return ratings
+
+        mover = kind(target, Values(settings.game), rng)
+        return len(beam_search(target, Guided(mover, noting, width), np.zeros((0, n)), round(20 * slack**2)))
+
+    movers = (Bisector, Climber) if rng.random() < 0.5 else (Climber, Bisector)
+    by_own_values = attack(movers[0], lambda deficits, rounds_left: -policy.rate(surplus(deficits)))
+    return min(by_own_values, attack(movers[1], heuristics.log_barrier(slack, 0.05))), np.vstack(seen)

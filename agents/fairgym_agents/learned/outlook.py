@@ -14,7 +14,7 @@ from fairgym.jit import compilable, record, square
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
 from fairgym_agents.learned.features import squash
-from fairgym_agents.rules.dual import CUSHION, INTEGRAL_GAIN, MOST_IN_COMMON, PROPORTIONAL_GAIN
+from fairgym_agents.rules.pricing import CUSHION, INTEGRAL_GAIN, MOST_IN_COMMON, PROPORTIONAL_GAIN
 
 # Saved weights depend on these columns: a change needs a new version of the policy format.
 # The first is always 1, so that the network pools over absent agents too.
@@ -160,7 +160,7 @@ def look_out(game: Dynamics, rollout: Rollout, observations: Array, states: Arra
 
 def check_plannable(name: str, settings: Settings) -> None:
     game = settings.game
-    if not (game.spec.items and game.has(Proof.HINDSIGHT)) or game.matches:
+    if not (game.has_single_items and game.has(Proof.HINDSIGHT)):
         raise Misfit(f"{name} shares out goods in proportion. Use Proportional, FoodBank or Cluster.")
     if not settings.forecast:
         raise Misfit(f"{name} reads a forecast. Give the environment one, such as forecast=64, or use dual.")

@@ -1,5 +1,6 @@
 """Trained networks as policies. They play in float64, so that a choice does not depend on the batch."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,10 @@ from fairgym.support import Array
 from fairgym.theory import make_candidates
 from fairgym_agents.learned.anytime_value import check_anytime_game, least_next_value, make_valuer
 from fairgym_agents.learned.features import Features
-from fairgym_agents.learned.networks import Weights, log_rounds_left, planner_scores
+from fairgym_agents.learned.networks import NO_MASKS, CompiledScorer, Weights, log_rounds_left, planner_scores
 from fairgym_agents.learned.outlook import N_OWN, Outlook, check_plannable
-from fairgym_agents.learned.scorer import NO_MASKS, CompiledScorer
 from fairgym_agents.policy import GAME_BLOCKS, MaskedPolicy, Policy
-from fairgym_agents.rules.surplus import SurplusPolicy
+from fairgym_agents.rules.bounded import SurplusPolicy
 
 _ROWS = 512  # at a time, so that the hidden layers stay in the processor's cache
 
@@ -34,11 +34,12 @@ class ScoringPolicy(Policy):
     reads, step_cost = GAME_BLOCKS | {"memory"}, 4.0
     rebuilt = (*Policy.rebuilt, "_features", "_scorer")
 
-    def __init__(self, name: str, settings: Settings, weights: Weights, sharp: bool = False) -> None:
+    def __init__(
+        self, name: str, settings: Settings, weights: Weights, robust: bool = False, sharp: bool = False
+    ) -> None:
         super().__init__(name, settings)
-        is_robust = len(weights["own_weight"]) == ActionFeatures.n_columns
-        self._features = ActionFeatures(settings, sharp) if is_robust else Features(settings)
-        self.options = {"weights": _in_float64(weights), "sharp": sharp}
+        self._features = ActionFeatures(settings, sharp) if robust else Features(settings)
+        self.options = {"weights": _in_float64(weights), "robust": robust, "sharp": sharp}
         self._scorer = CompiledScorer(weights, self.game.n_actions)
 
     def scores(self, observations: Array) -> Array:
@@ -73,7 +74,7 @@ def compiled_symmetric(name: str, model: Any, settings: Settings, steps: list[St
             "them. Leave that wrapper out, or give VecNormalize norm_obs=False."
         )
     weights = {part: tensor.detach().cpu().double().numpy() for part, tensor in network.actor.items()}
-    policy = ScoringPolicy(name, settings, weights, sharp=network.describe is None)
+    policy = ScoringPolicy(name, settings, weights, robust=True, sharp=network.describe is None)
     policy.has_name = False
     return policy
 
@@ -126,11 +127,12 @@ class MinimaxPolicy(SurplusPolicy):
 
     rebuilt = (*Policy.rebuilt, "_weights")
 
-    def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
+    def __init__(self, name: str, settings: Settings, weights: Weights, fine: bool = True) -> None:
         super().__init__(name, settings)
         self._weights = _in_float64(weights)
-        self.options = {"weights": self._weights}
+        self.options = {"weights": self._weights, "fine": fine}
 
     @override
     def rate(self, surplus: Array) -> Array:
-        return np.exp(_in_pieces(lambda rows: log_rounds_left(np, self._weights, rows), np.sort(surplus, axis=1)))
+        log_value = functools.partial(log_rounds_left, np, self._weights, fine=self.options["fine"])
+        return np.exp(_in_pieces(log_value, np.sort(surplus, axis=1)))

@@ -17,13 +17,14 @@ from fairgym.envs import ActionFeatures
 from fairgym.support import Array
 from fairgym_agents.learned.features import N_FEATURES, Features
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
-from fairgym_agents.learned.symmetric import MaskableScorersPolicy, Scorers, ScorersPolicy
+from fairgym_agents.learned.symmetric import MaskableSymmetricPolicy, Scorers, SymmetricPolicy
 
 _RECENT = "recent_rewards"  # in a checkpoint
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
+    network: str = "plain"
     steps: int = 1_000_000
     hidden: int = 32
     n_envs: int = 64
@@ -38,6 +39,7 @@ class Hyperparameters:
 
 
 LIVE = Hyperparameters(
+    network="robust",
     steps=1_500_000,
     n_envs=256,
     rollout=32,
@@ -50,19 +52,26 @@ LIVE = Hyperparameters(
 )
 
 
-def hyperparameters(reward: Any) -> Hyperparameters:
-    """Under `welfare-regret` the best action shows within a few rounds, but by a small margin."""
-    if reward == "welfare-regret":
+def hyperparameters(settings: Settings) -> Hyperparameters:
+    if settings.challenger:
+        return LIVE
+    if settings.arguments()["reward"] == "welfare-regret":  # the best action shows soon, but by a small margin
         return Hyperparameters(learning_rate=8e-3, gae_lambda=0.7, entropy=0.01)
     return Hyperparameters()
 
 
-def plain_scorers(settings: Settings, hidden: int) -> Scorers:
-    return Scorers(N_FEATURES, hidden, Features(settings))
+def environments(make: Callable[..., Any], config: Hyperparameters, budget: float | None) -> Any:
+    """`make` takes a number of environments, and arguments that replace the run's own. It gives an `SB3VecEnv`."""
+    return make(config.n_envs)
 
 
-def robust_scorers(settings: Settings, hidden: int) -> Scorers:
-    return Scorers(ActionFeatures.n_columns, hidden, ActionFeatures(settings, sharp=False))
+def train(run: Run, envs: Any, settings: Settings, config: Hyperparameters) -> dict[str, Array]:
+    def scorers() -> Scorers:
+        if config.network == "robust":
+            return Scorers(ActionFeatures.n_columns, config.hidden, ActionFeatures(settings, sharp=False))
+        return Scorers(N_FEATURES, config.hidden, Features(settings))
+
+    return train_ppo(run, envs, run.recipe["algo"] == "maskable-ppo", config, scorers)
 
 
 def _arrays_in_play(model: Any, scaled: VecNormalize) -> dict[str, Any]:
@@ -78,7 +87,7 @@ def train_ppo(
     envs: Any,
     masked: bool,
     config: Hyperparameters,
-    scorers: Callable[[Settings, int], Scorers],
+    scorers: Callable[[], Scorers],
     as_followed: Callable[[Any], Any] = lambda model: model,
 ) -> dict[str, Array]:
     """Train up to `config.steps`, and return the actor's weights. `envs` is an `SB3VecEnv`, or one like it.
@@ -93,7 +102,7 @@ def train_ppo(
     scaled = VecNormalize(envs, norm_obs=False, gamma=config.gamma)
     rollout = min(config.rollout, max(2, config.steps // config.n_envs))
     model: Any = (MaskablePPO if masked else PPO)(
-        MaskableScorersPolicy if masked else ScorersPolicy,  # type: ignore[arg-type]
+        MaskableSymmetricPolicy if masked else SymmetricPolicy,  # type: ignore[arg-type]
         scaled,
         learning_rate=lambda _: config.learning_rate * max(0, 1 - run.step / config.steps),
         n_steps=rollout,
@@ -102,7 +111,7 @@ def train_ppo(
         gamma=config.gamma,
         gae_lambda=config.gae_lambda,
         ent_coef=config.entropy,
-        policy_kwargs={"make_scorers": lambda: scorers(envs.settings, config.hidden)},
+        policy_kwargs={"make_network": scorers, "optimizer_kwargs": {"eps": 1e-5, "fused": True}},
         seed=run.seed_for(0),
         device="cpu",
     )

@@ -14,12 +14,12 @@ import safetensors.numpy
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
+from fairgym.migrations import upgrade_checkpoint
 from fairgym.support import Array
-from fairgym.support.files import check_versioned, write_whole
-from fairgym.support.locks import locked
-from fairgym_agents.learned.folder import CHECKPOINT, CURVE, DESCRIPTION, LOCK, LOGS, RESULTS, TENSORS
+from fairgym.support.files import check_versioned, locked, write_whole
+from fairgym_agents.learned.storage import CHECKPOINT, CURVE, DESCRIPTION, LOCK, LOGS, RESULTS, TENSORS
 
-FORMAT, VERSION = "fairgym-checkpoint", 1
+FORMAT, VERSION = "fairgym-checkpoint", 2
 
 
 @contextlib.contextmanager
@@ -82,6 +82,7 @@ class Run:
         stored = check_versioned(text.encode(), path, FORMAT, VERSION, cure)
         if stored.get("sha256") != _checksum(tensors) or not {"recipe", "step", "curve"} <= stored.keys():
             raise ValueError(f"{path} is damaged (it does not match its checksum). {cure}")
+        stored, tensors = upgrade_checkpoint(stored, tensors)
         self.recipe |= {name: stored["recipe"][name] for name in tuning & stored["recipe"].keys()}
         for name in sorted(self.recipe.keys() - tuning | stored["recipe"].keys()):
             if self.recipe.get(name) != stored["recipe"].get(name):

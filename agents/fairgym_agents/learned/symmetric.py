@@ -87,35 +87,28 @@ class SymmetricNetwork(Scorers):
         super().__init__(ActionFeatures.n_columns, whole_number("hidden", hidden, 1), describe)
 
 
-class _Scoring:
-    """Replaces the layers of a Stable-Baselines3 policy by what `_scorers` makes."""
+class _Symmetric:
+    """Replaces the layers of a Stable-Baselines3 policy. The algorithms of `fairgym train` bring their own network."""
 
     observation_space: Any
     optimizer_class: Any
     optimizer_kwargs: dict[str, Any]
 
-    def _scorers(self) -> Scorers:
-        raise NotImplementedError
-
-    def _build(self, lr_schedule: Any) -> None:
-        self.mlp_extractor: Any = self._scorers()
-        self.action_net: Any = torch.nn.Identity()
-        self.value_net: Any = torch.nn.Identity()
-        self.optimizer: Any = self.optimizer_class(
-            self.mlp_extractor.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs
-        )
-
-
-class _Symmetric(_Scoring):
-    def __init__(self, *args: Any, hidden: int = HIDDEN, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, hidden: int = HIDDEN, make_network: Callable[[], Scorers] | None = None, **kwargs: Any
+    ) -> None:
         if kwargs.get("net_arch") is not None:
             raise ValueError("A symmetric policy has fixed layers. Give their size as policy_kwargs={'hidden': 64}.")
         self.hidden = hidden
+        self._make_network = make_network
         super().__init__(*args, **kwargs)
 
-    @override
-    def _scorers(self) -> Scorers:
-        return SymmetricNetwork(self.observation_space, self.hidden)
+    def _build(self, lr_schedule: Any) -> None:
+        network = self._make_network() if self._make_network else SymmetricNetwork(self.observation_space, self.hidden)
+        self.mlp_extractor: Any = network
+        self.action_net: Any = torch.nn.Identity()
+        self.value_net: Any = torch.nn.Identity()
+        self.optimizer: Any = self.optimizer_class(network.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"hidden": self.hidden, "net_arch": None}  # type: ignore[misc]
@@ -126,18 +119,4 @@ class SymmetricPolicy(_Symmetric, ActorCriticPolicy):
 
 
 class MaskableSymmetricPolicy(_Symmetric, MaskableActorCriticPolicy):
-    """The same for MaskablePPO."""
-
-
-class _Given(_Scoring):
-    def __init__(self, *args: Any, make_scorers: Callable[[], Scorers], **kwargs: Any) -> None:
-        self._scorers = make_scorers  # type: ignore[method-assign]
-        super().__init__(*args, **kwargs | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}})
-
-
-class ScorersPolicy(_Given, ActorCriticPolicy):
-    """For `fairgym train`, whose learners bring their own `Scorers`."""
-
-
-class MaskableScorersPolicy(_Given, MaskableActorCriticPolicy):
-    pass
+    """`SymmetricNetwork` as a policy for MaskablePPO. `policy_kwargs` may give its `hidden`."""

@@ -10,55 +10,22 @@ from fairgym.engine import Settings
 from fairgym.games import Dynamics, Game
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym_agents.rules.chooser import Chooser, Scratch
-from fairgym_agents.rules.rule import Rule
+from fairgym_agents.rules.base import Chooser, Rule, Scratch
 
 NO_DECISIONS = "Name their column as decision in columns, as in --columns decision=received_by."
-
-
-def check_slots(game: Game, present: Array, decisions: Array, agents: list[str], place_of: Any) -> None:
-    """For `decisions` [rounds, items] in Matching. `place_of` has words for the first that an array marks."""
-    n, made = game.n_agents, decisions >= 0
-    slots = present * game.weights
-    left = np.column_stack([slots, np.maximum(made.sum(axis=1) - slots.sum(axis=1), 0)])
-    over, rounds = np.zeros(decisions.shape, dtype=bool), np.arange(len(decisions))
-    for item, own in enumerate(decisions.T):
-        left[rounds, own] -= made[:, item]
-        over[:, item] = made[:, item] & (left[rounds, own] < 0)
-    if over.any() and (agent := decisions[over][0]) < n:
-        raise ValueError(
-            f"{place_of(over)}: {agents[agent]!r} gets more items in this round than her capacity of "
-            f"{slots[over.any(axis=1)][0, agent]:g}. Correct the decision, or the capacities."
-        )
-    if over.any():
-        raise ValueError(
-            f"{place_of(over)}: the item goes to nobody, though an agent has a slot left for it. Correct the decision, "
-            "or lower the capacities, or mark as absent those who could take no item."
-        )
 
 
 def logged_actions(game: Game, stream: Stream) -> Array:
     """[rounds] or [rounds, items]: the decisions of a stream that the game has read, as its actions."""
     if (decisions := stream.decisions) is None:
-        outcomes = f" A log of outcomes needs a game of public decisions, and {game.name} is none." * (
-            not game.is_public
-        )
-        raise Misfit(f"{stream.source} holds no decisions that {game.name} could replay. {NO_DECISIONS}{outcomes}")
-    if game.matches:
-        check_slots(game, stream.present, decisions, stream.agents, stream.place_of)
+        cure = NO_DECISIONS
+        if not game.is_public:
+            cure += f" A log of outcomes needs a game of public decisions, and {game.name} is none."
+        raise Misfit(f"{stream.source} holds no decisions that {game.name} could replay. {cure}")
+    if stream.outcomes and game.is_public:
         return decisions
-    if stream.outcomes:
-        return decisions
-    if (left_over := decisions == game.n_agents).any():
-        raise ValueError(
-            f"{stream.place_of(left_over)}: the item goes to nobody, but {game.name} gives every item to an agent. "
-            "Leave the line out, or use Matching."
-        )
-    if game.spec.defers:  # each item is settled when it is the oldest, and the next one takes its slot
-        return np.arange(len(decisions)) % (game.spec.lead + 1) * game.n_agents + decisions
-    if not game.is_public and game.n_actions != game.n_agents:
-        raise Misfit(f"The log names recipients, but the actions of {game.name} are others. Use Proportional.")
-    return decisions % game.n_actions
+    game.rounds.check_decisions(stream.present, decisions, stream.agents, stream.place_of)
+    return game.rounds.actions_from(decisions)
 
 
 class LoggedChooser(Chooser):

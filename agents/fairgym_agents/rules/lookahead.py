@@ -9,7 +9,7 @@ from fairgym.solver import Rounds, best_split, dues_of
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, real_number
 from fairgym_agents.policy import MaskedPolicy
-from fairgym_agents.rules.rule import check_gap_for_each_agent, check_single_items
+from fairgym_agents.rules.base import check_gap_for_each_agent, check_single_items
 
 LATER = 0.5  # the part of the budget that it plans to use after the waiting round
 PRICE_NOW, PRICE_LATER = 100.0, 1.0  # of a deficit that is one item too high for one round, in the largest welfare

@@ -5,9 +5,7 @@ from fairgym.engine import Settings
 from fairgym.games import Dynamics, is_present, last_action
 from fairgym.jit import compilable
 from fairgym.support import Array
-from fairgym_agents.rules.chooser import Chooser, Scratch
-from fairgym_agents.rules.favourite import favourite
-from fairgym_agents.rules.rule import Rule
+from fairgym_agents.rules.base import Chooser, Rule, Scratch, favourite
 
 
 class RoundRobinChooser(Chooser):

@@ -13,8 +13,7 @@ from fairgym.jit import compilable, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
 from fairgym.theory import ABSOLUTE_ROUNDING, cheapest
-from fairgym_agents.rules.chooser import Chooser, Scratch
-from fairgym_agents.rules.rule import Rule, check_all_present, check_equal
+from fairgym_agents.rules.base import Chooser, Rule, Scratch, check_all_present, check_equal
 
 
 @compilable
@@ -79,3 +78,149 @@ class VotingRule(Rule):
         if self.counts_voters:
             check_all_present(name, settings)
         super().__init__(name, settings, tallies=settings.game.n_agents)
+
+
+class ApprovalChooser(VotingChooser):
+    @override
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        score = 0.0
+        for weight in approves:
+            score += weight
+        return -score
+
+
+class Approval(Rule):
+    """A plain vote, with no memory.
+
+    The outcome with most approvers, each of whom counts by her entitlement.
+    """
+
+    chooser = ApprovalChooser
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        check_outcomes(name, settings)
+        super().__init__(name, settings)
+
+
+class PavChooser(VotingChooser):
+    """The tallies are wins."""
+
+    @override
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        score = 0.0
+        for i in range(len(approves)):
+            score += approves[i] / (1 + tallies[i])
+        return -score
+
+    @override
+    def ballot_won(self, approves: Array, tallies: Array) -> None:
+        for i in range(len(approves)):
+            tallies[i] += approves[i]
+
+
+class PerpetualPav(VotingRule):
+    """A vote in which past winners weigh less."""
+
+    chooser = PavChooser
+    catches_up = True
+
+
+class ConsensusChooser(VotingChooser):
+    """The tallies are the weights less 1, so that they start at 0."""
+
+    @override
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        score = 0.0
+        for i in range(len(approves)):
+            approves[i] *= 1 + tallies[i] > 1e-9
+            score += approves[i] * (1 + tallies[i])
+        return -score
+
+    @override
+    def ballot_won(self, approves: Array, tallies: Array) -> None:
+        self.ballot_cost(approves, tallies)  # leaves the approvers of positive weight
+        payers = 0.0
+        for i in range(len(approves)):
+            payers += approves[i]
+        for i in range(len(approves)):
+            tallies[i] += 1 - (len(approves) / payers if approves[i] else 0.0)
+
+
+class PerpetualConsensus(VotingRule):
+    """A vote in which weight builds up, and winners spend it."""
+
+    chooser = ConsensusChooser
+    counts_voters = True
+
+
+class PhragmenChooser(VotingChooser):
+    """The tallies are loads."""
+
+    @override
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        while True:
+            total, count, dropped = 1.0, 0.0, False
+            for i in range(len(approves)):
+                total = total + approves[i] * tallies[i]
+                count = count + approves[i]
+            load = total / count if count else math.inf
+            for i in range(len(approves)):
+                if approves[i] and tallies[i] > load:
+                    approves[i], dropped = 0.0, True
+            if not dropped:
+                return load
+
+    @override
+    def ballot_won(self, approves: Array, tallies: Array) -> None:
+        load = self.ballot_cost(approves, tallies)
+        for i in range(len(approves)):
+            if approves[i]:
+                tallies[i] = load
+
+
+class PerpetualPhragmen(VotingRule):
+    """A vote that spreads the load of winning evenly."""
+
+    chooser = PhragmenChooser
+    catches_up = True
+
+
+# The variant that Martin Lackner's code calls `per_quota`.
+
+
+class QuotaChooser(VotingChooser):
+    """The tallies are each agent's quota less her wins, times n, so that they stay whole numbers."""
+
+    @override
+    def open_ballot(self, game: Dynamics, values: Array, scratch: Scratch, tallies: Array) -> None:
+        support = scratch.candidates.cost
+        for outcome in range(game.n_actions):
+            mark_approvers(game, values, outcome, scratch)
+            support[outcome] = 0.0
+            for i in range(game.n_agents):
+                support[outcome] += scratch.right[i]
+        for i in range(game.n_agents):
+            most = 0.0
+            for outcome in range(game.n_actions):
+                if 0 < scratch.left[i] <= game.worth(values, outcome, i):
+                    most = max(most, support[outcome])
+            tallies[i] += most
+
+    @override
+    def ballot_cost(self, approves: Array, tallies: Array) -> float:
+        score = 0.0
+        for i in range(len(approves)):
+            score += approves[i] * max(tallies[i], 0.0)
+        return -score
+
+    @override
+    def ballot_won(self, approves: Array, tallies: Array) -> None:
+        for i in range(len(approves)):
+            tallies[i] -= len(approves) * approves[i]
+
+
+class PerpetualQuota(VotingRule):
+    """A vote in which each weighs the wins she is owed."""
+
+    chooser = QuotaChooser
+    counts_voters = True

@@ -10,7 +10,7 @@ import numpy as np
 from fairgym import audit
 from fairgym.envs import FairEnv
 from fairgym.support import Array
-from fairgym_agents.rules.benade import steepness
+from fairgym_agents.rules.deficits import steepness
 from fairgym_experiments.claims.tools import ROUNDING, Curves, Finding, numbered, steps, trace
 
 BISECTION_SIZES = [(2, horizon) for horizon in range(1, 11)] + [(3, horizon) for horizon in range(1, 7)]

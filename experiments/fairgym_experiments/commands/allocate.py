@@ -1,4 +1,5 @@
 import contextlib
+import glob
 import io
 import itertools
 import os
@@ -15,8 +16,7 @@ from fairgym.engine import Settings, forecasts_shown
 from fairgym.envs import game_of
 from fairgym.games import is_public, sizes_for
 from fairgym.support import Array
-from fairgym.support.files import check_writable, clear_drafts
-from fairgym.support.locks import locked
+from fairgym.support.files import check_writable, locked
 from fairgym.support.text import say
 from fairgym_agents import Allocator
 from fairgym_agents.history import History
@@ -76,7 +76,8 @@ def command(as_json: bool, state: str | None, finish: bool, history: str | None,
             file = Path(os.path.realpath(path))
             refusal = f"Another allocation is using {path}. Wait for it to end, or use another file."
             closing.enter_context(locked(Path(f"{file}.lock"), refusal))
-            clear_drafts(file.parent, file.name)
+            for draft in file.parent.glob(f".{glob.escape(file.name)}.????????.tmp"):  # a killed run's
+                draft.unlink()
         run = Run(state, history, as_json, explain, finishes=finish or not state)
         closing.callback(run.sum_up)
         given = _from_log(run, log, log_columns, given) if log else given | {"env": given["env"] or "Proportional"}
@@ -100,7 +101,7 @@ def _from_log(run: Run, log: str, columns: list[str] | None, given: dict[str, An
     settled = {name: value for name, value in allocator.settings.arguments_for_policy().items() if name in given}
     if given["data"] is None:
         given = {name: None if name in Options.__annotations__ else value for name, value in given.items()}
-    return given | settled | {"env": given["env"] or game.name, "horizon": given["horizon"], "n_agents": None}
+    return given | settled | {"env": given["env"] or game.name, "horizon": given["horizon"]}
 
 
 def _for_items(agents: list[str], arguments: dict[str, Any]) -> Allocator:
@@ -163,13 +164,14 @@ class _Gathering:
 
     def add(self, line: Line) -> None:
         assert self._run.allocator is not None
-        game, key = self._run.allocator.settings.game, line.keys.get("round", "")
-        if game.matches and self._lines and key != self._lines[0].keys.get("round", ""):
+        most = self._run.allocator.settings.game.dynamics.items_in_round()
+        key = line.keys.get("round", "")
+        if self._lines and key != self._lines[0].keys.get("round", ""):
             self.settle()
-        if game.matches and key and key == self._ended:
-            raise ValueError(f"Round {key!r} has more than {game.spec.steps} items. Raise --n-items, or split it.")
+        if most > 1 and key and key == self._ended:
+            raise ValueError(f"Round {key!r} has more than {most} items. Raise --n-items, or split it.")
         self._lines.append(line)
-        if not game.matches or len(self._lines) == game.spec.steps:
+        if len(self._lines) == most:
             self.settle()
 
     def settle(self) -> None:
@@ -177,11 +179,10 @@ class _Gathering:
             return
         self._lines, self._ended, keys = [], lines[0].keys.get("round", ""), lines[0].keys
         rows = [dict(zip(line.agents, line.values, strict=True)) for line in lines]
-        if allocator.settings.game.matches:
-            items = [line.label or str(item) for item, line in enumerate(lines, start=1)]
-            played = Round(allocator._checked(rows), self._ended or None, keys.get("id"), items)
-        else:
-            played = Round(allocator._checked(rows[0]), lines[0].label or self._ended or None, keys.get("id"))
+        values, label, items = allocator.settings.game.rounds.from_lines(
+            rows, [one.label for one in lines], self._ended
+        )
+        played = Round(allocator._checked(values), label, keys.get("id"), items)
         self._run.answer(self._run.decide(played))
 
 

@@ -16,8 +16,8 @@ from fairgym_experiments.reporting.measures import FURTHER_MEASURES
 from fairgym_experiments.reporting.output import print_table, stream_csv, to_json
 from fairgym_experiments.reporting.progress import progress
 from fairgym_experiments.reporting.report import report_page
+from fairgym_experiments.reporting.results import Results, tables_of
 from fairgym_experiments.reporting.rows import CURVES, Row
-from fairgym_experiments.reporting.shown import Results, tables_of
 
 
 @cloup.command(

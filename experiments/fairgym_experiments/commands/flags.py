@@ -15,8 +15,8 @@ from fairgym.data import Options, Stream, items_as_outcomes, read_stream, summar
 from fairgym.engine import declared_arguments
 from fairgym.envs import game_of
 from fairgym.games import games_with, is_public, preset_of
-from fairgym.support.arguments import Argument
 from fairgym.support.files import check_writable
+from fairgym.support.parts import Argument
 from fairgym.support.text import say
 from fairgym.theory import GUARANTEES
 from fairgym_experiments.reporting.typesetting import kind_of
@@ -100,17 +100,17 @@ def example(*lines: str) -> str:
 
 
 def environment(default: str | None = "Proportional", lists: bool = False, **helps: str | None) -> Decorator:
-    """`helps` are a command's own words for a flag. None hides one that means nothing to it, which is still taken."""
+    """`helps` are a command's own words for a flag. A flag that has no words, or None, is left out."""
 
-    def flag(name: str, words: str | None, **settings: Any) -> Decorator:
+    def flag(name: str, words: str | None, **settings: Any) -> Decorator | None:
         words = helps.get(name, words)
-        return option(f"--{name.replace('_', '-')}", help=words, hidden=words is None, **settings)
+        return None if words is None else option(f"--{name.replace('_', '-')}", help=words, **settings)
 
-    return option_group(
-        "The game",
-        flag("env", "A game, or module:Class for your own.", type=Listed() if lists else click.STRING, default=default),
-        *(flag(name, **_flag_of(argument, lists)) for name, argument in declared_arguments().items()),
+    env = flag(
+        "env", "A game, or module:Class for your own.", type=Listed() if lists else click.STRING, default=default
     )
+    others = (flag(name, **_flag_of(argument, lists)) for name, argument in declared_arguments().items())
+    return option_group("The game", *filter(None, (env, *others)))
 
 
 def _one_or_several(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> Any:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from fairgym.support.checks import names_attribute
 from fairgym.support.files import is_channel
 from fairgym_agents.factory import trained_files
-from fairgym_agents.learned import folder as run
+from fairgym_agents.learned import storage as run
 
 _READ = ("data", "test_data", "vec_normalize", "from_log")
 _NAMED = ("policy", "policies", "env", "adversary", "adversaries", "reward", "memory")  # by a path or a module

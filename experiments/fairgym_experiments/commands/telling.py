@@ -82,8 +82,8 @@ class Run:
 
     def tell_again(self) -> None:
         if self.standing:
-            arrived = self.standing.get("storeroom", {}).get("arrived")
-            taken_in = "" if arrived is None else f", with {arrived:,} items taken in"
+            arrived = self.standing["storeroom"] and self.standing["storeroom"]["arrived"]
+            taken_in = "" if not arrived else f", with {arrived:,} items taken in"
             if skipped := self.standing.get("skipped"):
                 lines = self.standing["rounds"] + skipped
                 taken_in = f", with {lines:,} lines taken in, of which {skipped:,} had nobody present"
@@ -178,14 +178,14 @@ class Run:
         result |= {"entitlements": game.fair_shares.tolist(), "bound": allocator.bound}
         if allocator.full_history_peak is not None:
             result["full_history_peak"] = allocator.full_history_peak
-        if game.spec.defers or game.matches:
+        if game.spec.names_items:
             result["items"] = [decision.label for decision in told]
         if self._explains:
             result["explanations"] = [
                 vars(one) | {"options": [vars(own) | {"deficits": own.deficits.tolist()} for own in one.options]}
                 for one in self._explained
             ]
-        return result | ({"waiting": waiting} if game.spec.defers else {})
+        return result | ({"waiting": waiting} if "waits" in allocator.settings.layout.shapes else {})
 
     def sum_up(self) -> None:
         if self.allocator:

@@ -7,10 +7,10 @@ from cloup import option, option_group
 from fairgym.envs import game_of
 from fairgym.games import memory_of
 from fairgym.theory import shield_config
-from fairgym_agents.learned.learners import LEARNERS
+from fairgym_agents.learned.recipes import ALGORITHMS
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting.output import print_table, to_json
-from fairgym_experiments.reporting.shown import tables_of
+from fairgym_experiments.reporting.results import tables_of
 from fairgym_experiments.training import train
 
 
@@ -24,7 +24,7 @@ from fairgym_experiments.training import train
 @option_group(
     "The run",
     option("--out", required=True, metavar="DIR", help="The run's folder. Its path then serves as the policy's name."),
-    option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(LEARNERS)}."),
+    option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(ALGORITHMS)}."),
     option(
         "--adversary",
         help="Who chooses the items. Against live, a policy learns to withstand attacks.  [default: mixed]",
@@ -60,6 +60,6 @@ def command(as_json: bool, **given: Any) -> None:
     else:
         for table in tables_of(rows):
             print_table(table)
-        if shield_config(given["shield"], given["budget"], given["guarantee"]) or LEARNERS[given["algo"]].defaults:
+        if shield_config(given["shield"], given["budget"], given["guarantee"]) or ALGORITHMS[given["algo"]].defaults:
             print("Both played with the shield, and the policy is saved with it.")
         print(f"Saved. To use the policy, give its folder: --policies {os.path.join('.', given['out'])}")

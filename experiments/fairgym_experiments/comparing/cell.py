@@ -73,10 +73,6 @@ class Cell:
         adversary = {"adversary": resolved(self.arguments["adversary"])} if "adversary" in self.arguments else {}
         return replace(self, policy=policy, arguments=self.arguments | adversary)
 
-    def columns(self) -> Row:
-        """Those of its row that name the cell and its settings."""
-        return self.labels | Settings(self.game, **self.arguments).columns()
-
     def prepare(self) -> tuple[FairEnv, Any]:
         env = FairEnv(self.game, **self.arguments)
         if env.settings.horizon == math.inf:
@@ -178,20 +174,6 @@ class Cell:
         if self.evaluation.per_episode:
             row["per_episode"] = _by_episode(played, settings.slack, guarantee, repeats)
         return row
-
-    def with_ceiling(self, row: Row) -> Row:
-        """A stored row that has none. Its peak over the full history cannot be worked out afterwards."""
-        settings = Settings(self.game, **self.arguments)
-        rounds = settings.horizon if row["rounds_ci"] or row.get("broken", 1) != 1 else row["rounds"]
-        unknown = dict.fromkeys([FULL_HISTORY, f"{FULL_HISTORY}_ci"] * settings.memory.forgets)
-        return row | unknown | {"ceiling": ceiling_of(settings.game, settings.memory, int(rounds))}
-
-    def upgraded(self, row: Row) -> Row:
-        """A row from a stored cell of version 1 or 2, whose curve had the paper's bound for every policy."""
-        env, policy = self.prepare()
-        curve = np.array(row["curve"], dtype=float)
-        curve[:, 2] = env.settings.potential.length_at(curve[:, 2])
-        return row | {"curve": _with_bounds(curve, self._guarantee(policy, env.settings))}
 
     def _guarantee(self, policy: Any, settings: Settings) -> Bound | None:
         """A shield may overrule a policy, so behind one only the shield's bound is sure."""

@@ -19,7 +19,7 @@ from fairgym_agents.factory import fits
 from fairgym_experiments.comparing import workers
 from fairgym_experiments.comparing.cell import Cell, Evaluation
 from fairgym_experiments.comparing.given_env import read_env
-from fairgym_experiments.comparing.remote import run_on_ray
+from fairgym_experiments.comparing.on_ray import run_on_ray
 from fairgym_experiments.comparing.sharing import with_shared_attacks
 from fairgym_experiments.comparing.store import Store
 from fairgym_experiments.comparing.suite import BASELINE, run_suite
@@ -27,9 +27,8 @@ from fairgym_experiments.comparing.sweep import Sweep, listed, players_of, polic
 from fairgym_experiments.reporting.measures import FURTHER_MEASURES
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
-from fairgym_experiments.reporting.rows import CURVES, Row, episode_rows, ranked, setting_columns
-from fairgym_experiments.reporting.runs import over_runs
-from fairgym_experiments.reporting.shown import Results
+from fairgym_experiments.reporting.results import Results
+from fairgym_experiments.reporting.rows import CURVES, Row, episode_rows, over_runs, ranked, setting_columns
 
 
 class Placement(NamedTuple):
@@ -234,8 +233,6 @@ def _run(cells: list[Cell], placement: Placement, report: Report) -> dict[int, R
     results: dict[int, Row | Exception] = {}
     if store:
         results = {index: row for index in range(len(cells)) if (row := store.load(index))}
-        for line in store.remarks():
-            say(line)
     todo = {index: cell for index, cell in enumerate(cells) if index not in results}
 
     def tell(cell: Cell, share: float) -> None:

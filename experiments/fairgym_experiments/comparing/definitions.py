@@ -20,10 +20,10 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.support.batching import Batched
+from fairgym.migrations import PACKAGES
 from fairgym.support.models import is_model, statistics_of
+from fairgym.support.parts import Batched
 
-OUR_PACKAGES = ("fairgym", "fairgym_agents", "fairgym_experiments")
 _LITERALS = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
 _BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl", "__dataclass_fields__")
 
@@ -56,7 +56,7 @@ def _checksum(thing: Any, met: dict[int, tuple[str, Any]]) -> str:
 def _is_installed(module_name: str | None) -> bool:
     if module_name == "__main__" or module_name not in sys.modules:
         return False
-    if module_name.partition(".")[0] in (*OUR_PACKAGES, *sys.stdlib_module_names):
+    if module_name.partition(".")[0] in (*PACKAGES, *sys.stdlib_module_names):
         return True
     return _is_in_a_library(getattr(sys.modules[module_name], "__file__", None) or sysconfig.get_path("purelib"))
 
@@ -112,7 +112,7 @@ def _imported(code: types.CodeType, scope: dict[str, Any]) -> Iterator[types.Mod
 
 def _is_own(package: str) -> bool:
     """The opposite of `_is_installed`, with nothing imported."""
-    spec = None if package in (*OUR_PACKAGES, *sys.stdlib_module_names) else importlib.util.find_spec(package)
+    spec = None if package in (*PACKAGES, *sys.stdlib_module_names) else importlib.util.find_spec(package)
     return spec is not None and not _is_in_a_library(spec.origin or next(iter(spec.submodule_search_locations or [""])))
 
 

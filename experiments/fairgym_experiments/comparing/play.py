@@ -13,7 +13,7 @@ from fairgym.theory import ShieldConfig
 from fairgym_agents.attacks.target import Plays
 from fairgym_agents.attacks.trials import intervals
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.rules.rule import Rule
+from fairgym_agents.rules.base import Rule
 from fairgym_experiments.reporting.measures import Follower
 from fairgym_experiments.reporting.rows import MEASURES
 

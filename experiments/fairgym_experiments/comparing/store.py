@@ -1,30 +1,25 @@
 """Finished cells on disk, one JSON file each, so that a stopped sweep resumes."""
 
-import collections
 import contextlib
 import importlib.util
 import json
-import math
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fairgym.adversaries import OBLIVIOUS
-from fairgym.engine import declared_arguments
+from fairgym.migrations import PACKAGES
 from fairgym.support.checks import import_attribute, names_attribute
-from fairgym.support.files import make_folder, write_whole
-from fairgym.support.labels import is_labelled
-from fairgym.support.sources import fingerprint
-from fairgym_agents.attacks import search
-from fairgym_agents.learned.loading import SHIPPED, WEIGHTS
-from fairgym_agents.rules.naming import split_memory
+from fairgym.support.files import make_folder
+from fairgym.support.runtime import fingerprint
+from fairgym.support.text import say
+from fairgym_agents.factory import trained_files
+from fairgym_agents.learned.recipes import SHIPPED, WEIGHTS
+from fairgym_agents.rules import split_memory
 from fairgym_experiments.comparing.cell import Cell
-from fairgym_experiments.comparing.definitions import OUR_PACKAGES, Opaque, checksum
-from fairgym_experiments.reporting.output import to_json
-from fairgym_experiments.reporting.requirements import FURTHEST
-from fairgym_experiments.reporting.results import CELL_FORMAT, CELL_VERSION, digest_of, read_cell, row_digest
+from fairgym_experiments.comparing.definitions import Opaque, checksum
+from fairgym_experiments.reporting.results import digest_of, read_cell, write_cell
 from fairgym_experiments.reporting.rows import Row
 
 
@@ -35,6 +30,8 @@ def _source_digest(module: str) -> str | None:
 
 
 def _plain(thing: Any) -> Any:
+    if isinstance(thing, os.PathLike):
+        return os.fspath(thing)
     return thing.tolist() if isinstance(thing, np.ndarray | np.generic) else {"object": checksum(thing)}
 
 
@@ -51,130 +48,75 @@ def _definitions(cell: Cell) -> str | None:
     try:
         return checksum(things) if things else None
     except Opaque:
-        if None in _recipe(cell)["code"] or not isinstance(cell.game, str | type):
+        if None in _module_digests(cell) or not isinstance(cell.game, str | type):
             raise
         return None
 
 
-def _recipe(cell: Cell) -> Row:
-    """All that a cell's row depends on. Data, weights, and a user's modules and objects count by their content."""
-    arguments = dict(cell.arguments)
-    if stream := arguments.pop("data", None):
-        arguments["data"] = [one.digest() for one in stream] if isinstance(stream, list) else stream.digest()
-        if is_labelled(arguments.get("entitlements")):  # which column each belongs to
-            arguments["agents"] = [one.agents for one in (stream if isinstance(stream, list) else [stream])]
-    recipe = {**cell.labels, "arguments": arguments, "episodes": cell.evaluation.episodes}
-    for name in recipe.keys() & declared_arguments().keys() - {"n_agents", "memory"}:
-        del recipe[name]  # which is among the arguments
-    recipe |= {"shield": cell.evaluation.shield is not None, "budget": None} | (
-        cell.evaluation.shield.arguments() if cell.evaluation.shield else {}
-    )
-    recipe |= {"worst_case": cell.evaluation.worst_case, "policy_name": cell.policy}
-    recipe |= {"per_episode": True} if cell.evaluation.per_episode else {}
-    recipe |= {"measures": cell.evaluation.measures} if cell.evaluation.measures else {}
-    if cell.search or (cell.evaluation.worst_case and cell.evaluation.effort):
-        recipe |= {
-            "searching": bool(cell.search),
-            "effort": 1.0 if cell.evaluation.effort is None else cell.evaluation.effort,
-        }
-        recipe |= {"oblivious": True} if cell.search == OBLIVIOUS else {}
-    recipe |= {"search_version": search.VERSION} if cell.search or cell.evaluation.worst_case else {}
-    named = (cell.policy, arguments.get("adversary"))
+def _module_digests(cell: Cell) -> list[str | None]:
+    named = (cell.policy, cell.arguments.get("adversary"))
     modules = [str(name).partition(":")[0] for name in named if names_attribute(name)]
-    recipe["code"] = [
-        _source_digest(name) for name in modules + ([] if isinstance(cell.game, str) else [cell.game.__module__])
-    ]
-    if isinstance(cell.policy, str | os.PathLike) and (path := Path(split_memory(cell.policy)[0])).exists():
-        files = sorted(path.glob("policy.*")) if path.is_dir() else [path]
-        recipe |= {"policy_name": str(Path(cell.policy)), "weights": digest_of(*(file.read_bytes() for file in files))}
-    if cell.evaluation.vec_normalize is not None:
-        stored = isinstance(cell.evaluation.vec_normalize, str | os.PathLike)
-        recipe["statistics"] = (
-            digest_of(Path(cell.evaluation.vec_normalize).read_bytes()) if stored else cell.evaluation.vec_normalize
-        )
-    return json.loads(json.dumps(recipe, default=_plain))
+    if not isinstance(cell.game, str):
+        modules.append(cell.game.__module__)
+    return list(map(_source_digest, modules))
 
 
-def _origin(cell: Cell) -> dict[str, str | None]:
-    """Which fairgym plays a cell, and which shipped weights. A cell of another origin still counts as finished."""
-    code = digest_of(*(fingerprint(name).encode() for name in OUR_PACKAGES))
-    files = sorted(WEIGHTS.glob(f"{cell.policy}-[A-Z0-9]*/policy.*")) if cell.policy in list(SHIPPED) else []
-    return {
-        "fairgym code": code,
-        "shipped weights": digest_of(*(file.read_bytes() for file in files)) if files else None,
+def _files_digest(name: Any) -> str | None:
+    """A checksum of the file, the trained folder or the shipped weights that a name stands for."""
+    if not isinstance(name, str | os.PathLike):
+        return None
+    name = split_memory(name)[0]
+    files = trained_files(name) or ([Path(name)] if Path(name).is_file() else [])
+    if name in SHIPPED:
+        files = sorted(WEIGHTS.glob(f"{name}*/policy.*"))
+    return digest_of(*(file.read_bytes() for file in files))
+
+
+def _recipe(cell: Cell) -> Row:
+    """All that a cell's row depends on. Code, data, weights and a user's objects count by their content."""
+    arguments = dict(cell.arguments)
+    if data := arguments.pop("data", None):
+        arguments["data"] = [(one.digest(), one.agents) for one in (data if isinstance(data, list) else [data])]
+    recipe = {
+        "labels": cell.labels,
+        "arguments": arguments,
+        "evaluation": cell.evaluation._asdict(),
+        "search": cell.search,
+        "policy": cell.policy,
+        "files": [_files_digest(cell.policy), _files_digest(cell.evaluation.vec_normalize)],
+        "modules": _module_digests(cell),
+        "definitions": _definitions(cell),
+        "fairgym": digest_of(*(fingerprint(name).encode() for name in PACKAGES)),
     }
+    return json.loads(json.dumps(recipe, default=_plain))
 
 
 class Store:
     def __init__(self, folder: str | os.PathLike[str], cells: list[Cell]) -> None:
-        self._cells, self._folder, self._origins = cells, folder, [_origin(cell) for cell in cells]
-        self._foreign, self._outdated = collections.Counter[str](), 0
+        self._folder = Path(folder)
         self._recipes: dict[int, Row] = {}
-        self._definitions: dict[int, str | None] = {}
-        self._unstored: dict[str, str] = {}  # by policy, the reason
+        unstored = {}
         for index, cell in enumerate(cells):
             try:
-                self._recipes[index], self._definitions[index] = _recipe(cell), _definitions(cell)
+                self._recipes[index] = _recipe(cell)
             except Opaque as reason:
-                self._unstored[cell.labels["policy"]] = str(reason)
+                unstored[cell.labels["policy"]] = reason
+        for policy, why in unstored.items():
+            say(
+                f"The cells of {policy} are played and not stored, since their objects cannot be read ({why}). "
+                "Name a class in a module of your own, as module:Class, to have them stored."
+            )
         make_folder(folder)
 
     def _path(self, recipe: Row) -> Path:
-        return Path(self._folder) / f"{digest_of(json.dumps(recipe, sort_keys=True).encode())[:24]}.json"
-
-    def _has_older_search(self, recipe: Row) -> bool:
-        """The recipes of versions 1 and 2 of the search name no version."""
-        unnamed = {name: part for name, part in recipe.items() if name != "search_version"}
-        older = [unnamed, *(unnamed | {"search_version": version} for version in range(3, search.VERSION))]
-        return "search_version" in recipe and any(self._path(one).exists() for one in older)
+        return self._folder / f"{digest_of(json.dumps(recipe, sort_keys=True).encode())[:24]}.json"
 
     def load(self, index: int) -> Row | None:
-        if index not in self._recipes:
+        recipe = self._recipes.get(index)
+        if recipe is None or not self._path(recipe).exists():
             return None
-        if not (path := self._path(self._recipes[index])).exists():
-            self._outdated += self._has_older_search(self._recipes[index])
-            return None
-        stored = read_cell(path, self._recipes[index])
-        if self._is_redefined(index, stored):
-            return None
-        row = stored["row"]
-        origin = stored.get("origin")
-        if not isinstance(origin, dict):
-            self._foreign["an earlier fairgym, in format version 1, and have null in the columns that it lacked"] += 1
-        elif others := [name for name, digest in self._origins[index].items() if origin.get(name) != digest]:
-            self._foreign[" and ".join(f"other {name} ({origin.get(name)!s:.12})" for name in others)] += 1
-        added = ["proved_bound", *FURTHEST] + ["broken"] * (row["slack"] is not None)
-        row = self._cells[index].columns() | row | {name: row.get(name) for name in added}
-        row = row if "ceiling" in row else self._cells[index].with_ceiling(row)
-        row["bound"] = math.inf if row["bound"] is None else row["bound"]
-        return row if stored["version"] == CELL_VERSION else self._cells[index].upgraded(row)
-
-    def _is_redefined(self, index: int, stored: Row) -> bool:
-        """A cell that was stored with no checksum of its definitions counts only if each of them has a file."""
-        if "definitions" in stored:
-            return stored["definitions"] != self._definitions[index]
-        return None in self._recipes[index]["code"]
-
-    def remarks(self) -> list[str]:
-        """A line for each other origin of the cells that were loaded, and for each policy that cannot be stored."""
-        cure = "They count as finished; to play them again, use another folder."
-        outdated = (
-            f"{self._outdated} of the cells in {self._folder} came from an older search, and are played again. "
-            "Their files stay, and load_results reads each."
-        )
-        return [
-            *[outdated] * bool(self._outdated),
-            *(f"{n} of the cells in {self._folder} came from {who}. {cure}" for who, n in self._foreign.items()),
-            *(
-                f"The cells of {policy} are played and not stored, since their objects cannot be read ({reason}). "
-                "Name a class in a module of your own, as module:Class, to have them stored."
-                for policy, reason in self._unstored.items()
-            ),
-        ]
+        return read_cell(self._path(recipe), recipe)["row"]
 
     def save(self, index: int, row: Row) -> None:
-        if index not in self._recipes:
-            return
-        stored = {"format": CELL_FORMAT, "version": CELL_VERSION, "recipe": self._recipes[index], "row": row}
-        stored |= {"origin": self._origins[index], "definitions": self._definitions[index]}
-        write_whole(self._path(self._recipes[index]), to_json(stored | {"sha256": row_digest(row)}))
+        if recipe := self._recipes.get(index):
+            write_cell(self._path(recipe), recipe, row)

@@ -10,9 +10,9 @@ import numpy as np
 from fairgym.adversaries import BEST_RESPONSE, SEARCHES, Challenger, check_adversary_name
 from fairgym.engine import declared_arguments
 from fairgym.games import memory_of, preset_of
-from fairgym.support.batching import name_of
 from fairgym.support.checks import names_argument, whole_number
 from fairgym.support.models import is_model
+from fairgym.support.parts import name_of
 from fairgym.theory import ShieldConfig, make_memory
 from fairgym_agents.factory import check_policy_name, check_statistics, fits, warn_of_another_memory
 from fairgym_agents.rules import BASELINES

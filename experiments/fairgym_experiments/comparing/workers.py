@@ -10,20 +10,18 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures.process import BrokenProcessPool
-from multiprocessing import connection
 from typing import Any
 
 import cloudpickle
 
-from fairgym.support.batching import Batched
+from fairgym.support.parts import Batched
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.reporting.rows import Row
 
 Results = Generator[tuple[int, Row | Exception], None, None]
 ATTEMPTS = 3  # for a cell whose worker dies
-_MOST_WAITED = 60  # pipes at once; Windows cannot wait for more than 63
 
 
 def attempt(run: Callable[[], Row]) -> Row | Exception:
@@ -37,7 +35,7 @@ def attempt(run: Callable[[], Row]) -> Row | Exception:
 
 
 def attempt_elsewhere(cell: Cell) -> Row | Exception:
-    """The same in a worker, whose result must survive pickling."""
+    """Run a cell in a worker, and return its row or its exception, in a form that survives pickling."""
     result = attempt(cell.run)
     try:
         return pickle.loads(pickle.dumps(result))
@@ -72,89 +70,57 @@ def _packed(cell: Cell) -> bytes:
         ) from error
 
 
+def _run_packed(content: bytes) -> Row | Exception:
+    cell = attempt(functools.partial(pickle.loads, content))
+    return attempt_elsewhere(cell) if isinstance(cell, Cell) else cell
+
+
 def _follow_parent() -> None:
-    """End this worker when the sweep's own process ends, however that happens."""
     multiprocessing.parent_process().join()  # type: ignore[union-attr]
     os._exit(1)
 
 
-def _serve(pipe: connection.Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
+def _begin_work() -> None:
+    """Ctrl-C is for the sweep's own process to answer. A worker ends when that does, however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_follow_parent, daemon=True).start()
-    with contextlib.suppress(EOFError, OSError):
-        while True:
-            cell = attempt(functools.partial(pickle.loads, pipe.recv_bytes()))
-            pipe.send(attempt_elsewhere(cell) if isinstance(cell, Cell) else cell)
-
-
-@contextlib.contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """A process that starts in this block ignores Ctrl-C even while it imports."""
-    main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
-    try:
-        yield
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGINT, before)
-
-
-class _Worker:
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,))
-        with _deaf_to_interrupts(), theirs:
-            self.process.start()
-
-    def stop(self, patience: float) -> None:
-        self.pipe.close()
-        self.process.join(patience)
-        self.process.kill()
-        self.process.join()
-
-
-def _ready(pipes: list[Any]) -> list[Any]:
-    """Wait until some of the pipes can be read."""
-    groups, ready = [pipes[k : k + _MOST_WAITED] for k in range(0, len(pipes), _MOST_WAITED)], list[Any]()
-    while groups and not ready:
-        ready = [pipe for group in groups for pipe in connection.wait(group, None if len(groups) == 1 else 0.01)]
-    return ready
 
 
 def run_in_processes(cells: dict[int, Cell], jobs: int) -> Results:
-    waiting, deaths = collections.deque(cells), collections.Counter[int]()
-    idle: list[_Worker] = []
-    busy: dict[_Worker, int] = {}
+    """One death breaks an executor, so each job has its own."""
+    import loky
+
+    context = multiprocessing.get_context("spawn")
+    waiting = collections.deque(cells)
+    deaths = collections.Counter[int]()
+    idle: list[Any] = []
+    busy: dict[Any, tuple[int, Any]] = {}
     try:
         while waiting or busy:
-            while waiting and len(busy) < jobs:
+            if waiting and len(busy) < jobs:
                 index = waiting.popleft()
                 try:
-                    job = _packed(cells[index])
-                except Exception as error:
+                    content = _packed(cells[index])
+                except ValueError as error:
                     yield index, error
                     continue
-                busy[worker := idle.pop() if idle else _Worker()] = index
-                with contextlib.suppress(OSError):  # its death shows below
-                    worker.pipe.send_bytes(job)
-            ready = _ready([worker.pipe for worker in busy])
-            for worker in [worker for worker in busy if worker.pipe in ready]:
-                index = busy[worker]
-                try:
-                    result = worker.pipe.recv()
-                    idle.append(worker)
-                except (EOFError, OSError):
-                    worker.stop(1)
-                    deaths[index] += 1
-                    result = BrokenProcessPool(
-                        f"Its worker died {ATTEMPTS} times, last with {worker.process.exitcode}."
-                    )
-                del busy[worker]
-                if worker in idle or deaths[index] == ATTEMPTS:
-                    yield index, result
-                else:
-                    waiting.appendleft(index)
+                executor = idle.pop() if idle else loky.ProcessPoolExecutor(1, context=context, initializer=_begin_work)
+                busy[executor.submit(_run_packed, content)] = index, executor
+                continue
+            future = next(loky.as_completed(busy))
+            index, executor = busy.pop(future)
+            if future.exception() is None:
+                idle.append(executor)
+                yield index, future.result()
+                continue
+            executor.shutdown(kill_workers=True)
+            deaths[index] += 1
+            if deaths[index] < ATTEMPTS:
+                waiting.appendleft(index)
+            else:
+                yield index, BrokenProcessPool(f"Its worker died {ATTEMPTS} times, by a crash or for lack of memory.")
     finally:
-        for worker in [*busy, *idle]:
-            worker.stop(0 if worker in busy else 5)
+        for _, executor in busy.values():
+            executor.shutdown(kill_workers=True)
+        for executor in idle:
+            executor.shutdown()

@@ -5,6 +5,7 @@ import math
 from fairgym.data import first_names
 from fairgym.theory import ceiling_of
 from fairgym_agents import Allocator, Explanation
+from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_experiments.reporting.output import Table, amount, number
 
 _MOST_DEFICITS = 8  # columns of an explanation
@@ -51,7 +52,8 @@ def summary_table(allocator: Allocator) -> Table:
         f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
     )
     note += _memory_note(allocator)
-    note += " If vertex played with no shield, that is its own bound." * game.spec.defers
+    if isinstance(getattr(allocator._policy.policy, "guarantee", None), ConstantBound):
+        note += " If vertex played with no shield, that is its own bound."
     note += f" These items still wait: {first_names(allocator.waiting)}." if allocator.waiting else ""
     note += "".join(feature.note_on_shares for feature in game.features)
     return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fairgym.support import Array
 from fairgym.support.files import check_writable, write_whole
+from fairgym.support.pickling import pickled_by_name
 from fairgym_experiments.reporting import column, figures, pictures
 from fairgym_experiments.reporting.output import Table, amount, as_text, number, render
 from fairgym_experiments.reporting.report import as_link, versions
@@ -33,6 +34,7 @@ _WORDS = {
 }
 
 
+@pickled_by_name
 @dataclass(repr=False, eq=False)
 class Audit:
     """What `audit_log` found. As text, and in a notebook, it is its tables.

@@ -8,8 +8,8 @@ import numpy as np
 
 from fairgym.support import Array
 from fairgym.support.checks import known_name, real_number
+from fairgym_experiments.reporting.results import Results
 from fairgym_experiments.reporting.rows import Row, grouped, setting_columns
-from fairgym_experiments.reporting.shown import Results
 
 
 def paired_difference(
@@ -19,7 +19,6 @@ def paired_difference(
     measure: str = "peak_deficit",
     *,
     confidence: float = 0.95,
-    seed: int = 0,
 ) -> Results:
     """The mean of `first` less `second` over the episodes that both played, with its interval.
 
@@ -33,7 +32,6 @@ def paired_difference(
         second: Another.
         measure: A column, such as "peak_deficit", "mean_deficit" or "welfare".
         confidence: The level of the interval.
-        seed: Has no effect.
     """
     if not rows or any("episode" not in row for row in rows):
         raise ValueError("A paired difference needs a row for each episode. Call compare(per_episode=True).")

@@ -10,7 +10,7 @@ import numpy as np
 from fairgym.support import Array
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import printable
-from fairgym_agents.rules.naming import parse_rule
+from fairgym_agents.rules import parse_rule
 from fairgym_experiments.reporting.column import finished, or_new
 from fairgym_experiments.reporting.frontier import TooMuchWork, frontier
 from fairgym_experiments.reporting.pictures import COLOURS

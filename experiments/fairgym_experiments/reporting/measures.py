@@ -79,7 +79,7 @@ class Votes(Follower):
     def fits(settings: Settings) -> bool:
         """Whether one action settles the newest round, as an outcome or as the recipient of a good."""
         game, spec = settings.game, settings.game.spec
-        return (spec.items or game.is_public) and spec.steps == 1 and not (spec.costs or spec.defers or game.matches)
+        return (game.has_single_items or game.is_public) and spec.steps == 1 and not spec.costs
 
     @override
     def before_round(self, engine: Engine) -> None:

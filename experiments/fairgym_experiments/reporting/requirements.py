@@ -42,7 +42,7 @@ NOTE = "A gap is what is owed, in the units of the values; a negative one is a s
 def requirement_tables(rows: list[Row]) -> list[Table]:
     """For one setting: who was furthest behind under each policy, and then every requirement, where rows have those."""
     known = [row for row in with_budgets_named(rows) if row.get("furthest_round") or not row["peak_deficit"]]
-    policies = grouped(known, "policy").values()  # the stored cells of an earlier release do not say who it was
+    policies = grouped(known, "policy").values()
     if not (worst := [max(own, key=badness) for own in policies]):
         return []
     lines = [

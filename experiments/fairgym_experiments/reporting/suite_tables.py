@@ -39,23 +39,13 @@ def _marks(rows: list[Row]) -> str:
     return stochastic + runs_note(rows) + unsettled_note(rows)
 
 
-def _beside_the_rule(rows: list[Row]) -> Table:
-    def cell(row: Row, name: str) -> str:
-        return "unknown" if row[name] is None else f"{_figure(row, name)} ({_times(row[f'{name}_ratio'])})"
-
-    names = [name for name in SUITE_MEASURES if name in rows[0]]
-    lines = [[row["env"], str(row["n_agents"]), marked_name([row]), *(cell(row, m) for m in names)] for row in rows]
-    note = " ".join(["× is the ratio to the potential rule.", *(_MEANINGS[name] for name in names)]) + _marks(rows)
-    headings = ["game", "agents", "policy", *(name.replace("_", " ") for name in names)]
-    return Table(_title(rows), headings, lines, note, (0, 2))
-
-
-def _beside_the_best(rows: list[Row], name: str) -> Table:
+def _table_of(rows: list[Row], name: str) -> Table:
     lines = []
     for own in grouped(rows, "setting").values():
         first = own[0]
         lines.append([first["setting"], "", "", ""])
-        lines.append([f"  best rule: {first[f'{name}_best_rule']}", _figure(first, f"{name}_best"), "", ""])
+        if first[f"{name}_best_rule"]:
+            lines.append([f"  best rule: {first[f'{name}_best_rule']}", _figure(first, f"{name}_best"), "", ""])
         for row in own:
             ratios = (_times(row[f"{name}_{kind}"]) for kind in ("ratio", "to_best"))
             lines.append([f"  {marked_name([row])}", _figure(row, name), *ratios])
@@ -69,8 +59,10 @@ def _beside_the_best(rows: list[Row], name: str) -> Table:
 
 
 def suite_tables(rows: list[Row]) -> list[Table]:
-    """One table, or where the rows name the best rules, one for each figure."""
-    if "setting" not in rows[0]:
-        return [_beside_the_rule(rows)]
-    known = {name: [row for row in rows if row[f"{name}_best_rule"]] for name in SUITE_MEASURES}
-    return [_beside_the_best(own, name) for name, own in known.items() if own]
+    """One table for each figure that some policy has."""
+    tables = []
+    for name in SUITE_MEASURES:
+        settings = [own for own in grouped(rows, "setting").values() if any(row[name] is not None for row in own)]
+        if settings:
+            tables.append(_table_of([row for own in settings for row in own], name))
+    return tables

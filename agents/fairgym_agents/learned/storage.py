@@ -1,0 +1,104 @@
+"""A trained policy on disk: plain tensors in policy.safetensors, and their settings in policy.json."""
+
+import functools
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import safetensors.numpy
+
+from fairgym.envs import ActionFeatures
+from fairgym.migrations import upgrade_policy
+from fairgym.support import Array
+from fairgym.support.files import read_versioned, write_whole
+from fairgym.theory import ShieldConfig, shield_config
+from fairgym_agents.learned.anytime_value import anytime_layers
+from fairgym_agents.learned.features import N_FEATURES
+from fairgym_agents.learned.networks import Layers, scorer_layers, shapes_of, value_layers
+from fairgym_agents.learned.outlook import N_OUTLOOK
+from fairgym_agents.learned.policies import AnytimePolicy, MinimaxPolicy, PlannerPolicy, ScoringPolicy
+from fairgym_agents.policy import Policy
+
+FORMAT = "fairgym-policy"
+VERSION = 5
+# The files in a training run's folder.
+DESCRIPTION = "policy.json"
+TENSORS = "policy.safetensors"
+CHECKPOINT = "checkpoint.safetensors"
+LOGS = "tensorboard"
+CURVE = "curve.png"
+LOCK = ".lock"
+RESULTS = "results.json"  # the last that a run writes
+
+
+class Network(NamedTuple):
+    """`policy` takes a name, the settings and the weights. `layers` takes the hidden units and the number of agents."""
+
+    policy: Callable[..., Policy]
+    layers: Callable[[int, int], Layers]
+
+
+NETWORKS = {
+    "plain": Network(ScoringPolicy, lambda hidden, n: scorer_layers(hidden, N_FEATURES)),
+    "robust": Network(
+        functools.partial(ScoringPolicy, robust=True), lambda hidden, n: scorer_layers(hidden, ActionFeatures.n_columns)
+    ),
+    "planner": Network(PlannerPolicy, lambda hidden, n: scorer_layers(hidden, N_OUTLOOK)),
+    "minimax": Network(MinimaxPolicy, lambda hidden, n: value_layers(n, hidden)),
+    "coarse-minimax": Network(
+        functools.partial(MinimaxPolicy, fine=False), lambda hidden, n: value_layers(n, hidden, fine=False)
+    ),
+    "anytime": Network(AnytimePolicy, lambda hidden, n: anytime_layers(hidden)),
+}
+
+
+def save_policy(folder: Path, description: dict[str, Any], weights: dict[str, Array]) -> None:
+    """`description` has at least `algo`, `network`, `game`, `n_agents`, `hidden`, `shield` and `budget`."""
+    content = safetensors.numpy.save(weights)
+    write_whole(folder / TENSORS, content)
+    stored = {"format": FORMAT, "version": VERSION, **description, "sha256": hashlib.sha256(content).hexdigest()}
+    write_whole(folder / DESCRIPTION, json.dumps(stored, indent=1) + "\n")
+
+
+def saved_shield(description: dict[str, Any]) -> ShieldConfig | None:
+    """The shield that a policy was trained behind."""
+    return shield_config(description["shield"], description["budget"], description["guarantee"])
+
+
+def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The description and weights in a folder, or beside one of its two files."""
+    folder = Path(path).parent if Path(path).name in (DESCRIPTION, TENSORS) else Path(path)
+    cure = (
+        "Give a folder that `fairgym train` finished. Running the same command again restores it from its checkpoint; "
+        "where it has none, add --overwrite."
+    )
+    description = read_versioned(folder / DESCRIPTION, FORMAT, VERSION, cure)
+    try:
+        content = (folder / TENSORS).read_bytes()
+        if hashlib.sha256(content).hexdigest() != description["sha256"]:
+            raise ValueError("the weights do not match their checksum")
+        weights = safetensors.numpy.load(content)
+        description = upgrade_policy(description, weights)
+        layers = NETWORKS[description["network"]].layers(description["hidden"], description["n_agents"])
+        if {name: tensor.shape for name, tensor in weights.items()} != shapes_of(layers):
+            raise ValueError("the weights do not fit the network")
+        if not isinstance(description["game"], str) or not all(np.isfinite(w).all() for w in weights.values()):
+            raise ValueError("it holds no game, or weights that are not finite")
+        saved_shield(description)
+    except (OSError, ValueError, KeyError, TypeError, safetensors.SafetensorError) as error:
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
+        raise ValueError(f"The policy in {folder} is damaged ({cause:.200}). {cure}") from None
+    return description, weights
+
+
+def is_damaged(folder: Path) -> bool:
+    """Whether a run's checkpoint is there, and its policy is not whole. That of a later release is left alone."""
+    try:
+        read_policy(folder)
+    except ValueError as error:
+        return (folder / CHECKPOINT).exists() and "Upgrade fairgym" not in str(error)
+    return False

@@ -1,1 +1,0 @@
-"""All that reaches past Numba's public API, for speed. `FAIRGYM_JIT=plain` imports none of it."""
