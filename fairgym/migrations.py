@@ -297,10 +297,21 @@ def upgrade_pickle(thing: Any, stored: Fields, version: int) -> Fields:
     if kind in ("ScoringPolicy", "MinimaxPolicy"):
         stored["options"] = stored["options"] | _weights_option(stored["options"], stored["arguments"]["n_agents"])
     if "snapshot" in stored:
+        if stored["arguments"].get("data") and stored["arguments"]["game"] == "GroupProportional":
+            groups = stored["arguments"].get("groups") or {}
+            groups.update({name: list(map(class_named("Position"), members)) for name, members in groups.items()})
+        stored["arguments"] = stored["arguments"] | {"data": _as_played(stored["arguments"].get("data"))}
         stored["snapshot"] = _engine_arrays(stored["snapshot"], stored["arguments"].get("data"))
     if "received" in stored:
         stored = _allocator_parts(stored, stored["arguments"].get("entitlements"))
     return stored
+
+
+def _as_played(data: Any) -> Any:
+    """A stream in play stays as its game has read it, though ballots and unlisted pairs are now read otherwise."""
+    if isinstance(data, list):
+        return list(map(_as_played, data))
+    return data and data.marked(ranked=data.repeats, missing="zero")
 
 
 def _engine_arrays(arrays: Fields, data: Any = None) -> Fields:

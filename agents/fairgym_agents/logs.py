@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fairgym.data import Stream
 from fairgym.engine import Settings
 from fairgym.support import Array
@@ -25,7 +27,7 @@ def rounds_of(settings: Settings, labels: list[str] | None = None) -> Iterator[R
     assert stream is not None and replay is not None
     for t, label in enumerate((labels or stream.rounds)[: int(settings.horizon)]):
         items = None if stream.items is None else stream.items[t, stream.on_offer[t]].tolist()  # type: ignore[index]
-        yield Round(replay.rounds[t], label, None if stream.ids is None else stream.ids[t], items)
+        yield Round(replay.rounds[t], label, None if stream.ids is None else np.ravel(stream.ids[t])[0], items)
 
 
 def logged_rounds(settings: Settings, log: Stream) -> Iterator[tuple[Round, list[int]]]:

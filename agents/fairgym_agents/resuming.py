@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from fairgym.engine import Settings
+from fairgym.envs import game_of
+from fairgym.games import by_position
 from fairgym.support.checks import names_attribute
+from fairgym.support.labels import numbered
 from fairgym.support.models import is_model
 from fairgym_agents import standing
 from fairgym_agents.factory import trained_files
@@ -34,6 +37,8 @@ def arguments_in(recipe: dict[str, Any], own: dict[str, Any], path: object) -> d
     needed += ["policy"] * (names_attribute(recipe["policy"]) or is_model(recipe["policy"]))
     if absent := [key for key in needed if key not in own]:
         raise ValueError(f"{path} was saved with your own {absent[0]}. Pass it again: load(path, {absent[0]}=...).")
+    if "env" not in needed:  # the recipe knows the agents by their positions
+        arguments = by_position(game_of(recipe["env"]), arguments, numbered(len(recipe["agents"])))
     return arguments | ({"shield": True, **recipe["shield"]} if recipe["shield"] else {}) | own
 
 

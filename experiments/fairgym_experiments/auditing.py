@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fairgym.audit import log_measures
-from fairgym.data import Stream, load_stream
+from fairgym.data import OPTIONS, Stream, load_stream
 from fairgym.engine import Settings, Standings
 from fairgym.envs import game_of
 from fairgym.games import Proof, preset_of
@@ -75,27 +75,26 @@ def _in_hindsight(settings: Settings, notes: list[str]) -> float | None:
 
 
 @contextlib.contextmanager
-def reading_log(log: Any, columns: Any) -> Iterator[None]:
+def reading_log(log: Any, names_decisions: bool) -> Iterator[None]:
     """A log whose decisions are not named fails as a table of values, and the reader's own advice would mislead."""
     try:
         yield
     except ValueError as error:
-        if "decision" in (columns or ()) or not str(error).startswith(f"{log}, line") or "--history" in str(error):
+        if names_decisions or not str(error).startswith(f"{log}, line") or "--history" in str(error):
             raise
         raise ValueError(
-            f"Name the column of {log} that holds the decisions, as in --columns decision=received_by. "
-            f"Without it, the reader stops: {error}"
+            f"Name the column of {log} that holds the decisions, as in --columns decision=received_by."
         ) from None
 
 
-def _read(log: Any, columns: Any, env: str | None, arguments: dict[str, Any]) -> Stream:
+def _read(log: Any, options: dict[str, Any], env: str | None, arguments: dict[str, Any]) -> Stream:
     if isinstance(log, Stream):
-        if columns is not None:
-            raise ValueError("columns says how to read a table, and this log is read already. Leave it out.")
+        for name in options:
+            raise ValueError(f"{name} says how to read a table, and this log is read already. Leave it out.")
         return log
     absences = arguments.get("absences", env and preset_of(game_of(env)).get("absences"))
-    with reading_log(log, columns):
-        return load_stream(log, columns=columns, missing="absent" if absences else "error")
+    with reading_log(log, "decision" in options.get("columns", ())):
+        return load_stream(log, **{"missing": "absent" if absences else "error"} | options)
 
 
 def audit_log(
@@ -110,17 +109,19 @@ def audit_log(
     """How unfair the decisions of a log were, to whom, and what rules would have done with the same rounds.
 
     Args:
-        log: A `Stream` with decisions, a file, or a frame. For other options than `columns`, call `load_stream` first.
+        log: A `Stream` with decisions, a file, or a frame.
         env: A game's name or id. By default a history's own, PublicDecision for outcomes, and else Proportional.
         columns: As for `load_stream`. It must name the "decision", unless the file is a history.
         report: Also write a self-contained HTML page to this file.
         progress: Show progress on standard error.
-        **arguments: The environment's, such as `entitlements`, `absences`, `groups`, `capacities` or `memory`.
+        **arguments: The options of `load_stream`, and the environment's arguments, such as `entitlements` or `memory`.
     """
     check_writable(report)
     for name in arguments.keys() & {"data", "adversary", "horizon", "start", "slack"}:
         raise ValueError(f"An audit plays the whole log, as it is. Leave {name} out; for a part, slice the stream.")
-    stream = _read(log, columns, env, arguments)
+    arguments["columns"] = columns
+    options = {name: given for name in OPTIONS if (given := arguments.pop(name, None)) is not None}
+    stream = _read(log, options, env, arguments)
     if env is None and not stream.recorded and stream.outcomes and stream.items is None:
         env = "PublicDecision"
     arguments = recorded_arguments(stream, env, after_joins=True) | arguments

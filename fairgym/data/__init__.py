@@ -2,93 +2,38 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fairgym.data import files, frames, nested, preflib, text, workbooks
-from fairgym.data.ballots import items_as_outcomes, repeated, with_alternatives
-from fairgym.data.describing import first_names, summary
-from fairgym.data.grid import Grid, typed_grid
+from fairgym.data import frames, preflib, text, workbooks
+from fairgym.data.cells import Grid, typed_grid
 from fairgym.data.history import history_line, is_history, opening_line, read_history
-from fairgym.data.live import Line, LiveTable, decoded
-from fairgym.data.options import Options
-from fairgym.data.stream import Stream, aligned, as_read, as_table
-from fairgym.data.table import is_keyed, read_table, read_tidied, tidied
-from fairgym.data.text import marked_encoding
+from fairgym.data.live import Line, LiveTable
+from fairgym.data.options import ABSENT, OPTIONS, Options, option
+from fairgym.data.preflib import repeated, with_alternatives
+from fairgym.data.records import read_table
+from fairgym.data.stream import Stream, aligned, as_read, as_table, first_names, summary
+from fairgym.support.checks import check_argument
 from fairgym.support.labels import agents_of, by_agent, is_frame, unmarked
 from fairgym.support.runtime import no_collection
 
-__all__ = [
-    "Line",
-    "LiveTable",
-    "Options",
-    "Stream",
-    "decoded",
-    "first_names",
-    "history_line",
-    "items_as_outcomes",
-    "load_stream",
-    "marked_encoding",
-    "opening_line",
-    "read_stream",
-    "repeated",
-    "summary",
-    "with_alternatives",
-]
+__all__ = ["OPTIONS", "Line", "LiveTable", "Options", "Stream", "first_names", "history_line", "load_stream"]
+__all__ += ["opening_line", "option", "read_stream", "repeated", "summary", "with_alternatives"]
 
 
-def load_stream(
-    path: Any,
-    *,
-    agents: Sequence[str] | None = None,
-    agents_in: str = "columns",
-    columns: Mapping[str, str] | None = None,
-    missing: str = "error",
-    header: bool | None = None,
-    labels: bool | None = None,
-    decimal: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    ignore: Sequence[str | int] | None = None,
-    recode: Mapping[Any, float | str] | None = None,
-    alternatives: str | None = None,
-    undecided: str = "error",
-    nobody: str = "nobody",
-) -> Stream:
-    """Read a file, a data frame or an array.
-
-    What is None is found from the file. Where the file leaves it open, a ValueError names the option.
+def load_stream(path: Any, **options: Any) -> Stream:
+    """Read a file, a data frame or an array. Where it leaves something open, a ValueError names the option.
 
     Args:
         path: A file's path; a pandas, Polars or Arrow frame; or an array [rounds, agents] or
             [rounds, outcomes, agents].
-        agents: The names to keep, in this order.
-        agents_in: "columns" or "rows", for a wide table.
-        columns: The heading or position, from 1, of each column with a role. A long table has "round", "agent",
-            "value", and perhaps "outcome" or "item". In any other, "round" groups the items. A log has "decision", and
-            "id" makes `allocate` safe to repeat. "year+heat" makes one key of two columns.
-        missing: "error"; "zero" to count an empty or NA cell as worth 0; or "absent" to read such a cell, and any pair
-            that is not listed, as an absent agent. A round with nobody present is then skipped.
-        header: Whether the table has a header.
-        labels: Whether a wide table names its rounds.
-        decimal: The decimal mark, "." or ",".
-        delimiter: What stands between cells.
-        encoding: The text's encoding.
-        sheet: The name of a workbook's sheet.
-        ignore: Columns to skip, by heading or position, and rows to skip, by label.
-        recode: The value that a cell stands for, as in {"yes": 1, "no": 0}, or "absent" for an absent agent.
-        alternatives: For PrefLib's ballots, "items" or "outcomes". With "outcomes" a file is one round, which repeats
-            until the horizon, and a list of paths gives successive rounds. By default, the game that plays it decides.
-        undecided: "error", or "skip" to leave out and count the rounds of a log that have no decision.
-        nobody: The word by which a log says that an item went to nobody.
+        **options: Those of the manual's page on file formats, such as `columns`, `missing` or `recode`.
     """
-    layout = agents, agents_in, columns, missing, header, labels
-    cells = decimal, delimiter, encoding, sheet, ignore, recode
-    return read_stream(path, Options(*layout, *cells, alternatives, undecided, nobody))
+    for name in options:
+        check_argument("load_stream", name, OPTIONS)
+    return read_stream(path, Options(**options))
 
 
 def read_stream(path: Any, options: Options) -> Stream:
@@ -105,54 +50,41 @@ def _read(path: Any, options: Options) -> Stream:
         if isinstance(path, str | os.PathLike):
             return _from_file(Path(path).expanduser(), os.fspath(path), options)
         if is_frame(path):
-            return _from_frame(path, frames.SOURCE, options)
+            return _from_frame(path, "the data frame", options)
         return _from_array(path, "the data", options)
 
 
 def _settled(grid: Grid, options: Options, **settled: bool) -> Stream:
     """Read a grid whose format settles some options, unless the user does."""
     unset: Any = {name: value for name, value in settled.items() if getattr(options, name) is None}
-    return read_table(grid, dataclasses.replace(options, **unset))
+    return read_table(iter([grid]), dataclasses.replace(options, **unset))
 
 
 def _from_file(path: Path, source: str, options: Options) -> Stream:
-    content, suffix = files.read_file(path)
+    content, suffix = text.read_file(path)
     if suffix == ".npy" or content.startswith(b"\x93NUMPY"):
-        return _from_array(files.read_npy(content, source), source, options)
+        return _from_array(frames.read_npy(content, source), source, options)
     if suffix in (".xlsx", ".xlsm", ".ods") or content.startswith((workbooks.ZIP, workbooks.OLE)):
-        return read_table(workbooks.workbook_grid(content, source, options), options)
+        return _settled(workbooks.workbook_grid(content, source, options), options)
     if suffix == ".parquet" or content[:4] == content[-4:] == b"PAR1":
         return _from_frame(frames.parquet_table(content, source), source, options)
-    if is_history(content):
-        return read_history(content, source).keep(options.agents)
-    decoded, notes = text.decode(content, source, options.encoding)
+    decoded = text.tidy_text("".join(text.decoded([content], source, options.encoding)))
     del content
+    if is_history(decoded):
+        return read_history(decoded, source).keep(options.agents)
     if suffix in preflib.SUFFIXES:
         return preflib.read_preflib(decoded, source, suffix, options)
     if suffix == ".json" and ("{" in decoded or "[" in decoded):
-        grid, settled = nested.json_grid(decoded, source, options.missing_is_absent)
+        grid, settled = frames.json_grid(decoded, source, options.missing == ABSENT)
         return _settled(grid, options, **settled)
     if suffix == ".swf" or text.without_log_comments(decoded):
         decoded = _as_log(decoded, source, options, standard=suffix == ".swf")
     try:
-        return _from_text(decoded, source, options, notes)
+        return read_table(text.read_grids(decoded, source, options), options)
     except ValueError as error:
-        if suffix in ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".swf"):
+        if suffix in ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".swf", ".log"):
             raise
-        raise ValueError(f"{error} It was read as delimited text; fairgym knows {files.FORMATS}.") from None
-
-
-def _from_text(decoded: str, source: str, options: Options, notes: list[str]) -> Stream:
-    """A large log with one item a row is read in pieces."""
-    ends = text.piece_ends(decoded) if options.columns and "agent" not in options.columns else []
-    if len(ends) > 1:
-        first = tidied(text.read_grid(decoded[: ends[0]], source, options), options)
-        if is_keyed(first, options):
-            first.notes += notes
-            return read_tidied(first, options, text.later_grids(decoded, ends, dataclasses.replace(first), options))
-    grid = text.read_grid(decoded, source, options)
-    grid.notes += notes
-    return read_table(grid, options)
+        raise ValueError(f"{error} It was read as delimited text; fairgym knows {text.FORMATS}.") from None
 
 
 def _as_log(decoded: str, source: str, options: Options, standard: bool) -> str:
@@ -170,12 +102,11 @@ def _as_log(decoded: str, source: str, options: Options, standard: bool) -> str:
 
 def _from_frame(frame: Any, source: str, options: Options) -> Stream:
     try:
-        grid, names_agents = frames.frame_grid(frame, options)
+        grid = frames.frame_grid(frame, source, options)
     except OverflowError:
         raise ValueError(f"{source} holds a date that is out of range. Drop that column.") from None
-    grid.source = source
     if options.agents_in == "rows" and options.labels is None:
-        return _settled(grid, options, labels=True, **({"header": True} if names_agents else {}))
+        return _settled(grid, options, labels=True, **({"header": True} if grid.index else {}))
     return _settled(grid, options, header=True)
 
 
@@ -226,7 +157,7 @@ def _from_array(values: Any, source: str, options: Options) -> Stream:
         values = np.transpose(values)
     if options.missing == "zero" and np.asarray(values).dtype.kind == "f":
         values = np.where(np.isnan(values), 0, values)
-    if options.missing_is_absent:
+    if options.missing == ABSENT:
         agents = agents_of(values, absences=True)
         table = as_table(by_agent(values, agents, source, absences=True), source)
         return as_read(table, agents, options, source=source).keep(options.agents)

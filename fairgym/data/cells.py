@@ -1,32 +1,125 @@
-"""From cells as people write them to values."""
+"""A table's cells, and the values that they hold as people write them."""
 
 import contextlib
+import datetime
 import math
+import numbers
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from fairgym.data.grid import Grid, Known, Row, Uncalculated, known
 from fairgym.data.options import ABSENT, Options, option
+from fairgym.data.stream import check_cells
 from fairgym.games.rounds import VALUE_CURE
 from fairgym.support import Array, limits
 
+Row = tuple[str, ...]
+Locate = Callable[[int], str]
+_ESCAPED = re.compile(r"_x00([01][0-9A-F]|20)_")
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "?"})
 _LOGICAL = {"true": 1.0, "false": 0.0}
 _RECODE = "give its value with recode (--recode)"
 _GAPS = " '\u00a0\u202f’"  # between thousands, whatever the decimal mark
+_CURRENCY = re.compile(r"\s*([$£¥\u20a0-\u20c0])\s*")
+
+
+class Known(str):
+    """A cell whose value is settled, whatever its text: a workbook's number, or one that `recode` names."""
+
+    __slots__ = ("value",)
+    value: float
+
+
+class Uncalculated(str):
+    """A formula whose value is not known. Its text is that of a missing cell, and `fault` says why."""
+
+    fault = ""
+
+
+def known(text: str, value: float) -> Known:
+    cell = Known(text)
+    cell.value = value
+    return cell
+
+
+@dataclass
+class Grid:
+    """The rows that are not empty, and the line on which each stands.
+
+    A `typed` grid may hold the cells above. Its first `index` columns are a frame's index. `notes` say what reading has
+    skipped or taken for granted, and `mark` is the decimal mark, once a cell has shown it.
+    """
+
+    source: str
+    rows: list[Row]
+    lines: list[int]
+    delimiter: str = ","
+    typed: bool = False
+    index: int = 0
+    notes: list[str] = field(default_factory=list)
+    mark: str | None = None
+    absent_pairs: int = 0
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, line {self.lines[row]}"
+
+    def keep_rows(self, kept: Iterable[int]) -> None:
+        kept = list(kept)
+        self.rows, self.lines = [self.rows[k] for k in kept], [self.lines[k] for k in kept]
+
+
+def filled_width(row: Row) -> int:
+    """The row's length without its empty cells at the end."""
+    width = len(row)
+    while width and not row[width - 1].strip():
+        width -= 1
+    return width
+
+
+def unescaped(text: str) -> str:
+    """Excel stores a control character as _x000D_ or the like, and exports keep that. Its owner sees a gap at most."""
+    return _ESCAPED.sub(lambda found: " " if found[1] in ("09", "0A", "20") else "", text) if "_x00" in text else text
+
+
+def cell_of(content: Any) -> str:
+    if isinstance(content, str):
+        return unescaped(content)
+    if isinstance(content, int):
+        return str(int(content))
+    if isinstance(content, float | Decimal | numbers.Real):
+        return "" if content != content else known(str(content), float(content))
+    if isinstance(content, datetime.datetime):
+        return str(content).removesuffix(" 00:00:00")
+    return "" if content is None else str(content)
+
+
+def typed_grid(source: str, rows: Iterable[Iterable[Any]], keep_empty: bool = False) -> Grid:
+    """From rows of Python objects."""
+    grid, width = Grid(source, [], [], typed=True), 0
+    for line, row in enumerate(rows, start=1):
+        cells = tuple(map(cell_of, row))
+        width = max(width, len(cells))
+        check_cells(line * max(width, 20), source)  # a damaged sheet can claim any number of empty rows
+        if keep_empty or "".join(cells).strip():
+            grid.rows.append(cells)
+            grid.lines.append(line)
+    grid.rows = [row + ("",) * (width - len(row)) for row in grid.rows]
+    return grid
 
 
 def _pattern(mark: str, thousands: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{thousands}{_GAPS}]\d{{3}})+|\d+)"
-    return re.compile(rf"[-+−]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
+    number = rf"(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+−]?(?:{_CURRENCY.pattern}[-−]?{number}|{number}(?:{_CURRENCY.pattern})?)")
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PATTERNS = {".": _pattern(".．", ","), ",": _pattern(",", ".")}
 _PLAIN = {
-    ".": str.maketrans({"−": "-", **dict.fromkeys("," + _GAPS)}),
+    ".": str.maketrans({"−": "-", "．": ".", **dict.fromkeys("," + _GAPS)}),
     ",": str.maketrans({"−": "-", ",": ".", **dict.fromkeys("." + _GAPS)}),
 }
 
@@ -57,7 +150,7 @@ def _rough_number(cell: str) -> float:
     if type(cell) is Known:
         return cell.value
     try:
-        number = float(cell.replace(",", "."))
+        number = float(cell.replace(",", ".").strip("$€£¥ "))
     except ValueError:
         return math.nan
     return number if abs(number) <= limits.VALUE else math.nan
@@ -79,7 +172,7 @@ def recoder(recode: Any) -> Callable[[Row], Row]:
     return lambda row: tuple(known(cell, values[key(cell)]) if key(cell) in values else cell for cell in row)
 
 
-def decimal_mark(cells: Sequence[str], delimiter: str, locate: Callable[[int], str]) -> str | None:
+def _decimal_mark(cells: Sequence[str], delimiter: str, locate: Locate) -> str | None:
     """The mark that the cells settle on, or None if they hold none."""
     doubtful = None
     for index, cell in enumerate(cells):
@@ -98,49 +191,46 @@ def decimal_mark(cells: Sequence[str], delimiter: str, locate: Callable[[int], s
     return None
 
 
-def read_values(
-    cells: Sequence[str], grid: Grid, options: Options, locate: Callable[[int], str], hint: str = ""
-) -> Array:
-    """The values of `cells`. `locate` names the file, line and agent of an index, and `hint` is
-    added to the error for a cell of text.
-    """
+def read_values(cells: Sequence[str], grid: Grid, options: Options, locate: Locate) -> Array:
+    """The values of some of a grid's cells. `locate` names the file, the line and the agent of an index."""
     if not grid.typed:
-        return _read_text(cells, grid, options, locate, hint)
+        return _read_text(cells, grid, options, locate)
     for index, cell in enumerate(cells):
         if type(cell) is Uncalculated:
-            raise ValueError(
-                f"{locate(index)}: the formula in {cell.place} has no stored value. "
-                "Open the workbook in a spreadsheet program, recalculate it, and save it."
-            )
-    values = _read_text(["0" if type(cell) is Known else cell for cell in cells], grid, options, locate, hint)
+            raise ValueError(f"{locate(index)}: {cell.fault}")
+    values = _read_text(["0" if type(cell) is Known else cell for cell in cells], grid, options, locate)
     values += [cell.value if type(cell) is Known else 0 for cell in cells]
-    if (bad := ~options.are_legal(values)).any():
+    if (bad := (values < 0) | (values > limits.VALUE) | (np.isnan(values) & (not options.absences))).any():
         raise ValueError(f"{locate(int(bad.argmax()))}: the value is {values[bad.argmax()]:g}. {VALUE_CURE}")
     return values
 
 
-def _read_text(cells: Sequence[str], grid: Grid, options: Options, locate: Callable[[int], str], hint: str) -> Array:
-    mark = options.decimal or decimal_mark(cells, grid.delimiter, locate) or "."
-    grid.notes += ["a comma is the decimal mark"] * (mark == ",")
-    if mark == "." and "_" not in "".join(cells):
+def _read_text(cells: Sequence[str], grid: Grid, options: Options, locate: Locate) -> Array:
+    if grid.mark is None:
+        grid.mark = options.decimal or _decimal_mark(cells, grid.delimiter, locate)
+        if grid.mark == ",":
+            grid.notes.append("a comma is the decimal mark")
+    if grid.mark != "," and "_" not in "".join(cells):
         with contextlib.suppress(ValueError):
             values = np.fromiter(map(float, cells), float, len(cells))
             if ((values >= 0) & (values <= limits.VALUE)).all():
                 return values
-    read = {}
+    read, currencies = {}, set()
     for cell in dict.fromkeys(cells):
         try:
-            read[cell] = _value(cell.strip(), mark, options.missing, hint)
+            read[cell] = _value(cell.strip(), grid.mark or ".", options.missing)
+            currencies.update(_CURRENCY.findall(cell))
+            if len(currencies) > 1:
+                raise ValueError(f"the amounts are in {' and '.join(sorted(currencies))}. Give all in one currency.")
         except ValueError as error:
             raise ValueError(f"{locate(cells.index(cell))}: {error}") from None
     if blank := set(filter(is_missing, read)):
-        grid.notes.append(
-            f"missing cells {options.meaning_of_missing} ({sum(map(blank.__contains__, cells)):,} of them)"
-        )
+        meaning = "mark absent agents" if options.missing == ABSENT else "count as 0"
+        grid.notes.append(f"missing cells {meaning} ({sum(map(blank.__contains__, cells)):,} of them)")
     return np.fromiter(map(read.__getitem__, cells), float, len(cells))
 
 
-def _value(cell: str, mark: str, missing: str, hint: str) -> float:
+def _value(cell: str, mark: str, missing: str) -> float:
     if is_missing(cell):
         if missing != "error":
             return 0.0 if missing == "zero" else math.nan
@@ -152,9 +242,9 @@ def _value(cell: str, mark: str, missing: str, hint: str) -> float:
     if is_logical(cell):
         return _LOGICAL[cell.casefold()]
     if is_text(cell):
-        raise ValueError(f"{cell!r:.60} is not a number. Write a plain number, with no unit, or {_RECODE}.{hint}")
+        raise ValueError(f"{cell!r:.60} is not a number. Write a plain number, with no unit, or {_RECODE}.")
     if cell[-1].isalpha() or _PATTERNS[mark].fullmatch(cell):
-        value = float(cell.translate(_PLAIN[mark]))
+        value = float(_CURRENCY.sub("", cell).translate(_PLAIN[mark]))
         if 0 <= value <= limits.VALUE:
             return value
         raise ValueError(f"the value is {cell:.60}. {VALUE_CURE} If it is a code, {_RECODE}.")

@@ -10,16 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.data.entries import as_texts
-from fairgym.data.stream import Stream, check_cells
+from fairgym.data.stream import Stream, as_texts, check_cells
 from fairgym.support.files import check_versioned
 
 FORMAT, VERSION = "fairgym-history", 1
-_START = re.compile(rb'(\xef\xbb\xbf)?\s*\{[^\n]*"format":\s*"fairgym-history"')
+_START = re.compile(r'\s*\{[^\n]*"format":\s*"fairgym-history"')
 _CURE = "Give a file that `fairgym allocate --history` wrote."
 
 
-def is_history(content: bytes) -> bool:
+def is_history(content: str) -> bool:
     return _START.match(content) is not None
 
 
@@ -36,8 +35,8 @@ def opening_line(agents: list[str], outcomes: list[str] | None, arguments: dict[
     return history_line(format=FORMAT, version=VERSION, agents=agents, outcomes=outcomes, arguments=arguments)
 
 
-def read_history(content: bytes, source: str) -> Stream:
-    first, *lines = content.lstrip().splitlines(keepends=True)
+def read_history(content: str, source: str) -> Stream:
+    first, *lines = content.encode().lstrip().splitlines(keepends=True)
     opening = check_versioned(first, Path(source), FORMAT, VERSION, _CURE)
     entries = []
     for number, line in enumerate(lines, start=2):

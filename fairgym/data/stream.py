@@ -16,8 +16,9 @@ from fairgym.games.rounds import NOBODY_CURE, presence_in, refuse_bad_values
 from fairgym.games.spec import NOBODY
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, real_number
-from fairgym.support.labels import agents_of, by_agent
+from fairgym.support.labels import agents_of, by_agent, matcher, tidy_name
 from fairgym.support.pickling import pickled_by_name
+from fairgym.support.text import printable
 
 _DETAILS = ("decisions", "items", "ids", "lines")  # the optional arrays with an entry for each round
 
@@ -39,7 +40,7 @@ class Stream:
         decisions: What was really decided: [rounds], each the index of a recipient or an outcome. With `items` it is
             [rounds, items], and −1 where a round has no such item. The index after the last agent's is nobody's.
         items: [rounds, items], their names, where the rows of a round's table are items and no outcomes.
-        ids: [rounds], by which an `Allocator` knows a round that comes again.
+        ids: [rounds], or with `items` [rounds, items], by which an `Allocator` knows what comes again.
         lines: In the shape of `decisions`, the line of the file that holds each.
 
     Attributes:
@@ -53,6 +54,8 @@ class Stream:
     ranked = absences = False
     _row_numbers = False  # its labels only tell which rows were kept
     absent_pairs = 0
+    missing = "error"  # the option that it was read with
+    one_agent_each = False  # its file lists only one agent for each item, as a log does
     alternatives: str | None = None  # what the alternatives of its ballots were read as, once that is settled
     skipped = 0  # rounds of its file in which nobody was present
     undecided = 0
@@ -96,7 +99,8 @@ class Stream:
         self.items = (
             None if items is None else _shaped("items", items, object, shape[:2] if self.outcomes else (), source)
         )
-        self.ids = None if ids is None else _shaped("ids", ids, object, shape[:1], source)
+        each = shape[: 2 if items is not None and np.ndim(ids) == 2 else 1]
+        self.ids = None if ids is None else _shaped("ids", ids, object, each, source)
         if decisions is not None:
             each = shape[: 1 if items is None else 2]
             self.lines = None if lines is None else _shaped("lines", lines, int, each, source)
@@ -179,6 +183,7 @@ class Stream:
         names |= self._details() | details
         other = attended(values, agents, **names) if self.absences else Stream(values, agents, **names)
         other.notes, other.ranked, other.absent_pairs = self.notes + other.notes, self.ranked, self.absent_pairs
+        other.missing, other.one_agent_each = self.missing, self.one_agent_each
         other.skipped, other.undecided = other.skipped + self.skipped, self.undecided
         other.alternatives = self.alternatives if bool(outcomes) == bool(self.outcomes) else "items"
         other._row_numbers |= self._row_numbers and rounds is self._rounds
@@ -264,10 +269,18 @@ class Stream:
         if self.items is not None:
             details |= _each({"decisions": self.decisions, "lines": self.lines}, lambda column: column[self.on_offer])
         if self.ids is not None:
-            details["ids"] = np.array(
-                [f"{self.ids[t]} / {k + 1}" * bool(self.ids[t]) for t, k in np.argwhere(self.on_offer)], object
-            )
+            details["ids"] = self._item_ids()[self.on_offer]
         return self._derived(self.values[self.on_offer], self.agents, None, self._item_labels(), None, **details)
+
+    def _item_ids(self) -> Array:
+        """[rounds, items]. Items that share their round's id get their places added to it."""
+        assert self.ids is not None and self.on_offer is not None
+        ids = np.where(self.on_offer, self.ids.reshape(len(self), -1), "")
+        for t, own in enumerate(ids.tolist()):
+            for k, name in enumerate(own):
+                if name and (self.ids.ndim == 1 or own.count(name) > 1):
+                    ids[t, k] = f"{name} / {k + 1}"
+        return ids
 
     def _item_labels(self) -> list[str]:
         rounds, names = self.rounds, self.items
@@ -305,7 +318,7 @@ class Stream:
 
         are_items = self.on_offer is None or self.items is not None
         details = _each({name: getattr(self, name) if are_items else None for name in ("decisions", "lines")}, laid_out)
-        ids = self.ids if self.ids is None or self.on_offer is not None else self.ids[::n_items]
+        ids = self.ids if self.ids is None or self.ids.shape != self.values.shape[:-1] else laid_out(self.ids, "")
         rounds, numbers = None if self.on_offer is None else self._rounds, [str(k + 1) for k in range(n_items)]
         details |= {"items": laid_out(names, ""), "ids": ids}
         return self._derived(laid_out(self.values, 0), self.agents, numbers, rounds, on_offer, **details)
@@ -368,15 +381,16 @@ def attended(values: Array, agents: Sequence[str] | None, *, source: str, **name
         names |= _each({name: names.get(name) for name in ("on_offer", *_DETAILS)}, lambda column: column[kept])
     stream, skipped = Stream(values[kept], agents, **names, source=source, absences=True), int((~kept).sum())
     stream._row_numbers, stream.skipped = row_numbers, skipped
-    stream.notes = (f"skipped {skipped:,} round{'s' * (skipped > 1)} with nobody present",) * bool(skipped)
+    if skipped:
+        stream.notes = (f"skipped {skipped:,} round{'s' if skipped > 1 else ''} with nobody present",)
     return stream
 
 
 def as_read(values: Array, agents: Sequence[str] | None, options: Options, *, source: str, **names: Any) -> Stream:
     """What a reader returns."""
     if options.absences and options.skips_empty:
-        return attended(values, agents, source=source, **names)
-    return Stream(values, agents, **names, source=source, absences=options.absences)
+        return attended(values, agents, source=source, **names).marked(missing=options.missing)
+    return Stream(values, agents, **names, source=source, absences=options.absences).marked(missing=options.missing)
 
 
 def aligned(stream: Stream, first: Stream) -> Stream:
@@ -391,17 +405,17 @@ def pick_agents(names: list[str], wanted: Sequence[str] | None, source: str) -> 
     """The indices of the wanted agents. Letter case matters only where it tells two names apart."""
     if wanted is None:
         return list(range(len(names)))
-    exact = {name: i for i, name in enumerate(names)}
-    folded = collections.defaultdict(list)
-    for name in names:
-        folded[name.casefold()].append(name)
-    picked = []
-    for name in (str(name).strip() for name in wanted):
-        alike = folded[name.casefold()]
-        if alike.count(name) > 1:
+    match, picked = matcher(names), []
+    for name in map(tidy_name, wanted):
+        index = match(name)
+        picked.append(names.index(known_name(f"agent in {source}:", name, names)) if index is None else index)
+        if names.count(names[picked[-1]]) > 1:
             raise ValueError(f"{source} names the agent {name!r} twice. Give each agent her own name.")
-        picked.append(exact[alike[0] if len(alike) == 1 else known_name(f"agent in {source}:", name, names)])
     return picked
+
+
+def as_texts(names: list[str]) -> Array:
+    return np.fromiter(names, object, len(names))
 
 
 def check_cells(cells: int, source: str) -> None:
@@ -442,3 +456,20 @@ def _names(kind: str, names: Sequence[str] | None, count: int, source: str) -> l
         twice = collections.Counter(names).most_common(1)[0][0]
         raise ValueError(f"Among the {kind} of {source}, the name {twice!r} comes twice. Name each one once.")
     return names
+
+
+def first_names(names: list[str], most: int = 5) -> str:
+    return ", ".join(printable(name, 24) for name in names[:most]) + (", …" if len(names) > most else "")
+
+
+def summary(stream: Stream) -> list[str]:
+    """A line on the stream, and one on how it was read if there is anything to say."""
+    size = f"{len(stream):,} round{'' if len(stream) == 1 else 's'}"
+    if stream.outcomes:
+        size += (", {:,} outcomes" if stream.items is None else " of up to {:,} items").format(len(stream.outcomes))
+    lines = [
+        f"Read {stream.source}: {size}, {len(stream.agents):,} agents ({first_names(stream.agents)}), "
+        f"values from {np.nanmin(stream.values):g} to {np.nanmax(stream.values):g}."
+    ]
+    notes = "; ".join([*stream.notes[:6], "… (fairgym inspect lists all)"] if stream.notes[6:] else stream.notes)
+    return [*lines, f"{notes[:1].upper()}{notes[1:]}."] if notes else lines

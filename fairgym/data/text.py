@@ -1,79 +1,92 @@
-"""From a text file's bytes to rows of cells."""
+"""From a path or a pipe to text, and from delimited text to rows of cells."""
 
 import codecs
-import contextlib
 import csv
-import dataclasses
-import io
+import gzip
 import itertools
-import operator
 import re
 import statistics
 import unicodedata
+import zlib
 from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
 
-from fairgym.data.cells import is_number
-from fairgym.data.files import unknown_format
-from fairgym.data.grid import Grid, Row, unescaped
+import webencodings
+
+from fairgym.data.cells import Grid, Row, is_number, unescaped
 from fairgym.data.options import Options, option
+from fairgym.support import limits
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Letters of Windows-1250 that Windows-1252 shows as signs inside a word, or as pairs that no Western word has.
-_NOT_WESTERN = re.compile(
-    rb"[A-Za-z]{3}[\xb3\xb9]|[A-Za-z][\xb3\xb9\xbf\xbe][a-z]|[\xa3\xaf\xa5\xb3][a-z]{3}|\xf8[\xe1\xed]"
-)
-_BINARY = (b"%PDF", b"\x89", b"\x80\x04", b"\x80\x05", b"BZh", b"\xfd7z", b"\x28\xb5\x2f\xfd", b"\xff\xd8", b"\x1f\x8b")
-_UNIT = "\x1f"  # stands for a delimiter of several characters
-_PIECE = 4_000_000  # characters
+FORMATS = "CSV and other delimited text, .xlsx, .xls, .ods, .parquet, .json, .npy and PrefLib, each also as .gz"
 SEP_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?:\r\n?|\n|$)', re.IGNORECASE)
+_UNIT = "\x1f"  # stands for a delimiter of several characters
+_PIECE = 40_000  # rows, of which no more are in memory as cells
 
 
-def marked_encoding(start: bytes) -> str | None:
-    """The encoding that a file's first bytes show, by a byte-order mark or by the zeros of UTF-16."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0:200:2].count(0), start[1:200:2].count(0)
-    if max(even, odd) > len(start[:200]) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def too_large(source: object, unpacked: bool = False) -> ValueError:
+    return ValueError(
+        f"{source} is{', once unpacked,' if unpacked else ''} above the limit of {limits.FILE_BYTES // 2**20} MiB. "
+        "Split it, or pipe a wide table into `fairgym allocate --data -`, which has no limit."
+    )
 
 
-def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
-    """The text, and a note if its encoding is a guess."""
-    encoding, notes = encoding or marked_encoding(content), []
-    if encoding is None and (b"\0" in content or content.startswith(_BINARY)):
-        raise unknown_format(source)
-    if encoding is None:
-        try:
-            content.decode("utf-8")
-            encoding = "utf-8"
-        except UnicodeDecodeError:
-            # Western names have a few accents among plain letters. Other scripts come in runs, and a
-            # file with valid UTF-8 in it is damaged or mixed.
-            doubtful = re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]", content)
-            if not doubtful and (word := _NOT_WESTERN.search(content)):
-                raise ValueError(
-                    f"{source} is not UTF-8, and {word[0].decode('cp1252')!r} does not look Western. "
-                    f"Name its encoding, as in {option('encoding', 'cp1250')} for Central Europe, or else cp1252."
-                ) from None
-            encoding, notes = "utf-8" if doubtful else "cp1252", ["the text is taken as Windows-1252"]
+def read_file(path: Path) -> tuple[bytes, str]:
+    """The content, and the ending of the name without any .gz."""
+    is_packed = path.suffix.lower() == ".gz"
     try:
-        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise too_large(path)
+        with gzip.open(path) if is_packed else path.open("rb") as file:
+            if is_packed:  # measured first, in little memory
+                if file.seek(limits.FILE_BYTES + 1) > limits.FILE_BYTES:
+                    raise too_large(path, unpacked=True)
+                file.seek(0)
+            pieces = list(itertools.islice(iter(lambda: file.read(2**16), b""), limits.FILE_BYTES // 2**16 + 1))
+    except FileNotFoundError:
+        raise FileNotFoundError(f"There is no file {path}. Check the path, which starts from {Path.cwd()}.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise ValueError(f"{path} is a damaged gzip file ({error}). Pack it, or download it, again.") from None
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}. Give the path of a readable file.") from None
+    if sum(map(len, pieces)) > limits.FILE_BYTES:
+        raise too_large(path)
+    return b"".join(pieces), Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def decoded(pieces: Iterable[bytes], source: str, encoding: str | None) -> Iterator[str]:
+    """Bytes as text. With no `encoding` they are UTF-8, unless a byte-order mark says UTF-16."""
+    try:
+        if encoding:
+            texts = codecs.iterdecode(pieces, encoding)
+        else:
+            texts = webencodings.iter_decode(pieces, "utf-8", errors="strict")[0]
+        for text in texts:
+            if "\0" in text:
+                raise ValueError(
+                    f"{source} holds a zero byte, as no text does. If it is UTF-16 with no byte-order mark, pass "
+                    f"{option('encoding', 'utf-16-le')}. If it is binary, use one of: {FORMATS}."
+                )
+            yield text
     except UnicodeError:
         raise ValueError(
-            f"{source} cannot be read as {encoding} text. Save it as UTF-8, "
-            f"or name its encoding, as in {option('encoding', 'cp1251')}."
+            f"{source} is not {encoding or 'UTF-8'} text. If it is text, save it as UTF-8, or name its encoding, as in "
+            f"{option('encoding', 'cp1252')} for Western Windows. If it is binary, use one of: {FORMATS}."
         ) from None
-    if "\0" in text:
-        raise unknown_format(source)
-    return unicodedata.normalize("NFC", unescaped(text)), notes  # an accent can be typed in two ways
+
+
+def tidy_text(text: str) -> str:
+    """Without marks at its ends, and with each accent in one form."""
+    return unicodedata.normalize("NFC", unescaped(text.lstrip("\ufeff").rstrip("\x1a")))
+
+
+def lines_of(pipe: Any, source: str, encoding: str | None) -> Iterator[str]:
+    """The lines of a binary stream, each as soon as it has come."""
+    pending = ""
+    for text in decoded(iter(pipe.read1, b""), source, encoding):
+        *lines, pending = re.split(r"(?<=\n)|(?<=\r)(?=[^\n])", pending + text)
+        yield from map(tidy_text, lines)
+    yield tidy_text(pending)
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -104,8 +117,12 @@ def split_rows(
     stray = re.compile(f'" +(?={re.escape(delimiter)}|\\s*$)')
     tidied = (stray.sub('"', line) if '" ' in line else line for line in lines)
     reader = csv.reader(tidied, delimiter=delimiter, skipinitialspace=True, strict=True)
+    ended = 0
     try:
         for row in reader:
+            began, ended = ended + 1, reader.line_num
+            if began < ended:
+                _check_quotes(row, delimiter, f"{source}, line {began + skipped}", ended + skipped)
             if row and (row[0].strip() or "".join(row).strip() or (with_blanks and len(row) > 1)):
                 yield reader.line_num + skipped, tuple(row)
     except csv.Error as error:
@@ -125,58 +142,32 @@ def without_log_comments(text: str) -> str | None:
     return rest if rest.strip() and ";" not in rest else None
 
 
-def read_grid(text: str, source: str, options: Options) -> Grid:
-    declared = SEP_LINE.match(text)
-    text = text[declared.end() :] if declared else text
-    sample = list(itertools.islice(filter(str.strip, io.StringIO(text[:1_000_000], newline="")), 50))
-    delimiter = options.delimiter or (declared[1] if declared else find_delimiter(sample))
-    grid = Grid(source, [], [], delimiter)
-    if '"' not in text and len(delimiter) == 1:  # then each line is a row, and whole lists are far quicker
-        with contextlib.suppress(csv.Error):
-            rows = list(
-                map(tuple, csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
-            )
-            grid.rows, grid.lines = rows, list(range(1 + bool(declared), 1 + bool(declared) + len(rows)))
-            if not (all(rows) and all(map(str.strip, map(operator.itemgetter(0), rows)))):
-                grid.keep_rows(k for k, row in enumerate(rows) if "".join(row).strip())
-            return grid
-    for line, row in split_rows(io.StringIO(text, newline=""), delimiter, source, bool(declared)):
-        grid.lines.append(line)
-        grid.rows.append(row)
-    _check_quotes(grid)
-    return grid
-
-
-def piece_ends(text: str) -> list[int]:
-    """Where a large text can be cut: at line ends that lie in no quote. The last is its length."""
-    ends = [0]
-    while ends[-1] < len(text):
-        end = text.find("\n", ends[-1] + _PIECE) + 1 or len(text)
-        while end < len(text) and text.count('"', ends[-1], end) % 2:
-            end = text.find("\n", end + _PIECE // 100) + 1 or len(text)
-        ends.append(end if len(text) - end > _PIECE // 10 else len(text))
-    return ends[1:]
-
-
-def later_grids(text: str, ends: list[int], first: Grid, options: Options) -> Iterator[Grid]:
-    """Those of the pieces after the `first`, which is tidied. Each gets all lines up to its header again."""
-    n_head, options = first.lines[0], dataclasses.replace(options, delimiter=first.delimiter)
-    head = "".join(itertools.islice(io.StringIO(text[: ends[0]], newline=""), n_head))
-    skipped = text.count("\n", 0, ends[0]) - n_head
-    for start, end in itertools.pairwise(ends):
-        grid = read_grid(head + text[start:end], first.source, options)
-        grid.lines = [line + skipped * (line > n_head) for line in grid.lines]
-        skipped += text.count("\n", start, end)
-        yield grid
-
-
-def _check_quotes(grid: Grid) -> None:
+def _check_quotes(row: list[str], delimiter: str, where: str, last_line: int) -> None:
     """Refuse a cell that spans lines which look like rows of the table."""
-    for k, (above, line) in enumerate(itertools.pairwise([0, *grid.lines])):
-        for cell in grid.rows[k] if line > above + 1 else ():
-            *lines, _ = [part.split(grid.delimiter) for part in cell.splitlines() or [""]]
-            if any(len(cells) >= max(2, len(grid.rows[k]) - 1) and is_number(cells[-1]) for cells in lines):
-                raise ValueError(
-                    f"{grid.source}, line {line - len(lines)}: a quote opens here, and swallows the rows down to "
-                    f"line {line}. Delete it, or close it on its own line."
-                )
+    for line in (line for cell in row for line in cell.splitlines()[:-1]):
+        cells = line.split(delimiter)
+        if len(cells) >= max(2, len(row) - 1) and is_number(cells[-1]):
+            raise ValueError(
+                f"{where}: a quote opens here, and swallows the rows down to line {last_line}. "
+                "Delete it, or close it on its own line."
+            )
+
+
+def read_grids(text: str, source: str, options: Options) -> Iterator[Grid]:
+    """The table in pieces, of which there is at least one. The last is never short."""
+    declared = SEP_LINE.match(text)
+    lines = (
+        line[0] for line in re.compile(r"[^\r\n]*(?:\r\n?|\n|$)").finditer(text, declared.end() if declared else 0)
+    )
+    sample = list(itertools.islice(lines, 200))
+    found = declared[1] if declared else find_delimiter([line for line in sample if line.strip()][:50])
+    delimiter = options.delimiter or found
+    rows = split_rows(itertools.chain(sample, lines), delimiter, source, 1 if declared else 0)
+    ahead = list(itertools.islice(rows, _PIECE))
+    while True:
+        piece, ahead = ahead, list(itertools.islice(rows, _PIECE))
+        if len(ahead) < _PIECE / 10:
+            piece, ahead = piece + ahead, []
+        yield Grid(source, [row for _, row in piece], [line for line, _ in piece], delimiter)
+        if not ahead:
+            return

@@ -10,11 +10,11 @@ from fairgym.adversaries.base import Adversary, Conditions
 from fairgym.adversaries.custom import PythonAdversary
 from fairgym.adversaries.mixtures import Mixture
 from fairgym.data import Stream, as_data, repeated
-from fairgym.engine.cautions import are_in_sight, warn_of_data
+from fairgym.engine.cautions import are_in_sight, check_data
 from fairgym.engine.observing import lay_out
 from fairgym.engine.replay import Replay
 from fairgym.features import FEATURES, Forecast, Utilities
-from fairgym.games import GAMES, listed_agents, make_game, memory_of, preset_of, round_axes_of
+from fairgym.games import GAMES, is_public, listed_agents, make_game, memory_of, preset_of, round_axes_of
 from fairgym.games.custom import CustomGame
 from fairgym.games.spec import Proof
 from fairgym.rewards.objectives import Objectives, make_cost
@@ -81,7 +81,7 @@ def data_for(game: Any, data: Any, arguments: dict[str, Any]) -> Stream | list[S
     absences = arguments.get("absences")
     absences = isinstance(game, str) and (preset_of(game).get("absences") if absences is None else absences)
     return as_data(
-        data, absences, round_axes_of(game), arguments.get("alternatives"), preset_of(game).get("alternatives")
+        data, absences, round_axes_of(game), arguments.get("alternatives"), "outcomes" if is_public(game) else None
     )
 
 
@@ -153,7 +153,7 @@ class Settings:
             self.adversary = self._usual(preset) if adversary is None else self._made(adversary)
         else:
             self.replay = Replay(streams, self.game, horizon, start)
-            warn_of_data(self.game, self.replay.streams)
+            check_data(self.game, self.replay.streams)
             for feature in self.game.features:
                 feature.warn_of_data([one.values for one in streams])
             self.stream = self.replay.streams[0]

@@ -33,6 +33,7 @@ class Standings(NamedTuple):
 
 
 record(Standings)
+_DUST = 1e-14  # of the scale, for each round. A smaller gap is left by rounding.
 _TIE = 1 + 1e-12  # a later gap must pass the worst by more than rounding
 
 
@@ -41,6 +42,7 @@ def note_standing(game: Dynamics, state: State, env: int, standings: Standings) 
     t = state.scalars[env].rounds_played
     for q in range(game.size):
         gap, scale = state.gaps[env, q] / game.unit, state.scale[env, q]
+        gap = gap if abs(gap) > _DUST * t * scale else 0.0
         deficit = state.gaps[env, q] / (game.unit * scale) if gap > 0 and scale > 0 else 0.0
         standings.final_gap[env, q], standings.final_deficit[env, q] = gap, deficit
         standings.peak_deficit[env, q] = max(standings.peak_deficit[env, q], deficit)

@@ -42,4 +42,5 @@ class Chores(Proportional):
     @override
     def describe(self) -> Spec:
         rise = float(1 - self.fair_shares.min())
-        return super().describe()._replace(costs=True, proved=Proof.BALANCE, fastest_rise=rise)
+        free = "such a pair would be a free chore, which goes to whoever is not listed"
+        return super().describe()._replace(costs=True, proved=Proof.BALANCE, fastest_rise=rise, unlisted_pair=free)

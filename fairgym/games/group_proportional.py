@@ -20,8 +20,9 @@ from fairgym.games.spec import Proof, Spec
 from fairgym.jit import record
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, whole_number
-from fairgym.support.labels import names_among, numbered
+from fairgym.support.labels import matcher, names_among, numbered
 from fairgym.support.parts import Argument
+from fairgym.support.pickling import pickled_by_name
 
 _CURE = "Give each group's name and its members, as in {'north': ['Ann', 'Bo'], 'south': ['Cy']}."
 
@@ -89,12 +90,20 @@ def _listed(groups: Any) -> dict[str, list[Any]]:
     return listed
 
 
-def _place(member: Any, group: str, agents: list[str]) -> int:
-    """A number is a position. Text is a name, in which letter case matters only where it tells two apart."""
-    if isinstance(member, numbers.Integral):
-        return whole_number(f"The position of a member of the group {group!r}", member, 0, len(agents) - 1)
-    alike = [name for name in agents if name.casefold() == str(member).casefold()]
-    return agents.index(alike[0] if len(alike) == 1 else known_name(f"agent in the group {group!r}:", member, agents))
+@pickled_by_name
+class Position(int):
+    """A member's place among the agents, which stays one where they are named by integers."""
+
+
+def _place(member: Any, group: str, agents: list[str]) -> Position:
+    """A number is a position, unless the agents are named by integers."""
+    is_name = not isinstance(member, Position) and agents != numbered(len(agents)) and all(map(str.isdecimal, agents))
+    if isinstance(member, numbers.Integral) and not is_name:
+        return Position(whole_number(f"The position of a member of the group {group!r}", member, 0, len(agents) - 1))
+    index = matcher(agents)(member)
+    return Position(
+        agents.index(known_name(f"agent in the group {group!r}:", str(member), agents)) if index is None else index
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -17,7 +17,7 @@ from fairgym.games.assignment import best_assignment, working_size
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics, GameState, ratio
 from fairgym.games.layout import clip
-from fairgym.games.rounds import Rounds
+from fairgym.games.rounds import Rounds, refuse_values
 from fairgym.games.spec import NOBODY, Proof, Spec
 from fairgym.jit import record
 from fairgym.support import Array, limits
@@ -26,6 +26,11 @@ from fairgym.support.labels import in_order, is_labelled
 from fairgym.support.parts import Argument
 
 _CURE = "Give a whole number from 0 up for each agent, as in [2, 1, 1] or {'Ann': 2, 'Bo': 1}, or one for all."
+_CONFLICT = (
+    "She is present for other items of that round, and Matching cannot keep one item from her. Mark her absent from "
+    "the whole round, or decide that item in a round of its own. If it is only worth 0 to her, write 0, or read the "
+    "file with missing='zero' (--missing zero)."
+)
 
 
 class MatchingDynamics(Dynamics):
@@ -160,7 +165,10 @@ class MatchingRounds(Rounds):
 
     @override
     def checked(self, given: Any, origin: str) -> Array:
-        values, k = self.legal(*self._numbers(given, origin)), self._spec.flags
+        (values, locate), k = self._numbers(given, origin), self._spec.flags
+        values = self.legal(values, locate)
+        blank = np.isnan(np.atleast_2d(values))
+        refuse_values(blank & ~blank.all(axis=0), np.atleast_2d(values), locate, _CONFLICT)
         return self.flatten(values[None], np.arange(k)[None] < (len(values) if values.ndim == 2 else k))[0]
 
     @override
@@ -173,7 +181,11 @@ class MatchingRounds(Rounds):
 
     @override
     def read(self, stream: Any) -> Any:
-        return stream.in_rounds(self._spec.flags)
+        stream = stream.in_rounds(self._spec.flags)
+        conflicts = np.isnan(stream.values) & stream.present[:, None] & stream.on_offer[..., None]
+        if stream.missing != "zero":
+            refuse_values(conflicts, stream.values, stream.locate, _CONFLICT)
+        return stream.marked(values=np.where(conflicts, 0, stream.values)) if conflicts.any() else stream
 
     @override
     def from_lines(self, rows: list[Any], labels: list[str | None], key: str) -> tuple[Any, str | None, Any]:
@@ -289,6 +301,7 @@ class Matching(Game):
             row_kind="item",
             waiting_title="Items left",
             names_items=True,
+            unlisted_pair="she may get an item that is worth 0 to her, even if she has a conflict with it",
             note_on_audit="The classical audits are left out, since they know nothing of capacities.",
             reports_replaced=True,
         )

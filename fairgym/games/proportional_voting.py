@@ -100,7 +100,7 @@ class ProportionalVoting(PublicDecision):
     @override
     def preset(cls, n_agents: int, with_data: bool) -> dict[str, Any]:
         compared = {"generators": ("spatial", "blocs"), "rules": _RULES}
-        return {"n_agents": 20, "adversary": "spatial", "alternatives": "outcomes", **compared}
+        return {"n_agents": 20, "adversary": "spatial", **compared}
 
     @override
     def fair_lotteries(self, values: Array) -> Array:

@@ -151,6 +151,8 @@ class Rounds:
 
     def read(self, stream: Any) -> Any:
         """A `Stream` in the form that the game plays."""
+        if self._spec.costs and stream.ranked:  # a voter's favourite costs her least
+            stream = stream.marked(values=1 - stream.values, ranked=False)
         return stream if self._game.is_public and stream.items is None else stream.as_items()
 
     def from_lines(self, rows: list[Any], labels: list[str | None], key: str) -> tuple[Any, str | None, Any]:

@@ -70,6 +70,7 @@ class Spec(NamedTuple):
     row_kind: str = "outcome"  # what a row of the block `values` is, where that is a table: or "slot" or "item"
     waiting_title: str = "Waiting round"  # what a picture calls that block
     names_items: bool = False  # a decision names its item, since that is not simply the round
+    unlisted_pair: str = ""  # why a pair of an agent and an item that a file lacks cannot simply be worth 0
     note_on_audit: str = ""
     masked_action: str = (
         "the next one on offer is taken in its place"  # what a warning says of one that is not on offer

@@ -2,7 +2,9 @@
 
 import collections
 import math
-from collections.abc import Iterable, Mapping
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,33 @@ import numpy as np
 from fairgym.support.checks import known_name
 
 _PLAIN = {int, float, np.float64, type(None)}
+_INVISIBLE = dict.fromkeys([0x200B, 0x2060, 0xFEFF])
+_WHOLE = re.compile(r"(-?\d+)[.,]00?")
 
 
 def numbered(count: int) -> list[str]:
     """The names of things that have none."""
     return list(map(str, range(count)))
+
+
+def tidy_name(name: Any) -> str:
+    """A name without odd spaces, and a whole number without its ".0"."""
+    text = " ".join(str(name).translate(_INVISIBLE).split())
+    return text[: whole.end(1)] if text.endswith("0") and (whole := _WHOLE.fullmatch(text)) else text
+
+
+def folded(name: Any) -> str:
+    """What all spellings of one name share."""
+    text = tidy_name(name)
+    return text.casefold() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()
+
+
+def matcher(names: Iterable[str]) -> Callable[[Any], int | None]:
+    """Finds the index of a name. Its spelling matters only where that tells two of the names apart."""
+    exact = {name: k for k, name in enumerate(names)}
+    counts = collections.Counter(map(folded, exact))
+    loose = {folded(name): k for name, k in exact.items() if counts[folded(name)] == 1}
+    return lambda name: exact.get(str(name), exact.get(tidy_name(name), loose.get(folded(name))))
 
 
 def is_frame(thing: Any) -> bool:
@@ -46,7 +70,7 @@ def positions(
     """For each of the `names`, the position of its label. `kind` is what they name, and `where` has the labels.
 
     Labels go by position if they are a default index, or if the names are only numbers and the labels are others.
-    Letter case matters only where it tells two names apart. With `absences`, a name that has no label gets −1.
+    With `absences`, a name that has no label gets −1.
     Where that is False, and not None, the error for such a name says how to allow it.
     """
     given = [str(label) for label in labels]
@@ -63,10 +87,8 @@ def positions(
     foreign = names == numbered(len(names)) and (not shared if is_dict else len(shared) < len(given))
     if default or foreign:
         return list(range(len(given)))
-    known = {name.casefold(): name for name in names} | {name: name for name in names}
-    found = [
-        known.get(one) or known.get(one.casefold()) or known_name(f"{kind} in {where}:", one, names) for one in given
-    ]
+    match = matcher(names)
+    found = [known_name(f"{kind} in {where}:", one, names) if (k := match(one)) is None else names[k] for one in given]
     place = {name: k for k, name in enumerate(found)}
     if len(place) < len(found):
         twice = collections.Counter(found).most_common(1)[0][0]
@@ -97,10 +119,19 @@ def in_order(given: Any, names: list[str] | None, kind: str, where: str, absence
     return [None if k < 0 else entries[k] for k in positions(labels, names, kind, where, is_dict, absences)]
 
 
+def arrow_index(frame: Any) -> list[str]:
+    """The columns in which an Arrow table or batch keeps the index of a pandas frame."""
+    facts = getattr(frame.schema, "pandas_metadata", None) if hasattr(frame, "column_names") else None
+    return [name for name in (facts or {}).get("index_columns", ()) if name in frame.column_names]
+
+
 def frame_parts(frame: Any) -> tuple[Any, Any, list[Any]]:
-    """A frame's column labels, its row labels or None, and its rows."""
+    """A frame's column labels, its row labels or None, and its rows. An index is no column."""
     if hasattr(frame, "iloc"):
         return frame.columns, frame.index, list(frame.itertuples(index=False, name=None))
+    if hasattr(frame, "column_names") and hasattr(frame, "drop_columns"):
+        frame = frame.drop_columns(arrow_index(frame))
+        return frame.column_names, None, list(zip(*(column.to_pylist() for column in frame.columns), strict=True))
     import narwhals
 
     table: Any = narwhals.from_native(frame, pass_through=True)

@@ -119,7 +119,8 @@ def test_the_deliveries_have_their_known_reading(cli):
     "columns", [BY_WEIGHT, {"decision": "received_by"}, BY_WEIGHT | {"round": "date", "item": "donation"}]
 )
 def test_a_log_of_amounts_or_of_recipients_alone(columns):
-    stream = fairgym.load_stream(DELIVERIES, columns=columns, agents=["East", "West", "North", "South"])
+    ignore = None if "value" in columns else ["kilograms"]
+    stream = fairgym.load_stream(DELIVERIES, columns=columns, ignore=ignore, agents=["East", "West", "North", "South"])
     amounts = np.array([30, 6, 12, 24, 3, 15.0]) ** ("value" in columns)
     check_against_the_definition(
         audit_log(stream), "Proportional", 4, "full", amounts[:, None].repeat(4, 1), [2, 3, 2, 2, 0, 3]
@@ -266,7 +267,7 @@ def test_a_large_log_is_read_in_pieces_as_it_is_whole(tmp_path, monkeypatch):
             "--env Proportional",
             ["game of public decisions"],
         ),
-        ("got\nAnn\nBo\nann\n", "", ["line 4", "spelled another way"]),
+        ("got\nAnn\nBo\nann.\n", "", ["line 4", "spelled another way"]),
         ("got\nAnn\nAnn\n", "", ["fewer than two recipients", "--agents"]),
         ("got\nAnn\nCy\n", "--agents Ann,Bo", ["line 3", "'Cy'"]),
         ("Ann,Bo,Cy,got\n1,2,3,0\n3,4,5,2\n", "", ["no recipient heads a column"]),

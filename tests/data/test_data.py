@@ -45,7 +45,8 @@ def npy(array, **options):
 
 RESAVED = {
     "clean": lambda text: text,
-    **{name: lambda text, name=name: text.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{name: lambda text, name=name: text.encode(name) for name in ("utf-8-sig", "utf-16")},
+    "utf-16-be": lambda text: f"\ufeff{text}".encode("utf-16-be"),
     "two kinds of accent": lambda text: text.replace("ë", "e\u0308", 1),
     "windows lines": lambda text: text.replace("\n", "\r\n"),
     "old mac lines": lambda text: text.replace("\n", "\r"),
@@ -70,6 +71,14 @@ RESAVED = {
 @pytest.mark.parametrize("text", [WIDE, LONG], ids=["wide", "long"])
 def test_resaved_files_give_the_clean_stream(load, text, change):
     assert is_clean(load(RESAVED[change](text)))
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("text", [WIDE, LONG], ids=["wide", "long"])
+def test_an_encoding_is_never_guessed(load, text, encoding):
+    with pytest.raises(ValueError, match="encoding='cp1252'" if encoding == "cp1252" else "--encoding"):
+        load(text.encode(encoding))
+    assert is_clean(load(text.encode(encoding), encoding=encoding))
 
 
 def test_headers_and_labels_are_optional(load):
@@ -150,7 +159,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(load, text, words, o
         ("", {}, "empty"),
         ('item,a,b\n"5 inch,1,2\npear,3,4\n"fig",5,6', {}, "Check the quotes"),
         ("round,voter,value\n1,1,5\n1,2,6", {}, "no column for the agent"),
-        ("Zoë,b\n1,2".encode() + b"\n\xe9", {}, "cannot be read as utf-8"),
+        ("Zoë,b\n1,2".encode() + b"\n\xe9", {}, "is not UTF-8 text"),
         ("round,agent,points\n1,a,1", {}, "no column for the value"),
         ("a,b\n", {}, "empty but for its header"),
         ("a,b\n1,2\n3", {}, "line 3: the table is ragged"),

@@ -4,6 +4,7 @@ import io
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from fairgym import load_stream
@@ -70,12 +71,16 @@ def test_a_row_that_repeats_the_first_is_a_round_where_there_is_no_header(load):
     assert len(load("soup,1,2\nrice,2,1\nsoup,1,2\n")) == 3 == len(load("0,1\n1,0\n0,1\n1,1\n", header=True))
 
 
-def test_absent_pairs_in_chores_are_warned_of(load):
-    with pytest.warns(UserWarning, match="lacks 3 pairs .* free chore"):
-        make("Chores", data=INPUTS / "chores-with-gaps.csv")
-    with pytest.warns(UserWarning, match="lacks 1 pair "):
-        make("Chores", data=load('{"Ann": {"mop": 1, "bins": 2}, "Bo": {"mop": 3}}', "chores.json")[:2])
-    make("Proportional", data=INPUTS / "chores-with-gaps.csv")
+def test_a_pair_that_is_not_listed_is_never_a_free_chore(load):
+    gaps, json = INPUTS / "chores-with-gaps.csv", '{"Ann": {"mop": 1, "bins": 2}, "Bo": {"mop": 3}}'
+    with pytest.raises(ValueError, match=r"lacks 3 of the pairs .* free chore"):
+        make("Chores", data=gaps)
+    with pytest.raises(ValueError, match="lacks 1 of the pairs"):
+        make("Chores", data=load(json, "chores.json")[:2])
+    for missing, value in (("zero", 0), ("absent", np.nan)):
+        stream = make("Chores", data=load(json, "chores.json", missing=missing)).settings.stream
+        np.testing.assert_array_equal(stream.values, [[1, 3], [2, value]])
+    assert make("Proportional", data=gaps).settings.stream.absent_pairs == 3
 
 
 def test_an_outcome_that_is_not_on_offer_is_warned_of_once_and_counts():

@@ -126,16 +126,18 @@ def test_a_formula_that_nothing_has_computed_is_refused(tmp_path, ending):
 
 
 def test_formulas_whose_values_a_script_gave_are_read(tmp_path):
-    def written(values):
+    def written(values, **options):
         with xlsxwriter.Workbook(tmp_path / "gifts.xlsx") as book:
             (sheet := book.add_worksheet()).write_row(0, 0, ["Ida", "Joss"])
             for t, value in enumerate(values, start=1):
                 sheet.write(t, 0, t), sheet.write_formula(t, 1, f"={value}", None, value)
-        return load_stream(tmp_path / "gifts.xlsx").values[:, 1].tolist()
+        return load_stream(tmp_path / "gifts.xlsx", **options).values[:, 1].tolist()
 
     assert written([5, 2]) == [5, 2]
-    with pytest.warns(UserWarning, match="formula in B3 holds 0"):
-        assert written([5, 0]) == [5, 0]
+    for zero in (0, 0.0, "0.0"):
+        with pytest.raises(ValueError, match=r"formula in B3 .* the 0 that a script wrote.*--trust formulas"):
+            written([5, zero])
+        assert written([5, zero], trust=["formulas"]) == [5, 0]
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,11 @@ def test_the_commands_choose_the_format_by_the_ending(cli, tmp_path):
 def test_the_tables_compile(rows, tmp_path):
     rows.save(tmp_path / "rows.tex")
     audit_log(fairgym.Stream([[1, 2]], [NAME, "Bo"], decisions=[1]), "EnvyFree").save(tmp_path / "audit.tex")
-    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{rows}\input{audit}\end{document}"
+    names = ["Gęsicka", "Nguyễn", "Hương", "Bảo", "Ștefan", "Đỗ", "Þór", "Łukasz"]
+    audit_log(fairgym.Stream([[1] * 8], names, decisions=[1])).save(tmp_path / "latin.tex")
+    packages = "".join(re.findall(r"\\usepackage\S*}", (tmp_path / "latin.tex").read_text().partition("\n")[0]))
+    document = rf"\documentclass{{article}}{packages}\begin{{document}}\input{{rows}}\input{{audit}}\input{{latin}}"
+    document += r"\end{document}"
     run = subprocess.run(
         ["pdflatex", "-halt-on-error", document], cwd=tmp_path, capture_output=True, text=True, check=False
     )

@@ -1,6 +1,5 @@
 import contextlib
 import glob
-import io
 import itertools
 import os
 import sys
@@ -11,7 +10,7 @@ from typing import Any
 import cloup
 from cloup import option, option_group
 
-from fairgym.data import Line, LiveTable, Options, Stream, decoded, first_names, marked_encoding
+from fairgym.data import OPTIONS, Line, LiveTable, Options, Stream, first_names
 from fairgym.engine import Settings, forecasts_shown
 from fairgym.envs import game_of
 from fairgym.games import is_public, sizes_for
@@ -100,7 +99,7 @@ def _from_log(run: Run, log: str, columns: list[str] | None, given: dict[str, An
     run.standing, game = allocator._standing(), allocator.settings.game
     settled = {name: value for name, value in allocator.settings.arguments_for_policy().items() if name in given}
     if given["data"] is None:
-        given = {name: None if name in Options.__annotations__ else value for name, value in given.items()}
+        given = {name: None if name in OPTIONS else value for name, value in given.items()}
     return given | settled | {"env": given["env"] or game.name, "horizon": given["horizon"]}
 
 
@@ -119,7 +118,7 @@ def _going_on(run: Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allo
     allocator = Allocator(stream.agents, **sizes | arguments)
     allocator.actions = list(stream.outcomes) if public else allocator.actions
     replaying = allocator.settings.arguments()
-    replaying.update(data=stream, horizon=arguments.get("horizon") if stream.repeats else None)
+    replaying.update(data=stream, horizon=arguments.get("horizon", len(stream)) if stream.repeats else None)
     return allocator, Settings(**replaying)
 
 
@@ -135,7 +134,7 @@ def _from_file(run: Run, given: dict[str, Any]) -> None:
     if goes_on:
         allocator, replayed = _going_on(run, arguments.pop("data"), arguments)
     else:
-        arguments.setdefault("horizon", None)
+        arguments.setdefault("horizon", len(arguments["data"]) if arguments["data"].repeats else None)
         allocator = Allocator(arguments["data"].agents, **arguments)
         replayed = allocator.settings
     assert replayed.stream is not None
@@ -178,7 +177,7 @@ class _Gathering:
         if not (lines := self._lines) or not (allocator := self._run.allocator):
             return
         self._lines, self._ended, keys = [], lines[0].keys.get("round", ""), lines[0].keys
-        rows = [dict(zip(line.agents, line.values, strict=True)) for line in lines]
+        rows = [dict(zip(line.agents, line.values, strict=True)) for line in lines]  # type: ignore[arg-type]
         values, label, items = allocator.settings.game.rounds.from_lines(
             rows, [one.label for one in lines], self._ended
         )
@@ -191,10 +190,7 @@ def _from_standard_input(run: Run, given: dict[str, Any]) -> None:
     arguments = flags.arguments(given | {"data": None} | options.asked_arguments())
     if arguments.get("forecast"):
         raise ValueError("Standard input has no future to show. Leave --forecast out, or give a file.")
-    source: Any = sys.stdin.buffer
-    start = source.peek(4)[:200]
-    encoding = options.encoding or (marked_encoding(start) if start else None) or "utf-8"
-    table = LiveTable(decoded(io.TextIOWrapper(source, encoding, newline="")), options)
+    table = LiveTable(sys.stdin.buffer, options)
     if run.standing and (run.untold or run.finishes):  # then there may be something to tell, even if no round comes
         run.resume(_for_items(run.earlier_agents, arguments))
     if table.has_header:
@@ -206,13 +202,16 @@ def _from_standard_input(run: Run, given: dict[str, Any]) -> None:
             if line is None:  # each line gets an answer, also a header that comes again
                 run.header()
                 continue
+            if line.values is None:
+                run.skip(line.label, "which is ignored")
+                continue
             if not begun:
                 labelled = ", and labels" * bool(line.label)
                 say(f"Reading standard input: {len(line.agents):,} agents ({first_names(line.agents)}){labelled}.")
                 run.resume(_for_items(run.ordered(line.agents), arguments))
                 begun = True
             if options.skips(line.values):
-                run.skip(line.label)
+                run.skip(line.label, "with nobody present")
             else:
                 gathering.add(line)
         gathering.settle()

@@ -35,7 +35,7 @@ def command(as_json: bool, table: str | None, **given: Any) -> None:
     """
     check_writable(given["report"])
     flags.check_table(table)
-    with reading_log(given["data"], given["columns"]):
+    with reading_log(given["data"], any(pair.startswith("decision") for pair in given["columns"] or ())):
         arguments = flags.arguments(given)
     audit = audit_log(arguments.pop("data"), **arguments, progress=True)
     if table:

@@ -11,7 +11,7 @@ import click
 from cloup import option, option_group
 from typing_extensions import override
 
-from fairgym.data import Options, Stream, items_as_outcomes, read_stream, summary, with_alternatives
+from fairgym.data import OPTIONS, Options, Stream, read_stream, summary, with_alternatives
 from fairgym.engine import declared_arguments
 from fairgym.envs import game_of
 from fairgym.games import games_with, is_public, preset_of
@@ -125,27 +125,19 @@ def data(*own: Decorator, words: str = "Replay this file: a table, a workbook, J
     return lambda command: source(reading(command))
 
 
+def _reading_flag(name: str, kind: Any, words: str) -> Decorator:
+    flag = name.replace("_", "-")
+    if kind is bool:
+        return option(f"--{flag}/--no-{flag}", default=None, help=words)
+    return option(
+        f"--{flag}",
+        type=click.Choice(kind) if isinstance(kind, tuple) else kind if kind is str else Listed(),
+        help=words,
+    )
+
+
 reading = option_group(
-    "How to read an ambiguous file",
-    option("--agents", type=Listed(), help="Keep these agents of the file."),
-    option("--agents-in", type=click.Choice(["columns", "rows"]), help="Where a wide table has its agents."),
-    option("--columns", type=Listed(), help="Columns by role: round=year+heat,agent=2,decision=winner,..."),
-    option("--missing", type=click.Choice(["error", "zero", "absent"]), help="What an empty or NA cell is."),
-    option("--header/--no-header", default=None, help="Whether the table has the agents' names."),
-    option("--labels/--no-labels", default=None, help="Whether the table has a label for each round."),
-    option("--decimal", metavar="MARK", help="The file's decimal mark."),
-    option("--delimiter", metavar="TEXT", help="What stands between cells; \\t is a tab."),
-    option("--encoding", help="The file's encoding."),
-    option("--sheet", help="The sheet of a workbook."),
-    option("--ignore", type=Listed(), help="Columns to skip, by heading or position, and rows, by label."),
-    option("--alternatives", metavar="items|outcomes", help="What a ballot's are. Repeat --data for later ballots."),
-    option(
-        "--undecided",
-        type=click.Choice(["error", "skip"]),
-        help="What to do with a log's rounds that have no decision.",
-    ),
-    option("--nobody", metavar="WORD", help="How a log says that an item went to nobody."),
-    option("--recode", type=Listed(), help="What cells stand for: yes=1,no=0,away=absent or --recode=-1=0,0=0.5."),
+    "How to read an ambiguous file", *(_reading_flag(name, one["kind"], one["help"]) for name, one in OPTIONS.items())
 )
 
 
@@ -198,7 +190,7 @@ def _has_absences(flags: dict[str, Any]) -> bool:
 
 def take_file_options(flags: dict[str, Any]) -> dict[str, Any]:
     """Move the options of `load_stream` out of `flags`."""
-    options = {name: value for name in Options.__annotations__ if (value := flags.pop(name, None)) is not None}
+    options = {name: value for name in OPTIONS if (value := flags.pop(name, None)) is not None}
     if options and flags.get("data") is None:
         raise ValueError(f"--{next(iter(options)).replace('_', '-')} describes a file. Name one with --data.")
     if "missing" not in options and flags.get("data") is not None and _has_absences(flags):
@@ -221,7 +213,7 @@ def _read(paths: str | list[str], options: Options, games: list[Any]) -> Stream:
         read_stream(path, replace(options, alternatives=None))
         for path in ([paths] if isinstance(paths, str) else paths)
     ]
-    usual = {preset_of(game).get("alternatives") for game in games}
+    usual = {"outcomes" if game and is_public(game) else None for game in games}
     first, *others = with_alternatives(streams, options.alternatives, usual.pop() if len(usual) == 1 else None)
     if others:
         raise ValueError("--data comes several times only for successive ballots. Give it once.")
@@ -240,9 +232,7 @@ def arguments(flags: dict[str, Any], quiet: bool = False, earlier_agents: Sequen
             flags[name] = stream = _read(flags[name], Options(**options, earlier_agents=earlier_agents), _games(flags))
             for line in () if quiet else summary(stream):
                 say(line)
-            if any(game and is_public(game) for game in _games(flags)) and not (
-                stream.outcomes or stream.ranked
-            ):  # the game itself warns of ballots
-                say(items_as_outcomes(stream))
+            if any(game and is_public(game) for game in _games(flags)) and not (stream.outcomes or stream.ranked):
+                say(f"{stream.source} holds items, so each is played as a choice among the agents.")
             flags |= {key: value for key, value in stream.asked_arguments().items() if key in flags}
     return {name: value for name, value in flags.items() if value is not None}

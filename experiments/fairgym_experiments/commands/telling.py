@@ -41,6 +41,7 @@ class Run:
             undo_killed_run(Path(history), self.standing, uncounted)
         self.untold = self._journal.untold(rounds) if self._journal else []
         self._unsaved: list[Decision] = []  # those that the history has yet to write
+        self._skipped_at_first = 0  # lines before the first round, which names the agents
         self._ledger: Ledger | None = None
         self._history: History | None = None
         self._told: list[Decision] = []
@@ -57,6 +58,7 @@ class Run:
     def resume(self, allocator: Allocator) -> None:
         if self.standing:
             allocator._resume(self.standing, self.state or "The state from the log")
+        allocator._skipped += self._skipped_at_first
         self._history = History(allocator, self.history_path) if self.history_path else None
         self.allocator, self._ledger = allocator, Ledger(allocator, self.state) if self.state else None
         if self._history and not allocator._history_mark:  # from now on, the state knows this file
@@ -86,7 +88,7 @@ class Run:
             taken_in = "" if not arrived else f", with {arrived:,} items taken in"
             if skipped := self.standing.get("skipped"):
                 lines = self.standing["rounds"] + skipped
-                taken_in = f", with {lines:,} lines taken in, of which {skipped:,} had nobody present"
+                taken_in = f", with {lines:,} lines taken in, of which {skipped:,} were skipped"
             say(f"Going on after round {self.standing['rounds']:,}{taken_in}.")
         if self.untold:
             say(f"The last run was stopped, so its decisions from round {self.untold[0].round:,} on come again first.")
@@ -99,12 +101,14 @@ class Run:
         for decision in () if self.as_json else decisions:
             _print_row(decision.label, decision.name)
 
-    def skip(self, label: str | None) -> None:
+    def skip(self, label: str | None, reason: str) -> None:
         """A line still gets an answer, which is empty. It is counted, so that the next run knows where to go on."""
-        assert self.allocator is not None
-        self.allocator._skipped += 1
-        self.save()
-        say(f"Skipped {repr(label) if label else 'a line'}, with nobody present.")
+        if self.allocator:
+            self.allocator._skipped += 1
+            self.save()
+        else:
+            self._skipped_at_first += 1
+        say(f"Skipped {repr(label) if label else 'a line'}, {reason}.")
         if not self.as_json:
             _print_row(label or "", "", flush=True)
 

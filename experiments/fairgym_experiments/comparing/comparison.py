@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fairgym.engine import data_for
-from fairgym.games import preset_of
+from fairgym.games import is_public
 from fairgym.support import limits
 from fairgym.support.checks import Misfit, known_name, whole_number
 from fairgym.support.text import say
@@ -177,7 +177,7 @@ def _in_env(sweep: Sweep) -> Sweep:
         adversaries = sweep.adversaries
         own = {name: one for name, one in own.items() if name not in ("data", "start")}
     if "data" in given:
-        game = min((env.game for env in envs), key=lambda game: "alternatives" in preset_of(game))  # each decides that
+        game = min((env.game for env in envs), key=is_public)  # so that each reads ballots in its own way
         given["data"] = data_for(game, given["data"], own | given)
     return sweep._replace(
         adversaries=adversaries,

@@ -56,4 +56,5 @@ def summary_table(allocator: Allocator) -> Table:
         note += " If vertex played with no shield, that is its own bound."
     note += f" These items still wait: {first_names(allocator.waiting)}." if allocator.waiting else ""
     note += "".join(feature.note_on_shares for feature in game.features)
-    return Table(f"After {allocator.rounds:,} rounds", ["agent", "share", "entitlement", "deficit"], rows, note)
+    title = f"After {allocator.rounds:,} round{'' if allocator.rounds == 1 else 's'}"
+    return Table(title, ["agent", "share", "entitlement", "deficit"], rows, note)

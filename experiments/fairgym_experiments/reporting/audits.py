@@ -13,7 +13,7 @@ from fairgym.support.pickling import pickled_by_name
 from fairgym_experiments.reporting import column, figures, pictures
 from fairgym_experiments.reporting.output import Table, amount, as_text, number, render
 from fairgym_experiments.reporting.report import as_link, versions
-from fairgym_experiments.reporting.requirements import HEADINGS, NOTE, requirement_cells
+from fairgym_experiments.reporting.requirements import HEADINGS, note_on_gaps, requirement_cells
 from fairgym_experiments.reporting.rows import Row
 from fairgym_experiments.reporting.typesetting import kind_of, typeset
 
@@ -67,7 +67,8 @@ class Audit:
         labelled = any(row["worst_label"] not in (None, str(row["worst_round"])) for row in ranked)
         lines = [requirement_cells(row) + [row["worst_label"] or ""] * labelled for row in ranked[:MOST_LINES]]
         cut = f" These are the {MOST_LINES} highest peaks of {len(ranked):,}." * (len(ranked) > MOST_LINES)
-        tables = [Table(self.title, [*HEADINGS, *["worst at"] * labelled], lines, NOTE + cut, (0, len(HEADINGS)))]
+        note = note_on_gaps(self.setting) + cut
+        tables = [Table(self.title, [*HEADINGS, *["worst at"] * labelled], lines, note, (0, len(HEADINGS)))]
         lines = [
             [
                 row["policy"] + f", budget {BUDGET}" * bool(row["budget"]),

@@ -3,6 +3,8 @@
 import numpy as np
 
 from fairgym.engine import Settings, Standings
+from fairgym.games import GAMES
+from fairgym.games.chores import Chores
 from fairgym_experiments.reporting.output import Table, amount, number
 from fairgym_experiments.reporting.rows import Row, badness, grouped, with_budgets_named
 
@@ -36,7 +38,15 @@ def requirement_cells(row: Row) -> list[str]:
 
 
 HEADINGS = ("requirement", "worst gap", "in round", "peak deficit", "final gap", "final deficit")
-NOTE = "A gap is what is owed, in the units of the values; a negative one is a surplus. A deficit is that gap in items."
+_OF_GOODS = "what is owed, in the units of the values; a negative one is a surplus. A deficit is that gap in items."
+_OF_CHORES = (
+    "the cost that she bears beyond her share; with a negative one she bears less. A deficit is that gap in chores."
+)
+
+
+def note_on_gaps(setting: Row) -> str:
+    kind = GAMES.get(setting["env"])
+    return f"A gap is {_OF_CHORES if kind and issubclass(kind, Chores) else _OF_GOODS}"
 
 
 def requirement_tables(rows: list[Row]) -> list[Table]:
@@ -76,5 +86,5 @@ def requirement_tables(rows: list[Row]) -> list[Table]:
         len(row.get("requirements", ())) > MOST_SHOWN for row in worst
     )
     return tables + [
-        Table("Each requirement, in those episodes", ["policy", *HEADINGS], lines, NOTE + cut, (0, 1))
+        Table("Each requirement, in those episodes", ["policy", *HEADINGS], lines, note_on_gaps(worst[0]) + cut, (0, 1))
     ] * bool(lines)

@@ -19,6 +19,7 @@ _OWN_LATEX = {
     "×": r"$\times$",
     "→": r"$\to$",
     "−": "$-$",
+    "\u2011": "-",
     "*": r"$\ast$",
     "|": "$|$",
     "[": "{[}",
@@ -26,6 +27,14 @@ _OWN_LATEX = {
     "`": r"\textasciigrave{}",
     '"': r"\texttt{\char34}",
 }
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c", "`'^~=u.\"rHv", strict=True))
+_ACCENTS |= dict(zip("\u0323\u0326\u0327\u0328\u0331", ["d", "textcommabelow", "c", "k", "b"], strict=True))
+# The font encoding T1 lacks Vietnamese's hook and horn, so each is drawn with a raised comma.
+_DRAWN = {
+    "\u0309": r"\mbox{\rlap{\kern.2em\raise1.9ex\hbox{,}}%s}",
+    "\u031b": r"\mbox{%s\kern-.1em\llap{\raise1ex\rlap{,}}\kern.2em}",
+}
+_IN_T1 = frozenset("ÆæŒœØøÞþÐðĐđŁłŊŋßıĲĳ")
 
 
 def kind_of(path: str | os.PathLike[str], kind: str | None = None, *others: str) -> str:
@@ -34,14 +43,24 @@ def kind_of(path: str | os.PathLike[str], kind: str | None = None, *others: str)
     return known_name("ending for a table:", f".{kind}" if kind else Path(path).suffix.lower(), endings)[1:]
 
 
+def _accented(letter: str) -> str:
+    """A Latin letter under its accents, of which it may have several. Any other letter stays as it is."""
+    written, *marks = unicodedata.normalize("NFD", letter)
+    if not written.isascii() or not all(mark in _ACCENTS or mark in _DRAWN for mark in marks):
+        return letter
+    for mark in sorted(marks, key=lambda mark: (mark in _DRAWN, unicodedata.combining(mark) < 230)):
+        written = _DRAWN[mark] % written if mark in _DRAWN else rf"\{_ACCENTS[mark]}{{{written}}}"
+    return written
+
+
 @functools.cache
 def _latex_encoder() -> Any:
     from pylatexenc import latexencode
 
     def own_form(text: str, place: int) -> tuple[int, str] | None:
         letter = text[place]
-        if letter.isalpha() and not unicodedata.name(letter, "").startswith(("LATIN", "GREEK SMALL")):
-            return 1, letter
+        if letter.isalpha() and letter not in _IN_T1 and not "α" <= letter <= "ω":
+            return 1, _accented(letter)
         return (1, _OWN_LATEX[letter]) if letter in _OWN_LATEX else None
 
     own = latexencode.UnicodeToLatexConversionRule(latexencode.RULE_CALLABLE, own_form)
@@ -49,7 +68,6 @@ def _latex_encoder() -> Any:
 
 
 def _latex(text: str) -> str:
-    """Letters of other scripts stay as they are, and need an engine that knows Unicode."""
     escaped = _latex_encoder().unicode_to_latex(printable(text))
     return re.sub(r"^-(?=\d)", "$-$", re.sub("-(?=-)", "-{}", escaped))
 
@@ -79,5 +97,8 @@ def _markdown_table(table: Table) -> list[str]:
 def typeset(tables: Sequence[Table], kind: str) -> str:
     """`kind` is "tex" or "md"."""
     blocks = ["\n".join((_latex_table if kind == "tex" else _markdown_table)(table)) for table in tables]
-    preamble = "% These tables need \\usepackage{booktabs}.\n" if kind == "tex" else ""
-    return preamble + "\n\n".join(blocks) + "\n"
+    text = "\n\n".join(blocks) + "\n"
+    if kind != "tex":
+        return text
+    fonts = r"\usepackage[T1]{fontenc}" if text.isascii() else r"\usepackage{fontspec}, in LuaLaTeX or XeLaTeX"
+    return f"% These tables need \\usepackage{{booktabs}} and {fonts}.\n{text}"
