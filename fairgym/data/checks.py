@@ -211,12 +211,14 @@ def _ends(count: int) -> Sequence[int]:
 
 def _sums_up(values: Array, k: int) -> bool:
     """Whether line k is the sum or the mean of the others, by its numbers alone."""
-    line, parts = values[k], np.delete(values, k, axis=0)
-    if len(parts) > 2 and is_whole(parts) and not is_whole(line) and np.allclose(parts.mean(axis=0), line, 0, 0.006):
-        return True
-    telling = int(((parts > 0).sum(axis=0) > 1).sum())  # sums that are no mere copy of one number
-    enough = telling >= 3 or (telling == 2 and parts.size > 5 and k == len(parts))
-    return enough and np.allclose(parts.sum(axis=0), line, 1e-6, 0)
+    line = values[k]
+    others = len(values) - 1
+    sums = values[:k].sum(axis=0) + values[k + 1 :].sum(axis=0)
+    if others > 2 and not is_whole(line) and np.allclose(sums / others, line, 0, 0.006):
+        return is_whole(np.delete(values, k, axis=0))
+    telling = int(((values > 0).sum(axis=0) - (line > 0) > 1).sum())  # sums that are no mere copy of one number
+    enough = telling >= 3 or (telling == 2 and others * len(line) > 5 and k == others)
+    return enough and np.allclose(sums, line, 1e-6, 0)
 
 
 def _is_margin(line: Array, others: Array) -> bool:
@@ -261,9 +263,10 @@ def check_sums(values: Array, names: Sequence[str] | None, source: str) -> None:
     """Refuse a line of `values` that adds up the others, whatever its name."""
     if len(values) < 3 or values.shape[1] < 2:
         return
-    start = np.nan_to_num(values[:, :50])
+    values = np.nan_to_num(values) if np.isnan(values).any() else values
+    start = values[:, :50]
     for k in sorted({len(values) - 1, int(start.sum(axis=1).argmax())}):
-        if _sums_up(start, k) and _sums_up(np.nan_to_num(values), k):
+        if _sums_up(start, k) and _sums_up(values, k):
             refuse_totals([names[k]] if names and names[k] else [], source)
             raise ValueError(f"In {source}, round {k + 1} only adds up the others. Delete it, {_KEEP_TOTALS}.")
 
