@@ -362,7 +362,7 @@ def _network_of(recipe: Fields, first_layer: Any) -> str:
 def upgrade_policy(description: Fields, weights: Fields) -> Fields:
     """A `policy.json`. In version 1, the shield did not travel with the policy."""
     if description["version"] == 1:
-        description = description | {"shield": False, "budget": None}
+        description = description | {"shield": False, "budget": None, "guarantee": None}
     if description["version"] < 5:
         first_layer = weights["own_weight"] if "own_weight" in weights else weights["first_weight"]
         description = description | {"network": _network_of(description, first_layer)}

@@ -29,6 +29,7 @@ if __name__ == "__main__":
         for rows in sized((100_000, 100_000, 1_000_000), (9,)):  # the first run compiles
             write_log(path := Path(folder, "log.csv"), rows)
             command = [Path(sys.executable).with_name("fairgym"), "audit", path, "--columns", "decision=got"]
-            _, status, used = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+            with subprocess.Popen(command, stdout=subprocess.DEVNULL) as audit:
+                _, status, used = os.wait4(audit.pid, 0)
             assert status == 0
             print(f"{rows:,} rows: {used.ru_utime + used.ru_stime:.1f} s, {used.ru_maxrss / 1024:.0f} MiB")

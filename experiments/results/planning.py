@@ -38,7 +38,7 @@ def best_of(policies: list[str], game: str, adversary: str, **arguments: Any) ->
 
 
 def cell(row: dict[str, Any]) -> str:
-    return f"{row['welfare']:.3f} ±{row['welfare_ci']:.3f} ({row['peak_deficit']:.2f})"
+    return f"{row['welfare']:.3f} ±{row['welfare_ci'] or 0:.3f} ({row['peak_deficit']:.2f})"
 
 
 def measure(setting: str) -> tuple[dict[str, Any], list[dict[str, Any]], float]:
@@ -66,7 +66,7 @@ def draw(rule: dict[str, Any], exact: list[dict[str, Any]], ceiling: float) -> N
         axes.axhline(ceiling, color="k", linestyle=":", label="the most in hindsight")
         for name, first in zip(PLANNERS, exact, strict=True):
             rows = [best_of([name], "Proportional", "seasonal", forecast=64, forecast_error=e) for e in ERRORS[1:]]
-            welfares, widths = ([row[column] for row in (first, *rows)] for column in ("welfare", "welfare_ci"))
+            welfares, widths = ([row[column] or 0 for row in (first, *rows)] for column in ("welfare", "welfare_ci"))
             print(f"{name} by error:", *(f"{welfare:.3f}" for welfare in welfares), flush=True)
             axes.errorbar(ERRORS, welfares, widths, marker="o", label=name)
         axes.axhline(rule["welfare"], color=pictures.COLOURS[2], label=f"{rule['policy']}, which reads no forecast")

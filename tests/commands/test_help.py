@@ -62,8 +62,6 @@ def test_help_fits_the_terminal_and_has_an_example(cli, command):
     assert max(map(len, lines)) <= 80 and any(line.strip().startswith(f"fairgym {command}") for line in lines)
 
 
-def test_an_option_that_means_nothing_is_hidden_and_still_accepted(cli, tmp_path):
-    (tmp_path / "items.csv").write_text("Ann,Bo\n3,1\n2,2\n")
+def test_an_option_that_means_nothing_is_refused(cli):
     assert "--reward" not in cli("allocate --help").out
-    plain = cli("allocate --json --data", tmp_path / "items.csv").json
-    assert cli("allocate --json --reward welfare --data", tmp_path / "items.csv").json == plain
+    assert cli("allocate --reward welfare --data -").refused("No such option")

@@ -13,7 +13,7 @@ VOTES = "year,from_country,to_country,total_points\n1,A,B,12\n1,B,C,12\n1,C,B,12
 # By script: its arguments, words that it prints, and the picture that it draws.
 SCRIPTS = {
     "animation": ([], "", "attack.gif"),
-    "bounds": ([], "| barrier, bound | 14.8", "bounds.png"),
+    "bounds": ([], "| barrier, bound | 14.75", "bounds.png"),
     "eurovision": (["votes.csv"], "ProportionalVoting", None),
     "fair_welfare": ([], "| best-response | PPO on ggf |", None),
     "headline": ([], "| the optimum |", None),
@@ -35,6 +35,7 @@ def test_no_script_is_left_out():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Loading .* unpickles it")
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_it_runs_on_a_tiny_budget(name, monkeypatch, capsys, tmp_path):
     words, printed, picture = SCRIPTS[name]

@@ -135,8 +135,8 @@ def test_a_mistake_leaves_no_folder(cli, tmp_path, line, words):
         ("policy.json", lambda content: content[:40], "damaged"),
         ("policy.json", lambda content: b"[]", "no fairgym-policy file"),
         ("policy.json", lambda content: content.replace(b'"hidden": 32', b'"hidden": 8'), "do not fit"),
-        ("policy.json", lambda content: content.replace(b'"hidden"', b'"width"'), "it lacks 'hidden'"),
-        ("policy.json", lambda content: content.replace(b'"ppo"', b'"PPO"'), "its algo is 'PPO', and not ppo"),
+        ("policy.json", lambda content: content.replace(b'"hidden"', b'"width"'), "'hidden' is missing"),
+        ("policy.json", lambda content: content.replace(b'"ppo"', b'"PPO"'), "'PPO' is missing or unknown"),
         ("policy.json", lambda content: content.replace(b'"version": 1', b'"version": 99'), "Upgrade fairgym"),
         (
             "policy.json",

@@ -43,7 +43,7 @@ CELL_VERSION = 4
 _TEXT = ("policy", "adversary", "env", "memory", "furthest_behind", "shared_from", "setting", "suite", "stream")
 _OPTIONAL = (  # columns that only some rows of a comparison have
     *("stochastic", "search", "search_version", "settling_effort", "peak_deficit_p95", "not_offered", "stream"),
-    *("shared_from", "shared_peak", "shared_rounds", "run", "runs"),
+    *("shared_from", "shared_peak", "shared_rounds", "run", "runs", "full_history_peak", "full_history_peak_ci"),
 )
 _MOST_LINES = 20  # of a table of episodes, in a notebook
 
