@@ -88,10 +88,12 @@ _MOVED = {
     "fairgym.support.batching": "Batched",
     "fairgym.theory.memory.target_lengths": "TargetLengths",
     "fairgym_agents.attacks": "Attack",
+    "fairgym_agents.explaining": "Explanation Option",
     "fairgym_agents.guarded": "ShieldedPolicy",
     "fairgym_agents.live": "LiveAdversary",
     "fairgym_agents.remembering": "RememberingPolicy UtilitiesPolicy",
     "fairgym_agents.shielded_policy": "ShieldedPolicy",
+    "fairgym_agents.storeroom": "Settlement",
     "fairgym_agents.vec_env": "FairVecEnv",
     _RULES + "approval": "Approval",
     _RULES + "barrier": "BarrierRule",
@@ -304,6 +306,9 @@ def upgrade_pickle(thing: Any, stored: Fields, version: int) -> Fields:
         stored["snapshot"] = _engine_arrays(stored["snapshot"], stored["arguments"].get("data"))
     if "received" in stored:
         stored = _allocator_parts(stored, stored["arguments"].get("entitlements"))
+        stored["attributes"]["_further_items"] = None if _is_matching(stored["arguments"]) else 0
+        if mark := stored["attributes"].get("_history_mark"):
+            _upgrade_mark(mark)
     return stored
 
 
@@ -311,7 +316,7 @@ def _as_played(data: Any) -> Any:
     """A stream in play stays as its game has read it, though ballots and unlisted pairs are now read otherwise."""
     if isinstance(data, list):
         return list(map(_as_played, data))
-    return data and data.marked(ranked=data.repeats, missing="zero")
+    return data and data.marked(ranked=data.repeats, missing="zero", in_play=True)
 
 
 def _engine_arrays(arrays: Fields, data: Any = None) -> Fields:
@@ -339,11 +344,38 @@ def _allocator_parts(stored: Fields, entitlements: Any) -> Fields:
     return sums | {"storeroom": None, "receipts": [], "history": None} | stored
 
 
+def _is_matching(arguments: Fields) -> bool:
+    return "Matching" in (arguments.get("env"), arguments.get("game"))
+
+
+def _upgrade_mark(mark: Fields) -> None:
+    """It once knew a history by the last 256 bytes alone."""
+    if "tail" in mark:
+        mark |= {"start": max(0, mark["size"] - 256), "sha256": mark.pop("tail")}
+
+
 def upgrade_allocator(stored: Fields) -> Fields:
     """The content of a `fairgym-allocator` file, decoded."""
-    lacking = {"weights": None, "skipped": 0, "overruled": False, "history_mark": None}
+    lacking: Fields = {"weights": None, "skipped": 0, "overruled": False, "history_mark": None, "ids_mark": None}
+    lacking |= {"origin": None, "further_items": None if _is_matching(stored["recipe"]) else 0}
     stored = lacking | stored | {"arrays": _engine_arrays(stored["arrays"])}
+    if stored["history_mark"]:
+        _upgrade_mark(stored["history_mark"])
     return _allocator_parts(stored, stored["recipe"].get("entitlements"))
+
+
+def upgrade_rule_state(policy: Any, state: Any, tally: Any, rounds: int) -> Any:
+    """Under absences, a rule that evens out totals once lacked the agents' sums of shares. The tally estimates them."""
+    if isinstance(state, tuple) and type(policy).__name__ == "RememberingPolicy":
+        return state[0], upgrade_rule_state(policy.policy, state[1], tally, rounds)
+    if type(policy).__name__ == "ShieldedPolicy":
+        return upgrade_rule_state(policy.policy, state, tally, rounds)
+    is_rule = isinstance(state, np.ndarray) and is_ours(type(policy)) and hasattr(policy, "chooser")
+    if not is_rule or state.shape[1] == policy.state_size:
+        return state
+    whole = tally.attainable + tally.missed
+    shares = np.divide(tally.owed, whole, out=np.zeros(len(whole)), where=whole > 0)
+    return np.hstack([state, min(rounds, policy.options.get("window", rounds)) * shares[None]])
 
 
 # Policies and checkpoints.

@@ -113,9 +113,20 @@ def fair_utility(game: Dynamics, state: State, env: int, agent: int) -> tuple[fl
     return own[game.own.utilities + agent] * (now.rounds_played + (now.step > 0)) / due if due else 0.0, due > 0
 
 
+def filled_window(state: State) -> Array:
+    """A view of the slots that rounds have filled. The others hold zeros, and take no memory until they are touched."""
+    return state.window[:, : max(1, (state.scalars["rounds_played"] + (state.scalars["step"] > 0)).max())]
+
+
 def take_envs(state: State, envs: Array) -> State:
     """Copies of these environments."""
-    *by_row, outputs, flags, forecasts = state
+    filled = filled_window(state)
+    *by_row, outputs, flags, forecasts = state._replace(window=filled)
     rows: list[Any] = [array.take(envs, axis=0) for array in by_row]
     forecasts = forecasts and forecasts._make(array.take(envs, axis=0) for array in forecasts)
-    return State._make([*rows, outputs.take(envs, axis=1), flags.take(envs, axis=1), forecasts])
+    taken = State._make([*rows, outputs.take(envs, axis=1), flags.take(envs, axis=1), forecasts])
+    if filled.shape == state.window.shape:
+        return taken
+    window = np.zeros((len(envs), *state.window.shape[1:]))
+    window[:, : filled.shape[1]] = taken.window
+    return taken._replace(window=window)

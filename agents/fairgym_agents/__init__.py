@@ -9,13 +9,11 @@ import gymnasium as _gym
 
 from fairgym import migrations as _migrations
 from fairgym.support.checks import import_extra as _import_extra
-from fairgym_agents.allocator import Allocator
-from fairgym_agents.explaining import Explanation, Option
+from fairgym_agents.allocator import Allocator, Explanation, Option, Settlement
 from fairgym_agents.factory import make_policy, make_sb3_env, shielded, with_memory
 from fairgym_agents.featured import FeatureObservation
 from fairgym_agents.learned.adapted import as_policy
 from fairgym_agents.learned.live_adversary import LiveAdversary
-from fairgym_agents.storeroom import Settlement
 
 __all__ = [
     "Allocator",

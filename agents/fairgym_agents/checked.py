@@ -35,7 +35,12 @@ def join_states(states: list[Any]) -> Any:
     if isinstance(states[0], tuple):
         parts = zip(*states, strict=True)
         return tuple(np.concatenate(own, axis=1) if _has_layers(own[0]) else join_states(list(own)) for own in parts)
-    return None if states[0] is None else np.concatenate(states)
+    if states[0] is None:
+        return None
+    if len({state.shape[1:] for state in states}) > 1:  # a long window of a policy's own has filled further in some
+        size = max(state.shape[1] for state in states)
+        states = [np.pad(state, ((0, 0), (0, size - state.shape[1]))) for state in states]
+    return np.concatenate(states)
 
 
 def with_rows_of(new: Any, marked: Array, old: Any) -> Any:

@@ -43,7 +43,6 @@ class Policy(Pickled):
     guarantee: Bound | None = None  # what is proved for it
     reads: frozenset[str] | None = None
     has_name = True  # `make_policy` makes it again from `name`
-    catches_up = False  # it evens out totals since the start, so it favours a newcomer until hers is as high
     state_size = 0
     step_cost = 1.0
     coins: np.random.Generator | None = None  # what it draws from, if each run is to replace that by its own seed
@@ -150,8 +149,8 @@ class Policy(Pickled):
         """[B]: which observations are the first of an episode."""
         return batch[:, self.layout.slices["last_action"]].max(axis=1) == 0
 
-    def _fresh_copy(self, batch: Array, state: Any, episode_start: Any) -> Array:
-        shape = (len(batch), self.state_size)
+    def _fresh_copy(self, batch: Array, state: Any, episode_start: Any, size: int | None = None) -> Array:
+        shape = (len(batch), size or self.state_size)
         if not self.state_size:
             return np.zeros(shape)
         self.check_state_size(len(batch))

@@ -16,7 +16,7 @@ from fairgym_agents.policy import Policy, generator_in, narrowed
 class WrappingPolicy(Policy):
     """`policy` gets the observations of `inner`. A subclass takes it as the option `policy`."""
 
-    rebuilt = (*Policy.rebuilt, "policy", "_checked", "coins", "catches_up")
+    rebuilt = (*Policy.rebuilt, "policy", "_checked", "coins")
 
     def __init__(self, name: str, settings: Settings, policy: Any, inner: Settings) -> None:
         super().__init__(name, settings)
@@ -26,7 +26,6 @@ class WrappingPolicy(Policy):
         self.step_cost = 1 + getattr(policy, "step_cost", 1.0)
         if isinstance(policy, Policy):
             self.coins = policy.coins
-            self.catches_up = policy.catches_up
 
     @property
     @override
@@ -132,10 +131,11 @@ class ShadowPolicy(WrappingPolicy):
 
     def _own_view(self, batch: Array, rows: Any, episode_start: Any) -> tuple[Array, Shadow, Array]:
         """The observations under its own memory, the episodes that give them, and which of those have just begun."""
-        rows = self._fresh_copy(batch, rows, episode_start)
+        size = max(self.state_size, np.shape(rows)[-1] if np.ndim(rows) else 0)  # it grows as a long window fills
+        rows = self._fresh_copy(batch, rows, episode_start, size)
         blocks = self.layout.split(batch)
         fresh = ~rows.any(axis=1)
-        rows[fresh] = self._fresh
+        rows[fresh, : self.state_size] = self._fresh
         shadow = self._shadow.unpacked(rows)
         if not fresh.all():
             shadow.take_step(blocks["last_action"].argmax(axis=1), ~fresh)

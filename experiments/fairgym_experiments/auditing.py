@@ -18,8 +18,8 @@ from fairgym.solver import program_for
 from fairgym.support.checks import Misfit
 from fairgym.support.files import check_writable
 from fairgym.theory import ShieldConfig
+from fairgym_agents.allocator import recorded_arguments
 from fairgym_agents.factory import make_policy
-from fairgym_agents.logs import recorded_arguments
 from fairgym_agents.rules.logged import logged_actions
 from fairgym_experiments.comparing.play import summarise, traces
 from fairgym_experiments.reporting.audits import BUDGET, Audit

@@ -76,7 +76,9 @@ def draw() -> None:
         both = figure.subplots(1, 2, sharey=True)
         for axes, policy, least in zip(both, ("potential", "vertex"), (0, AGENTS - 1), strict=True):
             for waiting in range(least, 2 * AGENTS + 1):
-                rounds, peaks, _ = np.array(attacked(policy, n_agents=AGENTS, waiting=waiting, horizon=ROUNDS)["growth"]).T
+                rounds, peaks, _ = np.array(
+                    attacked(policy, n_agents=AGENTS, waiting=waiting, horizon=ROUNDS)["growth"]
+                ).T
                 axes.plot(rounds, peaks, color=colours[waiting], label=str(waiting))
                 print(f"{policy} with {waiting} waiting: {peaks[-1]:.2f}", flush=True)
             axes.set(title=policy, xlabel="rounds", xscale="log", yscale="log")

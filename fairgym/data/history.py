@@ -28,7 +28,8 @@ def history_line(**fields: Any) -> bytes:
         cells = fields["values"].astype(object)
         cells[np.isnan(fields["values"])] = None
         fields["values"] = cells.tolist()
-    return json.dumps({name: value for name, value in fields.items() if value is not None}).encode() + b"\n"
+    given = {name: value for name, value in fields.items() if value is not None}
+    return json.dumps(given, default=lambda numbers: numbers.tolist()).encode() + b"\n"
 
 
 def opening_line(agents: list[str], outcomes: list[str] | None, arguments: dict[str, Any]) -> bytes:
@@ -77,6 +78,7 @@ def _stream_of(opening: dict[str, Any], entries: list[dict[str, Any]], source: s
         try:
             table = np.array(entry["values"], dtype=float, ndmin=2)
             values[t, : len(table), : table.shape[1]] = table
+            values[t, len(table) :] = 0.0
             on_offer[t, entry.get("offered", slice(len(table)))] = True
             chosen[t, : len(table)] = (
                 [places[name] for name in entry["decision"]] if has_items else places[entry["decision"]]
@@ -87,6 +89,10 @@ def _stream_of(opening: dict[str, Any], entries: list[dict[str, Any]], source: s
     arguments, lines = dict(opening["arguments"]), np.array([entry["line"] for entry in rounds])
     shared: dict[str, Any] = {"rounds": [entry.get("label", entry["round"]) for entry in rounds], "source": source}
     shared |= {"absences": bool(arguments.get("absences")), "ids": as_texts([entry.get("id", "") for entry in rounds])}
+    if any("ids" in entry for entry in rounds):  # each item has its own
+        shared["ids"] = np.where(on_offer, shared["ids"][:, None], "")
+        for own, entry in zip(shared["ids"], rounds, strict=True):
+            own[: len(entry.get("ids", ()))] = entry.get("ids", ())
     if has_items:
         numbers = [str(place + 1) for place in range(n_rows)]
         shared |= {"outcomes": numbers, "on_offer": on_offer, "items": items, "lines": lines[:, None].repeat(n_rows, 1)}
@@ -98,4 +104,5 @@ def _stream_of(opening: dict[str, Any], entries: list[dict[str, Any]], source: s
         decisions=chosen if has_items else chosen[:, 0],
         **shared,
     )
-    return stream.marked(recorded=arguments, joins=tuple(joins), notes=("the history of a live allocation",))
+    stream = stream.marked(recorded=arguments, founders=tuple(opening["agents"]), joins=tuple(joins))
+    return stream.marked(notes=("the history of a live allocation",))

@@ -18,7 +18,7 @@ from fairgym.data.stream import Stream, as_texts, check_cells, pick_agents
 from fairgym.data.table import Table, drop_titles
 from fairgym.data.wide import Wide
 from fairgym.support import Array
-from fairgym.support.labels import folded, matcher, numbered, tidy_name
+from fairgym.support.labels import folded, matcher, numbered, shown_name, tidy_name
 
 _WITH_UNIT = re.compile(r"\d[\d.,]* ?[a-z%]{1,8}")
 
@@ -38,7 +38,7 @@ class Key:
             self._code(name)
 
     def _code(self, cell: Any) -> int:
-        name = tidy_name(cell) if isinstance(cell, str) else " / ".join(map(tidy_name, cell))
+        name = shown_name(cell) if isinstance(cell, str) else " / ".join(map(shown_name, cell))
         shared = name if self._role == "id" or folded(name) in self.exact else folded(name)
         if shared not in self._codes:
             self._codes[shared] = len(self.names)

@@ -21,6 +21,7 @@ from fairgym.support.pickling import pickled_by_name
 from fairgym.support.text import printable
 
 _DETAILS = ("decisions", "items", "ids", "lines")  # the optional arrays with an entry for each round
+_OF_THE_FILE = ("ranked", "absent_pairs", "missing", "one_agent_each", "in_play", "recorded", "founders", "joins")
 
 
 @pickled_by_name
@@ -55,6 +56,7 @@ class Stream:
     _row_numbers = False  # its labels only tell which rows were kept
     absent_pairs = 0
     missing = "error"  # the option that it was read with
+    in_play = False  # an environment of an earlier release took it, so it is not checked again
     one_agent_each = False  # its file lists only one agent for each item, as a log does
     alternatives: str | None = None  # what the alternatives of its ballots were read as, once that is settled
     skipped = 0  # rounds of its file in which nobody was present
@@ -64,6 +66,7 @@ class Stream:
     ids: Array | None = None
     lines: Array | None = None
     recorded: dict[str, Any] | None = None  # for a history, the arguments of the allocation that wrote it
+    founders: tuple[str, ...] = ()  # its first agents, to whom those arguments refer
     joins: tuple[tuple[int, str, float | None], ...] = ()  # and each newcomer's first round, name and entitlement
 
     def __init__(
@@ -170,7 +173,10 @@ class Stream:
             return self.values[operator.index(rounds)]
         on_offer = None if self.on_offer is None else self.on_offer[rounds]
         details = _each(self._details(), lambda column: column[rounds])
-        return self._derived(self.values[rounds], self.agents, self.outcomes, self.rounds[rounds], on_offer, **details)
+        part = self._derived(self.values[rounds], self.agents, self.outcomes, self.rounds[rounds], on_offer, **details)
+        kept = np.arange(len(self))[rounds]
+        part.joins = tuple((int((kept < t).sum()), *newcomer) for t, *newcomer in self.joins)  # type: ignore[misc]
+        return part
 
     def _details(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _DETAILS}
@@ -182,8 +188,8 @@ class Stream:
         names = {"outcomes": outcomes, "rounds": rounds, "on_offer": on_offer, "source": self.source}
         names |= self._details() | details
         other = attended(values, agents, **names) if self.absences else Stream(values, agents, **names)
-        other.notes, other.ranked, other.absent_pairs = self.notes + other.notes, self.ranked, self.absent_pairs
-        other.missing, other.one_agent_each = self.missing, self.one_agent_each
+        vars(other).update({name: getattr(self, name) for name in _OF_THE_FILE})
+        other.notes = self.notes + other.notes
         other.skipped, other.undecided = other.skipped + self.skipped, self.undecided
         other.alternatives = self.alternatives if bool(outcomes) == bool(self.outcomes) else "items"
         other._row_numbers |= self._row_numbers and rounds is self._rounds

@@ -11,7 +11,7 @@ from fairgym.data.options import option
 from fairgym.data.stream import check_names, pick_agents
 from fairgym.data.table import JUDGED, Table
 from fairgym.support import Array
-from fairgym.support.labels import folded, tidy_name
+from fairgym.support.labels import folded, shown_name
 
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")  # as 20260302
 # An amount with a unit, a mistyped number, or an answer that only lacks its value.
@@ -54,7 +54,7 @@ class Wide:
         if not labels and options.labels is None:
             labels = [k for k in texts if not any(map(is_missing, table.column(k)))][:1]
         columns = [k for k in columns if k not in skipped]
-        names = [tidy_name(self._headings[k]) or str(i) for i, k in enumerate(columns)]
+        names = [shown_name(self._headings[k]) or str(i) for i, k in enumerate(columns)]
         picked = pick_agents(names, options.agents, table.source)
         self.agents = [names[agent] for agent in picked]
         self.kept = [columns[agent] for agent in picked]

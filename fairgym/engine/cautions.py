@@ -7,26 +7,29 @@ import numpy as np
 from fairgym.data import Stream, option
 from fairgym.games.base import Game
 from fairgym.games.layout import LIMIT
-from fairgym.games.rounds import TOO_LARGE, is_in_sight
+from fairgym.games.rounds import FAINTEST, TOO_LARGE, TOO_SMALL
 from fairgym.support import Array
 
 _DWARFS, _AMONG = 50, 5  # one value that is this many times each of at least so many others
 
 
 def check_data(game: Game, streams: list[Stream]) -> None:
-    for stream in streams:
+    for stream in (stream for stream in streams if not stream.in_play):
         if stream.missing == "error":
             _check_unlisted(game, stream)
         bests = _bests(stream)
-        if bests.max() <= LIMIT < bests.sum(axis=0).max():  # checking the rounds has warned of single values
-            warnings.warn(TOO_LARGE, stacklevel=3)
+        if (total := bests.sum(axis=0).max()) > LIMIT:
+            raise ValueError(f"In {stream.source}, the values of an agent add up to {total:.3g}. {TOO_LARGE}")
+        if 0 < bests.max() < FAINTEST:
+            raise ValueError(f"In {stream.source}, no value is above {bests.max():.3g}. {TOO_SMALL}")
         if game.unbounded:
             _warn_of_a_huge_value(stream, bests)
 
 
 def are_in_sight(streams: list[Stream]) -> bool:
-    """Whether observations show the values as they are. No bound is proved for a policy that sees others."""
-    return all(is_in_sight(stream.values) for stream in streams)
+    """Whether observations show each agent's largest value. No bound is proved for a policy that sees others."""
+    tops = np.array([_bests(stream).max(axis=0) for stream in streams])
+    return not ((tops > LIMIT) | ((tops > 0) & (tops < FAINTEST))).any()
 
 
 def _check_unlisted(game: Game, stream: Stream) -> None:

@@ -15,7 +15,7 @@ from fairgym.engine.reading import Report, info_of
 from fairgym.engine.settings import Settings
 from fairgym.engine.standings import Standings, note_standings
 from fairgym.jit import Kernel
-from fairgym.state import A_RESTART, A_ROUND, NOTHING, State, take_envs
+from fairgym.state import A_RESTART, A_ROUND, NOTHING, State, filled_window, take_envs
 from fairgym.support import Array
 
 _OBSERVED, _ACTION = np.dtype(np.float32), np.dtype(np.int64)
@@ -206,7 +206,7 @@ class Engine(PythonParts):
 
         Without `whole_window`, the slots that no round has filled yet are left out. With `slots`, all others are.
         """
-        window = self._state.window if whole_window else snapshots.filled_window(self._state)
+        window = self._state.window if whole_window else filled_window(self._state)
         state = self._state._replace(window=window if slots is None else self._state.window[:, slots])
         return snapshots.to_arrays(state, self.settings.game) | (self._challenger.arrays() if self._challenger else {})
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from fairgym.engine.engine import Engine
 from fairgym.engine.settings import Settings
+from fairgym.state import filled_window
 from fairgym.support import Array
 
 _SCALARS = ("rounds_played", "step", "length", "share_sum", "gamma", "last_action")
+_SHORT_WINDOW = 1024  # slots, up to which a packed state has one size
 
 
 def under_memory(settings: Settings, memory: Any) -> dict[str, Any]:
@@ -26,21 +28,25 @@ class Shadow:
         self.engine._warned = True  # the engine that it follows warns of an action that is not on offer
 
     def _parts(self) -> list[Array]:
-        """Views [B, …] of all that a later observation depends on."""
+        """Views [B, …] of all that a later observation depends on. The window comes last."""
         state = self.engine._state
         arrays = state.gaps, state.scale, state.values, state.game_state, state.window
         return [*(state.scalars[name][:, None] for name in _SCALARS), *(one.reshape(len(one), -1) for one in arrays)]
 
     def packed(self) -> Array:
-        """[B, size]"""
-        return np.concatenate(self._parts(), axis=1)
+        """[B, size]. Of a long window it holds only the filled slots. Zeros at its end mean nothing."""
+        *parts, window = self._parts()
+        filled = max(filled_window(self.engine._state).shape[1], _SHORT_WINDOW) * self.engine._state.window.shape[2]
+        return np.concatenate([*parts, window[:, :filled]], axis=1)
 
     def unpacked(self, rows: Array) -> "Shadow":
         """Another, whose episodes are these `rows` of `packed`."""
-        other, start = copy.copy(self), 0
+        other = copy.copy(self)
         other.engine = self.engine.fork(np.zeros(len(rows), dtype=int))
+        start = 0
         for part in other._parts():
-            part[...] = rows[:, start : (start := start + part.shape[1])]
+            given = rows[:, start : (start := start + part.shape[1])]
+            part[:, : given.shape[1]] = given
         return other
 
     def take_round_of(self, followed: Engine) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from fairgym.adversaries import ADVERSARIES
 from fairgym.engine.settings import Settings
 from fairgym.games.base import Game
-from fairgym.state import BOUND, State
+from fairgym.state import BOUND, State, filled_window
 from fairgym.support import Array
 
 _NAMES = {
@@ -47,11 +47,6 @@ def _optional(state: State, game: Game) -> dict[str, Array]:
     kept = {"share_sum": game.is_weighted, "step": game.spec.steps > 1}
     arrays = {name: state.scalars[name] for name in kept if kept[name]}
     return arrays | {name: array for feature in game.features for name, array in feature.stored(state).items()}
-
-
-def filled_window(state: State) -> Array:
-    """A view of the slots that rounds have filled. The others hold zeros, and take no memory until they are touched."""
-    return state.window[:, : max(1, (state.scalars["rounds_played"] + (state.scalars["step"] > 0)).max())]
 
 
 def to_arrays(state: State, game: Game) -> dict[str, Array]:

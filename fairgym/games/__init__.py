@@ -19,16 +19,19 @@ from fairgym.games.observed import begins_round, is_on_offer, is_present, last_a
 from fairgym.games.proportional import BoundedProportional, Cluster, FoodBank, Proportional
 from fairgym.games.proportional_voting import ProportionalVoting
 from fairgym.games.public_decision import PublicDecision
-from fairgym.games.rounds import presence_in
+from fairgym.games.rounds import FAINTEST, TOO_LARGE, TOO_SMALL, presence_in
 from fairgym.games.spec import LARGEST_GENERATED, NOBODY, Proof
 from fairgym.support.checks import accepts, check_argument, known_name
 from fairgym.support.labels import is_labelled, names_among, numbered
 
 __all__ = [
+    "FAINTEST",
     "GAMES",
     "LARGEST_GENERATED",
     "LIMIT",
     "NOBODY",
+    "TOO_LARGE",
+    "TOO_SMALL",
     "Dynamics",
     "Game",
     "Proof",

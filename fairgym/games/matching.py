@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from fairgym.games.assignment import best_assignment, working_size
+from fairgym.games.assignment import assign, assigned_worth, place_first, working_size
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics, GameState, ratio
 from fairgym.games.layout import clip
@@ -55,7 +55,7 @@ class MatchingDynamics(Dynamics):
     def shifts(self, s: GameState, agent: int) -> tuple[float, float, float]:
         """How her gap, times n, moves if she misses the item and if she receives it. Then her next scale."""
         n, slots, later, scale = self.n_agents, s.own[self.own.all_slots], 0.0, max(s.scale[agent], s.values[agent])
-        for item in range(1, self.rows):
+        for item in range(1, int(s.own[self.own.items_left])):
             later, scale = later + s.values[item * n + agent], max(scale, s.values[item * n + agent])
         stake = s.values[agent] - later / max(slots - 1, 1.0) if slots > 1 else 0.0
         expected = n * s.own[self.own.slots_left + agent] / slots
@@ -67,8 +67,9 @@ class MatchingDynamics(Dynamics):
         for i in range(n):
             missed, received, s.scale[i] = self.shifts(s, i)
             s.gaps[i] += received if i == action else missed
-        for cell in range(self.rows * n):
-            s.values[cell] = s.values[cell + n] if cell + n < self.rows * n else 0.0
+        cells = int(s.own[own.items_left]) * n
+        for cell in range(cells):
+            s.values[cell] = s.values[cell + n] if cell + n < cells else 0.0
         s.own[own.slots_left + action] -= 1
         s.own[own.all_slots] -= 1
         s.own[own.items_left] -= 1
@@ -120,10 +121,16 @@ class MatchingDynamics(Dynamics):
     @override
     def best_welfare(self, s: GameState, taken: int) -> float:
         """How far the step lowers the best assignment of the items left. A round's steps sum to its best one."""
-        n, count = self.n_agents, int(s.own[self.own.items_left])
-        slots, work = s.own[self.own.slots_left :], s.own[self.own.work :]
-        later = best_assignment(s.values[n:], count - 1, n, slots, taken, work)
-        return max(best_assignment(s.values, count, n, slots, -1, work) - later, self.delivered(s.values, taken))
+        n = self.n_agents
+        count = int(s.own[self.own.items_left])
+        work = s.own[self.own.work :]
+        kept_for = 5 * (n + 1) + self.rows - 1  # the last item's place, which is spare after the first step
+        if not s.step or work[kept_for] != -count:
+            assign(s.values, count, n, s.own[self.own.slots_left :], work)
+        best = assigned_worth(s.values, count, n, work)
+        place_first(s.values, count, n, taken, work)
+        work[kept_for] = 1.0 - count
+        return max(best - assigned_worth(s.values[n:], count - 1, n, work), self.delivered(s.values, taken))
 
     @override
     def move_proportional_gaps(self, s: GameState, gaps: Array, action: int) -> None:

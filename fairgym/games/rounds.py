@@ -1,7 +1,6 @@
 """A game's rounds: checked, and laid flat as the engine holds them. A flat round is its values, and then its flags."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -18,15 +17,9 @@ Locate = Callable[[tuple[int, ...]], str]
 VALUE_CURE = f"Values must be finite and not negative: give a number from 0 to {limits.VALUE:g}."
 ABSENCE_HINT = "To mark an absent agent so, pass absences=True, or for a file missing='absent'."
 NOBODY_CURE = "Give some agent a value, or leave the round out. Reading with missing='absent' skips such rounds."
-_FAINTEST = 1e-30  # below which float32 soon loses the digits of a gap
-TOO_LARGE = (
-    f"Observations show values and gaps only up to {LIMIT:g}, so policies take larger ones as equal, and no bound is "
-    "proved for them. Divide the values by a power of ten."
-)
-TOO_SMALL = (
-    f"Observations are float32, so policies lose sight of values below {_FAINTEST:g}, and no bound is proved for them. "
-    "Multiply the values by a power of ten, or round such small ones to 0."
-)
+FAINTEST = 1e-30  # below which float32 soon loses the digits of a gap
+TOO_LARGE = f"Policies see values and gaps only up to {LIMIT:g}. Divide all values by a power of ten."
+TOO_SMALL = f"Policies lose sight of values below {FAINTEST:g}. Multiply all values by a power of ten."
 
 
 class Rounds:
@@ -51,7 +44,7 @@ class Rounds:
         """`values`, if the game takes them all. Where it has a set of values, they become its very members."""
         largest, flat = self._spec.largest_value, values.ravel()
         least, most = flat[flat.argmin()], flat[flat.argmax()]  # which is quicker than min and max
-        if least >= _FAINTEST and most <= min(largest, LIMIT) and not len(self._spec.value_set):
+        if least >= 0 and most <= min(largest, limits.VALUE) and not len(self._spec.value_set):
             return values
         if not (least >= 0 and most <= min(largest, limits.VALUE)):
             self.refuse_bad(values, locate)
@@ -59,8 +52,6 @@ class Rounds:
                 f"{self._game.name} takes no value above {largest:g}. Scale the values down, or use an unbounded game."
             )
             refuse_values(values > largest, values, locate, cure)
-        if not is_in_sight(values):
-            warnings.warn(TOO_LARGE if (values > LIMIT).any() else TOO_SMALL, stacklevel=2)
         return _as_members(values, self._spec.value_set, locate) if len(self._spec.value_set) else values
 
     def made_valid(self, rounds: Array) -> Array:
@@ -88,7 +79,12 @@ class Rounds:
             values = values.reshape(game.round_shape)
         if not self._takes(values.shape, origin):
             raise ValueError(f"Give numbers of shape {game.round_shape} for {origin}, not {given!r:.200}.")
-        return values, lambda index: f"The value of agent {index[-1]} in {origin}"
+
+        def locate(index: tuple[int, ...]) -> str:
+            return f"The value of agent {index[-1]} in {origin}"
+
+        refuse_values((values > LIMIT) & (values <= limits.VALUE), values, locate, TOO_LARGE)
+        return values, locate
 
     def _takes(self, shape: tuple[int, ...], origin: str) -> bool:
         return shape in (self._spec.round_shape, (self._game.n_agents,))
@@ -187,11 +183,6 @@ class Rounds:
         if not game.is_public and game.n_actions != game.n_agents:
             raise Misfit(f"The log names recipients, but the actions of {game.name} are others. Use Proportional.")
         return recipients % game.n_actions
-
-
-def is_in_sight(values: Array) -> bool:
-    """Whether observations show these values as they are, up to rounding."""
-    return not np.count_nonzero((values > LIMIT) | ((values < _FAINTEST) & (values > 0)))
 
 
 def presence_in(values: Array, on_offer: Array | None = None) -> Array:

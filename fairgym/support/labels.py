@@ -21,10 +21,15 @@ def numbered(count: int) -> list[str]:
     return list(map(str, range(count)))
 
 
-def tidy_name(name: Any) -> str:
-    """A name without odd spaces, and a whole number without its ".0"."""
-    text = " ".join(str(name).translate(_INVISIBLE).split())
+def shown_name(name: Any) -> str:
+    """A name as it was written, but with no spaces at its ends, and a whole number without its ".0"."""
+    text = str(name).translate(_INVISIBLE).strip()
     return text[: whole.end(1)] if text.endswith("0") and (whole := _WHOLE.fullmatch(text)) else text
+
+
+def tidy_name(name: Any) -> str:
+    """The same, with no odd spaces within."""
+    return " ".join(shown_name(name).split())
 
 
 def folded(name: Any) -> str:

@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from fairgym.jit import compiling_after
 from fairgym_agents import Allocator, make_policy
 from support import AT_ONCE, actions_of, make, outcomes, random_data
 
@@ -18,7 +19,7 @@ def pipe(monkeypatch, content):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(content))))
 
 
-@pytest.mark.parametrize("policy", ["potential", "maxmin-utility"])
+@pytest.mark.parametrize("policy", ["potential:ties=welfare", "maxmin-utility"])
 @pytest.mark.parametrize("game", AT_ONCE)
 def test_an_allocator_decides_as_the_environment_does(game, policy):
     data = random_data(game, 0, k=3)
@@ -44,6 +45,7 @@ def test_an_allocator_takes_names_and_a_bad_round_changes_nothing():
     assert (allocator.rounds, allocator.shares.tolist()) == (1, [0, 1])
 
 
+@compiling_after(0)
 def test_an_allocator_runs_in_constant_memory():
     allocator, sizes = Allocator(4, slack=0), []
     allocator.decide(np.ones(4))
@@ -91,7 +93,7 @@ def test_standard_input_as_people_save_it(cli, monkeypatch, content):
 def test_a_bad_line_on_standard_input_keeps_the_decisions_before_it(cli, monkeypatch):
     pipe(monkeypatch, b"1,2\n3,x\n")
     run = cli("allocate --data -")
-    assert (run.status, run.out) == (2, "1,1\n") and "line 2, agent '1'" in run.err
+    assert (run.status, run.out) == (2, "1,0\n") and "line 2, agent '1'" in run.err
     for content, words in ((b"", "empty"), (b"a,b\n\xff,1", "encoding"), (b"round,agent,value\n", "one line a round")):
         pipe(monkeypatch, content)
         assert cli("allocate --json --data -").refused(words)
@@ -116,7 +118,6 @@ def test_a_typo_in_the_first_cell_of_standard_input_is_caught(cli, monkeypatch):
     assert run.status == 2 and "line 3" in run.err and "read as labels" in run.err
 
 
-@pytest.mark.filterwarnings("ignore:.*only one agent")
 def test_a_name_comes_out_as_it_went_in(cli, tmp_path):
     names = ["Ann\u00a0Lee", "می\u200cخواهم", "a\tb"]
     (tmp_path / "names.csv").write_text(",".join(names) + "\n1,0,0\n0,1,0\n0,0,1\n", encoding="utf-8")

@@ -22,7 +22,7 @@ from support.resting import Resting
 def registered(monkeypatch):
     monkeypatch.setitem(REGISTRY, "Resting", Resting)
     monkeypatch.setattr(given_env, "game_of", str)
-    monkeypatch.setattr("fairgym_agents.allocator.game_of", str)
+    monkeypatch.setattr("fairgym_agents.allocator.allocator.game_of", str)
 
 
 def rested(actions):

@@ -7,13 +7,13 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import fairgym
 from fairgym import audit
-from fairgym.games.assignment import best_assignment, working_size
+from fairgym.games.assignment import assign, assigned_worth, place_first, working_size
 from fairgym_agents import Allocator, make_policy, shielded
 from fairgym_agents.factory import fits
 from fairgym_agents.rules import RULES
@@ -164,6 +164,7 @@ def test_the_check_notices_too_small_a_constant():
 )
 def test_the_potential_stays_in_its_envelope_under_the_rule_and_the_shield(size, seed, memory, absences, name):
     values = random_stream(seed, *size, absences, rounds=60).values * [1, 1e-2, 1e-3]
+    values += 0 * values[:, :1]  # an agent who is absent lacks the round's blank rows too
     env = make("Matching", data=values, absences=absences, capacities=size[0], memory=memory, p=1)
     for *_, info in play(env, make_policy(name, env) if name == "potential" else shielded(name, env)):
         assert info["max_deficit"] ** 2 <= env.unwrapped.potential <= info["bound"] ** 2 * (1 + 1e-9)
@@ -180,15 +181,20 @@ def test_utilitarian_equals_a_search_of_all_assignments(size, seed, absences):
         assert welfares[0] == max(welfares) and ways[0] in ways[1:]
 
 
+@settings(max_examples=500)
 @given(seeds)
 def test_the_engines_best_assignment_is_scipys(seed):
     rng = np.random.default_rng(seed)
     k, n = rng.integers(1, 9, 2)
     values, slots = rng.random((k, n)).round(1) * rng.random(n), np.r_[rng.integers(0, 3, n), 0.0]
     slots[-1] = max(0, k - slots.sum())
-    table = np.pad(values, ((0, 0), (0, 1))).repeat(slots.astype(int), axis=1)
-    found = best_assignment(values.ravel(), k, n, slots, -1, np.zeros(working_size(k, n)))
-    assert found == pytest.approx(table[linear_sum_assignment(table, maximize=True)].sum())
+    assign(values.ravel(), k, n, slots, work := np.zeros(working_size(k, n)))
+    for left in range(k, 0, -1):  # and it stays the best, whoever gets each item
+        table = np.pad(values[-left:], ((0, 0), (0, 1))).repeat(slots.astype(int), axis=1)
+        found = assigned_worth(values[-left:].ravel(), left, n, work)
+        assert found == pytest.approx(table[linear_sum_assignment(table, maximize=True)].sum())
+        slots[taken := rng.choice(np.flatnonzero(slots))] -= 1
+        place_first(values[-left:].ravel(), left, n, taken, work)
 
 
 def test_dual_follows_the_best_assignment_at_its_prices():
@@ -259,7 +265,7 @@ WIDE = "day,task,Ann,Bo\nMon,a,6,3\nMon,b,3,4\nMon,c,0,1\nTue,d,2,5\n"
 @pytest.mark.parametrize(
     ("text", "flags", "labels"),
     [
-        (LONG, "", ["Mon", "Tue"]),
+        (LONG, "--missing zero", ["Mon", "Tue"]),
         (WIDE, "--columns round=day", ["Mon", "Tue"]),
         (WIDE, "--columns round=day,item=task --n-items 5", ["Mon", "Tue"]),
         (WIDE, "--ignore day --n-items 3", ["1", "2"]),

@@ -19,6 +19,8 @@ from support import BUILT_IN, STORED
 
 RELEASES = [STORED / f"release-{commit}" for commit in ("10ca6d6", "eca5a51", "3a77d73", "f87cc8e")]
 LATEST = RELEASES[-1]
+# These reported the paper's bound, which is not proved for their policies.
+UNPROVED = [f"allocator {name}" for name in ("random", "minimax", "chores", "absences", "matching")]
 PICKLES = {}
 for release in RELEASES:
     with zipfile.ZipFile(release / "pickles.zip") as archive:
@@ -37,8 +39,12 @@ def assert_close(numbers, recorded, name):
 
 
 def agree(release, name, numbers):
-    with np.load(release / "numbers.npz") as recorded:
-        assert_close(numbers, recorded[name], name)
+    with np.load(release / "numbers.npz") as file:
+        recorded = file[name]
+    if name in UNPROVED:
+        (bound,) = np.flatnonzero(np.isinf(numbers))
+        recorded[bound] = np.inf
+    assert_close(numbers, recorded, name)
 
 
 @pytest.mark.parametrize("game", trajectories.GAMES)
@@ -59,6 +65,10 @@ def test_every_id_has_trajectories():
 def test_a_pickle_goes_on_as_it_did_and_so_do_its_copies(release, name):
     thing = pickle.loads(PICKLES[release, name])
     for twin in (pickle.loads(pickle.dumps(thing)), copy.deepcopy(thing), thing):
+        if name == "allocator joined":  # its rule gave the newcomer everything until she had caught up
+            rounds = np.random.default_rng(3).uniform(0.9, 1, (40, len(twin.agents)))
+            assert 8 <= list(map(twin.decide, rounds)).count(len(twin.agents) - 1) <= 15
+            continue
         if name == "network":  # float32 sums round otherwise on another processor
             with np.load(release / "numbers.npz") as recorded:
                 np.testing.assert_allclose(samples.going_on(name, twin), recorded[name], atol=1e-6)

@@ -15,6 +15,7 @@ from fairgym_experiments import compare, load_results, train
 from fairgym_experiments.reporting.ranking import tables
 from support import STORED, actions_of, make
 
+AS_RELEASED = "potential:ties=welfare"
 NAMES = "allocator.json", "history.jsonl"
 
 
@@ -128,7 +129,7 @@ def test_a_standing_goes_on():
 @pytest.mark.filterwarnings("ignore:Under a window")
 @pytest.mark.parametrize("name", ["allocator-window-v1.json", "allocator-window-v2.json"])
 def test_a_standing_with_a_window_goes_on(name):
-    stored, fresh = Allocator.load(STORED / name), Allocator(["Ann", "Bo"], memory="window:5")
+    stored, fresh = Allocator.load(STORED / name), Allocator(["Ann", "Bo"], policy=AS_RELEASED, memory="window:5")
     for values in ([3, 1], [2, 2], [0, 5]):
         fresh.decide(values)
     assert [stored.decide([t, 2]) for t in range(9)] == [fresh.decide([t, 2]) for t in range(9)]
@@ -137,7 +138,7 @@ def test_a_standing_with_a_window_goes_on(name):
 
 def test_a_standing_with_later_ones_goes_on():
     stored = Allocator.load(STORED / "allocator-later-v3.json")
-    fresh = Allocator(["Ann", "Bo"], memory="window:300", absences=True)
+    fresh = Allocator(["Ann", "Bo"], policy=AS_RELEASED, memory="window:300", absences=True)
     for t in range(303):
         fresh.decide([t % 3, None if t % 4 == 0 else t % 5])
     assert [stored.decide([t % 7, 2]) for t in range(310)] == [fresh.decide([t % 7, 2]) for t in range(310)]
@@ -179,7 +180,10 @@ def test_a_later_policy_plays_as_it_did(run):
 
 def test_a_history_and_a_standing_with_ids_go_on():
     """The standing has the history's three rounds, and then 60 items that were all recorded for Ann."""
-    stored, fresh = Allocator.load(STORED / "allocator-v4.json"), Allocator.from_log(STORED / "history-v1.jsonl")
+    stored, fresh = (
+        Allocator.load(STORED / "allocator-v4.json"),
+        Allocator.from_log(STORED / "history-v1.jsonl", policy=AS_RELEASED),
+    )
     assert fresh.agents == ["Ann", "Bo", "Cy"] and fresh.decide({"Bo": 2}, id="b") == 1 and fresh.rounds == 3
     for _ in range(60):
         fresh.record([1, 1, 1], 0)

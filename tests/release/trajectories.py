@@ -92,7 +92,12 @@ def _cases(game):
         "default": {},
         "objectives": objectives,
         "streams": {"data": list(map(fairgym.Stream, values)), "horizon": 9, "start": "random"},
-        "absent data": {"data": gifts, "absences": True, "forecast": 2, "forecast_error": 0.5},
+        "absent data": {
+            "data": fairgym.Stream(gifts, absences=True).marked(missing="zero"),
+            "absences": True,
+            "forecast": 2,
+            "forecast_error": 0.5,
+        },
         "forecast": {"adversary": "seasonal", "forecast": 3, "forecast_error": 0.25},
         "noise": {"adversary": "pressure", "forecast": 2, "memory": "window:3"},
         "entitled": {"entitlements": [3, 2, 1], "adversary": "pressure"},

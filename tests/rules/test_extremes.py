@@ -1,6 +1,4 @@
-"""Long runs, other units and extreme values give the right figure, or a warning."""
-
-import warnings
+"""Long runs, other units and extreme values give the right figure, or are refused."""
 
 import numpy as np
 import pytest
@@ -8,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fairgym import audit
-from fairgym_agents import make_policy
+from fairgym_agents import Allocator, make_policy
 from fairgym_agents.rules import RULES
 from fairgym_experiments import compare, exploit
 from support import ROOT, actions_of, make, play, random_data, slow
@@ -19,6 +17,7 @@ FOR_VOTES = [name for name in RULES if name.startswith("perpetual") or name in (
 IGNORE_UNITS = [
     *(name for name in RULES if name not in ("benade", "headroom", "optimal", "logged")),
     "potential:ties=relative",
+    "potential:ties=pace",
 ]
 
 
@@ -41,14 +40,23 @@ def actions_on(rule, data):
 @example("utilitarian", 18, 0)
 @example("utilitarian", 15, 0)
 @example("potential", -45, 0)
-def test_a_rule_acts_alike_in_any_unit_or_a_warning_is_given(rule, power, seed):
+def test_a_rule_acts_alike_in_any_unit_or_refuses_it(rule, power, seed):
     data = np.random.default_rng(seed).uniform(0.1, 1, (12, 3, 3))
-    with warnings.catch_warnings(record=True, action="always") as said:
+    try:
         scaled = actions_on(rule, data * 10.0**power)
-    if any("by a power of ten" in str(one.message) for one in said):
-        assert not -29 <= power <= 14
+    except ValueError as error:
+        assert "by a power of ten" in str(error) and not -29 <= power <= 13
     else:
-        assert scaled == actions_on(rule, data) and not said
+        assert scaled == actions_on(rule, data)
+
+
+@pytest.mark.parametrize("unit", [1e18, 1e-51])
+def test_an_allocator_refuses_such_a_unit_but_takes_one_tiny_value(unit):
+    allocator = Allocator(2)
+    with pytest.raises(ValueError, match="by a power of ten"):
+        allocator.decide([3 * unit, unit])
+    assert [allocator.decide(values) for values in ([1, 1e-60], [1e-60, 1e-61], [0, 1])] == [0, 1, 1]
+    assert make("Proportional", data=[[1, 1e-60], [2, 3]]).settings.has_proved_bounds
 
 
 @pytest.mark.parametrize("rule", ["potential", "barrier"])
@@ -60,6 +68,7 @@ def test_relative_ties_ignore_each_agents_unit(rule):
         return actions_of(env, make_policy(rule, env, ties=ties))
 
     assert actions("relative", data) == actions("relative", data * units) != actions("first", data)
+    assert actions("pace", data) == actions("pace", data * units) != actions("first", data)
     assert actions("welfare", data) != actions("welfare", data * units)
 
 
@@ -104,8 +113,7 @@ def test_vertex_reports_its_bound_only_where_it_is_proved():
     data = np.random.default_rng(0).random((40, 2))
     (row,) = compare("Deferred", policies=["vertex"], data=data)
     assert row["peak_deficit"] <= row["proved_bound"]
-    with pytest.warns(UserWarning, match="no bound is proved"):
-        assert compare("Deferred", policies=["vertex"], data=data * [1e100, 1e-50])[0]["proved_bound"] is None
+    assert compare("Deferred", policies=["vertex"], data=data * [1, 1e-50])[0]["proved_bound"] is None
     made_for_a_generator = make_policy("vertex", make("Deferred", n_agents=2))
     assert compare("Deferred", policies=[made_for_a_generator], data=data)[0]["proved_bound"] == row["proved_bound"]
     with pytest.raises(ValueError, match="too large with 20,000 waiting"):

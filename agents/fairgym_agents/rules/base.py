@@ -9,7 +9,7 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.engine import Engine, Player, Settings, Standings, Trace
-from fairgym.games import Dynamics, is_on_offer, last_action
+from fairgym.games import Dynamics, begins_round, is_on_offer, is_present, last_action
 from fairgym.jit import Kernel, compilable, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
@@ -39,6 +39,7 @@ class Chooser(NamedTuple):
     items: bool = True  # whether actions are recipients
     names_agents: bool = False  # it picks an agent, and so leaves an item to nobody only where it must
     relative: bool | None = None  # if True, a tie goes by each agent's value over her scale
+    paced: bool | None = None  # if True, a tie goes by her value over her utility so far
     temperature: float | None = None  # for a rule that draws from a softmax
 
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
@@ -82,6 +83,33 @@ def _note_step(game: Dynamics, observation: Array, scratch: Scratch, state: Arra
 
 record(Scratch)
 record(Chooser)
+
+
+# A rule that evens out totals counts each per unit of W_i, the sum of her shares in the rounds that she was present.
+# With absences, those sums are the last of its tallies. Without, the entitlements stand for them.
+
+
+@compilable
+def add_shares(game: Dynamics, observation: Array, tallies: Array, fading: float) -> None:
+    """Count the waiting round. The earlier shares of those who are present are multiplied by `fading`."""
+    if game.at.present >= 0 and begins_round(game, observation):
+        sums = tallies[len(tallies) - game.n_agents :]
+        claims = 0.0
+        for i in range(game.n_agents):
+            claims += game.claim(i) * is_present(game, observation, i)
+        for i in range(game.n_agents):
+            if claims > 0 and is_present(game, observation, i):
+                sums[i] = fading * sums[i] + game.claim(i) / claims
+
+
+@compilable
+def share_sum(game: Dynamics, tallies: Array, agent: int) -> float:
+    """W_i, up to a factor that all agents have."""
+    return game.claim(agent) if game.at.present < 0 else tallies[len(tallies) - game.n_agents + agent]
+
+
+def tallies_with_shares(settings: Settings, for_each_agent: int = 1) -> int:
+    return settings.game.n_agents * (for_each_agent + ("present" in settings.layout.shapes))
 
 
 @compilable
@@ -182,15 +210,14 @@ class Rule(Policy):
     def widened(self, state: Array, earlier: "Rule") -> Array:
         """The state [B, size] of this rule, from that of the same rule for fewer agents. The others start from 0.
 
-        Tallies hold a number for each agent first, if they have that many.
+        Tallies are rows with a number for each agent, and then any others.
         """
         count, last, tallies = np.split(state, [1, 1 + earlier.compiled.n_values], axis=1)
         n = earlier.game.n_agents
-        added = self.game.n_agents - earlier.game.n_agents
+        added = self.game.n_agents - n
         last = np.pad(last.reshape(len(state), -1, n), ((0, 0), (0, 0), (0, added))).reshape(len(state), -1)
-        return np.hstack(
-            [count, last, np.insert(tallies, [n] * added, 0, axis=1) if tallies.shape[1] >= n else tallies]
-        )
+        rows = (self.state_size - 1 - last.shape[1] - tallies.shape[1]) // added
+        return np.hstack([count, last, np.insert(tallies, np.repeat(n * np.arange(1, rows + 1), added), 0, axis=1)])
 
     def draws(self, shape: tuple[int, ...]) -> Array:
         """Random numbers in [0, 1), for a rule that uses them."""

@@ -24,19 +24,37 @@ from fairgym_agents.rules.base import (
     Chooser,
     Rule,
     Scratch,
+    add_shares,
     check_all_present,
     check_equal,
     check_single_items,
     favourite,
     leximax_less,
+    tallies_with_shares,
 )
+from fairgym_agents.rules.welfare import UtilityChooser, highest_bid
+
+TIES = ("welfare", "relative", "pace", "first")
 
 
-def with_ties(chooser: Chooser, ties: str, settings: Settings) -> Chooser:
-    known_name("tie rule", ties, ("welfare", "relative", "first"))
-    if ties == "relative" and not settings.game.spec.has_owners:
-        raise Misfit(f"ties='relative' needs a scale for each agent, which {settings.game.name} lacks. Use 'first'.")
-    return chooser._replace(by_welfare=ties == "welfare", relative=ties == "relative" or None)
+class TieRule(Rule):
+    """A rule with the option `ties`. Only under "pace" does it have a state, which holds the agents' utilities."""
+
+    reads = GAME_BLOCKS
+    rebuilt = (*Rule.rebuilt, "guarantee")
+
+    def __init__(self, name: str, settings: Settings, ties: str) -> None:
+        known_name("tie rule", ties, TIES)
+        if ties == "relative" and not settings.game.spec.has_owners:
+            raise Misfit(
+                f"ties='relative' needs a scale for each agent, which {settings.game.name} lacks. Use 'first'."
+            )
+        if ties == "pace" and (settings.game.spec.costs or not settings.game.compiled):
+            raise Misfit(
+                f"ties='pace' divides by utilities, which in {settings.game.name} may be negative. Use another."
+            )
+        super().__init__(name, settings, tallies_with_shares(settings) if ties == "pace" else 0, 0.0, ties == "welfare")
+        self.compiled = self.compiled._replace(relative=ties == "relative" or None, paced=ties == "pace" or None)
 
 
 @compilable
@@ -66,28 +84,40 @@ def cheapest_by_ties(relative: bool | None, rule: Chooser, game: Dynamics, obser
 
 
 @compilable
-def least_potential(rule: Chooser, game: Dynamics, observation: Array, scratch: Scratch) -> int:
+def break_ties(
+    paced: bool | None, rule: Chooser, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array
+) -> int:
+    """One of the cheapest actions. `paced` is the rule's, and an argument for the same reason."""
+    if paced is None:
+        return cheapest_by_ties(rule.relative, rule, game, observation, scratch)
+    candidates = scratch.candidates
+    ceiling = least_ceiling(game, candidates)
+    for action in range(game.n_actions):
+        candidates.allowed[action] &= candidates.cost[action] - candidates.error[action] <= ceiling
+    add_shares(game, observation, tallies, 1.0)
+    return highest_bid(game, observation, scratch, tallies)
+
+
+@compilable
+def least_potential(rule: Chooser, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array) -> int:
     game.next_deficits(observation, scratch.candidates.base, scratch.candidates.after)
     price(rule.potential, scratch.candidates)
-    return cheapest_by_ties(rule.relative, rule, game, observation, scratch)
+    return break_ties(rule.paced, rule, game, observation, scratch, tallies)
 
 
-class PotentialChooser(Chooser):
+class PotentialChooser(UtilityChooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
-        return least_potential(self, game, observation, scratch)
+        return least_potential(self, game, observation, scratch, tallies)
 
 
-class PotentialRule(Rule):
+class PotentialRule(TieRule):
     """The paper's rule: keeps a soft maximum of deficits low."""
 
     chooser = PotentialChooser
-    reads = GAME_BLOCKS
-    rebuilt = (*Rule.rebuilt, "guarantee")
 
     def __init__(self, name: str, settings: Settings, p: float | None = None, ties: str = "welfare") -> None:
-        super().__init__(name, settings)
-        self.compiled = with_ties(self.compiled, ties, settings)
+        super().__init__(name, settings, ties)
         self.options = {"p": p, "ties": ties}
         if p is not None:
             self.compiled = self.compiled._replace(
@@ -99,15 +129,15 @@ class PotentialRule(Rule):
 # The barrier rule, which goes beyond the paper.
 
 
-class BarrierChooser(Chooser):
+class BarrierChooser(UtilityChooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         game.next_deficits(observation, scratch.candidates.base, scratch.candidates.after)
         self.potential.weigh(game, observation, scratch.candidates, next_length(game, observation))
-        return cheapest_by_ties(self.relative, self, game, observation, scratch)
+        return break_ties(self.paced, self, game, observation, scratch, tallies)
 
 
-class BarrierRule(Rule):
+class BarrierRule(TieRule):
     """A proved bound that is about half the paper's.
 
     The least next Σ 1/(U − z²).
@@ -115,12 +145,10 @@ class BarrierRule(Rule):
 
     chooser = BarrierChooser
     reads = GAME_BLOCKS | {"memory"}
-    rebuilt = (*Rule.rebuilt, "guarantee")
 
     def __init__(self, name: str, settings: Settings, ties: str = "welfare") -> None:
         self.guarantee = make_barrier(settings.game, settings.memory)
-        super().__init__(name, settings)
-        self.compiled = with_ties(self.compiled, ties, settings)
+        super().__init__(name, settings, ties)
         self.compiled = self.compiled._replace(potential=self.guarantee)
         self.options = {"ties": ties}
 

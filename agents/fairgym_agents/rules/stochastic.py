@@ -13,7 +13,16 @@ from fairgym.jit import Kernel, compilable, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, real_number
 from fairgym_agents.policy import GAME_BLOCKS, generator_of
-from fairgym_agents.rules.base import Chooser, Rule, Scratch, check_gap_for_each_agent, favourite
+from fairgym_agents.rules.base import (
+    Chooser,
+    Rule,
+    Scratch,
+    add_shares,
+    check_gap_for_each_agent,
+    favourite,
+    share_sum,
+    tallies_with_shares,
+)
 from fairgym_agents.rules.pricing import score_actions
 from fairgym_agents.rules.voting import check_outcomes
 
@@ -138,12 +147,13 @@ class BalancedLikeChooser(SamplingChooser):
     def set_odds(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, odds: Array) -> None:
         allowed = scratch.candidates.allowed
         fewest = np.inf
+        add_shares(game, observation, tallies, 1.0)
         _keep_bidders(game, observation, allowed)
         for i in range(game.n_agents):
             if allowed[i]:
-                fewest = min(fewest, tallies[i] / game.claim(i))
+                fewest = min(fewest, tallies[i] / share_sum(game, tallies, i))
         for i in range(game.n_agents):
-            odds[i] = allowed[i] and tallies[i] / game.claim(i) <= fewest * (1 + 1e-14)
+            odds[i] = allowed[i] and tallies[i] / share_sum(game, tallies, i) <= fewest * (1 + 1e-14)
 
     @override
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
@@ -174,11 +184,10 @@ class BalancedLike(SamplingRule):
     chooser = BalancedLikeChooser
     reads = GAME_BLOCKS
     names_agents = True
-    catches_up = True
 
     def __init__(self, name: str, settings: Settings, seed: int | np.random.Generator = 0) -> None:
         _check_goods(name, settings)
-        super().__init__(name, settings, seed, tallies=settings.game.n_agents)
+        super().__init__(name, settings, seed, tallies=tallies_with_shares(settings))
 
 
 # fairgym's own form of the self-balancing walk of Alweiss, Liu and Sawhney. No bound is proved for it.

@@ -36,7 +36,7 @@ class VertexChooser(Chooser):
         anyone = False
         for action in range(0, game.n_actions, n):
             if not candidates.allowed[action]:  # the data has ended
-                return least_potential(self, game, observation, scratch)
+                return least_potential(self, game, observation, scratch, tallies)
         worths = candidates.error
         fractions = candidates.cost
         surpluses = scratch.right[:n]

@@ -13,7 +13,16 @@ from fairgym.jit import compilable, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
 from fairgym.theory import ABSOLUTE_ROUNDING, cheapest
-from fairgym_agents.rules.base import Chooser, Rule, Scratch, check_all_present, check_equal
+from fairgym_agents.rules.base import (
+    Chooser,
+    Rule,
+    Scratch,
+    add_shares,
+    check_all_present,
+    check_equal,
+    share_sum,
+    tallies_with_shares,
+)
 
 
 @compilable
@@ -29,14 +38,28 @@ def mark_approvers(game: Dynamics, values: Array, outcome: int, scratch: Scratch
         scratch.right[i] = game.claim(i) * (0 < scratch.left[i] <= game.worth(values, outcome, i))
 
 
+@compilable
+def _weigh_by_presence(game: Dynamics, tallies: Array, approves: Array) -> None:
+    """Multiply each weight by her sum of shares, over the largest such sum."""
+    if game.at.present >= 0 and len(tallies):
+        most = 0.0
+        for i in range(game.n_agents):
+            most = max(most, share_sum(game, tallies, i))
+        for i in range(game.n_agents):
+            approves[i] *= share_sum(game, tallies, i) / most if most else 0.0
+
+
 class VotingChooser(Chooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         values = observation[game.at.values :]
         note_tops(game, values, scratch)
+        if len(tallies):
+            add_shares(game, observation, tallies, 1.0)
         self.open_ballot(game, values, scratch, tallies)
         for outcome in range(game.n_actions):
             mark_approvers(game, values, outcome, scratch)
+            _weigh_by_presence(game, tallies, scratch.right)
             cost = self.ballot_cost(scratch.right[: game.n_agents], tallies)
             scratch.candidates.cost[outcome] = cost
             scratch.candidates.error[outcome] = ABSOLUTE_ROUNDING * abs(cost) if cost < math.inf else 0.0
@@ -46,6 +69,7 @@ class VotingChooser(Chooser):
     def learn(self, game: Dynamics, values: Array, action: int, scratch: Scratch, tallies: Array) -> None:
         note_tops(game, values, scratch)
         mark_approvers(game, values, action, scratch)
+        _weigh_by_presence(game, tallies, scratch.right)
         self.ballot_won(scratch.right[: game.n_agents], tallies)
 
     def open_ballot(self, game: Dynamics, values: Array, scratch: Scratch, tallies: Array) -> None:
@@ -77,7 +101,7 @@ class VotingRule(Rule):
         check_equal(name, settings)
         if self.counts_voters:
             check_all_present(name, settings)
-        super().__init__(name, settings, tallies=settings.game.n_agents)
+        super().__init__(name, settings, tallies_with_shares(settings))
 
 
 class ApprovalChooser(VotingChooser):
@@ -109,20 +133,19 @@ class PavChooser(VotingChooser):
     def ballot_cost(self, approves: Array, tallies: Array) -> float:
         score = 0.0
         for i in range(len(approves)):
-            score += approves[i] / (1 + tallies[i])
+            score += approves[i] / (approves[i] + tallies[i]) if approves[i] else 0.0
         return -score
 
     @override
     def ballot_won(self, approves: Array, tallies: Array) -> None:
         for i in range(len(approves)):
-            tallies[i] += approves[i]
+            tallies[i] += approves[i] > 0
 
 
 class PerpetualPav(VotingRule):
     """A vote in which past winners weigh less."""
 
     chooser = PavChooser
-    catches_up = True
 
 
 class ConsensusChooser(VotingChooser):
@@ -161,11 +184,11 @@ class PhragmenChooser(VotingChooser):
         while True:
             total, count, dropped = 1.0, 0.0, False
             for i in range(len(approves)):
-                total = total + approves[i] * tallies[i]
+                total = total + (approves[i] > 0) * tallies[i]
                 count = count + approves[i]
             load = total / count if count else math.inf
             for i in range(len(approves)):
-                if approves[i] and tallies[i] > load:
+                if approves[i] and tallies[i] > load * approves[i]:
                     approves[i], dropped = 0.0, True
             if not dropped:
                 return load
@@ -175,14 +198,13 @@ class PhragmenChooser(VotingChooser):
         load = self.ballot_cost(approves, tallies)
         for i in range(len(approves)):
             if approves[i]:
-                tallies[i] = load
+                tallies[i] = load * approves[i]
 
 
 class PerpetualPhragmen(VotingRule):
     """A vote that spreads the load of winning evenly."""
 
     chooser = PhragmenChooser
-    catches_up = True
 
 
 # The variant that Martin Lackner's code calls `per_quota`.

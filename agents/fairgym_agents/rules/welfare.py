@@ -7,12 +7,12 @@ from typing_extensions import override
 
 from fairgym.engine import Settings
 from fairgym.games import Dynamics, Game, begins_round, is_present
-from fairgym.jit import compilable
+from fairgym.jit import compilable, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit, real_number
 from fairgym.theory import RELATIVE_ROUNDING, cheapest
 from fairgym_agents.policy import GAME_BLOCKS
-from fairgym_agents.rules.base import Chooser, Rule, Scratch, leximax_less
+from fairgym_agents.rules.base import Chooser, Rule, Scratch, add_shares, leximax_less, share_sum, tallies_with_shares
 
 
 def assigns(game: Game) -> bool:
@@ -80,13 +80,16 @@ class UtilityChooser(Chooser):
             tallies[i] += game.worth(values, action, i)
 
 
+record(UtilityChooser)
+
+
 class UtilityRule(Rule):
     """Keeps each agent's utility, which no memory discounts."""
 
     reads = GAME_BLOCKS
 
     def __init__(self, name: str, settings: Settings) -> None:
-        super().__init__(name, settings, tallies=settings.game.n_agents)
+        super().__init__(name, settings, tallies_with_shares(settings))
 
 
 class NashChooser(UtilityChooser):
@@ -94,14 +97,16 @@ class NashChooser(UtilityChooser):
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
         candidates = scratch.candidates
         values = observation[game.at.values :]
+        add_shares(game, observation, tallies, 1.0)
         keep_most_lifting(game, values, tallies, candidates.allowed)
         for action in range(game.n_actions):
             gain, size = 0.0, 0.0
             for i in range(game.n_agents):
                 worth = 1.0 * game.worth(values, action, i)
                 if worth > 0:
-                    gain += game.claim(i) * (math.log1p(worth / tallies[i]) if tallies[i] else math.log(worth))
-                    size += game.claim(i) * worth / (worth + tallies[i])
+                    weight = share_sum(game, tallies, i)
+                    gain += weight * (math.log1p(worth / tallies[i]) if tallies[i] else math.log(worth))
+                    size += weight * worth / (worth + tallies[i])
             candidates.cost[action] = -gain
             candidates.error[action] = RELATIVE_ROUNDING * size
         return cheapest(game, observation, candidates, False)
@@ -114,7 +119,6 @@ class Nash(UtilityRule):
     """
 
     chooser = NashChooser
-    catches_up = True
 
     def __init__(self, name: str, settings: Settings) -> None:
         if settings.game.spec.costs:
@@ -125,6 +129,7 @@ class Nash(UtilityRule):
 class MaxminChooser(UtilityChooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        add_shares(game, observation, tallies, 1.0)
         best = -1
         values = observation[game.at.values :]
         for action in range(game.n_actions):
@@ -134,7 +139,7 @@ class MaxminChooser(UtilityChooser):
             for i in range(game.n_agents if best >= 0 else 0):
                 new = game.worth(values, action, i)
                 old = game.worth(values, best, i)
-                claim = game.claim(i)
+                claim = share_sum(game, tallies, i)
                 if new != old:
                     scratch.left[count] = -(tallies[i] + new) / claim
                     scratch.right[count] = -(tallies[i] + old) / claim
@@ -151,7 +156,6 @@ class MaxminUtility(UtilityRule):
     """
 
     chooser = MaxminChooser
-    catches_up = True
 
 
 # PACE, of Gao, Peysakhovich and Kroer, in the form without limits of Yang, Liao, Gao and Kroer.
@@ -167,7 +171,8 @@ def highest_bid(game: Dynamics, observation: Array, scratch: Scratch, utilities:
     for action in range(game.n_actions):
         bid = 0.0
         for i in range(game.n_agents):
-            bid += game.claim(i) * game.worth(values, action, i) / utilities[i] if utilities[i] > 0 else 0.0
+            if utilities[i] > 0:
+                bid += share_sum(game, utilities, i) * game.worth(values, action, i) / utilities[i]
         candidates.cost[action] = -bid
         candidates.error[action] = RELATIVE_ROUNDING * abs(bid)
     return cheapest(game, observation, candidates, False)
@@ -181,6 +186,7 @@ def check_no_costs(name: str, settings: Settings) -> None:
 class PaceChooser(UtilityChooser):
     @override
     def choose(self, game: Dynamics, observation: Array, scratch: Scratch, tallies: Array, draw: float) -> int:
+        add_shares(game, observation, tallies, 1.0)
         return highest_bid(game, observation, scratch, tallies)
 
 
@@ -191,7 +197,6 @@ class Pace(UtilityRule):
     """
 
     chooser = PaceChooser
-    catches_up = True
 
     def __init__(self, name: str, settings: Settings) -> None:
         check_no_costs(name, settings)
@@ -223,6 +228,7 @@ class ProportionalFairChooser(Chooser):
                 means[i] = max(mean, _LEAST) if mean > 0 else 0.0
             received[i] = 0.0
             was_present[i] = is_present(game, observation, i)
+        add_shares(game, observation, tallies, 1 - 1 / self.parameter)
         return highest_bid(game, observation, scratch, means)
 
 
@@ -234,16 +240,8 @@ class ProportionalFair(Rule):
 
     chooser = ProportionalFairChooser
     reads = GAME_BLOCKS
-    catches_up = True
 
     def __init__(self, name: str, settings: Settings, window: float = 100) -> None:
         check_no_costs(name, settings)
-        super().__init__(name, settings, 3 * settings.game.n_agents, real_number("window", window, 1, 1e15))
+        super().__init__(name, settings, tallies_with_shares(settings, 3), real_number("window", window, 1, 1e15))
         self.options = {"window": window}
-
-    @override
-    def widened(self, state: Array, earlier: Rule) -> Array:
-        n = earlier.game.n_agents
-        added = self.game.n_agents - earlier.game.n_agents
-        state = super().widened(state, earlier)
-        return np.insert(state, np.repeat([state.shape[1] - n, state.shape[1]], added), 0, axis=1)

@@ -1,7 +1,4 @@
-import contextlib
-import glob
 import itertools
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,13 +12,12 @@ from fairgym.engine import Settings, forecasts_shown
 from fairgym.envs import game_of
 from fairgym.games import is_public, sizes_for
 from fairgym.support import Array
-from fairgym.support.files import check_writable, locked
+from fairgym.support.checks import whole_number
 from fairgym.support.text import say
 from fairgym_agents import Allocator
-from fairgym_agents.history import History
-from fairgym_agents.logs import Round, rounds_of
+from fairgym_agents.allocator import Allocation, Decision, Gathering, Item, rounds_of
 from fairgym_experiments.commands import flags
-from fairgym_experiments.commands.telling import Run
+from fairgym_experiments.commands.telling import Teller
 from fairgym_experiments.reporting.progress import progress
 
 
@@ -62,63 +58,57 @@ def command(as_json: bool, state: str | None, finish: bool, history: str | None,
     end are settled too, unless --state keeps them. In Matching, each item of a round gets a line, once the round is
     complete.
     """
-    log, log_columns, resumes = given.pop("from_log"), given.pop("log_columns"), bool(state and Path(state).exists())
-    if given["data"] is None and not (finish and resumes) and not log:
+    log = given.pop("from_log")
+    log_columns = given.pop("log_columns")
+    if given["data"] is None and not (finish and state and Path(state).exists()) and not log:
         raise ValueError("allocate needs rounds to decide. Give --data FILE, or --data - for standard input.")
-    if log and resumes:
-        raise ValueError(f"--from-log starts anew, and {state} holds an allocation. Give --state a new file.")
     if log_columns and not log:
         raise ValueError("--log-columns describes a log. Name one with --from-log.")
-    with contextlib.ExitStack() as closing:
-        for path in filter(None, (state, history)):
-            check_writable(path)
-            file = Path(os.path.realpath(path))
-            refusal = f"Another allocation is using {path}. Wait for it to end, or use another file."
-            closing.enter_context(locked(Path(f"{file}.lock"), refusal))
-            for draft in file.parent.glob(f".{glob.escape(file.name)}.????????.tmp"):  # a killed run's
-                draft.unlink()
-        run = Run(state, history, as_json, explain, finishes=finish or not state)
-        closing.callback(run.sum_up)
-        given = _from_log(run, log, log_columns, given) if log else given | {"env": given["env"] or "Proportional"}
+    columns = log_columns or (given["columns"] if given["data"] is None else None)
+    of_log = flags.arguments(given | {"data": log, "columns": columns}) if log else {}
+    with Allocation(state, history, of_log.pop("data", None), explain) as allocation:
+        teller = Teller(allocation, as_json, explain)
+        given = _after_log(allocation.take_log(**of_log), given) if log else given
         playing = _from_state if given["data"] is None else _from_standard_input if given["data"] == "-" else _from_file
-        playing(run, given)
+        try:
+            playing(allocation, teller, given | {"env": given["env"] or "Proportional"}, finish or not state)
+        finally:
+            teller.sum_up()
 
 
-def _from_log(run: Run, log: str, columns: list[str] | None, given: dict[str, Any]) -> dict[str, Any]:
-    """Give the run the standing after the log. Returns the flags, with what the log has settled of the game."""
-    own = given | {"data": log, "columns": columns or (given["columns"] if given["data"] is None else None)}
-    arguments = flags.arguments(own)
-    stream = arguments.pop("data")
-    allocator = Allocator._before(stream, arguments.pop("env", None), **arguments)
-    history = History(allocator, run.history_path) if run.history_path else None
-    allocator._take_log(stream, history.add if history else lambda played, answer: None)
-    if history:
-        history.sync()
-    if run.state:
-        allocator.save(run.state)
-    run.standing, game = allocator._standing(), allocator.settings.game
+def _after_log(allocator: Allocator, given: dict[str, Any]) -> dict[str, Any]:
+    """The flags, with what the log has settled of the game."""
     settled = {name: value for name, value in allocator.settings.arguments_for_policy().items() if name in given}
     if given["data"] is None:
         given = {name: None if name in OPTIONS else value for name, value in given.items()}
-    return given | settled | {"env": given["env"] or game.name, "horizon": given["horizon"]}
+    return given | settled | {"env": given["env"] or allocator.settings.game.name, "horizon": given["horizon"]}
 
 
-def _for_items(agents: list[str], arguments: dict[str, Any]) -> Allocator:
-    return Allocator(agents, **sizes_for(game_of(arguments["env"]), (1, len(agents))) | arguments)
+def _allocator(
+    allocation: Allocation, agents: list[str], shape: tuple[int, ...], arguments: dict[str, Any]
+) -> Allocator:
+    """For rounds of this `shape`, unless the standing has other sizes. It also keeps the standing's horizon."""
+    recipe = allocation.standing.get("recipe", {})
+    sizes = {name: recipe.get(name, size) for name, size in sizes_for(game_of(arguments["env"]), shape).items()}
+    return Allocator(agents, **sizes | arguments | ({"horizon": recipe["horizon"]} if recipe else {}))
 
 
-def _going_on(run: Run, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
+def _ordered(allocation: Allocation, agents: list[str]) -> list[str]:
+    """These agents in the standing's order, if it has the same ones."""
+    return allocation.earlier_agents if set(agents) == set(allocation.earlier_agents) else agents
+
+
+def _going_on(allocation: Allocation, stream: Stream, arguments: dict[str, Any]) -> tuple[Allocator, Settings]:
     """An allocator that knows nothing of this file's length, and settings that hold the file's rounds."""
-    game, stream = game_of(arguments["env"]), stream.keep(run.ordered(stream.agents))
-    public = bool(stream.outcomes) and is_public(game)
-    if public and run.standing:
-        stream = stream.with_outcomes(run.standing["actions"])
-    sizes = sizes_for(game, stream.values.shape)
-    sizes = {name: run.standing.get("recipe", {}).get(name, size) for name, size in sizes.items()}
-    allocator = Allocator(stream.agents, **sizes | arguments)
+    stream = stream.keep(_ordered(allocation, stream.agents))
+    public = bool(stream.outcomes) and is_public(game_of(arguments["env"]))
+    if public and allocation.standing:
+        stream = stream.with_outcomes(allocation.standing["actions"])
+    allocator = _allocator(allocation, stream.agents, stream.values.shape, arguments)
     allocator.actions = list(stream.outcomes) if public else allocator.actions
+    horizon = whole_number("horizon", arguments.get("horizon", len(stream)), 1)
     replaying = allocator.settings.arguments()
-    replaying.update(data=stream, horizon=arguments.get("horizon", len(stream)) if stream.repeats else None)
+    replaying.update(data=stream, horizon=horizon if stream.repeats else None)
     return allocator, Settings(**replaying)
 
 
@@ -127,112 +117,101 @@ def _forecasts(replayed: Settings, seed: int) -> Iterator[Array | None]:
     return forecasts_shown(replayed, seed) if replayed.forecast else itertools.repeat(None)
 
 
-def _from_file(run: Run, given: dict[str, Any]) -> None:
+def _the_rest(allocation: Allocation, finishes: bool) -> Iterator[list[Decision]]:
+    """The items that still wait."""
+    return iter(allocation.settle_one_left, []) if finishes else iter(())
+
+
+def _from_file(allocation: Allocation, teller: Teller, given: dict[str, Any], finishes: bool) -> None:
     """The standing is saved last, so that a stopped file can be played again from its start."""
-    arguments = flags.arguments(given, earlier_agents=run.earlier_agents)
-    skipped, goes_on = arguments["data"].skipped, bool(run.state or run.standing)
-    if goes_on:
-        allocator, replayed = _going_on(run, arguments.pop("data"), arguments)
+    arguments = flags.arguments(given, earlier_agents=allocation.earlier_agents)
+    stream = arguments["data"]
+    if goes_on := bool(allocation.state or allocation.standing):
+        allocator, replayed = _going_on(allocation, arguments.pop("data"), arguments)
     else:
-        arguments.setdefault("horizon", len(arguments["data"]) if arguments["data"].repeats else None)
-        allocator = Allocator(arguments["data"].agents, **arguments)
+        arguments.setdefault("horizon", len(stream) if stream.repeats else None)
+        allocator = Allocator(stream.agents, **arguments)
         replayed = allocator.settings
     assert replayed.stream is not None
-    run.resume(allocator)
-    run.header()
-    run.tell_again()
+    allocation.begin(allocator)
+    teller.header()
+    teller.tell_again()
     labels = replayed.stream.labels_from(allocator.arrived + 1) if goes_on else replayed.stream.rounds
-    forecasts = _forecasts(replayed, arguments["seed"])
-    with progress("Allocating", shown=run.as_json or not sys.stdout.isatty()) as report:
-        for t, played in enumerate(rounds_of(replayed, labels)):
-            run.tell(run.decide(played, next(forecasts)))
+    rounds = rounds_of(replayed, labels[: arguments.get("horizon")])
+    gathering = Gathering(allocation)
+    with progress("Allocating", shown=teller.as_json or not sys.stdout.isatty()) as report:
+        for t, (played, forecast) in enumerate(zip(rounds, _forecasts(replayed, arguments["seed"]), strict=False)):
+            if played.items and stream.ids is not None:
+                for decisions in gathering.add_round(played, bool(stream.outcomes), forecast):
+                    teller.tell(decisions)
+            else:
+                teller.tell(allocation.decide(played, forecast))
             if t % 1000 == 0:
                 report(t / replayed.horizon, f"round {t + 1:,}")
-    while run.finishes and (settled := allocator.settle_one_left()):
-        run.tell(run.decisions(settled))
-    run.finish(live=False)
-    allocator._skipped += skipped
-    run.save_all_told()
+    for decisions in itertools.chain(gathering.settle(), _the_rest(allocation, finishes)):
+        teller.tell(decisions)
+    teller.finish(live=False)
+    allocation.skip(count=stream.skipped)
+    allocation.conclude()
+    teller.all_told()
 
 
-class _Gathering:
-    """The lines of one round. It ends with the game's last item, or once a line has another key for its round."""
-
-    def __init__(self, run: Run) -> None:
-        self._run, self._lines, self._ended = run, list[Line](), ""
-
-    def add(self, line: Line) -> None:
-        assert self._run.allocator is not None
-        most = self._run.allocator.settings.game.dynamics.items_in_round()
-        key = line.keys.get("round", "")
-        if self._lines and key != self._lines[0].keys.get("round", ""):
-            self.settle()
-        if most > 1 and key and key == self._ended:
-            raise ValueError(f"Round {key!r} has more than {most} items. Raise --n-items, or split it.")
-        self._lines.append(line)
-        if len(self._lines) == most:
-            self.settle()
-
-    def settle(self) -> None:
-        if not (lines := self._lines) or not (allocator := self._run.allocator):
-            return
-        self._lines, self._ended, keys = [], lines[0].keys.get("round", ""), lines[0].keys
-        rows = [dict(zip(line.agents, line.values, strict=True)) for line in lines]  # type: ignore[arg-type]
-        values, label, items = allocator.settings.game.rounds.from_lines(
-            rows, [one.label for one in lines], self._ended
-        )
-        played = Round(allocator._checked(values), label, keys.get("id"), items)
-        self._run.answer(self._run.decide(played))
+def _take_line(
+    line: Line, options: Options, allocation: Allocation, gathering: Gathering | None, teller: Teller
+) -> None:
+    id_ = line.keys.get("id", "")
+    if gathering and line.values is not None and not options.skips(line.values):
+        values = dict(zip(line.agents, line.values, strict=True))
+        teller.answer(gathering.add(Item(values, line.label, line.keys.get("round", ""), id_)))
+        return
+    if not gathering:
+        allocation.skip(id_)
+    if not gathering or gathering.skip(id_):
+        allocation.commit()
+    teller.tell_skipped(line.label, "which is ignored" if line.values is None else "with nobody present")
 
 
-def _from_standard_input(run: Run, given: dict[str, Any]) -> None:
+def _from_standard_input(allocation: Allocation, teller: Teller, given: dict[str, Any], finishes: bool) -> None:
     options = Options(**flags.take_file_options(given))
     arguments = flags.arguments(given | {"data": None} | options.asked_arguments())
     if arguments.get("forecast"):
         raise ValueError("Standard input has no future to show. Leave --forecast out, or give a file.")
     table = LiveTable(sys.stdin.buffer, options)
-    if run.standing and (run.untold or run.finishes):  # then there may be something to tell, even if no round comes
-        run.resume(_for_items(run.earlier_agents, arguments))
+    agents = allocation.earlier_agents
+    if agents and (allocation.untold or finishes):  # then there may be something to tell, even if no round comes
+        allocation.begin(_allocator(allocation, agents, (1, len(agents)), arguments))
     if table.has_header:
-        run.header()
-    run.tell_again()
-    begun, gathering = False, _Gathering(run)
+        teller.header()
+    teller.tell_again()
+    gathering = None
     try:
         for line in table:
             if line is None:  # each line gets an answer, also a header that comes again
-                run.header()
+                teller.header()
                 continue
-            if line.values is None:
-                run.skip(line.label, "which is ignored")
-                continue
-            if not begun:
-                labelled = ", and labels" * bool(line.label)
+            if not gathering and line.values is not None:
+                labelled = ", and labels" if line.label else ""
                 say(f"Reading standard input: {len(line.agents):,} agents ({first_names(line.agents)}){labelled}.")
-                run.resume(_for_items(run.ordered(line.agents), arguments))
-                begun = True
-            if options.skips(line.values):
-                run.skip(line.label, "with nobody present")
-            else:
-                gathering.add(line)
-        gathering.settle()
-        _settle_the_rest(run)
+                agents = _ordered(allocation, line.agents)
+                allocation.begin(_allocator(allocation, agents, (1, len(agents)), arguments))
+                gathering = Gathering(allocation)
+            _take_line(line, options, allocation, gathering, teller)
+        teller.answer(itertools.chain(gathering.settle() if gathering else (), _the_rest(allocation, finishes)))
+        allocation.conclude()
     finally:  # a bad line or an interrupt loses none of the decisions before it
-        run.finish(live=True)
-    if run.allocator is None:
+        teller.finish(live=True)
+    if allocation.allocator is None:
         raise ValueError("Standard input held only a header. Send one line of values for each round.")
 
 
-def _from_state(run: Run, given: dict[str, Any]) -> None:
+def _from_state(allocation: Allocation, teller: Teller, given: dict[str, Any], finishes: bool) -> None:
     """With no data, and so with --finish or --from-log."""
-    run.resume(Allocator(run.earlier_agents, **flags.arguments(given)))
-    run.header()
-    run.tell_again()
+    agents = allocation.earlier_agents
+    allocation.begin(_allocator(allocation, agents, (1, len(agents)), flags.arguments(given)))
+    teller.header()
+    teller.tell_again()
     try:
-        _settle_the_rest(run)
+        teller.answer(_the_rest(allocation, finishes))
+        allocation.conclude()
     finally:
-        run.finish(live=True)
-
-
-def _settle_the_rest(run: Run) -> None:
-    while run.finishes and run.allocator and (settled := run.allocator.settle_one_left()):
-        run.answer(run.decisions(settled))
+        teller.finish(live=True, always=True)

@@ -5,7 +5,6 @@ import math
 from fairgym.data import first_names
 from fairgym.theory import ceiling_of
 from fairgym_agents import Allocator, Explanation
-from fairgym_agents.rules.vertex import ConstantBound
 from fairgym_experiments.reporting.output import Table, amount, number
 
 _MOST_DEFICITS = 8  # columns of an explanation
@@ -41,19 +40,16 @@ def summary_table(allocator: Allocator) -> Table:
     deficits = game.by_agent(allocator.deficits[None])[0].max(axis=1)
     rows = [
         [name, f"{share:.1%}", f"{due:.1%}", number(deficit)]
-        for name, share, due, deficit in zip(
-            allocator.agents, *allocator._tally.parts_of_all(game.fair_shares), deficits, strict=True
-        )
+        for name, share, due, deficit in zip(allocator.agents, *allocator.parts_of_all(), deficits, strict=True)
     ]
     shared = zip(game.requirement_names(allocator.agents)[::-1], allocator.deficits[::-1], strict=True)
     rows += [[name, "", "", number(deficit)] for name, deficit in shared][: game.spec.n_shared][::-1]
-    note = (
-        f"A share is of all that the rounds {'could cost' if game.spec.costs else 'offered'} that agent. "
-        f"The bound, which holds under the potential rule or behind a shield, is {number(allocator.bound, digits=2)}."
-    )
+    note = f"A share is of all that the rounds {'could cost' if game.spec.costs else 'offered'} that agent. "
+    if (bound := allocator.bound) < math.inf:
+        note += f"The bound that is proved for the deficits is {number(bound, digits=2)}."
+    else:
+        note += "No bound is proved for the deficits here."
     note += _memory_note(allocator)
-    if isinstance(getattr(allocator._policy.policy, "guarantee", None), ConstantBound):
-        note += " If vertex played with no shield, that is its own bound."
     note += f" These items still wait: {first_names(allocator.waiting)}." if allocator.waiting else ""
     note += "".join(feature.note_on_shares for feature in game.features)
     title = f"After {allocator.rounds:,} round{'' if allocator.rounds == 1 else 's'}"

@@ -4,7 +4,6 @@ import numpy as np
 
 from fairgym.engine import Settings, Standings
 from fairgym.games import GAMES
-from fairgym.games.chores import Chores
 from fairgym_experiments.reporting.output import Table, amount, number
 from fairgym_experiments.reporting.rows import Row, badness, grouped, with_budgets_named
 
@@ -46,7 +45,7 @@ _OF_CHORES = (
 
 def note_on_gaps(setting: Row) -> str:
     kind = GAMES.get(setting["env"])
-    return f"A gap is {_OF_CHORES if kind and issubclass(kind, Chores) else _OF_GOODS}"
+    return f"A gap is {_OF_CHORES if kind and kind(2).spec.costs else _OF_GOODS}"
 
 
 def requirement_tables(rows: list[Row]) -> list[Table]:

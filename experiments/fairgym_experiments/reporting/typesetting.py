@@ -45,7 +45,7 @@ def kind_of(path: str | os.PathLike[str], kind: str | None = None, *others: str)
 
 def _accented(letter: str) -> str:
     """A Latin letter under its accents, of which it may have several. Any other letter stays as it is."""
-    written, *marks = unicodedata.normalize("NFD", letter)
+    written, *marks = list(unicodedata.normalize("NFD", letter))
     if not written.isascii() or not all(mark in _ACCENTS or mark in _DRAWN for mark in marks):
         return letter
     for mark in sorted(marks, key=lambda mark: (mark in _DRAWN, unicodedata.combining(mark) < 230)):

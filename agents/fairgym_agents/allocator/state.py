@@ -1,11 +1,13 @@
-"""What each agent of an `Allocator` has received and was owed, over the full history and in the data's own units."""
+"""What an `Allocator` keeps beside its engine: the tally of each agent, and the items that wait."""
 
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fairgym.games import Dynamics, Game
 from fairgym.support import Array
+from fairgym.support.pickling import pickled_by_name
 
 
 def add_worths(game: Dynamics, values: Array, action: int, worths: Array) -> None:
@@ -47,3 +49,45 @@ class Tally(NamedTuple):
         whole = self.attainable + self.missed
         received = np.divide(self.received, whole, out=np.zeros(len(whole)), where=whole > 0)
         return received, np.divide(self.owed, whole, out=np.array(fair_shares, float), where=whole > 0)
+
+
+@pickled_by_name
+class Settlement(NamedTuple):
+    """One item, given away for good.
+
+    Attributes:
+        item: Its number in the order of arrival, from 1.
+        label: The label that it came with, or else its number as text.
+        recipient: The index of the agent who gets it.
+        name: Her name.
+    """
+
+    item: int
+    label: str
+    recipient: int
+    name: str
+
+
+@dataclass
+class Storeroom:
+    """`slots` has the number and the label of each item, or None. These fields are part of a saved standing."""
+
+    slots: list[tuple[int, str] | None] = field(default_factory=list)
+    arrived: int = 0
+    closed: bool = False
+
+    @property
+    def labels(self) -> list[str]:
+        """Those of the waiting items, oldest first."""
+        return [label for _, label in sorted(filter(None, self.slots))]
+
+    def add(self, label: str | None) -> None:
+        """An item takes the first free slot, as it does in the game."""
+        self.arrived += 1
+        self.slots[self.slots.index(None)] = self.arrived, str(self.arrived if label is None else label)
+
+    def settle(self, action: int, agents: list[str]) -> Settlement:
+        slot, recipient = divmod(action, len(agents))
+        item, self.slots[slot] = self.slots[slot], None
+        assert item is not None
+        return Settlement(*item, recipient, agents[recipient])

@@ -1,4 +1,4 @@
-"""Live use: one round in, one decision out, without end and in constant memory."""
+"""Live use: one round in, one decision out, without end."""
 
 import contextlib
 import copy
@@ -7,8 +7,7 @@ import functools
 import math
 import os
 import threading
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -17,31 +16,36 @@ from typing_extensions import override
 from fairgym.data import Stream, load_stream
 from fairgym.engine import Engine, EngineShield, FullHistory, Settings
 from fairgym.envs import FairEnv, game_of
-from fairgym.games import NOBODY, by_position, preset_of, sizes_for
+from fairgym.games import FAINTEST, LIMIT, NOBODY, TOO_LARGE, TOO_SMALL, by_position, preset_of, sizes_for
+from fairgym.migrations import upgrade_rule_state
 from fairgym.support import Array, limits
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.labels import as_names
 from fairgym.support.pickling import Pickled
 from fairgym.theory import keeps_invariant, shield_config
-from fairgym_agents import standing
+from fairgym_agents.allocator import standing
+from fairgym_agents.allocator.explanations import explanations
+from fairgym_agents.allocator.logs import Round, joins_in, logged_rounds, recorded_arguments, stretches
+from fairgym_agents.allocator.receipts import Receipts, id_text, read_state
+from fairgym_agents.allocator.recipes import (
+    arguments_in,
+    can_join,
+    check_same,
+    for_more_agents,
+    live_policy,
+    recipe_of,
+    stored_options,
+    with_one_more,
+    with_options,
+)
+from fairgym_agents.allocator.state import Settlement, Storeroom, Tally, add_worths
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.explaining import explanations
 from fairgym_agents.factory import (
     check_statistics,
     checksum_of,
-    is_named_rule,
-    make_policy,
-    policy_for,
-    takes_seed,
 )
-from fairgym_agents.joining import can_join, for_more_agents, with_one_more
-from fairgym_agents.logs import Round, logged_rounds, recorded_arguments, stretches
-from fairgym_agents.policy import generator_in
-from fairgym_agents.receipts import Receipts, id_text
-from fairgym_agents.resuming import arguments_in, check_same, recipe_of
+from fairgym_agents.policy import Policy, generator_in
 from fairgym_agents.rules.vertex import ConstantBound
-from fairgym_agents.storeroom import Settlement, Storeroom
-from fairgym_agents.tally import Tally, add_worths
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -62,12 +66,12 @@ def _offered(engine: Engine, values: Array, forecast: Array | None) -> Array:
 
 
 class Allocator(Pickled):
-    """Decides live rounds, one at a time, without end and in constant memory. Several threads may share one.
+    """Decides live rounds, one at a time and without end. Several threads may share one.
 
     Args:
         agents: Their number, or their names, as a list, an array or an Index.
         env: A game's name or id, or "module:Class".
-        policy: Anything that `make_policy` takes.
+        policy: Anything that `make_policy` takes. A rule that is named without `ties` gets "pace" where that fits.
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
@@ -95,7 +99,9 @@ class Allocator(Pickled):
     )
     _lock: threading.RLock
     _weights: str | None = None  # the checksum of the files from which the policy was loaded
-    _skipped = 0  # lines of input in which nobody was present
+    _skipped = 0  # lines of input that were ignored, or in which nobody was present
+    _further_items: int | None = 0  # beyond the first of each round, if that is known
+    _origin: str | None = None  # the checksum of a log, until the run that started from it has ended
     _overruled = False  # some decision was not the policy's own
     _history_mark: dict[str, Any] | None = None  # how far its file of decisions reaches
 
@@ -126,7 +132,7 @@ class Allocator(Pickled):
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
         self.actions = self.agents if settings.game.spec.defers else self.actions
         self._build(
-            settings, policy_for(policy, made, seed, vec_normalize), None, Tally(*np.zeros((5, len(self.agents))))
+            settings, live_policy(policy, made, seed, vec_normalize), None, Tally(*np.zeros((5, len(self.agents))))
         )
         self._weights = checksum_of(policy, vec_normalize)
         self._shield = EngineShield.of(self._engine, shield_config(shield, budget, guarantee))
@@ -146,15 +152,10 @@ class Allocator(Pickled):
 
     def _stored_parts(self) -> dict[str, Any]:
         history = self._history and (self._history.shadow.packed(), self._history.peaks)
-        return {
-            "storeroom": dataclasses.asdict(self._storeroom),
-            "receipts": self._receipts.stored(),
-            "history": history,
-        }
+        return {"storeroom": dataclasses.asdict(self._storeroom), "history": history, **self._tally._asdict()}
 
     def _restore_parts(self, stored: dict[str, Any]) -> None:
         self._storeroom = Storeroom(**stored["storeroom"]) if stored["storeroom"] else self._storeroom
-        self._receipts = Receipts(stored["receipts"])
         self._history = FullHistory(self.settings, 1) if stored["history"] else None
         if self._history:
             rows, self._history.peaks = stored["history"]
@@ -177,7 +178,7 @@ class Allocator(Pickled):
             if (generator := generator_in(policy)) is None
             else policy.seeded(copy.deepcopy(generator)),
             "state": copy.deepcopy(self._state),
-            **self._tally._asdict(),
+            "receipts": self._receipts.listed(),
             **self._stored_parts(),
         }
 
@@ -188,28 +189,29 @@ class Allocator(Pickled):
         self._lock, settings = threading.RLock(), Settings(**arguments)
         self._build(settings, policy, state, Tally.stored(sums))
         self._restore_parts(sums)
+        self._receipts = Receipts(sums["receipts"])
         self._engine.restore(snapshot)
+        self._state = upgrade_rule_state(policy, state, self._tally, self.rounds)
         self._shield = EngineShield.restored(self._engine, shield)
 
     def _recipe(self) -> dict[str, Any]:
         return recipe_of(self.settings, self.agents, self._policy.policy, self._shield_arguments())
 
     def _standing(self, slots: list[int] | None = None) -> dict[str, Any]:
-        """What a file holds: of a window the filled slots, or only these `slots`."""
-        policy = self._policy.policy
-        drawing = {} if generator_in(policy) is None else {"seed": policy.generator}
+        """What a file holds, but for the ids: of a window the filled slots, or only these `slots`."""
         return {
             "recipe": self._recipe(),
             "weights": self._weights,
-            "options": policy.options if is_named_rule(policy) else drawing,
+            "options": stored_options(self._policy.policy),
             "actions": self.actions,
             "rounds": self.rounds,
             "skipped": self._skipped,
+            "further_items": self._further_items,
+            "origin": self._origin,
             "overruled": self._overruled,
             "history_mark": self._history_mark,
             "arrays": self._engine.arrays(whole_window=False, slots=slots),
             "state": self._state,
-            **self._tally._asdict(),
             **self._stored_parts(),
         }
 
@@ -218,9 +220,9 @@ class Allocator(Pickled):
         """Write the allocator's state to a file, in one step, so that a kill leaves the old file or the new.
 
         Args:
-            path: The file, which holds JSON.
+            path: The file, which holds JSON. Any ids go to a second file, whose name also ends in `.ids`.
         """
-        standing.write_standing(path, self._standing())
+        self._receipts.save(path, lambda ids: standing.write_standing(path, self._standing() | ids))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **own: Any) -> "Allocator":
@@ -244,29 +246,31 @@ class Allocator(Pickled):
             policy: Who decides from now on.
             **arguments: The allocator's others. By default the game's arguments are those that a history states.
         """
-        allocator = cls._before(
-            log := log if isinstance(log, Stream) else load_stream(log), env, policy=policy, **arguments
-        )
-        allocator._take_log(log, lambda played, answer: None)
+        log = log if isinstance(log, Stream) else load_stream(log)
+        allocator = cls._before(log, env, policy=policy, **arguments)
+        for _ in allocator._take_log(log):
+            pass
         return allocator
 
     @classmethod
     def _before(cls, log: Stream, env: str | None, **arguments: Any) -> "Allocator":
         """The allocator before the first round of a log."""
         arguments = recorded_arguments(log, env, after_joins=False) | arguments
-        agents = log.agents[: len(log.agents) - len(log.joins)]
+        agents = log.agents[: len(log.agents) - len(joins_in(log))]
         allocator = cls(agents, **sizes_for(game_of(arguments["env"]), log.values.shape) | arguments)
         allocator.settings.game.rounds.check_settles_at_once("Starting from a log")
         if allocator.settings.game.is_public and log.outcomes:
             allocator.actions = list(log.outcomes)
         return allocator
 
-    def _take_log(self, log: Stream, on_round: Callable[[Round, Any], None]) -> None:
+    def _take_log(self, log: Stream) -> Iterator[tuple[Round, Any]]:
+        """Record each round, and then yield it with its decision."""
         for part, newcomer in stretches(log):
             for played, actions in () if part is None else logged_rounds(self.settings, part):
                 answer = self._play(played.values, given=actions)
                 self._receipts.add(id_text(played.id), self.settings.game, played.values, answer)
-                on_round(played, answer)
+                self._receipts.add_items(played.ids, self.settings.game, played.values, answer)
+                yield played, answer
             if newcomer:
                 self.add_agent(*newcomer)
 
@@ -277,9 +281,9 @@ class Allocator(Pickled):
         Args:
             path: A file that `save` wrote, with the same agents and settings.
         """
-        self._resume(standing.read_standing(path), path)
+        self._resume(*read_state(path), path)
 
-    def _resume(self, stored: dict[str, Any], path: object) -> None:
+    def _resume(self, stored: dict[str, Any], receipts: Receipts, path: object) -> None:
         mine, p = self._recipe(), stored["recipe"].get("p")
         pinned = can_join(self.settings) and mine.get("p") is None and p is not None  # as when an agent has joined
         check_same(stored, mine | {"p": p} if pinned else mine, self._weights, path)
@@ -288,18 +292,14 @@ class Allocator(Pickled):
             shield, arguments = self._shield_arguments(), self.settings.arguments() | {"p": p}
             self._build(Settings(**arguments), policy, None, self._tally)
             self._shield = EngineShield.restored(self._engine, shield)
-        if is_named_rule(policy):
-            policy = make_policy(policy.name, self.settings, **stored["options"])
-        elif takes_seed(policy) or (generator_in(policy) and "seed" in stored["options"]):
-            policy = policy.seeded(stored["options"].get("seed", 0))
-        self._policy, self._state, self.actions = (
-            CheckedPolicy(policy, self.settings),
-            stored["state"],
-            stored["actions"],
-        )
+        policy = with_options(policy, self.settings, stored["options"])
+        self._policy = CheckedPolicy(policy, self.settings)
         self._tally = Tally.stored(stored)
-        self._skipped, self._overruled = stored["skipped"], stored["overruled"]
-        self._history_mark = stored["history_mark"]
+        self._state = upgrade_rule_state(policy, stored["state"], self._tally, stored["rounds"])
+        self._receipts = receipts
+        self.actions = stored["actions"]
+        for name in ("skipped", "further_items", "origin", "overruled", "history_mark"):
+            setattr(self, f"_{name}", stored[name])
         self._restore_parts(stored)
         self._engine.restore(stored["arrays"])
 
@@ -318,7 +318,7 @@ class Allocator(Pickled):
             forecast: With `forecast=k`, your predictions of the next k rounds, each in the form of `values`.
                 By default they are all 0.
             label: In Deferred, the item's name.
-            id: Text or a whole number that names the request. If it is among the latest 1,000, and the values are the
+            id: Text or a whole number that names the request. If it has come before, and the values are the
                 same, the earlier answer comes again and nothing changes. With other values it is refused.
         """
         return self.settle(self._checked(values), self._checked_forecast(forecast), label, id)
@@ -333,13 +333,18 @@ class Allocator(Pickled):
                 item, in which None is nobody.
             id: As for `decide`. With another recipient than before, it is refused too.
         """
-        game, flat, id = self.settings.game, self._checked(values), id_text(id)
+        self._record(self._checked(values), recipient, id_text(id))
+
+    def _record(self, flat: Array, recipient: Any, id: str | None) -> Any:
+        game = self.settings.game
         game.rounds.check_settles_at_once("record")
         actions = self._actions_for(flat, recipient)
+        answer = game.rounds.decision_from(actions)
         if not (receipt := self._receipts.earlier(id, game, flat)):
-            self._receipts.add(id, game, flat, self._play(flat, given=actions))
-        elif receipt.answer != game.rounds.decision_from(actions):
+            self._receipts.add(id, game, flat, answer := self._play(flat, given=actions))
+        elif receipt.answer != answer:
             raise ValueError(f"The id {id!r} was decided otherwise. To correct a decision, use Allocator.from_log.")
+        return answer
 
     @_alone
     def explain(self, values: Any, forecast: Any = None) -> Any:
@@ -425,6 +430,7 @@ class Allocator(Pickled):
         if storeroom.closed:
             raise ValueError("This allocation is finished, and its waiting items are settled. Start a new one.")
         if storeroom.arrived < self.settings.game.spec.lead:
+            self._check_unit(values)
             self._engine.stock(storeroom.arrived, values)
             storeroom.add(label)
             return None
@@ -446,9 +452,22 @@ class Allocator(Pickled):
         action, self._storeroom.closed = self._play(self.settings.game.rounds.after_the_data()[0]), True
         return self._storeroom.settle(action, self.agents)
 
+    def _check_unit(self, values: Array) -> None:
+        """Refuse a flat round in a unit that policies cannot see. One tiny value among ordinary ones does no harm."""
+        top = values[: math.prod(self.settings.game.round_shape)].max()
+        if 0 < top < FAINTEST and self._tally.attainable.max() < FAINTEST and not self.waiting:
+            raise ValueError(f"Up to round {self.arrived + 1}, no value is above {top:.3g}. {TOO_SMALL}")
+        gaps = self.settings.layout.slices.get("gaps") if top > LIMIT / 1e9 else None
+        if gaps and (most := float(top + np.abs(self._engine.observe()[0, gaps]).max())) > LIMIT:
+            raise ValueError(f"In round {self.arrived + 1}, a gap could reach {most:.3g}. {TOO_LARGE}")
+
     def _play(self, values: Array, forecast: Array | None = None, given: list[int] | None = None) -> Any:
         """The policy is asked even where the actions are `given`, so that its state follows the round."""
-        engine, game, state, overruled = self._engine, self.settings.game, self._state, False
+        self._check_unit(values)
+        engine = self._engine
+        game = self.settings.game
+        state = self._state
+        overruled = False
         worths = np.zeros((2, game.n_agents))
         observations, actions = _offered(engine, values, forecast), list[int]()
         if self._history:
@@ -462,6 +481,8 @@ class Allocator(Pickled):
                 observations = engine.step(np.array(actions[-1:]))
         self._state, self._overruled = state, self._overruled or overruled
         self._tally = self._tally.after(game, values, *worths)
+        if self._further_items is not None:
+            self._further_items += len(actions) - 1
         if history := self._history:
             for action in actions:
                 history.shadow.take_step(np.array([action]), np.ones(1, dtype=bool))
@@ -487,14 +508,8 @@ class Allocator(Pickled):
                 for_more_agents(earlier, self._state, made),
             )
         else:
-            weights, policy, state = checksum_of(policy), policy_for(policy, made, 0), None
+            weights, policy, state = checksum_of(policy), live_policy(policy, made, 0), None
         CheckedPolicy(policy, made.settings)  # so that a misfit changes nothing
-        if state is not None and policy.catches_up:
-            warnings.warn(
-                f"{policy.name} evens out what each has received, so {name!r} may take everything until she has "
-                "caught up. Use a rule that goes by deficits, such as potential, or start a new allocator.",
-                stacklevel=3,
-            )
         engine, history, shield, self._weights = self._engine, self._history, self._shield_arguments(), weights
         self._build(made.settings, policy, state, self._tally.with_newcomer())
         self._engine.take_over(engine)
@@ -548,15 +563,24 @@ class Allocator(Pickled):
     @property
     @_alone
     def bound(self) -> float:
-        """c_t, which holds under the potential rule or behind the shield. Behind the barrier's, the barrier's bound.
+        """The bound on the deficits that is proved for the shield, or else for the policy. With none, it is infinite.
 
-        Under `vertex` it is that rule's own. After a decision that was recorded against the policy's choice, it is
-        infinite while the guarantee's invariant fails.
+        After a decision that was recorded against the policy's choice, it is infinite while the guarantee's invariant
+        fails.
         """
-        shield, own = self._shield, getattr(self._policy.policy, "guarantee", None)
-        guarantee = shield.guarantee if shield else self.settings.potential
-        if self._overruled and not keeps_invariant(guarantee, self.deficits, float(self._engine.lengths()[0])):
+        policy = self._policy.policy
+        own: Any = policy.guarantee if isinstance(policy, Policy) else None
+        guarantee = self._shield.guarantee if self._shield else own
+        if guarantee is None or not self.settings.has_proved_bounds:
             return math.inf
-        if isinstance(own, ConstantBound) and not shield:
-            return float(self.settings.game.spec.lead if self._storeroom.closed else own.deficit)
-        return float(shield.bounds()[0]) if shield and shield.has_own_bound else self._engine.report_of(0).bound
+        if isinstance(guarantee, ConstantBound):
+            return float(self.settings.game.spec.lead if self._storeroom.closed else guarantee.deficit)
+        length = float(self._engine.lengths()[0])
+        if self._overruled and not keeps_invariant(guarantee, self.deficits, length):
+            return math.inf
+        return float(guarantee.bound_at(length))
+
+    @_alone
+    def parts_of_all(self) -> tuple[Array, Array]:
+        """[agents]: what each received and what she was owed, as parts of all rounds, with those that she missed."""
+        return self._tally.parts_of_all(self.settings.game.fair_shares)

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fairgym_agents import Allocator, standing
+from fairgym_agents import Allocator
+from fairgym_agents.allocator import standing
 from support import STORED
 
 INPUTS = Path(__file__).with_name("inputs")
@@ -64,7 +65,7 @@ def test_at_a_bad_line_json_has_the_decisions_so_far(live, flags):
 # Each child is a fork of one warm process. It goes on from the state, and is killed at a random moment.
 KILLER = """
 import io, json, os, random, signal, sys, time
-from fairgym_agents.standing import read_standing
+from fairgym_agents.allocator.standing import read_standing
 from fairgym_experiments.cli import main
 
 flags, kills = sys.argv[1].split(), int(sys.argv[2])

@@ -1,12 +1,10 @@
 """A live allocation that stays true to the decisions that were really made."""
 
 import contextlib
-import io
 import json
 import math
 import os
 import pickle
-import sys
 
 import numpy as np
 import pytest
@@ -18,19 +16,6 @@ from support import STORED, reference
 
 AGENTS = ["Ann", "Bo", "Cy"]
 VALUES = np.random.default_rng(0).random((24, 3)).round(2)
-
-
-@pytest.fixture
-def live(cli, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(lines, flags):
-        monkeypatch.setattr(
-            sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO("\n".join([*lines, ""]).encode())))
-        )
-        return cli(f"allocate --data - {flags}")
-
-    return run
 
 
 def test_a_recorded_decision_counts_as_one_that_was_made():
@@ -97,21 +82,19 @@ def test_an_id_gets_the_same_answer_and_changes_nothing(env, tmp_path):
     assert answers + list(map(allocator.decide, VALUES[5:])) == list(map(plain.decide, VALUES))
 
 
-def test_the_latest_thousand_ids_are_kept_also_after_an_agent_joins():
+def test_an_id_is_kept_however_old_also_after_an_agent_joins():
     allocator = Allocator(["Ann", "Bo"], absences=True)
-    for t in range(1001):
+    for t in range(1002):
         allocator.record([1, 2], t % 2, id=t)
     allocator.add_agent("Cy")
-    assert allocator.decide({"Ann": 1, "Bo": 2}, id=1) == 1 and allocator.rounds == 1001
+    assert [allocator.decide({"Ann": 1, "Bo": 2}, id=t) for t in (0, 1)] == [0, 1] and allocator.rounds == 1002
     with pytest.raises(ValueError, match="decided otherwise"):
         allocator.record([1, 2, None], 0, id=1)
-    allocator.decide({"Ann": 1, "Bo": 2}, id=0)
-    assert allocator.rounds == 1002
 
 
-def test_a_column_gives_the_ids(live, cli):
+def test_a_column_gives_the_ids(piped, cli):
     lines = ["request,Ann,Bo", "17,3,1", "18,2,2", "17,3,1"]
-    assert live(lines, "--columns id=request --state state").out.split() == [
+    assert piped(lines, "--columns id=request --state state").out.split() == [
         "round,decision",
         "1,Ann",
         "2,Bo",
@@ -120,7 +103,7 @@ def test_a_column_gives_the_ids(live, cli):
     with open("again.csv", "w") as file:
         file.write("request,Ann,Bo\n18,2,2\n19,1,0\n")
     assert cli("allocate --data again.csv --columns id=request --state state --json").json["actions"] == [1, 0]
-    assert "other values" in live([lines[0], "18,5,5"], "--columns id=request --state state").err
+    assert "other values" in piped([lines[0], "18,5,5"], "--columns id=request --state state").err
     assert Allocator.load("state").rounds == 3
 
 
@@ -146,15 +129,15 @@ def test_an_explanation_foretells_the_decision_and_changes_nothing(policy):
         )
 
 
-def test_the_command_explains(live):
+def test_the_command_explains(piped):
     lines, flags = ["Ann,Bo", "3,1", "3,1"], "--policy utilitarian --budget 0.5 --explain"
-    run = live(lines, flags)
+    run = piped(lines, flags)
     assert run.out.split() == ["round,decision", "1,Ann", "2,Bo"]
     assert (
         "The shield does not allow Ann, so it goes to Bo: that leaves the largest deficit at 0, as low as"
         in " ".join(run.err.split())
     )
-    assert [one["allowed"] for one in live(lines, f"{flags} --json").json["explanations"][1]["options"]] == [
+    assert [one["allowed"] for one in piped(lines, f"{flags} --json").json["explanations"][1]["options"]] == [
         False,
         True,
     ]
@@ -164,9 +147,9 @@ def test_the_command_explains(live):
     ]
 
 
-def test_standard_input_gathers_the_items_of_a_round(live):
+def test_standard_input_gathers_the_items_of_a_round(piped):
     lines = ["day,task,Ann,Bo", "Mon,a,6,3", "Mon,b,7,1", "Tue,c,2,5", "Wed,d,2,1", "Wed,e,0,1", "Wed,f,1,1"]
-    run = live(lines, "--env Matching --policy utilitarian --columns round=day")
+    run = piped(lines, "--env Matching --policy utilitarian --columns round=day")
     assert run.out.splitlines()[1:] == ["Mon / a,Bo", "Mon / b,Ann", "Tue / c,Bo", "Wed / d,Ann", "Wed / e,Bo"]
     assert run.status == 2 and "'Wed' has more than 2 items" in run.err
 
@@ -188,11 +171,11 @@ def kill(*arguments):
         "--env PublicDecision --policy nash",
     ],
 )
-def test_the_history_of_a_killed_run_audits_to_its_deficits(live, monkeypatch, flags):
+def test_the_history_of_a_killed_run_audits_to_its_deficits(piped, monkeypatch, flags):
     """Each run dies at a random write, which it may cut short. The next is sent all lines again, with their ids."""
     lines = ["id,Ann,Bo,Cy", *(f"r{t},{','.join(map(str, row))}" for t, row in enumerate(VALUES))]
     flags, rng, fsync, kills = f"{flags} --columns id=id", np.random.default_rng(1), os.fsync, 0
-    whole = [line.split(",")[1] for line in live(lines, flags).out.splitlines()[1:]]
+    whole = [line.split(",")[1] for line in piped(lines, flags).out.splitlines()[1:]]
 
     def dying(handle):
         nonlocal left
@@ -211,7 +194,8 @@ def test_the_history_of_a_killed_run_audits_to_its_deficits(live, monkeypatch, f
         with monkeypatch.context() as patch, contextlib.suppress(Killed):
             patch.setattr(os, "fsync", dying)
             assert (
-                live([lines[0], *lines[1 + max(0, done - 2) :]], f"{flags} --state state --history history").status == 0
+                piped([lines[0], *lines[1 + max(0, done - 2) :]], f"{flags} --state state --history history").status
+                == 0
             )
     allocator, stream = Allocator.load("state"), fairgym.load_stream("history")
     assert kills > 4 and [allocator.actions[one] for one in stream.decisions.ravel()] == whole
@@ -225,13 +209,13 @@ def test_the_history_of_a_killed_run_audits_to_its_deficits(live, monkeypatch, f
     ] and again.bound == allocator.bound
 
 
-def test_a_history_records_who_joins(live, cli):
+def test_a_history_records_who_joins(piped, cli):
     flags = "--missing absent --policy dual --state state --history history"
-    live(["Ann,Bo", "3,1", ",2", "2,2"], f"{flags} --entitlements 2,1")
+    piped(["Ann,Bo", "3,1", ",2", "2,2"], f"{flags} --entitlements 2,1")
     allocator = Allocator.load("state")
     allocator.add_agent("Cy", 3)
     allocator.save("state")
-    assert live(["Ann,Bo,Cy", "3,1,4", "2,,1"], f"{flags} --entitlements 2,1,3").status == 0
+    assert piped(["Ann,Bo,Cy", "3,1,4", "2,,1"], f"{flags} --entitlements 2,1,3").status == 0
     allocator, found = Allocator.load("state"), cli("audit history --json").json
     assert [row["final_deficit"] for row in found["requirements"]] == pytest.approx(
         allocator.deficits
@@ -242,23 +226,23 @@ def test_a_history_records_who_joins(live, cli):
     assert list(map(again.decide, VALUES)) == list(map(allocator.decide, VALUES)) and again.bound == allocator.bound
 
 
-def test_an_allocation_starts_from_a_log(live, cli):
+def test_an_allocation_starts_from_a_log(piped, cli):
     with open("log.csv", "w") as file:
         file.write("kg,got\n3,Ann\n2,Ann\n1,Bo\n")
     flags = "--from-log log.csv --log-columns decision=got,value=kg"
-    assert live(["Bo,Ann", "1,1", "1,2"], f"{flags} --state state").out.split() == ["round,decision", "4,Bo", "5,Bo"]
-    assert live(["Bo,Ann", "1,1"], flags).out.split() == ["round,decision", "4,Bo"]
+    assert piped(["Bo,Ann", "1,1", "1,2"], f"{flags} --state state").out.split() == ["round,decision", "4,Bo", "5,Bo"]
+    assert piped(["Bo,Ann", "1,1"], flags).out.split() == ["round,decision", "4,Bo"]
     assert cli(f"allocate {flags} --state state").refused("starts anew") and Allocator.load("state").rounds == 5
 
 
-def test_a_file_that_is_not_the_history_is_left_alone(live, tmp_path):
+def test_a_file_that_is_not_the_history_is_left_alone(piped, tmp_path):
     lines = ["Ann,Bo", "3,1"]
     (tmp_path / "notes").write_text("mine")
-    assert "is not this allocation's history" in live(lines, "--history notes").err
-    live(lines, "--state state --history history")
-    assert "is not the history of this state" in live(lines, "--state state --history notes").err
-    live(lines, "--state state")
-    assert "not all of them were written" in live(lines, "--state state --history history").err
+    assert "is not this allocation's history" in piped(lines, "--history notes").err
+    piped(lines, "--state state --history history")
+    assert "is not the history of this state" in piped(lines, "--state state --history notes").err
+    piped(lines, "--state state")
+    assert "not all of them were written" in piped(lines, "--state state --history history").err
     assert (tmp_path / "notes").read_text() == "mine" and len(fairgym.load_stream("history")) == 1
 
 
@@ -269,26 +253,26 @@ def files_in(folder):
 @pytest.mark.parametrize("later", [1, 499])
 @pytest.mark.parametrize("game", ["Proportional", "Matching --n-items 1"])
 @pytest.mark.parametrize("journal", [False, True])
-def test_a_state_from_a_backup_is_refused_and_nothing_changes(live, tmp_path, monkeypatch, later, game, journal):
+def test_a_state_from_a_backup_is_refused_and_nothing_changes(piped, tmp_path, monkeypatch, later, game, journal):
     monkeypatch.setattr(os, "fsync", lambda handle: None)
     flags = f"--env {game} --state state --history history"
-    live(["Ann,Bo", "3,1", "2,2"], flags)
+    piped(["Ann,Bo", "3,1", "2,2"], flags)
     backup = (tmp_path / "state").read_bytes()
-    live(["Ann,Bo", *["1,2"] * later], flags)
+    piped(["Ann,Bo", *["1,2"] * later], flags)
     if journal:  # the later state's run was killed too
         with monkeypatch.context() as patch, pytest.raises(Killed):
             patch.setattr(Allocator, "save", kill)
-            live(["Ann,Bo", "1,2"], flags)
+            piped(["Ann,Bo", "1,2"], flags)
     (tmp_path / "state").write_bytes(backup)
     before = files_in(tmp_path)
-    assert live(["Ann,Bo", "5,5"], flags).refused("goes on after round 2", "--from-log history")
+    assert piped(["Ann,Bo", "5,5"], flags).refused("goes on after round 2", "--from-log history")
     assert files_in(tmp_path) == before
-    assert live(["Ann,Bo", "5,5"], "--from-log history --state new --history copy").status == 0
+    assert piped(["Ann,Bo", "5,5"], "--from-log history --state new --history copy").status == 0
     assert Allocator.load("new").rounds == len(fairgym.load_stream("copy")) == 2 + later + journal + 1
 
 
 @pytest.mark.parametrize("flags", ["", "--json", "--env Matching"])
-def test_a_file_that_was_killed_before_its_state_is_in_the_history_once(live, cli, tmp_path, monkeypatch, flags):
+def test_a_file_that_was_killed_before_its_state_is_in_the_history_once(piped, cli, tmp_path, monkeypatch, flags):
     (tmp_path / "rows.csv").write_text("Ann,Bo\n" + "3,1\n2,2\n" * 3)
     command = f"allocate --data rows.csv {flags}"
     for _ in range(2):
@@ -325,3 +309,33 @@ def test_a_damaged_history_is_refused(tmp_path, damage):
 def test_a_history_that_an_editor_saved_reads_the_same(tmp_path, edit):
     (path := tmp_path / "history").write_bytes(edit((STORED / "history-v1.jsonl").read_bytes()))
     assert fairgym.load_stream(path).digest() == fairgym.load_stream(STORED / "history-v1.jsonl").digest()
+
+
+def test_a_history_that_was_edited_early_on_is_refused(piped, tmp_path):
+    flags = "--state state --history history"
+    piped(["Ann,Bo", "3,1", *["2,2"] * 30], flags)
+    (tmp_path / "history").write_bytes((tmp_path / "history").read_bytes().replace(b"[3.0", b"[4.0"))
+    assert piped(["Ann,Bo", "1,1"], flags).refused("was changed", "--from-log history")
+
+
+def test_a_part_of_a_history_keeps_its_game(piped, cli):
+    game = "--env EnvyFree --entitlements 3,2,1 --memory geometric:0.5"
+    piped(["Ann,Bo,Cy", *["3,1,0", "1,2,0"] * 2], f"{game} --policy utilitarian --history history")
+    log = fairgym.load_stream("history")
+    for part, entitlements in ((log[1:], (3, 2, 1)), (log.split(0.5)[0], (3, 2, 1)), (log.keep(["Bo", "Ann"]), (2, 3))):
+        settings = Allocator.from_log(part).settings
+        assert (settings.game.name, settings.game.entitlements) == ("EnvyFree", entitlements)
+        assert settings.memory.label == audit_log(part).setting["memory"] == "geometric:0.5"
+    assert cli("allocate --from-log history --agents Bo,Ann --json").json["entitlements"] == pytest.approx([0.4, 0.6])
+
+
+@pytest.mark.parametrize("flags", ["--env Matching", "--env ClassicEnvyFree --value-set 0,1,3"])
+def test_a_history_reads_back(piped, flags):
+    assert piped(["Ann,Bo", "3,1", "1,1", "0,3"], f"{flags} --state state --history history").status == 0
+    assert Allocator.from_log("history").deficits.tolist() == Allocator.load("state").deficits.tolist()
+
+
+def test_the_horizon_holds_beside_a_state_and_a_log(piped, cli, tmp_path):
+    (tmp_path / "rows.csv").write_text("Ann,Bo\n3,1\n2,2\n1,4\n")
+    for horizon, flags in ((2, "--state state --history history"), (1, "--state state"), (2, "--from-log history")):
+        assert len(cli(f"allocate --data rows.csv --json --horizon {horizon} {flags}").json["actions"]) == horizon

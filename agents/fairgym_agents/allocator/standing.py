@@ -16,7 +16,7 @@ import numpy as np
 from fairgym.migrations import upgrade_allocator
 from fairgym.support.files import read_versioned, write_whole
 
-FORMAT, VERSION = "fairgym-allocator", 4
+FORMAT, VERSION = "fairgym-allocator", 5
 OWN = {"own": True}  # stands for a user's object, which a file cannot hold
 _OTHER_GENERATORS = {name: getattr(np.random, name) for name in ("MT19937", "PCG64DXSM", "Philox", "SFC64")}
 _CURE = "Give a file that Allocator.save or `fairgym allocate --state` wrote."

@@ -1,7 +1,6 @@
 """An `Allocator` is safe in a service: among threads, across restarts, and as agents join."""
 
 import concurrent.futures
-import contextlib
 import errno
 import fcntl
 import json
@@ -10,17 +9,17 @@ import pickle
 import shutil
 import sys
 import threading
-import warnings
 
 import numpy as np
 import pytest
 
 from fairgym.support.files import locked
 from fairgym_agents import Allocator, make_policy, shielded
+from fairgym_agents.allocator.standing import read_standing
 from fairgym_agents.learned.storage import read_policy, save_policy
-from fairgym_agents.rules import RULES
-from fairgym_agents.standing import read_standing
-from support import STORED, make, slow, takes
+from support import STORED, make, outcomes, slow
+
+VOTES = ("perpetual-pav", "perpetual-phragmen")
 
 
 class Witness:
@@ -61,7 +60,11 @@ def test_threads_get_their_own_answers_and_save_real_states(tmp_path, quick_swit
         finally:
             done.set()
         saving.result()
-    answers, alone, states = np.concatenate(parts), Allocator(4), {one["rounds"]: None for one in saved}
+    answers, alone, states = (
+        np.concatenate(parts),
+        Allocator(4, policy="potential:ties=welfare"),
+        {one["rounds"]: None for one in saved},
+    )
     assert sorted(witness.seen) == list(range(count)) and len(states) > 3
     for t, item in enumerate([None, *witness.seen]):
         assert item is None or alone.decide(items[item]) == answers[item]
@@ -147,20 +150,17 @@ def test_a_place_whose_locks_fail_is_refused(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("game", ["Proportional", "PublicDecision"])
-def test_a_newcomer_is_favoured_only_after_a_warning(game):
-    favoured, warned, rng = set(), set(), np.random.default_rng(0)
-    for rule in RULES:
-        with contextlib.suppress(ValueError):
-            allocator = None
-            allocator = Allocator(
-                2, game, rule, absences=True, **{"n_outcomes": 3} if takes(game, n_outcomes=3) else {}
-            )
-        if allocator is None:
+@pytest.mark.parametrize("joins", [True, False], ids=["joins", "returns"])
+def test_no_rule_makes_up_for_the_rounds_that_an_agent_missed(game, joins):
+    """A third of the 60 items is her due."""
+    rng, won = np.random.default_rng(0), {}
+    for rule in ("pace", "nash", "maxmin-utility", "balanced-like", "proportional-fair", "potential", *VOTES):
+        if game == "Proportional" if rule in VOTES else game != "Proportional" and rule == "balanced-like":
             continue
-        for _ in range(120):
-            allocator.decide(rng.uniform(0.9, 1, 2))
-        with warnings.catch_warnings(record=True, action="always") as said:
+        allocator = Allocator(3 - joins, game, rule, absences=True, **outcomes(game, 3))
+        for t in range(150):
+            allocator.decide(rng.uniform(0.9, 1, 2) if joins else [*rng.uniform(0.9, 1, 2), 1 if t < 9 else None])
+        if joins:
             allocator.add_agent()
-        warned |= {rule} if any("until she has caught up" in str(one.message) for one in said) else set()
-        favoured |= {rule} if all(allocator.decide(rng.uniform(0.9, 1, 3)) == 2 for _ in range(15)) else set()
-    assert favoured == warned >= {"maxmin-utility", "nash"}
+        won[rule] = [allocator.decide(rng.uniform(0.9, 1, 3)) for _ in range(60)].count(2)
+    assert {rule: count for rule, count in won.items() if not 15 <= count <= 25} == {}
