@@ -304,6 +304,8 @@ def upgrade_pickle(thing: Any, stored: Fields, version: int) -> Fields:
             groups.update({name: list(map(class_named("Position"), members)) for name, members in groups.items()})
         stored["arguments"] = stored["arguments"] | {"data": _as_played(stored["arguments"].get("data"))}
         stored["snapshot"] = _engine_arrays(stored["snapshot"], stored["arguments"].get("data"))
+    if limit := stored["attributes"].get("max_episode_steps"):  # it counted rounds
+        stored["attributes"]["_most_rounds"] = limit
     if "received" in stored:
         stored = _allocator_parts(stored, stored["arguments"].get("entitlements"))
         stored["attributes"]["_further_items"] = None if _is_matching(stored["arguments"]) else 0
@@ -359,6 +361,9 @@ def upgrade_allocator(stored: Fields) -> Fields:
     lacking: Fields = {"weights": None, "skipped": 0, "overruled": False, "history_mark": None, "ids_mark": None}
     lacking |= {"origin": None, "further_items": None if _is_matching(stored["recipe"]) else 0}
     stored = lacking | stored | {"arrays": _engine_arrays(stored["arrays"])}
+    recipe = stored["recipe"]
+    if recipe["shield"] == {"budget": None} and str(recipe["memory"]).startswith("window"):  # it guarded nothing
+        recipe["shield"] = None
     if stored["history_mark"]:
         _upgrade_mark(stored["history_mark"])
     return _allocator_parts(stored, stored["recipe"].get("entitlements"))

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 from typing_extensions import override
 
-from fairgym.envs import Duel, FairEnv, game_of
+from fairgym.envs import Duel, FairEnv, defaults_of, game_of
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 from fairgym_agents.checked import CheckedPolicy
@@ -25,7 +25,7 @@ class AdversaryEnv(Pickled, gym.Env[Array, Array]):
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        arguments["game"] = game_of(game)
+        arguments = defaults_of(game) | arguments | {"game": game_of(game)}
         self._duel, self.render_mode = Duel(render_mode, arguments), render_mode
         self.observation_space, self.action_space = self._duel.situation_space, self._duel.round_space
         self._play(policy_for(policy, FairEnv(**arguments), 0), None, reseeded=takes_seed(policy))

@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairgym.engine import Settings, settings_of, under_memory
-from fairgym.envs import FairEnv, FairVectorEnv, changes_observations, check_actions_unchanged, game_of, spec_of
+from fairgym.envs import (
+    FairEnv,
+    FairVectorEnv,
+    changes_observations,
+    check_actions_unchanged,
+    defaults_of,
+    game_of,
+    spec_of,
+)
 from fairgym.games import memory_of
 from fairgym.support.checks import (
     Misfit,
@@ -25,9 +33,10 @@ from fairgym.support.parts import name_of
 from fairgym.theory import make_memory, shield_config
 from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.learned.asking import is_module
-from fairgym_agents.learned.models import as_trained, load_model, wants_utilities, warn_of_unused_statistics
+from fairgym_agents.learned.models import as_trained, wants_utilities
 from fairgym_agents.learned.recipes import SHIPPED, load_policy
 from fairgym_agents.learned.storage import DESCRIPTION, TENSORS, read_policy, saved_shield
+from fairgym_agents.learned.zips import load_model
 from fairgym_agents.policy import Policy
 from fairgym_agents.rules import RULES, options_of, parse_rule, split_memory
 from fairgym_agents.wrappers import RememberingPolicy, ShieldedPolicy, UtilitiesPolicy, with_utilities
@@ -45,8 +54,8 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
 
     Args:
         name: A rule, a shipped policy, the path of a trained one, a Stable-Baselines3 model or its zip, an object
-            with `predict`, or its class. "module:attribute" names such an object or class, or a function that makes
-            one from `env`. A rule's options can follow its name, as in "priced:price=2".
+            with `predict`, or its class. A function that makes one from `env` does too. "module:attribute" names any
+            of those. A rule's options can follow its name, as in "priced:price=2".
         env: The environment whose observations the policy will get.
         **options: A rule's own, such as `ties`. For a model, `vec_normalize` is the file of its statistics.
             A policy from `as_policy` that samples takes a `seed`. A rule, a shipped policy and a trained folder take
@@ -72,24 +81,32 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
         policy = _users_policy(name, import_attribute(name), env, options)
     elif isinstance(name, Maker):
         policy = _users_policy(*name, env, options)
-    elif isinstance(name, type):
+    elif isinstance(name, type) or _is_maker(name):
         check_policy_name(name)
-        policy = _users_policy(name.__name__, name, env, options)
+        policy = _users_policy(name_of(name), name, env, options)
     elif _has_coins(name) and options.keys() == {"seed"}:
         policy = name.seeded(options["seed"])
     else:
         check_policy_name(name)
         _check_options(name, options, [])
-        policy = name if hasattr(name, "predict") else (load_model if is_model(name) else load_policy)(name, settings)
-        if policy is not name and is_model(name) and statistics is None and wrapper is None:
-            warn_of_unused_statistics(Path(name))
-    if wrapper and isinstance(policy, Policy):
-        warnings.warn(
-            f"{policy.name} reads raw observations, but {wrapper} changes them, so it would play badly. "
-            "Play it in an environment without that wrapper.",
-            stacklevel=2,
+        policy = (
+            name if hasattr(name, "predict") else load_model(name) if is_model(name) else load_policy(name, settings)
         )
-    return policy if wrapper and statistics is None else as_trained(policy, settings, statistics)
+    if wrapper and isinstance(policy, Policy):
+        raise ValueError(
+            f"{policy.name} reads raw observations, but {wrapper} changes them. "
+            "Make it from env.unwrapped, and play it without that wrapper."
+        )
+    return (
+        as_trained(policy, settings, statistics)
+        if is_model(policy) and not (wrapper and statistics is None)
+        else policy
+    )
+
+
+def _is_maker(thing: Any) -> bool:
+    """Whether this is a function, which is taken to make a policy from the environment."""
+    return callable(thing) and not hasattr(thing, "predict") and not is_module(thing)
 
 
 def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str = "potential") -> Any:
@@ -106,6 +123,7 @@ def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str 
     if wrapper := changes_observations(env):
         raise ValueError(f"The shield reads raw observations, but {wrapper} changes them. Leave that wrapper out.")
     check_actions_unchanged(env)
+    config.check(settings.game, settings.memory, settings.potential)
     inner = make_policy(policy, env)
     made = ShieldedPolicy(f"shielded {getattr(inner, 'name', type(inner).__name__)}", settings, inner, *config)
     made.has_name = False
@@ -271,8 +289,9 @@ def make_sb3_env(
     import_extra("stable_baselines3", "train")
     from fairgym_agents.sb3 import SB3VecEnv
 
+    kwargs = defaults_of(env_id) | kwargs
     envs = SB3VecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shield_config(shield, budget, guarantee))
-    envs.envs.spec = spec_of(game_of(env_id), kwargs)
+    envs.envs.spec = spec_of(env_id, kwargs)
     if seed is not None:
         envs.seed(whole_number("seed", seed, 0))
     return envs
@@ -282,7 +301,7 @@ def check_policy_name(name: Any) -> None:
     name, memory = split_memory(name)
     if memory is not None:
         make_memory(memory)
-    if hasattr(name, "predict") or parse_rule(name):
+    if hasattr(name, "predict") or parse_rule(name) or (_is_maker(name) and not isinstance(name, type)):
         return
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"{name_of(name)} is no policy, since it has no predict(). {AS_POLICY}")
@@ -301,11 +320,16 @@ def _check_options(name: str, options: dict[str, Any], accepted: list[str]) -> N
 
 
 def _users_policy(name: str, policy: Any, env: Any, options: dict[str, Any]) -> Any:
-    if isinstance(policy, type) or (callable(policy) and not hasattr(policy, "predict") and not is_module(policy)):
+    if isinstance(policy, type) or _is_maker(policy):
         wants_env = "env" in inspect.signature(policy).parameters or not accepts(policy, **options)
         if wants_env and not accepts(policy, env, **options):
             raise ValueError(f"{name} cannot be made from the environment alone. Give its other arguments defaults.")
-        policy = policy(env, **options) if wants_env else policy(**options)
+        try:
+            policy = policy(env, **options) if wants_env else policy(**options)
+        except (TypeError, AttributeError) as error:  # as from a function of observations
+            if isinstance(policy, type):
+                raise
+            raise ValueError(f"{name} makes no policy from the environment ({error}). {AS_POLICY}") from error
     if not hasattr(policy, "predict"):
         raise ValueError(
             f"{name} is no policy. Name an object with predict(), or something that makes one from env. {AS_POLICY}"

@@ -6,6 +6,7 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 from typing_extensions import override
 
+from fairgym.engine import Settings
 from fairgym.envs import ActionFeatures, Showing, SingleShowing, VectorShowing, changes_observations
 from fairgym.support.checks import import_extra
 
@@ -19,7 +20,9 @@ class FeatureObservation(Showing):
         env: What `gym.make`, `gym.make_vec` or `make_sb3_env` gives, perhaps behind the shield.
     """
 
-    view_type = ActionFeatures
+    @override
+    def _make_view(self, settings: Settings) -> ActionFeatures:
+        return ActionFeatures(settings)
 
     def __new__(cls, env: Any = None) -> "FeatureObservation":
         if cls is not FeatureObservation:

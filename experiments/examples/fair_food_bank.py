@@ -1,4 +1,4 @@
-"""Train a fair policy for the scenario FoodBank, whose own reward is welfare alone. It takes about two minutes.
+"""Train a fair policy for the scenario FoodBank. It takes about two minutes.
 
 python fair_food_bank.py [STEPS]
 """
@@ -13,7 +13,7 @@ from fairgym_experiments import compare
 STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 1_500_000
 
 adversary = LiveAdversary(share=0)  # only the scenario's donations; raise the share to train against attacks too
-envs = make_sb3_env("FoodBank", 256, adversary=adversary, reward={"deficit-norm": 1, "welfare-regret": 0.1})
+envs = make_sb3_env("FoodBank", 256, adversary=adversary)
 tuning = {"n_steps": 32, "batch_size": 1024, "n_epochs": 4, "gamma": 0.97, "gae_lambda": 0.8}
 model = PPO(SymmetricPolicy, envs, learning_rate=lambda left: 2e-3 * left, seed=0, **tuning)
 adversary.follow(model)

@@ -38,7 +38,7 @@ _BESIDE = (("potential", None), ("dual", ShieldConfig(BUDGET)))
 def _played(settings: Settings, name: str, shield: ShieldConfig | None, standings: Standings, report: Report) -> Row:
     pieces = traces(settings, make_policy(name, settings), [0], shield, standings=standings)
     with foreseeing(settings.horizon):
-        played = summarise(pieces, settings.horizon, lambda share: report(share, ""))
+        played = summarise(pieces, settings.horizon, lambda share: report(share, ""), settings.game.spec.costs)
     figures = {measure: float(getattr(played, measure)[0]) for measure in ("peak_deficit", "final_deficit", "welfare")}
     return (
         {"policy": name, "budget": shield and shield.budget}

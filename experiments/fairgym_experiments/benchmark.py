@@ -63,7 +63,7 @@ def _streaming(game: str, rounds: int, rule: str = "potential", **arguments: Any
 
     def timer() -> float:
         began = time.perf_counter()
-        summarise(traces(settings, policy, [0]), rounds, lambda share: None)
+        summarise(traces(settings, policy, [0]), rounds, lambda share: None, settings.game.spec.costs)
         return rounds / (time.perf_counter() - began)
 
     return timer

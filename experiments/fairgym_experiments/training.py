@@ -12,21 +12,21 @@ from typing import Any
 
 from fairgym.adversaries import ADVERSARIES, BEST_RESPONSE, LIVE
 from fairgym.engine import DEFAULT_HORIZON, Settings, data_for
-from fairgym.envs import game_of
+from fairgym.envs import FAIR_REWARD, defaults_of, game_of
 from fairgym.games import preset_of
 from fairgym.jit import foreseeing
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
 from fairgym.theory import shield_config
 from fairgym_agents import LiveAdversary, make_sb3_env
 from fairgym_agents.learned.recipes import ALGORITHMS, Recipe
-from fairgym_agents.learned.storage import CURVE, is_damaged, save_policy
+from fairgym_agents.learned.storage import CURVE, is_damaged, recipe_begun, save_policy
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.reporting import column, figures, pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
 from fairgym_experiments.reporting.results import write_results
 from fairgym_experiments.reporting.rows import Row
 
-LIVE_REWARD = {"deficit-norm": 1, "welfare-regret": 0.1}
+HELD_OUT = 0.2
 
 
 @contextlib.contextmanager
@@ -60,19 +60,21 @@ def train(
     """Train a policy, and return the rows of its closing comparison with the potential rule.
 
     Args:
-        algo: "ppo", "maskable-ppo", "ppo-planner", "minimax" or "minimax-anytime". By default the planner has a
-            budget of 1, the reward "welfare-regret", and outside a scenario the adversary "seasonal". By default
-            minimax-anytime has the guarantee "barrier".
-        out: The run's folder, which then names the policy. An unfinished run with the same settings is resumed.
+        algo: "ppo", "maskable-ppo", "ppo-planner", "minimax" or "minimax-anytime". With no adversary and no slack,
+            the first two follow the recipe of `ppo-robust`. By default the planner has a budget of 1, the reward
+            "welfare-regret", and outside a scenario the adversary "seasonal". By default minimax-anytime has the
+            guarantee "barrier".
+        out: The run's folder, which then names the policy and labels its rows. An unfinished run with the same settings is resumed.
         env: A game's name or id, or "module:Class". By default Proportional, or BoundedProportional for minimax.
         seed: The same seed repeats the run.
-        steps: For PPO the rounds, by default 1,000,000, or 5,000,000 for the planner. For minimax the backups, by
-            default 600. For minimax-anytime the updates, by default 10,000.
+        steps: For PPO the rounds, by default 1,500,000 in that recipe, 5,000,000 for the planner, and else 1,000,000.
+            For minimax the backups, by default 600. For minimax-anytime the updates, by default 10,000.
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
         test_data: Evaluate on this held-out data.
-        test_share: Keep this share of `data`, at its end, out of training, and evaluate on it.
+        test_share: Keep this share of `data`, at its end, out of training, and evaluate on it. By default it is
+            0.2, and with 0 the training data is scored.
         resume: Resume from the checkpoint in `out`, also of a finished run.
         overwrite: Replace the run in `out`.
         progress: Show progress on standard error.
@@ -84,6 +86,8 @@ def train(
     guarantee = guarantee or learner.defaults.get("guarantee")
     if arguments.get("reward") is None and "reward" in learner.defaults:
         arguments["reward"] = learner.defaults["reward"]
+    begun = None if overwrite else recipe_begun(Path(out))
+    arguments |= _fair_defaults(learner, env, arguments, begun)
     arguments |= _live_arguments(algo, arguments)
     has_rounds = any(arguments.get(name) is not None for name in ("adversary", "data"))
     if "adversary" in learner.defaults and not (has_rounds or "adversary" in preset_of(game_of(env))):
@@ -94,7 +98,9 @@ def train(
         if arguments.get("adversary") is not None:
             raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
         arguments["data"] = data_for(game_of(env), arguments["data"], arguments)
-    test_data = _held_out(game_of(env), arguments, test_data, test_share)
+        if test_data is None and test_share is None:
+            test_share = _usual_share(arguments["data"], begun)
+    test_data = _held_out(game_of(env), arguments, test_data, test_share or None)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
     learner.check(algo, settings)
     torch = import_extra("torch", "train")
@@ -111,13 +117,17 @@ def train(
     shield_config(**guarding)
 
     def make_envs(n_envs: int, **changed: Any) -> Any:
-        return make_sb3_env(env, n_envs, **guarding, **arguments | changed)
+        given: dict[str, Any] = {"reward": None} | arguments | changed  # the id's own is among them, where it counts
+        return make_sb3_env(env, n_envs, **guarding, **given)
 
+    tuning = dataclasses.asdict(config).keys() - {"steps"}
+    if begun:  # it keeps the tuning that it began with
+        config = dataclasses.replace(config, **{name: begun[name] for name in tuning & begun.keys()})
     envs = None if learner.judged_against else trainer.environments(make_envs, config, budget)
     recipe = {"algo": algo, "game": settings.game.name, "seed": seed, **guarding}
     recipe |= {**arguments, "n_agents": settings.game.n_agents, **dataclasses.asdict(config)}
-    recipe = json.loads(json.dumps(recipe, default=_name_in_recipe))
-    folder, tuning = Path(out), dataclasses.asdict(config).keys() - {"steps"}
+    recipe = json.loads(_as_json(recipe))
+    folder = Path(out)
     closing = _closing_arguments(game_of(env), settings, learner, arguments, test_data)
     closing.update(guarding)
     with run.claimed(folder):
@@ -133,11 +143,37 @@ def train(
         save_policy(folder, training.recipe, weights)
         title = f"{algo} on {settings.game.name}, seed {seed}"
         _draw_curve(training.curve, learner.axes, title, folder / CURVE)
-        rows = compare(env, policies={algo: folder, "potential": "potential"}, progress=progress, **closing)
+        label = os.path.join(".", out) if os.fspath(out) == "potential" else os.fspath(out)
+        rows = compare(env, policies={label: folder, "potential": "potential"}, progress=progress, **closing)
         if settings.stream is not None:
             rows[:] = [row | {"unseen": test_data is not None} for row in rows]
         write_results(folder, rows)
     return rows
+
+
+def _fair_defaults(
+    learner: Recipe, env: str, arguments: dict[str, Any], begun: dict[str, Any] | None
+) -> dict[str, Any]:
+    """PPO follows the recipe of `ppo-robust`, as far as the arguments leave that open.
+
+    A run that has `begun` without one of these defaults goes on without it.
+    """
+    given = {name for name, value in arguments.items() if value is not None}
+    defaults = defaults_of(env)
+    if learner.trainer == "ppo" and not given & {"adversary", "slack"}:
+        defaults |= {"reward": FAIR_REWARD} if "data" in given else {"adversary": LIVE}
+    return {name: one for name, one in defaults.items() if name not in given and (begun is None or begun.get(name))}
+
+
+def _usual_share(data: Any, begun: dict[str, Any] | None) -> float | None:
+    """Ballots that repeat have no rounds to spare, and a run that has `begun` on all of the data goes on so."""
+    if getattr(data, "repeats", False) or (begun and begun.get("data") == json.loads(_as_json(data))):
+        return None
+    return max(HELD_OUT, 1 / len(data))
+
+
+def _as_json(recipe: Any) -> str:
+    return json.dumps(recipe, default=_name_in_recipe)
 
 
 def _live_arguments(algo: str, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -152,7 +188,7 @@ def _live_arguments(algo: str, arguments: dict[str, Any]) -> dict[str, Any]:
         return {}
     if ALGORITHMS[algo].judged_against:
         raise ValueError(f"{algo} finds its own worst items, and plays no adversary. Use the algorithm ppo.")
-    return {"adversary": adversary, "reward": arguments.get("reward") or LIVE_REWARD}
+    return {"adversary": adversary, "reward": arguments.get("reward") or FAIR_REWARD}
 
 
 def _held_out(game: Any, arguments: dict[str, Any], test_data: Any, test_share: float | None) -> Any:

@@ -1,6 +1,6 @@
 """Batches of episodes. Only this package reads their arrays; all others go through `Engine`."""
 
-from fairgym.engine.engine import Engine, checked_actions, forecasts_shown
+from fairgym.engine.engine import Engine, checked_actions, forecasts_shown, spread_evenly
 from fairgym.engine.reading import Report
 from fairgym.engine.settings import DEFAULT_HORIZON, Settings, data_for, declared_arguments, settings_of
 from fairgym.engine.shadow import FullHistory, Shadow, under_memory
@@ -24,5 +24,6 @@ __all__ = [
     "declared_arguments",
     "forecasts_shown",
     "settings_of",
+    "spread_evenly",
     "under_memory",
 ]

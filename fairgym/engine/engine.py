@@ -1,5 +1,6 @@
 """A batch of episodes. It owns the state, and calls the compiled loop and the user's Python parts."""
 
+import collections
 import contextlib
 import warnings
 from collections.abc import Iterator, Sequence
@@ -286,3 +287,19 @@ def forecasts_shown(settings: Settings, seed: int | None) -> Iterator[Array]:
         if not engine.steps_taken()[0]:
             yield settings.forecast.shown(observations, settings.layout)[0]
         observations = engine.step(engine.on_offer().argmax(axis=1))
+
+
+def spread_evenly(settings: Settings, seeds: range) -> Sequence[int]:
+    """As many seeds, from the same start, whose episodes draw the members of a mixture equally often."""
+    members = set(settings.adversary.members if settings.adversary and not settings.challenger else ())
+    if len(members) < 2 or len(seeds) < 2:
+        return seeds
+    engine = Engine(settings, len(seeds))
+    drawn = collections.defaultdict[int, list[int]](list)
+    start = seeds.start
+    while len(drawn) < len(members) or min(map(len, drawn.values())) * len(members) < len(seeds):
+        engine.reset(range(start, start + len(seeds)))
+        for member in engine._state.scalars["adversary"].tolist():
+            drawn[member].append(start)
+            start += 1
+    return [seed for turn in zip(*drawn.values(), strict=False) for seed in sorted(turn)][: len(seeds)]

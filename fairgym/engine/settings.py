@@ -133,7 +133,7 @@ class Settings:
         from_data = () if stream is None else (stream.values.shape, stream.agents)
         shared = [*declared_arguments(own=()), *_SOURCE, "alternatives", "render_mode"]
         self.game, self._arguments = make_game(game, n_agents, options, shared, *from_data)
-        self._take_optional(optional, preset)
+        self._take_optional(optional, preset, [one.values for one in streams if not one.in_play])
         self.memory = make_memory(memory)
         self.slack = None if slack is None else real_number("slack", slack, 0)
         self.potential = make_potential(self.game, None if p is None else real_number("p", p, 1, limits.P))
@@ -154,8 +154,6 @@ class Settings:
         else:
             self.replay = Replay(streams, self.game, horizon, start)
             check_data(self.game, self.replay.streams)
-            for feature in self.game.features:
-                feature.warn_of_data([one.values for one in streams])
             self.stream = self.replay.streams[0]
             self.horizon = self.replay.horizon
             data = self.replay.streams if isinstance(data, list) else self.stream
@@ -166,11 +164,12 @@ class Settings:
         if self.replay and self.replay.random:
             self._arguments |= {"horizon": horizon} | ({"start": start} if self.replay.random_start else {})
 
-    def _take_optional(self, given: dict[str, Any], preset: dict[str, Any]) -> None:
-        """Check and apply the arguments for a cost and for the features."""
+    def _take_optional(self, given: dict[str, Any], preset: dict[str, Any], tables: list[Any]) -> None:
+        """Check and apply the arguments for a cost and for the features. `tables` are the data's values."""
         chosen = {name: preset[name] for name in _OPTIONAL if name in preset} | given
         self.cost = make_cost(*map(chosen.get, _COST))
         features = tuple(filter(None, (kind.asked_for(chosen, given) for kind in FEATURES)))
+        features = tuple(feature.for_data(tables) if tables else feature for feature in features)
         for feature in features:
             feature.check(self.game)
         self.game = self.game.replace(features=features)
@@ -255,6 +254,16 @@ class Settings:
         if self.forecast and (self.adversary.adaptive if self.adversary else self.forecast.error or self.forecast.miss):
             return True
         return (self.adversary or self.replay).random  # type: ignore[union-attr]
+
+    def rounds_in(self, max_episode_steps: int) -> int:
+        """Gymnasium's limit counts steps, and an episode can end only where a round does."""
+        steps = self.game.spec.steps
+        if steps > 1 and (max_episode_steps % steps or self.replay or self.python_adversary):
+            raise ValueError(
+                f"max_episode_steps counts steps, and a round of {self.game.name} has up to {steps}, so it could cut "
+                "one short. Give horizon instead, which counts rounds."
+            )
+        return max_episode_steps // steps
 
     def check_size(self, n_envs: int) -> None:
         """Refuse a batch whose state, observations and spaces would not fit the limit."""

@@ -1,6 +1,5 @@
 """The shield on an engine, which judges from the state in float64."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,13 +77,15 @@ class EngineShield:
 
     @classmethod
     def of(cls, engine: Engine, config: ShieldConfig | None) -> "EngineShield | None":
-        return None if config is None else cls(engine, config)
+        if config is None:
+            return None
+        config.check(engine.settings.game, engine.settings.memory, engine.settings.potential)
+        return cls(engine, config)
 
     @classmethod
     def restored(cls, engine: Engine, arguments: dict[str, Any] | None) -> "EngineShield | None":
         """From those of its `config`, which pickles hold."""
-        with warnings.catch_warnings(action="ignore"):  # it warned when it was first made
-            return None if arguments is None else cls(engine, ShieldConfig(**arguments))
+        return None if arguments is None else cls(engine, ShieldConfig(**arguments))
 
     def bounds(self, ahead: bool = False) -> Array:
         """[B]: its bound now, or once the waiting round is settled."""

@@ -3,10 +3,10 @@
 from fairgym.envs.duel import Duel
 from fairgym.envs.featured import ActionFeatures
 from fairgym.envs.frozen import FrozenWrappers, Step, freeze, normalizing_layers, normalizing_step
-from fairgym.envs.registry import game_of, spec_of
+from fairgym.envs.registry import FAIR_REWARD, defaults_of, game_of, spec_of
 from fairgym.envs.scaled import Scaling
 from fairgym.envs.single import FairEnv
-from fairgym.envs.spaces import UTILITIES_MARK, is_raw_space, settings_of_space
+from fairgym.envs.spaces import UTILITIES_MARK, is_raw_space, is_revised, settings_of_space
 from fairgym.envs.vector import FairVectorEnv
 from fairgym.envs.wrappers import (
     Showing,
@@ -15,10 +15,12 @@ from fairgym.envs.wrappers import (
     changes_actions,
     changes_observations,
     check_actions_unchanged,
+    is_observation_wrapper,
     layers,
 )
 
 __all__ = [
+    "FAIR_REWARD",
     "UTILITIES_MARK",
     "ActionFeatures",
     "Duel",
@@ -33,9 +35,12 @@ __all__ = [
     "changes_actions",
     "changes_observations",
     "check_actions_unchanged",
+    "defaults_of",
     "freeze",
     "game_of",
+    "is_observation_wrapper",
     "is_raw_space",
+    "is_revised",
     "layers",
     "normalizing_layers",
     "normalizing_step",

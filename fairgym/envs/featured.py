@@ -8,6 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.engine.settings import Settings
+from fairgym.envs.spaces import revised
 from fairgym.games import Dynamics, is_on_offer, welfare_share
 from fairgym.jit import compilable, square
 from fairgym.support import Array
@@ -136,7 +137,9 @@ class ActionFeatures(Pickled):
     can learn to follow that priority unaided. Any other fails on patterns of priorities that its training never had.
     """
 
-    kind, n_columns = "featured", N_COLUMNS
+    kind = "featured"
+    step = (kind,)
+    n_columns = N_COLUMNS
 
     rebuilt = ("_made_from", "_layout", "_shape", "_describe", "space")
 
@@ -146,7 +149,7 @@ class ActionFeatures(Pickled):
         self._shape = game.n_actions, N_COLUMNS
         given = game.dynamics, make_candidates(game), np.zeros(self._shape), sharp
         self._describe = game.kernel(describe, *given, work=game.n_actions)
-        self.space = gym.spaces.Box(-1, 1, (math.prod(self._shape),), np.float32)
+        self.space = revised(gym.spaces.Box(-1, 1, (math.prod(self._shape),), np.float32))
         setattr(self.space, _MARK, True)
 
     @override

@@ -3,7 +3,6 @@
 import copy
 import functools
 import re
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -51,7 +50,7 @@ class FrozenWrappers:
 
     def __init__(self, settings: Settings, steps: list[Step]) -> None:
         makers: dict[str, Callable[..., Any]] = {
-            Scaling.kind: lambda: Scaling(settings),
+            Scaling.kind: functools.partial(Scaling, settings),
             ActionFeatures.kind: lambda: ActionFeatures(settings),
             STACKED: Stacking,
             "flat": lambda: lambda batch: batch.reshape(len(batch), -1),
@@ -89,12 +88,12 @@ def freeze(env: Any) -> list[Step]:
     """The steps of `env`'s observation wrappers, from the inside out. Of a list of environments, the first counts.
 
     Raises ValueError if what they show is no fixed function of the latest raw observations, or if they change actions.
-    It warns of a wrapper that is not known to be harmless, and cannot be tried out.
+    It also does for a wrapper that is not known to be harmless, and cannot be tried out.
     """
     settings, chain = settings_of(env), list(layers(env, most=1))
     if (wrapper := changes_actions(env)) not in (None, "StickyAction"):
         raise _changes_actions(str(wrapper))
-    _warn_of_unknown(
+    _refuse_unknown(
         [
             type(layer).__name__
             for layer in chain
@@ -104,7 +103,7 @@ def freeze(env: Any) -> list[Step]:
     if hasattr(chain[-1], "parent_pipes") or hasattr(chain[-1], "remotes"):
         outside = [layer for layer in chain[:-1] if "env" in vars(layer) and _is_opaque(layer) and not _is_step(layer)]
         steps = _steps_elsewhere(chain[-1]) + _steps(chain[:-1])
-        _warn_of_unknown([type(layer).__name__ for layer in outside])
+        _refuse_unknown([type(layer).__name__ for layer in outside])
         return steps
     ours = next((k for k, layer in enumerate(chain) if isinstance(layer, gym.Env | gym.vector.VectorEnv)), len(chain))
     outer, inner = chain[:ours], chain[ours:]
@@ -119,6 +118,7 @@ def _is_opaque(layer: Any) -> bool:
     """Whether only a trial can show what this layer does to observations."""
     known = type(layer).__module__.partition(".")[0] in _KNOWN_PACKAGES
     is_plain = known and (type(layer).__name__ in _HARMLESS or isinstance(layer, _NORMALIZING))
+    is_plain |= bool(vars(layer).get("changes_nothing", getattr(type(layer), "changes_nothing", False)))
     return not (is_plain or (known and isinstance(layer, Showing)))
 
 
@@ -126,13 +126,12 @@ def _is_step(layer: Any) -> bool:
     return is_observation_wrapper(layer) or type(layer).__name__ == "DtypeObservation"
 
 
-def _warn_of_unknown(names: list[str]) -> None:
+def _refuse_unknown(names: list[str]) -> None:
     if names:
-        warnings.warn(
-            f"fairgym cannot try out {' or '.join(names)}, and takes it to leave observations and actions as they are. "
-            "If it changes them, make that change in the model, or in a gymnasium.ObservationWrapper. If not, pass "
-            "the environment without it.",
-            stacklevel=4,
+        raise ValueError(
+            f"fairgym cannot try out what {' or '.join(names)} does to observations and actions. If it changes "
+            "neither, give its class the attribute changes_nothing = True. Otherwise make the change in the model, or "
+            "in a gymnasium.ObservationWrapper of a single environment."
         )
 
 
@@ -147,7 +146,7 @@ def _steps(chain: list[Any]) -> list[Step]:
     steps: list[Step] = []
     for layer in filter(_is_step, reversed(chain)):
         if isinstance(layer, Showing):
-            steps.append((layer.view_type.kind,))
+            steps.append(layer._view.step)
         elif type(layer) is gym.wrappers.FlattenObservation and isinstance(layer.env.observation_space, gym.spaces.Box):
             steps.append(("flat",))
         elif stacking := stacking_step(layer):
@@ -177,10 +176,10 @@ def _steps_elsewhere(envs: Any) -> list[Step]:
         if envs.env_is_wrapped(gym.ActionWrapper)[0]:
             raise _changes_actions("A wrapper in the other processes")
         names = re.findall(r"<(\w+)(?=<)", envs.env_method("__str__", indices=0)[0])[:-1]  # the last is the game
-        _warn_of_unknown([name for name in names if name not in _HARMLESS])
-        return []
+        if set(names) <= _HARMLESS:
+            return []
     raise ValueError(
-        "This environment keeps its observation wrappers in other processes, where they cannot be copied. "
+        "This environment keeps its wrappers in other processes, where they cannot be copied. "
         "Pass a single environment with the same wrappers, and with the same statistics if they keep any."
     )
 

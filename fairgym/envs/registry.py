@@ -15,11 +15,12 @@ _SINGLE = "fairgym.envs.single:FairEnv"
 # The environments check their own order of calls and arguments, so they go without Gymnasium's wrappers.
 _BARE: dict[str, Any] = {"order_enforce": False, "disable_env_checker": True}
 
+FAIR_REWARD = {"deficit-norm": 1, "welfare-regret": 0.1}
 
-def _register(env_id: str, game: Any) -> None:
-    gym.register(
-        env_id, _SINGLE, vector_entry_point="fairgym.envs.vector:FairVectorEnv", kwargs={"game": game}, **_BARE
-    )
+
+def _register(env_id: str, game: Any, **defaults: Any) -> None:
+    kwargs = {"game": game, **defaults}
+    gym.register(env_id, _SINGLE, vector_entry_point="fairgym.envs.vector:FairVectorEnv", kwargs=kwargs, **_BARE)
 
 
 def add_game(game: type[Game]) -> None:
@@ -31,6 +32,8 @@ def add_game(game: type[Game]) -> None:
 def register_built_in() -> None:
     for game in GAMES.values():
         add_game(game)
+    for scenario in ("FoodBank", "Cluster"):  # in version 0, the reward is welfare alone
+        _register(f"fairgym/{scenario}-v1", scenario, reward=FAIR_REWARD)
 
 
 def _checked(game: Any) -> type[CustomGame]:
@@ -55,22 +58,35 @@ def register_game(game: type[CustomGame], env_id: str | None = None) -> str:
     return env_id
 
 
-def game_of(name: str) -> Any:
-    """The game behind an environment id, a short name such as "Proportional", or "module:Class"."""
-    games = {env_id: spec.kwargs["game"] for env_id, spec in gym.registry.items() if spec.entry_point == _SINGLE}
+def _spec_named(name: str) -> EnvSpec | None:
+    """By an id, or by a short name, which means the latest version. "module:Class" may have none."""
+    specs = {env_id: spec for env_id, spec in gym.registry.items() if spec.entry_point == _SINGLE}
     name = name.removeprefix("fairgym:")
-    if name in games:
-        return games[name]
+    if name in specs:
+        return specs[name]
     if names_attribute(name):
-        return _checked(import_attribute(name))
-    short = {gym.spec(env_id).name: game for env_id, game in games.items()}
+        game = import_attribute(name)
+        return next((spec for spec in specs.values() if spec.kwargs["game"] == game), None)
+    short = {spec.name: spec for spec in sorted(specs.values(), key=lambda spec: spec.version or 0)}
     return short[known_name("environment", name, short)]
 
 
-def spec_of(game: Any, arguments: dict[str, Any]) -> EnvSpec | None:
+def game_of(name: str) -> Any:
+    """The game behind an environment id, a short name such as "Proportional", or "module:Class"."""
+    spec = _spec_named(name)
+    return spec.kwargs["game"] if spec else _checked(import_attribute(name.removeprefix("fairgym:")))
+
+
+def defaults_of(name: str) -> dict[str, Any]:
+    """The further arguments that such a name stands for."""
+    spec = _spec_named(name)
+    return {key: value for key, value in spec.kwargs.items() if key != "game"} if spec else {}
+
+
+def spec_of(name: str, arguments: dict[str, Any]) -> EnvSpec | None:
     """The one that `gym.make` would give an environment of a registered game."""
-    specs = (spec for spec in gym.registry.values() if spec.entry_point == _SINGLE and spec.kwargs["game"] == game)
-    return next((dataclasses.replace(spec, kwargs=spec.kwargs | arguments) for spec in specs), None)
+    spec = _spec_named(name)
+    return spec and dataclasses.replace(spec, kwargs=spec.kwargs | arguments)
 
 
 def two_player(game: str = "BoundedProportional", render_mode: str | None = None, **arguments: Any) -> Any:
@@ -84,4 +100,4 @@ def two_player(game: str = "BoundedProportional", render_mode: str | None = None
     import_extra("pettingzoo", "pettingzoo")
     from fairgym.envs.two_player import TwoPlayerEnv
 
-    return TwoPlayerEnv(render_mode, {"game": game_of(game), **arguments})
+    return TwoPlayerEnv(render_mode, {"game": game_of(game), **defaults_of(game), **arguments})

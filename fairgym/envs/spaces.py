@@ -11,12 +11,22 @@ from fairgym.support.checks import import_attribute, names_attribute
 
 _ARGUMENTS = "fairgym_arguments"  # an attribute of the space; saved models hold it, so it is plain data
 UTILITIES_MARK = "fairgym_utilities"  # another, by which a saved model asks for that block
+_REVISED = "fairgym_revised"  # and one that the spaces of models from f87cc8e or earlier lack
+
+
+def revised(space: gym.spaces.Box) -> gym.spaces.Box:
+    setattr(space, _REVISED, True)
+    return space
+
+
+def is_revised(space: Any) -> bool:
+    return hasattr(space, _REVISED)
 
 
 def marked(space: gym.spaces.Box, settings: Settings) -> gym.spaces.Box:
     if "utilities" in settings.layout.shapes:
         setattr(space, UTILITIES_MARK, True)
-    return space
+    return revised(space)
 
 
 def spaces_of(settings: Settings) -> tuple[gym.spaces.Box, gym.spaces.Discrete]:

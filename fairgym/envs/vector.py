@@ -46,6 +46,7 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     rebuilt = ("settings", "layout", "engine", "_viewers", "_all")
     max_episode_steps: int | None = None
+    _most_rounds: int | None = None
 
     def __init__(
         self,
@@ -63,9 +64,11 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
         self.metadata = {**METADATA, "autoreset_mode": autoreset_mode}
         self.num_envs = whole_number("The number of environments", num_envs, 1)
         self.render_mode = render_mode
+        settings = Settings(game, **arguments)
         if max_episode_steps not in (None, -1):
             self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
-        self._build(Settings(game, **arguments))
+            self._most_rounds = settings.rounds_in(self.max_episode_steps)
+        self._build(settings)
         self.single_observation_space, self.single_action_space = spaces_of(self.settings)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -73,7 +76,7 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
 
     def _build(self, settings: Settings) -> None:
         self.settings, self.layout = settings, settings.layout
-        self.engine = Engine(settings, self.num_envs, time_limit=self.max_episode_steps or np.inf, specialize=True)
+        self.engine = Engine(settings, self.num_envs, time_limit=self._most_rounds or np.inf, specialize=True)
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._all = np.ones((len(_MASKS), self.num_envs), dtype=bool)
 

@@ -1,7 +1,7 @@
 """What other wrappers do to an environment, and the base of ours that show observations through a fixed view."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +9,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from typing_extensions import override
 
-from fairgym.engine.settings import settings_of
+from fairgym.engine.settings import Settings, settings_of
 from fairgym.support import Array
 from fairgym.support.pickling import pickled_by_name
 
@@ -84,12 +84,12 @@ def vector_action_masks(env: Any) -> Any:
 
 @pickled_by_name
 class Showing:
-    """`view_type` makes the view from the settings. It has a `space`, and the `kind` by which a policy stores it."""
-
-    view_type: ClassVar[Any]
+    def _make_view(self, settings: Settings) -> Any:
+        """A function of observations. It has a `space`, and the `step` by which a policy stores it."""
+        raise NotImplementedError
 
     def _take_view(self, env: Any) -> Any:
-        self._view = self.view_type(settings_of(env))
+        self._view = self._make_view(settings_of(env))
         return self._view.space
 
     @override

@@ -32,8 +32,9 @@ class Feature:
             name = self.arguments[0].name
             raise ValueError(f"{game.name} is not defined with {name}. Leave {name} out, or use Proportional.")
 
-    def warn_of_data(self, tables: list[Array]) -> None:
-        """Where it does not do its job on these values."""
+    def for_data(self, tables: list[Array]) -> Self:
+        """The same feature, as it does its job on these values."""
+        return self
 
     def amend(self, spec: Spec) -> Spec:
         return spec

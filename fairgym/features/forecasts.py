@@ -5,8 +5,7 @@ rounds with any forecast as with none.
 """
 
 import math
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -154,7 +153,7 @@ class Predictions(Block):
 
 @dataclass(frozen=True)
 class Forecast(Feature):
-    """`length` is k."""
+    """`length` is k. Where a blend could be undone, it `blends` not, and the error is the chance of a miss."""
 
     arguments = (
         Argument("forecast", int, "Observations predict this many future rounds."),
@@ -178,6 +177,7 @@ class Forecast(Feature):
     length: int
     error: float
     miss: float
+    blends: bool = True
 
     @classmethod
     @override
@@ -195,18 +195,16 @@ class Forecast(Feature):
         return {"forecast": self.length, "forecast_error": self.error, "forecast_miss": self.miss or None}
 
     @override
-    def warn_of_data(self, tables: list[Array]) -> None:
+    def for_data(self, tables: list[Array]) -> Self:
         values = np.concatenate([table[~np.isnan(table)] for table in tables])
-        if 0 < self.error < 1 and not self.miss and len(np.unique(values)) <= min(_FEW_VALUES, len(values) / 10):
-            warnings.warn(
-                "This data has few distinct values, so a policy can undo the blend of forecast_error, and learn each "
-                "round exactly. For a forecast that is really wrong, use forecast_miss.",
-                stacklevel=3,
-            )
+        has_few = 0 < self.error < 1 and len(np.unique(values)) <= min(_FEW_VALUES, len(values) / 10)
+        return replace(self, blends=not has_few)
 
     @override
     def wrap(self, source: Any, external_rounds: bool) -> Any:
-        return Forecasting(source, self.error, self.miss, external_rounds)
+        if self.blends:
+            return Forecasting(source, self.error, self.miss, external_rounds)
+        return Forecasting(source, 0.0, self.miss + (1 - self.miss) * self.error, external_rounds)
 
     @override
     def n_numbers(self, game: Game) -> int:

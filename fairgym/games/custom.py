@@ -13,8 +13,9 @@ from fairgym.games.dynamics import Dynamics, GameState, ratio, spread_over_outco
 from fairgym.games.layout import clip
 from fairgym.games.rounds import Locate, Rounds, refuse_values
 from fairgym.games.spec import Spec
+from fairgym.jit import record
 from fairgym.support import Array
-from fairgym.support.checks import real_number, whole_number
+from fairgym.support.checks import accepts, real_number, whole_number
 from fairgym.support.parts import is_batched
 from fairgym.support.pickling import pickled_by_name
 
@@ -23,11 +24,18 @@ from fairgym.support.pickling import pickled_by_name
 
 @pickled_by_name
 class TabledDynamics(Dynamics):
-    """After a round's `width` values come, for each action, the next gaps, the next scale and the utilities."""
+    """After a round's `width` values come each action's next gaps, next scale, utilities and mask."""
+
+    def row_of(self, action: int) -> int:
+        return self.width + action * (2 * self.size + self.n_agents + 1)
+
+    @override
+    def is_offered(self, s: GameState, action: int) -> bool:
+        return self.at.mask < 0 or s.values[self.row_of(action + 1) - 1] > 0
 
     @override
     def apply(self, s: GameState, action: int) -> bool:
-        row = self.width + action * (2 * self.size + self.n_agents)
+        row = self.row_of(action)
         for q in range(self.size):
             s.gaps[q] = s.values[row + q]
             s.scale[q] = s.values[row + self.size + q]
@@ -48,7 +56,7 @@ class TabledDynamics(Dynamics):
             out[at.gaps + q] = clip(gaps[q])
             out[at.scale + q] = clip(scale[q])
             for action in range(self.n_actions):
-                row = width + action * (2 * size + self.n_agents)
+                row = self.row_of(action)
                 out[at.if_chosen + action * size + q] = ratio(values[row + q], values[row + size + q])
 
     @override
@@ -62,7 +70,7 @@ class TabledDynamics(Dynamics):
 
     @override
     def worth(self, values: Array, action: int, agent: int) -> float:
-        return values[self.width + action * (2 * self.size + self.n_agents) + 2 * self.size + agent]
+        return values[self.row_of(action) + 2 * self.size + agent]
 
     @override
     def delivered(self, values: Array, action: int) -> float:
@@ -75,6 +83,9 @@ class TabledDynamics(Dynamics):
     def to_valid_round(self, values: Array, whole_table: bool) -> None:
         if self.width > self.n_agents and not whole_table:
             spread_over_outcomes(self, values)
+
+
+record(TabledDynamics)
 
 
 class CustomGame:
@@ -134,6 +145,14 @@ class CustomGame:
             values: The round, [agents], or in a public game [actions, agents]. It is never a batch.
         """
         return values
+
+    def action_masks(self, values: Array) -> Array:
+        """[actions]: which are on offer, at least one. By default, all. Any other is replaced by the next on offer.
+
+        Args:
+            values: The round, [agents], or in a public game [actions, agents].
+        """
+        return np.ones((*values.shape[: -2 if self.public else -1], len(self.actions)), dtype=bool)
 
     def utilities(self, values: Array) -> Array:
         """[actions, agents]: what each action delivers. By default, action i gives agent i the item.
@@ -222,6 +241,9 @@ class Adapter(Game):
         m = whole_number("The number of requirements", len(custom.requirements), 2)
         k = whole_number("The number of actions", len(custom.actions), 1)
         shape = (k, n) if custom.public else (n,)
+        has_masks = type(custom).action_masks is not CustomGame.action_masks
+        if has_masks and not accepts(custom.action_masks, None):
+            raise ValueError(f"{self.name}.action_masks must take the round. Write action_masks(self, values).")
         return Spec(
             n_actions=k,
             n_requirements=m,
@@ -234,7 +256,9 @@ class Adapter(Game):
             rounds_type=None if type(custom).valid_round is CustomGame.valid_round else _RestrictedRounds,
             items=False,
             has_owners=False,
-            scratch=k * (2 * m + n),
+            scratch=k * (2 * m + n + 1),
+            mask_block="on_offer" if has_masks else None,
+            reports_replaced=has_masks,
         )
 
     @functools.cached_property
@@ -280,8 +304,23 @@ class Adapter(Game):
             self._called("next_gaps", m, gaps, values),
             self._called("next_scale", m, scale, values),
             self._called("utilities", self.n_agents, values),
+            self._masks(values)[..., None],
         )
         rounds[:, self.dynamics.width :] = np.concatenate(tables, axis=2).reshape(len(rounds), -1)
+
+    def _masks(self, values: Array) -> Array:
+        """[B, actions]"""
+        shape = len(values), self.n_actions
+        if not self.spec.mask_block:
+            return np.ones(shape)
+        function = self.custom.action_masks
+        masks = np.asarray(function(values.copy()) if self.batched else list(map(function, values.copy())), dtype=bool)
+        if masks.shape != shape or not masks.any(axis=1).all():
+            raise ValueError(
+                f"{self.name}.action_masks must return {self.n_actions} flags for each round, of which at least one is "
+                f"true. It returned {masks.tolist()!r:.100}."
+            )
+        return masks
 
     def utilities(self, values: Array) -> Array:
         return self._called("utilities", self.n_agents, self._rounds(values[None]))[0]

@@ -11,7 +11,7 @@ from fairgym.support.checks import real_number, whole_number
 class MatchingHindsight:
     """As `Hindsight`. Each item may be split, and so may each slot. A budget holds at the ends of rounds."""
 
-    def __init__(self, stream: Stream, capacities: Array, gammas: Array) -> None:
+    def __init__(self, stream: Stream, capacities: Array, gammas: Array, scale: float | None = None) -> None:
         from scipy import sparse
 
         assert stream.on_offer is not None
@@ -20,7 +20,9 @@ class MatchingHindsight:
         (count, k, n), slots = table.shape, stream.present * capacities
         units = table.max(axis=(0, 1)).clip(1e-300)  # the solver's tolerances are absolute
         shares = slots / np.maximum(slots.sum(axis=1), stream.on_offer.sum(axis=1))[:, None]
-        self._dues, self._scales = shares * table.sum(axis=1) / units, np.maximum.accumulate(table.max(axis=1)) / units
+        sizes = table.max(axis=1) if scale is None else np.full((count, n), real_number("scale", scale, 0))
+        self._dues = shares * table.sum(axis=1) / units
+        self._scales = np.maximum.accumulate(sizes) / units
         rounds, items, agents = np.indices(table.shape).reshape(3, -1)
         cells, by_agent = np.arange(table.size), rounds * n + agents
         delivered = sparse.coo_array(((table / units).ravel(), (by_agent, cells)))

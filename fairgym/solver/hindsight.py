@@ -185,7 +185,7 @@ def _as_played(game: Game, stream: Stream) -> tuple[Stream, Array | None]:
 def program_for(game: Game, stream: Stream, memory: Any, scale: float | None = None) -> Hindsight | MatchingHindsight:
     if game.matches:
         stream = stream.read_by(game)
-        return MatchingHindsight(stream, np.asarray(game.weights), discounts(memory, len(stream)))
+        return MatchingHindsight(stream, np.asarray(game.weights), discounts(memory, len(stream)), scale)
     stream, lotteries = _as_played(game, stream)
     scale = (game.spec.first_scale or None) if scale is None else scale
     return Hindsight(stream, game.fair_shares, scale, discounts(memory, len(stream)), lotteries)

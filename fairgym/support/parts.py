@@ -139,4 +139,5 @@ def is_batched(part: Any) -> bool:
 
 
 def name_of(part: Any) -> str:
+    part = part.func if isinstance(part, functools.partial) else part
     return getattr(part, "__name__", type(part).__name__)

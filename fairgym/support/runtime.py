@@ -4,9 +4,13 @@ import contextlib
 import functools
 import gc
 import hashlib
+import os
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
+
+_STARTED = time.time()
 
 
 @contextlib.contextmanager
@@ -21,11 +25,25 @@ def no_collection() -> Iterator[None]:
             gc.enable()
 
 
-@functools.cache
 def fingerprint(package: str) -> str:
-    """A checksum of all the source files of an imported package or module."""
+    """A checksum of all the source files of an imported package or module.
+
+    If one was written while this process ran, the files may not hold the code that it has loaded. Then the checksum is
+    one that no other process has.
+    """
     file = Path(sys.modules[package].__file__ or "")
-    digest = hashlib.sha256()
-    for path in sorted(file.parent.rglob("*.py")) if file.name == "__init__.py" else [file]:
-        digest.update(path.read_bytes())
+    paths = sorted(file.parent.rglob("*.py")) if file.name == "__init__.py" else [file]
+    return _checksum(tuple((path, _written_at(path)) for path in paths))
+
+
+def _written_at(path: Path) -> float:
+    stat = path.stat()
+    return max(stat.st_mtime, stat.st_ctime)
+
+
+@functools.cache
+def _checksum(files: tuple[tuple[Path, float], ...]) -> str:
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path, _ in files))
+    if any(_STARTED <= written <= time.time() for _, written in files):
+        digest.update(f"{os.getpid()} {_STARTED}".encode())
     return digest.hexdigest()

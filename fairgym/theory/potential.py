@@ -1,7 +1,6 @@
 """The p-potential Ψ, the bounds that the paper proves for it, and what each action adds to it."""
 
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,12 +82,6 @@ def make_potential(game: Game, p: float | None = None) -> Potential:
 
 def paper_guarantee(game: Game, memory: Memory, potential: Potential) -> Potential:
     """The environment's own potential, as a shield's guarantee."""
-    if not memory.keeps_local_balance:
-        warnings.warn(
-            f"Under a {memory.name} the shield has no guarantee to give: local balance fails, and the bound is "
-            "infinite. Only a budget still acts. For a guarantee, use a memory such as 'geometric:0.999'.",
-            stacklevel=5,
-        )
     return potential
 
 

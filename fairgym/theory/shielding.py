@@ -68,14 +68,22 @@ class ShieldConfig(NamedTuple):
         return {"budget": self.budget} | ({} if self.guarantee == DEFAULT_GUARANTEE else {"guarantee": self.guarantee})
 
     def kept_in(self, game: Game, memory: Memory, potential: Potential) -> Guarantee:
-        kept = GUARANTEES[self.guarantee](game, memory, potential)
+        return GUARANTEES[self.guarantee](game, memory, potential)
+
+    def check(self, game: Game, memory: Memory, potential: Potential) -> None:
+        """For a shield that a user asks for now, and not one that was stored."""
+        kept = self.kept_in(game, memory, potential)
+        if self.budget is None and not memory.keeps_local_balance:
+            raise ValueError(
+                f"Under a {memory.name}, local balance fails, so a shield with no budget guards nothing. "
+                "Give a budget (--budget), or for a guarantee use a memory such as 'geometric:0.999'."
+            )
         if self.budget is None and (ceiling := idle_ceiling(kept, game, memory)):
             warnings.warn(
                 f"The shield's guarantee adds nothing under {memory.label}: no policy at all can pass "
                 f"{ceiling:.3g}, and its bound is above that. To limit deficits here, give a budget (--budget).",
                 stacklevel=4,
             )
-        return kept
 
 
 def shield_config(shield: bool, budget: float | None, guarantee: str | None = None) -> ShieldConfig | None:

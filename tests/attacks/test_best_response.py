@@ -97,7 +97,6 @@ def test_in_every_game_the_rule_beats_blind_rules_twice_over(game):
     [{}, {"memory": "window:5"}, {"memory": "geometric:0.9"}, {"budget": 1}, slow({"env": "support.own:Twin"})],
     ids=str,
 )
-@pytest.mark.filterwarnings("ignore:Under a window")
 def test_the_least_effort_is_no_milder_than_any_adversary(arguments):
     found = peaks("nash", **{"effort": 1e-6, "horizon": 24, "episodes": 2} | arguments)
     assert found["best-response"] >= max(found.values()) - 1e-12

@@ -82,7 +82,6 @@ def check_against_the_definition(found, game, agents, memory, values, decisions)
     [("full", False, 3), ("geometric:0.75", True, (5, 1, 2)), ("window:3", False, 3)],
     ids=str,
 )
-@pytest.mark.filterwarnings("ignore:Under a window")
 def test_an_audit_equals_a_recomputation_in_each_form(game, memory, absences, agents, tmp_path):
     (values, decisions), agents = random_log(game, 4, absences), 3 if game == "ClassicEnvyFree" else agents
     setting = {"memory": memory, "absences": absences, "entitlements": None if agents == 3 else agents}
@@ -95,7 +94,6 @@ def test_an_audit_equals_a_recomputation_in_each_form(game, memory, absences, ag
     check_against_the_definition(audit_log(stream, game, **setting), game, agents, memory, values, decisions)
 
 
-@pytest.mark.filterwarnings("default:.*only one agent")
 def test_the_deliveries_have_their_known_reading(cli):
     found = cli("audit --json --columns decision=received_by,value=kilograms", DELIVERIES).json
     north, south, east = found["requirements"]

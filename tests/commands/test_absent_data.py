@@ -89,7 +89,6 @@ def test_an_allocator_takes_each_mark_of_absence_and_refuses_bad_rounds_unchange
     assert Allocator(["Ann", "Bo"], "PublicDecision", absences=True).decide({"Bo": [0, 2]}) == 1
 
 
-@pytest.mark.filterwarnings("ignore:Under a window", "ignore:.*nash evens out what each has received")
 @pytest.mark.parametrize(
     ("game", "policy", "arguments"),
     [

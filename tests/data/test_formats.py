@@ -22,7 +22,6 @@ WORKBOOKS = ["t.xlsx", "t.xls", "t.ods"]
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.filterwarnings("ignore:.*it is read as")
 def test_a_clean_table_comes_back_unchanged(load, name):
     for seed in range(24 if name in WORKBOOKS else 300):
         rng = np.random.default_rng([seed, len(name)])
@@ -58,7 +57,6 @@ def damaged_inside(content, rng):
 
 
 @pytest.mark.parametrize("name", [*WRITERS, "t.soc"])
-@pytest.mark.filterwarnings("ignore:.*it is read as")
 def test_a_damaged_file_gives_a_stream_or_a_value_error(load, name):
     whole = WRITERS[name](ROWS) if name in WRITERS else b"3\n1,a\n2,b\n3,c\n3,3,2\n2,1,2,3\n1,3,1,2\n"
     rng, refused = np.random.default_rng(0), 0

@@ -95,7 +95,6 @@ def test_spec_and_seeds_are_those_of_dummy_vec_env():
     assert [(spec.id, spec.kwargs["n_agents"]) for spec in native.get_attr("spec")] == [(IDS[0], 3)] * 2
 
 
-@pytest.mark.filterwarnings("ignore:Observations")
 def test_a_reward_past_float32_is_refused_with_the_cure():
     envs = make_sb3_env("Proportional", 1, data=np.full((3, 2), 1e40), reward="welfare")
     envs.reset()

@@ -54,7 +54,6 @@ def test_no_policy_exceeds_the_bound_and_the_mask_is_never_empty(game, memory, s
 
 @pytest.mark.parametrize("budget", [None, 0.75])
 @pytest.mark.parametrize("game", [game for game in GAMES if game != "Matching"])  # whose rounds have several steps
-@pytest.mark.filterwarnings("ignore:This data has few distinct values")
 def test_masks_and_replacements_follow_the_definition(game, budget):
     data = np.maximum(random_data(game, 0, 8), 0.75).clip(max=1).repeat(4, axis=0)
     if game in PUBLIC:  # the outcome that is asked for is worth nothing, so that the shield must act

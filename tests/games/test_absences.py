@@ -106,7 +106,6 @@ class Credulous:
 
 
 @pytest.mark.parametrize(("game", "agents"), [CASES[0], *(slow(*case) for case in CASES[1:])], ids=str)
-@pytest.mark.filterwarnings("ignore:This data has few distinct values")
 @given(seed=st.integers(0, 10**6), memory=st.sampled_from(DISCOUNTED), error=st.sampled_from([0, 0.5, 1]))
 def test_no_deficit_passes_the_bound_whatever_the_forecast_says(game, agents, seed, memory, error):
     """A small p makes the bound low enough to be reached in a short stream."""

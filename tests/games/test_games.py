@@ -193,7 +193,6 @@ def deficits_along(game, data, actions, memory):
 
 
 @pytest.mark.parametrize("game", [game for game in UNBOUNDED if game != "GroupProportional"])  # a group has one unit
-@pytest.mark.filterwarnings("ignore:Observations (show|are)")
 @given(seed=seeds, memory=st.sampled_from(MEMORIES), exponent=st.floats(-60, 60))
 def test_an_agents_unit_changes_no_deficit(game, seed, memory, exponent):
     data, actions = random_data(game, seed), np.random.default_rng(seed).integers(N, size=14)
@@ -213,7 +212,6 @@ def test_relabelling_agents_relabels_deficits(game, seed, memory, order):
 
 
 @pytest.mark.parametrize("game", GAMES)
-@pytest.mark.filterwarnings("ignore:This data has few distinct values")
 def test_all_zero_values_give_zero_deficits(game):
     env = make(game, data=np.zeros((5, 3)))
     for observation, *_ in play(env, make_policy("potential", env)):

@@ -60,7 +60,7 @@ def test_any_changed_source_changes_the_compile_caches_fingerprint(tmp_path, mon
     found = set()
     for number in (1, 2):
         (tmp_path / "edited_package" / "constants.py").write_text(f"LIMIT = {number}")
-        found.add(fingerprint.__wrapped__("edited_package"))
+        found.add(fingerprint("edited_package"))
     assert len(found) == 2
 
 

@@ -58,7 +58,6 @@ def steps_of(game, arguments, compiled_from):
     ],
     ids=lambda part: part if isinstance(part, str) else ",".join(part),
 )
-@pytest.mark.filterwarnings("ignore:This data has few distinct values")
 def test_steps_do_not_depend_on_when_the_kernel_compiles(game, arguments):
     never = steps_of(game, arguments, math.inf)
     assert steps_of(game, arguments, 0) == never and steps_of(game, arguments, 100) == never

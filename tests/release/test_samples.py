@@ -28,7 +28,6 @@ for release in RELEASES:
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*where it is not on offer",  # the samples play fixed actions
-    "ignore:This data has few distinct values",
     "ignore:This LiveAdversary follows no policy",
 )
 

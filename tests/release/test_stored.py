@@ -126,7 +126,6 @@ def test_a_standing_goes_on():
     assert (stored.deficits == fresh.deficits).all() and (stored.shares == fresh.shares).all()
 
 
-@pytest.mark.filterwarnings("ignore:Under a window")
 @pytest.mark.parametrize("name", ["allocator-window-v1.json", "allocator-window-v2.json"])
 def test_a_standing_with_a_window_goes_on(name):
     stored, fresh = Allocator.load(STORED / name), Allocator(["Ann", "Bo"], policy=AS_RELEASED, memory="window:5")
@@ -154,7 +153,6 @@ def test_a_journal_is_told_again(cli, tmp_path):
     assert told.out.split() == ["round,decision", "soup,Bo", "rice,Ann"]
 
 
-@pytest.mark.filterwarnings("ignore:Under a window")
 def test_pickles_of_version_2_go_on():
     """Each was made with these arguments, reset with seed 0, and stepped once with action 0."""
     env, policy = pickle.loads((STORED / "pickle-v2.pkl").read_bytes())

@@ -93,7 +93,6 @@ def test_one_episode_gives_no_interval():
 
 
 @pytest.mark.parametrize("unit", [1e249, 1e-200])
-@pytest.mark.filterwarnings("ignore:Observations")
 def test_intervals_keep_their_size_in_any_unit(unit):
     measures, data = ["nash_welfare", "least_utility"], np.random.default_rng(0).random((20, 3))
     plain, scaled = (compare(policies=["random"], data=data * one, measures=measures)[0] for one in (1, unit))

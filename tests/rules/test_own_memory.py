@@ -29,8 +29,6 @@ from support import (
 )
 from support.own import PublicTwin
 
-pytestmark = pytest.mark.filterwarnings("ignore:This data has few distinct values")
-
 
 class Spy:
     """Plays as a rule with a state does, and notes what it is shown."""

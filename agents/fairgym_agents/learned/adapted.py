@@ -2,18 +2,18 @@
 
 import functools
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
 from fairgym.engine import Engine, Settings, settings_of
-from fairgym.envs import FrozenWrappers, Step, freeze, layers, normalizing_step
+from fairgym.envs import FrozenWrappers, Step, freeze
 from fairgym.support import Array
-from fairgym.support.models import is_model, statistics_of
+from fairgym.support.models import is_model
 from fairgym.support.parts import name_of
 from fairgym_agents.learned.asking import ask, frozen_model, is_module, memory_size
+from fairgym_agents.learned.models import steps_in_training
 from fairgym_agents.learned.policies import compiled_symmetric
 from fairgym_agents.learned.trying import check_stateless
 from fairgym_agents.policy import MaskedPolicy, Policy, draw_from, generator_of
@@ -82,19 +82,34 @@ def _softmax(scores: Array) -> Array:
 
 
 class SamplingPolicy(AdaptedPolicy):
-    """Draws from the softmax of the allowed actions' scores, whatever `deterministic` says."""
+    """Draws from the softmax of the allowed actions' scores, whatever `deterministic` says.
+
+    `in_chances` says that the model returns probabilities, and no logits.
+    """
 
     deterministic = False
     rebuilt = (*AdaptedPolicy.rebuilt, "coins")
     coins: np.random.Generator
 
-    def __init__(self, name: str, settings: Settings, seed: Any = 0, **options: Any) -> None:
+    def __init__(self, name: str, settings: Settings, seed: Any = 0, in_chances: bool = False, **options: Any) -> None:
         super().__init__(name, settings, **options)
         self.coins = self.options["seed"] = generator_of(seed)
+        self.options["in_chances"] = in_chances
+
+    @override
+    def answer(self, batch: Array, state: Array) -> Array:
+        answer = super().answer(batch, state)
+        if not self.options["in_chances"]:
+            return answer
+        if not _are_probabilities(answer):
+            raise ValueError(
+                f"{self.name} returned probabilities at first, and now does not. Return logits throughout."
+            )
+        return np.log(answer + 1e-300)
 
     @override
     def seeded(self, seed: int | np.random.Generator) -> "SamplingPolicy":
-        return SamplingPolicy(self.name, self.settings, **self.options | {"seed": seed})
+        return self.remade(self.settings, seed=seed)
 
     @override
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
@@ -118,11 +133,16 @@ def as_policy(model: Any, env: Any, sample: bool = False) -> Policy:
         model: A torch module, a Stable-Baselines3 model, or any function. From observations [batch, size], it gives
             scores [batch, actions], such as logits or Q-values, or else actions [batch].
         env: The single or vector environment that it was trained in, with its wrappers.
-        sample: Draw from the softmax of the scores, with the seed of the run. By default the best score wins.
+        sample: Draw with the seed of the run: from the scores if they are probabilities, and else from their softmax.
+            By default the best score wins.
     """
-    settings, steps, name = settings_of(env), freeze(env), name_of(model)
+    settings = settings_of(env)
+    name = name_of(model)
     if is_model(model) and hasattr(model, "policy"):
-        steps, model = _with_statistics(model, env, steps), model.policy
+        steps = steps_in_training(model, settings, [env])
+        model = model.policy
+    else:
+        steps = freeze(env)
     if isinstance(model, type) or not callable(model):
         raise ValueError(
             f"as_policy takes a torch module, a Stable-Baselines3 model or a function, not {model!r:.80}. "
@@ -130,39 +150,23 @@ def as_policy(model: Any, env: Any, sample: bool = False) -> Policy:
         )
     if not sample and (compiled := compiled_symmetric(name, model, settings, steps)):
         return compiled
-    options = {"model": frozen_model(model), "steps": steps}
-    options["in_tensors"], answer = try_out(name, settings, options)
-    if not sample:
-        return AdaptedPolicy(name, settings, **options)
-    if answer.ndim == 1:
+    options, answer = try_out(name, settings, frozen_model(model), steps, sample)
+    if sample and answer.ndim == 1:
         raise ValueError(f"{name} returns actions, and sampling needs scores. Return logits, or leave sample out.")
-    if answer.min() >= 0 and np.allclose(answer.sum(axis=1), 1, atol=0.005) and np.ptp(answer):
-        warnings.warn(
-            f"The scores of {name} look like probabilities, but they are read as logits. Return their logarithms.",
-            stacklevel=2,
-        )
-    return SamplingPolicy(name, settings, **options)
-
-
-def _with_statistics(model: Any, env: Any, steps: list[Step]) -> list[Step]:
-    """The steps for a Stable-Baselines3 model, which knows its own spaces and its `VecNormalize`."""
-    if model.observation_space != getattr(env, "single_observation_space", env.observation_space):
-        raise ValueError(
-            f"This {name_of(model)} model was trained on other observations than this environment gives. "
-            "Pass the environment that it was trained in, with its wrappers."
-        )
-    statistics = statistics_of(model)
-    if statistics is None or any(vars(layer).get("norm_obs") for layer in layers(env)):
-        return steps
-    return [*steps, normalizing_step(statistics)]
+    return (SamplingPolicy if sample else AdaptedPolicy)(name, settings, **options)
 
 
 def _asked_afresh(policy: AdaptedPolicy, batch: Array) -> Array:
     return policy.answer(batch, np.zeros((len(batch), policy.state_size)))
 
 
-def try_out(name: str, settings: Settings, options: dict[str, Any]) -> tuple[bool, Array]:
-    """Whether the model wants tensors, and its answer to a few observations. A function is first given NumPy's."""
+def _are_probabilities(answer: Array) -> bool:
+    return answer.ndim == 2 and answer.min(initial=0) >= 0 and np.allclose(answer.sum(axis=1), 1, atol=0.02)
+
+
+def try_out(name: str, settings: Settings, model: Any, steps: list[Step], sample: bool) -> tuple[dict[str, Any], Array]:
+    """The options of the model's policy, and its answer to a few observations. A function is first given NumPy's."""
+    options = {"model": model, "steps": steps}
     game, rng = settings.game, np.random.default_rng(0)
     engine = Engine(settings.against("uniform"), 2 if game.n_actions > 2 else 3, external_rounds=True)
     engine.reset()
@@ -177,7 +181,8 @@ def try_out(name: str, settings: Settings, options: dict[str, Any]) -> tuple[boo
         else:
             seen = FrozenWrappers(settings, options["steps"])(batch)
             check_stateless(name, options["model"], functools.partial(_asked_afresh, policy), batch, seen)
-            return in_tensors, found
+            in_chances = {"in_chances": True} if sample and _are_probabilities(found) else {}
+            return options | {"in_tensors": in_tensors} | in_chances, found
     reasons = " With a tensor: ".join(dict.fromkeys(f"{type(error).__name__}: {error}" for error in errors))
     raise ValueError(
         f"{name} fails on a batch of this environment's observations. Pass the environment that it was trained in, "

@@ -83,11 +83,10 @@ class Followed:
                     f"{self.name} takes observations of shape {seen.shape} and acts in {actions}, but here they have "
                     f"shape {shown}, with {settings.game.n_actions} actions. {_CURE} If it has wrappers, pass env."
                 )
-        options = {"model": self.model, "steps": self._steps_now()}
         with undisturbed(self.model):
-            in_tensors, _ = try_out(self.name, settings, options)
+            options, _ = try_out(self.name, settings, self.model, self._steps_now(), self._sample)
         kind = SamplingPolicy if self._sample else AdaptedPolicy
-        return Asked(self, kind(self.name, settings, **options, in_tensors=in_tensors))
+        return Asked(self, kind(self.name, settings, **options))
 
     def refresh(self, policy: Policy) -> None:
         if self._statistics and isinstance(policy, AdaptedPolicy):

@@ -15,12 +15,14 @@ from fairgym.engine import Engine, Settings
 from fairgym.envs import layers
 from fairgym.support import Array
 from fairgym.support.checks import real_number
-from fairgym.support.models import is_model
+from fairgym.support.models import calling_learner, is_model
 from fairgym.support.pickling import pickled_by_name
 from fairgym_agents.attacks.challenge import Challenge
 from fairgym_agents.learned.following import Asked, Followed
 
 _STATES = "followed_states"  # among an engine's arrays
+_BY_HAND = 300  # steps of a batch, beyond which a loop is taken to be training
+_FOLLOW = "Call adversary.follow(model) before training, and again after loading a model."
 _ELSEWHERE = (
     "A LiveAdversary cannot reach its policy from another process. Make the environments with gym.make_vec in its "
     "default mode, or with make_sb3_env, in the process that made the adversary. Those are also faster."
@@ -83,15 +85,22 @@ class LiveAdversary(Challenger):
         self._players.add(player)
         return player
 
-    def _check_reach(self, has_stepped: bool) -> None:
+    def _check_reach(self, steps: int, n_envs: int) -> None:
+        """`steps` are those that one batch has taken."""
         if self._process != os.getpid():
             raise ValueError(_ELSEWHERE)
-        if has_stepped and self.share and not (self._followed or self._quiet):
+        if not self.share:
+            return
+        followed = self._followed and self._followed.model
+        learner = calling_learner("collect_rollouts")
+        if learner and hasattr(followed, "obs_to_tensor") and followed is not learner.policy:
+            raise ValueError(f"This LiveAdversary follows another model than the one that learns. {_FOLLOW}")
+        if followed is None and (learner or (steps > _BY_HAND and steps * n_envs > 16 * _BY_HAND)):
+            raise ValueError(f"This LiveAdversary follows no policy, so this training would meet no attack. {_FOLLOW}")
+        if steps and not (self._followed or self._quiet):
             self._quiet = True
             warnings.warn(
-                "This LiveAdversary follows no policy, so only its other adversaries play. "
-                "Call adversary.follow(model) before training.",
-                stacklevel=2,
+                f"This LiveAdversary follows no policy, so only its other adversaries play. {_FOLLOW}", stacklevel=2
             )
 
     def digest(self) -> Any:
@@ -120,6 +129,7 @@ class Player:
         self.settings = settings
         self._challenge = Challenge(settings.game)
         self._asked: Asked | None = None
+        self._steps = 0
         self._states = np.zeros((n_envs, 0))
 
     def ask(self, asked: Asked) -> None:
@@ -128,7 +138,8 @@ class Player:
             self._states = np.zeros((len(self._states), asked.state_size))
 
     def challenge(self, engine: Engine, envs: Array) -> Array | None:
-        self._adversary._check_reach(has_stepped=not engine.is_fresh())
+        self._steps += not engine.is_fresh()
+        self._adversary._check_reach(self._steps, len(self._states))
         if self._asked is None or not len(envs):
             return None
         states = self._states[envs] * (engine.round(envs) > 0)[:, None]

@@ -1,43 +1,59 @@
-"""Users' own Stable-Baselines3 models, shown their observations as they saw them in training."""
+"""What a user's model was trained behind. It is shown just that, or else refused.
+
+Every route to a Stable-Baselines3 model asks `steps_in_training`: by object, by zip, and through `as_policy`.
+"""
 
 import contextlib
 import inspect
-import json
 import os
-import pickle
-import warnings
-import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fairgym.engine import Settings, settings_of
-from fairgym.envs import UTILITIES_MARK, ActionFeatures, FrozenWrappers, Scaling, Step, freeze
+from fairgym.envs import (
+    UTILITIES_MARK,
+    ActionFeatures,
+    FrozenWrappers,
+    Scaling,
+    Step,
+    freeze,
+    is_revised,
+    layers,
+    normalizing_step,
+    settings_of_space,
+)
 from fairgym.games import LIMIT
 from fairgym.support import Array
-from fairgym.support.checks import import_extra
-from fairgym.support.models import is_model, statistics_of
-from fairgym_agents.learned.adapted import as_policy
-from fairgym_agents.learned.policies import compiled_symmetric
+from fairgym.support.models import is_model
+from fairgym_agents.learned.features import OFFERED
+from fairgym_agents.learned.policies import compiled_symmetric, is_symmetric
+from fairgym_agents.learned.zips import STATISTICS_CURE, description_of, load_statistics
 from fairgym_agents.policy import Policy
 
-# A subclass comes before its base. PPO also stands for A2C and TRPO, whose policies are the same.
-_ALGORITHMS = {"sb3_contrib": ("RecurrentPPO", "MaskablePPO", "QRDQN", "ARS"), "stable_baselines3": ("DQN", "PPO")}
-_STATISTICS_CURE = "Name the file that VecNormalize.save wrote, with vec_normalize=PATH (--vec-normalize PATH)."
-_WRAPPED = (
-    "This model was trained behind a wrapper that changes observations, and here it gets raw ones. Pass "
-    "fairgym_agents.as_policy(model, env), with the environment that it was trained in."
-)
+_ITS_ENV = "Pass fairgym_agents.as_policy(model, env), with the environment that it was trained in."
+_VIEWS: tuple[list[str], ...] = (
+    [],
+    [Scaling.kind],
+    [ActionFeatures.kind],
+)  # steps whose observations can be known again
+
+
+class UnknownWrappers(ValueError):
+    """A model was trained behind something that is not at hand."""
 
 
 class PreparedModel:
-    """A model whose observations first pass through `prepare`."""
+    """A model whose observations first pass through `prepare`. The frames of a stack come first in its state."""
 
-    def __init__(self, model: Any, prepare: Callable[[Array], Array]) -> None:
-        self.model, self.prepare = model, prepare
-        self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+    def __init__(self, model: Any, prepare: Callable[..., Array], starts: slice | None = None) -> None:
+        self.model = model
+        self.prepare = prepare
+        self.heeds_masks = self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        self.deterministic = getattr(model, "deterministic", None)
+        self._last_action = starts
 
     def predict(
         self,
@@ -47,44 +63,150 @@ class PreparedModel:
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
+        batch = np.atleast_2d(observation)
+        frames = None
+        if size := getattr(self.prepare, "state_size", 0):
+            frames, state = state if isinstance(state, tuple) else (state, None)
+            going_on = batch[:, self._last_action].any(axis=1, keepdims=True)
+            frames = np.zeros((len(batch), size)) if frames is None else frames * going_on
+        seen = self.prepare(batch) if frames is None else self.prepare(batch, frames)
         masks = {"action_masks": action_masks} if self._takes_masks else {}
-        seen = self.prepare(np.asarray(observation))
-        return self.model.predict(seen, state=state, episode_start=episode_start, deterministic=deterministic, **masks)
-
-
-def as_trained(model: Any, settings: Settings, vec_normalize: Any = None) -> Any:
-    """The model, for raw observations. Its own statistics go before those in the file `vec_normalize`."""
-    if not is_model(model):
-        return model
-    steps = _steps_in_training(model) if vec_normalize is None else None
-    if symmetric := compiled_symmetric(type(model).__name__, model.policy, settings, steps or []):
-        return symmetric
-    if steps and [kind for kind, *_ in steps] not in (["scaled"], ["normalized"], ["scaled", "normalized"]):
-        _check_size(model, settings_of(model.get_env()).layout.size, settings)
-        wrappers = FrozenWrappers(settings, steps)
-        return as_policy(model, model.get_env()) if wrappers.state_size else PreparedModel(model, wrappers)
-    if steps is not None or _has_raw_bounds(model.observation_space):
-        _check_size(model, int(np.prod(model.observation_space.shape)), settings)
-    prepared = model
-    statistics = statistics_of(model) or (None if vec_normalize is None else _load_statistics(vec_normalize, settings))
-    if statistics is None and steps and steps[-1][0] == "normalized":  # by Gymnasium's wrapper
-        return PreparedModel(model, FrozenWrappers(settings, steps))
-    if statistics is not None:
-        prepared = PreparedModel(model, statistics.normalize_obs)
-    space = model.observation_space if statistics is None else statistics.observation_space
-    if space == (view := (ActionFeatures if ActionFeatures.shows(space) else Scaling)(settings)).space:
-        return PreparedModel(prepared, view)
-    if not _has_raw_bounds(space):
-        warnings.warn(_WRAPPED, stacklevel=2)
-    elif statistics is None and steps is None and not _last_saw_raw(model, settings):
-        behind = "VecNormalize" if getattr(model, "_last_original_obs", None) is not None else None
-        warnings.warn(
-            f"This model was trained behind {behind}, but has no statistics. {_STATISTICS_CURE}"
-            if behind
-            else _WRAPPED,
-            stacklevel=2,
+        seen = seen[0] if np.ndim(observation) == 1 else seen
+        action, state = self.model.predict(
+            seen, state=state, episode_start=episode_start, deterministic=deterministic, **masks
         )
-    return prepared
+        return action, state if frames is None else frames if state is None else (frames, state)
+
+
+def behind(model: Any, settings: Settings, steps: list[Step]) -> PreparedModel:
+    return PreparedModel(model, FrozenWrappers(settings, steps), settings.layout.slices["last_action"])
+
+
+def as_trained(model: Any, settings: Settings, vec_normalize: Any = None, env: Any = None) -> Any:
+    """The model as a policy for raw observations. `env` counts where its own facts do not suffice."""
+    steps = steps_in_training(model, settings, [_held_env(model), None, env], vec_normalize)
+    if symmetric := compiled_symmetric(type(model).__name__, model.policy, settings, steps):
+        return symmetric
+    return behind(model, settings, steps) if steps or vec_normalize is not None or env is not None else model
+
+
+def steps_in_training(model: Any, settings: Settings, envs: list[Any], vec_normalize: Any = None) -> list[Step]:
+    """Those of the first of `envs` that fits all that the model shows of its training. None stands for its spaces."""
+    statistics = model.get_vec_normalize_env() or (None if vec_normalize is None else load_statistics(vec_normalize))
+    refusal = None
+    for env in dict.fromkeys(envs):
+        try:
+            steps = _steps_of_space(model) if env is None else _steps_of_env(model, env)
+            own = settings
+            if not is_symmetric(model.policy):
+                _check_size(model, settings, steps, env)
+            elif not steps:  # it plays in any game
+                own = settings_of_space(model.observation_space)
+            return _with_statistics(model, own, steps, next(_normalizers(env), None) or statistics)
+        except UnknownWrappers as error:
+            refusal = refusal or error
+    raise refusal or UnknownWrappers(_ITS_ENV)
+
+
+def _held_env(model: Any) -> Any:
+    try:
+        settings_of(env := model.get_env())
+    except Exception:  # it has none, or one of another kind, or one that is closed
+        return None
+    return env
+
+
+def _normalizers(env: Any) -> Iterator[Any]:
+    return (layer for layer in layers(env, most=1) if "norm_obs" in getattr(layer, "__dict__", {}))
+
+
+def _steps_of_env(model: Any, env: Any) -> list[Step]:
+    if model.observation_space != getattr(env, "single_observation_space", env.observation_space):
+        raise UnknownWrappers(f"This model was trained on other observations than this environment gives. {_ITS_ENV}")
+    steps = freeze(env)  # an unknown wrapper here is refused outright
+    return [(Scaling.kind, is_revised(model.observation_space)) if step[0] == Scaling.kind else step for step in steps]
+
+
+def _steps_of_space(model: Any) -> list[Step]:
+    space = model.observation_space
+    if ActionFeatures.shows(space):
+        return [ActionFeatures.step]
+    if len(space.shape or ()) == 1 and np.all(getattr(space, "high", 0) == np.float32(LIMIT)):
+        return []
+    if len(space.shape or ()) == 1 and Scaling.shows(space):
+        return [(Scaling.kind, is_revised(space))]
+    raise UnknownWrappers(f"This model was trained behind a wrapper that changes observations. {_ITS_ENV}")
+
+
+def _with_statistics(model: Any, settings: Settings, steps: list[Step], normalizer: Any) -> list[Step]:
+    """`normalizer` is the `VecNormalize` that is at hand, if any."""
+    if normalizer is None or not normalizer.norm_obs:
+        _check_traces(model, settings, steps, is_explained=normalizer is not None)
+        return steps
+    if normalizer.obs_rms.count < 1 and model.num_timesteps:
+        raise UnknownWrappers("This VecNormalize is new, and lacks the model's statistics. Use VecNormalize.load.")
+    if any(kind == "normalized" for kind, *_ in steps):
+        return steps
+    if normalizer.obs_rms.mean.shape != model.observation_space.shape:
+        raise UnknownWrappers(f"The statistics of VecNormalize have another shape than the model takes. {_ITS_ENV}")
+    return [*steps, normalizing_step(normalizer)]
+
+
+def _check_traces(model: Any, settings: Settings, steps: list[Step], is_explained: bool) -> None:
+    """A model keeps its last observations, unless it is given a new environment.
+
+    Behind `VecNormalize` it also keeps `original` ones. One that has a replay buffer always does.
+    """
+    seen, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
+    replays = hasattr(model, "replay_buffer")
+    is_view = [kind for kind, *_ in steps] in _VIEWS
+    lacks_statistics = UnknownWrappers(
+        f"This model was trained behind VecNormalize, but has no statistics. {STATISTICS_CURE}"
+    )
+    if is_view and seen is not None:
+        if _is_plausible(model.observation_space, seen, settings, is_raw=not steps):
+            return
+        if original is not None and _is_plausible(model.observation_space, original, settings, is_raw=not steps):
+            raise lacks_statistics
+        raise UnknownWrappers(f"This model was trained behind a wrapper that changes observations. {_ITS_ENV}")
+    if original is None or is_explained or (replays and not is_view):
+        return
+    if replays:
+        raise UnknownWrappers(
+            "This model has lost its last observations, so it is open whether it was trained behind VecNormalize. "
+            "Load it with no env, or with force_reset=False."
+        )
+    raise lacks_statistics
+
+
+def _is_plausible(space: Any, seen: Array, settings: Settings, is_raw: bool) -> bool:
+    """Whether the observations that a model keeps from its last step could have come straight from this space."""
+    if not ((seen >= space.low) & (seen <= space.high)).all():
+        return False
+    if ActionFeatures.shows(space):
+        return bool(np.isin(seen[:, OFFERED :: ActionFeatures.n_columns], (0, 1)).all())
+    blocks = settings.layout.split(seen)
+    memory = blocks["memory"]
+    if not np.isin(blocks["last_action"], (0, 1)).all() or (blocks["values"] < 0).any():
+        return False
+    if not ((memory > 0) & (memory <= 1)).all():
+        return False
+    if not is_raw or "gaps" not in blocks:
+        return True
+    fits = np.isclose(blocks["deficits"] * blocks["scale"], blocks["gaps"] * (blocks["scale"] > 0), rtol=1e-4)
+    return bool(fits[np.abs(blocks["gaps"]) < LIMIT].all())
+
+
+def _check_size(model: Any, settings: Settings, steps: list[Step], env: Any) -> None:
+    size = settings.layout.size
+    own = int(np.prod(model.observation_space.shape)) if env is None else settings_of(env).layout.size
+    own = size if steps[:1] == [ActionFeatures.step] else own
+    if (own, model.action_space.n) != (size, settings.game.n_actions):
+        raise UnknownWrappers(
+            f"This model takes {own} numbers and has {model.action_space.n} actions, but this environment has "
+            f"{size} and {settings.game.n_actions}. Use the game and settings that it was trained on."
+            + ("" if env is not None else f" If it had a frame stack: {_ITS_ENV}")
+        )
 
 
 def wants_utilities(policy: Any) -> bool:
@@ -95,129 +217,6 @@ def wants_utilities(policy: Any) -> bool:
         return False
     with contextlib.suppress(Exception):  # a model may hold no environment, and a zip may be damaged
         if isinstance(policy, str | os.PathLike):
-            return UTILITIES_MARK in _description(Path(policy))["observation_space"]
+            return UTILITIES_MARK in description_of(Path(policy))["observation_space"]
         return "utilities" in settings_of(policy.get_env()).layout.shapes
     return hasattr(getattr(policy, "observation_space", None), UTILITIES_MARK)
-
-
-def knows_its_wrappers(model: Any) -> bool:
-    """Whether `as_trained` can take them from the environment that the model still holds."""
-    with warnings.catch_warnings(action="ignore"):
-        return _steps_in_training(model) is not None
-
-
-def _steps_in_training(model: Any) -> list[Step] | None:
-    """None where the model holds no environment, or one whose wrappers cannot be read."""
-    try:
-        settings_of(env := model.get_env())
-    except Exception:  # it has none, or one of another kind, or one that is closed
-        return None
-    try:
-        return freeze(env)
-    except ValueError as error:
-        warnings.warn(f"This model is judged without the wrappers that it was trained behind. {error}", stacklevel=3)
-        return None
-
-
-def _has_raw_bounds(space: Any) -> bool:
-    return not np.any(getattr(space, "high", LIMIT) != np.float32(LIMIT))
-
-
-def _check_size(model: Any, size: int, settings: Settings) -> None:
-    if (size, model.action_space.n) != (settings.layout.size, settings.game.n_actions):
-        raise ValueError(
-            f"This model takes {size} numbers and has {model.action_space.n} actions, but this environment has "
-            f"{settings.layout.size} and {settings.game.n_actions}. Use the game and settings that it was trained on."
-        )
-
-
-def _last_saw_raw(model: Any, settings: Settings) -> bool:
-    """Whether the observations that a model keeps from its last step of training could be the game's own."""
-    if (seen := getattr(model, "_last_obs", None)) is None:
-        return True
-    blocks = settings.layout.split(seen)
-    plausible = np.isin(blocks["last_action"], (0, 1)).all() and (blocks["values"] >= 0).all()
-    plausible = plausible and ((blocks["memory"] > 0) & (blocks["memory"] <= 1)).all()
-    if "gaps" in blocks:
-        unclipped = np.abs(blocks["gaps"]) < LIMIT
-        plausible = (
-            plausible
-            and np.isclose(blocks["deficits"] * blocks["scale"], blocks["gaps"] * (blocks["scale"] > 0), rtol=1e-4)[
-                unclipped
-            ].all()
-        )
-    return bool(plausible)
-
-
-def _load_statistics(path: Any, settings: Settings) -> Any:
-    if hasattr(path, "normalize_obs"):
-        return path
-    import_extra("stable_baselines3", "train")
-    try:
-        with Path(path).open("rb") as file:
-            _warn_of_code(path)
-            statistics = pickle.load(file)
-        shape = statistics.observation_space.shape if statistics.normalize_obs else None
-    except Exception as error:  # unpickling fails in many ways
-        raise ValueError(f"{path} holds no statistics of VecNormalize ({error!s:.100}). {_STATISTICS_CURE}") from None
-    if shape not in ((settings.layout.size,), ActionFeatures(settings).space.shape):
-        raise ValueError(
-            f"{path} has statistics for observations of shape {shape}, and this environment gives "
-            f"{settings.layout.size} numbers. Use the game and settings that it was trained on."
-        )
-    return statistics
-
-
-def _warn_of_code(path: Any) -> None:
-    warnings.warn(f"Loading {path} unpickles it, which runs code. Load only files that you trust.", stacklevel=2)
-
-
-def warn_of_unused_statistics(path: Path) -> None:
-    """Look beside a zip, and one folder down, where RL Zoo keeps them. Nothing is unpickled."""
-    for file in sorted([*path.parent.glob("*"), *path.parent.glob("*/*.pkl")]):
-        with contextlib.suppress(OSError):
-            if file.is_file():
-                with file.open("rb") as opened:
-                    start = opened.read(200)
-                if start.startswith(b"\x80") and b"VecNormalize" in start:
-                    message = f"{file} lies beside {path} unused, so the model gets raw observations."
-                    warnings.warn(f"{message} {_STATISTICS_CURE}", stacklevel=2)
-                    return
-
-
-def _description(path: Path) -> dict[str, Any]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            description = json.loads(archive.read("data"))
-        return description | {"policy_class": description["policy_class"]}
-    except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
-        raise ValueError(f"{path} is damaged, or no Stable-Baselines3 model. Save it again with model.save.") from None
-
-
-def _algorithm_of(path: Path) -> Any:
-    """The algorithm whose policy the zip holds, or a subclass of it."""
-    saving = import_extra("stable_baselines3.common.save_util", "train")
-    kind = saving.json_to_data(json.dumps({"kind": _description(path)["policy_class"]}))["kind"]
-    families = {base.__module__.partition(".")[0] for base in kind.__mro__}
-    for library in (library for library in _ALGORITHMS if library in families):
-        for algorithm in (getattr(import_extra(library, "train"), name) for name in _ALGORITHMS[library]):
-            if issubclass(kind, tuple(algorithm.policy_aliases.values())):
-                return algorithm
-    raise ValueError(
-        f"{path} holds a {kind.__name__}, which fairgym cannot load. Load it yourself, and pass the model."
-    )
-
-
-def load_model(name: str | os.PathLike[str], settings: Settings) -> Any:
-    _description(path := Path(name))
-    _warn_of_code(path)
-    # Play needs no replay buffer, and the usual one has a million rows.
-    model = _algorithm_of(path).load(path, device="cpu", custom_objects={"buffer_size": 1})
-    shapes = (settings.layout.size,), ActionFeatures(settings).space.shape
-    fits = model.observation_space.shape in shapes and model.action_space.n == settings.game.n_actions
-    if not (fits or compiled_symmetric(path.name, model.policy, settings, [])):
-        raise ValueError(
-            f"{path} takes observations of shape {model.observation_space.shape}, and this environment gives "
-            f"{settings.layout.size} numbers. Use the game and settings that it was trained on."
-        )
-    return model

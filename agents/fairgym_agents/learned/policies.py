@@ -62,18 +62,27 @@ class ScoringPolicy(Policy):
         return actions[0] if single else actions, None
 
 
+def is_symmetric(model: Any) -> bool:
+    """Whether this is a symmetric network, or a policy that only holds one."""
+    kind = type(getattr(model, "mlp_extractor", model))
+    extractor = type(getattr(model, "features_extractor", None)).__name__
+    is_ours = (kind.__module__, kind.__name__) == ("fairgym_agents.learned.symmetric", "SymmetricNetwork")
+    return is_ours and extractor in ("NoneType", "FlattenExtractor")
+
+
 def compiled_symmetric(name: str, model: Any, settings: Settings, steps: list[Step]) -> ScoringPolicy | None:
     """A copy of a symmetric network or policy that plays without torch, in any game. None for any other model."""
-    network = getattr(model, "mlp_extractor", model)
-    kind = type(network)
-    if (kind.__module__, kind.__name__) != ("fairgym_agents.learned.symmetric", "SymmetricNetwork"):
+    if not is_symmetric(model):
         return None
-    if [step for step in steps if step != (ActionFeatures.kind,)]:
+    network = getattr(model, "mlp_extractor", model)
+    if [step for step in steps if step != ActionFeatures.step]:
         raise ValueError(
             f"{name} is symmetric, so it needs raw observations or those of FeatureObservation, and a wrapper changes "
             "them. Leave that wrapper out, or give VecNormalize norm_obs=False."
         )
     weights = {part: tensor.detach().cpu().double().numpy() for part, tensor in network.actor.items()}
+    if not all(np.isfinite(tensor).all() for tensor in weights.values()):
+        raise ValueError(f"{name} has weights that are not finite, so its training has diverged. Train it again.")
     policy = ScoringPolicy(name, settings, weights, robust=True, sharp=network.describe is None)
     policy.has_name = False
     return policy

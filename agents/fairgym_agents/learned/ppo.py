@@ -13,7 +13,7 @@ from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecNormalize
 
 from fairgym.engine import Settings
-from fairgym.envs import ActionFeatures
+from fairgym.envs import FAIR_REWARD, ActionFeatures
 from fairgym.support import Array
 from fairgym_agents.learned.features import N_FEATURES, Features
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner
@@ -53,7 +53,7 @@ LIVE = Hyperparameters(
 
 
 def hyperparameters(settings: Settings) -> Hyperparameters:
-    if settings.challenger:
+    if settings.challenger or settings.arguments()["reward"] == FAIR_REWARD:
         return LIVE
     if settings.arguments()["reward"] == "welfare-regret":  # the best action shows soon, but by a small margin
         return Hyperparameters(learning_rate=8e-3, gae_lambda=0.7, entropy=0.01)

@@ -97,7 +97,7 @@ RECIPES = {
         summary="welfare with no state, though dual delivers more",
     ),
     "ppo": Recipe(
-        "--algo ppo",
+        "--algo ppo --adversary mixed",
         trainer="ppo",
         weights="ppo-{game}",
         summary="an example of overfitting; weak under attack",

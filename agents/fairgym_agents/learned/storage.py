@@ -102,3 +102,12 @@ def is_damaged(folder: Path) -> bool:
     except ValueError as error:
         return (folder / CHECKPOINT).exists() and "Upgrade fairgym" not in str(error)
     return False
+
+
+def recipe_begun(folder: Path) -> dict[str, Any] | None:
+    """That of the run whose checkpoint is in this folder. A damaged one is for the run itself to report."""
+    try:
+        with safetensors.safe_open(folder / CHECKPOINT, "numpy") as file:
+            return dict(json.loads(file.metadata()["fairgym"])["recipe"])
+    except (OSError, safetensors.SafetensorError, KeyError, TypeError, ValueError):
+        return None

@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -32,10 +31,9 @@ def check_stateless(name: str, model: Any, answer: Callable[[Array], Array], bat
     first = with_the_same_coins()
     if not np.array_equal(first, with_the_same_coins()):
         if is_module(getattr(model, "__self__", model)):
-            warnings.warn(
+            raise ValueError(
                 f"{name} answers the same observations in two ways, so it seems to remember earlier calls. fairgym "
-                f"asks about many episodes, in any order. {_OWN_PREDICT}",
-                stacklevel=4,
+                f"asks about many episodes, in any order. {_OWN_PREDICT}"
             )
         return
     if first.ndim == 2 and np.array_equal(first, answer(batch)) and _differ(first[::-1], answer(batch[::-1].copy())):

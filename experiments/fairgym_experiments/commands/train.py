@@ -17,8 +17,8 @@ from fairgym_experiments.training import train
 @cloup.command(
     "train",
     epilog=flags.example(
-        "train --adversary live --out runs/first",
-        "train --data log.csv --test-share 0.2 --out runs/mine",
+        "train --out runs/first",
+        "train --data log.csv --out runs/mine",
     ),
 )
 @option_group(
@@ -27,11 +27,9 @@ from fairgym_experiments.training import train
     option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(ALGORITHMS)}."),
     option(
         "--adversary",
-        help="Who chooses the items. Against live, a policy learns to withstand attacks.  [default: mixed]",
+        help="Who chooses the items. Against live, a policy learns to withstand attacks.  [default: live]",
     ),
-    option(
-        "--steps", type=int, help="How long to train. Each algorithm has its own default; for ppo it is 1000000 rounds."
-    ),
+    option("--steps", type=int, help="How long to train. Each algorithm has its own default."),
     option("--seed", default=0, help="The same seed repeats the run."),
     option("--resume", is_flag=True, help="Resume from the checkpoint in DIR. An unfinished run always does."),
     option("--overwrite", is_flag=True, help="Replace the run in DIR."),
@@ -40,13 +38,15 @@ from fairgym_experiments.training import train
 @flags.environment(
     None,
     reward="The reward that PPO maximises, or a sum such as deficit-norm=1,welfare-regret=0.1.  "
-    "[default: deficit; survival with a slack; that sum against live]",
+    "[default: that sum; deficit with another adversary than live; survival with a slack]",
 )
 @flags.shield
 @flags.data(
     flags.start,
     option("--test-data", metavar="FILE", help="Evaluate on this held-out file."),
-    option("--test-share", type=float, help="Hold out this share of the last rows, and evaluate on it."),
+    option(
+        "--test-share", type=float, help="Hold out this share of the last rows, and evaluate on it.  [default: 0.2]"
+    ),
 )
 def command(as_json: bool, **given: Any) -> None:
     """Train a policy, save it, and compare it with the paper's rule.

@@ -10,7 +10,7 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.adversaries import OBLIVIOUS
-from fairgym.engine import Settings, Standings
+from fairgym.engine import Settings, Standings, spread_evenly
 from fairgym.envs import FairEnv
 from fairgym.jit import foreseeing
 from fairgym.support import Array
@@ -137,7 +137,8 @@ class Cell:
     def _episodes(
         self, settings: Settings, policy: Any, count: int, on_progress: Callable[[float], None], **writing: Any
     ) -> Episodes:
-        wanted, seeds = self.evaluation.measures, episode_seeds(self.seed, count)
+        wanted = self.evaluation.measures
+        seeds = spread_evenly(settings, episode_seeds(self.seed, count))
         followers = followers_for(wanted, settings, count)
         pieces = traces(
             settings,
@@ -150,7 +151,7 @@ class Cell:
             **writing,
         )
         with foreseeing(settings.horizon):
-            played = summarise(pieces, settings.horizon, on_progress)
+            played = summarise(pieces, settings.horizon, on_progress, settings.game.spec.costs)
         found = {name: figures for follower in followers for name, figures in follower.measures().items()}
         return replace(
             played,
@@ -205,6 +206,8 @@ def _measures(played: Episodes, slack: float | None) -> Row:
     row: Row = {name: float(figures.mean()) for name, figures in (played.measures() | {"bound": played.bound}).items()}
     row["rounds"] = whole_if_it_is(row["rounds"])
     row |= {f"{name}_ci": interval(figures) for name, figures in played.measures().items()}
+    if math.isnan(row["welfare"]):
+        row |= {"welfare": None, "welfare_ci": None}
     if slack is not None:
         row["broken"] = float((played.final_deficit > slack + TOLERANCE).mean())
         if row["broken"] < 1:  # then `rounds` is only a lower bound
@@ -215,6 +218,7 @@ def _measures(played: Episodes, slack: float | None) -> Row:
 def _by_episode(played: Episodes, slack: float | None, guarantee: Bound | None, repeats: bool) -> dict[str, Any]:
     """Columns with an entry for each episode."""
     columns = played.measures() | {"bound": played.bound}
+    columns["welfare"] = np.where(np.isnan(played.welfare), None, played.welfare)  # type: ignore[call-overload]
     columns |= {"rounds": played.rounds.astype(int), "repeats": np.full(len(played.rounds), repeats)}
     if guarantee is not None:
         columns["proved_bound"] = guarantee.bound_at(played.length)

@@ -23,7 +23,7 @@ from fairgym_experiments.comparing.on_ray import run_on_ray
 from fairgym_experiments.comparing.sharing import with_shared_attacks
 from fairgym_experiments.comparing.store import Store
 from fairgym_experiments.comparing.suite import BASELINE, run_suite
-from fairgym_experiments.comparing.sweep import Sweep, listed, players_of, policies_in
+from fairgym_experiments.comparing.sweep import Sweep, is_runs, listed, players_of
 from fairgym_experiments.reporting.measures import FURTHER_MEASURES
 from fairgym_experiments.reporting.progress import Report
 from fairgym_experiments.reporting.progress import progress as show_progress
@@ -150,7 +150,7 @@ def compare(
     )
     shields = [shield_config(shield, one, guarantee) for one in listed(budget)]
     arguments |= {"n_agents": n_agents, "memory": memory, "horizon": horizon}
-    sweep = _in_env(Sweep(players, adversaries, listed(env), seed, shields, arguments))
+    sweep = _in_env(Sweep(players, adversaries, listed(env), seed, shields, arguments), vec_normalize is not None)
     if worst_case and (sweep.arguments.get("slack") is None or sweep.arguments.get("data") is not None):
         raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
     cells = sweep.cells(evaluation)
@@ -166,11 +166,11 @@ def compare(
     return _unless_failed(Results(episode_rows(played), sweep.arguments, rows) if per_episode else rows, cells, results)
 
 
-def _in_env(sweep: Sweep) -> Sweep:
+def _in_env(sweep: Sweep, has_statistics: bool) -> Sweep:
     """The sweep with its games looked up, its data read, and what it leaves open taken from an environment object."""
     if len(sweep.games) > 1 and not all(isinstance(env, str) for env in sweep.games):
         raise ValueError("A sweep over games takes their names. Call compare once for each environment object.")
-    envs = [read_env(env, policies_in(sweep.players)) for env in sweep.games]
+    envs = [read_env(env, has_statistics) for env in sweep.games]
     own, given = dict(envs[0].arguments), {name: one for name, one in sweep.arguments.items() if one is not None}
     adversaries = own.pop("adversary", None)
     if sweep.adversaries is not None or "data" in given:  # these replace the object's source of rounds
@@ -179,7 +179,12 @@ def _in_env(sweep: Sweep) -> Sweep:
     if "data" in given:
         game = min((env.game for env in envs), key=is_public)  # so that each reads ballots in its own way
         given["data"] = data_for(game, given["data"], own | given)
+    prepared = envs[0].prepared
+    players = sweep.players and {
+        label: list(map(prepared, one)) if is_runs(one) else prepared(one) for label, one in sweep.players.items()
+    }
     return sweep._replace(
+        players=players,
         adversaries=adversaries,
         games=[env.game for env in envs],
         shields=sweep.shields if any(sweep.shields) else [envs[0].shield],

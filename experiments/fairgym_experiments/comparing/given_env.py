@@ -1,40 +1,50 @@
 """An environment object as the arguments of `compare` and `exploit`."""
 
-import warnings
+import os
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fairgym.engine import settings_of
-from fairgym.envs import changes_actions, changes_observations, game_of, layers
+from fairgym.envs import Step, changes_actions, freeze, game_of, layers
 from fairgym.support.models import is_model
 from fairgym.theory import ShieldConfig
-from fairgym_agents.learned.models import knows_its_wrappers
+from fairgym_agents.learned.models import PreparedModel, UnknownWrappers, as_trained, behind
+from fairgym_agents.learned.zips import load_model
 from fairgym_agents.policy import Policy
 
 _UNPLAYED = ("reward", "cost", "cost_limit")  # no figure depends on these
 
 
 class GivenEnv(NamedTuple):
-    """A `game` for `Settings`, the `arguments` that were given for it, and the outermost `shield` around it."""
+    """A `game` for `Settings`, the `arguments` that were given for it, and the outermost `shield` around it.
+
+    `prepared` gives a policy as it plays on raw observations.
+    """
 
     game: Any
     arguments: dict[str, Any]
     shield: ShieldConfig | None
+    prepared: Callable[[Any], Any] = lambda policy: policy
 
 
-def _gets_raw_observations(policy: Any, env: Any) -> bool:
-    """Whether it may expect those of `env`'s wrappers. A model is shown what it is known to have been trained on."""
+def _prepared(policy: Any, env: Any, steps: list[Step]) -> Any:
+    """A user's object sees through the wrappers of `env`. So does a model that does not know its own."""
+    settings = settings_of(env)
     if not is_model(policy):
-        return hasattr(policy, "predict") and not isinstance(policy, Policy)
-    told_by_the_model = changes_observations(env) in (
-        "VecNormalize",
-        "SingleScaledObservation",
-        "VectorScaledObservation",
-    )
-    return not (told_by_the_model or knows_its_wrappers(policy))
+        is_users = hasattr(policy, "predict") and not isinstance(policy, Policy | PreparedModel | type)
+        return behind(policy, settings, steps) if steps and is_users else policy
+    if not steps and not any("norm_obs" in vars(layer) for layer in layers(env, most=1)):
+        return policy
+    model = load_model(policy) if isinstance(policy, str | os.PathLike) else policy
+    try:
+        as_trained(model, settings)
+    except UnknownWrappers:
+        return as_trained(model, settings, env=env)
+    return policy
 
 
-def read_env(env: Any, policies: list[Any]) -> GivenEnv:
-    """From a name or an object. It warns of each wrapper that would matter to these policies, and is left behind."""
+def read_env(env: Any, has_statistics: bool) -> GivenEnv:
+    """From a name or an object. It refuses a wrapper that it cannot apply."""
     if isinstance(env, str):
         return GivenEnv(game_of(env), {}, None)
     settings = settings_of(env)
@@ -44,15 +54,16 @@ def read_env(env: Any, policies: list[Any]) -> GivenEnv:
     own = [getattr(layer, "__dict__", {}) for layer in layers(env, most=1)]
     limits = [limit for one in own for name in ("_max_episode_steps", "max_episode_steps") if (limit := one.get(name))]
     if limits:
-        arguments["horizon"] = min(settings.horizon, *limits)
+        arguments["horizon"] = min(settings.horizon, settings.rounds_in(min(limits)))
     shields = [shield for one in own for shield in (*one.get("_shields", ()), one.get("_shield")) if shield]
     if wrapper := changes_actions(env):
-        warnings.warn(f"{wrapper} is left out, so each policy's actions count as it gives them.", stacklevel=3)
-    unprepared = [one for one in policies if _gets_raw_observations(one, env)]
-    if unprepared and (wrapper := changes_observations(env)):
-        warnings.warn(
-            f"{wrapper} is left out, so each policy gets raw observations. "
-            "fairgym_agents.as_policy(model, env) makes a policy that applies such wrappers itself.",
-            stacklevel=3,
+        raise ValueError(
+            f"{wrapper} changes actions, and fairgym judges the game's own. Pass the environment without it, and a "
+            "policy that makes the same change."
         )
-    return GivenEnv(arguments.pop("game"), arguments, shields[0].config if shields else None)
+    steps = freeze(env)
+
+    def prepared(policy: Any) -> Any:
+        return policy if has_statistics and is_model(policy) else _prepared(policy, env, steps)
+
+    return GivenEnv(arguments.pop("game"), arguments, shields[0].config if shields else None, prepared)

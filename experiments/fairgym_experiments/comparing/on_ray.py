@@ -16,9 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairgym.support.checks import import_extra
-from fairgym.support.models import is_model
 from fairgym_agents.factory import trained_files
-from fairgym_agents.learned.models import warn_of_unused_statistics
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.workers import ATTEMPTS, Results, attempt_elsewhere
 from fairgym_experiments.reporting.rows import Row
@@ -153,8 +151,6 @@ def run_on_ray(cells: dict[int, Cell], address: str) -> Results:
         def submit(cell: Cell) -> Any:
             weights = trained_files(cell.policy)
             statistics = cell.evaluation.vec_normalize
-            if weights and is_model(cell.policy) and statistics is None and id(cell.policy) not in sent:
-                warn_of_unused_statistics(Path(cell.policy))  # a node's warnings are not shown here
             arguments = {name: value for name, value in cell.arguments.items() if name != "data"}
             return task.remote(
                 dataclasses.replace(

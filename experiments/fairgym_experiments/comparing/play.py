@@ -137,7 +137,9 @@ def _peaks_at(deficits: Array, marks: Array) -> Array:
     return np.maximum.accumulate(np.maximum.reduceat(deficits[: marks[-1] + 1], np.r_[0, marks[:-1] + 1]))
 
 
-def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[float], None]) -> Episodes:
+def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[float], None], costs: bool) -> Episodes:
+    """Welfare has no share, and is NaN, where something negative was delivered in a game that is not one of `costs`."""
+    has_share = True
     rounds = peak = total = final = bound = length = welfare = best = np.zeros(1)
     curve, played, stride = np.zeros((0, 6)), 0, 1
     for trace in pieces:
@@ -146,6 +148,7 @@ def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[fl
         trace = trace if live.all() else Trace(*np.where(live, trace, 0))
         rounds, total = rounds + count, total + trace.max_deficit.sum(axis=0)
         welfare, best = welfare + trace.welfare.sum(axis=0), best + trace.best_welfare.sum(axis=0)
+        has_share &= costs or trace.welfare.min() >= 0
         before, last = peak, (count - 1, np.arange(len(count)))
         peak = np.maximum(peak, trace.max_deficit.max(axis=0))
         ends = (final, trace.max_deficit), (bound, trace.bound), (length, trace.length)
@@ -159,5 +162,5 @@ def summarise(pieces: Iterator[Trace], horizon: float, on_progress: Callable[[fl
         curve = np.vstack([curve, np.column_stack([played + marks + 1, *means, peaks.mean(axis=1), *widths])])
         played += len(live)
         on_progress(min(1.0, played / horizon))
-    share = np.array(list(map(welfare_share, welfare, best)))
+    share = np.array(list(map(welfare_share, welfare, best))) if has_share else np.full(len(rounds), np.nan)
     return Episodes(rounds, peak, total / rounds, final, bound, length, share, curve)

@@ -151,7 +151,7 @@ def _check_each_side(cells: list[Cell]) -> None:
         if cell.labels["policy"] == first["policy"] or cell.labels["adversary"] == first["adversary"]:
             settings = cell.prepare()[0].settings
     for shield in {cell.evaluation.shield for cell in cells if cell.evaluation.shield}:
-        shield.kept_in(settings.game, settings.memory, settings.potential)
+        shield.check(settings.game, settings.memory, settings.potential)
 
 
 def listed(given: Any) -> list[Any]:
@@ -166,7 +166,7 @@ def listed(given: Any) -> list[Any]:
 def _label(thing: Any) -> str:
     if isinstance(thing, str | os.PathLike):
         return os.fspath(thing)
-    return getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
+    return getattr(thing, "name", None) or name_of(thing)
 
 
 def labelled(kind: str, given: Any, check: Callable[[Any], Any]) -> dict[str, Any]:

@@ -55,13 +55,13 @@ def exploit(
         **arguments: The environment's. Its horizon is the longest stream that is tried.
     """
     check_statistics(vec_normalize, [policy])
-    game, own, own_shield = read_env(env, [policy])
+    game, own, own_shield, prepared = read_env(env, vec_normalize is not None)
     own = {name: value for name, value in own.items() if name not in ("adversary", "data", "start")}
     own["slack"] = own.get("slack") if slack is None else slack
     made = FairEnv(game, **own | arguments)
     with show_progress("Searching", progress) as report:
         return attack(
-            policy_for(policy, made, seed, vec_normalize),
+            policy_for(prepared(policy), made, seed, vec_normalize),
             made.settings,
             peak=peak,
             oblivious=oblivious,

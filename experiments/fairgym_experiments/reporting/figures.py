@@ -114,6 +114,7 @@ def _point(own: list[Row]) -> tuple[float, float, float, float]:
     """One player's welfare and worst peak deficit, and their intervals."""
     shared, worst = shared_rows(own), max(own, key=lambda row: row["peak_deficit"])
     welfare, width = (statistics.mean(row[name] or 0 for row in shared) for name in ("welfare", "welfare_ci"))
+    welfare = np.nan if any(row["welfare"] is None for row in shared) else welfare  # then it has no point
     return welfare, worst["peak_deficit"], width, worst["peak_deficit_ci"] or 0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
 from fairgym.data import Stream
-from fairgym.engine import Engine, Settings, declared_arguments
+from fairgym.engine import Engine, Settings, declared_arguments, spread_evenly
 from fairgym.games import GAMES, Proof
 from fairgym.solver import is_solved_by_prices, program_for, work_of
 from fairgym.support import Array, limits
@@ -36,7 +36,7 @@ def programs(settings: Settings, seed: int, episodes: int) -> list[Any]:
         streams = [settings.stream[:horizon]]
     else:
         engine, rounds = Engine(settings, episodes), []
-        engine.reset(episode_seeds(seed, episodes))
+        engine.reset(spread_evenly(settings, episode_seeds(seed, episodes)))
         for _ in range(horizon):
             rounds.append(engine.waiting_rounds())
             for _ in range(game.spec.steps):

@@ -66,7 +66,7 @@ def stream_csv(stream: Array) -> str:
 
 
 def number(value: float, interval: float | None = None, digits: int = 3) -> str:
-    if math.isinf(value):
+    if not math.isfinite(value):
         return "none"
     return f"{value:.{digits}f}" + ("" if interval is None else f" ±{interval:.{digits}f}")
 

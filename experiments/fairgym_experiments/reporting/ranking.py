@@ -71,6 +71,8 @@ def _shared_note(rows: list[Row]) -> str:
 def _mean(rows: list[Row], name: str) -> str:
     """The mean over adversaries. They share seeds, so intervals are added, which errs on the wide side."""
     rows = shared_rows(rows)
+    if any(row[name] is None for row in rows):
+        return "none"
     widths = [row[f"{name}_ci"] or 0 for row in rows]
     return number(statistics.mean(row[name] for row in rows), statistics.mean(widths) or None)
 

@@ -1,6 +1,7 @@
 """A sweep as one figure."""
 
 import contextlib
+import math
 import statistics
 from collections.abc import Sequence
 from typing import Any
@@ -42,7 +43,7 @@ def _figure_of(rows: list[Row], measure: str) -> tuple[float, float]:
     if measure in _PEAKS:
         rows = [max(own, key=lambda row: row[name]) for own in grouped(rows, "seed").values()]
     figure, width = (statistics.mean(row[one] or 0 for row in shared_rows(rows)) for one in (name, f"{name}_ci"))
-    return figure, width
+    return math.nan if any(row[name] is None for row in shared_rows(rows)) else figure, width
 
 
 def _set_scale(axes: Any, axis: str, numbers: list[float]) -> None:
