@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-import support  # noqa: F401  (its game must be registered before the commands make their flags)
+import support  # its game must be registered before the commands make their flags
 from fairgym_experiments.cli import main
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the suite runs one process a core
@@ -17,6 +17,16 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+QUICK_GAMES = ("Proportional", "PublicDecision")
+
+
+def pytest_itemcollected(item):
+    """Of a test that is run for every game, only the cases of two games are quick. Each game compiles kernels anew."""
+    game = getattr(getattr(item, "callspec", None), "params", {}).get("game")
+    if isinstance(game, str) and game in support.GAMES and game not in QUICK_GAMES:
+        item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

@@ -8,11 +8,12 @@ cd "$(dirname "$0")/.."
 export PATH="$PWD/.venv-floors/bin:$PATH"
 floors=$(python -c "
 import tomllib
-print(*(one.replace('>=', '==') for one in tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies']))")
+needed = tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies']
+print(*(one.partition(',')[0].replace('>=', '==') for one in needed))")
 # shellcheck disable=SC2086
 pip install --quiet --no-compile --editable . $floors pytest hypothesis
 
 # Its own compile cache, since two versions of Numba would replace each other's files.
 export NUMBA_CACHE_DIR="$PWD/.venv-floors/cache"
 pytest --quiet tests/install/test_base_install.py tests/jit/test_lanes.py \
-  'tests/release/test_pins.py::test_trajectories_of_the_second_release[Proportional]'
+  'tests/release/test_samples.py::test_trajectories[Proportional]'

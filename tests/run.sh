@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs fairgym with every extra into .venv, and runs the linters and the tests, one of which builds the site.
+# Installs fairgym with every extra into .venv, and runs the linters and the quick tests. Any arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 

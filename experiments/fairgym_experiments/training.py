@@ -64,7 +64,8 @@ def train(
             the first two follow the recipe of `ppo-robust`. By default the planner has a budget of 1, the reward
             "welfare-regret", and outside a scenario the adversary "seasonal". By default minimax-anytime has the
             guarantee "barrier".
-        out: The run's folder, which then names the policy and labels its rows. An unfinished run with the same settings is resumed.
+        out: The run's folder, which then names the policy and labels its rows. An unfinished run with the same
+            settings is resumed.
         env: A game's name or id, or "module:Class". By default Proportional, or BoundedProportional for minimax.
         seed: The same seed repeats the run.
         steps: For PPO the rounds, by default 1,500,000 in that recipe, 5,000,000 for the planner, and else 1,000,000.

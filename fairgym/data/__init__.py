@@ -13,14 +13,14 @@ from fairgym.data.history import history_line, is_history, opening_line, read_hi
 from fairgym.data.live import Line, LiveTable
 from fairgym.data.options import ABSENT, OPTIONS, Options, option
 from fairgym.data.preflib import repeated, with_alternatives
-from fairgym.data.records import read_table
+from fairgym.data.records import read_table, whole_table
 from fairgym.data.stream import Stream, aligned, as_read, as_table, first_names, summary
 from fairgym.support.checks import check_argument
-from fairgym.support.labels import agents_of, by_agent, is_frame, unmarked
+from fairgym.support.labels import agents_of, by_agent, folded, is_frame, unmarked
 from fairgym.support.runtime import no_collection
 
 __all__ = ["OPTIONS", "Line", "LiveTable", "Options", "Stream", "first_names", "history_line", "load_stream"]
-__all__ += ["opening_line", "option", "read_stream", "repeated", "summary", "with_alternatives"]
+__all__ += ["opening_line", "option", "read_records", "read_stream", "repeated", "summary", "with_alternatives"]
 
 
 def load_stream(path: Any, **options: Any) -> Stream:
@@ -85,6 +85,15 @@ def _from_file(path: Path, source: str, options: Options) -> Stream:
         if suffix in ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".swf", ".log"):
             raise
         raise ValueError(f"{error} It was read as delimited text; fairgym knows {text.FORMATS}.") from None
+
+
+def read_records(path: Path) -> tuple[list[dict[str, str]], str]:
+    """Each row of delimited text by its headings, which are in lower case, and the delimiter."""
+    source = os.fspath(path)
+    decoded = text.tidy_text("".join(text.decoded([text.read_file(path)[0]], source, None)))
+    table = whole_table(text.read_grids(decoded, source, Options()), Options(header=True))
+    headings = list(map(folded, table.header or ()))
+    return [dict(zip(headings, row, strict=True)) for row in table.rows], table.delimiter
 
 
 def _as_log(decoded: str, source: str, options: Options, standard: bool) -> str:

@@ -289,19 +289,31 @@ def _read_long(table: Table) -> Stream:
     )
 
 
-def read_table(pieces: Iterator[Grid], options: Options) -> Stream:
-    """Only a table with an item in each row is read piece by piece. Any other is joined first."""
+def whole_table(pieces: Iterator[Grid], options: Options) -> Table:
     grid = next(pieces)
-    if not options.columns or options.agents_in == "rows":
-        for piece in pieces:
-            grid.rows += piece.rows
-            grid.lines += piece.lines
+    for piece in pieces:
+        grid.rows += piece.rows
+        grid.lines += piece.lines
+    return _first_piece(grid, options, whole=True)
+
+
+def _first_piece(grid: Grid, options: Options, whole: bool) -> Table:
     if grid.rows and any(map(str.strip, grid.rows[0])):
         drop_titles(grid)
-    ahead = list(itertools.islice(pieces, 1))
-    table, pieces = Table(grid, options, whole=not ahead), itertools.chain(ahead, pieces)
+    table = Table(grid, options, whole)
     if not table.rows:
         raise ValueError(f"{table.source} is empty but for its header. Add at least one round.")
+    return table
+
+
+def read_table(pieces: Iterator[Grid], options: Options) -> Stream:
+    """Only a table with an item in each row is read piece by piece. Any other is joined first."""
+    if not options.columns or options.agents_in == "rows":
+        table = whole_table(pieces, options)
+    else:
+        grid, *ahead = itertools.islice(pieces, 2)
+        table = _first_piece(grid, options, whole=not ahead)
+        pieces = itertools.chain(ahead, pieces)
     if table.is_long:
         rows, lines = table.rows, table.lines
         for piece in pieces:

@@ -67,6 +67,7 @@ def peaks(policy, env="Proportional", **arguments):
         slow("Habitual", "BoundedProportional"),
     ],
 )
+@pytest.mark.slow
 def test_it_finds_a_planted_weakness(flaw, game):
     flawed, sound = peaks(f"{__name__}:{flaw}", game), peaks(f"{__name__}:Flawed", game)
     assert flawed["best-response"] > 2.5 * sound["best-response"]
@@ -97,6 +98,7 @@ def test_in_every_game_the_rule_beats_blind_rules_twice_over(game):
     [{}, {"memory": "window:5"}, {"memory": "geometric:0.9"}, {"budget": 1}, slow({"env": "support.own:Twin"})],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_least_effort_is_no_milder_than_any_adversary(arguments):
     found = peaks("nash", **{"effort": 1e-6, "horizon": 24, "episodes": 2} | arguments)
     assert found["best-response"] >= max(found.values()) - 1e-12
@@ -108,6 +110,7 @@ def test_the_shield_holds_against_it():
     assert row["bound"] / 2 < shielded <= row["bound"] < bare
 
 
+@pytest.mark.slow
 def test_its_row_repeats_and_depends_on_no_other(tmp_path):
     (alone,) = compare(policies=["minmax"], adversaries=["best-response"], **SHORT)
     assert alone in compare(policies=["random", "minmax"], out=tmp_path, **SHORT)

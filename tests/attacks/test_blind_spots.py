@@ -49,6 +49,7 @@ class Lopsided(Flawed):
 
 
 @pytest.mark.parametrize("flaw", [Spoilt, Lopsided])
+@pytest.mark.slow
 def test_a_weak_spot_that_needs_preparation_is_found_from_every_seed(flaw):
     rows = compare(
         policies=[flaw(make("Proportional"))], adversaries=["best-response"], horizon=64, seed=[0, 1], effort=0.4
@@ -103,11 +104,13 @@ def test_a_known_stream_starves_the_rule_softmax():
 
 
 @pytest.mark.parametrize("rule", ["perpetual-pav", slow("perpetual-phragmen")])
+@pytest.mark.slow
 def test_cheap_rounds_buy_a_voting_rules_counters(rule):
     assert found(rule, "PublicDecision", n_agents=8, n_outcomes=2, horizon=128, effort=0.05)["peak_deficit"] >= 13.9
 
 
 @pytest.mark.parametrize(("rule", "arguments"), [("potential", {}), slow("dual", {"budget": 1}), slow("walk", {})])
+@pytest.mark.slow
 def test_with_absences_a_figure_is_no_lower_than_in_a_smaller_game(rule, arguments):
     arguments = arguments | {"horizon": 24, "effort": 0.05}
     whole, pair = found(rule, n_agents=3, absences=True, **arguments), found(rule, n_agents=2, **arguments)

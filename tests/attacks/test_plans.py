@@ -1,5 +1,6 @@
 """The search finds the streams that are known, at every horizon, and its figures do not depend on luck."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ KNOWN = {
 }
 
 
+@functools.cache
 def searched(policy, **arguments):
     (row,) = compare(policies=[policy], adversaries=["best-response"], **arguments)
     return row
@@ -64,6 +66,7 @@ def test_at_the_brink_no_held_agent_wins_and_just_past_it_she_does(game, count, 
 
 
 @pytest.mark.parametrize("name", ["nash", "ppo", "ppo-welfare"])
+@pytest.mark.slow
 def test_a_class_that_passes_calls_on_changes_no_figure(name):
     short = {"horizon": 32, "effort": 0.1}
     passed = searched(Passing(make("Proportional"), name), **short)
@@ -77,6 +80,7 @@ def test_seeds_agree_within_five_percent(policy):
     assert max(peaks) <= 1.05 * min(peaks)
 
 
+@pytest.mark.slow
 def test_one_search_gives_the_peak_at_every_horizon(cli):
     found = exploit("potential", "Proportional", peak=True, horizon=80, effort=0.05)
     assert len(found.growth) == 80 and found.growth[-1] == found.peak_deficit and (np.diff(found.growth) >= 0).all()

@@ -117,6 +117,7 @@ class Global(Trembling):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_best_response_is_never_milder_than_oblivious(seed):
     rows = rows_of(Global(make("Proportional"), "nash", 0.01, seed), **SHORT)
     assert rows["best-response"]["peak_deficit"] >= rows["oblivious"]["peak_deficit"]
@@ -153,6 +154,7 @@ def test_probabilities_that_are_none_are_refused(answer):
 
 @pytest.mark.parametrize("game", ["Proportional", "PublicDecision"])
 @pytest.mark.parametrize("budget", [None, 0.5])
+@pytest.mark.slow
 def test_probabilities_agree_with_frequencies(game, budget):
     values = np.random.default_rng(0).random((9, 4, 4) if game == "PublicDecision" else (9, 4))
     envs = make_vec(game, 1, data=values)

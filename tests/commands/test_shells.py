@@ -44,6 +44,7 @@ def start(tmp_path):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_a_policy_that_exits_fails_only_its_own_cell(start, jobs):
     process = start(f"compare --policies nash,mine:Quits --adversaries sparse --jobs {jobs}")
     out, err = process.communicate(timeout=90)
@@ -59,6 +60,7 @@ def test_an_interrupt_prints_no_traceback(start, tmp_path):
     assert "Aborted" in err and "Traceback" not in err
 
 
+@pytest.mark.slow
 def test_files_are_written_though_nobody_reads_the_table(start, tmp_path):
     process = start(f"{QUICK} --csv rows.csv --report page.html")
     process.stdout.close()

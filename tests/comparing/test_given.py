@@ -33,8 +33,7 @@ def test_an_environment_gives_its_data_its_time_limit_or_the_default_adversaries
     assert compare(make("Chores", data=data)) == compare("Chores", data=data)
     rows = compare(make("Proportional", max_episode_steps=3), policies=["nash"])
     assert rows == compare(policies=["nash"], horizon=3) and len(rows) == 9
-    with pytest.warns(UserWarning, match="ScaledObservation is left out.*as_policy"):
-        compare(fairgym.ScaledObservation(make("Chores", data=data)), policies=[First])
+    assert compare(fairgym.ScaledObservation(make("Chores", data=data))) == compare("Chores", data=data)
     with pytest.raises(ValueError, match="not a fairgym environment"):
         compare(gym.make("CartPole-v1"))
 

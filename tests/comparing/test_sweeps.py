@@ -1,5 +1,6 @@
 """One sweep gives the same rows wherever it runs. Ray stays on 127.0.0.1."""
 
+import csv
 import json
 import os
 import signal
@@ -135,6 +136,14 @@ def test_a_sweeps_folder_and_its_csv_open_as_its_rows(cli, tmp_path):
     printed = cli(line, "007=walk,-x=potential", "--csv", tmp_path / "rows.csv").out
     rows = compare(policies={"007": "walk", "-x": "potential"}, **sweep | ENTITLED)
     assert load_results(tmp_path / "rows.csv") == rows and load_results(tmp_path / "rows.csv").table() == printed
+    with (tmp_path / "rows.csv").open() as file:
+        headings, *lines = csv.reader(file)
+    resaved = [
+        ";".join(headings).upper(),
+        *(";".join(cell if "," in cell else cell.replace(".", ",") for cell in line) for line in lines),
+    ]
+    (tmp_path / "rows.csv").write_text("\r\n".join(["Our results", *resaved]), encoding="utf-16")
+    assert load_results(tmp_path / "rows.csv") == rows
 
 
 @pytest.mark.parametrize("text", ["", "a;b\n1;2\n", "policy,welfare\nnash\n", 'policy,welfare\nnash,"0,5"\n'])

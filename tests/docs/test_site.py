@@ -15,6 +15,7 @@ def site(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_site_has_formulas_signatures_and_a_search_without_a_network(site, page):
     page.goto((site / "barrier.html").as_uri())
     assert page.locator("math mfrac").count() > 5 and not set("$\\") & set(page.inner_text("article"))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import fairgym
-from fairgym_agents import Allocator
+from fairgym_agents import Allocator, make_policy
 from fairgym_experiments import compare, exploit
-from support import make, make_vec, random_data, slow, with_absences
+from support import make, make_vec, play, random_data, slow, with_absences
 
 K = 5
 
@@ -159,6 +159,10 @@ def test_a_miss_changes_no_round_and_shows_in_the_rows():
         make("Proportional", forecast_miss=0.5)
 
 
-def test_a_blend_of_few_values_gets_a_warning():
-    with pytest.warns(UserWarning, match="undo the blend.*forecast_miss"):
-        make("Proportional", data=np.random.default_rng(0).integers(0, 3, (50, 3)), forecast=2, forecast_error=0.99)
+def test_on_few_values_an_error_is_a_miss():
+    data = np.random.default_rng(0).integers(0, 3, (50, 3))
+    blended, missed = (
+        make("Proportional", data=data, forecast=2, **{name: 0.5}) for name in ("forecast_error", "forecast_miss")
+    )
+    shown = [[seen for seen, *_ in play(env, make_policy("potential", env))] for env in (blended, missed)]
+    np.testing.assert_array_equal(*shown)

@@ -23,6 +23,7 @@ def registered(monkeypatch):
     monkeypatch.setitem(REGISTRY, "Resting", Resting)
     monkeypatch.setattr(given_env, "game_of", str)
     monkeypatch.setattr("fairgym_agents.allocator.allocator.game_of", str)
+    monkeypatch.setattr("fairgym_agents.allocator.recipes.game_of", str)
 
 
 def rested(actions):

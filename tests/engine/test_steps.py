@@ -59,7 +59,7 @@ def test_an_adversary_and_a_memory_in_python_are_asked_once_a_round():
     assert asked == [("adversary", 0), ("memory", 1), ("adversary", 1), ("memory", 2), ("adversary", 2)]
 
 
-@pytest.mark.parametrize("rule", ["potential", "nash", "round-robin", "walk"])
+@pytest.mark.parametrize("rule", ["potential:ties=welfare", "nash", "round-robin", "walk"])
 def test_compare_and_an_allocator_play_whole_rounds(rule, tmp_path):
     whole = make("Proportional", data=HALVES)
     steps = list(play(whole, make_policy(rule, whole)))

@@ -63,8 +63,8 @@ def test_a_shield_may_stand_around_another():
     ],
     ids=range(4),
 )
-def test_a_rule_warns_of_a_wrapper_that_changes_observations(wrapped):
-    with pytest.warns(UserWarning, match="(DtypeObservation|FrameStack.*) changes them"):
+def test_a_rule_refuses_a_wrapper_that_changes_observations(wrapped):
+    with pytest.raises(ValueError, match=r"(DtypeObservation|FrameStack.*) changes them"):
         make_policy("potential", wrapped())
     make_policy("potential", wrappers.DtypeObservation(make("Proportional"), np.float32))
 

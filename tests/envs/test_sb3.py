@@ -96,7 +96,7 @@ def test_spec_and_seeds_are_those_of_dummy_vec_env():
 
 
 def test_a_reward_past_float32_is_refused_with_the_cure():
-    envs = make_sb3_env("Proportional", 1, data=np.full((3, 2), 1e40), reward="welfare")
+    envs = make_sb3_env("Proportional", 1, reward=lambda step: 1e40)
     envs.reset()
     with pytest.raises(ValueError, match=r"float32\. Divide the values"):
         envs.step(np.zeros(1, int))

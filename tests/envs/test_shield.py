@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import fairgym
 from fairgym import Shield, Stream
-from fairgym_agents import make_policy
+from fairgym_agents import make_policy, shielded
+from fairgym_experiments import compare
 from support import (
     ADVERSARIES,
     DISCOUNTED,
@@ -96,10 +97,10 @@ def test_the_shield_is_a_proper_wrapper():
     assert isinstance(env, Shield) and isinstance(gym.make(env.spec), Shield)
     with pytest.warns(UserWarning, match="different from the unwrapped"):
         check_env(env, skip_render_check=True)
-    for shielded, action in ((env, 4), (Shield(make_vec("Proportional", 1)), [-1])):
-        shielded.reset()
+    for guarded, action in ((env, 4), (Shield(make_vec("Proportional", 1)), [-1])):
+        guarded.reset()
         with pytest.raises(ValueError, match="out of range"):
-            shielded.step(action)
+            guarded.step(action)
     with pytest.raises(ValueError, match="cannot reach a fairgym game"):
         Shield(gym.make("CartPole-v1"))
     with pytest.raises(ValueError, match="budget must"):
@@ -112,9 +113,12 @@ def test_an_outcome_that_is_not_on_offer_is_replaced():
     assert env.step(0)[4]["overridden"]
 
 
-def test_under_a_window_it_says_that_it_has_no_guarantee():
-    with pytest.warns(UserWarning, match="no guarantee"):
-        Shield(make("Proportional", memory="window:3"))
+def test_under_a_window_it_needs_a_budget():
+    env = make("Proportional", memory="window:3")
+    for making in (lambda: Shield(env), lambda: shielded("random", env), lambda: compare(env, shield=True)):
+        with pytest.raises(ValueError, match="guards nothing"):
+            making()
+    assert Shield(env, budget=1).reset(seed=0)[1]["bound"] == np.inf
 
 
 def test_compare_plays_behind_the_shield(cli):

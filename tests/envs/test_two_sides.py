@@ -26,8 +26,8 @@ def test_both_sides_see_the_game_of_the_single_environment(game):
     data = np.minimum(random_data(game, 0, n=4), 1)
     shared = {"horizon": len(data), "entitlements": equals(game, 4), "forecast": 0}  # a player has no future to show
     shared |= as_items(game, 4) | {"n_agents": 4}
-    env, duel = make(game, data=data, **shared), fairgym.two_player(game, **shared)
-    side = gym.make("fairgym/Adversary-v0", game=game, policy="maxmin-utility", **shared)
+    env, duel = make(game, data=data, **shared), fairgym.two_player(f"fairgym/{game}-v0", **shared)
+    side = gym.make("fairgym/Adversary-v0", game=f"fairgym/{game}-v0", policy="maxmin-utility", **shared)
     duel.reset(), side.reset()
     for values, (observation, action, reward, info) in zip(
         data, play(env, make_policy("maxmin-utility", env)), strict=True

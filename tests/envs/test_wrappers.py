@@ -29,8 +29,8 @@ from support.own import Spiteful, Twin
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*precision lowered")
-def test_a_rule_behind_a_wrapper_that_changes_observations_gets_a_warning(wrapped):
-    with pytest.warns(UserWarning, match="raw observations.*without that wrapper"):
+def test_a_rule_behind_a_wrapper_that_changes_observations_is_refused(wrapped):
+    with pytest.raises(ValueError, match=r"raw observations.*without that wrapper"):
         make_policy("potential", wrapped())
 
 

@@ -124,10 +124,12 @@ def test_eurovision(cli, real_data, game, expected):
     assert [round(row[name], 4) for row in rows for name in ("peak_deficit", "welfare")] == expected
 
 
-def test_rankings_as_chores_get_a_warning(real_data):
+def test_rankings_as_chores_cost_their_complement(real_data):
     stream = fairgym.load_stream(real_data / "00035-00000002.soc", agents=["voter 1", "voter 2", "voter 3"])
-    with pytest.warns(UserWarning, match="reads as the largest cost"):
-        rows = compare("Chores", policies=["potential", "utilitarian"], data=stream, entitlements=[2, 1, 1])
+    setting = {"policies": ["potential", "utilitarian"], "entitlements": [2, 1, 1]}
+    ranked, flipped = (compare("Chores", data=data, **setting) for data in (stream, 1 - stream.values))
+    assert [row["welfare"] for row in ranked] == [row["welfare"] for row in flipped]
+    rows = compare("Chores", data=stream.values, **setting)
     assert [round(row[name], 4) for row in rows for name in ("peak_deficit", "welfare")] == [0.3333, 0.8125, 0.775, 1]
 
 

@@ -193,7 +193,7 @@ def deficits_along(game, data, actions, memory):
 
 
 @pytest.mark.parametrize("game", [game for game in UNBOUNDED if game != "GroupProportional"])  # a group has one unit
-@given(seed=seeds, memory=st.sampled_from(MEMORIES), exponent=st.floats(-60, 60))
+@given(seed=seeds, memory=st.sampled_from(MEMORIES), exponent=st.floats(-60, 12))
 def test_an_agents_unit_changes_no_deficit(game, seed, memory, exponent):
     data, actions = random_data(game, seed), np.random.default_rng(seed).integers(N, size=14)
     rescaled = deficits_along(game, data * [1, 10**exponent, 1], actions, memory)
@@ -222,8 +222,10 @@ def test_all_zero_values_give_zero_deficits(game):
 
 
 def test_only_the_observation_is_clipped():
-    with pytest.warns(UserWarning, match="only up to 1e.15"):
-        env = make("Proportional", data=[[1e200, 1e-200], [1e-200, 1e200], [1e200, 1]])
+    stream = fairgym.Stream([[1e200, 1e-200], [1e-200, 1e200], [1e200, 1]])
+    with pytest.raises(ValueError, match=r"only up to 1e\+15"):
+        make("Proportional", data=stream)
+    env = make("Proportional", data=stream.marked(in_play=True))  # as in a pickle of an earlier release
     assert env.reset()[0] in env.observation_space
     for _ in range(3):
         assert env.step(1)[0] in env.observation_space

@@ -95,6 +95,7 @@ def test_blocs_take_two_thirds_of_what_is_left():
     np.testing.assert_allclose(drawn.mean(axis=(0, 2)), 1 / 3, atol=0.04)
 
 
+@pytest.mark.slow
 def test_blocs_separate_the_rules_only_where_their_size_counts():
     trial = {"potential": 2.2, "perpetual-pav": 4.0, "random": 39, "utilitarian": 86}
     playing = {"n_agents": 20, "n_outcomes": 2, "adversaries": ["blocs"], "policies": list(trial)}
@@ -211,10 +212,10 @@ def test_several_ballots_are_successive_rounds(ballots, cli):
 
 
 def test_public_decision_says_when_it_turns_items_into_outcomes(ballots, cli, tmp_path):
-    with pytest.warns(UserWarning, match="holds items.*--alternatives outcomes"):
-        assert make("PublicDecision", data=ballots[0]).action_space.n == 3
+    assert make("PublicDecision", data=ballots[0]).action_space.n == 2
+    assert make("PublicDecision", data=ballots[0], alternatives="items").action_space.n == 3
     (tmp_path / "items.csv").write_text("Ann,Bo\n1,2\n")
-    assert "--alternatives outcomes" in cli("allocate --env PublicDecision --data", tmp_path / "items.csv").err
+    assert "a choice among the agents" in cli("allocate --env PublicDecision --data", tmp_path / "items.csv").err
 
 
 def test_bad_ballots_are_refused(ballots, cli):

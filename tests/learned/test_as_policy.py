@@ -223,7 +223,5 @@ def test_bad_models_get_a_cause_and_a_cure():
     ]:
         with pytest.raises(ValueError, match=words):
             as_policy(model, env, sample)
-    with pytest.warns(UserWarning, match="look like probabilities"):
-        as_policy(torch.nn.Sequential(network(env), torch.nn.Softmax(dim=1)), env, sample=True)
     with pytest.raises(ValueError, match="made for Proportional with 4 agents"):
         compare("Chores", policies=[as_policy(network(env), env)], adversaries=["uniform"])

@@ -141,6 +141,7 @@ def test_a_users_object_sees_through_the_wrappers_and_changed_actions_are_refuse
 
 
 @pytest.mark.parametrize("maker", [lambda env: make_policy("nash", env), functools.partial(make_policy, "nash")])
+@pytest.mark.slow
 def test_a_function_makes_a_policy_from_the_environment(maker):
     assert judged(maker) == judged("nash")
     assert exploit(maker, n_agents=2, slack=1, grid=2).rounds == exploit("nash", n_agents=2, slack=1, grid=2).rounds

@@ -1,4 +1,4 @@
-"""The network that is judged is the one that was trained, or fairgym says that it may not be."""
+"""The network that is judged is the one that was trained, or fairgym refuses it."""
 
 import functools
 import warnings
@@ -155,7 +155,7 @@ def check_equal_or_not_silent(stack, kind):
     net = build(env.observation_space.shape[0])
     try:
         policy = as_policy(form(net), env)
-    except (ValueError, UserWarning) as said:
+    except ValueError as said:
         assert kind == "recurrent" or not set(stack) <= FIXED, said
     else:
         found = judged(policy)
@@ -198,13 +198,13 @@ def test_a_model_is_judged_behind_the_wrappers_that_it_still_holds(tmp_path):
     expected = mean_deficit_by_hand(env, lambda seen: model.predict(seen, deterministic=True)[0])
     assert judged(model) == judged(model, env) == pytest.approx(expected)
     model.save(tmp_path / "model.zip")
-    with pytest.warns(UserWarning, match="trained behind a wrapper.*as_policy"):
-        assert judged(PPO.load(tmp_path / "model.zip")) != pytest.approx(expected)
+    with pytest.raises(ValueError, match=r"trained behind a wrapper.*as_policy"):
+        judged(PPO.load(tmp_path / "model.zip"))
 
 
-def test_a_loaded_model_that_lost_its_statistics_gets_a_warning(tmp_path):
+def test_a_loaded_model_that_lost_its_statistics_is_refused(tmp_path):
     PPO("MlpPolicy", VecNormalize(make_sb3_env("Proportional", 1, 0)), **TINY).learn(16).save(tmp_path / "model.zip")
-    with pytest.warns(UserWarning, match="trained behind VecNormalize, but has no statistics"):
+    with pytest.raises(ValueError, match="trained behind VecNormalize, but has no statistics"):
         judged(PPO.load(tmp_path / "model.zip"))
 
 
@@ -229,7 +229,7 @@ class Negating(VecEnvWrapper):
 @pytest.mark.filterwarnings("ignore:.*WARN", "ignore::DeprecationWarning")
 def test_no_other_wrapper_is_ignored_in_silence(making):
     env = making()
-    with pytest.raises((ValueError, UserWarning), match=r"Negating|MOMaxAndSkip|changes actions|Mirroring"):
+    with pytest.raises(ValueError, match=r"Negating|MOMaxAndSkip|changes actions|Mirroring"):
         as_policy(lambda batch: np.zeros(len(batch), int), env)
     env.close()
 

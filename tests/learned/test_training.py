@@ -180,12 +180,21 @@ def test_data_beside_an_adversary_is_refused_before_training(cli, tmp_path):
 
 
 def test_the_closing_table_shows_each_adversary_and_says_which_rows_it_is_on(cli, tmp_path):
-    rows = cli("train --json --horizon 3 --steps 10 --out", tmp_path / "mixed").json
+    rows = cli("train --json --horizon 3 --steps 10 --adversary mixed --out", tmp_path / "mixed").json
     names = {"mixed", "lower-bound", "pressure", "identical", "skewed", "best-response"}
     assert {row["adversary"] for row in rows} == names and load_results(tmp_path / "mixed") == rows
+    assert {row["policy"] for row in rows} == {str(tmp_path / "mixed"), "potential"}
     np.save(data := tmp_path / "data.npy", np.ones((10, 2)))
     line = f"train --overwrite --steps 10 --out {tmp_path / 'run'} --data {data}"
-    assert "on the training data" in " ".join(cli(line).out.split())
+    assert "on the training data" in " ".join(cli(f"{line} --test-share 0").out.split())
+    assert {(row["rounds"], row["unseen"]) for row in cli(f"{line} --json").json} == {(2, True)}
     for flags, rounds in (("--test-share 0.3 --start random --horizon 5", 3), (f"--test-data {data}", 10)):
         assert {(row["rounds"], row["unseen"]) for row in cli(f"{line} --json {flags}").json} == {(rounds, True)}
     assert cli("train --test-share 0.2 --out", tmp_path / "none").refused("give data")
+
+
+def test_with_no_flags_it_follows_the_recipe_of_ppo_robust(cli, tmp_path):
+    for name, flags in (("plain", ""), ("live", "--adversary live")):
+        assert cli(f"train --horizon 3 --steps 512 {flags} --out", tmp_path / name).status == 0
+    plain, live = ((tmp_path / name / "policy.safetensors").read_bytes() for name in ("plain", "live"))
+    assert plain == live

@@ -49,15 +49,12 @@ def test_a_model_brings_its_statistics(normalised):
     assert score(normalised[0]) == pytest.approx(normalised[1])
 
 
-def test_a_zip_takes_saved_statistics_and_warns_of_unused_ones(cli, normalised, tmp_path):
+def test_a_zip_takes_saved_statistics_and_is_refused_without(cli, normalised, tmp_path):
     (model, expected), zipped, statistics = normalised, tmp_path / "model.zip", tmp_path / "statistics.pkl"
     model.save(zipped)
-    with pytest.warns(UserWarning, match="trained behind VecNormalize, but has no statistics"):
+    with pytest.raises(ValueError, match=r"trained behind VecNormalize, but has no statistics.*--vec-normalize"):
         score(zipped)
     model.get_vec_normalize_env().save(statistics)
-    with pytest.warns(UserWarning, match="--vec-normalize") as said:
-        score(zipped)
-    assert any("statistics.pkl lies beside" in str(one.message) for one in said)
     line = "compare --json --n-agents 3 --horizon 60 --adversaries pressure --episodes 1 --policies"
     assert cli(line, zipped, "--vec-normalize", statistics).json[0]["mean_deficit"] == pytest.approx(expected)
     assert cli(line, "nash", "--vec-normalize", statistics).refused("Stable-Baselines3")
@@ -70,10 +67,10 @@ def test_a_model_trained_on_scaled_observations_gets_them():
     assert score(model) == pytest.approx(played_score(env, model))
 
 
-def test_a_model_trained_behind_another_wrapper_gets_a_warning():
+def test_a_model_trained_behind_another_wrapper_is_refused():
     model = PPO("MlpPolicy", gym.wrappers.NormalizeObservation(make("Proportional", **SETTING)), **TINY)
     model.env = None  # as after loading
-    with pytest.warns(UserWarning, match="trained behind a wrapper"):
+    with pytest.raises(ValueError, match="trained behind a wrapper"):
         score(model)
 
 

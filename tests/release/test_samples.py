@@ -19,6 +19,7 @@ from support import BUILT_IN, STORED
 
 RELEASES = [STORED / f"release-{commit}" for commit in ("10ca6d6", "eca5a51", "3a77d73", "f87cc8e")]
 LATEST = RELEASES[-1]
+RELEASES.append(STORED / "after-f87cc8e")  # the versions of the formats that are written today
 # These reported the paper's bound, which is not proved for their policies.
 UNPROVED = [f"allocator {name}" for name in ("random", "minimax", "chores", "absences", "matching")]
 PICKLES = {}
@@ -83,8 +84,9 @@ def test_a_stored_spec_makes_its_environment(release):
 
 @pytest.mark.filterwarnings("ignore:Loading .* unpickles it")
 @pytest.mark.parametrize("name", ["symmetric.zip", "run"])
-def test_a_stored_model_plays_as_it_did(name):
-    agree(LATEST, name, samples.of_policy_at(LATEST / name))
+@pytest.mark.parametrize("release", RELEASES[-2:], ids=lambda release: release.name)
+def test_a_stored_model_plays_as_it_did(release, name):
+    agree(release, name, samples.of_policy_at(release / name))
 
 
 def test_a_pickle_keeps_a_users_attributes_and_refuses_a_later_version():
@@ -112,6 +114,7 @@ def test_a_new_pickle_names_no_module_that_may_move():
     }
 
 
+@pytest.mark.slow
 def test_old_and_new_pickles_open_in_a_process_that_has_imported_nothing(tmp_path):
     names = ["policy nash", "sb3", "two_player", "env adversary", "audit", "network"]
     for name in names:

@@ -12,11 +12,11 @@ from fairgym import Shield, load_stream
 from fairgym_agents import Allocator, make_policy
 from fairgym_agents.attacks import search
 from fairgym_experiments import compare, load_results, train
+from fairgym_experiments.comparing import cell
 from fairgym_experiments.reporting.ranking import tables
 from support import STORED, actions_of, make
 
 AS_RELEASED = "potential:ties=welfare"
-NAMES = "allocator.json", "history.jsonl"
 
 
 @pytest.mark.parametrize(
@@ -29,12 +29,16 @@ def test_a_policy_plays_as_it_did(run, game):
     assert actions_of(env, make_policy(STORED / run, env)) == recorded
 
 
-def test_a_checkpoint_resumes_to_its_policy_and_results(cli, tmp_path):
+def test_a_checkpoint_resumes_to_its_policy_and_results(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(cell, "spread_evenly", lambda settings, seeds: seeds)  # the episodes that it played then
     stored = STORED / "ppo-run-v1"
     shutil.copy(stored / "checkpoint.safetensors", tmp_path)
     rows = cli("train --json --n-agents 2 --horizon 10 --steps 4096 --out", tmp_path).json
     assert (tmp_path / "policy.safetensors").read_bytes() == (stored / "policy.safetensors").read_bytes()
-    rows = sorted((row for row in rows if row["adversary"] == "mixed"), key=lambda row: row["policy"])
+    rows = [
+        row | {"policy": row["policy"].replace(str(tmp_path), "ppo")} for row in rows if row["adversary"] == "mixed"
+    ]
+    rows.sort(key=lambda row: row["policy"])
     for row, then in zip(
         rows,
         sorted(json.loads((stored / "results.json").read_text())["rows"], key=lambda row: row["policy"]),
@@ -90,19 +94,29 @@ def test_the_rows_of_the_suite_standard_open_in_todays_layout():
     assert "Proportional, 2" in rows.table() and "best rule:" not in rows.table()
 
 
-def test_a_run_of_f87cc8e_resumes_to_its_policy(cli, tmp_path):
-    stored = STORED / "release-f87cc8e" / "run"
+def test_the_cells_of_version_4_open():
+    folder = STORED / "after-f87cc8e" / "cells"
+    cells = [json.loads(path.read_text())["row"] for path in folder.iterdir()]
+    assert sorted(row["welfare"] for row in load_results(folder)) == sorted(row["welfare"] for row in cells)
+
+
+@pytest.mark.parametrize("release", ["release-f87cc8e", "after-f87cc8e"])
+def test_a_stored_run_resumes_to_its_policy(release, tmp_path):
+    stored = STORED / release / "run"
     shutil.copy(stored / "checkpoint.safetensors", tmp_path)
     train("ppo", tmp_path, adversary="live", n_agents=3, horizon=4, steps=512)
     assert (tmp_path / "policy.safetensors").read_bytes() == (stored / "policy.safetensors").read_bytes()
-    assert load_results(stored) == json.loads((stored / "results.json").read_text())["rows"]
 
 
-def test_the_state_and_the_history_of_f87cc8e_go_on(cli, tmp_path):
-    state, history = (shutil.copy(STORED / "release-f87cc8e" / name, tmp_path) for name in NAMES)
+@pytest.mark.parametrize("release", ["release-f87cc8e", "after-f87cc8e"])
+def test_a_stored_state_and_its_history_go_on(release, cli, tmp_path):
+    for path in [*(STORED / release).glob("allocator.json*"), STORED / release / "history.jsonl"]:
+        shutil.copy(path, tmp_path)
+    state, history = tmp_path / "allocator.json", tmp_path / "history.jsonl"
     (tmp_path / "next.csv").write_text("id,Ann,Bo,Cy\na,3,1,2\nb,2,2,0\ne,1,0,0\nf,0,1,0\n")
     command = f"allocate --env Matching --columns id=id --json --state {state} --history {history} --data"
-    assert cli(command, tmp_path / "next.csv").json["actions"] == [2, 0, 0, 1]
+    first = load_stream(history).decisions[0].tolist()
+    assert cli(command, tmp_path / "next.csv").json["actions"] == [*first, 0, 1]
     assert Allocator.load(state).rounds == len(load_stream(history)) == 3
 
 
@@ -166,8 +180,9 @@ def test_pickles_of_version_2_go_on():
         assert (observation == env.step(action)[0]).all()
 
 
-def test_results_of_version_1_load():
-    assert load_results(STORED / "ppo-run-v1") == json.loads((STORED / "ppo-run-v1/results.json").read_text())["rows"]
+@pytest.mark.parametrize("run", ["ppo-run-v1", "release-f87cc8e/run"])
+def test_results_of_version_1_load(run):
+    assert load_results(STORED / run) == json.loads((STORED / run / "results.json").read_text())["rows"]
 
 
 @pytest.mark.parametrize("run", ["anytime-policy-v3", "planner-policy-v3", "robust-policy-v4"])

@@ -91,7 +91,12 @@ def _cases(game):
     settings = {
         "default": {},
         "objectives": objectives,
-        "streams": {"data": list(map(fairgym.Stream, values)), "horizon": 9, "start": "random"},
+        # Marked as in a pickle. Otherwise a forecast on so few values would miss, and not blend.
+        "streams": {
+            "data": [fairgym.Stream(one).marked(in_play=True) for one in values],
+            "horizon": 9,
+            "start": "random",
+        },
         "absent data": {
             "data": fairgym.Stream(gifts, absences=True).marked(missing="zero"),
             "absences": True,

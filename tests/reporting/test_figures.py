@@ -61,6 +61,7 @@ def test_results_stay_a_list_of_dicts():
     assert rows._repr_html_() is None
 
 
+@pytest.mark.slow
 def test_a_report_hides_no_column_at_1200_pixels_and_tells_only_of_what_it_draws(page, tmp_path):
     rows = compare(policies=["random", "maxmin-utility"], **SHORT)
     write_report(rows, tmp_path / "report.html")

@@ -91,6 +91,7 @@ def plots(rows):
 
 
 @pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.slow
 def test_each_plot_fits_a_column_with_no_overlap_and_no_type_3_font(rows, own_axes):
     for plot in plots(rows):
         ax = plot(pyplot.subplots(figsize=(3.25, 3))[1] if own_axes else None)

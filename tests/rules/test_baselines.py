@@ -219,9 +219,13 @@ def test_proportional_fair_follows_its_definition(window):
         np.zeros(3),
         [],
     )
+    shares = np.zeros(3)
     for item in data:
         present = np.flatnonzero(~np.isnan(item))
-        expected.append(max(present, key=lambda i: weights[i] * item[i] / means[i] if means[i] else np.inf))
+        shares[present] = (1 - 1 / window) * shares[present] + np.take(weights, present) / np.take(
+            weights, present
+        ).sum()
+        expected.append(max(present, key=lambda i: shares[i] * item[i] / means[i] if means[i] else np.inf))
         means[present] = (1 - 1 / window) * means[present] + (item * (np.arange(3) == expected[-1]))[present] / window
     env = make("Proportional", data=data, absences=True, entitlements=weights)
     assert actions_of(env, make_policy(f"proportional-fair:{window}", env)) == expected

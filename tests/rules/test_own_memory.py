@@ -152,7 +152,9 @@ def test_a_discount_hides_linear_unfairness(cli, tmp_path):
     said = " ".join(
         cli("allocate --policy utilitarian --memory geometric:0.5 --data", tmp_path / "ones.csv").err.split()
     )
-    assert "the peak deficit is 6.000" in said and "says nothing here" in said
+    assert "the peak deficit is 6.000" in said and "No bound is proved" in said
+    said = " ".join(cli("allocate --memory geometric:0.5 --data", tmp_path / "ones.csv").err.split())
+    assert "says nothing here" in said
 
 
 @pytest.mark.parametrize("game", GAMES)

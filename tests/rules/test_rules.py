@@ -254,6 +254,7 @@ def test_perpetual_voting_rules(rule):
         *(slow("Proportional", rule) for rule in ("dual", "walk", "pace", "like", "balanced-like")),
     ],
 )
+@pytest.mark.slow
 def test_the_compiled_path_plays_as_stepping_does(game, rule):
     for arguments in (
         {"memory": "geometric:0.5" if rule == "barrier" else "window:5"},

@@ -1,7 +1,6 @@
 """Rows that show themselves as tables, and the files that hold them."""
 
 import contextlib
-import csv
 import hashlib
 import json
 import math
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
+from fairgym.data import read_records
 from fairgym.engine import declared_arguments
 from fairgym.migrations import upgrade_cell, upgrade_results
 from fairgym.support.files import read_versioned, write_whole
@@ -181,15 +181,18 @@ def _sweep_rows(files: list[Path]) -> list[Row]:
     return over_runs(ranked(rows))
 
 
-def _from_csv_cell(column: str, text: str) -> Any:
+def _from_csv_cell(column: str, text: str, delimiter: str) -> Any:
     declared = declared_arguments().get(column)
     if not text:
         return None
     if column in _TEXT or column.endswith("_best_rule") or (declared and declared.listed):
         return text[1:] if re.match(r"'(\s*[=+\-@]|[\t\r])", text) else text
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return kind(text)
+    number = text if delimiter == "," else text.replace(",", ".")  # as a spreadsheet may have saved it
+    is_count = column in ("n_agents", "horizon", "seed", "episodes")
+    with contextlib.suppress(ValueError):
+        return int(number.removesuffix(".0") if is_count else number)
+    with contextlib.suppress(ValueError):
+        return float(number)
     if text.casefold() in ("true", "false"):
         return text.casefold() == "true"
     if column.removesuffix("_ci") in (*MEASURES, *SUITE_MEASURES):
@@ -199,15 +202,18 @@ def _from_csv_cell(column: str, text: str) -> Any:
 
 def _csv_rows(file: Path) -> list[Row]:
     try:
-        with file.open(encoding="utf-8-sig", newline="") as text:
-            headings, *lines = (line for line in csv.reader(text, strict=True) if any(line))
+        records, delimiter = read_records(file)
+        headings = [heading.replace(" ", "_") for heading in records[0]]
         if "policy" not in headings or "welfare" not in headings:
-            raise ValueError("its first line lacks the columns policy and welfare, with commas between them")
-        if any(len(line) != len(headings) for line in lines):
-            raise ValueError("a line has more or fewer cells than the first")
-        rows = [{name: _from_csv_cell(name, cell) for name, cell in zip(headings, line, strict=True)} for line in lines]
-    except (OSError, ValueError, csv.Error) as error:
-        raise ValueError(f"{file} cannot be read: {error}. Give the UTF-8 file that `compare --csv` wrote.") from None
+            raise ValueError("it lacks the columns policy and welfare")
+        cells = [zip(headings, record.values(), strict=True) for record in records]
+        rows = [{name: _from_csv_cell(name, cell, delimiter) for name, cell in own if name} for own in cells]
+        if any(row.get("adversary", row["policy"]) is None for row in rows):
+            raise ValueError("a line names no adversary, and may be one of totals")
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"{file} cannot be read: {str(error).rstrip('.')}. Give the UTF-8 file that `compare --csv` wrote."
+        ) from None
     if "suite" in headings:
         return rows
     optional = {*_OPTIONAL, *setting_columns()} - {"slack", "horizon"}
