@@ -28,7 +28,7 @@ def shown_name(name: Any) -> str:
 
 
 def tidy_name(name: Any) -> str:
-    """The same, with no odd spaces within."""
+    """A name as it is shown, with no odd spaces within."""
     return " ".join(shown_name(name).split())
 
 
