@@ -39,7 +39,8 @@ STEPS = {1: 3000, 64: 520, 1024: 260}  # in one turn, by the number of environme
 
 def _stepping(env_id: str, n_envs: int, **arguments: Any) -> Timer:
     """Random actions, drawn beforehand, through `gym.make` or `gym.make_vec`."""
-    env: Any = gym.make(env_id, **arguments) if n_envs == 1 else gym.make_vec(env_id, n_envs, **arguments)
+    spec = gym.spec(env_id)  # by its id, Gymnasium would warn of a scenario's later version
+    env: Any = gym.make(spec, **arguments) if n_envs == 1 else gym.make_vec(spec, n_envs, **arguments)
     n_actions = (env.action_space if n_envs == 1 else env.single_action_space).n
     actions = np.random.default_rng(0).integers(n_actions, size=(STEPS[n_envs], n_envs))
     steps = actions[:, 0].tolist() if n_envs == 1 else list(actions)

@@ -83,7 +83,8 @@ class Rounds:
         def locate(index: tuple[int, ...]) -> str:
             return f"The value of agent {index[-1]} in {origin}"
 
-        refuse_values((values > LIMIT) & (values <= limits.VALUE), values, locate, TOO_LARGE)
+        if np.count_nonzero(too_large := values > LIMIT):
+            refuse_values(too_large & (values <= limits.VALUE), values, locate, TOO_LARGE)
         return values, locate
 
     def _takes(self, shape: tuple[int, ...], origin: str) -> bool:
