@@ -9,8 +9,7 @@ from common import HORIZONS, cases
 from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym_agents import make_policy
-from fairgym_agents.attacks.beam import Guided, Strategy, beam_search
-from fairgym_agents.attacks.moves import Climber
+from fairgym_agents.attacks.beam import Climber, Guided, Strategy, beam_search
 from fairgym_agents.attacks.plans import Bins
 from fairgym_agents.attacks.search import Search
 from fairgym_agents.attacks.target import Target

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fairgym_agents import make_policy
-from fairgym_agents.attacks import response
+from fairgym_agents.attacks import driver
 from fairgym_experiments import compare, exploit
 from support import GAMES, make, slow
 
@@ -140,11 +140,11 @@ class Slow(Flawed):
     [
         (f"--horizon 20 --policies {__name__}:Unsplittable", "one row for each observation"),
         (f"--horizon 20 --policies {__name__}:Slow", "--effort 1 to wait"),
-        ("--horizon 20 --policies potential --n-agents 20000", "fewer agents"),
+        ("--horizon 20 --policies potential --env EnvyFree --n-agents 600", "fewer agents"),
     ],
 )
 def test_where_it_cannot_search_it_says_why_and_the_rest_stands(cli, monkeypatch, line, reason):
-    monkeypatch.setattr(response, "PATIENCE", 1 if "Slow" in line else 1e9)
+    monkeypatch.setattr(driver, "PATIENCE", 1 if "Slow" in line else 1e9)
     run = cli(f"compare --episodes 1 --adversaries pressure,best-response {line}")
     assert run.status == 0 and "best-response is left out" in run.err and reason in run.err
     assert "only against these adversaries" in " ".join(run.out.split())

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from fairgym_agents import make_policy
-from fairgym_agents.attacks import response
+from fairgym_agents.attacks import driver
+from fairgym_agents.attacks.driver import Response
 from fairgym_agents.attacks.opponents import replaying
-from fairgym_agents.attacks.response import Response
-from fairgym_agents.attacks.restarts import Restarts
+from fairgym_agents.attacks.population import Restarts
 from fairgym_experiments import compare
 from fairgym_experiments.comparing import cell
 from fairgym_experiments.reporting.ranking import tables
@@ -58,7 +58,7 @@ def test_a_weak_spot_that_needs_preparation_is_found_from_every_seed(flaw):
 
 
 @pytest.mark.parametrize(
-    ("planned", "peaks", "is_rule", "count", "effort"),
+    ("planned", "peaks", "is_plain", "count", "effort"),
     [
         ([7, 11, 10.5], [9] * 12, True, 1, None),  # two plans agree
         ([54, 19, 31], [30] * 12, True, 1, None),  # a fixed start owes nothing to luck
@@ -70,8 +70,8 @@ def test_a_weak_spot_that_needs_preparation_is_found_from_every_seed(flaw):
         ([7, 30, 10.5], [20] * 12, True, 12, 8),  # one plan was lucky
     ],
 )
-def test_restarts_go_on_until_they_agree(planned, peaks, is_rule, count, effort):
-    restarts = Restarts(planned, 64, 1, 12, is_rule)
+def test_restarts_go_on_until_they_agree(planned, peaks, is_plain, count, effort):
+    restarts = Restarts(planned, 64, 1, 12, is_plain)
     while restarts.is_due():
         restarts.peaks.append(peaks[len(restarts.peaks)])
     assert (len(restarts.peaks), restarts.settling_effort(max(planned + restarts.peaks))) == (count, effort)
@@ -134,10 +134,10 @@ def test_a_stream_that_does_another_policy_more_harm_is_named(tmp_path, monkeypa
     stream = np.ones((16, 4))
     stream[:, 0] = 0.7391
     stream[0, 1] = 2  # so agent 0 misses the first item
-    search = response.best_response
+    search = driver.best_response
 
     def planted(policy, settings, *others, **options):
-        own = Response([replaying(stream, settings)])
+        own = Response([replaying(stream, settings)], len(stream))
         return own if getattr(policy, "name", "") == "utilitarian" else search(policy, settings, *others, **options)
 
     monkeypatch.setattr(cell, "best_response", planted)

@@ -1,15 +1,15 @@
 """The search finds the streams that are known, at every horizon, and its figures do not depend on luck."""
 
 import functools
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fairgym_agents import make_policy
-from fairgym_agents.attacks import restarts
-from fairgym_agents.attacks.brink import find_brink, furthest_behind
-from fairgym_agents.attacks.search import Search
+from fairgym_agents.attacks.plans import find_boundary
+from fairgym_agents.attacks.primitives import furthest_behind
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_experiments import compare, exploit
@@ -49,20 +49,19 @@ def test_it_does_more_harm_than_a_planned_stream(policy, n, peak):
 
 @pytest.mark.parametrize("game", ["Proportional", slow("PublicDecision"), slow("Chores")])
 @pytest.mark.parametrize("count", [1, 3])
-def test_at_the_brink_no_held_agent_wins_and_just_past_it_she_does(game, count, monkeypatch):
-    monkeypatch.setattr(Search, "_run_stuck_plans", lambda self: None)
-    monkeypatch.setattr(restarts, "MOST", 0)  # the streams of both have other units than the 1 below
+def test_at_the_boundary_no_held_agent_wins_and_just_past_it_she_does(game, count):
+    openings = json.loads((Path(__file__).with_name("inputs") / "openings.json").read_text())  # of attacks on the rule
     env = make(game)
     target = Target(make_policy("potential", env), env.unwrapped.settings)
     plays, values, ones = target.start(1), Values(target.game), np.ones((1 + count, 4))
-    for item in searched("potential", env=game, horizon=64, effort=0.2, streams=True)["stream"][:40]:
+    for item in openings[game]:
         plays = target.commit(plays, np.array([item]))
     held = furthest_behind(plays.engine.signed_deficits(), np.array([count]))
-    brink = find_brink(target, values, plays, held, ones[:1])
-    rows, numbers = brink.on_both_sides()
+    boundary = find_boundary(target, values, plays, held, ones[:1])
+    rows, numbers = boundary.on_both_sides()
     actions, _ = target.ask(plays.branch(rows), values.rounds(numbers, ones))
     assert not held[0, actions[0]] and list(actions[1:]) == list(np.flatnonzero(held))
-    assert np.abs(brink.winning - brink.losing)[held].max() < 1e-3
+    assert np.abs(boundary.winning - boundary.losing)[held].max() < 1e-3
 
 
 @pytest.mark.parametrize("name", ["nash", "ppo", "ppo-welfare"])

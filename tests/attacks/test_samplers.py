@@ -68,7 +68,7 @@ def exact_best_response(temperature, grid, horizon):
 )
 def test_with_two_agents_it_comes_within_seven_percent_of_the_exact_best_response(kind, temperature):
     exact, policy = exact_best_response(temperature, 4, 20), kind(make("BoundedProportional", n_agents=2), temperature)
-    found = exploit(policy, n_agents=2, peak=True, horizon=20, grid=4)
+    found = exploit(policy, n_agents=2, peak=True, horizon=20, grid=4, effort=0.3)
     assert 0.93 * exact <= found.peak_deficit <= exact + 2 * found.peak_deficit_ci
 
 

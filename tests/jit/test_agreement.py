@@ -16,8 +16,7 @@ from fairgym.solver.lattice import Lattice
 from fairgym.theory.candidates import NextDeficits
 from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents import make_policy, shielded
-from fairgym_agents.attacks.breadth import Breadth
-from fairgym_agents.attacks.brink import find_brink
+from fairgym_agents.attacks.exhaustive import Breadth
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_agents.factory import fits
@@ -189,13 +188,12 @@ def test_the_solvers_maps_agree():
     assert python.tobytes() == compiled.tobytes() and len(python) == 3
 
 
-def test_the_kernels_of_the_searches_agree():
+def test_the_kernel_of_the_exhaustive_search_agrees():
     def search():
         settings = Settings("BoundedProportional", n_agents=2, slack=0.75)
         target = Target(make_policy("potential", settings), settings)
-        brink = find_brink(target, Values(settings.game), target.start(2), np.eye(2, dtype=bool), np.ones((2, 2)))
-        return *brink, Breadth(target, 2, 1.5).search(12)
+        return Breadth(target, 2, 1.5).search(12)
 
     python, compiled = both_ways(search)
     np.testing.assert_equal(python, compiled)
-    assert len(python[-1]) > 1
+    assert len(python) > 1

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from fairgym_agents import make_policy
 from fairgym_agents.learned import anytime
 from fairgym_agents.learned.anytime_value import anytime_value
-from fairgym_experiments import compare, exploit
+from fairgym_experiments import compare
 from support import make, play, reference
 
 
@@ -65,7 +65,7 @@ def test_it_refuses_where_its_shield_has_no_proof(game, arguments):
 @pytest.mark.slow
 def test_its_worst_case_is_well_below_the_rules(n, share):
     learned, rule = (
-        exploit(name, "Proportional", n_agents=n, peak=True, effort=0.04, seed=11).peak_deficit
+        compare(policies=[name], adversaries=["best-response"], n_agents=n, seed=11)[0]["peak_deficit"]
         for name in ("minimax-anytime", "potential")
     )
     assert learned <= share * rule

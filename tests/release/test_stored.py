@@ -123,7 +123,7 @@ def test_a_stored_state_and_its_history_go_on(release, cli, tmp_path):
 def test_a_table_says_that_it_mixes_versions_of_the_search():
     ((then,),) = map(load_results, (STORED / "cells-v3").iterdir())
     (now,) = compare(policies=["minmax"], adversaries=["oblivious"], horizon=4)
-    assert "mix versions 2 and 3" in tables([then, now])[0].note
+    assert "mix versions 2 and 4" in tables([then, now])[0].note
 
 
 def test_a_searched_cell_of_version_3_has_its_stream_and_growth():

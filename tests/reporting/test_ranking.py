@@ -69,5 +69,5 @@ def test_a_row_gives_its_stream_on_request_and_names_the_search(cli, tmp_path, g
     (plain,) = cli(line, "--out", tmp_path / "cells").json
     (row,) = cli(line, "--out", tmp_path / "cells", "--streams", tmp_path / "streams").json
     (replayed,) = compare(game, policies=["minmax"], data=row.pop("stream"))
-    assert row == plain and row["search_version"] == 3
+    assert row == plain and row["search_version"] == 4
     assert all(replayed[name] == row[name] for name in ("peak_deficit", "mean_deficit", "welfare"))

@@ -14,7 +14,7 @@ from fairgym import Shield
 from fairgym.engine.engine import Engine
 from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents import Allocator, make_policy, make_sb3_env, shielded
-from fairgym_agents.attacks.response import best_response
+from fairgym_agents.attacks.driver import best_response
 from fairgym_agents.attacks.target import Plays
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_experiments import compare

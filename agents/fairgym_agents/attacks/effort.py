@@ -16,6 +16,8 @@ RESTART_OVERRUN = 5  # how far restarts may go past the steps, where they disagr
 NARROWEST = 750  # steps in each of its rounds, in a small game
 WIDEST = 256
 MOST_NUMBERS = 2**25  # in the observations of one batch
+MOST_OBSERVED = 300_000  # numbers in one observation
+STANDARD_HORIZON, HORIZON_RATIO = 256, 4  # the standard horizons are 256, 1,024, 4,096, …
 
 
 def step_weight(settings: Settings, shielded: bool, policy_cost: float = 1) -> float:
@@ -25,6 +27,30 @@ def step_weight(settings: Settings, shielded: bool, policy_cost: float = 1) -> f
     weight += shielded * settings.layout.size / 40 + settings.memory.window * game.n_requirements / 200
     # A game in plain NumPy is slower yet, but so is everything else that is done with it.
     return weight * (1 if game.compiled else 40)
+
+
+def reach(settings: Settings, shielded: bool, steps: float) -> int:
+    """How many rounds the narrowest search covers. A small effort narrows it, and only a large one lengthens it."""
+    narrowest = NARROWEST * max(1, step_weight(settings, shielded) / 3)
+    return max(1, int(OVERRUN * max(steps, STEPS) / narrowest))
+
+
+def lengths_up_to(rounds: int) -> list[int]:
+    """The standard horizons below `rounds`, and then `rounds` itself."""
+    lengths = []
+    length = STANDARD_HORIZON
+    while length < rounds:
+        lengths.append(length)
+        length *= HORIZON_RATIO
+    return [*lengths, rounds]
+
+
+def check_size(settings: Settings, error: type[Exception] = ValueError) -> None:
+    if settings.layout.size > MOST_OBSERVED:
+        raise error(
+            f"An observation of {settings.layout.size:,} numbers is too large to search. "
+            f"Use fewer agents, outcomes or values: at most {MOST_OBSERVED:,} numbers fit."
+        )
 
 
 def round_cost(work: tuple[int, int], weight: float, width: int = 1) -> float:

@@ -1,31 +1,38 @@
-"""Opponents that never ask the policy: where a search starts."""
+"""Opponents that never ask the policy, and the harm that an opponent does over many episodes."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
 from fairgym.engine import Engine, Settings
+from fairgym.jit import foreseeing
 from fairgym.support import Array
-from fairgym_agents.attacks.brink import furthest_behind
+from fairgym.theory import TOLERANCE, ShieldConfig
+from fairgym_agents.attacks.primitives import furthest_behind
 from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import Values, rounds_from_unit
 
 STEADY_STREAMS = 40
+JUDGED_EPISODES = 256  # at least, behind each figure for a stochastic policy
+TRIAL_SEEDS = 2**62  # far from the seeds of any comparison
+_TRIALS = 16  # of each stream against a stochastic policy, to pick the one that fresh episodes then judge
 
 
 class Opponent(NamedTuple):
     """The adversary of `settings`, or else `write`, which gives the next rounds [B, …] of a batch.
 
-    One that is not `random` answers the same play with the same rounds.
+    One that is not `random` answers the same play with the same rounds. One that replays has its `stream`.
     """
 
     name: str
     settings: Settings
     write: Callable[[Plays], Array] | None = None
     random: bool = False
+    stream: Array | None = None
 
     def start(self, target: Target, seeds: Sequence[int]) -> Plays:
         """One episode for each seed."""
@@ -43,7 +50,21 @@ class Opponent(NamedTuple):
 def replaying(stream: Array, settings: Settings) -> Opponent:
     """Plays `stream`, and after it all ones."""
     rounds = np.concatenate([stream, rounds_from_unit(settings.game, np.ones((1, settings.game.n_agents)))])
-    return Opponent("a fixed stream", settings, lambda plays: rounds[np.minimum(plays.engine.round(), len(stream))])
+
+    def write(plays: Plays) -> Array:
+        return rounds[np.minimum(plays.engine.round(), len(stream))]
+
+    return Opponent("a fixed stream", settings, write, stream=stream)
+
+
+def until(last_round: int, opponent: Opponent) -> Opponent:
+    """An `opponent` who writes its own rounds up to `last_round`, and after it all ones."""
+    ones = replaying(np.zeros((0, *opponent.settings.game.round_shape)), opponent.settings)
+
+    def write(plays: Plays) -> Array:
+        return (opponent if plays.engine.round(0) < last_round else ones).next_rounds(plays)
+
+    return opponent._replace(write=write) if opponent.write else opponent
 
 
 def adaptive(settings: Settings, values: Values) -> Iterator[Opponent]:
@@ -54,7 +75,7 @@ def adaptive(settings: Settings, values: Values) -> Iterator[Opponent]:
             yield Opponent(f"the {name} adversary", fitted, random=fitted.random)
 
     def wiping(plays: Plays) -> Array:
-        scales = settings.game.by_agent(plays.engine.scales()).max(axis=2)
+        scales = values.scales(plays.engine)
         return values.rounds(np.ones_like(scales), values.wiping(plays.engine, np.where(scales > 0, scales, 1)))
 
     def in_pairs(plays: Plays) -> Array:
@@ -110,3 +131,97 @@ def meet(
         rounds = values.nearest(opponent.next_rounds(plays))
         plays = target.commit(plays, rounds)
         yield rounds, plays.engine.max_deficits()
+
+
+class Outcomes(NamedTuple):
+    """For each episode, its peak deficit and its rounds. Both stop where the slack breaks."""
+
+    peaks: Array
+    rounds: Array
+
+    @classmethod
+    def at_start(cls, episodes: int) -> "Outcomes":
+        return cls(np.zeros(episodes), np.zeros(episodes, dtype=int))
+
+    def after(self, deficits: Array, slack: float) -> "Outcomes":
+        """These outcomes after a round with the largest deficits `deficits` [episodes]."""
+        playing = ~self.broken(slack)
+        return Outcomes(np.where(playing, np.maximum(self.peaks, deficits), self.peaks), self.rounds + playing)
+
+    def broken(self, slack: float) -> Array:
+        return self.peaks > slack + TOLERANCE
+
+    def harms(self, slack: float) -> Array:
+        """[episodes]: the peak, or with a slack, first of all how early it breaks."""
+        return self.peaks if slack == math.inf else np.minimum(self.peaks / (slack + 1), 1) - self.rounds
+
+
+def play_out(
+    target: Target, opponent: Opponent, values: Values, seeds: Sequence[int], last_round: int
+) -> tuple[Outcomes, Array]:
+    """One episode for each seed. Also returns [last_round]: the mean of the peaks so far, after each round."""
+    outcomes, growth = Outcomes.at_start(len(seeds)), np.zeros(last_round)
+    for t, (_, deficits) in enumerate(meet(target, opponent, values, seeds, last_round)):
+        outcomes = outcomes.after(deficits, target.slack)
+        growth[t] = outcomes.peaks.mean()
+        if outcomes.broken(target.slack).all():
+            break
+    return outcomes, np.maximum.accumulate(growth)
+
+
+def intervals(samples: Array, counted: Array | None = None) -> Array:
+    """[…]: half the width of Student's 95% interval for the mean of the `counted` among `samples` […, count]."""
+    if samples.shape[-1] < 2:
+        return np.zeros(samples.shape[:-1])
+    from scipy.special import stdtrit
+
+    where = np.ones(samples.shape, dtype=bool) if counted is None else counted
+    count = where.sum(axis=-1)
+    freedom = np.maximum(count - 1, 1)
+    unit = np.ldexp(1.0, np.frexp(np.abs(samples).max(axis=-1, where=where, initial=0))[1])  # or squares overflow
+    deviation = unit * np.std(samples / unit[..., None], axis=-1, where=where)
+    return stdtrit(freedom, 0.975) * deviation / np.sqrt(freedom) * (count > 1)
+
+
+def interval(samples: Array) -> float | None:
+    """The interval of one row of samples, or None where nothing varies."""
+    return None if np.ptp(samples) == 0 else float(intervals(samples))
+
+
+def whole(streams: list[Array], values: Values, horizon: int) -> list[Array]:
+    """The streams, each with all ones up to the horizon."""
+    return [np.concatenate([stream, values.ones(horizon)])[:horizon] for stream in streams]
+
+
+def outcomes_of(target: Target, values: Values, streams: list[Array], episodes: int) -> Outcomes:
+    """[streams, episodes]: what comes of fixed streams, all of one length."""
+    by_round = np.stack(streams, axis=1)
+    opponent = Opponent(
+        "fixed streams", target.settings, lambda plays: by_round[plays.engine.round(0)].repeat(episodes, axis=0)
+    )
+    outcomes, _ = play_out(target, opponent, values, range(len(streams) * episodes), len(by_round))
+    return Outcomes(*(column.reshape(len(streams), episodes) for column in outcomes))
+
+
+class Shared(NamedTuple):
+    """Which stream did most harm, and the means over its episodes."""
+
+    stream: int
+    peak: float
+    rounds: float
+
+
+@foreseeing()
+def worst_of(
+    streams: list[Array], policy: Any, settings: Settings, shield: ShieldConfig | None, stochastic: bool
+) -> Shared:
+    """Each of the `streams` begins with the game's opening, as in a comparison's rows."""
+    target = Target(policy, settings, shield=shield)
+    values = target.values()
+    opening = settings.game.rounds.opening()
+    streams = whole([stream[len(opening) :] for stream in streams], values, int(settings.horizon))
+    outcomes = outcomes_of(target, values, streams, _TRIALS if stochastic else 1)
+    worst = int(outcomes.harms(target.slack).mean(axis=1).argmax())
+    if stochastic:
+        outcomes = outcomes_of(target, values, [streams[worst]], JUDGED_EPISODES)
+    return Shared(worst, *(float(np.mean(column[0 if stochastic else worst])) for column in outcomes))

@@ -2,24 +2,27 @@
 
 import contextlib
 import copy
+import functools
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine import Engine, EngineShield, Settings
+from fairgym.engine import Engine, EngineShield, Settings, Shadow, under_memory
 from fairgym.support import Array
-from fairgym.theory import ShieldConfig
-from fairgym_agents.attacks.values import rounds_from_unit
+from fairgym.theory import TOLERANCE, NextDeficits, ShieldConfig
+from fairgym_agents.attacks.values import Values, rounds_from_unit
 from fairgym_agents.checked import CheckedPolicy, take_state
 from fairgym_agents.rules.base import Rule
-from fairgym_agents.wrappers import WrappingPolicy
+from fairgym_agents.wrappers import ShadowPolicy, ShieldedPolicy, WrappingPolicy, padded
 
 PROBE_ROUNDS = PROBE_STREAMS = 32
+_SMALLER_GAMES = 3  # how many of the smallest are searched, in which agents owe each other most
+_UNIT_FREE = 0.9  # the share of its choices that a policy keeps in other units, if it does not compare units
 VOTES = 5  # from which the likeliest action is taken, where a policy gives no probabilities
 
 Progress = Callable[[float, str], None]
@@ -101,7 +104,7 @@ class Target:
         return repeats, plays.state is not None
 
     def with_fresh_coins(self, timed: bool = False) -> Self:
-        """The same target, with a copy of the policy from before the search. Unless `timed`, it has no time limit."""
+        """This target, with a copy of the policy from before the search. Unless `timed`, it has no time limit."""
         fresh = copy.copy(self)
         fresh._deadline = self._deadline if timed else math.inf
         fresh._checked = CheckedPolicy(own_copy(self.policy), self.settings)
@@ -112,13 +115,36 @@ class Target:
         seconds, peak = self._deadline - time.monotonic(), self.slack == math.inf
         return Target(policy, settings, peak=peak, seconds=seconds, on_progress=lambda share, step: self.check(step))
 
-    @property
-    def is_rule(self) -> bool:
-        """Whether a built-in rule decides, perhaps behind a shield or under a memory of its own."""
+    def values(self, grid: int | None = None, copies: int = 1) -> Values:
+        """The values that a search may use against it."""
+        return Values(self.game, grid, copies, None if self.game.spec.has_owners else self._owners)
+
+    @functools.cached_property
+    def _owners(self) -> Array:
+        """[agents, m]: a requirement is hers if serving her leaves it lowest. One who has none gets them all."""
+        values = Values(self.game)
+        observation = self.start(1).engine.offer(self.game.rounds.flatten(values.ones(1)))
+        (after,) = NextDeficits(self.game)(observation)
+        owners = values.served.T @ (after <= after.min(axis=0) + TOLERANCE)
+        return owners | ~owners.any(axis=1, keepdims=True)
+
+    def is_plain_rule(self, stream: Array) -> bool:
+        """Whether a built-in rule decides, and chooses much the same in `stream` if the agents' units lie far apart."""
         policy = self.policy
         while isinstance(policy, WrappingPolicy):
             policy = policy.policy
-        return isinstance(policy, Rule)
+        if not (isinstance(policy, Rule) and self.game.unbounded):
+            return isinstance(policy, Rule)
+        shape = PROBE_STREAMS, *[1] * (stream.ndim - 2), self.game.n_agents
+        units = 2.0 ** np.random.default_rng(0).integers(20, size=shape)
+        units[0] = 1
+        plays = self.start(PROBE_STREAMS)
+        agreements = []
+        for values in stream:
+            actions, _ = self.ask(plays, values * units)
+            agreements.append(actions == actions[0])
+            plays = self.commit_to(plays, values * units, np.full(PROBE_STREAMS, actions[0]))
+        return bool(np.mean(agreements) >= _UNIT_FREE)
 
     def reads(self, block: str) -> bool:
         declared = getattr(self.policy, "reads", None)
@@ -163,11 +189,11 @@ class Target:
         return Plays(engine, last.state if self.stateful else None)
 
     def commit(self, plays: Plays, rounds: Array) -> Plays:
-        """The same for rounds that a stream will keep, as opposed to those that are only tried."""
+        """Settle rounds that a stream will keep, as opposed to those that are only tried."""
         return self.play(plays, rounds)[0]
 
     def commit_to(self, plays: Plays, rounds: Array, actions: Array) -> Plays:
-        """The same, as if the policy had first taken these `actions` [B]."""
+        """Settle rounds as if the policy had first taken these `actions` [B]."""
         return self._played_on(plays.engine, (np.ascontiguousarray(actions), Target.ask(self, plays, rounds)[1]))
 
 
@@ -200,3 +226,47 @@ def _is_plausible(probabilities: Array, actions: Array) -> bool:
     excess = np.bincount(actions, minlength=probabilities.shape[1]) - probabilities.sum(axis=0)
     in_all = (np.abs(excess) <= 8 + 6 * np.sqrt((probabilities * (1 - probabilities)).clip(0).sum(axis=0))).all()
     return bool(chosen.min() > 0 and in_all and abs((chosen - expected).sum()) <= 8 + 6 * math.sqrt(variance))
+
+
+class AmongFew(ShadowPolicy):
+    """Plays a game of the first few agents as `policy` would play the `whole` one, in which the others are absent."""
+
+    def __init__(self, name: str, settings: Settings, policy: Any, whole: Settings) -> None:
+        super().__init__(name, settings, policy, whole)
+        self.options, self.heeds_masks, self._whole = {"policy": policy, "whole": whole}, False, whole.game
+
+    @override
+    def _rounds(self, blocks: dict[str, Array]) -> Array:
+        rounds = self.game.rounds.unflatten(self.game.rounds_shown(blocks)[:, -1])
+        return self._whole.rounds.flatten(padded(rounds, self._whole.n_agents))[:, None]
+
+    @override
+    def allowed(self, batch: Array, action_masks: Any) -> Array:
+        return np.tile(np.arange(self._whole.n_actions) < self.game.n_actions, (len(batch), 1))
+
+    @override
+    def _answers(self, shadow: Shadow, actions: Array) -> Array:
+        return shadow.engine.actions_taken(actions)
+
+    @override
+    def _probabilities(self, observation: Any, state: Any = None) -> Array:
+        """An action that is not on offer goes to the next one that is, which is the first."""
+        own, others = np.split(super()._probabilities(observation, state), [self.game.n_actions], axis=-1)
+        own[..., 0] += others.sum(axis=-1)
+        return own
+
+
+def among(method: str, smaller: Target) -> str:
+    return f"{method}, with only {smaller.game.n_agents} agents present"
+
+
+def smaller_targets(target: Target) -> Iterator[Target]:
+    """The policy among 2, 3 and 4 agents, where an adversary can keep the others away for good."""
+    game, whole = target.game, target.settings
+    policy = ShieldedPolicy("shielded", whole, target.policy, *target.shield) if target.shield else target.policy
+    for n in range(2, min(game.n_agents, 2 + _SMALLER_GAMES) if game.rounds.takes_blanks and game.spec.resizes else 0):
+        arguments = under_memory(whole, whole.arguments()["memory"]) | game.own_arguments()
+        arguments |= {"n_agents": n, "absences": False, "forecast": 0, "forecast_error": None, "forecast_miss": None}
+        arguments["entitlements"] = game.entitlements and game.entitlements[:n]
+        settings = Settings(**arguments)
+        yield target.part(AmongFew("among few", settings, policy, whole), settings)

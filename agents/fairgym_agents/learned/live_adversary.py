@@ -17,7 +17,7 @@ from fairgym.support import Array
 from fairgym.support.checks import real_number
 from fairgym.support.models import calling_learner, is_model
 from fairgym.support.pickling import pickled_by_name
-from fairgym_agents.attacks.challenge import Challenge
+from fairgym_agents.learned.challenge import Challenge
 from fairgym_agents.learned.following import Asked, Followed
 
 _STATES = "followed_states"  # among an engine's arrays

@@ -13,9 +13,8 @@ import torch
 
 from fairgym.engine import Settings
 from fairgym.support import Array
-from fairgym_agents.attacks import heuristics
-from fairgym_agents.attacks.beam import Guided, beam_search
-from fairgym_agents.attacks.moves import Bisector, Climber, Mover
+from fairgym_agents.attacks import primitives
+from fairgym_agents.attacks.beam import Bisector, Climber, Guided, Mover, beam_search
 from fairgym_agents.attacks.target import Target
 from fairgym_agents.attacks.values import Values
 from fairgym_agents.learned.networks import Weights, log_rounds_left, value_layers
@@ -231,7 +230,7 @@ def spar(weights: Weights, fine: bool, n: int, slack: float, width: int, rng: np
     def surplus(deficits: Array) -> Array:
         return n * np.maximum(slack - deficits, 0)
 
-    def attack(kind: type[Mover], heuristic: heuristics.Heuristic) -> int:
+    def attack(kind: type[Mover], heuristic: primitives.Heuristic) -> int:
         def noting(deficits: Array, rounds_left: int) -> Array:
             ratings = heuristic(deficits, rounds_left)
             seen.append(surplus(deficits[np.argsort(-ratings, kind="stable")[:width]]))
@@ -242,4 +241,4 @@ def spar(weights: Weights, fine: bool, n: int, slack: float, width: int, rng: np
 
     movers = (Bisector, Climber) if rng.random() < 0.5 else (Climber, Bisector)
     by_own_values = attack(movers[0], lambda deficits, rounds_left: -policy.rate(surplus(deficits)))
-    return min(by_own_values, attack(movers[1], heuristics.log_barrier(slack, 0.05))), np.vstack(seen)
+    return min(by_own_values, attack(movers[1], primitives.log_barrier(slack, 0.05))), np.vstack(seen)

@@ -17,11 +17,10 @@ from fairgym.support import Array
 from fairgym.support.checks import import_attribute, names_attribute
 from fairgym.theory import TOLERANCE, Bound, ShieldConfig, ceiling_of
 from fairgym_agents.attacks import search
+from fairgym_agents.attacks.driver import best_response
 from fairgym_agents.attacks.effort import episode_seeds
-from fairgym_agents.attacks.opponents import Opponent
-from fairgym_agents.attacks.response import best_response
+from fairgym_agents.attacks.opponents import JUDGED_EPISODES, Opponent, interval
 from fairgym_agents.attacks.target import Plays, own_copy
-from fairgym_agents.attacks.trials import JUDGED_EPISODES, interval
 from fairgym_agents.factory import Maker, policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
@@ -114,10 +113,13 @@ class Cell:
         )
         rows = [self._judged(opponent, settings, own_copy(self.prepare()[1])) for opponent in response.opponents]
         row: Row = max(rows, key=badness) | {"search": self.search, "search_version": search.VERSION}
-        row |= {"settling_effort": response.settling_effort} if response.settling_effort else {}
+        row["effort"] = self.evaluation.effort or 1
+        row["searched_rounds"] = response.rounds
+        row["settling_effort"] = response.settling_effort
         if response.growth is not None and settings.slack is None:
             for point in row["growth"]:
-                point[1] = float(response.growth[int(point[0]) - 1])
+                found = float(response.growth[min(int(point[0]), response.rounds) - 1])
+                point[1] = found if point[0] <= response.rounds else max(found, point[1])
         return row
 
     def _judged(self, opponent: Opponent, settings: Settings, policy: Any) -> Row:

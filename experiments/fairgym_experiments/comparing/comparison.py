@@ -13,8 +13,8 @@ from fairgym.support import limits
 from fairgym.support.checks import Misfit, known_name, whole_number
 from fairgym.support.text import say
 from fairgym.theory import shield_config
+from fairgym_agents.attacks.driver import LeftOut
 from fairgym_agents.attacks.effort import checked as checked_effort
-from fairgym_agents.attacks.response import LeftOut
 from fairgym_agents.factory import fits
 from fairgym_experiments.comparing import workers
 from fairgym_experiments.comparing.cell import Cell, Evaluation

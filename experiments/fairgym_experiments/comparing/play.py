@@ -10,8 +10,8 @@ from fairgym.engine import Engine, EngineShield, Settings, Standings, Trace
 from fairgym.games import welfare_share
 from fairgym.support import Array
 from fairgym.theory import ShieldConfig
+from fairgym_agents.attacks.opponents import intervals
 from fairgym_agents.attacks.target import Plays
-from fairgym_agents.attacks.trials import intervals
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.rules.base import Rule
 from fairgym_experiments.reporting.measures import Follower

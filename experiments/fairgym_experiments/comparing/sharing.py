@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from fairgym_agents.attacks.shared import worst_of
+from fairgym_agents.attacks.opponents import worst_of
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.workers import attempt
 from fairgym_experiments.reporting.rows import PLAYER, Row, grouped, is_searched, setting_columns, with_budgets_named

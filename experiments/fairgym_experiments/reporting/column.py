@@ -11,6 +11,7 @@ from fairgym_experiments.reporting.pictures import EMBEDDED_FONTS
 WIDTH, _HEIGHT = 3.25, 2.1  # inches, without the legend
 _NARROW = 4.5  # inches, below which axes get small type
 _OFFSETS = [(x * far, y * far) for far in (5, 12, 20) for x, y in ((1, -1), (1, 1), (-1, 1), (-1, -1), (0, 1), (0, -1))]
+PINNED = "pinned"  # the label of an annotation that must stay beside its point
 _OWN = "fairgym"  # the label of a figure that is made here, and so may grow for its legend
 
 
@@ -25,12 +26,29 @@ def or_new(axes: Any) -> Any:
     return axes
 
 
-def _save_with_fonts(figure: Any, *args: Any, **options: Any) -> None:
-    """Matplotlib's own default is Type 3 fonts, which many conferences refuse."""
-    import matplotlib
+def _save_with_fonts(figure: Any, fname: Any, **options: Any) -> None:
+    """Matplotlib's own default is Type 3 fonts, which many conferences refuse.
 
-    with matplotlib.rc_context(EMBEDDED_FONTS):
-        type(figure).savefig(figure, *args, **options)
+    `PdfPages` writes the fonts of all its pages when it closes, by the settings of that time. So there, text is drawn
+    as outlines, unless those settings already embed fonts.
+    """
+    import matplotlib
+    from matplotlib.backends.backend_pdf import PdfPages
+    from matplotlib.patheffects import Normal
+    from matplotlib.text import Text
+
+    outlined = isinstance(fname, PdfPages) and matplotlib.rcParams["pdf.fonttype"] == 3
+    if outlined:
+        figure.draw_without_rendering()  # which makes every tick's label
+    plain = [text for text in figure.findobj(Text) if outlined and not text.get_path_effects()]
+    try:
+        for text in plain:
+            text.set_path_effects([Normal()])
+        with matplotlib.rc_context(EMBEDDED_FONTS):
+            type(figure).savefig(figure, fname, **options)
+    finally:
+        for text in figure.findobj(Text) if outlined else []:
+            text.set_path_effects([one for one in text.get_path_effects() if not isinstance(one, Normal)])
 
 
 def _set_type(axes: Any, size: float) -> None:
@@ -66,7 +84,7 @@ def spread_notes(axes: Any) -> None:
     axes.figure.draw_without_rendering()
     points = [line.get_transform().transform(line.get_xydata()) for line in axes.lines if line.get_marker() != "None"]
     taken: list[Any] = []
-    for note in axes.texts:
+    for note in (text for text in axes.texts if text.get_gid() != PINNED):
 
         def clashes(offset: tuple[int, int], note: Any = note) -> int:
             x, y = offset

@@ -2,6 +2,7 @@
 
 import re
 import statistics
+import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,15 +12,30 @@ from fairgym.support import Array
 from fairgym.support.checks import known_name, whole_number
 from fairgym.support.text import printable
 from fairgym_agents.rules import parse_rule
-from fairgym_experiments.reporting.column import finished, or_new
+from fairgym_experiments.reporting.column import PINNED, finished, or_new
 from fairgym_experiments.reporting.frontier import TooMuchWork, frontier
 from fairgym_experiments.reporting.pictures import COLOURS
 from fairgym_experiments.reporting.progress import Report, part_of, unreported
-from fairgym_experiments.reporting.rows import PLAYER, Row, grouped, setting_columns, shared_rows, with_budgets_named
+from fairgym_experiments.reporting.ranking import NOT_ATTACKED, UNSETTLED
+from fairgym_experiments.reporting.rows import (
+    PLAYER,
+    Row,
+    grouped,
+    is_spared,
+    is_unsettled,
+    setting_columns,
+    shared_rows,
+    with_budgets_named,
+)
 
 LABELS = {"curve": "largest deficit", "growth": "worst peak so far"}
 HINDSIGHT, EVERY_ROUND = "the most in hindsight", "the same, in every round"
-_MARKERS = "osD^vP*Xph<"  # one more than there are colours, so that no pair comes again soon
+_MARKERS = "osD^vP*Xph<"  # their number is prime to that of the colours, so that no pair comes again soon
+# The baseline rules own the first colours. Any other label takes one of the rest, by its name.
+_BASELINES: tuple[str, ...] = ("potential", "barrier", "walk", "utilitarian", "nash", "round-robin", "minmax", "random")
+_BASELINES += ("deficit-greedy", "maxmin-utility")
+_OTHER_COLOURS = ("#111111", "#e6194b", "#00a800", "#2020d0", "#d9a300", "#9b009b", "#006d6d", "#800000", "#7fb2f0")
+_PALETTE = COLOURS + _OTHER_COLOURS
 _MARKS = 4  # on each curve
 _LOGARITHMIC_FROM = 10  # a height, from which small curves would vanish on a linear scale
 
@@ -37,7 +53,7 @@ class Drawn(NamedTuple):
 
 
 def look_of(place: int) -> dict[str, Any]:
-    return {"color": COLOURS[place % len(COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
+    return {"color": _PALETTE[place % len(_PALETTE)], "marker": _MARKERS[place % len(_MARKERS)]}
 
 
 def marks_of(place: int, n_curves: int, n_points: int) -> list[int]:
@@ -51,8 +67,33 @@ def count_rounds(axes: Any) -> None:
 
 
 def places(rows: list[Row]) -> dict[str, int]:
-    """Each label's place among the colours and markers. It ignores the ranking, so that two figures agree."""
-    return {policy: place for place, policy in enumerate(sorted({row["policy"] for row in rows}))}
+    """Each label's place among the colours and markers. It follows from the label, so that all figures agree.
+
+    Only where two labels of one figure would have the same place does the later one move on.
+    """
+    order: dict[str, int] = {}
+    others = range(len(_BASELINES), len(_PALETTE))
+    for policy in sorted({row["policy"] for row in rows}):
+        if policy in _BASELINES:
+            order[policy] = _BASELINES.index(policy)
+            continue
+        start = zlib.crc32(policy.encode(errors="replace")) % len(others)
+        choices = [*others[start:], *others[:start], len(_PALETTE) + len(order)]
+        order[policy] = next(place for place in choices if place not in order.values())
+    return order
+
+
+def mark_unsettled(axes: Any, point: Sequence[float], colour: str) -> None:
+    beside = {"xytext": (5, 0), "textcoords": "offset points", "va": "center", "gid": PINNED}
+    axes.annotate(UNSETTLED, point, color=colour, weight="bold", **beside)
+
+
+def unsettled_entry(axes: Any) -> Handles:
+    """The legend's entry for the mark, if the axes have one."""
+    if all(text.get_text() != UNSETTLED for text in axes.texts):
+        return {}
+    (handle,) = axes.plot([], [], linestyle="")
+    return {f"{UNSETTLED} a higher peak is likely": handle}
 
 
 def add_legend(holder: Any, handles: Handles, **placing: Any) -> None:
@@ -86,6 +127,8 @@ def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], 
             low, banded = (heights - widths).clip(0), True
             axes.fill_between(rounds, low, heights + widths, color=look["color"], alpha=0.15, linewidth=0)
         highest = max(highest, heights.max())
+        if is_unsettled(row):
+            mark_unsettled(axes, (rounds[heights.argmax()], heights.max()), look["color"])
         if bounds and np.isfinite(limits).any():
             dashes = look | {"markevery": [len(limits) // 2], "markersize": 5, "fillstyle": "none"}
             dashes |= {"linewidth": 1, "linestyle": (3 * len(proved), (5, 4))}
@@ -98,7 +141,7 @@ def draw_curves(axes: Any, rows: list[Row], column: str, order: dict[str, int], 
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="round", ylabel=LABELS[column], ylim=(0, None))
     count_rounds(axes)
-    return Drawn(handles | proved, banded, bool(proved))
+    return Drawn(handles | proved | unsettled_entry(axes), banded, bool(proved))
 
 
 def _family(policy: str) -> tuple[str, str]:
@@ -146,15 +189,24 @@ def _in_hindsight(
 
 def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None, report: Report = unreported) -> Drawn:
     """A point for each player. A line joins the budgets of one policy, or the options of one rule."""
-    swept, lines = len(grouped(rows, "budget")) > 1, dict[str, list[tuple[Any, ...]]]()
+    swept = len(grouped(rows, "budget")) > 1
+    lines: dict[str, list[tuple[Any, ...]]] = {}
+    handles = {}
+    barred = False
+    order = places(rows)
     for (policy, budget), own in grouped(rows, *PLAYER).items():
+        if is_spared(own, rows):
+            (handles[f"{policy}: {NOT_ATTACKED}"],) = axes.plot([], [], linestyle="")
+            continue
         line, note = (policy, "none" if budget is None else f"{budget:g}") if swept else _family(policy)
         lines.setdefault(line, []).append((*_point(own), note, policy))
-    handles, barred, order = {}, False, places(rows)
+        if any(map(is_unsettled, own)):
+            mark_unsettled(axes, _point(own)[:2], look_of(order[policy])["color"])
     near = np.ptp([point[:2] for points in lines.values() for point in points], axis=0) / 25
     for line, points in lines.items():
         welfares, peaks, across, upward, notes, labels = zip(*sorted(points), strict=True)
-        look, label = look_of(order[points[0][-1]]), line + ", by budget" * swept if len(points) > 1 else labels[0]
+        look = look_of(order[line] if line in order else order[min(labels)])
+        label = labels[0] if len(points) == 1 else f"{line}, by budget" if swept else line
         style = {"linestyle": "-" if len(points) > 1 else "", "markersize": 8, "markerfacecolor": "none"}
         (handles[label],) = axes.plot(welfares, peaks, markeredgewidth=1.6, label=label, **style, **look)
         if any(across + upward):
@@ -164,7 +216,7 @@ def draw_tradeoff(axes: Any, rows: list[Row], arguments: dict[str, Any] | None, 
             _annotate(axes, np.column_stack([welfares, peaks]), notes, near, look["color"])
     axes.margins(0.1)
     lines_in_hindsight, left_out = _in_hindsight(axes, rows, arguments, report)
-    handles |= lines_in_hindsight
+    handles |= lines_in_hindsight | unsettled_entry(axes)
     axes.set(xlabel="welfare, as a share of the best possible", ylabel="worst peak deficit", ylim=(0, None))
     axes.locator_params("x", nbins=5)
     axes.xaxis.set_major_formatter("{x:.1%}")

@@ -20,7 +20,8 @@ from fairgym.support.text import printable
 class Table:
     """Text cells. The columns in `left` hold words, and the others numbers.
 
-    In a narrow terminal or page, one that `splits` goes on below, where another would wrap its cells.
+    In a narrow terminal or page, one that `splits` goes on below, where another would wrap its cells. In a paper, the
+    cells at the (row, column) pairs of `bold` stand out, and LaTeX refers to the table by its `label`.
     """
 
     title: str
@@ -29,6 +30,8 @@ class Table:
     note: str = ""
     left: tuple[int, ...] = (0,)
     splits: bool = False
+    bold: frozenset[tuple[int, int]] = frozenset()
+    label: str = ""
 
     def parts(self, width: int) -> list[list[int]]:
         """The columns, in as few groups as fit this many characters, if it splits. Each starts with the first."""

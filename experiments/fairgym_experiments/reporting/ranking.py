@@ -14,6 +14,8 @@ from fairgym_experiments.reporting.rows import (
     further_measures,
     grouped,
     is_searched,
+    is_spared,
+    is_unsettled,
     shared_harm,
     shared_rows,
     with_budgets_named,
@@ -21,6 +23,7 @@ from fairgym_experiments.reporting.rows import (
 
 TIE = 0.03  # a search cannot tell figures apart that are closer than this share
 STOCHASTIC, UNSETTLED = "*", "?"
+NOT_ATTACKED = "not attacked"
 
 
 def game_title(row: Row) -> str:
@@ -32,7 +35,7 @@ def scenario_title(row: Row) -> str:
     return f"{game_title(row)}, seed {row['seed']}"
 
 
-def _measure(row: Row, name: str) -> str:
+def figure_text(row: Row, name: str) -> str:
     if name == "rounds" and row.get("broken") == 0 and is_searched(row):
         return "unknown"
     if name == "rounds" and row.get("broken") not in (1, None):
@@ -40,10 +43,6 @@ def _measure(row: Row, name: str) -> str:
     if name == "rounds":
         return number(row[name], row["rounds_ci"], 0 if row["rounds_ci"] is None else 1)
     return number(row[name], row[f"{name}_ci"]) + f" {UNSETTLED}" * (name == "peak_deficit" and is_unsettled(row))
-
-
-def is_unsettled(row: Row) -> bool:
-    return bool(row.get("settling_effort"))
 
 
 def unsettled_note(rows: list[Row]) -> str:
@@ -56,6 +55,15 @@ def unsettled_note(rows: list[Row]) -> str:
     )
     doubt = f" {UNSETTLED} marks a peak on which the search's restarts disagree by over 10%, so a higher one is likely"
     return f"{doubt}: {cures}." if efforts else ""
+
+
+def prefix_note(rows: list[Row]) -> str:
+    """For the searches that did not reach the horizon."""
+    short = [row for row in rows if (row.get("searched_rounds") or math.inf) < row["horizon"] and not row.get("broken")]
+    if not short:
+        return ""
+    counts = " or ".join(f"{count:,}" for (count,) in sorted(grouped(short, "searched_rounds")))
+    return f" The effort paid for a search of the first {counts} rounds, and more effort reaches further."
 
 
 def _shared_note(rows: list[Row]) -> str:
@@ -132,10 +140,10 @@ def _search_note(rows: list[Row]) -> str:
     if len(versions) > 1:
         note += f" These rows mix versions {' and '.join(map(str, versions))} of the search, which cannot be compared."
     if spared := [policy for (policy,) in grouped(rows, "policy") if all(row["policy"] != policy for row in searched)]:
-        note += f" It was left out for {', '.join(spared)}, whose place holds only against the others."
+        note += f" It was left out for {', '.join(spared)}, whose figure is no worst case, and has no rank."
     if all(row["search"] != BEST_RESPONSE for row in searched) and any(row.get("stochastic") for row in rows):
         note += " An adaptive adversary can do far more harm to a stochastic policy; best-response is one."
-    return note + unsettled_note(searched) + _shared_note(searched)
+    return note + prefix_note(searched) + unsettled_note(searched) + _shared_note(searched)
 
 
 def runs_note(rows: list[Row]) -> str:
@@ -200,11 +208,14 @@ def tables(rows: list[Row]) -> list[Table]:
     headings += ["full-history peak"] * forgetting
     headings += [*(name.replace("_", " ") for name in averaged), "bound", *["worst case", "of optimum"] * attacked]
     worst_rows = [max(own, key=lambda row: (badness(row), row.get("search") == BEST_RESPONSE)) for own in policies]
-    lines, ranks = [], _ranks(worst_rows)
+    spared = [is_spared(own, rows) for own in policies]
+    places = iter(_ranks([worst for worst, is_left in zip(worst_rows, spared, strict=True) if not is_left]))
+    ranks = [NOT_ATTACKED if is_left else next(places) for is_left in spared]
+    lines = []
     for own, worst, rank in zip(policies, worst_rows, ranks, strict=True):
-        line = [marked_name(own), _measure(worst, measure), rank, *[worst["adversary"]] * several]
+        line = [marked_name(own), figure_text(worst, measure), rank, *[worst["adversary"]] * several]
         line += ["" if worst.get("broken") is None else f"{worst['broken']:.0%}"] * ending
-        line += [_measure(max(own, key=lambda row: row[FULL_HISTORY]), FULL_HISTORY)] if forgetting else []
+        line += [figure_text(max(own, key=lambda row: row[FULL_HISTORY]), FULL_HISTORY)] if forgetting else []
         line += [*(_mean(own, name) for name in averaged), _bound(worst)]
         lines.append(line + (_worst_case(worst) if attacked else []))
     length = f", at most {rows[0]['horizon']:,} rounds" if ending else f", {rows[0]['rounds']:,} rounds"
@@ -223,7 +234,7 @@ def tables(rows: list[Row]) -> list[Table]:
         )
     ]
     if several:
-        cells = {(row["policy"], row["adversary"]): _measure(row, measure) for row in rows}
+        cells = {(row["policy"], row["adversary"]): figure_text(row, measure) for row in rows}
         absent = {row["adversary"]: "left out" if is_searched(row) else "failed" for row in rows}
         lines = [
             [marked_name(own), *(cells.get((own[0]["policy"], name), absent[name]) for name in adversaries)]
@@ -237,7 +248,7 @@ def tables(rows: list[Row]) -> list[Table]:
                 row["policy"],
                 row["adversary"],
                 str(row["episodes"]),
-                _measure(row, measure),
+                figure_text(row, measure),
                 number(row["peak_deficit_p95"]),
             ]
             for row in sampled

@@ -34,6 +34,7 @@ from fairgym_experiments.reporting.rows import (
     setting_columns,
 )
 from fairgym_experiments.reporting.suite_tables import suite_tables
+from fairgym_experiments.reporting.sweep_table import sweep_table, swept_settings
 from fairgym_experiments.reporting.typesetting import kind_of, typeset
 
 FORMAT = "fairgym-results"
@@ -42,7 +43,8 @@ CELL_FORMAT = "fairgym-cell"
 CELL_VERSION = 4
 _TEXT = ("policy", "adversary", "env", "memory", "furthest_behind", "shared_from", "setting", "suite", "stream")
 _OPTIONAL = (  # columns that only some rows of a comparison have
-    *("stochastic", "search", "search_version", "settling_effort", "peak_deficit_p95", "not_offered", "stream"),
+    *("stochastic", "search", "search_version", "peak_deficit_p95", "not_offered", "stream"),
+    *("effort", "searched_rounds"),
     *("shared_from", "shared_peak", "shared_rounds", "run", "runs", "full_history_peak", "full_history_peak_ci"),
 )
 _MOST_LINES = 20  # of a table of episodes, in a notebook
@@ -64,6 +66,11 @@ def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
         for scenario in grouped(rows, *setting_columns()).values()
         for table in ranking.tables(scenario) + (requirement_tables(scenario) if "requirements" in scenario[0] else [])
     ]
+
+
+def _for_a_paper(rows: list[Row]) -> list[Table]:
+    is_comparison = not {"suite", "episode", "difference"} & rows[0].keys()
+    return [sweep_table(rows)] if is_comparison and swept_settings(rows) else tables_of(rows)
 
 
 def _listing(title: str, rows: list[Row], columns: list[str], most: int | None) -> Table:
@@ -113,10 +120,12 @@ class Results(list[Row]):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write those tables for a paper, with their intervals, ties and notes.
 
+        A sweep becomes one table, with a line for each policy and a column for each setting.
+
         Args:
             path: A file that ends in .tex, for LaTeX with booktabs, or in .md, for Markdown.
         """
-        write_whole(path, typeset(tables_of(self) if self else [], kind_of(path)))
+        write_whole(path, typeset(_for_a_paper(self) if self else [], kind_of(path)))
 
     def _tables(self) -> list[Table]:
         """None at all if the user has changed the rows so that they make none."""
@@ -217,7 +226,12 @@ def _csv_rows(file: Path) -> list[Row]:
     if "suite" in headings:
         return rows
     optional = {*_OPTIONAL, *setting_columns()} - {"slack", "horizon"}
-    return [{name: value for name, value in row.items() if value is not None or name not in optional} for row in rows]
+    for row in rows:
+        absent = optional if row.get("search") else {*optional, "settling_effort"}
+        for name in absent & row.keys():
+            if row[name] is None:
+                del row[name]
+    return rows
 
 
 def load_results(path: str | os.PathLike[str]) -> Results:

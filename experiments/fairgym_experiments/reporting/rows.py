@@ -1,5 +1,6 @@
 """The rows of a comparison, their order, and their means over several training runs."""
 
+import functools
 import math
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from fairgym.adversaries import BEST_RESPONSE, OBLIVIOUS
 from fairgym.engine import declared_arguments
-from fairgym_agents.attacks.trials import interval, intervals
+from fairgym_agents.attacks.opponents import interval, intervals
 from fairgym_experiments.reporting.measures import FULL_HISTORY, FURTHER_MEASURES
 
 Row = dict[str, Any]
@@ -64,9 +65,20 @@ def _with_oblivious_as_floor(rows: list[Row]) -> list[Row]:
 
 
 def settling_effort(rows: list[Row]) -> Row:
-    """That column with the largest effort that any of the rows needs, or nothing if all are settled."""
-    needed = max(row.get("settling_effort") or 0 for row in rows)
-    return {"settling_effort": needed} if needed else {}
+    """That column with the largest effort that any of the rows needs, which is None if all are settled."""
+    return {"settling_effort": max(row.get("settling_effort") or 0 for row in rows) or None}
+
+
+def is_unsettled(row: Row) -> bool:
+    return bool(row.get("settling_effort"))
+
+
+def is_spared(own: list[Row], everyone: list[Row]) -> bool:
+    """Whether no search attacked the player whose rows these are, while one attacked somebody else.
+
+    Its worst row is then no worst case, and is neither ranked nor drawn as one.
+    """
+    return not any(map(is_searched, own)) and any(map(is_searched, everyone))
 
 
 def shared_harm(row: Row) -> tuple[float, float]:
@@ -81,10 +93,14 @@ def badness(row: Row) -> tuple[float, ...]:
     return (*ends, round(row["peak_deficit"], 9))
 
 
+def _standing(everyone: list[Row], own: list[Row]) -> tuple[bool, tuple[float, ...]]:
+    return is_spared(own, everyone), max(map(badness, own))
+
+
 def ranked(rows: list[Row]) -> list[Row]:
     """Within each setting, order players by their worst row, and spread a worst case over its player's rows.
 
-    Where the rows are those of single training runs, each run counts as a player.
+    Where the rows are those of single training runs, each run counts as a player. One who was spared comes last.
     """
     ordered = []
     for scenario in grouped(rows, *setting_columns()).values():
@@ -92,7 +108,8 @@ def ranked(rows: list[Row]) -> list[Row]:
         for own in grouped(scenario, *PLAYER, "run").values():
             attack = {key: value for key, value in own[0].items() if key.startswith("worst_case")}
             players.append(_with_oblivious_as_floor([row | attack for row in own]))
-        ordered += [row for own in sorted(players, key=lambda own: max(map(badness, own))) for row in own]
+        players.sort(key=functools.partial(_standing, scenario))
+        ordered += [row for own in players for row in own]
     return ordered
 
 
@@ -150,7 +167,8 @@ def _combined(runs: list[Row]) -> Row:
         row["rounds_ci"] = None
     if strays := np.mean([run.get("not_offered", 0) for run in runs]):
         row["not_offered"] = float(strays)
-    row |= settling_effort(runs)
+    if is_searched(row):
+        row |= settling_effort(runs)
     if harmed := [run for run in runs if "shared_from" in run]:
         most = max(harmed, key=shared_harm)
         row |= {name: figure for name, figure in most.items() if name.startswith("shared_")}

@@ -4,12 +4,11 @@ from fairgym_experiments.reporting.output import Table, number
 from fairgym_experiments.reporting.ranking import (
     STOCHASTIC,
     UNSETTLED,
-    is_unsettled,
     marked_name,
     runs_note,
     unsettled_note,
 )
-from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, grouped
+from fairgym_experiments.reporting.rows import SUITE_MEASURES, Row, grouped, is_unsettled
 
 _MEANINGS = {
     "worst_peak": "The worst peak deficit is over all adversaries and best-response.",

@@ -10,17 +10,21 @@ from fairgym.support.checks import known_name
 from fairgym.support.text import printable
 from fairgym.theory import counted_rounds, make_memory
 from fairgym_experiments.reporting.column import finished, or_new
-from fairgym_experiments.reporting.figures import Handles, look_of, places, summary_of
+from fairgym_experiments.reporting.figures import Handles, look_of, mark_unsettled, places, summary_of, unsettled_entry
 from fairgym_experiments.reporting.measures import FULL_HISTORY
+from fairgym_experiments.reporting.ranking import NOT_ATTACKED
 from fairgym_experiments.reporting.rows import (
     MEASURES,
     Row,
     further_measures,
     grouped,
+    is_spared,
+    is_unsettled,
     setting_columns,
     shared_rows,
     with_budgets_named,
 )
+from fairgym_experiments.reporting.sweep_table import swept_settings
 
 _PEAKS = ("peak_deficit", FULL_HISTORY)
 _WIDE = 20  # the ratio between two figures on an axis, from which it is logarithmic
@@ -37,17 +41,19 @@ def _positions(rows: list[Row], by: str) -> tuple[dict[Any, float], bool]:
     return {value: place for place, value in enumerate(values)}, False
 
 
-def _figure_of(rows: list[Row], measure: str) -> tuple[float, float]:
+def _figure_of(rows: list[Row], measure: str, everyone: list[Row]) -> tuple[float, float]:
     """One player's in one setting, and its interval. A peak is the worst over the adversaries. Seeds are averaged."""
     name = measure if measure in rows[0] else "peak_deficit"  # under full memory, that is the full history's
     if measure in _PEAKS:
+        if is_spared(rows, everyone):
+            return math.nan, 0.0
         rows = [max(own, key=lambda row: row[name]) for own in grouped(rows, "seed").values()]
     figure, width = (statistics.mean(row[one] or 0 for row in shared_rows(rows)) for one in (name, f"{name}_ci"))
     return math.nan if any(row[name] is None for row in shared_rows(rows)) else figure, width
 
 
 def _set_scale(axes: Any, axis: str, numbers: list[float]) -> None:
-    if min(numbers) > 0 and max(numbers) >= _WIDE * min(numbers):
+    if numbers and min(numbers) > 0 and max(numbers) >= _WIDE * min(numbers):
         axes.set(**{f"{axis}scale": "log"})
         getattr(axes, f"{axis}axis").set_major_formatter("{x:,g}")
         getattr(axes, f"{axis}axis").set_minor_formatter("")
@@ -78,7 +84,9 @@ def draw_sweep(axes: Any, rows: list[Row], by: str, measure: str = "peak_deficit
     beside = beside and any(FULL_HISTORY in row for row in rows)
     for (policy,), own in grouped(rows, "policy").items():
         for name in (measure, *[FULL_HISTORY] * beside):
-            points = sorted((positions[value], *_figure_of(one, name)) for (value,), one in grouped(own, by).items())
+            points = sorted(
+                (positions[value], *_figure_of(one, name, rows)) for (value,), one in grouped(own, by).items()
+            )
             across, figures, widths = zip(*points, strict=True)
             style = (
                 {"linestyle": "-" if measured else ""} if name == measure else {"linestyle": "--", "fillstyle": "none"}
@@ -87,7 +95,13 @@ def draw_sweep(axes: Any, rows: list[Row], by: str, measure: str = "peak_deficit
             if any(widths):
                 axes.errorbar(across, figures, widths, fmt="none", ecolor=line.get_color(), elinewidth=1)
             handles.setdefault(policy, line)
-            heights += figures
+            heights += [figure for figure in figures if math.isfinite(figure)]
+        for (value,), one in grouped(own, by).items() if measure in _PEAKS else []:
+            if is_spared(one, rows):
+                (handles[f"{policy}: {NOT_ATTACKED} at {value}"],) = axes.plot([], [], linestyle="")
+            elif any(map(is_unsettled, one)):
+                mark_unsettled(axes, (positions[value], _figure_of(one, measure, rows)[0]), line.get_color())
+    handles |= unsettled_entry(axes)
     if beside:
         (handles["over the full history"],) = axes.plot([], [], "k--", linewidth=1)
     axes.set(xlabel=by.replace("_", " "), ylabel=f"{'worst ' * (measure in _PEAKS)}{measure.replace('_', ' ')}")
@@ -99,6 +113,9 @@ def draw_sweep(axes: Any, rows: list[Row], by: str, measure: str = "peak_deficit
     if by == "memory":
         axes.set_xlabel("M(t): the rounds that a memory counts")
         _name_the_memories(axes, positions)
+    else:
+        axes.set_xticks(list(positions), [f"{value:,g}" for value in positions])
+        axes.set_xticks([], minor=True)
     return handles
 
 
@@ -110,10 +127,7 @@ def _other_setting(rows: list[Row], by: str) -> str | None:
 
 def sweeps_in(rows: list[Row]) -> list[tuple[str, str, list[Row]]]:
     """For a report: a swept setting, words for the other swept ones, and the rows that share those."""
-    swept = [name for name in setting_columns() if name != "seed" and len(grouped(rows, name)) > 1]
-    free: list[str] = []
-    for name in swept:  # one that follows from the others, as n_outcomes may from n_agents, is not swept
-        free += [name] * (len(grouped(rows, *free, name)) > len(grouped(rows, *free)))
+    free = swept_settings(rows)
     if not free:
         return []
     by = "memory" if "memory" in free else max(free, key=lambda name: len(grouped(rows, name)))

@@ -4,7 +4,7 @@ import functools
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from fairgym.support.text import printable
 from fairgym_experiments.reporting.output import Table
 
 _WIDTH = 95  # characters that fit a page of one column, in a small font
+_MOST_LINES = 40  # of a table that fits on one page with its note
 # Where the library's choice needs a further package, or means something else at the start of a table's row.
 _OWN_LATEX = {
     "±": r"$\pm$",
@@ -76,19 +77,43 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|~&$#])", r"\\\1", printable(text))
 
 
+def _cells(table: Table, escaped: Callable[[str], str], bold: str) -> list[list[str]]:
+    """The headings and then the rows, as markup. `bold` is a template for a cell that stands out."""
+    rows = [list(map(escaped, row)) for row in (table.headings, *table.rows)]
+    for row, column in table.bold:
+        rows[1 + row][column] = bold % rows[1 + row][column]
+    return rows
+
+
+def _is_long(table: Table) -> bool:
+    return (len(table.rows) + 2) * len(table.parts(_WIDTH)) > _MOST_LINES
+
+
 def _latex_table(table: Table) -> list[str]:
-    lines = [r"\begin{table}", r"\centering\footnotesize", rf"\caption{{{_latex(table.title)}}}"]
-    for columns in table.parts(_WIDTH):
-        heading, *rows = (" & ".join(_latex(row[k]) for k in columns) + r" \\" for row in (table.headings, *table.rows))
-        lines += [rf"\begin{{tabular}}{{@{{}}{''.join('l' if k in table.left else 'r' for k in columns)}@{{}}}}"]
-        lines += [r"\toprule", heading, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}\par\medskip"]
+    """A floating table, or where that would not fit on a page, one that breaks across pages."""
+    is_long = _is_long(table)
+    caption = rf"\caption{{{_latex(table.title)}}}" + (rf"\label{{{table.label}}}" if table.label else "")
+    cells = _cells(table, _latex, r"\textbf{%s}")
+    lines = [r"\begingroup\footnotesize"] if is_long else [r"\begin{table}", r"\centering\footnotesize", caption]
+    for place, columns in enumerate(table.parts(_WIDTH)):
+        heading, *rows = (" & ".join(row[k] for k in columns) + r" \\" for row in cells)
+        head = [r"\toprule", heading, r"\midrule"]
+        alignment = "@{}" + "".join("l" if k in table.left else "r" for k in columns) + "@{}"
+        if not is_long:
+            lines += [rf"\begin{{tabular}}{{{alignment}}}", *head, *rows, r"\bottomrule", r"\end{tabular}\par\medskip"]
+            continue
+        if place:  # it goes on with the same table, whose number every longtable would raise
+            lines += [r"\addtocounter{table}{-1}", rf"\begin{{longtable}}{{{alignment}}}"]
+        else:
+            lines += [rf"\begin{{longtable}}{{{alignment}}}", caption + r" \\", *head, r"\endfirsthead"]
+        lines += [*head, r"\endhead", *rows, r"\bottomrule", r"\end{longtable}"]
     if table.note:
-        lines.append(rf"\parbox{{\linewidth}}{{{_latex(table.note)}}}")
-    return [*lines, r"\end{table}"]
+        lines.append(rf"\noindent\parbox{{\linewidth}}{{{_latex(table.note)}}}")
+    return [*lines, r"\par\endgroup" if is_long else r"\end{table}"]
 
 
 def _markdown_table(table: Table) -> list[str]:
-    heading, *rows = (f"| {' | '.join(map(_markdown, row))} |" for row in (table.headings, *table.rows))
+    heading, *rows = (f"| {' | '.join(row)} |" for row in _cells(table, _markdown, "**%s**"))
     rule = "".join("|:--" if k in table.left else "|--:" for k in range(len(table.headings))) + "|"
     lines = [f"**{_markdown(table.title)}**", "", heading, rule, *rows]
     return [*lines, "", _markdown(table.note)] if table.note else lines
@@ -101,4 +126,5 @@ def typeset(tables: Sequence[Table], kind: str) -> str:
     if kind != "tex":
         return text
     fonts = r"\usepackage[T1]{fontenc}" if text.isascii() else r"\usepackage{fontspec}, in LuaLaTeX or XeLaTeX"
-    return f"% These tables need \\usepackage{{booktabs}} and {fonts}.\n{text}"
+    packages = "booktabs,longtable" if any(map(_is_long, tables)) else "booktabs"
+    return f"% These tables need \\usepackage{{{packages}}} and {fonts}.\n{text}"

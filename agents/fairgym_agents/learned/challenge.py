@@ -9,6 +9,7 @@ from fairgym.engine import Engine
 from fairgym.games import Game
 from fairgym.support import Array
 from fairgym.theory import NextDeficits
+from fairgym_agents.attacks.primitives import Tries, climb
 from fairgym_agents.attacks.values import Values
 
 TRIES = 12  # in each batch
@@ -49,12 +50,13 @@ class Challenge:
 
     def __call__(self, engine: Engine, envs: Array, chances: Chances, states: Array) -> tuple[Array, Array]:
         """For these environments, the flat rounds with the most expected harm, and the policy's states after them."""
-        keys, rows, steps = engine.episode_keys()[envs], np.arange(len(envs)), self._game.spec.steps
+        keys = engine.episode_keys()[envs]
+        steps = self._game.spec.steps
         rng = np.random.default_rng(keys + engine.round(envs).astype(np.uint64))
         fork, ceilings = engine.fork(envs.repeat(TRIES)), self._ceilings(engine, envs, keys, rng).repeat(TRIES, axis=0)
         starving = _STARVING * (engine.round(envs)[:, None] > _LATEST_SWITCH * episode_draws(keys, 2)).repeat(TRIES, 0)
 
-        def tried(numbers: Array) -> list[Array]:
+        def rate(origins: Array, numbers: Array) -> list[Array]:
             rounds = self._game.rounds.flatten(self._values.rounds(numbers, ceilings))
             play = fork if steps == 1 else fork.fork(np.arange(fork.n_envs))
             observations = play.offer(rounds)
@@ -64,13 +66,14 @@ class Challenge:
                 likely, after = chances(observations, after, play.on_offer())
             deficits = self._next_deficits(observations)
             harms = (likely * (harm_of(deficits) + starving * deficits.max(axis=2))).sum(axis=1)
-            best = TRIES * rows + harms.reshape(-1, TRIES).argmax(axis=1)
-            return [harms[best], numbers[best], rounds[best], after[best]]
+            return [harms, rounds, after]
 
-        first = tried(self._first_tries(self._values.behind(engine)[envs], rng))
-        second = tried(self._near(first[1], rng))
-        better = (second[0] > first[0])[:, None]
-        return np.where(better, second[2], first[2]), np.where(better, second[3], first[3])
+        def vary(copies: Tries, refinement: int) -> Array:
+            return self._near(copies.numbers[::TRIES], rng)
+
+        first = self._first_tries(self._values.behind(engine)[envs], rng)
+        rounds, after = climb(first, rate, vary, tries=TRIES, passes=1, variations=TRIES).facts
+        return rounds, after
 
     def _ceilings(self, engine: Engine, envs: Array, keys: Array, rng: np.random.Generator) -> Array:
         """As in the search. A network's weak spots often lie where agents' values differ in size, so units do too."""

@@ -5,13 +5,14 @@ streams run side by side, each with its own units and its own idea of harm. A st
 lately, so its aim sharpens from round to round. Every few rounds, copies of the best streams replace the worst.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fairgym.games import LARGEST_GENERATED
 from fairgym.support import Array
-from fairgym_agents.attacks.moves import best_of_each
+from fairgym_agents.attacks.primitives import Tries, best_of_each, climb
 from fairgym_agents.attacks.target import Plays, Target
 from fairgym_agents.attacks.values import Values
 
@@ -88,21 +89,23 @@ class Colonies:
     def propose(self, plays: Plays, rounds_left: int) -> tuple[Array, Array]:
         rng, game, values = self.rng, self.target.game, self.values
         parents = self._streams % plays.engine.n_envs
-        behind, scales = values.behind(plays.engine)[parents], game.by_agent(plays.engine.scales()).max(axis=2)
+        behind, scales = values.behind(plays.engine)[parents], values.scales(plays.engine)
         steady, order = np.maximum(scales[parents] * values.unbounded, self._traits.units), behind.argsort(axis=1)
 
-        def best_of(size: int, numbers: Array, ceilings: Array) -> tuple[Array, Array, Array]:
-            streams = self._streams.repeat(size)
-            after, _ = self.target.play(plays.branch(parents[streams]), values.rounds(numbers, ceilings))
-            deficits = np.maximum(after.engine.signed_deficits(), self._traits.floors[streams, None])
-            best = best_of_each(harms := self._harms(deficits, streams, rounds_left), size, 1)
-            return numbers[best], ceilings[best], harms[best]
+        first, ceilings = self._first_tries(behind, steady)
 
-        numbers, ceilings, harms = best_of(TRIES, *self._first_tries(behind, steady))
-        for _ in range(PASSES):
-            varied = self._varied(numbers.repeat(VARIATIONS, axis=0), 7)
-            varied, _, new_harms = best_of(VARIATIONS, varied, ceilings.repeat(VARIATIONS, axis=0))
-            numbers, harms = np.where((new_harms > harms)[:, None], varied, numbers), np.maximum(harms, new_harms)
+        def rate(origins: Array, numbers: Array) -> list[Array]:
+            streams = origins // TRIES
+            after, _ = self.target.play(plays.branch(parents[streams]), values.rounds(numbers, ceilings[origins]))
+            deficits = np.maximum(after.engine.signed_deficits(), self._traits.floors[streams, None])
+            return [self._harms(deficits, streams, rounds_left)]
+
+        def vary(copies: Tries, refinement: int) -> Array:
+            return self._varied(copies.numbers, 7)
+
+        best = climb(first, rate, vary, tries=TRIES, passes=PASSES, variations=VARIATIONS)
+        numbers = best.numbers
+        ceilings = ceilings[best.origins]
         self._traits.items[:, self._played % REMEMBERED] = np.take_along_axis(numbers, order, axis=1)
         # If she wins the huge item, she has a huge surplus. If not, she has a new unit.
         count = len(self._shocked)
@@ -127,3 +130,54 @@ class Colonies:
             self._shocked = worst[rng.random(len(worst)) < (EARLY_SHOCKS if self._played <= EARLY else LATE_SHOCKS)]
             floors[self._shocked] = floors[self._shocked].clip(-1)  # or the stream would undo the surplus at once
         return kept
+
+
+# Restarts go on until independent runs agree on the peak, or the effort is spent.
+AGREEMENT = 0.9  # runs disagree if one ends below this share of the best
+PLATEAU, CONFIRMATIONS = 0.97, 4  # that does no harm, if so many runs reach this share of the best
+FEWEST, MOST = 6, 12  # restarts, for an effort of 1
+CLEAR_GAIN = 1.02
+
+
+class Restarts:
+    """`planned` has the peak of the fixed starts, and then each plan's and beam's. `peaks` has the restarts' so far.
+
+    Against a plain rule, the plans mostly hold, and one restart shows that. A network, or a rule that compares agents'
+    units, may have a weak spot that only every third restart finds. So it gets the FEWEST, unless a peak is already
+    near the `ceiling`, which none can pass.
+    """
+
+    def __init__(self, planned: list[float], ceiling: float, effort: float, most: int, is_plain: bool) -> None:
+        self.planned, self.ceiling, self.effort, self.most = planned, ceiling, effort, most
+        self.peaks: list[float] = []
+        times = max(1, round(math.sqrt(effort)))
+        self._fewest = times * FEWEST
+        self._first = times if is_plain or max(planned) >= AGREEMENT * ceiling else self._fewest
+
+    def plans_hold(self) -> bool:
+        """Whether their best peak owes nothing to luck, and no restart has clearly beaten it."""
+        best, runs = max(self.planned), self.planned + self.peaks
+        is_sure = self.planned[0] == best or sum(peak >= AGREEMENT * best for peak in runs) >= 2
+        return is_sure and max(runs) <= CLEAR_GAIN * best
+
+    def _confirmations(self) -> int:
+        runs = [max(self.planned), *self.peaks]
+        return sum(peak >= PLATEAU * max(runs) for peak in runs)
+
+    def _agree(self, best: float) -> bool:
+        all_near = min(self.peaks) >= AGREEMENT * best
+        return all_near or best >= AGREEMENT * self.ceiling or self._confirmations() >= CONFIRMATIONS
+
+    def is_due(self) -> bool:
+        """Whether to restart once more."""
+        done = len(self.peaks)
+        if done >= self.most or (done >= self._first and self.plans_hold()):
+            return False
+        return done < self._fewest or not self._agree(max(self.planned + self.peaks))
+
+    def settling_effort(self, best: float) -> int | None:
+        """None if the runs agree on the `best` peak. Otherwise the effort that should make them agree."""
+        if not self.peaks or self.plans_hold() or self._agree(best):
+            return None
+        lucky = 0.5  # the best run confirms itself, so it overstates the rate
+        return math.ceil(self.effort * CONFIRMATIONS / (self._confirmations() - lucky))
