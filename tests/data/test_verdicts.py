@@ -67,7 +67,7 @@ def test_the_refusal(cli, line, words):
     [
         (
             "--env Matching --data item-spelling.csv --columns round=round,item=item,agent=agent,value=value",
-            ["1 / red\xa0 tent,Imke", "1 / blue lamp,Osei"],  # a name is shown as it was first spelled
+            ["1 / red\xa0tent,Imke", "1 / blue lamp,Osei"],  # a name is shown as it was first spelled
         ),
         ("--env Chores --data ranked.soc", ["cook,voter 1", "scrub,voter 2"]),
         ("--env PublicDecision --data ranked.soc", ["1,cook"]),
