@@ -88,6 +88,7 @@ _MOVED = {
     "fairgym.support.batching": "Batched",
     "fairgym.theory.memory.target_lengths": "TargetLengths",
     "fairgym_agents.attacks": "Attack",
+    "fairgym_agents.attacks.exploit": "Attack",
     "fairgym_agents.explaining": "Explanation Option",
     "fairgym_agents.guarded": "ShieldedPolicy",
     "fairgym_agents.live": "LiveAdversary",
@@ -294,6 +295,8 @@ def upgrade_pickle(thing: Any, stored: Fields, version: int) -> Fields:
         return {"attributes": stored | {"rebuilt": (), "_made_from": {}}}
     if version == 1:
         stored = _from_attributes(thing, stored)
+    if "received" in stored:
+        stored = {"fallback": None} | stored
     if version > 2:
         return stored
     if kind in ("ScoringPolicy", "MinimaxPolicy"):
@@ -360,8 +363,10 @@ def upgrade_allocator(stored: Fields) -> Fields:
     """The content of a `fairgym-allocator` file, decoded."""
     lacking: Fields = {"weights": None, "skipped": 0, "overruled": False, "history_mark": None, "ids_mark": None}
     lacking |= {"origin": None, "further_items": None if _is_matching(stored["recipe"]) else 0}
+    lacking |= {"fallback_weights": None, "fallback_options": {}}
     stored = lacking | stored | {"arrays": _engine_arrays(stored["arrays"])}
     recipe = stored["recipe"]
+    recipe.setdefault("fallback", None)
     if recipe["shield"] == {"budget": None} and str(recipe["memory"]).startswith("window"):  # it guarded nothing
         recipe["shield"] = None
     if stored["history_mark"]:
@@ -393,7 +398,7 @@ def _network_of(recipe: Fields, first_layer: Any) -> str:
         return "coarse-minimax" if len(first_layer) == _COARSE_INPUTS * recipe["n_agents"] else "minimax"
     if algo in ("ppo", "maskable-ppo"):
         return "robust" if len(first_layer) == _ROBUST_FEATURES else "plain"
-    return {"ppo-planner": "planner", "minimax-anytime": "anytime"}[algo]
+    return {"ppo-planner": "planner", "minimax-anytime": "dense"}[algo]
 
 
 def upgrade_policy(description: Fields, weights: Fields) -> Fields:
@@ -403,13 +408,15 @@ def upgrade_policy(description: Fields, weights: Fields) -> Fields:
     if description["version"] < 5:
         first_layer = weights["own_weight"] if "own_weight" in weights else weights["first_weight"]
         description = description | {"network": _network_of(description, first_layer)}
-    return {"guarantee": None} | description
+    return {"guarantee": None, "fallback": None} | description
 
 
 def upgrade_checkpoint(stored: Fields, tensors: Fields) -> tuple[Fields, Fields]:
-    """A checkpoint's metadata and tensors. One that has no weights yet takes today's network."""
+    """A checkpoint's metadata and tensors. One of PPO or minimax with no weights yet takes today's network."""
     if stored["version"] > 1:
         return stored, tensors
+    if stored["recipe"].get("algo") == "minimax-anytime":
+        stored["recipe"]["network"] = "dense"
     for name in ("module/mlp_extractor.actor.own_weight", "module/first_weight"):
         if name in tensors:
             stored["recipe"]["network"] = _network_of(stored["recipe"], tensors[name])

@@ -30,8 +30,9 @@ from fairgym.support.checks import (
 )
 from fairgym.support.models import is_model
 from fairgym.support.parts import name_of
-from fairgym.theory import make_memory, shield_config
+from fairgym.theory import ShieldConfig, make_memory, shield_config
 from fairgym_agents.checked import AS_POLICY
+from fairgym_agents.guard import check_budget
 from fairgym_agents.learned.asking import is_module
 from fairgym_agents.learned.models import as_trained, wants_utilities
 from fairgym_agents.learned.recipes import SHIPPED, load_policy
@@ -89,9 +90,7 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
     else:
         check_policy_name(name)
         _check_options(name, options, [])
-        policy = (
-            name if hasattr(name, "predict") else load_model(name) if is_model(name) else load_policy(name, settings)
-        )
+        policy = _loaded(name, settings)
     if wrapper and isinstance(policy, Policy):
         raise ValueError(
             f"{policy.name} reads raw observations, but {wrapper} changes them. "
@@ -104,12 +103,36 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
     )
 
 
+def _loaded(name: Any, settings: Settings) -> Any:
+    """An object with `predict`, from itself, a zip, a trained folder or the name of a shipped policy."""
+    if hasattr(name, "predict"):
+        return name
+    if is_model(name):
+        return load_model(name)
+    return load_policy(name, settings, lambda fallback: make_policy(stored_fallback(fallback), settings))
+
+
+def stored_fallback(fallback: Any) -> str:
+    """The name under which a trained folder keeps its fallback. Loading that runs no code."""
+    plain = split_memory(fallback)[0]
+    if isinstance(plain, str) and (parse_rule(plain) or plain in SHIPPED):
+        return str(fallback)
+    if trained_files(fallback) and not is_model(plain):
+        return os.path.abspath(fallback)
+    raise ValueError(
+        f"A trained policy names its fallback, and {fallback!r:.100} is no rule, shipped policy or trained folder. "
+        "Name one of those, or train in make_sb3_env(..., fallback=...) yourself."
+    )
+
+
 def _is_maker(thing: Any) -> bool:
     """Whether this is a function, which is taken to make a policy from the environment."""
     return callable(thing) and not hasattr(thing, "predict") and not is_module(thing)
 
 
-def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str = "potential") -> Any:
+def shielded(
+    policy: Any, env: Any, budget: float | None = None, guarantee: str = "potential", fallback: Any = None
+) -> Any:
     """A policy that carries its shield, and so has the guarantee wherever it is played.
 
     Args:
@@ -117,6 +140,8 @@ def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str 
         env: The environment whose raw observations it will get.
         budget: Also keep every deficit within this, as long as some action can.
         guarantee: "potential" for the paper's bound, or "barrier" for the barrier's.
+        fallback: Anything that `make_policy` takes. It decides wherever no action keeps the budget, among the actions
+            that keep the guarantee. By default the guarantee's own rule does.
     """
     settings, config = settings_of(env), shield_config(True, budget, guarantee)
     assert config is not None
@@ -125,9 +150,15 @@ def shielded(policy: Any, env: Any, budget: float | None = None, guarantee: str 
     check_actions_unchanged(env)
     config.check(settings.game, settings.memory, settings.potential)
     inner = make_policy(policy, env)
-    made = ShieldedPolicy(f"shielded {getattr(inner, 'name', type(inner).__name__)}", settings, inner, *config)
+    name = f"shielded {getattr(inner, 'name', type(inner).__name__)}"
+    made = ShieldedPolicy(name, settings, inner, *config, None if fallback is None else make_policy(fallback, env))
     made.has_name = False
     return made
+
+
+def behind_guard(policy: Any, env: Any, config: ShieldConfig | None, fallback: Any, seed: int) -> Any:
+    """A made policy, carrying the shield and the fallback that a run asks for. The run then needs no other shield."""
+    return shielded(policy, env, *check_budget(config), policy_for(fallback, env, seed))
 
 
 def with_memory(policy: Any, env: Any, memory: Any) -> Any:
@@ -147,8 +178,9 @@ def _under(policy: Any, memory: Any) -> Any:
     """A built-in policy, made anew for the same game under another memory."""
     if not isinstance(policy, Policy):
         return policy
-    guarded = {"policy": _under(policy.policy, memory)} if isinstance(policy, ShieldedPolicy) else {}
-    return policy.remade(Settings(**under_memory(policy.settings, memory)), **guarded)
+    parts = ("policy", "fallback") if isinstance(policy, ShieldedPolicy) else ()
+    inner = {part: _under(policy.options[part], memory) for part in parts}
+    return policy.remade(Settings(**under_memory(policy.settings, memory)), **inner)
 
 
 def _remembering(policy: Any, env: Any, memory: Any, options: dict[str, Any]) -> Any:
@@ -262,7 +294,10 @@ def checksum_of(policy: Any, vec_normalize: Any = None) -> str | None:
         return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     description = read_policy(files[0])[0]
     shield = saved_shield(description)
-    return hashlib.sha256(f"{description['sha256']} {shield and tuple(shield)}".encode()).hexdigest()
+    text = f"{description['sha256']} {shield and tuple(shield)}"
+    if fallback := description["fallback"]:
+        text += f" {checksum_of(fallback) or fallback}"
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def make_sb3_env(
@@ -273,6 +308,7 @@ def make_sb3_env(
     shield: bool = False,
     budget: float | None = None,
     guarantee: str | None = None,
+    fallback: Any = None,
     **kwargs: Any,
 ) -> Any:
     """A native Stable-Baselines3 `VecEnv`.
@@ -284,16 +320,20 @@ def make_sb3_env(
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        fallback: A policy that decides wherever no action keeps the budget, such as "minimax-anytime".
         **kwargs: The environment's arguments.
     """
     import_extra("stable_baselines3", "train")
     from fairgym_agents.sb3 import SB3VecEnv
 
     kwargs = defaults_of(env_id) | kwargs
-    envs = SB3VecEnv(FairVectorEnv(game_of(env_id), n_envs, **kwargs), shield_config(shield, budget, guarantee))
+    vector = FairVectorEnv(game_of(env_id), n_envs, **kwargs)
+    seed = None if seed is None else whole_number("seed", seed, 0)
+    fallback = None if fallback is None else policy_for(fallback, vector, seed or 0)
+    envs = SB3VecEnv(vector, shield_config(shield, budget, guarantee), fallback)
     envs.envs.spec = spec_of(env_id, kwargs)
     if seed is not None:
-        envs.seed(whole_number("seed", seed, 0))
+        envs.seed(seed)
     return envs
 
 

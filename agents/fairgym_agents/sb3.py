@@ -13,6 +13,7 @@ from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 from fairgym.theory import ShieldConfig
 from fairgym_agents.featured import FeatureObservation
+from fairgym_agents.guard import EngineGuard, check_budget
 
 _LARGEST_REWARD = float(np.finfo(np.float32).max)
 _FOR_EACH = ("action_masks", "deficits", "potential", "np_random_seed")  # these have one row for each environment
@@ -23,24 +24,31 @@ class SB3VecEnv(Pickled, VecEnv):
 
     rebuilt = ("engine", "settings", "layout", "_shield")
 
-    def __init__(self, envs: FairVectorEnv, shield: ShieldConfig | None) -> None:
+    def __init__(self, envs: FairVectorEnv, shield: ShieldConfig | None, fallback: Any = None) -> None:
         envs.settings.reward.check_one_number("Stable-Baselines3")
         self.envs = envs
         self.render_mode = envs.render_mode
         self._rebuild(None)
-        self._shield = EngineShield.of(self.engine, shield)
+        if fallback is None:
+            self._shield = EngineShield.of(self.engine, shield)
+        else:
+            self._shield = EngineGuard(self.engine, check_budget(shield), fallback)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     @override
     def _stored(self) -> dict[str, Any]:
-        return {"shield": self._shield.config.arguments() if self._shield else None}
+        shield = self._shield
+        guard = (shield.fallback, shield.state) if isinstance(shield, EngineGuard) else None
+        return {"shield": shield.config.arguments() if shield else None, "guard": guard}
 
     @override
-    def _rebuild(self, shield: dict[str, Any] | None) -> None:
+    def _rebuild(self, shield: dict[str, Any] | None, guard: tuple[Any, Any] | None = None) -> None:
         self.engine = self.envs.engine
         self.settings = self.envs.settings
         self.layout = self.envs.layout
         self._shield = EngineShield.restored(self.engine, shield)
+        if self._shield and guard:
+            self._shield = EngineGuard(self.engine, self._shield.config, *guard)
 
     @override
     def reset(self) -> Array:
@@ -100,10 +108,11 @@ class SB3VecEnv(Pickled, VecEnv):
         return self.engine.arrays()
 
     def restore(self, arrays: dict[str, Array]) -> bool:
-        """Go on from `arrays`, and say whether it could. The state of a part in Python is not among them."""
-        if self.engine.fits_in_arrays:
+        """Go on from `arrays`, and say whether it could. They lack the state of a fallback or a part in Python."""
+        is_whole = self.engine.fits_in_arrays and not (isinstance(self._shield, EngineGuard) and self._shield.has_state)
+        if is_whole:
             self.engine.restore(arrays)
-        return self.engine.fits_in_arrays
+        return is_whole
 
     def action_masks(self) -> Array:
         return self._shield.verdict().allowed if self._shield else self.engine.on_offer()

@@ -8,9 +8,10 @@ from typing_extensions import override
 
 from fairgym.engine import Settings, Shadow, under_memory
 from fairgym.support import Array
-from fairgym.theory import Guarantee, ObservedShield, ShieldConfig
+from fairgym.theory import Guarantee, ObservedShield, ShieldConfig, Verdict
 from fairgym_agents.checked import CheckedPolicy
-from fairgym_agents.policy import Policy, generator_in, narrowed
+from fairgym_agents.guard import Guard
+from fairgym_agents.policy import Policy, generator_in, generator_of, narrowed
 
 
 class WrappingPolicy(Policy):
@@ -48,31 +49,88 @@ class WrappingPolicy(Policy):
 
 
 class ShieldedPolicy(WrappingPolicy):
-    """Plays `policy`'s action where the shield allows it, and otherwise the fallback. The state is `policy`'s."""
+    """Plays `policy`'s action where the shield allows it. A `fallback` decides where no action keeps the budget.
+
+    The state is `policy`'s, or if the fallback has one, the pair of both.
+    """
 
     guarantee: Guarantee
-    rebuilt = (*WrappingPolicy.rebuilt, "guarantee", "_shield")
+    rebuilt = (*WrappingPolicy.rebuilt, "guarantee", "_shield", "fallback", "_guard", "_has_pair")
 
     def __init__(
-        self, name: str, settings: Settings, policy: Any, budget: float | None = None, guarantee: str = "potential"
+        self,
+        name: str,
+        settings: Settings,
+        policy: Any,
+        budget: float | None = None,
+        guarantee: str = "potential",
+        fallback: Any = None,
     ) -> None:
         super().__init__(name, settings, policy, settings)
-        self.options = {"policy": policy, "budget": budget, "guarantee": guarantee}
+        self.options = {"policy": policy, "budget": budget, "guarantee": guarantee, "fallback": fallback}
         config = ShieldConfig(budget, guarantee)
         self.guarantee = config.kept_in(self.game, settings.memory, settings.potential)
         self._shield = ObservedShield(config, self.game, settings.memory, self.guarantee)
+        self.fallback = fallback
+        self._guard = None if fallback is None else Guard(config, settings, fallback)
+        self._has_pair = self._guard is not None and self._guard.has_state
+        if fallback is not None:
+            self.step_cost += getattr(fallback, "step_cost", 1.0)
+            self.coins = self.coins or (fallback.coins if isinstance(fallback, Policy) else None)
+            if self.deterministic is not False and getattr(fallback, "deterministic", None) is not True:
+                self.deterministic = getattr(fallback, "deterministic", None)
+
+    @property
+    @override
+    def generator(self) -> np.random.Generator | None:
+        return generator_in(self.policy) or generator_in(self.fallback)
+
+    @override
+    def seeded(self, seed: int | np.random.Generator) -> Policy:
+        """If both the policy and the fallback draw, they share one generator."""
+        drawing = [part for part in ("policy", "fallback") if generator_in(self.options[part])]
+        if len(drawing) > 1:
+            seed = generator_of(seed)
+        parts = {part: self.options[part].seeded(seed) for part in drawing}
+        return self.remade(self.settings, **parts) if parts else self
+
+    @property
+    @override
+    def action_probabilities(self) -> Callable[..., Array]:
+        """It has this method only if `policy` has, and no fallback may draw."""
+        if self.fallback is not None and getattr(self.fallback, "deterministic", None) is not True:
+            raise AttributeError(f"{self.name} has no action_probabilities, since its fallback may draw at random.")
+        return super().action_probabilities
 
     @override
     def fits(self, settings: Settings) -> bool:
-        return super().fits(settings) and (not isinstance(self.policy, Policy) or self.policy.fits(settings))
+        parts = [part for part in (self.policy, self.fallback) if isinstance(part, Policy)]
+        return super().fits(settings) and all(part.fits(settings) for part in parts)
 
-    def widened(self, state: Array, earlier: "ShieldedPolicy") -> Array:
+    def parts_of(self, state: Any) -> tuple[Any, Any]:
+        """The states of the policy and of the fallback."""
+        return state if self._has_pair and state is not None else (state, None)
+
+    def state_of(self, own: Any, of_fallback: Any) -> Any:
+        return (own, of_fallback) if self._has_pair else own
+
+    def widened(self, state: Any, earlier: "ShieldedPolicy") -> Any:
         """The state of this policy, from that of the same one for fewer agents."""
-        return self.policy.widened(state, earlier.policy)
+        own, of_fallback = earlier.parts_of(state)
+        return self.state_of(
+            None if own is None else self.policy.widened(own, earlier.policy),
+            None if of_fallback is None else self.fallback.widened(of_fallback, earlier.fallback),
+        )
 
     @override
     def needs_state(self) -> bool:
-        return getattr(self.policy, "needs_state", lambda: True)()
+        return self._has_pair or getattr(self.policy, "needs_state", lambda: True)()
+
+    def verdict(self, batch: Array, state: Any, starts: Array, masks: Any = None) -> tuple[Verdict, Any]:
+        """What its shield allows, and the fallback's next state."""
+        if self._guard is None:
+            return self._shield.judge(batch)[0], None
+        return self._guard.verdict(batch, self.parts_of(state)[1], starts, masks)
 
     @override
     def predict(
@@ -84,18 +142,19 @@ class ShieldedPolicy(WrappingPolicy):
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         batch, single = self.batch_of(observation)
-        verdict = self._shield.verdict(batch)
+        starts = self.starting(batch) if episode_start is None else np.reshape(episode_start, -1)
+        verdict, of_fallback = self.verdict(batch, state, starts, action_masks)
         masks = verdict.allowed if action_masks is None else narrowed(verdict.allowed, action_masks)
-        starts = self.starting(batch) if episode_start is None else episode_start
-        actions, state = self._checked.ask(batch, state, np.reshape(starts, -1), lambda: masks, deterministic)
+        actions, own = self._checked.ask(batch, self.parts_of(state)[0], starts, lambda: masks, deterministic)
         actions = verdict.correct(actions)[0]
-        return actions[0] if single else actions, state
+        return actions[0] if single else actions, self.state_of(own, of_fallback)
 
     @override
     def _probabilities(self, observation: Any, state: Any = None) -> Array:
         batch, single = self.batch_of(observation)
-        verdict = self._shield.verdict(batch)
-        chances = verdict.redirect(self._checked.ask_probabilities(batch, state, lambda: verdict.allowed))
+        verdict, _ = self.verdict(batch, state, self.starting(batch))
+        chances = self._checked.ask_probabilities(batch, self.parts_of(state)[0], lambda: verdict.allowed)
+        chances = verdict.redirect(chances)
         return chances[0] if single else chances
 
 

@@ -16,9 +16,12 @@ from fairgym.envs import FAIR_REWARD, defaults_of, game_of
 from fairgym.games import preset_of
 from fairgym.jit import foreseeing
 from fairgym.support.checks import import_extra, known_name, real_number, whole_number
-from fairgym.theory import shield_config
-from fairgym_agents import LiveAdversary, make_sb3_env
-from fairgym_agents.learned.recipes import ALGORITHMS, Recipe
+from fairgym.theory import shield_config, tightest_guarantee
+from fairgym_agents import LiveAdversary, make_policy, make_sb3_env
+from fairgym_agents.factory import stored_fallback
+from fairgym_agents.guard import check_budget
+from fairgym_agents.learned.dense_value import check_dense_game
+from fairgym_agents.learned.recipes import ALGORITHMS, TIGHTEST, Recipe
 from fairgym_agents.learned.storage import CURVE, is_damaged, recipe_begun, save_policy
 from fairgym_experiments.comparing.comparison import compare
 from fairgym_experiments.reporting import column, figures, pictures
@@ -50,6 +53,8 @@ def train(
     shield: bool = False,
     budget: float | None = None,
     guarantee: str | None = None,
+    fallback: Any = None,
+    network: str | None = None,
     test_data: Any = None,
     test_share: float | None = None,
     resume: bool = False,
@@ -63,16 +68,20 @@ def train(
         algo: "ppo", "maskable-ppo", "ppo-planner", "minimax" or "minimax-anytime". With no adversary and no slack,
             the first two follow the recipe of `ppo-robust`. By default the planner has a budget of 1, the reward
             "welfare-regret", and outside a scenario the adversary "seasonal". By default minimax-anytime has the
-            guarantee "barrier".
+            tightest guarantee that is proved in the game.
         out: The run's folder, which then names the policy and labels its rows. An unfinished run with the same
             settings is resumed.
         env: A game's name or id, or "module:Class". By default Proportional, or BoundedProportional for minimax.
         seed: The same seed repeats the run.
         steps: For PPO the rounds, by default 1,500,000 in that recipe, 5,000,000 for the planner, and else 1,000,000.
-            For minimax the backups, by default 600. For minimax-anytime the updates, by default 10,000.
+            For minimax the backups, by default 600. For minimax-anytime the updates, by default 2,000,
+            or 10,000 for the dense network.
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        fallback: A rule, a shipped policy or a trained folder that decides wherever no action keeps the budget.
+            The saved policy keeps it by name.
+        network: For minimax-anytime, "convex" or "dense". By default it is convex.
         test_data: Evaluate on this held-out data.
         test_share: Keep this share of `data`, at its end, out of training, and evaluate on it. By default it is
             0.2, and with 0 the training data is scored.
@@ -110,18 +119,25 @@ def train(
     from fairgym_agents.learned import run
 
     trainer = importlib.import_module(f"fairgym_agents.learned.{learner.trainer}")
-    config = trainer.hyperparameters(settings)
+    config = trainer.hyperparameters(settings, **_network_argument(algo, network, begun, settings))
     config = config if steps is None else dataclasses.replace(config, steps=whole_number("steps", steps, 1))
     guarding: dict[str, Any] = {"shield": shield, "budget": budget}
     if guarantee is not None:
-        guarding["guarantee"] = guarantee
-    shield_config(**guarding)
+        tightest = guarantee == TIGHTEST
+        guarding["guarantee"] = tightest_guarantee(settings.game, settings.memory) if tightest else guarantee
+    asked_shield = shield_config(**guarding)
+    if fallback is not None:
+        check_budget(asked_shield)
+        make_policy(fallback, settings)
+        guarding["fallback"] = stored_fallback(fallback)
+        if guarding["fallback"] == os.path.abspath(out):
+            raise ValueError(f"The fallback is the run's own folder, {out}. Train into another one.")
 
     def make_envs(n_envs: int, **changed: Any) -> Any:
         given: dict[str, Any] = {"reward": None} | arguments | changed  # the id's own is among them, where it counts
         return make_sb3_env(env, n_envs, **guarding, **given)
 
-    tuning = dataclasses.asdict(config).keys() - {"steps"}
+    tuning = dataclasses.asdict(config).keys() - ({"steps", "network"} if network else {"steps"})
     if begun:  # it keeps the tuning that it began with
         config = dataclasses.replace(config, **{name: begun[name] for name in tuning & begun.keys()})
     envs = None if learner.judged_against else trainer.environments(make_envs, config, budget)
@@ -150,6 +166,21 @@ def train(
             rows[:] = [row | {"unseen": test_data is not None} for row in rows]
         write_results(folder, rows)
     return rows
+
+
+def _network_argument(
+    algo: str, network: str | None, begun: dict[str, Any] | None, settings: Settings
+) -> dict[str, str]:
+    """For the one algorithm that has two networks. A run that has `begun` keeps its own."""
+    if algo != "minimax-anytime":
+        if network is not None:
+            raise ValueError(f"Only minimax-anytime has a choice of networks, and {algo} has none. Leave network out.")
+        return {}
+    if network is None:
+        network = "dense" if begun and begun.get("network") == "dense" else "convex"
+    if known_name("network", network, ("convex", "dense")) == "dense":
+        check_dense_game(algo, settings)
+    return {"network": network}
 
 
 def _fair_defaults(

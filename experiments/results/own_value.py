@@ -1,4 +1,4 @@
-"""Attack `minimax-anytime` with its own value function, which `exploit` never uses, and print the peaks.
+"""Attack the dense `minimax-anytime` with its own potential, which `exploit` never uses, and print the peaks.
 
 python own_value.py
 """
@@ -13,7 +13,7 @@ from fairgym_agents.attacks.beam import Climber, Guided, Strategy, beam_search
 from fairgym_agents.attacks.plans import Bins
 from fairgym_agents.attacks.search import Search
 from fairgym_agents.attacks.target import Target
-from fairgym_agents.learned.anytime_value import anytime_value
+from fairgym_agents.learned.dense_value import dense_value
 
 SEED, WIDTH = 7, 64
 
@@ -26,7 +26,7 @@ def peak_by_own_value(n_agents: int, horizon: int) -> float:
     given = search.target, search.values, search.rng
 
     def value(deficits: Array) -> Array:
-        return anytime_value(np, policy.policy.options["weights"], np.maximum(deficits, 0))
+        return dense_value(np, policy.policy.options["weights"], np.maximum(deficits, 0))
 
     class ValueBins(Bins):
         def rate(self, deficits: Array) -> Array:
@@ -42,5 +42,5 @@ def peak_by_own_value(n_agents: int, horizon: int) -> float:
 
 
 if __name__ == "__main__":
-    for n in cases((2, 4, 8)):
+    for n in cases((2, 4)):
         print(f"{n} agents:", *(f"{peak_by_own_value(n, t):.2f} in {t:,} rounds" for t in HORIZONS), flush=True)

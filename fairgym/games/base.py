@@ -233,6 +233,11 @@ class Game:
         """Whether its bounds grow with A(t). Otherwise that is max w · M(t), and they are stated in M(t)."""
         return self.has_own_spread or self.spec.has_shares
 
+    @property
+    def step_cost(self) -> float:
+        """How many times as long a step takes as in a built-in game of the same size. A search narrows by it."""
+        return 1.0
+
     def has(self, proof: Proof) -> bool:
         return proof in self.spec.proved
 
@@ -256,5 +261,5 @@ class Game:
         return np.broadcast_to(numbers[:, None], (len(numbers), self.n_agents, self.n_requirements))
 
     def kernel(self, function: Callable[..., Any], *given: Any, work: float = 1.0) -> Kernel:
-        """One that takes this game's dynamics, and so stays in Python unless those can be compiled."""
-        return Kernel(function, *given, work=work, compiles=self.compiled)
+        """One that takes this game's dynamics. A game whose dynamics cannot be compiled keeps it in Python."""
+        return Kernel(function, *given, work=work)

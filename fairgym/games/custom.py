@@ -1,7 +1,7 @@
 """A user's own fairness notion, in plain NumPy, and its adapter to the engine."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from fairgym.games.dynamics import Dynamics, GameState, ratio, spread_over_outco
 from fairgym.games.layout import clip
 from fairgym.games.rounds import Locate, Rounds, refuse_values
 from fairgym.games.spec import Spec
-from fairgym.jit import record
+from fairgym.jit import Kernel, record
 from fairgym.support import Array
 from fairgym.support.checks import accepts, real_number, whole_number
 from fairgym.support.parts import is_batched
@@ -86,6 +86,16 @@ class TabledDynamics(Dynamics):
 
 
 record(TabledDynamics)
+
+
+class PlainWorthDynamics(TabledDynamics):
+    """For rules and the shield, in a game that keeps the default `utilities`. An observation's values show those."""
+
+    @override
+    def worth(self, values: Array, action: int, agent: int) -> float:
+        if self.rows > 1:
+            return np.float64(values[action * self.n_agents + agent])
+        return np.float64(values[agent]) if action == agent or self.n_actions == 1 else 0.0
 
 
 class CustomGame:
@@ -164,7 +174,7 @@ class CustomGame:
 
 
 class CustomDynamics(Dynamics):
-    """For rules and the shield, which run uncompiled here. An observation has a whole table of next deficits."""
+    """For rules and the shield, in a game with `utilities` of its own. They run uncompiled, since they call those."""
 
     game: "Adapter"
 
@@ -241,7 +251,7 @@ class Adapter(Game):
         m = whole_number("The number of requirements", len(custom.requirements), 2)
         k = whole_number("The number of actions", len(custom.actions), 1)
         shape = (k, n) if custom.public else (n,)
-        has_masks = type(custom).action_masks is not CustomGame.action_masks
+        has_masks = not self._keeps("action_masks")
         if has_masks and not accepts(custom.action_masks, None):
             raise ValueError(f"{self.name}.action_masks must take the round. Write action_masks(self, values).")
         return Spec(
@@ -253,7 +263,7 @@ class Adapter(Game):
             largest_value=custom.largest_value,
             sigma2=real_number("sigma2", custom.sigma2, 1),
             n_references=len(self._references(np.zeros(shape))),
-            rounds_type=None if type(custom).valid_round is CustomGame.valid_round else _RestrictedRounds,
+            rounds_type=None if self._keeps("valid_round") else _RestrictedRounds,
             items=False,
             has_owners=False,
             scratch=k * (2 * m + n + 1),
@@ -265,8 +275,24 @@ class Adapter(Game):
     @override
     def dynamics(self) -> Dynamics:
         dynamics = super().dynamics
+        if self._keeps("utilities"):
+            return PlainWorthDynamics(*dynamics)
         vars(dynamics)["game"] = self
         return dynamics
+
+    def _keeps(self, method: str) -> bool:
+        """Whether the user's game has left this method as it is."""
+        return getattr(getattr(self.custom, method), "__func__", None) is getattr(CustomGame, method)
+
+    @override
+    def kernel(self, function: Callable[..., Any], *given: Any, work: float = 1.0) -> Kernel:
+        return Kernel(function, *given, work=work, compiles=self._keeps("utilities"))
+
+    @property
+    @override
+    def step_cost(self) -> float:
+        """It is high where Python is called once for each environment."""
+        return 1.5 if self.batched and self._keeps("utilities") and self._keeps("valid_round") else 40
 
     @functools.cached_property
     def tabled_dynamics(self) -> Dynamics:

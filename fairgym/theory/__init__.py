@@ -1,6 +1,6 @@
 """The mathematics that all games share."""
 
-from fairgym.theory.barrier import RATE, Barrier, make_barrier
+from fairgym.theory.barrier import RATE, Barrier, has_barrier, make_barrier
 from fairgym.theory.candidates import (
     ABSOLUTE_ROUNDING,
     RELATIVE_ROUNDING,
@@ -20,8 +20,10 @@ from fairgym.theory.shielding import (
     Guarantee,
     ObservedShield,
     ShieldConfig,
+    Verdict,
     keeps_invariant,
     shield_config,
+    tightest_guarantee,
 )
 
 __all__ = [
@@ -40,9 +42,11 @@ __all__ = [
     "ObservedShield",
     "Potential",
     "ShieldConfig",
+    "Verdict",
     "ceiling_of",
     "cheapest",
     "counted_rounds",
+    "has_barrier",
     "keeps_invariant",
     "least_ceiling",
     "make_barrier",
@@ -51,4 +55,5 @@ __all__ = [
     "make_potential",
     "price",
     "shield_config",
+    "tightest_guarantee",
 ]

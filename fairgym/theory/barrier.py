@@ -103,9 +103,14 @@ def _weigh_by_largest(candidates: Candidates) -> None:
         candidates.cost[action], candidates.error[action] = largest, RELATIVE_ROUNDING * largest
 
 
+def has_barrier(game: Game, memory: Memory) -> bool:
+    """Whether the theorem covers this game."""
+    return game.has(Proof.BARRIER) and memory.keeps_local_balance and not game.unequal
+
+
 def make_barrier(game: Game, memory: Memory, rate: float = RATE) -> Barrier:
     """Raises Misfit where the theorem does not reach."""
-    if not game.has(Proof.BARRIER) or not memory.keeps_local_balance or game.unequal:
+    if not has_barrier(game, memory):
         where = "with unequal entitlements" if memory.keeps_local_balance else f"under a {memory.name}"
         where = where if game.has(Proof.BARRIER) else game.spec.variant or f"in {game.name}"
         raise Misfit(

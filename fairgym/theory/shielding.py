@@ -12,7 +12,7 @@ from fairgym.games.observed import is_on_offer, next_length
 from fairgym.jit import compilable
 from fairgym.support import Array
 from fairgym.support.checks import known_name, real_number
-from fairgym.theory.barrier import make_barrier
+from fairgym.theory.barrier import has_barrier, make_barrier
 from fairgym.theory.candidates import RELATIVE_ROUNDING, TOLERANCE, Candidates, cheapest, make_candidates
 from fairgym.theory.ceiling import idle_ceiling
 from fairgym.theory.memory import Memory
@@ -55,6 +55,11 @@ GUARANTEES: dict[str, Callable[[Game, Memory, Potential], Guarantee]] = {
     "barrier": lambda game, memory, potential: make_barrier(game, memory),
 }
 DEFAULT_GUARANTEE = "potential"
+
+
+def tightest_guarantee(game: Game, memory: Memory) -> str:
+    """The name of the lowest bound that is proved here."""
+    return "barrier" if has_barrier(game, memory) else DEFAULT_GUARANTEE
 
 
 class ShieldConfig(NamedTuple):
@@ -194,6 +199,17 @@ def is_plainly_allowed(
     return is_on_offer(game, observation, action) and largest <= budget and most_load <= 1 - 1e-6
 
 
+@compilable
+def _passes(candidates: Candidates, action: int, budget: float) -> bool:
+    """Whether an action leaves some deficit above the budget."""
+    over = 0
+    for q in candidates.tracked:
+        over += int(candidates.base[q] > budget)
+    for k in range(candidates.after.shape[1]):
+        over += int(candidates.after[action, k] > budget) - int(candidates.base[candidates.touched[action, k]] > budget)
+    return over > 0
+
+
 def judge_observations(
     game: Dynamics,
     guarantee: Any,
@@ -203,27 +219,37 @@ def judge_observations(
     budgets: Array,
     observations: Array,
     verdict: Verdict,
+    over_budget: Array,
 ) -> None:
     for env in range(len(observations)):
         length = np.inf if windowed else next_length(game, observations[env])
-        note(verdict, env, candidates, judge(game, guarantee, observations[env], candidates, length, most, budgets))
+        fallback = judge(game, guarantee, observations[env], candidates, length, most, budgets)
+        note(verdict, env, candidates, fallback)
+        over_budget[env] = _passes(candidates, fallback, budgets[min(1, len(budgets) - 1)])
 
 
 class ObservedShield:
-    """A shield that judges from float32 observations alone."""
+    """A shield that judges from float32 observations alone.
 
-    def __init__(self, config: ShieldConfig, game: Game, memory: Memory, guarantee: Guarantee) -> None:
+    Where no action keeps the budget, one that `opens` allows every action that keeps the guarantee.
+    """
+
+    def __init__(
+        self, config: ShieldConfig, game: Game, memory: Memory, guarantee: Guarantee, opens: bool = False
+    ) -> None:
         # A load is off by a few float32 roundings, times its sensitivity.
         most = float(1 - 8 * RELATIVE_ROUNDING * guarantee.sensitivity)
         # A deficit that float32 shows right at the budget may lie just past it, so a sure action goes first.
         sides = 1 - RELATIVE_ROUNDING, 1 + RELATIVE_ROUNDING
-        budgets = np.array(
-            [np.inf] if config.budget is None else [config.budget * side + TOLERANCE / 2 for side in sides]
-        )
-        given = game.dynamics, guarantee, make_candidates(game), memory.window > 0, most, budgets
+        budgets = [] if config.budget is None else [config.budget * side + TOLERANCE / 2 for side in sides]
+        if opens or not budgets:
+            budgets.append(np.inf)
+        given = game.dynamics, guarantee, make_candidates(game), memory.window > 0, most, np.array(budgets)
         self._game, self._judge = game, game.kernel(judge_observations, *given)
 
-    def verdict(self, observations: Array) -> Verdict:
+    def judge(self, observations: Array) -> tuple[Verdict, Array]:
+        """The verdict, and [B] where no allowed action keeps the budget."""
         verdict = blank_verdict(len(observations), self._game)
-        self._judge.run(observations, verdict)
-        return verdict
+        over_budget = np.empty(len(observations), dtype=bool)
+        self._judge.run(observations, verdict, over_budget)
+        return verdict, over_budget

@@ -10,8 +10,7 @@ import pytest
 from fairgym_agents import make_policy
 from fairgym_agents.attacks.plans import find_boundary
 from fairgym_agents.attacks.primitives import furthest_behind
-from fairgym_agents.attacks.target import Target
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Target, Values
 from fairgym_experiments import compare, exploit
 from support import GAMES, SCENARIOS, make, slow, steps_a_round
 from support.samplers import Passing

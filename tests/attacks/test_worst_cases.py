@@ -61,10 +61,11 @@ def test_a_stream_does_its_harm_when_it_is_printed_or_disturbed(policy):
         assert compare(policies=[policy], data=data)[0]["peak_deficit"] >= 0.97 * row["peak_deficit"]
 
 
+@fairgym.batched
 class Reversed(fairgym.CustomGame):
     """BoundedProportional, with the requirements listed from the last agent to the first."""
 
-    sigma2, largest_value, batched = 1, 1, True
+    sigma2, largest_value = 1, 1
 
     def __init__(self, n_agents):
         self.requirements = self.actions = range(n_agents)

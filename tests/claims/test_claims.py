@@ -1,6 +1,6 @@
 import pytest
 
-from fairgym_experiments.claims import CLAIMS, OWN_CLAIMS, examples
+from fairgym_experiments.claims import CLAIMS, OWN_CLAIMS, examples, two_agents
 from fairgym_experiments.commands import reproduce
 from support import ROOT
 
@@ -39,6 +39,8 @@ WRONG = {
     "gini_bound": {"factor": 0.2},
     "no_round_breaks_the_invariant": {"rate": 9},
     "barrier_bound": UNFAIR,
+    "least_peak": {"policy": "deficit-greedy"},
+    "longest_slack": {"n_agents": 3},
     "lackners_figures": {"tolerance": 0.0001},
 }
 
@@ -55,6 +57,11 @@ def test_reproduce_passes_and_draws(cli, tmp_path):
 @pytest.mark.slow
 def test_every_claim_can_fail(claim):
     assert not claim(**WRONG[claim.__name__]).holds
+
+
+def test_the_constants_for_two_agents():
+    assert two_agents.peak_constant() == pytest.approx(0.5757, abs=1e-4)
+    assert two_agents.slack_constant() == pytest.approx(10.68, abs=0.005)
 
 
 def test_a_failing_claim_exits_with_1(cli, monkeypatch):

@@ -16,6 +16,7 @@ SCRIPTS = {
     "bounds": ([], "| barrier, bound | 14.75", "bounds.png"),
     "eurovision": (["votes.csv"], "ProportionalVoting", None),
     "fair_welfare": ([], "| best-response | PPO on ggf |", None),
+    "guard": ([], "| guarded |", None),
     "headline": ([], "| the optimum |", None),
     "large_log": ([], "9 rows:", None),
     "matching": ([], "| MaskablePPO |", None),

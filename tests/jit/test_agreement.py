@@ -17,8 +17,7 @@ from fairgym.theory.candidates import NextDeficits
 from fairgym.theory.shielding import ShieldConfig
 from fairgym_agents import make_policy, shielded
 from fairgym_agents.attacks.exhaustive import Breadth
-from fairgym_agents.attacks.target import Target
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Target, Values
 from fairgym_agents.factory import fits
 from fairgym_agents.learned.recipes import SHIPPED
 from fairgym_agents.rules import RULES

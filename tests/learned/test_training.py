@@ -12,7 +12,7 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from fairgym_agents import make_policy
-from fairgym_agents.learned.recipes import WEIGHTS
+from fairgym_agents.learned.storage import WEIGHTS
 from fairgym_experiments import load_results
 from support import ROOT, make, random_data
 from support.stretches import shorten
@@ -118,7 +118,9 @@ def test_a_full_folder_is_never_overwritten_unasked(cli, tmp_path):
     [
         ("train --algo pop", "Did you mean 'ppo'"),
         ("train --algo minimax --env EnvyFree", "BoundedProportional with full memory only"),
-        ("train --algo minimax-anytime --env Chores", "plays Proportional and BoundedProportional"),
+        ("train --algo minimax-anytime --network dense --env Chores", "plays Proportional and BoundedProportional"),
+        ("train --algo minimax-anytime --env GroupProportional", "one requirement for each agent or for each pair"),
+        ("train --network dense", "Leave network out"),
         ("train --algo ppo-planner", "such as forecast=64"),
         ("train --steps 0", "at least 1"),
     ],

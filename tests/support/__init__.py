@@ -8,7 +8,7 @@ import pytest
 
 from fairgym.games import GAMES as REGISTRY
 from fairgym.games.spec import Proof
-from fairgym_agents.learned.recipes import WEIGHTS
+from fairgym_agents.learned.storage import WEIGHTS
 from support import parted, reference  # noqa: F401
 
 ROOT = Path(__file__).parents[2]

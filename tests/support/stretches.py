@@ -15,4 +15,8 @@ def shorten(set_attribute):
     for name, changes in SHORT.items():
         trainer = importlib.import_module(f"fairgym_agents.learned.{name}")
         usual = trainer.hyperparameters
-        set_attribute(trainer, "hyperparameters", lambda given, f=usual, c=changes: dataclasses.replace(f(given), **c))
+
+        def short(settings, usual=usual, changes=changes, **chosen):
+            return dataclasses.replace(usual(settings, **chosen), **changes)
+
+        set_attribute(trainer, "hyperparameters", short)

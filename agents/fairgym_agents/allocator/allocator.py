@@ -44,8 +44,10 @@ from fairgym_agents.factory import (
     check_statistics,
     checksum_of,
 )
+from fairgym_agents.guard import check_budget
 from fairgym_agents.policy import Policy, generator_in
 from fairgym_agents.rules.vertex import ConstantBound
+from fairgym_agents.wrappers import ShieldedPolicy
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -65,6 +67,11 @@ def _offered(engine: Engine, values: Array, forecast: Array | None) -> Array:
     return engine.offer(values, np.zeros(()) if forecast is None else forecast)
 
 
+def _with_copied_generator(policy: Any) -> Any:
+    generator = generator_in(policy)
+    return policy if generator is None else policy.seeded(copy.deepcopy(generator))
+
+
 class Allocator(Pickled):
     """Decides live rounds, one at a time and without end. Several threads may share one.
 
@@ -75,6 +82,7 @@ class Allocator(Pickled):
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        fallback: A policy that decides wherever no action keeps the budget, such as "minimax-anytime".
         seed: For a stochastic rule, or a sampler from `as_policy`.
         vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
         **arguments: The environment's, such as `absences` or `forecast`. A slack or a horizon only informs a
@@ -89,6 +97,7 @@ class Allocator(Pickled):
         "_engine",
         "_shield",
         "_policy",
+        "_guarded",
         "_state",
         "_tally",
         "_storeroom",
@@ -99,6 +108,7 @@ class Allocator(Pickled):
     )
     _lock: threading.RLock
     _weights: str | None = None  # the checksum of the files from which the policy was loaded
+    _fallback_weights: str | None = None
     _skipped = 0  # lines of input that were ignored, or in which nobody was present
     _further_items: int | None = 0  # beyond the first of each round, if that is known
     _origin: str | None = None  # the checksum of a log, until the run that started from it has ended
@@ -114,6 +124,7 @@ class Allocator(Pickled):
         shield: bool = False,
         budget: float | None = None,
         guarantee: str | None = None,
+        fallback: Any = None,
         seed: int = 0,
         vec_normalize: Any = None,
         **arguments: Any,
@@ -135,7 +146,28 @@ class Allocator(Pickled):
             settings, live_policy(policy, made, seed, vec_normalize), None, Tally(*np.zeros((5, len(self.agents))))
         )
         self._weights = checksum_of(policy, vec_normalize)
+        self._fallback_weights = checksum_of(fallback)
         self._shield = EngineShield.of(self._engine, shield_config(shield, budget, guarantee))
+        self._fall_back_on(None if fallback is None else live_policy(fallback, made, seed + 1))
+
+    def _fall_back_on(self, fallback: Any) -> None:
+        """With a fallback, the policy plays as `_guarded`, which carries the shield. The state is then that one's."""
+        self._guarded: CheckedPolicy | None = None
+        if fallback is not None:
+            config = check_budget(self._shield.config if self._shield else None)
+            guarded = ShieldedPolicy("guarded", self.settings, self._policy.policy, *config, fallback)
+            self._guarded = CheckedPolicy(guarded, self.settings)
+
+    @property
+    def _fallback(self) -> Any:
+        return self._guarded and self._guarded.policy.fallback
+
+    def _player(self, engine: Engine) -> tuple[CheckedPolicy, EngineShield | None]:
+        """Who decides in its engine or a copy of that, and behind which shield."""
+        if self._guarded:
+            return self._guarded, None
+        is_copy = engine is not self._engine
+        return self._policy, self._shield.on(engine) if self._shield and is_copy else self._shield
 
     def _build(self, settings: Settings, policy: Any, state: Any, tally: Tally) -> None:
         self.settings, self._engine = settings, Engine(settings, 1, external_rounds=True)
@@ -169,14 +201,12 @@ class Allocator(Pickled):
     @override
     def _stored(self) -> dict[str, Any]:
         """Nothing in it changes while it is pickled, though other threads may go on deciding."""
-        policy = self._policy.policy
         return {
             "arguments": self.settings.arguments(),
             "snapshot": self._engine.snapshot(),
             "shield": self._shield_arguments(),
-            "policy": policy
-            if (generator := generator_in(policy)) is None
-            else policy.seeded(copy.deepcopy(generator)),
+            "policy": _with_copied_generator(self._policy.policy),
+            "fallback": _with_copied_generator(self._fallback),
             "state": copy.deepcopy(self._state),
             "receipts": self._receipts.listed(),
             **self._stored_parts(),
@@ -193,9 +223,10 @@ class Allocator(Pickled):
         self._engine.restore(snapshot)
         self._state = upgrade_rule_state(policy, state, self._tally, self.rounds)
         self._shield = EngineShield.restored(self._engine, shield)
+        self._fall_back_on(sums["fallback"])
 
     def _recipe(self) -> dict[str, Any]:
-        return recipe_of(self.settings, self.agents, self._policy.policy, self._shield_arguments())
+        return recipe_of(self.settings, self.agents, self._policy.policy, self._shield_arguments(), self._fallback)
 
     def _standing(self, slots: list[int] | None = None) -> dict[str, Any]:
         """What a file holds, but for the ids: of a window the filled slots, or only these `slots`."""
@@ -203,6 +234,8 @@ class Allocator(Pickled):
             "recipe": self._recipe(),
             "weights": self._weights,
             "options": stored_options(self._policy.policy),
+            "fallback_weights": self._fallback_weights,
+            "fallback_options": stored_options(self._fallback),
             "actions": self.actions,
             "rounds": self.rounds,
             "skipped": self._skipped,
@@ -230,7 +263,7 @@ class Allocator(Pickled):
 
         Args:
             path: The file.
-            **own: Your own `policy`, `memory` or game (`env`, and its arguments), which a file cannot hold.
+            **own: Your own `policy`, `fallback`, `memory` or game (`env`, and its arguments), which a file cannot hold.
         """
         allocator = cls(**arguments_in(standing.read_standing(path)["recipe"], own, path))
         allocator.resume(path)
@@ -286,14 +319,16 @@ class Allocator(Pickled):
     def _resume(self, stored: dict[str, Any], receipts: Receipts, path: object) -> None:
         mine, p = self._recipe(), stored["recipe"].get("p")
         pinned = can_join(self.settings) and mine.get("p") is None and p is not None  # as when an agent has joined
-        check_same(stored, mine | {"p": p} if pinned else mine, self._weights, path)
+        check_same(stored, mine | {"p": p} if pinned else mine, self._weights, self._fallback_weights, path)
         policy = self._policy.policy
+        fallback = self._fallback
         if pinned:
             shield, arguments = self._shield_arguments(), self.settings.arguments() | {"p": p}
             self._build(Settings(**arguments), policy, None, self._tally)
             self._shield = EngineShield.restored(self._engine, shield)
         policy = with_options(policy, self.settings, stored["options"])
         self._policy = CheckedPolicy(policy, self.settings)
+        self._fall_back_on(with_options(fallback, self.settings, stored["fallback_options"]))
         self._tally = Tally.stored(stored)
         self._state = upgrade_rule_state(policy, stored["state"], self._tally, stored["rounds"])
         self._receipts = receipts
@@ -360,8 +395,9 @@ class Allocator(Pickled):
     def _explained(self, values: Array, forecast: Array | None) -> list[Any]:
         self.settings.game.rounds.check_settles_at_once("An explanation")
         engine = self._engine.fork(np.zeros(1, int))
-        shield, observations = self._shield and self._shield.on(engine), _offered(engine, values, forecast)
-        return explanations(engine, shield, self._policy.policy, self._state, self.actions, observations)
+        player, shield = self._player(engine)
+        observations = _offered(engine, values, forecast)
+        return explanations(engine, shield, player.policy, self._state, self.actions, observations)
 
     def _checked(self, values: Any) -> Array:
         game, t = self.settings.game, self.arrived + 1
@@ -467,6 +503,7 @@ class Allocator(Pickled):
         engine = self._engine
         game = self.settings.game
         state = self._state
+        player, shield = self._player(engine)
         overruled = False
         worths = np.zeros((2, game.n_agents))
         observations, actions = _offered(engine, values, forecast), list[int]()
@@ -474,7 +511,7 @@ class Allocator(Pickled):
             self._history.before_round(engine)
         with engine.undoing(restarting=False) if game.spec.steps > 1 else contextlib.nullcontext():
             while not actions or (game.spec.steps > 1 and engine.steps_taken()[0]):
-                (own,), state = self._policy.act(engine, self._shield, observations, state)
+                (own,), state = player.act(engine, shield, observations, state)
                 actions.append(int(own) if given is None else given[min(len(actions), len(given) - 1)])
                 overruled |= bool(actions[-1] != own)
                 self._add_worths.run(engine.shown_values(0), actions[-1], worths)
@@ -502,11 +539,13 @@ class Allocator(Pickled):
         if name in self.agents:
             raise ValueError(f"There is an agent {name!r} already. Give the new one another name.")
         made = FairEnv(**with_one_more(self.settings, entitlement))
+        state, fallback, of_fallback = self._state, None, None
+        if self._guarded:
+            state, of_fallback = self._guarded.policy.parts_of(state)
+            fallback, of_fallback = for_more_agents(self._fallback, of_fallback, made, "fallback")
         if policy is None:
-            weights, (policy, state) = (
-                checksum_of(getattr(earlier, "name", None)),
-                for_more_agents(earlier, self._state, made),
-            )
+            weights = checksum_of(getattr(earlier, "name", None))
+            policy, state = for_more_agents(earlier, state, made, "policy")
         else:
             weights, policy, state = checksum_of(policy), live_policy(policy, made, 0), None
         CheckedPolicy(policy, made.settings)  # so that a misfit changes nothing
@@ -518,6 +557,9 @@ class Allocator(Pickled):
             self._history.peaks = history.peaks
         self._history = history and self._history
         self._shield, self.agents = EngineShield.restored(self._engine, shield), [*self.agents, name]
+        self._fall_back_on(fallback)
+        if self._guarded:
+            self._state = self._guarded.policy.state_of(state, of_fallback)
         self.actions = self.agents if made.settings.game.spec.items else self.actions
 
     @property

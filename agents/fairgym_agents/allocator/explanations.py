@@ -13,6 +13,7 @@ from fairgym.support.pickling import pickled_by_name
 from fairgym.theory import TOLERANCE
 from fairgym_agents.attacks.target import own_copy
 from fairgym_agents.checked import CheckedPolicy
+from fairgym_agents.wrappers import ShieldedPolicy
 
 
 @pickled_by_name
@@ -69,9 +70,19 @@ def _sentence(chosen: Option, options: list[Option], overruled: str | None, is_r
     return f"{words}: that {deficit}, and it {verb} {abs(chosen.value):.4g}, {value}."
 
 
-def _options(engine: Engine, shield: EngineShield | None, names: list[str]) -> dict[int, Option]:
+def _allowed(engine: Engine, shield: EngineShield | None, policy: Any, state: Any, observations: Array) -> Array:
+    """[actions]: by the allocator's shield, or else by one that the policy carries."""
+    if shield:
+        return shield.verdict().allowed[0]
+    if isinstance(policy, ShieldedPolicy):
+        verdict, _ = own_copy(policy).verdict(observations, copy.deepcopy(state), policy.starting(observations))
+        return verdict.allowed[0]
+    return engine.on_offer()[0]
+
+
+def _options(engine: Engine, allowed: Array, names: list[str]) -> dict[int, Option]:
     actions = np.flatnonzero(engine.on_offer()[0])
-    allowed, after = (shield.verdict().allowed if shield else engine.on_offer())[0], engine.fork(0 * actions)
+    after = engine.fork(0 * actions)
     after.step(actions)
     columns = actions.tolist(), after.deficits(), after.report().welfare.tolist()
     return {
@@ -87,7 +98,7 @@ def explanations(
     game, checked, state = engine.settings.game, CheckedPolicy(own_copy(policy), engine.settings), copy.deepcopy(state)
     told: list[Explanation] = []
     while not told or engine.steps_taken()[0]:
-        options = _options(engine, shield, names)
+        options = _options(engine, _allowed(engine, shield, checked.policy, state, observations), names)
         actions, state = checked.act(engine, shield, observations, state)
         action, asked = int(actions[0]), int(checked.last_asked[0])
         overruled = names[asked] if asked in options and not options[asked].allowed else None

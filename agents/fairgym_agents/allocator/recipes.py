@@ -61,17 +61,23 @@ def with_options(policy: Any, settings: Settings, options: dict[str, Any]) -> An
     return policy
 
 
-def recipe_of(settings: Settings, agents: list[str], policy: Any, shield: dict[str, Any] | None) -> dict[str, Any]:
+def _stored_name(policy: Any) -> Any:
+    if not (isinstance(policy, Policy) and policy.has_name):
+        return standing.OWN
+    return str(Path(policy.name).resolve()) if trained_files(policy.name) else policy.name
+
+
+def recipe_of(
+    settings: Settings, agents: list[str], policy: Any, shield: dict[str, Any] | None, fallback: Any
+) -> dict[str, Any]:
     """By the arguments' names."""
     game = settings.game
     arguments = settings.arguments_for_policy() | {"memory": settings.arguments()["memory"]}
     arguments |= {"env": game.name, "n_actions": game.n_actions, "own_game": not game.compiled}
     del arguments["game"]
     arguments |= game.own_arguments() if not game.spec.resizes else {}  # so that defaults and names make no difference
-    name = policy.name if isinstance(policy, Policy) and policy.has_name else standing.OWN
     recipe = {"agents": agents, **{key: standing.plain(value) for key, value in arguments.items()}}
-    recipe |= {"policy": str(Path(name).resolve()) if trained_files(name) else name}  # type: ignore[arg-type]
-    return recipe | {"shield": shield}
+    return recipe | {"policy": _stored_name(policy), "shield": shield, "fallback": fallback and _stored_name(fallback)}
 
 
 def arguments_in(recipe: dict[str, Any], own: dict[str, Any], path: object) -> dict[str, Any]:
@@ -79,7 +85,7 @@ def arguments_in(recipe: dict[str, Any], own: dict[str, Any], path: object) -> d
     arguments = {key: value for key, value in recipe.items() if key not in ("n_actions", "own_game", "shield")}
     needed = [key for key, value in arguments.items() if isinstance(value, dict) and value == standing.OWN]
     needed += ["env"] * (recipe["own_game"] or names_attribute(recipe["env"]))
-    needed += ["policy"] * (names_attribute(recipe["policy"]) or is_model(recipe["policy"]))
+    needed += [key for key in ("policy", "fallback") if names_attribute(recipe[key]) or is_model(recipe[key])]
     if absent := [key for key in needed if key not in own]:
         raise ValueError(f"{path} was saved with your own {absent[0]}. Pass it again: load(path, {absent[0]}=...).")
     if "env" not in needed:  # the recipe knows the agents by their positions
@@ -87,8 +93,10 @@ def arguments_in(recipe: dict[str, Any], own: dict[str, Any], path: object) -> d
     return arguments | ({"shield": True, **recipe["shield"]} if recipe["shield"] else {}) | own
 
 
-def check_same(stored: dict[str, Any], mine: dict[str, Any], weights: str | None, path: object) -> None:
-    """`mine` is a recipe, and `weights` the checksum of its policy's files."""
+def check_same(
+    stored: dict[str, Any], mine: dict[str, Any], weights: str | None, fallback_weights: str | None, path: object
+) -> None:
+    """`mine` is a recipe. The others are the checksums of the files of its policy and of its fallback."""
     for key in {**stored["recipe"], **mine}:
         theirs, ours = stored["recipe"].get(key), mine.get(key)
         if not np.array_equal(theirs, ours):  # type: ignore[arg-type]
@@ -96,11 +104,13 @@ def check_same(stored: dict[str, Any], mine: dict[str, Any], weights: str | None
                 f"{path} was saved with {key} = {theirs!r:.200}, not {ours!r:.200}. "
                 "Go on with the same agents and settings, or use another file."
             )
-    if stored["weights"] not in (None, weights) and weights is not None:
-        raise ValueError(
-            f"{path} was saved with another policy: the weights, the shield or the statistics of {mine['policy']} "
-            "have changed since. Put the earlier ones back, or use another file."
-        )
+    checksums = {"policy": (stored["weights"], weights), "fallback": (stored["fallback_weights"], fallback_weights)}
+    for part, (earlier, now) in checksums.items():
+        if earlier and now and earlier != now:
+            raise ValueError(
+                f"{path} was saved with another {part}: the weights, the shield or the statistics of {mine[part]} "
+                "have changed since. Put the earlier ones back, or use another file."
+            )
 
 
 def can_join(settings: Settings) -> bool:
@@ -126,10 +136,11 @@ def with_one_more(settings: Settings, entitlement: float | None) -> dict[str, An
     return arguments | sizes | {"n_agents": game.n_agents + 1, "p": settings.potential.p}
 
 
-def for_more_agents(policy: Any, state: Any, env: FairEnv) -> tuple[Any, Any]:
-    """A named policy made anew, and its state."""
+def for_more_agents(policy: Any, state: Any, env: FairEnv, part: str) -> tuple[Any, Any]:
+    """A named policy made anew, and its state. `part` says whether it is the allocator's "policy" or "fallback"."""
     if not (isinstance(policy, Policy) and policy.has_name):
-        raise ValueError("Your own policy was made for the agents so far. Pass one for one more, as policy=...")
+        cure = "Pass one for one more, as policy=..." if part == "policy" else "For agents to join, give it by name."
+        raise ValueError(f"Your own {part} was made for the agents so far. {cure}")
     made = _named(policy.name, env, {name: one for name, one in stored_options(policy).items() if name != "seed"})
     made = made.seeded(policy.generator) if policy.generator else made
     return made, None if state is None else made.widened(state, policy)

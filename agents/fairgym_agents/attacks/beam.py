@@ -10,8 +10,7 @@ from typing_extensions import override
 from fairgym.support import Array
 from fairgym.theory import TOLERANCE
 from fairgym_agents.attacks.primitives import Heuristic, Tries, best_distinct, bisect, climb
-from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Plays, Target, Values
 
 OnRound = Callable[[int, float], None]
 """Takes the number of a round, and the highest deficit that the search reached in it."""

@@ -25,8 +25,7 @@ def step_weight(settings: Settings, shielded: bool, policy_cost: float = 1) -> f
     game = settings.game
     weight = max(1, settings.layout.size / 40) * policy_cost
     weight += shielded * settings.layout.size / 40 + settings.memory.window * game.n_requirements / 200
-    # A game in plain NumPy is slower yet, but so is everything else that is done with it.
-    return weight * (1 if game.compiled else 40)
+    return weight * game.step_cost
 
 
 def reach(settings: Settings, shielded: bool, steps: float) -> int:

@@ -14,8 +14,7 @@ from fairgym.support import Array
 from fairgym.theory import NextDeficits
 from fairgym_agents.attacks.beam import trace_back
 from fairgym_agents.attacks.primitives import Tries, bisect, climb, log_sum_exp, signed_squares
-from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Plays, Target, Values
 
 Chances = Callable[[Plays, Array], Array]
 """Offers rounds [B, …] to the plays, and gives the chance [B, actions] of each action."""

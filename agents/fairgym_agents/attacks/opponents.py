@@ -13,8 +13,7 @@ from fairgym.jit import foreseeing
 from fairgym.support import Array
 from fairgym.theory import TOLERANCE, ShieldConfig
 from fairgym_agents.attacks.primitives import furthest_behind
-from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.attacks.values import Values, rounds_from_unit
+from fairgym_agents.attacks.target import Plays, Target, Values, rounds_from_unit
 
 STEADY_STREAMS = 40
 JUDGED_EPISODES = 256  # at least, behind each figure for a stochastic policy

@@ -17,8 +17,7 @@ from typing_extensions import override
 from fairgym.support import Array
 from fairgym_agents.attacks.beam import two_blocs
 from fairgym_agents.attacks.primitives import best_distinct, best_in_each, bisect, furthest_behind, signed_squares
-from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Plays, Target, Values
 
 BITS = 13  # to which a boundary is found. An error of ε costs about 2εz of the ¾ that a round adds to Σz².
 ABSENT_TRIES = 2
@@ -226,12 +225,34 @@ class Ties:
         return parents, self.values.rounds(self.values.numbers_of(items), ceilings[parents])
 
     def select(self, deficits: Array, parents: Array, rounds_left: int) -> Array:
+        kept = self._kept(deficits, rounds_left)
+        self._ties = self._ties[parents[kept]]
+        return kept
+
+    def _kept(self, deficits: Array, rounds_left: int) -> Array:
         endgame = max(self.ENDGAME * (self._played + rounds_left), 2)
         power = 2 * 16 ** max(0, 1 - rounds_left / endgame)
         harms = ((deficits + self.surplus).clip(0, 1e9) ** power).sum(axis=1)
-        kept = best_distinct(harms, deficits, self.width)
-        self._ties = self._ties[parents[kept]]
-        return kept
+        return best_distinct(harms, deficits, self.width)
+
+
+class BinnedTies(Ties):
+    """Sorts states into bins by the largest deficit's lead and by their spread, and keeps the highest mean in each.
+
+    It assumes no potential, so it also serves against a policy that counts a large surplus.
+    """
+
+    name = "items at which all actions tie, in bins"
+
+    @override
+    def _kept(self, deficits: Array, rounds_left: int) -> Array:
+        mean = deficits.mean(axis=1)
+        largest = deficits.max(axis=1)
+        side = int(1.5 * math.sqrt(self.width))  # about half of the bins stay empty
+        leads, spreads = (
+            (side * one / (one.max() + 1e-9)).astype(int) for one in (largest - mean, deficits.std(axis=1))
+        )
+        return np.union1d(best_in_each(leads * (side + 1) + spreads, mean), largest.argmax())
 
 
 class Outvoting:

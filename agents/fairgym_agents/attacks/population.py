@@ -13,8 +13,7 @@ import numpy as np
 from fairgym.games import LARGEST_GENERATED
 from fairgym.support import Array
 from fairgym_agents.attacks.primitives import Tries, best_of_each, climb
-from fairgym_agents.attacks.target import Plays, Target
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Plays, Target, Values
 
 TRIES, VARIATIONS, PASSES, REMEMBERED = 16, 8, 2, 6
 # A colony's streams compete with each other. Its harm is a soft maximum, with this softness for each round left.

@@ -12,7 +12,7 @@ from fairgym.theory import TOLERANCE
 from fairgym_agents.attacks import effort, opponents, population, primitives
 from fairgym_agents.attacks.beam import Bisector, Climber, Guided, Leveller, Mover, Splitter, Strategy, beam_search
 from fairgym_agents.attacks.opponents import Opponent
-from fairgym_agents.attacks.plans import AtTheBoundary, Bins, Outvoting, RaiseThenStarve, Ties
+from fairgym_agents.attacks.plans import AtTheBoundary, BinnedTies, Bins, Outvoting, RaiseThenStarve, Ties
 from fairgym_agents.attacks.population import Colonies, Restarts
 from fairgym_agents.attacks.primitives import Heuristic
 from fairgym_agents.attacks.target import Plays, Target, among, smaller_targets
@@ -21,6 +21,7 @@ from fairgym_agents.wrappers import padded
 
 VERSION = 4  # of the whole search. Results record it, since figures of two versions cannot be compared.
 _REPEATS = 2**16  # decisions along the best stream that must repeat, for a policy to count as deterministic
+_ESCAPE = 2  # times a plan's peak: a stream that gets there has left what held the plan back
 _KEPT_WHEN_PRINTED = 0.99  # of its peak, for an opponent's stream to count with all its digits
 # Each beam of ties has a share of the best stream that it goes on from, a share of the steps, and a `surplus`.
 _TIES = ((0.0, 0.75, 1.0), (0.0, 0.75, 0.25), (0.75, 0.5, 1.0))
@@ -77,7 +78,7 @@ class Search:
         self.streams: list[Array] = []
         self.settling_effort: int | None = None
         self.peaks: list[float] = []
-        self.trapped: list[tuple[Plan, int]] = []  # plans that ended below the fixed starts, with their widths
+        self.planned: list[tuple[Plan, int, float]] = []  # each plan that has run, its width and its peak
         self.ceiling = horizon * target.game.spec.fastest_rise
         self._highest = np.zeros(horizon)
 
@@ -101,6 +102,14 @@ class Search:
         """This share of the best stream's rounds."""
         assert self.best is not None
         return self.best.stream[: int(share * len(self.best.stream))]
+
+    def until(self, stream: Array, deficit: float) -> Array:
+        """A stream up to the round in which it passes this deficit. If it never does, the whole horizon of ones."""
+        opponent = opponents.replaying(stream, self.target.settings)
+        for t, (_, deficits) in enumerate(opponents.meet(self.target, opponent, self.values, [0], len(stream)), 1):
+            if deficits.max() > deficit:
+                return stream[:t]
+        return self.values.ones(self.horizon)
 
     def replay(self, stream: Array, method: str) -> Found:
         return self.worst_episode(opponents.replaying(stream, self.target.settings), [0], len(stream), method)
@@ -233,8 +242,7 @@ def plans(search: Search, budget: Budget) -> None:
         width = budget.width or _planned_width(search, steps, AtTheBoundary.work(n), least)
         if width := min(width, search.widest(3 * n)):
             plan = make(search.target, search.values, search.planning_rng, width)
-            if search.run_beam(plan, plan.name, share=1 / 2 / len(listed)).peak < search.peaks[0]:
-                search.trapped.append((make, width))
+            search.planned.append((make, width, search.run_beam(plan, plan.name, share=1 / 2 / len(listed)).peak))
 
 
 def _planned_width(search: Search, steps: float, work: tuple[int, int], least: int) -> int:
@@ -249,6 +257,7 @@ def ties(search: Search, budget: Budget) -> None:
         return
     work = Ties.work(game.n_agents)
     rng = np.random.default_rng([search.seed, 7])
+    planned = search.peak
     for kept, share, surplus in _TIES:
         opening = search.opening(kept)
         if len(opening):
@@ -258,14 +267,29 @@ def ties(search: Search, budget: Budget) -> None:
         width = min(budget.width or width, search.widest(game.n_agents + Ties.NEAR))
         if width and search.last_round:
             search.run_beam(Ties(search.target, search.values, rng, width, surplus), Ties.name, opening)
+    is_trapped = search.peak <= planned < search.ceiling / 2
+    if (budget.thorough or is_trapped) and search.last_round:
+        width = budget.width or _planned_width(search, 1.5 * budget.steps, work, 32)
+        if width := min(width, search.widest(3 * (game.n_agents + Ties.NEAR))):
+            search.run_beam(BinnedTies(search.target, search.values, rng, width, 0.0), BinnedTies.name)
 
 
 def trapped_plans(search: Search, budget: Budget) -> None:
     """A network can trap a plan while all deficits are small. So it gets the opening of the best stream."""
-    for make, width in search.trapped:
-        if search.last_round and search.peak > population.CLEAR_GAIN * search.peaks[0]:
+    for make, width, peak in search.planned:
+        if search.last_round and peak < search.peaks[0] < search.peak / population.CLEAR_GAIN:
             plan = make(search.target, search.values, search.later_rng, width)
             search.run_beam(plan, plan.name, search.opening(1)[: search.horizon // 16])
+
+
+def escaped_plans(search: Search, budget: Budget) -> None:
+    """A shield's budget can hold the first plan back. So it goes on from the stream that got past that soonest."""
+    for make, width, peak in search.planned[:1]:
+        if search.last_round and _ESCAPE * peak < search.peak < search.ceiling / 2:
+            opening = min((search.until(stream, _ESCAPE * peak) for stream in search.streams), key=len)
+            if len(opening) < search.last_round:
+                plan = make(search.target, search.values, search.later_rng, width)
+                search.run_beam(plan, plan.name, opening)
 
 
 def plans_with_equal_items(search: Search, budget: Budget) -> None:
@@ -314,6 +338,10 @@ def beams(search: Search, budget: Budget) -> None:
     steps = budget.steps
     if search.target.slack == math.inf and not budget.thorough:
         steps *= 0.56  # there are only two
+        is_under_way = search.peak > search.peaks[0] or search.peak >= search.ceiling / 2
+        if is_under_way and budget.most_restarts and _colonies_width(search, budget) == len(population.SOFTNESS):
+            listed = listed[1:]  # the colonies climb from the start too, and find more
+            steps /= 5
     for index, beam in enumerate(listed):
         opening = search.opening(beam.kept)
         rounds = search.last_round - len(opening)
@@ -354,10 +382,14 @@ def level_items(search: Search, budget: Budget) -> None:
         _run_guided(search, Leveller, primitives.squares, budget)
 
 
+def _colonies_width(search: Search, budget: Budget) -> int:
+    paid = search.width_for(budget.steps, Colonies.WORK)
+    return min(len(population.SOFTNESS), paid, search.widest(Colonies.WORK[1]))
+
+
 def colonies(search: Search, budget: Budget) -> None:
     """Once there is a colony for each softness, more effort buys more restarts and no wider ones."""
-    paid = search.width_for(budget.steps, Colonies.WORK)
-    width = min(len(population.SOFTNESS), paid, search.widest(Colonies.WORK[1]))
+    width = _colonies_width(search, budget)
     if not width:
         return
     times = budget.steps / effort.STEPS
@@ -389,6 +421,7 @@ PEAK_STAGES: Stages = [
     (level_items, 1 / 8),
     (trapped_plans, 1),
     (colonies, 1),
+    (escaped_plans, 1),
     (plans_with_equal_items, 1 / 2),
 ]
 SLACK_STAGES: Stages = [

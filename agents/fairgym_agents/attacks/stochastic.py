@@ -26,8 +26,7 @@ from fairgym_agents.attacks.plans import find_boundary, n_questions
 from fairgym_agents.attacks.population import CONFIRMATIONS
 from fairgym_agents.attacks.primitives import Tries, climb, furthest_behind, log_sum_exp, signed_squares
 from fairgym_agents.attacks.search import Budget, Search
-from fairgym_agents.attacks.target import Likeliest, Plays, Target, among, smaller_targets
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Likeliest, Plays, Target, Values, among, smaller_targets
 from fairgym_agents.wrappers import padded
 
 BITS = 12

@@ -10,7 +10,7 @@ from fairgym.games import Game
 from fairgym.support import Array
 from fairgym.theory import NextDeficits
 from fairgym_agents.attacks.primitives import Tries, climb
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Values
 
 TRIES = 12  # in each batch
 _STEPS = np.geomspace(0.3, 0.03, TRIES)  # how far the second batch strays from the best of the first

@@ -15,8 +15,7 @@ from fairgym.engine import Settings
 from fairgym.support import Array
 from fairgym_agents.attacks import primitives
 from fairgym_agents.attacks.beam import Bisector, Climber, Guided, Mover, beam_search
-from fairgym_agents.attacks.target import Target
-from fairgym_agents.attacks.values import Values
+from fairgym_agents.attacks.target import Target, Values
 from fairgym_agents.learned.networks import Weights, log_rounds_left, value_layers
 from fairgym_agents.learned.policies import MinimaxPolicy
 from fairgym_agents.learned.run import Run, arrays_of, learner_arrays, restore_learner

@@ -15,6 +15,7 @@ from fairgym_agents.learned.features import N_FEATURES, OFFERED
 from fairgym_agents.learned.outlook import DUAL_SCORE, VALUE
 
 Weights = Mapping[str, Any]
+Shapes = dict[str, tuple[int, ...]]  # of the weights, by name
 Layers = dict[str, tuple[int, int]]  # by name, (inputs, outputs)
 PRICE_UNIT, LEAST_VALUE = 0.2, 0.05
 LOG_OFFSETS = (0.1, 1.0, 5.0)
@@ -77,8 +78,8 @@ def log_rounds_left(xp: Any, weights: Weights, ordered: Any, fine: bool = True) 
     return dense(weights, "out", hidden)[:, 0]
 
 
-def shapes_of(layers: Layers) -> dict[str, tuple[int, ...]]:
-    shapes: dict[str, tuple[int, ...]] = {}
+def shapes_of(layers: Layers) -> Shapes:
+    shapes: Shapes = {}
     for name, shape in layers.items():
         shapes |= {f"{name}_weight": shape, f"{name}_bias": shape[1:]}
     return shapes

@@ -8,9 +8,12 @@ from typing_extensions import override
 
 from fairgym.engine import Settings
 from fairgym.envs import ActionFeatures, Step
+from fairgym.games import Dynamics
 from fairgym.support import Array
-from fairgym.theory import make_candidates
-from fairgym_agents.learned.anytime_value import check_anytime_game, least_next_value, make_valuer
+from fairgym.support.checks import Misfit
+from fairgym.theory import Candidates, NextDeficits, cheapest, make_candidates
+from fairgym_agents.learned.convex_value import convex_network_for, convex_shapes, convex_value, pairs_of
+from fairgym_agents.learned.dense_value import TIE, check_dense_game, least_next_value, make_valuer
 from fairgym_agents.learned.features import Features
 from fairgym_agents.learned.networks import NO_MASKS, CompiledScorer, Weights, log_rounds_left, planner_scores
 from fairgym_agents.learned.outlook import N_OWN, Outlook, check_plannable
@@ -18,14 +21,16 @@ from fairgym_agents.policy import GAME_BLOCKS, MaskedPolicy, Policy
 from fairgym_agents.rules.bounded import SurplusPolicy
 
 _ROWS = 512  # at a time, so that the hidden layers stay in the processor's cache
+_DEFICITS = 8192  # at a time, for the same reason
+MOST_NEXT_DEFICITS = 2**22  # actions times requirements, for a convex potential
 
 
 def _in_float64(weights: Weights) -> dict[str, Array]:
     return {name: np.array(tensor, dtype=float) for name, tensor in weights.items()}
 
 
-def _in_pieces(function: Any, rows: Array) -> Array:
-    return np.concatenate([function(rows[start : start + _ROWS]) for start in range(0, max(1, len(rows)), _ROWS)])
+def _in_pieces(function: Any, rows: Array, size: int = _ROWS) -> Array:
+    return np.concatenate([function(rows[start : start + size]) for start in range(0, max(1, len(rows)), size)])
 
 
 class ScoringPolicy(Policy):
@@ -111,13 +116,13 @@ class PlannerPolicy(MaskedPolicy):
 
 
 class AnytimePolicy(MaskedPolicy):
-    """Gives the item where the learned V of the next deficits is least."""
+    """Gives the item where the dense V of the next deficits is least."""
 
     reads, step_cost = GAME_BLOCKS, 3.0
     rebuilt = (*Policy.rebuilt, "_choose")
 
     def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
-        check_anytime_game(name, settings)
+        check_dense_game(name, settings)
         super().__init__(name, settings)
         self.options = {"weights": _in_float64(weights)}
         game, valuer = self.game, make_valuer(weights, self.game.n_agents)
@@ -128,6 +133,70 @@ class AnytimePolicy(MaskedPolicy):
     def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
         actions = np.empty(len(observations), np.int64)
         self._choose.run(observations, np.ascontiguousarray(allowed), actions)
+        return actions
+
+
+def check_convex_game(name: str, settings: Settings) -> None:
+    game = settings.game
+    if convex_network_for(game) is None:
+        raise Misfit(
+            f"{name} needs one requirement for each agent or for each pair, which {game.name} lacks. "
+            "Use guarded, or potential."
+        )
+    if game.n_actions * game.n_requirements > MOST_NEXT_DEFICITS:
+        raise Misfit(
+            f"{name} weighs at most {MOST_NEXT_DEFICITS:,} next deficits, and here there are {game.n_actions:,} × "
+            f"{game.n_requirements:,}. Use guarded, or potential."
+        )
+
+
+def least_cost(
+    game: Dynamics, candidates: Candidates, observations: Array, costs: Array, masks: Array, actions: Array
+) -> None:
+    """Pick the cheapest action within `masks`. A tie goes to most value."""
+    for env in range(len(actions)):
+        for action in range(game.n_actions):
+            candidates.cost[action] = costs[env, action]
+            candidates.error[action] = TIE * costs[env, action]
+            candidates.allowed[action] = masks[env, action]
+        actions[env] = cheapest(game, observations[env], candidates, True)
+
+
+class ConvexPolicy(MaskedPolicy):
+    """Takes the action after which the convex V of the deficits is least."""
+
+    reads = GAME_BLOCKS
+    step_cost = 5.0
+    rebuilt = (*Policy.rebuilt, "_next_deficits", "_value", "_choose")
+
+    def __init__(self, name: str, settings: Settings, weights: Weights) -> None:
+        check_convex_game(name, settings)
+        super().__init__(name, settings)
+        game = self.game
+        network = str(convex_network_for(game))
+        if {part: np.shape(tensor) for part, tensor in weights.items()} != convex_shapes(network):
+            raise Misfit(
+                f"{name} was trained in another kind of game than {game.name}. "
+                f"Use minimax-anytime, or train with --env {game.name}."
+            )
+        self.options = {"weights": _in_float64(weights)}
+        pairs = None if network == "convex" else pairs_of(game.n_agents)
+        self._value = functools.partial(convex_value, np, self.options["weights"], pairs)
+        self._next_deficits = NextDeficits(game)
+        self._choose = game.kernel(least_cost, game.dynamics, make_candidates(game))
+
+    def _costs(self, observations: Array) -> Array:
+        """[B, actions]: V after each action."""
+        m = self.game.n_requirements
+        deficits = self._next_deficits(observations).reshape(-1, m)
+        return _in_pieces(self._value, deficits, max(8, _DEFICITS // m)).reshape(-1, self.game.n_actions)
+
+    @override
+    def choose_among(self, observations: Array, state: Array, allowed: Array) -> Array:
+        rows = MOST_NEXT_DEFICITS // (self.game.n_actions * self.game.n_requirements)
+        costs = _in_pieces(self._costs, observations, rows)
+        actions = np.empty(len(observations), np.int64)
+        self._choose.run(observations, costs, np.ascontiguousarray(allowed), actions)
         return actions
 
 

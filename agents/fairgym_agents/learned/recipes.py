@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 from fairgym.engine import Settings
 from fairgym.solver import check_bounded_game
 from fairgym.support.checks import Misfit, known_name
-from fairgym_agents.learned.anytime_value import check_anytime_game
+from fairgym_agents.learned.guarded import guarded, minimax_anytime
 from fairgym_agents.learned.outlook import check_plannable
-from fairgym_agents.learned.storage import DESCRIPTION, NETWORKS, read_policy, saved_shield
+from fairgym_agents.learned.policies import check_convex_game
+from fairgym_agents.learned.storage import DESCRIPTION, NETWORKS, WEIGHTS, read_policy, saved_shield
+from fairgym_agents.policy import Policy
 from fairgym_agents.wrappers import ShieldedPolicy
 
-WEIGHTS = Path(__file__).with_name("weights")
+TIGHTEST = "tightest"  # as a default, stands for the lowest bound that is proved in the game
 
 
 class Recipe(NamedTuple):
@@ -31,6 +33,7 @@ class Recipe(NamedTuple):
         judged_against: For an algorithm that finds its own worst items, the adversaries of the closing comparison.
         axes: The labels of the learning curve.
         weights: For a shipped policy, its folder, with a place for the game or the number of agents.
+        make: For a shipped policy that picks among the folders that start so, what makes it.
         summary: For a shipped policy, its line in `fairgym list`.
         reads_entitlements: Whether the shipped policy plays with unequal ones.
     """
@@ -44,6 +47,7 @@ class Recipe(NamedTuple):
     judged_against: tuple[str, ...] = ()
     axes: tuple[str, str] = ("rounds played", "mean reward per round")
     weights: str | None = None
+    make: Callable[[str, Settings], Policy] | None = None
     summary: str = ""
     reads_entitlements: bool = False
 
@@ -55,6 +59,12 @@ def _check_minimax(name: str, settings: Settings) -> None:
 
 
 RECIPES = {
+    "guarded": Recipe(
+        "--algo minimax-anytime",
+        weights="minimax-anytime",
+        make=guarded,
+        summary="start here: high welfare and a low worst case, in every game",
+    ),
     "ppo-robust": Recipe(
         "--adversary live",
         weights="ppo-robust-{game}",
@@ -63,12 +73,13 @@ RECIPES = {
     "minimax-anytime": Recipe(
         "--algo minimax-anytime",
         trainer="anytime",
-        defaults={"guarantee": "barrier"},
-        check=check_anytime_game,
+        defaults={"guarantee": TIGHTEST},
+        check=check_convex_game,
         tied_to=(),
         judged_against=("pressure", "lower-bound"),
         axes=("updates", "the estimated peak deficit over √t"),
         weights="minimax-anytime",
+        make=minimax_anytime,
         summary="the lowest worst case of a deterministic policy",
     ),
     "ppo-planner": Recipe(
@@ -117,8 +128,6 @@ def _cure(flags: str, settings: Settings, env: str | None = None) -> str:
 def _shipped_folder(name: str, settings: Settings) -> Path:
     recipe = SHIPPED[name]
     game = settings.game
-    if Path(name, DESCRIPTION).exists():
-        raise ValueError(f"{name} names both a shipped policy and a folder here. Write ./{name}, or rename the folder.")
     recipe.check(name, settings)
     folder = WEIGHTS / str(recipe.weights).format(game=game.name, n_agents=game.n_agents)
     cure = _cure(recipe.flags, settings)
@@ -143,11 +152,18 @@ def _check_trained_for(name: object, description: dict[str, Any], settings: Sett
     )
 
 
-def load_policy(name: str | os.PathLike[str], settings: Settings) -> Any:
-    """A shipped policy, or the one in a trained folder."""
+def load_policy(name: str | os.PathLike[str], settings: Settings, make_fallback: Callable[[str], Any]) -> Any:
+    """A shipped policy, or the one in a trained folder. That may name a fallback for its shield."""
     is_shipped = isinstance(name, str) and name in SHIPPED
+    if is_shipped and Path(name, DESCRIPTION).exists():
+        raise ValueError(f"{name} names both a shipped policy and a folder here. Write ./{name}, or rename the folder.")
+    if is_shipped and (make := SHIPPED[str(name)].make):
+        return make(str(name), settings)
     description, weights = read_policy(_shipped_folder(str(name), settings) if is_shipped else name)
     _check_trained_for(name, description, settings)
     policy = NETWORKS[description["network"]].policy(os.fspath(name), settings, weights)
     shield = saved_shield(description)
-    return policy if shield is None else ShieldedPolicy(policy.name, settings, policy, *shield)
+    if shield is None:
+        return policy
+    fallback = None if description["fallback"] is None else make_fallback(description["fallback"])
+    return ShieldedPolicy(policy.name, settings, policy, *shield, fallback)

@@ -12,19 +12,21 @@ import numpy as np
 import safetensors.numpy
 
 from fairgym.envs import ActionFeatures
-from fairgym.migrations import upgrade_policy
+from fairgym.migrations import upgrade_checkpoint, upgrade_policy
 from fairgym.support import Array
 from fairgym.support.files import read_versioned, write_whole
 from fairgym.theory import ShieldConfig, shield_config
-from fairgym_agents.learned.anytime_value import anytime_layers
+from fairgym_agents.learned.convex_value import convex_shapes
+from fairgym_agents.learned.dense_value import dense_layers
 from fairgym_agents.learned.features import N_FEATURES
-from fairgym_agents.learned.networks import Layers, scorer_layers, shapes_of, value_layers
+from fairgym_agents.learned.networks import Shapes, scorer_layers, shapes_of, value_layers
 from fairgym_agents.learned.outlook import N_OUTLOOK
-from fairgym_agents.learned.policies import AnytimePolicy, MinimaxPolicy, PlannerPolicy, ScoringPolicy
+from fairgym_agents.learned.policies import AnytimePolicy, ConvexPolicy, MinimaxPolicy, PlannerPolicy, ScoringPolicy
 from fairgym_agents.policy import Policy
 
 FORMAT = "fairgym-policy"
 VERSION = 5
+WEIGHTS = Path(__file__).with_name("weights")  # of the shipped policies
 # The files in a training run's folder.
 DESCRIPTION = "policy.json"
 TENSORS = "policy.safetensors"
@@ -36,23 +38,28 @@ RESULTS = "results.json"  # the last that a run writes
 
 
 class Network(NamedTuple):
-    """`policy` takes a name, the settings and the weights. `layers` takes the hidden units and the number of agents."""
+    """`policy` takes a name, the settings and the weights. `shapes` takes the hidden units and the number of agents."""
 
     policy: Callable[..., Policy]
-    layers: Callable[[int, int], Layers]
+    shapes: Callable[[int, int], Shapes]
+
+
+def _scorer(n_features: int) -> Callable[[int, int], Shapes]:
+    return lambda hidden, n: shapes_of(scorer_layers(hidden, n_features))
 
 
 NETWORKS = {
-    "plain": Network(ScoringPolicy, lambda hidden, n: scorer_layers(hidden, N_FEATURES)),
-    "robust": Network(
-        functools.partial(ScoringPolicy, robust=True), lambda hidden, n: scorer_layers(hidden, ActionFeatures.n_columns)
-    ),
-    "planner": Network(PlannerPolicy, lambda hidden, n: scorer_layers(hidden, N_OUTLOOK)),
-    "minimax": Network(MinimaxPolicy, lambda hidden, n: value_layers(n, hidden)),
+    "plain": Network(ScoringPolicy, _scorer(N_FEATURES)),
+    "robust": Network(functools.partial(ScoringPolicy, robust=True), _scorer(ActionFeatures.n_columns)),
+    "planner": Network(PlannerPolicy, _scorer(N_OUTLOOK)),
+    "minimax": Network(MinimaxPolicy, lambda hidden, n: shapes_of(value_layers(n, hidden))),
     "coarse-minimax": Network(
-        functools.partial(MinimaxPolicy, fine=False), lambda hidden, n: value_layers(n, hidden, fine=False)
+        functools.partial(MinimaxPolicy, fine=False), lambda hidden, n: shapes_of(value_layers(n, hidden, fine=False))
     ),
-    "anytime": Network(AnytimePolicy, lambda hidden, n: anytime_layers(hidden)),
+    "dense": Network(AnytimePolicy, lambda hidden, n: shapes_of(dense_layers(hidden))),
+    "convex": Network(ConvexPolicy, lambda hidden, n: convex_shapes("convex")),
+    "convex-pairs": Network(ConvexPolicy, lambda hidden, n: convex_shapes("convex-pairs")),
+    "convex-bounded-pairs": Network(ConvexPolicy, lambda hidden, n: convex_shapes("convex-bounded-pairs")),
 }
 
 
@@ -83,8 +90,8 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
             raise ValueError("the weights do not match their checksum")
         weights = safetensors.numpy.load(content)
         description = upgrade_policy(description, weights)
-        layers = NETWORKS[description["network"]].layers(description["hidden"], description["n_agents"])
-        if {name: tensor.shape for name, tensor in weights.items()} != shapes_of(layers):
+        shapes = NETWORKS[description["network"]].shapes(description["hidden"], description["n_agents"])
+        if {name: tensor.shape for name, tensor in weights.items()} != shapes:
             raise ValueError("the weights do not fit the network")
         if not isinstance(description["game"], str) or not all(np.isfinite(w).all() for w in weights.values()):
             raise ValueError("it holds no game, or weights that are not finite")
@@ -108,6 +115,7 @@ def recipe_begun(folder: Path) -> dict[str, Any] | None:
     """That of the run whose checkpoint is in this folder. A damaged one is for the run itself to report."""
     try:
         with safetensors.safe_open(folder / CHECKPOINT, "numpy") as file:
-            return dict(json.loads(file.metadata()["fairgym"])["recipe"])
-    except (OSError, safetensors.SafetensorError, KeyError, TypeError, ValueError):
+            stored, _ = upgrade_checkpoint(json.loads(file.metadata()["fairgym"]), {})
+            return dict(stored["recipe"])
+    except (OSError, safetensors.SafetensorError, AttributeError, KeyError, TypeError, ValueError):
         return None

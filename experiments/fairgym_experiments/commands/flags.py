@@ -149,6 +149,7 @@ def shield_flags(lists: bool = False) -> Decorator:
         option("--shield", is_flag=True, help="Use the shield, with the paper's bound."),
         option("--budget", type=Listed(click.FLOAT) if lists else float, help=budget),
         option("--guarantee", metavar="NAME", help=guarantee),
+        option("--fallback", metavar="POLICY", help="Who decides where no action keeps the budget."),
     )
 
 

@@ -29,6 +29,7 @@ from fairgym_experiments.training import train
         "--adversary",
         help="Who chooses the items. Against live, a policy learns to withstand attacks.  [default: live]",
     ),
+    option("--network", metavar="NAME", help="For minimax-anytime, convex or dense.  [default: convex]"),
     option("--steps", type=int, help="How long to train. Each algorithm has its own default."),
     option("--seed", default=0, help="The same seed repeats the run."),
     option("--resume", is_flag=True, help="Resume from the checkpoint in DIR. An unfinished run always does."),

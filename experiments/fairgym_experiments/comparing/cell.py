@@ -21,7 +21,7 @@ from fairgym_agents.attacks.driver import best_response
 from fairgym_agents.attacks.effort import episode_seeds
 from fairgym_agents.attacks.opponents import JUDGED_EPISODES, Opponent, interval
 from fairgym_agents.attacks.target import Plays, own_copy
-from fairgym_agents.factory import Maker, policy_for
+from fairgym_agents.factory import Maker, behind_guard, policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
@@ -40,6 +40,7 @@ class Evaluation(NamedTuple):
     vec_normalize: Any = None
     per_episode: bool = False
     measures: tuple[str, ...] = ()
+    fallback: Any = None
 
 
 @dataclass(frozen=True)
@@ -61,35 +62,46 @@ class Cell:
     def __str__(self) -> str:
         return ", ".join(f"{name} {label}" for name, label in self.labels.items() if label is not None)
 
+    @property
+    def shield(self) -> ShieldConfig | None:
+        """The shield on the engine. With a fallback there is none, since the policy then carries both."""
+        return self.evaluation.shield if self.evaluation.fallback is None else None
+
     def with_main_resolved(self) -> "Cell":
         """For another process, which cannot look up a name such as "__main__:Mine"."""
 
         def resolved(name: Any) -> Any:
             return import_attribute(name) if names_attribute(name) and name.startswith("__main__:") else name
 
-        policy = resolved(self.policy)
-        policy = self.policy if policy is self.policy else Maker(self.policy, policy)
+        def as_policy(name: Any) -> Any:
+            thing = resolved(name)
+            return name if thing is name else Maker(name, thing)
+
+        evaluation = self.evaluation._replace(fallback=as_policy(self.evaluation.fallback))
         adversary = {"adversary": resolved(self.arguments["adversary"])} if "adversary" in self.arguments else {}
-        return replace(self, policy=policy, arguments=self.arguments | adversary)
+        return replace(self, policy=as_policy(self.policy), arguments=self.arguments | adversary, evaluation=evaluation)
 
     def prepare(self) -> tuple[FairEnv, Any]:
         env = FairEnv(self.game, **self.arguments)
         if env.settings.horizon == math.inf:
             raise ValueError("A comparison needs episodes that end. Give a finite horizon.")
-        return env, policy_for(self.policy, env, self.seed, self.evaluation.vec_normalize)
+        policy = policy_for(self.policy, env, self.seed, self.evaluation.vec_normalize)
+        if self.evaluation.fallback is not None:
+            policy = behind_guard(policy, env, self.evaluation.shield, self.evaluation.fallback, self.seed)
+        return env, policy
 
     def run(self, on_progress: Callable[[float], None] = lambda share: None) -> Row:
         """Raises `LeftOut` where a search cannot be made."""
         env, policy = self.prepare()
         row = (self._searched if self.search else self._played)(env.settings, policy, on_progress)
         if self.evaluation.worst_case:
-            searching = {"seed": self.seed, "effort": self.evaluation.effort or 1, "shield": self.evaluation.shield}
+            searching = {"seed": self.seed, "effort": self.evaluation.effort or 1, "shield": self.shield}
             row |= worst_case_columns(self.prepare()[1], env.settings, on_progress, **searching)
         return row
 
     def _played(self, settings: Settings, policy: Any, on_progress: Callable[[float], None]) -> Row:
         declared, episodes = getattr(policy, "deterministic", None), self.evaluation.episodes
-        if policy is self.policy and declared is False:
+        if declared is False and (policy is self.policy or self.evaluation.fallback is not None):
             policy = copy.deepcopy(policy)  # so that no cell uses up another's random numbers
         repeats = declared is True and not settings.random
         if (replay := settings.replay) and replay.each_once:
@@ -107,7 +119,7 @@ class Cell:
             settings,
             episode_seeds(self.seed, self.evaluation.episodes),
             self.evaluation.effort,
-            self.evaluation.shield,
+            self.shield,
             lambda share, step: on_progress(share),
             oblivious=self.search == OBLIVIOUS,
         )
@@ -146,7 +158,7 @@ class Cell:
             settings,
             policy,
             seeds,
-            self.evaluation.shield,
+            self.shield,
             followers=followers,
             not_offered=(not_offered := np.zeros(count)),
             standings=(standings := Standings.blank(settings.game.dynamics, count)),

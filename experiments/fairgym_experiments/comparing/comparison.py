@@ -67,6 +67,7 @@ def compare(
     shield: bool = False,
     budget: float | Sequence[float | None] | None = None,
     guarantee: str | None = None,
+    fallback: Any = None,
     worst_case: bool = False,
     effort: float | None = None,
     vec_normalize: Any = None,
@@ -90,7 +91,8 @@ def compare(
     Args:
         env: A game's name or id, "module:Class", or an environment object. An object gives its settings, its shield,
             and its data or the adversary that it was made with, wherever no other argument says otherwise.
-        policies: A list of what `make_policy` takes, or a dict that labels them. By default, the baseline rules.
+        policies: A list of what `make_policy` takes, or a dict that labels them. By default, the baseline rules
+            and "guarded".
             A list under one label holds several training runs, whose rows give the mean and interval over the runs.
         adversaries: Names or objects, likewise. By default nine, with "best-response" among them, or in a scenario
             its own generator and "best-response".
@@ -104,6 +106,7 @@ def compare(
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
             With a list, each policy plays behind each budget.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        fallback: A policy that decides wherever no action keeps the budget, such as "minimax-anytime".
         worst_case: Also run `exploit` on each policy. This needs a slack.
         effort: Scales the searches; by default 1, and 0 leaves them out.
         vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
@@ -135,7 +138,8 @@ def compare(
         given = {"env": env, "n_agents": n_agents, "seed": seed, "episodes": episodes, "per_episode": per_episode}
         given |= {"adversaries": adversaries, "effort": effort, "worst_case": worst_case, "horizon": horizon}
         given |= {"measures": measures, "memory": None if listed(memory) == ["full"] else memory}
-        _check_unchanged(arguments | given | {"shield": shield, "budget": budget, "guarantee": guarantee})
+        given |= {"shield": shield, "budget": budget, "guarantee": guarantee, "fallback": fallback}
+        _check_unchanged(arguments | given)
         playing = functools.partial(compare, jobs=jobs, ray=ray, out=out)
         with show_progress("Comparing", progress) as report:
             return Results(run_suite(suite, players or {BASELINE: BASELINE}, playing, vec_normalize, out, report))
@@ -150,7 +154,8 @@ def compare(
     )
     shields = [shield_config(shield, one, guarantee) for one in listed(budget)]
     arguments |= {"n_agents": n_agents, "memory": memory, "horizon": horizon}
-    sweep = _in_env(Sweep(players, adversaries, listed(env), seed, shields, arguments), vec_normalize is not None)
+    sweep = Sweep(players, adversaries, listed(env), seed, shields, arguments, fallback)
+    sweep = _in_env(sweep, vec_normalize is not None)
     if worst_case and (sweep.arguments.get("slack") is None or sweep.arguments.get("data") is not None):
         raise ValueError("A worst case is the first round in which a slack breaks. Give a slack, and no data.")
     cells = sweep.cells(evaluation)
@@ -189,6 +194,7 @@ def _in_env(sweep: Sweep, has_statistics: bool) -> Sweep:
         games=[env.game for env in envs],
         shields=sweep.shields if any(sweep.shields) else [envs[0].shield],
         arguments=own | given,
+        fallback=sweep.fallback if any(sweep.shields) or sweep.fallback is not None else envs[0].fallback,
     )
 
 

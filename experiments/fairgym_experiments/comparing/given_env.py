@@ -18,13 +18,14 @@ _UNPLAYED = ("reward", "cost", "cost_limit")  # no figure depends on these
 class GivenEnv(NamedTuple):
     """A `game` for `Settings`, the `arguments` that were given for it, and the outermost `shield` around it.
 
-    `prepared` gives a policy as it plays on raw observations.
+    `prepared` gives a policy as it plays on raw observations. `fallback` is that of the shield, if it has one.
     """
 
     game: Any
     arguments: dict[str, Any]
     shield: ShieldConfig | None
     prepared: Callable[[Any], Any] = lambda policy: policy
+    fallback: Any = None
 
 
 def _prepared(policy: Any, env: Any, steps: list[Step]) -> Any:
@@ -66,4 +67,7 @@ def read_env(env: Any, has_statistics: bool) -> GivenEnv:
     def prepared(policy: Any) -> Any:
         return policy if has_statistics and is_model(policy) else _prepared(policy, env, steps)
 
-    return GivenEnv(arguments.pop("game"), arguments, shields[0].config if shields else None, prepared)
+    shield = shields[0] if shields else None
+    return GivenEnv(
+        arguments.pop("game"), arguments, shield and shield.config, prepared, getattr(shield, "fallback", None)
+    )

@@ -125,13 +125,16 @@ def _unpacked(thing: Any, folder: Path) -> Any:
     return folder / thing.named
 
 
-def _run_cell(cell: Cell, data: Any, policy: Any, statistics: Any) -> Row | Exception:
+def _run_cell(cell: Cell, data: Any, policy: Any, statistics: Any, fallback: Any) -> Row | Exception:
     with tempfile.TemporaryDirectory() as folder:
         whole = dataclasses.replace(
             cell,
             arguments=cell.arguments | ({} if data is None else {"data": data}),
             policy=_unpacked(policy, Path(folder, "policy")),
-            evaluation=cell.evaluation._replace(vec_normalize=_unpacked(statistics, Path(folder, "statistics"))),
+            evaluation=cell.evaluation._replace(
+                vec_normalize=_unpacked(statistics, Path(folder, "statistics")),
+                fallback=_unpacked(fallback, Path(folder, "fallback")),
+            ),
         )
         return attempt_elsewhere(whole)
 
@@ -152,13 +155,13 @@ def run_on_ray(cells: dict[int, Cell], address: str) -> Results:
             weights = trained_files(cell.policy)
             statistics = cell.evaluation.vec_normalize
             arguments = {name: value for name, value in cell.arguments.items() if name != "data"}
+            evaluation = cell.evaluation._replace(vec_normalize=None, fallback=None)
             return task.remote(
-                dataclasses.replace(
-                    cell, arguments=arguments, policy=None, evaluation=cell.evaluation._replace(vec_normalize=None)
-                ),
+                dataclasses.replace(cell, arguments=arguments, policy=None, evaluation=evaluation),
                 once(cell.arguments.get("data"), []),
                 once(cell.policy, weights),
                 once(statistics, [Path(statistics)] if isinstance(statistics, str | os.PathLike) else []),
+                once(cell.evaluation.fallback, trained_files(cell.evaluation.fallback)),
             )
 
         cells = {index: cell.with_main_resolved() for index, cell in cells.items()}

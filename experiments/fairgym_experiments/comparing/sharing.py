@@ -22,7 +22,7 @@ def _player(row: Row) -> tuple[object, ...]:
 def _columns(cell: Cell, row: Row, others: list[Row]) -> Row:
     """None at all, unless one of the `others`' streams does clearly more harm than the row's own."""
     (env, policy), streams = cell.prepare(), [np.array(other["stream"]) for other in others]
-    worst = worst_of(streams, policy, env.settings, cell.evaluation.shield, row.get("stochastic", False))
+    worst = worst_of(streams, policy, env.settings, cell.shield, row.get("stochastic", False))
     name = "peak_deficit" if row["slack"] is None else "rounds"
     excess = worst.peak - row[name] if row["slack"] is None else row[name] - worst.rounds
     if excess <= max(_CLEAR * row[name], 2 * (row[f"{name}_ci"] or 0), 1e-9):

@@ -15,7 +15,8 @@ from fairgym.support.files import make_folder
 from fairgym.support.runtime import fingerprint
 from fairgym.support.text import say
 from fairgym_agents.factory import trained_files
-from fairgym_agents.learned.recipes import SHIPPED, WEIGHTS
+from fairgym_agents.learned.recipes import SHIPPED
+from fairgym_agents.learned.storage import WEIGHTS
 from fairgym_agents.rules import split_memory
 from fairgym_experiments.comparing.cell import Cell
 from fairgym_experiments.comparing.definitions import Opaque, checksum
@@ -35,12 +36,17 @@ def _plain(thing: Any) -> Any:
     return thing.tolist() if isinstance(thing, np.ndarray | np.generic) else {"object": checksum(thing)}
 
 
+def _named_in(cell: Cell) -> list[Any]:
+    """The parts that may be given as module:attribute."""
+    return [cell.policy, cell.arguments.get("adversary"), cell.evaluation.fallback]
+
+
 def _definitions(cell: Cell) -> str | None:
     """A checksum of the user's game, and of all that the cell names as module:attribute, as Python holds them now.
 
     The recipe has those modules' files. Where that is all that can be read, or the cell names none, it is None.
     """
-    names = [str(name) for name in (cell.policy, cell.arguments.get("adversary")) if names_attribute(name)]
+    names = [str(name) for name in _named_in(cell) if names_attribute(name)]
     things: list[Any] = []
     with contextlib.suppress(ValueError):  # a name that cannot be loaded is for its cell to report
         things += [import_attribute(name) for name in names if not Path(name).exists()]
@@ -54,8 +60,7 @@ def _definitions(cell: Cell) -> str | None:
 
 
 def _module_digests(cell: Cell) -> list[str | None]:
-    named = (cell.policy, cell.arguments.get("adversary"))
-    modules = [str(name).partition(":")[0] for name in named if names_attribute(name)]
+    modules = [str(name).partition(":")[0] for name in _named_in(cell) if names_attribute(name)]
     if not isinstance(cell.game, str):
         modules.append(cell.game.__module__)
     return list(map(_source_digest, modules))
@@ -68,7 +73,7 @@ def _files_digest(name: Any) -> str | None:
     name = split_memory(name)[0]
     files = trained_files(name) or ([Path(name)] if Path(name).is_file() else [])
     if name in SHIPPED:
-        files = sorted(WEIGHTS.glob(f"{name}*/policy.*"))
+        files = sorted(WEIGHTS.glob(f"{str(SHIPPED[name].weights).partition('{')[0]}*/policy.*"))
     return digest_of(*(file.read_bytes() for file in files))
 
 
@@ -83,7 +88,7 @@ def _recipe(cell: Cell) -> Row:
         "evaluation": cell.evaluation._asdict(),
         "search": cell.search,
         "policy": cell.policy,
-        "files": [_files_digest(cell.policy), _files_digest(cell.evaluation.vec_normalize)],
+        "files": list(map(_files_digest, (cell.policy, cell.evaluation.vec_normalize, cell.evaluation.fallback))),
         "modules": _module_digests(cell),
         "definitions": _definitions(cell),
         "fairgym": digest_of(*(fingerprint(name).encode() for name in PACKAGES)),

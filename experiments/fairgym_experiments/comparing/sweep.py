@@ -15,10 +15,11 @@ from fairgym.support.models import is_model
 from fairgym.support.parts import name_of
 from fairgym.theory import ShieldConfig, make_memory
 from fairgym_agents.factory import check_policy_name, check_statistics, fits, warn_of_another_memory
+from fairgym_agents.guard import check_budget
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.cell import Cell, Evaluation
 
-DEFAULT_POLICIES = (*BASELINES, "vertex")  # those that fit
+DEFAULT_POLICIES = ("guarded", *BASELINES, "priced", "vertex")  # those that fit
 _LABELLED = ("n_agents", "memory", "horizon")  # the settings that name every cell, swept or not
 DEFAULT_ADVERSARIES = (
     *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
@@ -40,7 +41,8 @@ Players = dict[str, Any]
 class Sweep(NamedTuple):
     """Who plays, and where. Most are `compare`'s arguments of the same names, and `arguments` are the environment's.
 
-    `players` is None for the default rules. Each of `shields` is played in turn.
+    `players` is None for the default rules. Each of `shields` is played in turn, and those with a budget get the
+    `fallback`.
     """
 
     players: Players | None
@@ -49,8 +51,12 @@ class Sweep(NamedTuple):
     seed: Any
     shields: list[ShieldConfig | None]
     arguments: dict[str, Any]
+    fallback: Any = None
 
     def cells(self, evaluation: Evaluation) -> list[Cell]:
+        if self.fallback is not None:
+            check_policy_name(self.fallback)
+            check_budget(next(filter(_has_budget, self.shields), None))
         sources = sources_of(self.adversaries, self.arguments, evaluation.effort)
         check_statistics(evaluation.vec_normalize, policies_in(self.players))
         scenarios = [
@@ -105,6 +111,7 @@ class Sweep(NamedTuple):
                 search=source.search,
                 evaluation=evaluation._replace(
                     shield=shield,
+                    fallback=self.fallback if _has_budget(shield) else None,
                     worst_case=evaluation.worst_case and opponent == next(iter(sources)),  # once for each policy
                     vec_normalize=evaluation.vec_normalize if is_model(policy) else None,
                 ),
@@ -113,10 +120,18 @@ class Sweep(NamedTuple):
             for (run, policy), (opponent, source) in itertools.product(_runs(given), sources.items())
         ]
 
-    def _budget(self, shield: ShieldConfig | None) -> dict[str, float | None]:
-        """The column, where any shield has a budget."""
-        budgeted = any(one and one.budget is not None for one in self.shields)
-        return {"budget": shield.budget if shield else None} if budgeted else {}
+    def _budget(self, shield: ShieldConfig | None) -> dict[str, Any]:
+        """The columns, where any shield has a budget."""
+        if not any(map(_has_budget, self.shields)):
+            return {}
+        columns: dict[str, Any] = {"budget": shield.budget if shield else None}
+        if self.fallback is not None:
+            columns["fallback"] = _label(self.fallback) if _has_budget(shield) else None
+        return columns
+
+
+def _has_budget(shield: ShieldConfig | None) -> bool:
+    return shield is not None and shield.budget is not None
 
 
 def _runs(given: Any) -> list[tuple[dict[str, int], Any]]:

@@ -7,8 +7,8 @@ from fairgym.engine import Settings
 from fairgym.envs import FairEnv
 from fairgym.solver import is_solvable, solve
 from fairgym.theory import shield_config
-from fairgym_agents.attacks.exploit import Attack, attack
-from fairgym_agents.factory import check_statistics, policy_for
+from fairgym_agents.attacks.driver import Attack, attack
+from fairgym_agents.factory import behind_guard, check_statistics, policy_for
 from fairgym_experiments.comparing.given_env import read_env
 from fairgym_experiments.reporting.progress import progress as show_progress
 
@@ -27,6 +27,7 @@ def exploit(
     shield: bool = False,
     budget: float | None = None,
     guarantee: str | None = None,
+    fallback: Any = None,
     time_limit: float = 600,
     seed: int = 0,
     vec_normalize: Any = None,
@@ -48,6 +49,7 @@ def exploit(
         shield: Play behind the shield.
         budget: Play behind a shield that also keeps every deficit within this many items, while some action can.
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
+        fallback: A policy that decides wherever no action keeps the budget, such as "minimax-anytime".
         time_limit: In seconds.
         seed: The same seed repeats the search.
         vec_normalize: For a Stable-Baselines3 model, the file that `VecNormalize.save` wrote.
@@ -55,13 +57,20 @@ def exploit(
         **arguments: The environment's. Its horizon is the longest stream that is tried.
     """
     check_statistics(vec_normalize, [policy])
-    game, own, own_shield, prepared = read_env(env, vec_normalize is not None)
+    game, own, own_shield, prepared, own_fallback = read_env(env, vec_normalize is not None)
     own = {name: value for name, value in own.items() if name not in ("adversary", "data", "start")}
     own["slack"] = own.get("slack") if slack is None else slack
     made = FairEnv(game, **own | arguments)
+    config = shield_config(shield, budget, guarantee)
+    if config is None:
+        config = own_shield
+        fallback = own_fallback if fallback is None else fallback
+    policy = policy_for(prepared(policy), made, seed, vec_normalize)
+    if fallback is not None:
+        policy = behind_guard(policy, made, config, fallback, seed)
     with show_progress("Searching", progress) as report:
         return attack(
-            policy_for(prepared(policy), made, seed, vec_normalize),
+            policy,
             made.settings,
             peak=peak,
             oblivious=oblivious,
@@ -69,7 +78,7 @@ def exploit(
             grid=grid,
             width=width,
             max_surplus=max_surplus,
-            shield=shield_config(shield, budget, guarantee) or own_shield,
+            shield=config if fallback is None else None,
             time_limit=time_limit,
             seed=seed,
             on_progress=report,

@@ -228,6 +228,8 @@ def tables(rows: list[Row]) -> list[Table]:
             note += f" {own[0]['policy']} chose up to {most:.3g} actions an episode that were not on offer."
     if len(budgets) == 1 and (budget := budgets.pop()) is not None:
         note += f" Every policy played with a shield, whose budget was {budget:g}."
+    if fallback := next(filter(None, (row.get("fallback") for row in rows)), None):
+        note += f" Where no action kept the budget, {fallback} decided."
     result = [
         Table(
             scenario_title(rows[0]) + length, headings, lines, note, left=(0, 2, 3) if several else (0, 2), splits=True

@@ -1,4 +1,4 @@
-"""The value V(z) of `minimax-anytime`: as a function of its weights for training, and compiled for play.
+"""The dense potential V(z) of `minimax-anytime`: as a function of its weights for training, and compiled for play.
 
 V is the mean square of the deficits, times a factor that a network reads off their shape. The network's inputs are
 means over the agents, so one network serves any number of them. Far from 0 they depend only on the deficits' ratios,
@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.engine import Settings
-from fairgym.games import Dynamics, Proof
+from fairgym.games import Dynamics
 from fairgym.jit import compilable, each, fixed, record
 from fairgym.support import Array
 from fairgym.support.checks import Misfit
-from fairgym.theory import Candidates, cheapest
+from fairgym.theory import Candidates, cheapest, has_barrier
 from fairgym_agents.learned.networks import Layers, Weights, apply_layer, dense, flat_layer
 
 # Saved weights depend on these: a change needs a new version of the policy format.
@@ -28,16 +28,20 @@ N_INPUTS = N_MEANS + 3  # with the size of the deficits, 1/n and 1/√n
 TIE = 1e-12  # values within this share of each other are equal
 
 
-def check_anytime_game(name: str, settings: Settings) -> None:
-    game = settings.game
-    if not (game.spec.items and game.has(Proof.BARRIER)) or game.unequal or not settings.memory.keeps_local_balance:
+def is_dense_game(settings: Settings) -> bool:
+    """Whether it is Proportional or its bounded form, with equal entitlements, no absences and no window."""
+    return settings.game.spec.items and has_barrier(settings.game, settings.memory)
+
+
+def check_dense_game(name: str, settings: Settings) -> None:
+    if not is_dense_game(settings):
         raise Misfit(
-            f"{name} plays Proportional and BoundedProportional, with equal entitlements, no absences and no window. "
-            "Here, use potential."
+            f"The dense network of {name} plays Proportional and BoundedProportional, with equal entitlements, no "
+            "absences and no window. Here, use the convex one."
         )
 
 
-def anytime_layers(hidden: int) -> Layers:
+def dense_layers(hidden: int) -> Layers:
     return {"first": (N_INPUTS, hidden), "second": (hidden, hidden), "out": (hidden, 1)}
 
 
@@ -57,7 +61,7 @@ def inputs_of(xp: Any, deficits: Any) -> tuple[Any, Any]:
     return xp.concatenate([low, xp.stack(high, -1), near_zero, xp.stack(sizes, -1)], -1), size
 
 
-def anytime_value(xp: Any, weights: Weights, deficits: Any) -> Any:
+def dense_value(xp: Any, weights: Weights, deficits: Any) -> Any:
     """[...]: V of deficits [..., n], none of which is negative."""
     hidden, size = inputs_of(xp, deficits)
     for name in ("first", "second"):
@@ -84,7 +88,7 @@ record(Valuer)
 
 def make_valuer(weights: Weights, n_agents: int) -> Valuer:
     hidden = len(weights["first_bias"])
-    layers = (flat_layer(weights, name) for name in anytime_layers(hidden))
+    layers = (flat_layer(weights, name) for name in dense_layers(hidden))
     return Valuer._make([fixed(hidden), *layers, *map(np.zeros, (n_agents, N_INPUTS, hidden, hidden))])
 
 
