@@ -1,6 +1,6 @@
 """Print the tables that docs/results.md shows, as Markdown.
 
-python headline.py [worlds] [anytime] [careful] [peaks] [breaks] [stochastic] [welfare]
+python headline.py [worlds] [careful] [peaks] [breaks] [stochastic] [welfare]
 """
 
 from typing import Any
@@ -9,7 +9,6 @@ import numpy as np
 
 from common import (
     ATTACKS,
-    HORIZONS,
     SHIELD,
     Rows,
     cases,
@@ -40,8 +39,6 @@ WORLDS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("ppo", {}),
     ("minimax", {"game": "BoundedProportional"}),
 )
-ANYTIME = (*((n, rounds) for n in (2, 4, 8) for rounds in HORIZONS), (4, 4096), (16, 256))
-HELD_OUT_SEED = 7
 RANDOM_STREAMS = ["skewed", "uniform", "sparse"]
 PEAKED = (
     *CAREFUL,
@@ -71,19 +68,6 @@ def worlds() -> Rows:
         cells += [number(row["peak_deficit"], row["peak_deficit_ci"], digits=2) for row in rows]
         bounds = [f"{row['proved_bound']:.1f}" for row in rows[:2] if row["proved_bound"]]
         yield [label(policy, arguments), *cells, ", ".join(bounds) or "none"]
-
-
-@printed
-def anytime() -> Rows:
-    """The highest deficit that `exploit --peak` finds for `minimax-anytime`, and for the paper's rule."""
-    yield ["agents", "rounds", "potential", "minimax-anytime", "ratio", "walk, mean peak"]
-    for n, rounds in cases(ANYTIME):
-        searching: dict[str, Any] = {"n_agents": n, "horizon": rounds, "seed": HELD_OUT_SEED, "time_limit": 3000}
-        attacks = (exploit(name, "Proportional", peak=True, **searching) for name in ("minimax-anytime", "potential"))
-        learned, rule = (attack.peak_deficit or 0 for attack in attacks)
-        walked = searched("walk", n_agents=n, horizon=rounds) if n <= 8 and rounds <= 1024 else []
-        walk = f"{walked[0]['peak_deficit']:.2f}" if walked else ""
-        yield [str(n), f"{rounds:,}", *(f"{figure:.2f}" for figure in (rule, learned, learned / rule)), walk]
 
 
 @printed
@@ -195,4 +179,4 @@ def breaks() -> Rows:
 
 
 if __name__ == "__main__":
-    run(worlds, anytime, careful, peaks, breaks, stochastic, welfare)
+    run(worlds, careful, peaks, breaks, stochastic, welfare)

@@ -283,13 +283,19 @@ def trapped_plans(search: Search, budget: Budget) -> None:
 
 
 def escaped_plans(search: Search, budget: Budget) -> None:
-    """A shield's budget can hold the first plan back. So it goes on from the stream that got past that soonest."""
+    """A shield's budget can hold the first plan back. So it goes on from the stream that got past that soonest.
+
+    If the plan then gains much, a luckier stream might have got past sooner, and the peak is not settled.
+    """
     for make, width, peak in search.planned[:1]:
         if search.last_round and _ESCAPE * peak < search.peak < search.ceiling / 2:
             opening = min((search.until(stream, _ESCAPE * peak) for stream in search.streams), key=len)
             if len(opening) < search.last_round:
                 plan = make(search.target, search.values, search.later_rng, width)
-                search.run_beam(plan, plan.name, opening)
+                earlier = search.peak
+                if search.run_beam(plan, plan.name, opening).peak > earlier / population.AGREEMENT:
+                    needed = math.ceil(population.CONFIRMATIONS * budget.steps / effort.STEPS)
+                    search.settling_effort = max(search.settling_effort or 0, needed)
 
 
 def plans_with_equal_items(search: Search, budget: Budget) -> None:

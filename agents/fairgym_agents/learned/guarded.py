@@ -46,6 +46,7 @@ def guarded(name: str, settings: Settings) -> Policy:
         rule = Priced("priced", settings)
     try:
         fallback = _learned("minimax-anytime", settings)
-    except Misfit:
-        fallback = PotentialRule("potential", settings)
+    except Misfit:  # the rule with the lowest peak, which differs where groups have requirements
+        has_groups = settings.game.spec.n_shared > 0
+        fallback = Priced("priced", settings) if has_groups else PotentialRule("potential", settings)
     return ShieldedPolicy(name, settings, rule, BUDGET, tightest_guarantee(settings.game, settings.memory), fallback)
