@@ -139,7 +139,7 @@ def stochastic() -> Rows:
 
     def figure(policy: Any, search: str) -> str:
         (row,) = searched(policy, search=search)
-        return f"{row['peak_deficit']:.2f} ±{row['peak_deficit_ci']:.2f} ({row['peak_deficit_p95']:.2f})"
+        return f"{number(row['peak_deficit'], row['peak_deficit_ci'], digits=2)} ({row['peak_deficit_p95']:.2f})"
 
     yield ["policy", "oblivious", "best-response", "best-response, by sampling"]
     yield ["random", figure("random", "oblivious"), figure("random", "best-response"), ""]

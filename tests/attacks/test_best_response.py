@@ -77,10 +77,18 @@ def test_it_finds_a_planted_weakness(flaw, game):
 @pytest.mark.slow
 def test_the_default_ranking_is_true(cli):
     worst, least = {}, {"barrier": 10.6, "potential": 10.8, "random": 11, "minmax": 26.7, "round-robin": 48, "nash": 54}
-    least |= {"deficit-greedy": 63, "maxmin-utility": 63, "utilitarian": 64, "walk": 6.2}
+    least |= {
+        "deficit-greedy": 63,
+        "maxmin-utility": 63,
+        "utilitarian": 64,
+        "walk": 6.2,
+        "guarded": 7.2,
+        "priced": 10.3,
+    }
     for row in cli("compare --json").json:
         worst[row["policy"]] = max(worst.get(row["policy"], 0), round(row["peak_deficit"], 9))
-    assert set(list(worst)[:3]) == {"walk", "barrier", "potential"}
+    assert list(worst)[:2] == ["walk", "guarded"] and worst["guarded"] <= 7.9
+    assert set(list(worst)[2:5]) == {"priced", "barrier", "potential"}
     assert list(worst.values()) == sorted(worst.values())
     assert {policy: worst[policy] >= figure for policy, figure in least.items()} == dict.fromkeys(least, True)
 

@@ -34,7 +34,10 @@ def test_the_manual_has_all_that_is_listed(cli):
 
 def test_list_narrows_to_what_fits_a_game(cli):
     sections = cli("list --json --env Chores").json
-    assert list(sections["games"]) == ["Chores"] and sections["shipped policies"] == {}
+    assert list(sections["games"]) == ["Chores"] and list(sections["shipped policies"]) == [
+        "guarded",
+        "minimax-anytime",
+    ]
     assert "optimal" not in sections["adversaries"] and "pressure" in sections["adversaries"]
     env = gym.make("fairgym/Chores-v0", forecast=1)
     for name in RULES:
@@ -49,7 +52,7 @@ def test_list_narrows_to_what_fits_a_game(cli):
 def test_list_names_vertex_only_where_items_may_wait(cli):
     deferred, proportional = (cli(f"list --json --env {game}").json for game in ("Deferred", "Proportional"))
     assert "vertex" in deferred["rules"].keys() - proportional["rules"].keys() and "barrier" not in deferred["rules"]
-    assert not deferred["shipped policies"] and "ppo-planner" in proportional["shipped policies"]
+    assert "ppo-planner" in proportional["shipped policies"].keys() - deferred["shipped policies"].keys()
 
 
 def test_no_summary_is_cut_short(cli):

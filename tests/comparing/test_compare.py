@@ -20,13 +20,13 @@ class Lost(First):
         return np.full(len(observation), 9), None
 
 
-def test_it_ranks_ten_rules_by_their_worst_peak(cli):
+def test_it_ranks_twelve_policies_by_their_worst_peak(cli):
     worst = {}
     for row in cli("compare --json --effort 0").json:
         worst[row["policy"]] = max(worst.get(row["policy"], 0), round(row["peak_deficit"], 9))
         fixed = row["adversary"] in ("lower-bound", "pressure") and row["policy"] not in ("random", "walk")
         assert row["episodes"] == (1 if fixed else 16) and not (fixed and row["peak_deficit_ci"])
-    assert len(worst) == 10 and list(worst.values()) == sorted(worst.values())
+    assert len(worst) == 12 and list(worst.values()) == sorted(worst.values())
     table = cli("compare --effort 0").out
     assert sorted(worst, key=lambda policy: table.index(f"\n{policy} ")) == list(worst)
     assert all(word in table for word in ("welfare", "bound", "±"))

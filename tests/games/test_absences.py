@@ -129,7 +129,7 @@ def test_both_shields_bind_and_allow_the_same():
     guarded, carried = fairgym.Shield(env), shielded(Credulous(env), env)
     observation, binding = guarded.reset(seed=0)[0], 0
     for _ in data:
-        assert (guarded.action_masks() == carried._shield.verdict(observation[None]).allowed[0]).all()
+        assert (guarded.action_masks() == carried.verdict(observation[None], None, None)[0].allowed[0]).all()
         binding += (guarded.action_masks() != env.unwrapped.action_masks()).any()
         observation, _, _, _, info = guarded.step(1)
     assert binding > 20 and 0.5 < info["max_deficit"] / info["bound"] <= 1

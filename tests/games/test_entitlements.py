@@ -181,7 +181,7 @@ def test_what_has_no_meaning_refuses_and_is_left_out():
             with pytest.raises(ValueError, match=r"entitlements|[Cc]hores"):
                 make_policy(name, env)
     played = {row["policy"] for row in compare("Chores", data=[[1, 2]])}
-    assert len(played) == 8 and not played & {"nash", "barrier"}
+    assert len(played) == 10 and "guarded" in played and not played & {"nash", "barrier"}
 
 
 def test_audits():

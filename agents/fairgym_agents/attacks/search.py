@@ -345,7 +345,8 @@ def beams(search: Search, budget: Budget) -> None:
     if search.target.slack == math.inf and not budget.thorough:
         steps *= 0.56  # there are only two
         is_under_way = search.peak > search.peaks[0] or search.peak >= search.ceiling / 2
-        if is_under_way and budget.most_restarts and _colonies_width(search, budget) == len(population.SOFTNESS):
+        has_colonies = budget.most_restarts and _colonies_width(search, budget) == len(population.SOFTNESS)
+        if is_under_way and has_colonies and not search.target.game.is_public:  # in a vote, only a beam fills the table
             listed = listed[1:]  # the colonies climb from the start too, and find more
             steps /= 5
     for index, beam in enumerate(listed):

@@ -63,7 +63,7 @@ RECIPES = {
         "--algo minimax-anytime",
         weights="minimax-anytime",
         make=guarded,
-        summary="start here: high welfare and a low worst case, in every game",
+        summary="high welfare and a low worst case, in every game",
     ),
     "ppo-robust": Recipe(
         "--adversary live",

@@ -3,12 +3,12 @@
 Each is one function, whose docstring states it. Its arguments let a test hand it something wrong.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from fairgym_experiments.claims import appendices, barrier, examples, guarantees, lower_bound, two_agents, voting
 from fairgym_experiments.claims.tools import Finding
 
-CLAIMS: dict[str, Sequence[Callable[..., Finding]]] = {
+CLAIMS: dict[str, list[Callable[..., Finding]]] = {
     "introduction": [
         examples.round_robin_trap,
         examples.maxmin_trap,
@@ -43,8 +43,8 @@ CLAIMS: dict[str, Sequence[Callable[..., Finding]]] = {
     "classical EFc": [appendices.bisection_forces_linear_c, appendices.round_robin_attains_it],
     "Lorenz appendix": [appendices.dominance_orders_psi, appendices.gini_bound],
 }
-OWN_CLAIMS: dict[str, Sequence[Callable[..., Finding]]] = {
+OWN_CLAIMS: dict[str, list[Callable[..., Finding]]] = {
     "the barrier": [barrier.no_round_breaks_the_invariant, barrier.barrier_bound],
-    "two agents": [two_agents.least_peak, two_agents.longest_slack],
-    "perpetual voting": [voting.lackners_figures],
 }
+OWN_CLAIMS["two agents"] = [two_agents.least_peak, two_agents.longest_slack]
+OWN_CLAIMS["perpetual voting"] = [voting.lackners_figures]
