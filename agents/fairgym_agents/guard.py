@@ -22,14 +22,18 @@ def check_budget(config: ShieldConfig | None) -> ShieldConfig:
 class Guard:
     """Judges from observations. The `fallback` chooses among the actions that keep the proved bound, so that stays.
 
-    A fallback that `has_state` is shown every step. Any other is asked only where it decides.
+    A fallback that `has_state` is shown every step. Any other is asked only where it decides. With no fallback, this
+    is the plain shield.
     """
 
     def __init__(self, config: ShieldConfig, settings: Settings, fallback: Any) -> None:
-        guarantee = check_budget(config).kept_in(settings.game, settings.memory, settings.potential)
-        self._shield = ObservedShield(config, settings.game, settings.memory, guarantee, opens=True)
-        self._fallback = CheckedPolicy(fallback, settings)
-        self.has_state = not isinstance(fallback, Policy) or fallback.needs_state()
+        opens = fallback is not None
+        if opens:
+            check_budget(config)
+        self.guarantee = config.kept_in(settings.game, settings.memory, settings.potential)
+        self._shield = ObservedShield(config, settings.game, settings.memory, self.guarantee, opens)
+        self._fallback = CheckedPolicy(fallback, settings) if opens else None
+        self.has_state = opens and (not isinstance(fallback, Policy) or fallback.needs_state())
 
     def verdict(self, observations: Array, state: Any, starts: Array, masks: Any = None) -> tuple[Verdict, Any]:
         """What is allowed in `observations` [B, size], and the fallback's next state.
@@ -37,7 +41,7 @@ class Guard:
         Where the fallback decides, its action alone is allowed. It keeps within a caller's `masks` if it can.
         """
         verdict, over_budget = self._shield.judge(observations)
-        if not (self.has_state or over_budget.any()):
+        if self._fallback is None or not (self.has_state or over_budget.any()):
             return verdict, None
         asked = np.arange(len(observations)) if self.has_state else np.flatnonzero(over_budget)
         allowed = (verdict.allowed if masks is None else narrowed(verdict.allowed, masks))[asked]

@@ -8,7 +8,7 @@ from typing_extensions import override
 
 from fairgym.engine import Settings, Shadow, under_memory
 from fairgym.support import Array
-from fairgym.theory import Guarantee, ObservedShield, ShieldConfig, Verdict
+from fairgym.theory import Guarantee, ShieldConfig, Verdict
 from fairgym_agents.checked import CheckedPolicy
 from fairgym_agents.guard import Guard
 from fairgym_agents.policy import Policy, generator_in, generator_of, narrowed
@@ -55,7 +55,7 @@ class ShieldedPolicy(WrappingPolicy):
     """
 
     guarantee: Guarantee
-    rebuilt = (*WrappingPolicy.rebuilt, "guarantee", "_shield", "fallback", "_guard", "_has_pair")
+    rebuilt = (*WrappingPolicy.rebuilt, "guarantee", "fallback", "_guard")
 
     def __init__(
         self,
@@ -68,12 +68,9 @@ class ShieldedPolicy(WrappingPolicy):
     ) -> None:
         super().__init__(name, settings, policy, settings)
         self.options = {"policy": policy, "budget": budget, "guarantee": guarantee, "fallback": fallback}
-        config = ShieldConfig(budget, guarantee)
-        self.guarantee = config.kept_in(self.game, settings.memory, settings.potential)
-        self._shield = ObservedShield(config, self.game, settings.memory, self.guarantee)
+        self._guard = Guard(ShieldConfig(budget, guarantee), settings, fallback)
+        self.guarantee = self._guard.guarantee
         self.fallback = fallback
-        self._guard = None if fallback is None else Guard(config, settings, fallback)
-        self._has_pair = self._guard is not None and self._guard.has_state
         if fallback is not None:
             self.step_cost += getattr(fallback, "step_cost", 1.0)
             self.coins = self.coins or (fallback.coins if isinstance(fallback, Policy) else None)
@@ -109,10 +106,10 @@ class ShieldedPolicy(WrappingPolicy):
 
     def parts_of(self, state: Any) -> tuple[Any, Any]:
         """The states of the policy and of the fallback."""
-        return state if self._has_pair and state is not None else (state, None)
+        return state if self._guard.has_state and state is not None else (state, None)
 
     def state_of(self, own: Any, of_fallback: Any) -> Any:
-        return (own, of_fallback) if self._has_pair else own
+        return (own, of_fallback) if self._guard.has_state else own
 
     def widened(self, state: Any, earlier: "ShieldedPolicy") -> Any:
         """The state of this policy, from that of the same one for fewer agents."""
@@ -124,12 +121,10 @@ class ShieldedPolicy(WrappingPolicy):
 
     @override
     def needs_state(self) -> bool:
-        return self._has_pair or getattr(self.policy, "needs_state", lambda: True)()
+        return self._guard.has_state or getattr(self.policy, "needs_state", lambda: True)()
 
     def verdict(self, batch: Array, state: Any, starts: Array, masks: Any = None) -> tuple[Verdict, Any]:
         """What its shield allows, and the fallback's next state."""
-        if self._guard is None:
-            return self._shield.judge(batch)[0], None
         return self._guard.verdict(batch, self.parts_of(state)[1], starts, masks)
 
     @override

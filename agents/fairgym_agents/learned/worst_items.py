@@ -114,6 +114,12 @@ class AgentItems:
         return Round(torch.full_like(deficits, 1 / self.n), torch.diag_embed(torch.ones_like(deficits)))
 
 
+def _blurred(deficits: torch.Tensor) -> torch.Tensor:
+    """The deficits with noise, so that their order ranges from the true one to a random one."""
+    highest = deficits.amax(dim=1, keepdim=True)
+    return deficits + torch.rand_like(deficits) * highest * 4 * torch.rand(len(deficits), 1) ** 2
+
+
 @dataclass(frozen=True)
 class UnevenItems(AgentItems):
     """For absences and entitlements. Each item is for a few agents, often those furthest behind, in any shares."""
@@ -121,8 +127,7 @@ class UnevenItems(AgentItems):
     @override
     def _round(self, deficits: torch.Tensor) -> Round:
         count = len(deficits)
-        noise = torch.rand_like(deficits) * deficits.amax(dim=1, keepdim=True) * 4 * torch.rand(count, 1) ** 2
-        ranks = (deficits + noise).argsort(dim=1, descending=True).argsort(dim=1)
+        ranks = _blurred(deficits).argsort(dim=1, descending=True).argsort(dim=1)
         n_present = 2 + ((self.n - 1) * torch.rand(count, 1) ** 3).floor()
         claims = (ranks < n_present) * (torch.randn_like(deficits) * torch.rand(count, 1)).exp()
         return super()._round(deficits)._replace(shares=claims / claims.sum(dim=1, keepdim=True))
@@ -138,9 +143,7 @@ class Votes(AgentItems):
     @override
     def _round(self, deficits: torch.Tensor) -> Round:
         count = len(deficits)
-        highest = deficits.amax(dim=1, keepdim=True)
-        noise = torch.rand_like(deficits) * highest * 4 * torch.rand(count, 1) ** 2
-        ranks = (deficits + noise).argsort(dim=1).argsort(dim=1)
+        ranks = _blurred(deficits).argsort(dim=1).argsort(dim=1)
         sizes = (self.n * (0.5 + 0.15 * torch.randn(count, 1))).round().clamp(1, self.n - 1)
         blocs = torch.stack([ranks < sizes, ranks >= sizes], dim=1).to(deficits.dtype)
         cares = (deficits + SMALLEST) ** -(4 * torch.rand(count, 1) ** 3)
