@@ -45,7 +45,7 @@ _IN_ASCII = str.maketrans("▁▂▃▄▅▆▇█·→≥…", "_.:-=+*#.>>~")
 
 
 def _limit_words(scene: Scene) -> str:
-    return f"{scene.limit_name} {scene.limit:.3g}" if math.isfinite(scene.limit) else "no bound under a window"
+    return f"{scene.limit_name} {scene.limit:.3g}" if math.isfinite(scene.limit) else "no proved bound"
 
 
 def _cell(value: float, digits: int) -> str:

@@ -10,7 +10,7 @@ import gymnasium as _gym
 from fairgym import migrations as _migrations
 from fairgym.support.checks import import_extra as _import_extra
 from fairgym_agents.allocator import Allocator, Explanation, Option, Settlement
-from fairgym_agents.factory import make_policy, make_sb3_env, shielded, with_memory
+from fairgym_agents.factory import make_policy, make_sb3_env, shielded, strategic_env, with_memory
 from fairgym_agents.featured import FeatureObservation
 from fairgym_agents.learned.adapted import as_policy
 from fairgym_agents.learned.live_adversary import LiveAdversary
@@ -26,6 +26,7 @@ __all__ = [
     "make_policy",
     "make_sb3_env",
     "shielded",
+    "strategic_env",
     "with_memory",
 ]
 _WITH_TORCH = ("MaskableSymmetricPolicy", "SymmetricNetwork", "SymmetricPolicy")  # public, but imported on first use

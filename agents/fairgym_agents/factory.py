@@ -18,7 +18,7 @@ from fairgym.envs import (
     game_of,
     spec_of,
 )
-from fairgym.games import memory_of
+from fairgym.games import memory_of, preset_of
 from fairgym.support.checks import (
     Misfit,
     accepts,
@@ -335,6 +335,30 @@ def make_sb3_env(
     if seed is not None:
         envs.seed(seed)
     return envs
+
+
+def strategic_env(game: str = "Proportional", policy: Any = "potential", **arguments: Any) -> Any:
+    """A PettingZoo parallel environment in which the agents are the players, and may lie.
+
+    Each sees her true value, her true deficit, her reported deficit, and the share of the rounds that has passed. She
+    reports a number from 0 to 1, and is paid the true value of what she gets. In a game of public decisions, she has a
+    value and a report for each outcome.
+
+    Args:
+        game: A game's name or id, or "module:Class".
+        policy: Anything that `make_policy` takes. It allocates on the reports.
+        **arguments: The environment's. By default the adversary is the game's own generator, or else "uniform".
+    """
+    import_extra("pettingzoo", "pettingzoo")
+    from fairgym_agents.strategic import StrategicEnv
+
+    for name in ("reports", "reward"):
+        if arguments.get(name) is not None:
+            raise ValueError(f"Here the players report, and each is paid her own utility. Leave {name} out.")
+    if arguments.get("adversary") is None and arguments.get("data") is None:
+        arguments["adversary"] = preset_of(game_of(game)).get("adversary", "uniform")
+    env = FairEnv(game_of(game), **arguments)
+    return StrategicEnv(env.settings, policy_for(policy, env, 0), reseeded=not parse_rule(policy) or takes_seed(policy))
 
 
 def check_policy_name(name: Any) -> None:

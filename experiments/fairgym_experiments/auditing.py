@@ -117,7 +117,7 @@ def audit_log(
         **arguments: The options of `load_stream`, and the environment's arguments, such as `entitlements` or `memory`.
     """
     check_writable(report)
-    for name in arguments.keys() & {"data", "adversary", "horizon", "start", "slack"}:
+    for name in arguments.keys() & {"data", "adversary", "horizon", "start", "slack", "reports"}:
         raise ValueError(f"An audit plays the whole log, as it is. Leave {name} out; for a part, slice the stream.")
     arguments["columns"] = columns
     options = {name: given for name in OPTIONS if (given := arguments.pop(name, None)) is not None}

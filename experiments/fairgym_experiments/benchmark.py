@@ -147,6 +147,7 @@ def _cases(games: list[str]) -> Iterator[tuple[str, str, int, Callable[[], Timer
     if "Proportional" not in games:
         return
     stepping = functools.partial(_stepping, "fairgym/Proportional-v0", 64)
+    yield "Proportional", "bandit reports", 64, functools.partial(stepping, adversary="kinds", reports="bandit")
     for kind, part in (("adversary", _own_adversary), ("reward", _own_reward), ("game", _OwnGame)):
         yield "Proportional", f"own {kind}", 64, functools.partial(stepping, **{kind: part})
         yield "Proportional", f"own batched {kind}", 64, functools.partial(stepping, **{kind: batched(part)})

@@ -9,7 +9,7 @@ from fairgym.adversaries.base import Adversary, Conditions, Scripted, WithAbsenc
 from fairgym.adversaries.custom import PythonAdversary
 from fairgym.adversaries.mixtures import Challenger, Mixed, Mixture, Varied, episode_draws
 from fairgym.adversaries.paper import Bisection, LowerBound, OptimalAdversary
-from fairgym.adversaries.random import Identical, Inflation, Seasonal, Skewed, Sparse, Uniform
+from fairgym.adversaries.random import Identical, Inflation, Kinds, Seasonal, Skewed, Sparse, Uniform
 from fairgym.adversaries.scenarios import Bursts, Donations
 from fairgym.adversaries.traps import BenadeTrap, GreedyTrap, MaxminTrap, RoundRobinTrap
 from fairgym.adversaries.voting import Blocs, Spatial
@@ -40,6 +40,7 @@ ADVERSARIES = by_name(
     Inflation,
     Varied,
     Seasonal,
+    Kinds,
     Donations,
     Bursts,
     Blocs,

@@ -3,7 +3,7 @@
 import math
 
 from fairgym.adversaries.base import ITEM, TABLE, Compiled, Conditions
-from fairgym.adversaries.draws import uniform
+from fairgym.adversaries.draws import below, uniform
 from fairgym.games.dynamics import Dynamics
 from fairgym.games.layout import declare
 from fairgym.games.spec import LARGEST_GENERATED
@@ -134,3 +134,30 @@ class Seasonal(Compiled):
             for outcome in range(game.rows):
                 values[outcome * n + i] *= season
         return TABLE
+
+
+N_KINDS = 8
+KINDS = declare(begun=1, kind=1, means=lambda game: N_KINDS * game.n_agents)
+
+
+class Kinds(Compiled):
+    """Eight kinds of item, with new values in each episode."""
+
+    name = "kinds"
+    fields = KINDS
+    adaptive = False
+    starts_searches = False
+
+    @staticmethod
+    @compilable
+    def draw(game: Dynamics, state: State, env: int, values: Array) -> bool:
+        own = row(state.adversary_state, env)
+        n = game.n_agents
+        for k in range(0 if own[KINDS.begun] else N_KINDS * n):
+            own[KINDS.means + k] = uniform(state, env)
+        own[KINDS.begun] = 1
+        kind = below(state, env, N_KINDS)
+        own[KINDS.kind] = kind
+        for i in range(n):
+            values[i] = own[KINDS.means + kind * n + i]
+        return ITEM

@@ -130,11 +130,14 @@ class Engine(PythonParts):
             self._run(actions, False) if self.all_compiled and self._advance.is_compiled else self.step(actions)
         )
         if not self._plain:
-            report = self.report_of(0)
-            return observations[0], report.reward, report.terminated, report.truncated, report.info()
+            return self._with_results(observations)
         reward, deficit, bound, welfare = self._outputs.tolist()
         terminated, truncated = self._state.step_flags[:, 0].tolist() if self.n_ended else (False, False)
         return observations[0], reward, terminated, truncated, info_of(deficit, bound, welfare)
+
+    def _with_results(self, observations: Array) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
+        report = self.report_of(0)
+        return observations[0], report.reward, report.terminated, report.truncated, report.info()
 
     def step_and_restart(self, actions: Array) -> tuple[Array, Array, Report]:
         """Play, and restart what ends at once. Returns the next and the final observations, and the step's report."""
@@ -145,6 +148,15 @@ class Engine(PythonParts):
     def observe(self) -> Array:
         self._tabulate()
         return self._run(_NO_ACTIONS, False)
+
+    @property
+    def shown(self) -> "Engine":
+        """The engine whose state the observations show."""
+        return self
+
+    def where_proved(self, bounds: Any, ahead: bool = False) -> Any:
+        """Bounds [B] on the shown deficits, as they hold for the true ones now, or once the round is settled."""
+        return bounds
 
     def offer(self, values: Array, forecasts: Array | None = None) -> Array:
         """Make flat rounds [B, width] the waiting ones, and observe. `forecasts` [B, k, …] replace those on show."""
@@ -184,7 +196,7 @@ class Engine(PythonParts):
 
     def fork(self, envs: Array) -> "Engine":
         """An engine with external rounds, whose environments are copies of these."""
-        fork = object.__new__(Engine)
+        fork = object.__new__(type(self))
         fork.__dict__.update(self.__dict__, n_envs=len(envs), _copies=[], _mixture=None, _challenger=None, _payers={})
         fork._state = take_envs(self._state, envs)
         fork._params = self._params._replace(source=self._params.source.silenced())

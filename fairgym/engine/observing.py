@@ -1,6 +1,6 @@
 """The layout of an observation, and how it is written."""
 
-from fairgym.features import Absences, Forecast, Utilities
+from fairgym.features import Absences, Forecast, Reports, Utilities
 from fairgym.features.blocks import BLOCKS, NextStep, ShareSum
 from fairgym.games.base import Game
 from fairgym.games.dynamics import Dynamics
@@ -12,7 +12,9 @@ from fairgym.support.parts import by_name
 from fairgym.theory.memory import Memory
 
 # All that follow the game's own. Their order is part of each environment's id.
-SHARED_BLOCKS = by_name(*BLOCKS.values(), *Absences.blocks, ShareSum, NextStep, *Forecast.blocks, *Utilities.blocks)
+SHARED_BLOCKS = by_name(
+    *BLOCKS.values(), *Absences.blocks, ShareSum, NextStep, *Forecast.blocks, *Utilities.blocks, *Reports.blocks
+)
 _write_shared = in_turn("write", {k: block.write for k, block in enumerate(SHARED_BLOCKS.values())})
 
 

@@ -13,7 +13,7 @@ from fairgym.data import Stream, as_data, repeated
 from fairgym.engine.cautions import are_in_sight, check_data
 from fairgym.engine.observing import lay_out
 from fairgym.engine.replay import Replay
-from fairgym.features import FEATURES, Forecast, Utilities
+from fairgym.features import FEATURES, Forecast, Reports, Utilities
 from fairgym.games import GAMES, is_public, listed_agents, make_game, memory_of, preset_of, round_axes_of
 from fairgym.games.custom import CustomGame
 from fairgym.games.spec import Proof
@@ -157,6 +157,8 @@ class Settings:
             self.stream = self.replay.streams[0]
             self.horizon = self.replay.horizon
             data = self.replay.streams if isinstance(data, list) else self.stream
+        if self.reports:
+            self.reports.check_rounds_of(self.adversary)
         own = in_python.adversary if (in_python := self.python_adversary) and not in_python.built_in else None
         self._arguments |= {"adversary": adversary if own is None else own, "data": data}
         self._arguments |= {"reward": copy.copy(reward) if isinstance(reward, list | dict) else reward}
@@ -174,6 +176,7 @@ class Settings:
             feature.check(self.game)
         self.game = self.game.replace(features=features)
         self.forecast = next((feature for feature in features if isinstance(feature, Forecast)), None)
+        self.reports = next((feature for feature in features if isinstance(feature, Reports)), None)
         # Equal settings get equal arguments: what changes nothing is left out, unless it overrides a scenario.
         used = {*_COST, *(argument.name for feature in features for argument in feature.arguments)}
         chosen = {name: value if name in used or not value else 0 for name, value in chosen.items()}
@@ -200,8 +203,9 @@ class Settings:
 
     @property
     def has_proved_bounds(self) -> bool:
-        """Whether local balance is proved for this game and memory, and policies see the data as it is."""
+        """Whether local balance is proved for this game and memory, and policies see the values as they are."""
         in_sight = self.replay is None or are_in_sight(self.replay.streams)
+        in_sight &= self.reports is None or self.reports.are_truthful
         return self.game.has(Proof.BALANCE) and self.memory.keeps_local_balance and in_sight
 
     def looks_like(self, other: "Settings") -> bool:
@@ -222,6 +226,8 @@ class Settings:
         if self.replay and self.replay.random_start:
             del arguments["start"]
         arguments["horizon"] = self.horizon
+        if self.reports:
+            arguments |= self.reports.arguments_for_policy()
         return arguments | ({} if self.memory.custom is None else {"memory": "logarithmic"})
 
     def columns(self) -> dict[str, Any]:
@@ -250,7 +256,9 @@ class Settings:
 
     @property
     def random(self) -> bool:
-        """Whether the same play can meet other rounds, or other forecasts, under another seed."""
+        """Whether the same play can meet other rounds, reports or forecasts under another seed."""
+        if self.reports and not self.reports.are_truthful:
+            return True
         if self.forecast and (self.adversary.adaptive if self.adversary else self.forecast.error or self.forecast.miss):
             return True
         return (self.adversary or self.replay).random  # type: ignore[union-attr]
@@ -264,6 +272,10 @@ class Settings:
                 "one short. Give horizon instead, which counts rounds."
             )
         return max_episode_steps // steps
+
+    def check_no_reports(self, what: str) -> None:
+        if self.reports:
+            raise ValueError(f"{what} takes the values as they are given. Leave reports out.")
 
     def check_size(self, n_envs: int) -> None:
         """Refuse a batch whose state, observations and spaces would not fit the limit."""

@@ -70,7 +70,7 @@ class EngineShield:
         shield = Judge(self.guarantee, windowed, budgets, np.zeros(settings.layout.size), make_candidates(game))
         self._judge = game.kernel(judge_states, game.dynamics, shield, work=2)
         self._correct = game.kernel(correct_actions, game.dynamics, shield)
-        self._state = engine.kernel_arguments()[1]
+        self._state = engine.shown.kernel_arguments()[1]
         self.has_own_bound = (
             self.guarantee is not settings.potential
         )  # in place of the paper's, which the engine reports
@@ -90,16 +90,19 @@ class EngineShield:
     def bounds(self, ahead: bool = False) -> Array:
         """[B]: its bound now, or once the waiting round is settled."""
         lengths = self.engine.lengths()  # only the barrier has a bound of its own, and it grows with M(t)
-        return self.guarantee.bound_at(1 + self.engine.gammas() ** 2 * lengths if ahead else lengths)
+        bounds = self.guarantee.bound_at(1 + self.engine.gammas() ** 2 * lengths if ahead else lengths)
+        return self.engine.where_proved(bounds, ahead)
 
     def first_bound(self) -> float:
         """The same for the first environment alone."""
+        if self.engine.shown is not self.engine:
+            return float(self.bounds()[0])
         return float(self.guarantee.bound_at(self._state.scalars["length"].item(0)))
 
     def on(self, engine: Engine) -> "EngineShield":
         """The same shield on another engine of the same game and memory."""
         other = object.__new__(EngineShield)
-        other.__dict__.update(self.__dict__, engine=engine, _state=engine.kernel_arguments()[1])
+        other.__dict__.update(self.__dict__, engine=engine, _state=engine.shown.kernel_arguments()[1])
         return other
 
     def verdict(self) -> Verdict:

@@ -20,6 +20,7 @@ class Duel:
         if arguments.get("adversary") is not None or arguments.get("data") is not None:
             raise ValueError("Here a player chooses the rounds. Leave adversary and data out.")
         self.settings = Settings(**arguments)
+        self.settings.check_no_reports("A zero-sum game")
         self.settings.reward.check_one_number("A zero-sum game")
         self.engine = Engine(self.settings, 1, external_rounds=True)
         self.viewers = make_viewers(render_mode, self.engine)

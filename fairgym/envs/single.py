@@ -8,6 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from fairgym.engine.engine import Engine
+from fairgym.engine.reported import engine_for
 from fairgym.engine.settings import Settings
 from fairgym.envs.spaces import spaces_of
 from fairgym.rendering import METADATA, make_viewers, restore_play, stored_play
@@ -77,7 +78,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
     def _build(self, settings: Settings) -> None:
         self.settings = settings
         self.layout = settings.layout
-        self.engine = Engine(settings, 1)
+        self.engine = engine_for(settings, 1)
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._actions = np.zeros(1, dtype=np.int64)
         self._n_actions = settings.game.n_actions

@@ -9,8 +9,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from typing_extensions import override
 
-from fairgym.engine.engine import Engine, checked_actions
+from fairgym.engine.engine import checked_actions
 from fairgym.engine.reading import Report, info_of
+from fairgym.engine.reported import engine_for
 from fairgym.engine.settings import Settings
 from fairgym.envs.single import NOT_STARTED, Reseeding, describe_reward
 from fairgym.envs.spaces import spaces_of
@@ -76,7 +77,7 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
 
     def _build(self, settings: Settings) -> None:
         self.settings, self.layout = settings, settings.layout
-        self.engine = Engine(settings, self.num_envs, time_limit=self._most_rounds or np.inf, specialize=True)
+        self.engine = engine_for(settings, self.num_envs, time_limit=self._most_rounds or np.inf, specialize=True)
         self._viewers = make_viewers(self.render_mode, self.engine)
         self._all = np.ones((len(_MASKS), self.num_envs), dtype=bool)
 

@@ -3,6 +3,7 @@
 from fairgym.features.absences import Absences
 from fairgym.features.base import Feature
 from fairgym.features.forecasts import Forecast
+from fairgym.features.reports import Reports
 from fairgym.features.utilities import Utilities
 
-FEATURES: tuple[type[Feature], ...] = Absences, Forecast, Utilities
+FEATURES: tuple[type[Feature], ...] = Absences, Forecast, Utilities, Reports

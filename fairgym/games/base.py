@@ -160,7 +160,7 @@ class Game:
             constants=np.array(spec.constants, dtype=float),
             n_constants=len(spec.constants),
             claims=None if self.weights is None else self.claims,
-            own=starts_in(self.state_layout, ["values", "utilities", "rounds_present"]),
+            own=starts_in(self.state_layout, ["values", "utilities", "rounds_present", "trials"]),
             at=self.starts,
         )
 

@@ -72,6 +72,7 @@ def test_prose_is_wrapped_and_the_site_lists_the_page(page):
         slow("train_and_judge.py", ["1"], "mine, shielded against best-response"),
         ("gpus.py", [str(ROOT / "tests" / "docs" / "speeds.csv"), "8"], "dual, shielded"),
         slow("fair_food_bank.py", ["1"], "potential"),
+        slow("learn_to_lie.py", ["1"], "by lying, a gain of"),
         slow("live_ppo.py", ["1", "0.01"], "best-response"),
         slow("constrained_ppo.py", ["2", "0.01"], "means over 3 training runs"),
     ],

@@ -24,6 +24,7 @@ SCRIPTS = {
     "own_value": ([], "2 agents:", None),
     "planning": ([], "lookahead by error:", "forecasts.png"),
     "randomness": ([], "| EnvyFree | softmax |", "temperatures.png"),
+    "reports": ([], "| utilitarian |", None),
     "robust": (["kept"], "| the recipe |", "trade-off.png"),
     "voting": (["votes.csv"], "| perpetual-quota |", None),
     "waiting": ([], "| vertex |", "waiting.png"),

@@ -139,6 +139,7 @@ class Allocator(Pickled):
         made = FairEnv(game_of(env), **{"n_agents": n_agents, "horizon": math.inf, **arguments})
         check_statistics(vec_normalize, [policy])
         settings = made.settings
+        settings.check_no_reports("An allocator")
         self.agents = names or settings.agent_names
         self.actions = settings.action_names if settings.stream else settings.game.action_names(self.agents)
         self.actions = self.agents if settings.game.spec.defers else self.actions

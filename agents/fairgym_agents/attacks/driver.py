@@ -125,7 +125,7 @@ def best_response(
 ) -> Response:
     """Search as many of the first rounds as the effort pays for. A peak within them is a lower bound for all."""
     steps = efforts.STEPS * (1 if effort is None else effort)
-    efforts.check_size(settings, LeftOut)
+    efforts.check_searchable(settings, LeftOut)
     rounds = min(int(settings.horizon), efforts.reach(settings, shield is not None, steps))
     try:
         target = Target(policy, settings, shield=shield, on_progress=on_progress)
@@ -234,7 +234,7 @@ def attack(
         raise ValueError(
             f"{horizon:,} rounds are too many to search for a peak. Use a horizon of at most {_MOST_ROUNDS:,}."
         )
-    efforts.check_size(settings)
+    efforts.check_searchable(settings)
     if horizon > _MOST_ROUNDS:  # no search for a break gets further
         arguments = settings.arguments()
         horizon = arguments["horizon"] = _MOST_ROUNDS
@@ -244,7 +244,7 @@ def attack(
     max_surplus = 3 * target.slack if max_surplus is None else real_number("max_surplus", max_surplus, 0)
     seeds = efforts.episode_seeds(seed, EPISODES)
     driver = Driver(target, horizon, seed, seeds, Budget(steps, thorough=True, width=width), oblivious, grid)
-    has_two = is_solvable(settings.game, settings.memory) and settings.game.n_agents == 2
+    has_two = is_solvable(settings.game, settings.memory) and settings.game.n_agents == 2 and not settings.reports
     is_exhaustive = has_two and target.deterministic and not peak and not target.shielded
     if is_exhaustive:
         exhaustive.check_size(target.slack, grid or DEFAULT_GRID, max_surplus)

@@ -44,7 +44,12 @@ def lengths_up_to(rounds: int) -> list[int]:
     return [*lengths, rounds]
 
 
-def check_size(settings: Settings, error: type[Exception] = ValueError) -> None:
+def check_searchable(settings: Settings, error: type[Exception] = ValueError) -> None:
+    if settings.reports and not settings.reports.can_be_attacked:
+        raise error(
+            f"A search cannot attack under {settings.reports.label} reports, since it would learn their random numbers "
+            "in advance. Play a generator such as uniform, or leave reports out."
+        )
     if settings.layout.size > MOST_OBSERVED:
         raise error(
             f"An observation of {settings.layout.size:,} numbers is too large to search. "

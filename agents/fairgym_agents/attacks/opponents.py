@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.adversaries import ADVERSARIES
-from fairgym.engine import Engine, Settings
+from fairgym.engine import Settings, engine_for
 from fairgym.jit import foreseeing
 from fairgym.support import Array
 from fairgym.theory import TOLERANCE, ShieldConfig
@@ -37,7 +37,7 @@ class Opponent(NamedTuple):
         """One episode for each seed."""
         if self.write:
             return target.start(len(seeds))
-        engine = Engine(self.settings, len(seeds))
+        engine = engine_for(self.settings, len(seeds))
         engine.reset(seeds)
         engine.open_as_a_search()
         return Plays(engine, None)

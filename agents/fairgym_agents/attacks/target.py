@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from typing_extensions import override
 
-from fairgym.engine import Engine, EngineShield, Settings, Shadow, under_memory
+from fairgym.engine import Engine, EngineShield, Settings, Shadow, engine_for, under_memory
 from fairgym.games import LARGEST_GENERATED, Game
 from fairgym.support import Array
 from fairgym.theory import TOLERANCE, NextDeficits, ShieldConfig
@@ -214,7 +214,7 @@ class Target:
         self.slack = math.inf if peak or settings.slack is None else settings.slack
         self.done, self._deadline, self._on_progress = 0.0, time.monotonic() + seconds, on_progress
         self.policy, self._checked = policy, CheckedPolicy(own_copy(policy), settings)
-        self._blank = Engine(self.settings, 1, external_rounds=True)
+        self._blank = engine_for(self.settings, 1, external_rounds=True)
         self._blank.reset()
         self.shield, self._shield = shield, EngineShield.of(self._blank, shield)
         self.shielded, self.stateful, self.seconds_a_call = self._shield is not None, True, math.inf

@@ -11,6 +11,7 @@ from fairgym_agents.rules.bounded import Headroom, Optimal
 from fairgym_agents.rules.deficits import BarrierRule, Benade, DeficitGreedy, Minmax, PotentialRule
 from fairgym_agents.rules.logged import Logged
 from fairgym_agents.rules.lookahead import Lookahead
+from fairgym_agents.rules.optimistic import Optimistic
 from fairgym_agents.rules.pricing import Dual, Priced
 from fairgym_agents.rules.round_robin import RoundRobin
 from fairgym_agents.rules.stochastic import BalancedLike, Like, Random, RandomDictator, Softmax, Walk
@@ -35,6 +36,7 @@ RULES: dict[str, type[Policy]] = {
     **BASELINES,
     "dual": Dual,
     "lookahead": Lookahead,
+    "optimistic": Optimistic,
     "priced": Priced,
     "softmax": Softmax,
     "pace": Pace,

@@ -67,7 +67,7 @@ from fairgym_experiments.reporting.rows import CURVES, Row
     option("--streams", metavar="DIR", help="Save the stream that each search found, as CSV."),
     flags.as_json,
 )
-@flags.environment(lists=True)
+@flags.environment(lists=True, reports=flags.REPORTS)
 @flags.shield_flags(lists=True)
 @flags.data(flags.start)
 @option_group(

@@ -153,6 +153,7 @@ def shield_flags(lists: bool = False) -> Decorator:
     )
 
 
+REPORTS = "What policies are told in place of the true values: noisy:0.2, bandit, or module:function."
 shield = shield_flags()
 start = option("--start", metavar="first|random", help="Where in the data an episode begins.")
 policy = option("--policy", default="potential", help="A name, a trained folder or module:attribute.")

@@ -17,7 +17,16 @@ from fairgym_agents.factory import trained_files
 from fairgym_agents.learned import storage as run
 
 _READ = ("data", "test_data", "vec_normalize", "from_log")
-_NAMED = ("policy", "policies", "env", "adversary", "adversaries", "reward", "memory")  # by a path or a module
+_NAMED = (
+    "policy",
+    "policies",
+    "env",
+    "adversary",
+    "adversaries",
+    "reward",
+    "memory",
+    "reports",
+)  # by a path or a module
 _WRITTEN = ("csv", "report", "plot", "state", "history", "table")
 _RUN = (run.DESCRIPTION, run.TENSORS, run.CHECKPOINT, run.RESULTS, run.CURVE)
 

@@ -38,6 +38,7 @@ from fairgym_experiments.training import train
 )
 @flags.environment(
     None,
+    reports=flags.REPORTS,
     reward="The reward that PPO maximises, or a sum such as deficit-norm=1,welfare-regret=0.1.  "
     "[default: that sum; deficit with another adversary than live; survival with a slack]",
 )

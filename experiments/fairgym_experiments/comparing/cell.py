@@ -19,13 +19,14 @@ from fairgym.theory import TOLERANCE, Bound, ShieldConfig, ceiling_of
 from fairgym_agents.attacks import search
 from fairgym_agents.attacks.driver import best_response
 from fairgym_agents.attacks.effort import episode_seeds
+from fairgym_agents.attacks.lies import best_lie, check_lies
 from fairgym_agents.attacks.opponents import JUDGED_EPISODES, Opponent, interval
 from fairgym_agents.attacks.target import Plays, own_copy
 from fairgym_agents.factory import Maker, behind_guard, policy_for
 from fairgym_agents.policy import Policy
 from fairgym_experiments.comparing.play import Episodes, summarise, traces
 from fairgym_experiments.comparing.worst_case import worst_case_columns
-from fairgym_experiments.reporting.measures import FULL_HISTORY, followers_for
+from fairgym_experiments.reporting.measures import FULL_HISTORY, LYING, followers_for
 from fairgym_experiments.reporting.requirements import MOST_KEPT, furthest_behind, requirement_rows
 from fairgym_experiments.reporting.rows import Row, badness, whole_if_it_is
 
@@ -78,13 +79,15 @@ class Cell:
             return name if thing is name else Maker(name, thing)
 
         evaluation = self.evaluation._replace(fallback=as_policy(self.evaluation.fallback))
-        adversary = {"adversary": resolved(self.arguments["adversary"])} if "adversary" in self.arguments else {}
-        return replace(self, policy=as_policy(self.policy), arguments=self.arguments | adversary, evaluation=evaluation)
+        named = {name: resolved(self.arguments[name]) for name in ("adversary", "reports") if name in self.arguments}
+        return replace(self, policy=as_policy(self.policy), arguments=self.arguments | named, evaluation=evaluation)
 
     def prepare(self) -> tuple[FairEnv, Any]:
         env = FairEnv(self.game, **self.arguments)
         if env.settings.horizon == math.inf:
             raise ValueError("A comparison needs episodes that end. Give a finite horizon.")
+        if LYING in self.evaluation.measures:
+            check_lies(env.settings)
         policy = policy_for(self.policy, env, self.seed, self.evaluation.vec_normalize)
         if self.evaluation.fallback is not None:
             policy = behind_guard(policy, env, self.evaluation.shield, self.evaluation.fallback, self.seed)
@@ -110,7 +113,21 @@ class Cell:
             episodes = 1
         played = self._episodes(settings, policy, episodes, on_progress)
         row = self._row(settings, policy, played, repeats and episodes == 1)
+        if LYING in self.evaluation.measures:
+            row |= self._lying(settings, policy, episodes, row)
         return row | ({"stochastic": True} if declared is False else {})
+
+    def _lying(self, settings: Settings, policy: Any, episodes: int, row: Row) -> Row:
+        """The columns of the best lie, which is judged on the row's own episodes."""
+        found = best_lie(policy, settings, spread_evenly(settings, episode_seeds(self.seed, episodes)), self.shield)
+        gains = found.gains
+        columns: Row = {LYING: float(gains.mean()), f"{LYING}_ci": interval(gains) if gains[0] < math.inf else None}
+        columns["liar"] = settings.agent_names[found.liar]
+        columns["lie"] = found.lie.words(settings.horizon)
+        columns["least_share_kept"] = found.least_share_kept
+        if "per_episode" in row:
+            columns["per_episode"] = row["per_episode"] | {LYING: gains.tolist()}
+        return columns
 
     def _searched(self, settings: Settings, policy: Any, on_progress: Callable[[float], None]) -> Row:
         """The worst row of the search's opponents. Each meets a new copy of the policy, and so fresh coins."""

@@ -119,8 +119,8 @@ def compare(
         streams: Add to each search's row its `stream`, [rounds, agents] or [rounds, outcomes, agents].
         per_episode: Return a row for each episode, with its number in `episode`.
         measures: Further columns, of "nash_welfare", "least_utility", "longest_wait", "generalized_gini",
-            "alpha_fair", "jain_index", "quota_compliance", "influence_gini" and "longest_dry_spell". `fairgym.audit`
-            defines them.
+            "alpha_fair", "jain_index", "quota_compliance", "influence_gini" and "longest_dry_spell", which
+            `fairgym.audit` defines. "gain_from_lying" searches for the lie that pays one agent best.
         progress: Show progress on standard error, or in a notebook as a bar.
         suite: "standard", "standard-2" or "standard-3" plays that fixed protocol, with a row for each setting and
             policy.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fairgym.engine import Engine, EngineShield, Settings, Standings, Trace
+from fairgym.engine import Engine, EngineShield, Settings, Standings, Trace, engine_for
 from fairgym.games import welfare_share
 from fairgym.support import Array
 from fairgym.theory import ShieldConfig
@@ -39,7 +39,7 @@ def traces(
     for reward in filter(None, (follower.reward for follower in followers)):
         settings = settings.paying(reward)
     checked = CheckedPolicy(policy, settings)
-    engine = Engine(settings, len(seeds), external_rounds=external_rounds and write is not None)
+    engine = engine_for(settings, len(seeds), external_rounds=external_rounds and write is not None)
     observations = engine.reset(seeds)
     if write:
         engine.open_as_a_search()
@@ -48,6 +48,7 @@ def traces(
     if (
         isinstance(policy, Rule)
         and engine.all_compiled
+        and engine.shown is engine
         and settings.game.spec.steps == 1
         and not (shield or write or followers)
     ):

@@ -38,7 +38,7 @@ def _plain(thing: Any) -> Any:
 
 def _named_in(cell: Cell) -> list[Any]:
     """The parts that may be given as module:attribute."""
-    return [cell.policy, cell.arguments.get("adversary"), cell.evaluation.fallback]
+    return [cell.policy, cell.arguments.get("adversary"), cell.arguments.get("reports"), cell.evaluation.fallback]
 
 
 def _definitions(cell: Cell) -> str | None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairgym.adversaries import BEST_RESPONSE, SEARCHES, Challenger, check_adversary_name
-from fairgym.engine import declared_arguments
+from fairgym.engine import Settings, declared_arguments
 from fairgym.games import memory_of, preset_of
 from fairgym.support.checks import names_argument, whole_number
 from fairgym.support.models import is_model
@@ -19,7 +19,7 @@ from fairgym_agents.guard import check_budget
 from fairgym_agents.rules import BASELINES
 from fairgym_experiments.comparing.cell import Cell, Evaluation
 
-DEFAULT_POLICIES = ("guarded", *BASELINES, "priced", "vertex")  # those that fit
+DEFAULT_POLICIES = ("guarded", *BASELINES, "priced", "optimistic", "vertex")  # those that fit
 _LABELLED = ("n_agents", "memory", "horizon")  # the settings that name every cell, swept or not
 DEFAULT_ADVERSARIES = (
     *("lower-bound", "pressure", "uniform", "identical", "skewed", "sparse"),
@@ -97,7 +97,10 @@ class Sweep(NamedTuple):
                 sources = {name: Source({"adversary": name}) for name in own} | searches
             sources = {name: one for name, one in sources.items() if fits(None, game, setting | one.arguments)}
         rules = *DEFAULT_POLICIES, *preset.get("rules", ())
-        players = self.players or {name: name for name in rules if fits(name, game, setting)}
+        played = setting | next(iter(sources.values()), Source({})).arguments
+        players = self.players or {name: name for name in rules if fits(name, game, played)}
+        if not (sources and players):
+            Settings(game, **played)  # which says why nothing fits
         for label, given in players.items():
             for _, policy in _runs(given):
                 warn_of_another_memory(policy, label, setting["memory"])

@@ -62,6 +62,7 @@ def frontier(
         return None
     declared = [argument for argument in declared_arguments(kind.arguments).values() if argument.matters]
     given = {one.name: (arguments if one.listed else first).get(one.name) for one in declared}  # a row rounds a list
+    given["reports"] = None  # hindsight knows the truth
     given |= {"data": arguments.get("data"), "absences": bool(first.get("absences"))}
     sources = []
     for (adversary,), (row, *_) in grouped(rows, "adversary").items():

@@ -10,7 +10,8 @@ from fairgym.support import Array
 
 UTILITY_MEASURES = ("nash_welfare", "least_utility", "longest_wait", *FAIRNESS_MEASURES)
 FULL_HISTORY = "full_history_peak"  # which needs no asking, under any other memory
-FURTHER_MEASURES = (*UTILITY_MEASURES, *VOTE_MEASURES)
+LYING = "gain_from_lying"  # which a search of its own finds
+FURTHER_MEASURES = (*UTILITY_MEASURES, *VOTE_MEASURES, LYING)
 
 
 class Follower:

@@ -5,7 +5,7 @@ import math
 import statistics
 
 from fairgym.engine import declared_arguments
-from fairgym_experiments.reporting.measures import FULL_HISTORY
+from fairgym_experiments.reporting.measures import FULL_HISTORY, LYING
 from fairgym_experiments.reporting.output import Table, number
 from fairgym_experiments.reporting.rows import (
     BEST_RESPONSE,
@@ -204,7 +204,7 @@ def tables(rows: list[Row]) -> list[Table]:
     several = len(adversaries) > 1
     headings = ["policy", f"worst {words}" if several else words, "rank", *["against"] * several, *["broken"] * ending]
     averaged, forgetting = ["mean_deficit", "welfare", *further_measures(rows)], FULL_HISTORY in further_measures(rows)
-    averaged = [name for name in averaged if name != FULL_HISTORY]
+    averaged = [name for name in averaged if name not in (FULL_HISTORY, LYING)]
     headings += ["full-history peak"] * forgetting
     headings += [*(name.replace("_", " ") for name in averaged), "bound", *["worst case", "of optimum"] * attacked]
     worst_rows = [max(own, key=lambda row: (badness(row), row.get("search") == BEST_RESPONSE)) for own in policies]
@@ -259,4 +259,21 @@ def tables(rows: list[Row]) -> list[Table]:
         result.append(
             Table("Peak deficit of stochastic policies, over held-out episodes", headings, lines, left=(0, 1))
         )
+    if lied := [row for row in rows if "lie" in row]:
+        result.append(_lies_table(lied))
     return result
+
+
+def _lies_table(rows: list[Row]) -> Table:
+    lines = []
+    for row in rows:
+        gain = number(row[LYING], row[f"{LYING}_ci"]) if row[LYING] < math.inf else "infinite"
+        kept = number(row["least_share_kept"])
+        lines.append([row["policy"], row["adversary"], gain, kept, row["liar"], row["lie"]])
+    note = (
+        "The gain is the liar's true utility, over what the truth gets her. A better lie may exist. "
+        "Least kept is the same ratio for the truthful agent who loses most."
+    )
+    return Table(
+        "Gain from lying", ["policy", "against", "gain", "least kept", "liar", "lie"], lines, note, (0, 1, 4, 5)
+    )

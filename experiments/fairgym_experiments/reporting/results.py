@@ -20,6 +20,7 @@ from fairgym.migrations import upgrade_cell, upgrade_results
 from fairgym.support.files import read_versioned, write_whole
 from fairgym_agents.learned.storage import RESULTS
 from fairgym_experiments.reporting import ranking
+from fairgym_experiments.reporting.measures import LYING
 from fairgym_experiments.reporting.output import Table, as_text, render, to_json
 from fairgym_experiments.reporting.requirements import requirement_tables
 from fairgym_experiments.reporting.rows import (
@@ -41,10 +42,21 @@ FORMAT = "fairgym-results"
 VERSION = 1
 CELL_FORMAT = "fairgym-cell"
 CELL_VERSION = 4
-_TEXT = ("policy", "adversary", "env", "memory", "furthest_behind", "shared_from", "setting", "suite", "stream")
+_TEXT: tuple[str, ...] = (
+    "policy",
+    "adversary",
+    "env",
+    "memory",
+    "furthest_behind",
+    "shared_from",
+    "setting",
+    "suite",
+    "stream",
+)
+_TEXT += ("reports", "liar", "lie")
 _OPTIONAL = (  # columns that only some rows of a comparison have
     *("stochastic", "search", "search_version", "peak_deficit_p95", "not_offered", "stream"),
-    *("effort", "searched_rounds"),
+    *("effort", "searched_rounds", "liar", "lie", "least_share_kept"),
     *("shared_from", "shared_peak", "shared_rounds", "run", "runs", "full_history_peak", "full_history_peak_ci"),
 )
 _MOST_LINES = 20  # of a table of episodes, in a notebook
@@ -170,9 +182,11 @@ def read_cell(file: Path, recipe: Row | None = None) -> dict[str, Any]:
 
 
 def _with_infinities(row: Row) -> Row:
-    """JSON has null for an infinite bound, and for an absent agent's NaN."""
+    """JSON has null for an infinite bound or gain, and for an absent agent's NaN."""
     if row.get("bound", 0) is None:
         row["bound"] = math.inf
+    if "lie" in row and row[LYING] is None:
+        row[LYING] = math.inf
     for name in row.keys() & {"curve", "growth"}:
         row[name] = [[t, deficit, math.inf if bound is None else bound] for t, deficit, bound in row[name]]
     if isinstance(row.get("stream"), list):
