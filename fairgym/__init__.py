@@ -9,6 +9,7 @@ from fairgym.envs.registry import register_built_in as _register_built_in
 from fairgym.envs.registry import register_game, two_player
 from fairgym.envs.scaled import ScaledObservation
 from fairgym.envs.shield import Shield
+from fairgym.envs.task_view import task_layout
 from fairgym.games.custom import CustomGame
 from fairgym.rewards.custom import Transition
 from fairgym.support.parts import batched
@@ -27,6 +28,7 @@ __all__ = [
     "check_local_balance",
     "load_stream",
     "register_game",
+    "task_layout",
     "two_player",
 ]
 

@@ -29,13 +29,18 @@ __all__ = [
     "strategic_env",
     "with_memory",
 ]
-_WITH_TORCH = ("MaskableSymmetricPolicy", "SymmetricNetwork", "SymmetricPolicy")  # public, but imported on first use
+# Public, but imported on first use. By name, each one's module.
+_WITH_TORCH = {
+    **dict.fromkeys(("MaskableSymmetricPolicy", "SymmetricNetwork", "SymmetricPolicy"), "learned.symmetric"),
+    **dict.fromkeys(("DeficitCostNetwork", "NetworkPolicy", "PooledNetwork"), "learned.task_networks"),
+    "ScoreCallback": "scoring.callback",
+}
 
 
 def __getattr__(name: str) -> _Any:
     if name not in _WITH_TORCH:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_extra("fairgym_agents.learned.symmetric", "train"), name)
+    return getattr(_import_extra(f"{__name__}.{_WITH_TORCH[name]}", "train"), name)
 
 
 _gym.register("fairgym/Adversary-v0", "fairgym_agents.adversary_env:AdversaryEnv")

@@ -12,9 +12,12 @@ from fairgym.engine import Settings, settings_of, under_memory
 from fairgym.envs import (
     FairEnv,
     FairVectorEnv,
+    TaskVectorEnv,
     changes_observations,
     check_actions_unchanged,
     defaults_of,
+    find_task,
+    freeze,
     game_of,
     spec_of,
 )
@@ -33,8 +36,9 @@ from fairgym.support.parts import name_of
 from fairgym.theory import ShieldConfig, make_memory, shield_config
 from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.guard import check_budget
+from fairgym_agents.in_task import InTask, game_behind, is_bare_task
 from fairgym_agents.learned.asking import is_module
-from fairgym_agents.learned.models import as_trained, wants_utilities
+from fairgym_agents.learned.models import as_trained, behind, wants_utilities
 from fairgym_agents.learned.recipes import SHIPPED, load_policy
 from fairgym_agents.learned.storage import DESCRIPTION, TENSORS, read_policy, saved_shield
 from fairgym_agents.learned.zips import load_model
@@ -62,6 +66,11 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
             A policy from `as_policy` that samples takes a `seed`. A rule, a shipped policy and a trained folder take
             a `memory` of their own, as in `with_memory`.
     """
+    if isinstance(name, InTask):
+        name = name.policy
+    if is_bare_task(env) and not is_users(name):
+        made = make_policy(name, game_behind(env), **options)
+        return InTask(made, env)
     plain, memory = split_memory(name)
     if isinstance(name, str | os.PathLike) and not names_attribute(name) and (memory or "memory" in options):
         named = memory is not None and options.keys() <= {"seed"}
@@ -91,6 +100,8 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
         check_policy_name(name)
         _check_options(name, options, [])
         policy = _loaded(name, settings)
+    if isinstance(policy, InTask):  # a user's function has made it
+        return policy
     if wrapper and isinstance(policy, Policy):
         raise ValueError(
             f"{policy.name} reads raw observations, but {wrapper} changes them. "
@@ -101,6 +112,13 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
         if is_model(policy) and not (wrapper and statistics is None)
         else policy
     )
+
+
+def is_users(policy: Any) -> bool:
+    """Whether this is, names or makes a user's own policy, which reads whatever its environment shows."""
+    if isinstance(policy, str | os.PathLike):
+        return is_model(policy) or (names_attribute(policy) and not Path(policy).exists())
+    return not isinstance(policy, Policy)
 
 
 def _loaded(name: Any, settings: Settings) -> Any:
@@ -143,6 +161,9 @@ def shielded(
         fallback: Anything that `make_policy` takes. It decides wherever no action keeps the budget, among the actions
             that keep the guarantee. By default the guarantee's own rule does.
     """
+    if is_bare_task(env):
+        parts = (None if part is None else for_game(part, env) for part in (policy, fallback))
+        return InTask(shielded(next(parts), game_behind(env), budget, guarantee, next(parts)), env)
     settings, config = settings_of(env), shield_config(True, budget, guarantee)
     assert config is not None
     if wrapper := changes_observations(env):
@@ -154,6 +175,16 @@ def shielded(
     made = ShieldedPolicy(name, settings, inner, *config, None if fallback is None else make_policy(fallback, env))
     made.has_name = False
     return made
+
+
+def for_game(policy: Any, env: Any, vec_normalize: Any = None) -> Any:
+    """A policy for the game's own observations. One of a user's is shown what the task's environment `env` shows."""
+    if is_model(policy) or not is_users(policy):
+        return policy_for(policy, game_behind(env), 0, vec_normalize)
+    made = make_policy(policy, env)
+    if isinstance(made, InTask) or is_model(made):
+        return make_policy(made, game_behind(env))
+    return behind(made, settings_of(env), freeze(env))
 
 
 def behind_guard(policy: Any, env: Any, config: ShieldConfig | None, fallback: Any, seed: int) -> Any:
@@ -314,7 +345,7 @@ def make_sb3_env(
     """A native Stable-Baselines3 `VecEnv`.
 
     Args:
-        env_id: A game's name or id, or "module:Class".
+        env_id: The name or id of a game or a task, or "module:Class".
         n_envs: How many environments play at once.
         seed: For the first reset. Environment i gets seed + i.
         shield: Play behind the shield.
@@ -324,13 +355,17 @@ def make_sb3_env(
         **kwargs: The environment's arguments.
     """
     import_extra("stable_baselines3", "train")
-    from fairgym_agents.sb3 import SB3VecEnv
+    from fairgym_agents.sb3 import SB3TaskEnv, SB3VecEnv
 
-    kwargs = defaults_of(env_id) | kwargs
-    vector = FairVectorEnv(game_of(env_id), n_envs, **kwargs)
+    vector: FairVectorEnv
+    if task := find_task(env_id):
+        vector = TaskVectorEnv(task.name, num_envs=n_envs, **kwargs)
+    else:
+        kwargs = defaults_of(env_id) | kwargs
+        vector = FairVectorEnv(game_of(env_id), n_envs, **kwargs)
     seed = None if seed is None else whole_number("seed", seed, 0)
-    fallback = None if fallback is None else policy_for(fallback, vector, seed or 0)
-    envs = SB3VecEnv(vector, shield_config(shield, budget, guarantee), fallback)
+    fallback = None if fallback is None else policy_for(fallback, game_behind(vector), seed or 0)
+    envs = (SB3TaskEnv if task else SB3VecEnv)(vector, shield_config(shield, budget, guarantee), fallback)
     envs.envs.spec = spec_of(env_id, kwargs)
     if seed is not None:
         envs.seed(seed)

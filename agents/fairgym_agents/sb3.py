@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from typing_extensions import override
 
 from fairgym.engine import EngineShield, Report, checked_actions
-from fairgym.envs import FairVectorEnv
+from fairgym.envs import FairVectorEnv, TaskVectorEnv
 from fairgym.support import Array
 from fairgym.support.pickling import Pickled
 from fairgym.theory import ShieldConfig
@@ -157,6 +157,45 @@ class SB3VecEnv(Pickled, VecEnv):
         self.envs.close()
 
 
+class SB3TaskEnv(SB3VecEnv):
+    """Each entry of `reset_infos` names the adversary of that environment's episode."""
+
+    rebuilt = (*SB3VecEnv.rebuilt, "_view")
+    envs: TaskVectorEnv
+
+    @override
+    def _rebuild(self, shield: dict[str, Any] | None, guard: tuple[Any, Any] | None = None) -> None:
+        super()._rebuild(shield, guard)
+        self._view = self.envs._view
+
+    @property
+    def game_observation(self) -> Array:
+        return self.engine.observe()
+
+    def _name_adversaries(self) -> None:
+        names = self.engine.adversary_names()
+        self.reset_infos = [info | {"adversary": name} for info, name in zip(self.reset_infos, names, strict=True)]
+
+    @override
+    def reset(self) -> Array:
+        super().reset()
+        self._name_adversaries()
+        return self._view(self.game_observation)
+
+    @override
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        observations, rewards, ended, infos = _shown_step(self._view, *super().step_wait())
+        if ended.any():
+            self._name_adversaries()
+        return observations, rewards, ended, infos
+
+
+def _shown_step(view: Any, observations: Array, rewards: Array, ended: Array, infos: list[dict[str, Any]]) -> Any:
+    for env in np.flatnonzero(ended):
+        infos[env]["terminal_observation"] = view(infos[env]["terminal_observation"])
+    return view(observations), rewards, ended, infos
+
+
 class SB3FeatureObservation(FeatureObservation, VecEnvWrapper):
     def __init__(self, env: VecEnv) -> None:
         VecEnvWrapper.__init__(self, env, observation_space=self._take_view(env))
@@ -167,7 +206,4 @@ class SB3FeatureObservation(FeatureObservation, VecEnvWrapper):
 
     @override
     def step_wait(self) -> Any:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        for env in np.flatnonzero(ended):
-            infos[env]["terminal_observation"] = self._view(infos[env]["terminal_observation"])
-        return self._view(observations), rewards, ended, infos
+        return _shown_step(self._view, *self.venv.step_wait())

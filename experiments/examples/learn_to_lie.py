@@ -44,8 +44,9 @@ def mean_utility(report, episodes):
     return totals.mean()
 
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
-model = PPO("MlpPolicy", make_vec_env(OneLiar, 8), n_steps=256, batch_size=256, gamma=0.9, seed=0, device="cpu")
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 80_000
+envs = make_vec_env(OneLiar, 8)
+model = PPO("MlpPolicy", envs, learning_rate=3e-3, n_steps=256, batch_size=256, gamma=0.97, seed=0, device="cpu")
 model.learn(steps)
 
 episodes = min(32, 1 + steps // 3000)

@@ -11,6 +11,9 @@ from fairgym_experiments.reporting.figures import plot_deficits, plot_growth, pl
 from fairgym_experiments.reporting.report import write_report
 from fairgym_experiments.reporting.results import Results, load_results
 from fairgym_experiments.reporting.sweeps import plot_sweep
+from fairgym_experiments.tasks.curves import plot_learning
+from fairgym_experiments.tasks.leaderboard import check_entry, leaderboard
+from fairgym_experiments.tasks.scores import score
 from fairgym_experiments.training import train
 
 __all__ = [
@@ -18,15 +21,19 @@ __all__ = [
     "CellsFailed",
     "Results",
     "audit_log",
+    "check_entry",
     "compare",
     "exploit",
+    "leaderboard",
     "load_results",
     "paired_difference",
     "plot_deficits",
     "plot_growth",
+    "plot_learning",
     "plot_sweep",
     "plot_tradeoff",
     "ray_cluster",
+    "score",
     "solve",
     "train",
     "write_report",

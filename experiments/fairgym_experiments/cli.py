@@ -16,7 +16,10 @@ from typing_extensions import override
 from fairgym.support.checks import MissingExtra, known_name
 from fairgym.support.text import printable, say
 
-COMMANDS = ("compare", "list", "audit", "allocate", "inspect", "train", "exploit", "solve", "reproduce", "bench")
+COMMANDS = (
+    *("train", "score", "compare", "list"),
+    *("check", "exploit", "audit", "allocate", "inspect", "solve", "reproduce", "bench"),
+)
 
 
 class Commands(click.Group):

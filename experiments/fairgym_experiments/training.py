@@ -6,7 +6,6 @@ import importlib
 import json
 import math
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,19 +27,9 @@ from fairgym_experiments.reporting import column, figures, pictures
 from fairgym_experiments.reporting.progress import progress as show_progress
 from fairgym_experiments.reporting.results import write_results
 from fairgym_experiments.reporting.rows import Row
+from fairgym_experiments.tasks.training import train_on_task
 
 HELD_OUT = 0.2
-
-
-@contextlib.contextmanager
-def _one_thread(torch: Any) -> Iterator[None]:
-    """Networks this small gain nothing from more, and sums then round alike on any number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def train(
@@ -48,6 +37,7 @@ def train(
     out: str | os.PathLike[str],
     env: str | None = None,
     *,
+    task: str | None = None,
     seed: int = 0,
     steps: int | None = None,
     shield: bool = False,
@@ -72,6 +62,8 @@ def train(
         out: The run's folder, which then names the policy and labels its rows. An unfinished run with the same
             settings is resumed.
         env: A game's name or id, or "module:Class". By default Proportional, or BoundedProportional for minimax.
+        task: Train on this task, in place of a game. The algorithm is then "ppo" or "dqn", and the result is the
+            row of `score`.
         seed: The same seed repeats the run.
         steps: For PPO the rounds, by default 1,500,000 in that recipe, 5,000,000 for the planner, and else 1,000,000.
             For minimax the backups, by default 600. For minimax-anytime the updates, by default 2,000,
@@ -81,7 +73,8 @@ def train(
         guarantee: Play behind the shield with this bound: "potential" or "barrier".
         fallback: A rule, a shipped policy or a trained folder that decides wherever no action keeps the budget.
             The saved policy keeps it by name.
-        network: For minimax-anytime, "convex" or "dense". By default it is convex.
+        network: For minimax-anytime, "convex" or "dense". By default it is convex. On a task, "mlp", or for PPO
+            also "pooled" or "deficit-cost". By default it is the one that scores best there.
         test_data: Evaluate on this held-out data.
         test_share: Keep this share of `data`, at its end, out of training, and evaluate on it. By default it is
             0.2, and with 0 the training data is scored.
@@ -91,6 +84,14 @@ def train(
         **arguments: The environment's, such as `adversary`, `reward` or `data`. The adversary "live" follows the
             policy as it learns, and "live:0.5" does so in that share of the episodes.
     """
+    if resume and overwrite:
+        raise ValueError("resume keeps a run, and overwrite replaces it. Leave one of them out.")
+    if task is not None:
+        given = {"env": env, "shield": shield or None, "budget": budget, "guarantee": guarantee, "fallback": fallback}
+        given |= {"test_data": test_data, "test_share": test_share, **arguments}
+        for name in (name for name, value in given.items() if value is not None):
+            raise ValueError(f"A task fixes its game and its training. Leave {name} out, or train in your own script.")
+        return train_on_task(task, out, algo, network, seed, steps, resume, overwrite, progress)
     learner = ALGORITHMS[known_name("algorithm", algo, ALGORITHMS)]
     env, budget = env or learner.game, learner.defaults.get("budget") if budget is None else budget
     guarantee = guarantee or learner.defaults.get("guarantee")
@@ -102,8 +103,6 @@ def train(
     has_rounds = any(arguments.get(name) is not None for name in ("adversary", "data"))
     if "adversary" in learner.defaults and not (has_rounds or "adversary" in preset_of(game_of(env))):
         arguments["adversary"] = learner.defaults["adversary"]
-    if resume and overwrite:
-        raise ValueError("resume keeps a run, and overwrite replaces it. Leave one of them out.")
     if arguments.get("data") is not None:
         if arguments.get("adversary") is not None:
             raise ValueError("Both data and an adversary would choose the rounds. Leave one of them out.")
@@ -113,8 +112,7 @@ def train(
     test_data = _held_out(game_of(env), arguments, test_data, test_share or None)
     settings, seed = Settings(game_of(env), **arguments), whole_number("seed", seed, 0)
     learner.check(algo, settings)
-    torch = import_extra("torch", "train")
-    for module in ("tensorboard", "sb3_contrib"):
+    for module in ("torch", "tensorboard", "sb3_contrib"):
         import_extra(module, "train")
     from fairgym_agents.learned import run
 
@@ -152,7 +150,7 @@ def train(
         with (
             show_progress("Training", progress) as report,
             contextlib.closing(run.Run(folder, recipe, tuning, resume, overwrite, report)) as training,
-            _one_thread(torch),
+            run.one_thread(),
             foreseeing(),
         ):
             config = dataclasses.replace(config, **{name: training.recipe[name] for name in tuning})

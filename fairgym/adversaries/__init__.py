@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import Sequence
 from typing import Any
 
-from fairgym.adversaries.adaptive import Hunter, Pressure
+from fairgym.adversaries.adaptive import Dilemmas, Hunter, Pressure
 from fairgym.adversaries.base import Adversary, Conditions, Scripted, WithAbsences
 from fairgym.adversaries.custom import PythonAdversary
-from fairgym.adversaries.mixtures import Challenger, Mixed, Mixture, Varied, episode_draws
+from fairgym.adversaries.mixtures import AnyOf, Challenger, Mixed, Mixture, Varied, episode_draws
 from fairgym.adversaries.paper import Bisection, LowerBound, OptimalAdversary
 from fairgym.adversaries.random import Identical, Inflation, Kinds, Seasonal, Skewed, Sparse, Uniform
 from fairgym.adversaries.scenarios import Bursts, Donations
@@ -39,6 +39,7 @@ ADVERSARIES = by_name(
     Hunter,
     Inflation,
     Varied,
+    Dilemmas,
     Seasonal,
     Kinds,
     Donations,
@@ -71,7 +72,10 @@ def check_adversary_name(adversary: Any, others: Sequence[str] = ()) -> bool:
     """Refuse an unknown name, and say whether this one is a user's module:attribute. Hints list `others` too."""
     if not isinstance(adversary, str):
         return False
-    name = adversary.partition(":")[0]
+    if "+" in (name := adversary.partition(":")[0]):
+        for part in name.split("+"):
+            check_adversary_name(part)
+        return False
     if names_attribute(adversary) and name not in ADVERSARIES:
         return True
     if name in SEARCHES:
@@ -124,5 +128,12 @@ def make_adversary(adversary: Any, conditions: Conditions) -> Adversary:
             f"adversary must be a name, or an object that is called with a fairgym.Situation, not {adversary!r}."
         )
     name, colon, parameter = adversary.partition(":")
+    if "+" in name:
+        parts = [make_adversary(part, conditions) for part in adversary.split("+")]
+        if not all(part.members for part in parts):
+            raise ValueError(
+                f"{adversary} joins a trap or the solver's adversary, which play only alone. Leave it out."
+            )
+        return AnyOf(parts)
     made = ADVERSARIES[name](conditions, parameter if colon else None)
     return PythonAdversary(made, in_unit=True) if isinstance(made, Scripted) else made

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from fairgym.adversaries.base import ITEM, Compiled
+from fairgym.adversaries.base import ITEM, TABLE, Compiled, Conditions
 from fairgym.adversaries.draws import below, uniform
-from fairgym.games.dynamics import Dynamics
+from fairgym.games.dynamics import Dynamics, ratio
 from fairgym.games.layout import declare
+from fairgym.games.spec import LARGEST_GENERATED
 from fairgym.jit import compilable, each, pick, row, square
 from fairgym.state import State
 from fairgym.support import Array
+from fairgym.support.checks import Misfit
 
 
 @compilable
@@ -142,3 +144,85 @@ class Hunter(Compiled):
         _review(game, state, env, own)
         _hunt(game, own, values, gaps, state.scalars[env].level, row(state.agent_order, env))
         return ITEM
+
+
+DILEMMAS = declare(power=1, level=1, n_decoys=1, noise=1, behind=lambda game: game.n_agents)
+JUMPS = 0.15  # the chance, in each round, that a surplus meets an item large enough to shrink it
+
+
+@compilable
+def _new_spell(game: Dynamics, state: State, env: int, own: Array) -> None:
+    """Half of the spells are near the tie of the paper's rule, where every policy's deficits rise together."""
+    is_tie = uniform(state, env) < 0.5
+    own[DILEMMAS.power] = 1.0 if is_tie else max(0.0, 3.5 * uniform(state, env) - 0.5)
+    own[DILEMMAS.level] = 1.0 if is_tie else min(1.0, 1.25 * uniform(state, env) + 0.01)
+    own[DILEMMAS.n_decoys] = 0 if is_tie else int(game.n_agents * uniform(state, env))
+    own[DILEMMAS.noise] = square(uniform(state, env))
+
+
+@compilable
+def _rank(numbers: Array, order: Array, agent: int) -> int:
+    rank = 0
+    for other in range(len(order)):
+        rank += (numbers[other] < numbers[agent]) | ((numbers[other] == numbers[agent]) & (order[other] < order[agent]))
+    return rank
+
+
+@compilable
+def _split_into_blocs(game: Dynamics, state: State, env: int, behind: Array, values: Array) -> None:
+    """Make a table of an item. Those furthest behind want one outcome, and the rest another, but a few stray."""
+    n, first = game.n_agents, below(state, env, game.rows)
+    cut, second = 1 + below(state, env, n - 1), (first + 1 + below(state, env, game.rows - 1)) % game.rows
+    for i in range(n):
+        wanted = first if _rank(behind, row(state.agent_order, env), i) >= cut else second
+        wanted = below(state, env, game.rows) if uniform(state, env) < 0.15 else wanted
+        value = values[i]
+        for outcome in range(game.rows):
+            values[outcome * n + i] = value if outcome == wanted else 0.0
+
+
+class Dilemmas(Compiled):
+    """Items that are hard to decide; best for training.
+
+    The further behind an agent is, the less she values the item. In some spells, those least behind value it fully.
+    """
+
+    name = "dilemmas"
+    fields = DILEMMAS
+    shuffles = True
+    starts_searches = False  # so that a task's test is no training stream
+
+    def __init__(self, conditions: Conditions, parameter: str | None = None) -> None:
+        super().__init__(conditions, parameter)
+        game = conditions.game
+        if not (game.unbounded and game.spec.has_owners and (game.has_single_items or game.is_public)):
+            raise Misfit(
+                f"The adversary {self.name} makes single items or votes of any size, which {game.name} does not take. "
+                "Use a game such as Proportional, or the adversary varied."
+            )
+
+    @staticmethod
+    @compilable
+    def draw(game: Dynamics, state: State, env: int, values: Array) -> bool:
+        own, n = row(state.adversary_state, env), game.n_agents
+        behind = own[DILEMMAS.behind :]
+        if not own[DILEMMAS.level] or uniform(state, env) < 1 / SPELL:
+            _new_spell(game, state, env, own)
+        for i in range(n):
+            behind[i], values[i] = -np.inf, 0.0
+            for q in range(i * game.per_agent, (i + 1) * game.per_agent):
+                behind[i] = max(behind[i], ratio(state.gaps[env, q], game.unit * state.scale[env, q]))
+                values[i] = max(values[i], state.scale[env, q])
+        weakest = 0.0
+        for i in range(n):
+            weakest = behind[i] if _rank(behind, row(state.agent_order, env), i) == own[DILEMMAS.n_decoys] else weakest
+        for i in range(n):
+            share = (
+                own[DILEMMAS.level] * ((max(weakest, 0.0) + 0.5) / (max(behind[i], 0.0) + 0.5)) ** own[DILEMMAS.power]
+            )
+            share = (1.0 if behind[i] < weakest else share) * (1 - own[DILEMMAS.noise] * uniform(state, env))
+            jump = 2.5 if behind[i] < -0.5 and uniform(state, env) < JUMPS else 1.0
+            values[i] = min((values[i] or 1.0) * share * jump, LARGEST_GENERATED)
+        if game.rows > 1:
+            _split_into_blocs(game, state, env, behind, values)
+        return TABLE if game.rows > 1 else ITEM

@@ -35,22 +35,29 @@ class Challenger:
     def _joining(self, settings: Any, n_envs: int) -> Any:
         """Its player for one engine, which has `challenge(engine, envs)`, `arrays()` and `restore(arrays)`.
 
-        `challenge` gives the next flat rounds of these environments, or None to leave them as they are.
+        `challenge` gives the next flat rounds of these environments, or None to leave them as they are. It gives
+        None unless the player `is_following`.
         """
         raise NotImplementedError
 
 
-class Mixture(Adversary):
+class AnyOf(Adversary):
+    """Each episode draws one of some compiled adversaries, all equally often."""
+
+    def __init__(self, compiled: Sequence[Adversary]) -> None:
+        each = math.lcm(*(len(one.members) for one in compiled))
+        self.members = tuple(member for one in compiled for member in one.members * (each // len(one.members)))
+        self.shuffles = any(one.shuffles for one in compiled)
+
+
+class Mixture(AnyOf):
     """Each episode draws one of the `others`. The `challenger` then replaces the rounds of its share of episodes."""
 
     def __init__(self, challenger: Challenger, others: Sequence[Adversary]) -> None:
         self.challenger = challenger
         self._count = len(others)
         self.in_python = [one for one in others if isinstance(one, PythonAdversary)]
-        compiled = [one for one in others if one.members]
-        each = math.lcm(*(len(one.members) for one in compiled))  # so that all are equally likely
-        self.members = tuple(member for one in compiled for member in one.members * (each // len(one.members)))
-        self.shuffles = any(one.shuffles for one in compiled)
+        super().__init__([one for one in others if one.members])
 
     def roles(self, keys: Array) -> tuple[Array, Array]:
         """[B] each: whether an episode is the challenger's, and its place among `in_python`, which may be past them."""
@@ -66,7 +73,7 @@ class Mixed(Adversary):
 
 
 class Varied(Adversary):
-    """Per episode, one of the above; best for training."""
+    """Per episode, one of the above."""
 
     name = "varied"
     shuffles = True

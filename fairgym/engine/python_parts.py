@@ -18,7 +18,7 @@ from fairgym.games.custom import Adapter
 from fairgym.rewards.custom import Transition, checked_reward, checked_rewards
 from fairgym.state import MAX_DEFICIT, Scalars
 from fairgym.support import Array
-from fairgym.support.parts import is_batched
+from fairgym.support.parts import is_batched, name_of
 from fairgym.theory.memory import CustomMemory
 
 _BATCH = -1  # the key of the generator that a batched adversary draws from
@@ -26,6 +26,10 @@ _BATCH = -1  # the key of the generator that a batched adversary draws from
 
 def _keeps_state(reward: Any) -> bool:
     return is_batched(reward) and hasattr(reward, "reset")
+
+
+def _name_of_adversary(adversary: PythonAdversary) -> str:
+    return getattr(adversary.adversary, "name", None) or name_of(adversary.adversary)
 
 
 class PythonParts(Readings):
@@ -50,6 +54,21 @@ class PythonParts(Readings):
     @property
     def _adversaries(self) -> list[PythonAdversary]:
         return [one for copies in self._copies for one in copies]
+
+    def adversary_names(self) -> list[str]:
+        """Who chooses the rounds of each episode."""
+        adversary, mixture = self.settings.adversary, self._mixture
+        if adversary is None or isinstance(adversary, PythonAdversary):
+            return [_name_of_adversary(adversary) if adversary else "data"] * self.n_envs
+        compiled = {member.key(): member.name for member in adversary.members}
+        names = [compiled.get(key, "") for key in self._state.scalars["adversary"].tolist()]
+        if mixture:
+            for env, (is_challenged, place) in enumerate(zip(*mixture.roles(self.episode_keys()), strict=True)):
+                if is_challenged and self._challenger.is_following:
+                    names[env] = mixture.challenger.name
+                elif place < len(mixture.in_python):
+                    names[env] = _name_of_adversary(mixture.in_python[place])
+        return names
 
     def situation(self, env: int, ahead: int = 0) -> Situation:
         """For the round that comes so far `ahead` of the next to be settled."""

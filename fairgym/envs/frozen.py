@@ -13,7 +13,9 @@ from fairgym.engine.settings import Settings, settings_of
 from fairgym.envs.featured import ActionFeatures
 from fairgym.envs.scaled import Scaling
 from fairgym.envs.stacking import STACKED, Stacking, stacking_step
-from fairgym.envs.wrappers import Showing, changes_actions, is_observation_wrapper, layers
+from fairgym.envs.task_view import TaskView, task_step_of
+from fairgym.envs.tasks import task_named
+from fairgym.envs.wrappers import changes_actions, is_observation_wrapper, layers
 from fairgym.support import Array
 
 Step = tuple[Any, ...]
@@ -52,12 +54,14 @@ class FrozenWrappers:
         makers: dict[str, Callable[..., Any]] = {
             Scaling.kind: functools.partial(Scaling, settings),
             ActionFeatures.kind: lambda: ActionFeatures(settings),
+            TaskView.kind: lambda name, version: TaskView(settings, task_named(f"fairgym/{name}-v{version}")),
             STACKED: Stacking,
             "flat": lambda: lambda batch: batch.reshape(len(batch), -1),
             "normalized": lambda *statistics: functools.partial(_normalized, *statistics),
             "by row": lambda wrapper: functools.partial(_by_row, wrapper),
             "by batch": lambda wrapper: lambda batch: wrapper.observations(batch.copy()),
         }
+        self.steps = steps
         self._functions = [makers[kind](*arguments) for kind, *arguments in steps]
         self.state_size = sum(getattr(function, "state_size", 0) for function in self._functions)
 
@@ -119,7 +123,7 @@ def _is_opaque(layer: Any) -> bool:
     known = type(layer).__module__.partition(".")[0] in _KNOWN_PACKAGES
     is_plain = known and (type(layer).__name__ in _HARMLESS or isinstance(layer, _NORMALIZING))
     is_plain |= bool(vars(layer).get("changes_nothing", getattr(type(layer), "changes_nothing", False)))
-    return not (is_plain or (known and isinstance(layer, Showing)))
+    return not (is_plain or (known and "_view" in vars(layer)))
 
 
 def _is_step(layer: Any) -> bool:
@@ -145,7 +149,7 @@ def _changes_actions(wrapper: str) -> ValueError:
 def _steps(chain: list[Any]) -> list[Step]:
     steps: list[Step] = []
     for layer in filter(_is_step, reversed(chain)):
-        if isinstance(layer, Showing):
+        if "_view" in vars(layer):
             steps.append(layer._view.step)
         elif type(layer) is gym.wrappers.FlattenObservation and isinstance(layer.env.observation_space, gym.spaces.Box):
             steps.append(("flat",))
@@ -166,18 +170,18 @@ def _steps(chain: list[Any]) -> list[Step]:
 
 def _steps_elsewhere(envs: Any) -> list[Step]:
     """For environments in other processes, whose wrappers can be seen only in one that is made anew."""
+    task = task_step_of(envs.observation_space)
+    has_raw_shape = envs.observation_space.shape == (settings_of(envs).layout.size,)
     if hasattr(envs, "env_fns"):
         steps = freeze(envs.env_fns[0]())
         if all(kind != "normalized" for kind, *_ in steps):
             return steps
-    elif not envs.env_is_wrapped(gym.ObservationWrapper)[0] and envs.observation_space.shape == (
-        settings_of(envs).layout.size,
-    ):
+    elif not envs.env_is_wrapped(gym.ObservationWrapper)[0] and (task or has_raw_shape):
         if envs.env_is_wrapped(gym.ActionWrapper)[0]:
             raise _changes_actions("A wrapper in the other processes")
         names = re.findall(r"<(\w+)(?=<)", envs.env_method("__str__", indices=0)[0])[:-1]  # the last is the game
         if set(names) <= _HARMLESS:
-            return []
+            return [task] if task else []
     raise ValueError(
         "This environment keeps its wrappers in other processes, where they cannot be copied. "
         "Pass a single environment with the same wrappers, and with the same statistics if they keep any."

@@ -6,12 +6,14 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
+from fairgym.envs.tasks import TASKS, find_task
 from fairgym.games import GAMES
 from fairgym.games.base import Game
 from fairgym.games.custom import CustomGame
 from fairgym.support.checks import import_attribute, import_extra, known_name, names_attribute
 
 _SINGLE = "fairgym.envs.single:FairEnv"
+_TASK = "fairgym.envs.task_envs:Task"
 # The environments check their own order of calls and arguments, so they go without Gymnasium's wrappers.
 _BARE: dict[str, Any] = {"order_enforce": False, "disable_env_checker": True}
 
@@ -34,6 +36,10 @@ def register_built_in() -> None:
         add_game(game)
     for scenario in ("FoodBank", "Cluster"):  # in version 0, the reward is welfare alone
         _register(f"fairgym/{scenario}-v1", scenario, reward=FAIR_REWARD)
+    for task in TASKS.values():
+        gym.register(
+            task.id, f"{_TASK}Env", vector_entry_point=f"{_TASK}VectorEnv", kwargs={"task": task.name}, **_BARE
+        )
 
 
 def _checked(game: Any) -> type[CustomGame]:
@@ -62,6 +68,8 @@ def _spec_named(name: str) -> EnvSpec | None:
     """By an id, or by a short name, which means the latest version. "module:Class" may have none."""
     specs = {env_id: spec for env_id, spec in gym.registry.items() if spec.entry_point == _SINGLE}
     name = name.removeprefix("fairgym:")
+    if task := find_task(name):
+        raise ValueError(f"{name} is a task, and here a game is needed. Name its game, {task.arguments['game']}.")
     if name in specs:
         return specs[name]
     if names_attribute(name):
@@ -84,8 +92,8 @@ def defaults_of(name: str) -> dict[str, Any]:
 
 
 def spec_of(name: str, arguments: dict[str, Any]) -> EnvSpec | None:
-    """The one that `gym.make` would give an environment of a registered game."""
-    spec = _spec_named(name)
+    """The one that `gym.make` would give an environment of a registered game or a task."""
+    spec = gym.spec(task.id) if (task := find_task(name)) else _spec_named(name)
     return spec and dataclasses.replace(spec, kwargs=spec.kwargs | arguments)
 
 

@@ -132,6 +132,10 @@ class Player:
         self._steps = 0
         self._states = np.zeros((n_envs, 0))
 
+    @property
+    def is_following(self) -> bool:
+        return self._asked is not None
+
     def ask(self, asked: Asked) -> None:
         self._asked = asked
         if self._states.shape[1] != asked.state_size:

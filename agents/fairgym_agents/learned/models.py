@@ -19,11 +19,14 @@ from fairgym.envs import (
     FrozenWrappers,
     Scaling,
     Step,
+    TaskView,
     freeze,
     is_revised,
     layers,
     normalizing_step,
     settings_of_space,
+    task_named,
+    task_step_of,
 )
 from fairgym.games import LIMIT
 from fairgym.support import Array
@@ -38,6 +41,7 @@ _VIEWS: tuple[list[str], ...] = (
     [],
     [Scaling.kind],
     [ActionFeatures.kind],
+    [TaskView.kind],
 )  # steps whose observations can be known again
 
 
@@ -129,6 +133,8 @@ def _steps_of_env(model: Any, env: Any) -> list[Step]:
 
 def _steps_of_space(model: Any) -> list[Step]:
     space = model.observation_space
+    if task := task_step_of(space):
+        return [task]
     if ActionFeatures.shows(space):
         return [ActionFeatures.step]
     if len(space.shape or ()) == 1 and np.all(getattr(space, "high", 0) == np.float32(LIMIT)):
@@ -183,6 +189,8 @@ def _is_plausible(space: Any, seen: Array, settings: Settings, is_raw: bool) -> 
     """Whether the observations that a model keeps from its last step could have come straight from this space."""
     if not ((seen >= space.low) & (seen <= space.high)).all():
         return False
+    if task_step_of(space):
+        return True
     if ActionFeatures.shows(space):
         return bool(np.isin(seen[:, OFFERED :: ActionFeatures.n_columns], (0, 1)).all())
     blocks = settings.layout.split(seen)
@@ -201,6 +209,8 @@ def _check_size(model: Any, settings: Settings, steps: list[Step], env: Any) -> 
     size = settings.layout.size
     own = int(np.prod(model.observation_space.shape)) if env is None else settings_of(env).layout.size
     own = size if steps[:1] == [ActionFeatures.step] else own
+    if env is None and (task := task_step_of(model.observation_space)):
+        size = TaskView(settings, task_named(task[1])).layout.size
     if (own, model.action_space.n) != (size, settings.game.n_actions):
         raise UnknownWrappers(
             f"This model takes {own} numbers and has {model.action_space.n} actions, but this environment has "

@@ -82,6 +82,23 @@ def _arrays_in_play(model: Any, scaled: VecNormalize) -> dict[str, Any]:
     return arrays | {"observations": model._last_obs, "mean": moments.mean, "var": moments.var, "count": moments.count}
 
 
+def begin(run: Run, model: Any, envs: Any, scaled: VecNormalize) -> None:
+    """Start the episodes, or go on from the run's checkpoint."""
+    envs.seed(2**40 + run.seed_for(0))  # far from every seed that `compare` plays
+    model.learn(0)
+    if run.tensors:
+        restore_learner(model.policy, model.policy.optimizer, run.tensors)
+        if envs.restore(run.tensors):
+            for name, array in _arrays_in_play(model, scaled).items():
+                array[...] = run.tensors[name]
+            model._last_original_obs = model._last_obs.copy()
+
+
+def state_of(model: Any, envs: Any, scaled: VecNormalize) -> dict[str, Array]:
+    """What a checkpoint holds for `begin`."""
+    return learner_arrays(model.policy, model.policy.optimizer) | envs.arrays() | _arrays_in_play(model, scaled)
+
+
 def train_ppo(
     run: Run,
     envs: Any,
@@ -116,14 +133,8 @@ def train_ppo(
         device="cpu",
     )
     model.set_logger(Logger(None, []))
-    envs.seed(2**40 + run.seed_for(0))  # far from every seed that `compare` plays
     lead()
-    model.learn(0)  # starts the episodes
-    if run.tensors:
-        restore_learner(model.policy, model.policy.optimizer, run.tensors)
-        if envs.restore(run.tensors):
-            for name, array in _arrays_in_play(model, scaled).items():
-                array[...] = run.tensors[name]
+    begin(run, model, envs, scaled)
     # A short last stretch sees only the start of each episode, so the curve averages over a whole one.
     rewards: collections.deque[Array] = collections.deque(
         run.tensors.get(_RECENT, ()), maxlen=config.rollouts_per_checkpoint * rollout
@@ -141,6 +152,5 @@ def train_ppo(
         model.learn(stretch, note_rewards, log_interval=None, reset_num_timesteps=False)
         step = run.step + model.num_timesteps - began
         run.log(step, "reward a round", float(np.mean(rewards)), **model.logger.name_to_value)
-        playing = envs.arrays() | _arrays_in_play(model, scaled) | {_RECENT: np.array(rewards)}
-        run.checkpoint(step, learner_arrays(model.policy, model.policy.optimizer) | playing)
+        run.checkpoint(step, state_of(model, envs, scaled) | {_RECENT: np.array(rewards)})
     return arrays_of(model.policy.mlp_extractor.actor)

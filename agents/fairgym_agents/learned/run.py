@@ -17,7 +17,7 @@ from torch.utils.tensorboard import SummaryWriter
 from fairgym.migrations import upgrade_checkpoint
 from fairgym.support import Array
 from fairgym.support.files import check_versioned, locked, write_whole
-from fairgym_agents.learned.storage import CHECKPOINT, CURVE, DESCRIPTION, LOCK, LOGS, RESULTS, TENSORS
+from fairgym_agents.learned.storage import CHECKPOINT, CURVE, DESCRIPTION, ENTRY, LOCK, LOGS, RESULTS, TENSORS
 
 FORMAT, VERSION = "fairgym-checkpoint", 2
 
@@ -30,6 +30,17 @@ def claimed(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder / LOCK, f"Another run is training in {folder}. Wait for it to end, or choose another folder."):
         yield
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Networks this small gain nothing from more, and sums then round alike on any number of cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _checksum(tensors: dict[str, Array]) -> str:
@@ -57,7 +68,7 @@ class Run:
         drafts = list(folder.glob(".*.tmp"))  # what a run that was killed in mid-save left behind
         if overwrite:
             shutil.rmtree(folder / LOGS, ignore_errors=True)
-            drafts += [folder / name for name in (CHECKPOINT, RESULTS, DESCRIPTION, TENSORS, CURVE)]
+            drafts += [folder / name for name in (CHECKPOINT, RESULTS, DESCRIPTION, TENSORS, ENTRY, CURVE)]
         elif (folder / CHECKPOINT).exists() and (resume or not (folder / RESULTS).exists()):
             self._resume(tuning)
         elif set(folder.glob("*")) - {*drafts, *folder.glob(f"{LOCK}*")}:
@@ -101,7 +112,7 @@ class Run:
         self.curve.append((step, value))
         for tag, number in {name: value, **others}.items():
             self._writer.add_scalar(tag, number, step)
-        self._report(min(1.0, step / self.recipe["steps"]), f"{name} {value:.3f}")
+        self._report(min(1.0, step / max(1, self.recipe["steps"])), f"{name} {value:.3f}")
 
     def checkpoint(self, step: int, tensors: dict[str, Array]) -> None:
         self.step, tensors = step, {name: np.array(tensor, order="C") for name, tensor in tensors.items()}

@@ -31,6 +31,7 @@ WEIGHTS = Path(__file__).with_name("weights")  # of the shipped policies
 DESCRIPTION = "policy.json"
 TENSORS = "policy.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
+ENTRY = "entry.safetensors"  # takes the place of the first two in a task's run
 LOGS = "tensorboard"
 CURVE = "curve.png"
 LOCK = ".lock"

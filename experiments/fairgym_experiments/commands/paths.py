@@ -28,7 +28,7 @@ _NAMED = (
     "reports",
 )  # by a path or a module
 _WRITTEN = ("csv", "report", "plot", "state", "history", "table")
-_RUN = (run.DESCRIPTION, run.TENSORS, run.CHECKPOINT, run.RESULTS, run.CURVE)
+_RUN = (run.DESCRIPTION, run.TENSORS, run.ENTRY, run.CHECKPOINT, run.RESULTS, run.CURVE)
 
 
 class _Use(NamedTuple):
@@ -56,7 +56,7 @@ def _is_same(one: Path, other: Path) -> bool:
 
 
 def _texts(given: Any) -> list[str]:
-    parts = given.values() if isinstance(given, dict) else given if isinstance(given, list) else None
+    parts = given.values() if isinstance(given, dict) else given if isinstance(given, list | tuple) else None
     return [given] * isinstance(given, str) if parts is None else [text for part in parts for text in _texts(part)]
 
 

@@ -4,11 +4,13 @@ from typing import Any
 import cloup
 from cloup import option, option_group
 
-from fairgym.envs import game_of
+from fairgym.envs import TASKS, game_of
 from fairgym.games import memory_of
 from fairgym.theory import shield_config
 from fairgym_agents.learned.recipes import ALGORITHMS
+from fairgym_agents.learned.storage import CURVE
 from fairgym_experiments.commands import flags
+from fairgym_experiments.commands.score import print_among_entries
 from fairgym_experiments.reporting.output import print_table, to_json
 from fairgym_experiments.reporting.results import tables_of
 from fairgym_experiments.training import train
@@ -17,19 +19,25 @@ from fairgym_experiments.training import train
 @cloup.command(
     "train",
     epilog=flags.example(
-        "train --out runs/first",
+        "train --task Robust --out runs/first",
+        "train --env EnvyFree --out runs/envy",
         "train --data log.csv --out runs/mine",
     ),
 )
 @option_group(
     "The run",
     option("--out", required=True, metavar="DIR", help="The run's folder. Its path then serves as the policy's name."),
-    option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(ALGORITHMS)}."),
+    option("--task", metavar="NAME", help=f"Train on one of {', '.join(TASKS)}, and get its score."),
+    option("--algo", default="ppo", metavar="NAME", help=f"One of {', '.join(ALGORITHMS)}. On a task, ppo or dqn."),
     option(
         "--adversary",
         help="Who chooses the items. Against live, a policy learns to withstand attacks.  [default: live]",
     ),
-    option("--network", metavar="NAME", help="For minimax-anytime, convex or dense.  [default: convex]"),
+    option(
+        "--network",
+        metavar="NAME",
+        help="On a task, mlp, pooled or deficit-cost. For minimax-anytime, convex or dense.  [default: the best]",
+    ),
     option("--steps", type=int, help="How long to train. Each algorithm has its own default."),
     option("--seed", default=0, help="The same seed repeats the run."),
     option("--resume", is_flag=True, help="Resume from the checkpoint in DIR. An unfinished run always does."),
@@ -51,14 +59,18 @@ from fairgym_experiments.training import train
     ),
 )
 def command(as_json: bool, **given: Any) -> None:
-    """Train a policy, save it, and compare it with the paper's rule.
+    """Train a policy on a task or in a game, save it, and judge it.
 
-    The game defaults to Proportional, and for minimax to BoundedProportional.
+    With no task, the game defaults to Proportional, and for minimax to BoundedProportional.
     """
-    given["memory"] = memory_of(given["env"] and game_of(given["env"]), given["memory"])  # checkpoints name it
+    if given["task"] is None:
+        given["memory"] = memory_of(given["env"] and game_of(given["env"]), given["memory"])  # checkpoints name it
     rows = train(**flags.arguments(given), progress=True)
     if as_json:
         print(to_json(rows))
+    elif given["task"]:
+        print_among_entries(rows)
+        print(f"Saved. Its learning curve is {os.path.join(given['out'], CURVE)}.")
     else:
         for table in tables_of(rows):
             print_table(table)

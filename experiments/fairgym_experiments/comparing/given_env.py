@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fairgym.engine import settings_of
-from fairgym.envs import Step, changes_actions, freeze, game_of, layers
+from fairgym.envs import Step, TaskEnv, changes_actions, find_task, freeze, game_of, layers
 from fairgym.support.models import is_model
 from fairgym.theory import ShieldConfig
+from fairgym_agents.in_task import InTask
 from fairgym_agents.learned.models import PreparedModel, UnknownWrappers, as_trained, behind
 from fairgym_agents.learned.zips import load_model
 from fairgym_agents.policy import Policy
@@ -32,7 +33,7 @@ def _prepared(policy: Any, env: Any, steps: list[Step]) -> Any:
     """A user's object sees through the wrappers of `env`. So does a model that does not know its own."""
     settings = settings_of(env)
     if not is_model(policy):
-        is_users = hasattr(policy, "predict") and not isinstance(policy, Policy | PreparedModel | type)
+        is_users = hasattr(policy, "predict") and not isinstance(policy, Policy | PreparedModel | InTask | type)
         return behind(policy, settings, steps) if steps and is_users else policy
     if not steps and not any("norm_obs" in vars(layer) for layer in layers(env, most=1)):
         return policy
@@ -46,6 +47,8 @@ def _prepared(policy: Any, env: Any, steps: list[Step]) -> Any:
 
 def read_env(env: Any, has_statistics: bool) -> GivenEnv:
     """From a name or an object. It refuses a wrapper that it cannot apply."""
+    if task := find_task(env):
+        env = TaskEnv(task.name)
     if isinstance(env, str):
         return GivenEnv(game_of(env), {}, None)
     settings = settings_of(env)

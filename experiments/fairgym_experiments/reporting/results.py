@@ -34,6 +34,7 @@ from fairgym_experiments.reporting.rows import (
     ranked,
     setting_columns,
 )
+from fairgym_experiments.reporting.score_tables import score_tables
 from fairgym_experiments.reporting.suite_tables import suite_tables
 from fairgym_experiments.reporting.sweep_table import sweep_table, swept_settings
 from fairgym_experiments.reporting.typesetting import kind_of, typeset
@@ -63,7 +64,9 @@ _MOST_LINES = 20  # of a table of episodes, in a notebook
 
 
 def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
-    """For any kind of rows: of a comparison, of a suite, of episodes or of differences."""
+    """For any kind of rows: of scores, of a comparison, of a suite, of episodes or of differences."""
+    if "score" in rows[0]:
+        return score_tables(rows)
     if "suite" in rows[0]:
         return suite_tables(rows)
     if "episode" in rows[0]:
@@ -81,7 +84,7 @@ def tables_of(rows: list[Row], most: int | None = None) -> list[Table]:
 
 
 def _for_a_paper(rows: list[Row]) -> list[Table]:
-    is_comparison = not {"suite", "episode", "difference"} & rows[0].keys()
+    is_comparison = not {"score", "suite", "episode", "difference"} & rows[0].keys()
     return [sweep_table(rows)] if is_comparison and swept_settings(rows) else tables_of(rows)
 
 

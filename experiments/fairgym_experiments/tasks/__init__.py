@@ -1,0 +1,1 @@
+"""The benchmark: scores, the leaderboard, learning curves, and training on a task."""

@@ -1,0 +1,158 @@
+"""The reference entries of the leaderboard, and its page and picture.
+
+python leaderboard.py [rules] [learners] [page] [TASK …]
+
+The first two make each entry that is missing, by the command that it then stores.
+"""
+
+import contextlib
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from common import TINY, WORDS, picture, run, sized
+from fairgym.envs import TASKS
+from fairgym_agents.learned.storage import ENTRY
+from fairgym_agents.scoring.entries import read_run, run_files
+from fairgym_experiments import leaderboard
+from fairgym_experiments.cli import main
+from fairgym_experiments.reporting import pictures
+from fairgym_experiments.reporting.output import Table, number
+from fairgym_experiments.reporting.rows import Row
+from fairgym_experiments.reporting.score_tables import scale_note
+from fairgym_experiments.reporting.typesetting import typeset
+from fairgym_experiments.tasks.curves import draw_learning
+from fairgym_experiments.tasks.leaderboard import ENTRIES
+
+CHOSEN = [word for word in WORDS if word in TASKS] or list(TASKS)
+SEEDS = (0, 1, 2)
+# By task, the rules beside `potential` and `guarded`: the best one, and `random` where it may play.
+RULES = {
+    "Robust": ["priced"],
+    "RobustEnvy": ["priced:0"],
+    "RobustVoting": ["priced"],
+    "Balanced": ["priced"],
+    "Planning": ["random", "lookahead"],
+    "Hidden": ["random", "optimistic"],
+}
+LEARNERS = {
+    "ppo-deficit-cost": "--network deficit-cost",
+    "ppo-pooled": "--network pooled",
+    "ppo-mlp": "--network mlp",
+    "dqn-mlp": "--algo dqn",
+    "untrained-mlp": "--network mlp --steps 0",
+}
+PAGE = Path(__file__).parents[2] / "docs" / "leaderboard.md"
+
+
+def fairgym(line: str) -> None:
+    began = time.perf_counter()
+    with contextlib.suppress(SystemExit):
+        main(line.split())
+    print(f"{time.perf_counter() - began:.0f} s for fairgym {line}", file=sys.stderr, flush=True)
+
+
+def rules() -> None:
+    for task in CHOSEN:
+        for rule in ("potential", "guarded", *RULES[task]):
+            name = rule.replace(":", "-")
+            if not (ENTRIES / task / name).exists():
+                with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                    fairgym(f"score {rule} --task {task} --out {name}")
+                    shutil.copytree(name, ENTRIES / task / name)
+
+
+def learners() -> None:
+    for task in CHOSEN:
+        for name, flags in LEARNERS.items():
+            for seed in SEEDS if TASKS[task].peak or "deficit-cost" not in name else ():
+                if not (file := ENTRIES / task / name / f"run-{seed}.safetensors").exists():
+                    with tempfile.TemporaryDirectory() as folder:
+                        fairgym(f"train --task {task} {flags} --seed {seed} --out {folder}")
+                        file.parent.mkdir(parents=True, exist_ok=True)
+                        shutil.copyfile(Path(folder, ENTRY), file)
+
+
+def markdown(headings: list[str], lines: list[list[str]], left: tuple[int, ...] = (0,)) -> str:
+    return typeset([Table("", headings, lines, left=left)], "md").removeprefix("****").strip()
+
+
+def best_of(rows: list[Row], alone: bool) -> Row:
+    return next(row for row in rows if row["learned_alone"] == alone)
+
+
+def summary() -> str:
+    lines = []
+    for task in TASKS:
+        rows = leaderboard(task)
+        learned, helped = best_of(rows, alone=True), best_of(rows, alone=False)
+        rule = next(row for row in rows if row["policy"] == "potential")
+        cells = [f"{row['score']:.2f} ({row['policy']})" for row in (learned, helped)]
+        lines.append([task, cells[0], f"{max(0, 1 - learned['score']):.2f}", f"{rule['score']:.2f}", cells[1]])
+    return markdown(["task", "best learned alone", "its gap to 1", "the paper's rule", "best with help"], lines)
+
+
+def verdict(rows: list[Row]) -> str:
+    learned = best_of(rows, alone=True)
+    ahead = [f"`{row['policy']}`" for row in rows if row["score"] > learned["score"]]
+    return f"Still ahead of every learner: {', '.join(ahead)}." if ahead else "A learner is ahead of every rule."
+
+
+def section(task: str) -> str:
+    rows = leaderboard(task)
+    figures = {name: digits for name, digits in (("worst_peak", 1), ("welfare", 3), ("mean_peak", 2)) if rows[0][name]}
+    parts = [
+        f"## {task}",
+        f"The task is to {TASKS[task].question}.\n{scale_note(rows[0]).replace('. ', '.' + chr(10))}",
+    ]
+    for alone, title in ((True, "learned alone"), (False, "with help")):
+        lines = [
+            [
+                row["policy"],
+                number(row["score"], digits=2),
+                *(number(row[name], digits=digits) for name, digits in figures.items()),
+                *([", ".join(f"{one:.2f}" for one in row["scores"]), f"{row['steps']:,}"] if alone else []),
+            ]
+            for row in rows
+            if row["learned_alone"] == alone
+        ]
+        headings = [title, "score", *(name.replace("_", " ") for name in figures)]
+        parts.append(markdown([*headings, "each run", "steps"] if alone else headings, lines))
+    return "\n\n".join([*parts, verdict(rows)])
+
+
+def page_text() -> str:
+    opening = (
+        "# Leaderboard\n\n"
+        "`experiments/results/leaderboard.py` makes this page from the stored entries. "
+        "[The benchmark](benchmark.md) explains\nthe tasks, and how to join or to check an entry. "
+        "An entry has *learned alone* if it reads only the task's observation.\n"
+        "It has *help* if it uses a rule, a shield or fairgym's features. Its figures are means over its runs."
+    )
+    curves = "![The quick score of each reference learner during training, in the six tasks](images/learning.png)"
+    note = "Each curve is the mean of three seeds, in a band from the lowest to the highest."
+    return "\n\n".join([opening, summary(), curves, note, *map(section, TASKS)]) + "\n"
+
+
+def page() -> None:
+    sized(PAGE, Path(PAGE.name)).write_text(page_text(), encoding="utf-8")
+    with pictures.figure(9, 5.4) as figure:
+        handles = {}
+        for axes, task in zip(figure.subplots(2, 3, sharex=True, sharey=True).flat, TASKS.values(), strict=True):
+            runs = {name: map(read_run, run_files(ENTRIES / task.name / name)) for name in list(LEARNERS)[:-1]}
+            handles = (
+                draw_learning(axes, {name: [np.array(one.curve) for one in own] for name, own in runs.items()}, task)
+                | handles
+            )
+            axes.label_outer()
+        figure.legend(handles.values(), handles, loc="outside lower center", ncols=len(handles), columnspacing=1.2)
+        pictures.save(figure, picture("learning.png"))
+    print(summary())
+
+
+if __name__ == "__main__":
+    run(rules, learners, page, chosen=["page"] if TINY else [word for word in WORDS if word not in TASKS])
