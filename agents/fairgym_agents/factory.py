@@ -12,6 +12,7 @@ from fairgym.engine import Settings, settings_of, under_memory
 from fairgym.envs import (
     FairEnv,
     FairVectorEnv,
+    Task,
     TaskVectorEnv,
     changes_observations,
     check_actions_unchanged,
@@ -20,6 +21,7 @@ from fairgym.envs import (
     freeze,
     game_of,
     spec_of,
+    task_named,
 )
 from fairgym.games import memory_of, preset_of
 from fairgym.support.checks import (
@@ -38,6 +40,7 @@ from fairgym_agents.checked import AS_POLICY
 from fairgym_agents.guard import check_budget
 from fairgym_agents.in_task import InTask, game_behind, is_bare_task
 from fairgym_agents.learned.asking import is_module
+from fairgym_agents.learned.entries import Contestant, network_of, read_run, run_files
 from fairgym_agents.learned.models import as_trained, behind, wants_utilities
 from fairgym_agents.learned.recipes import SHIPPED, load_policy
 from fairgym_agents.learned.storage import DESCRIPTION, TENSORS, read_policy, saved_shield
@@ -127,13 +130,34 @@ def _loaded(name: Any, settings: Settings) -> Any:
         return name
     if is_model(name):
         return load_model(name)
+    if name not in SHIPPED and (files := run_files(name)):
+        if len(files) > 1:
+            raise ValueError(f"{name} holds {len(files)} runs. Name the file of one, such as {files[0]}.")
+        run = read_run(files[0])
+        return stored_policy(run.contestant, task_named(run.task), settings)
     return load_policy(name, settings, lambda fallback: make_policy(stored_fallback(fallback), settings))
+
+
+def is_built_in(name: Any) -> bool:
+    """Whether this is the name of a rule or of a shipped policy."""
+    return isinstance(name, str) and bool(parse_rule(name) or split_memory(name)[0] in SHIPPED)
+
+
+def stored_policy(contestant: Contestant, task: Task, settings: Settings, trusted: Any = None) -> Any:
+    """The policy of an entry's run. No class is imported but a `trusted` one."""
+    names = [name for name in (contestant.name, contestant.shield.get("fallback")) if name is not None]
+    if not all(map(is_built_in, names)) or contestant.shield.keys() - {"budget", "guarantee", "fallback"}:
+        raise ValueError(f"This entry names {names!r:.100}, and may name only rules and shipped policies.")
+    policy = (
+        policy_for(contestant.name, settings, 0) if contestant.name else network_of(contestant, task, settings, trusted)
+    )
+    return shielded(policy, settings, **contestant.shield) if contestant.shield else policy
 
 
 def stored_fallback(fallback: Any) -> str:
     """The name under which a trained folder keeps its fallback. Loading that runs no code."""
     plain = split_memory(fallback)[0]
-    if isinstance(plain, str) and (parse_rule(plain) or plain in SHIPPED):
+    if is_built_in(fallback):
         return str(fallback)
     if trained_files(fallback) and not is_model(plain):
         return os.path.abspath(fallback)
@@ -308,6 +332,8 @@ def trained_files(policy: Any) -> list[Path]:
     policy = split_memory(policy)[0]
     if not isinstance(policy, str | os.PathLike) or policy in (*RULES, *SHIPPED) or not Path(policy).exists():
         return []
+    if runs := run_files(policy):
+        return runs
     folder = Path(policy) if Path(policy).is_dir() else Path(policy).parent
     return (
         [Path(policy)]
@@ -320,7 +346,7 @@ def checksum_of(policy: Any, vec_normalize: Any = None) -> str | None:
     """Of all that decides how a policy plays, if it is named by a path."""
     if not (files := trained_files(policy)):
         return None
-    if is_model(files[0]):
+    if is_model(files[0]) or run_files(files[0]):
         files += [Path(vec_normalize)] if isinstance(vec_normalize, str | os.PathLike) else []
         return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     description = read_policy(files[0])[0]

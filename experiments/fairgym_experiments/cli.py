@@ -16,10 +16,13 @@ from typing_extensions import override
 from fairgym.support.checks import MissingExtra, known_name
 from fairgym.support.text import printable, say
 
-COMMANDS = (
-    *("train", "score", "compare", "list"),
-    *("check", "exploit", "audit", "allocate", "inspect", "solve", "reproduce", "bench"),
-)
+SECTIONS = {
+    "Start here": ("train", "score", "compare", "list"),
+    "Worst cases": ("exploit", "check", "solve"),
+    "Real allocations": ("audit", "allocate", "inspect"),
+    "fairgym itself": ("reproduce", "bench"),
+}
+COMMANDS = tuple(name for names in SECTIONS.values() for name in names)
 
 
 class Commands(click.Group):
@@ -28,6 +31,15 @@ class Commands(click.Group):
     @override
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    @override
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for heading, names in SECTIONS.items():
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [(name.ljust(width), self.get_command(ctx, name).get_short_help_str(99)) for name in names]
+                )
 
     @override
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
@@ -47,7 +59,7 @@ def _run_checked(name: str, run: Callable[..., None], /, **given: Any) -> None:
 @click.group(
     cls=Commands,
     context_settings={"show_default": True, "help_option_names": ["-h", "--help"]},
-    epilog="Start with `fairgym compare`. `fairgym COMMAND --help` has each command's options, and an example.",
+    epilog="`fairgym COMMAND --help` has each command's options, and an example.",
 )
 @click.version_option(package_name="fairgym")
 def fairgym() -> None:

@@ -16,8 +16,8 @@ import numpy as np
 
 from common import TINY, WORDS, picture, run, sized
 from fairgym.envs import TASKS
+from fairgym_agents.learned.entries import read_run, run_files
 from fairgym_agents.learned.storage import ENTRY
-from fairgym_agents.scoring.entries import read_run, run_files
 from fairgym_experiments import leaderboard
 from fairgym_experiments.cli import main
 from fairgym_experiments.reporting import pictures
@@ -34,7 +34,7 @@ SEEDS = (0, 1, 2)
 RULES = {
     "Robust": ["priced"],
     "RobustEnvy": ["priced:0"],
-    "RobustVoting": ["priced"],
+    "RobustVoting": ["priced:0"],
     "Balanced": ["priced"],
     "Planning": ["random", "lookahead"],
     "Hidden": ["random", "optimistic"],
@@ -50,10 +50,10 @@ PAGE = Path(__file__).parents[2] / "docs" / "leaderboard.md"
 
 
 def fairgym(line: str) -> None:
-    began = time.perf_counter()
+    began = time.process_time()
     with contextlib.suppress(SystemExit):
         main(line.split())
-    print(f"{time.perf_counter() - began:.0f} s for fairgym {line}", file=sys.stderr, flush=True)
+    print(f"{time.process_time() - began:.0f} s of one core for fairgym {line}", file=sys.stderr, flush=True)
 
 
 def rules() -> None:

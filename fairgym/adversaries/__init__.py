@@ -24,6 +24,7 @@ __all__ = [
     "OBLIVIOUS",
     "SEARCHES",
     "Challenger",
+    "Scripted",
     "check_adversary_name",
     "episode_draws",
 ]
@@ -64,6 +65,7 @@ LIVE = "live"  # it asks a policy that learns, so only `fairgym train` takes it 
 
 draw_common = switch("draw", cases(ADVERSARIES.values(), "draw", common_only=True))
 _WITHOUT_ABSENCES = [adversary for adversary in ADVERSARIES.values() if not issubclass(adversary, WithAbsences)]
+draw_usual = switch("draw", cases([one for one in _WITHOUT_ABSENCES if one.starts_searches], "draw"))
 draw_present = switch("draw", cases(_WITHOUT_ABSENCES, "draw"))
 draw_any = switch("draw", cases(ADVERSARIES.values(), "draw"))
 

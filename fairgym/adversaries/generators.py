@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from typing_extensions import override
 
-from fairgym.adversaries import draw_common, draw_present
+from fairgym.adversaries import draw_common, draw_present, draw_usual
 from fairgym.adversaries.draws import below
 from fairgym.games.dynamics import Dynamics
 from fairgym.jit import compilable, record, row
@@ -77,6 +77,14 @@ class Generators(NamedTuple):
 
 
 record(Generators)
+
+
+class UsualGenerators(Generators):
+    """For those that a search begins with, so that a comparison needs one kernel, and waits for no others."""
+
+    @override
+    def draw(self, game: Dynamics, state: State, env: int, values: Array) -> bool:
+        return draw_usual(state.scalars[env].adversary, game, state, env, values)
 
 
 class CommonGenerators(Generators):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from typing_extensions import override
 
-from fairgym.adversaries.generators import CommonGenerators, Generators
+from fairgym.adversaries.generators import CommonGenerators, Generators, UsualGenerators
 from fairgym.engine import replay
 from fairgym.engine.settings import Settings
 from fairgym.games.base import Game
@@ -183,7 +183,8 @@ def make_source(settings: Settings, external_rounds: bool, specialize: bool) -> 
     else:
         adversary = None if external_rounds else settings.adversary
         members = adversary.members if adversary else ()
-        source = (CommonGenerators if specialize and all(member.common for member in members) else Generators)(
+        kind = UsualGenerators if all(member.starts_searches for member in members) else Generators
+        source = (CommonGenerators if specialize and all(member.common for member in members) else kind)(
             keys=np.array([member.key() for member in members], np.int64),
             foreseeable=np.array([member.key() for member in members if not member.adaptive], np.int64),
             shuffles=bool(adversary and adversary.shuffles),

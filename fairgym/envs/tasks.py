@@ -64,7 +64,7 @@ TASKS = {
     for task in (
         Task(
             "Robust",
-            "keep every agent near her share, against any stream",
+            "keep each agent near her share, against any stream",
             {"game": "Proportional", **_ROBUST},
             peak=Scale(64, 7.3),
         ),
@@ -72,17 +72,17 @@ TASKS = {
             "RobustEnvy",
             "keep all envy low, against any stream",
             {"game": "EnvyFree", **_ROBUST},
-            peak=Scale(256, 14),
+            peak=Scale(256, 14.9),
         ),
         Task(
             "RobustVoting",
-            "give each bloc its share of the decisions, against any votes",
+            "give each bloc its share, against any votes",
             {"game": "ProportionalVoting", "n_agents": 8, "n_outcomes": 3, **_ROBUST},
-            peak=Scale(224, 12),
+            peak=Scale(224, 13),
         ),
         Task(
             "Balanced",
-            "deliver much value, and still withstand any stream",
+            "deliver much value, and withstand any stream",
             {"game": "Proportional", "adversary": "dilemmas+varied+skewed", "reward": _with_welfare(0.2)},
             peak=Scale(64, 7.3),
             welfare=Scale(0.5, 0.935),
@@ -90,7 +90,7 @@ TASKS = {
         ),
         Task(
             "Planning",
-            "use a forecast to deliver much value, with deficits near 1",
+            "use a forecast to deliver much value, fairly",
             {"game": "FoodBank", "adversary": "donations", "reward": _with_welfare(0.125)},
             welfare=Scale(0.663, 0.944),
             stream="donations",
@@ -99,7 +99,7 @@ TASKS = {
         ),
         Task(
             "Hidden",
-            "learn the agents' values from feedback, and share fairly meanwhile",
+            "learn the values from feedback, and share fairly",
             {"game": "Proportional", "reports": "bandit", "adversary": "kinds", "reward": _with_welfare(0.2)},
             welfare=Scale(0.518, 0.982),
             stream="kinds",

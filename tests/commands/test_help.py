@@ -5,6 +5,7 @@ import re
 import gymnasium as gym
 import pytest
 
+from fairgym.envs import TASKS
 from fairgym.games import GAMES
 from fairgym_agents import make_policy
 from fairgym_agents.rules import RULES
@@ -25,7 +26,10 @@ def test_list_gives_one_line_to_each_name(cli):
 
 
 def test_the_manual_has_all_that_is_listed(cli):
-    manual = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("environments.md", "policies.md"))
+    manual = "".join(
+        (ROOT / "docs" / page).read_text(encoding="utf-8")
+        for page in ("environments.md", "policies.md", "benchmark.md")
+    )
     names = [name.partition(":")[0] for section in cli("list --json").json.values() for name in section]
     assert [
         name for name in names if name not in set(GAMES) - set(BUILT_IN) and not re.search(rf"[`/]{name}[`:-]", manual)
@@ -56,7 +60,20 @@ def test_list_names_vertex_only_where_items_may_wait(cli):
 
 
 def test_no_summary_is_cut_short(cli):
-    assert "..." not in cli("--help").out.partition("Commands:")[2]
+    lines = cli("--help").out.partition("Start here:")[2].split("\n\n  `fairgym")[0].splitlines()
+    assert [line.split()[0] for line in lines if line.startswith("  ")] == list(COMMANDS)
+    assert not any(line.endswith("...") for line in lines)
+
+
+def test_what_most_people_need_comes_first(cli):
+    names = [line.split()[0] for line in cli("list").out.splitlines() if line.startswith(" ")]
+    assert names[:8] == [*TASKS, "guarded", "potential"]
+    assert names.index("nash") < names.index("perpetual-pav") < names.index("hunter") < names.index("greedy-trap")
+    for command in ("compare", "train", "audit", "allocate", "inspect", "check"):
+        headings = re.findall(r"^(\S.*):$", cli(f"{command} --help").out, re.MULTILINE)
+        assert [one for one in headings if not one.startswith(("Other", "Example"))][
+            -1
+        ] == "How to read an ambiguous file"
 
 
 @pytest.mark.parametrize("command", COMMANDS)

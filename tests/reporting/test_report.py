@@ -2,8 +2,11 @@
 
 import csv
 
+import pytest
+
 import fairgym
 from fairgym_experiments import compare, write_report
+from fairgym_experiments.reporting.output import rounded
 from support import MARKUP
 
 
@@ -22,6 +25,23 @@ def test_the_report_shows_markup_as_text_in_a_browser(cli, tmp_path, page):
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
     assert "fairgym compare --policies potential,nash" in page.inner_text("pre") and "numba" in page.inner_text("dl")
     assert page.fetched == [page.url]
+    assert not page.locator("details table").is_visible()
+    page.click("summary")
+    assert MARKUP in page.inner_text("details table")
+
+
+@pytest.mark.parametrize(
+    ("cell", "shown"),
+    [
+        ("10.932 ?", "10.9 ?"),
+        ("6.764 ±0.033", "6.76 ±0.03"),
+        ("12.006 ±0.021", "12.01 ±0.02"),
+        ("256.000", "256"),
+        *((same, same) for same in ("0.815 ±0.005", "1.234e+20", "1,024", "none")),
+    ],
+)
+def test_a_page_rounds_as_a_reader_would(cell, shown):
+    assert rounded(cell) == shown
 
 
 def test_csv_holds_the_rows(cli, tmp_path):

@@ -10,9 +10,10 @@ from fairgym.engine import settings_of
 from fairgym.envs import Task, task_named
 from fairgym.support.checks import whole_number
 from fairgym_agents.factory import make_policy
+from fairgym_agents.learned.entries import Figures
 from fairgym_agents.learned.following import undisturbed
 from fairgym_agents.scoring.contestants import for_test, own_task
-from fairgym_agents.scoring.figures import Figures, measure
+from fairgym_agents.scoring.figures import measure
 
 SHARE = 0.18  # of the time of training, that scoring may take
 

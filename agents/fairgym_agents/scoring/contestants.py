@@ -6,20 +6,20 @@ from typing import Any
 from fairgym.envs import Task, TaskEnv, TaskView, task_named, task_step_of
 from fairgym.support.checks import import_extra
 from fairgym.support.models import is_model
-from fairgym_agents.factory import for_game, make_policy, shielded
-from fairgym_agents.in_task import InTask, game_behind
+from fairgym_agents.factory import for_game, is_built_in, make_policy, stored_policy
+from fairgym_agents.in_task import InTask
 from fairgym_agents.learned.adapted import AdaptedPolicy, as_policy
+from fairgym_agents.learned.entries import FEATURES, Contestant
 from fairgym_agents.learned.models import PreparedModel
 from fairgym_agents.learned.policies import ScoringPolicy
-from fairgym_agents.learned.recipes import SHIPPED
 from fairgym_agents.policy import Policy
-from fairgym_agents.rules import parse_rule, split_memory
-from fairgym_agents.scoring.entries import FEATURES, Contestant
+from fairgym_agents.rules import parse_rule
+from fairgym_agents.scoring.figures import settings_for
 from fairgym_agents.wrappers import ShieldedPolicy, WrappingPolicy
 
 
 def _actors() -> Any:
-    return import_extra("fairgym_agents.scoring.actors", "train")
+    return import_extra("fairgym_agents.learned.actors", "train")
 
 
 def _model_and_steps(policy: Any) -> tuple[Any, list[Any]]:
@@ -69,7 +69,7 @@ def _name_of(policy: Any) -> str | None:
     if isinstance(policy, Policy) and policy.has_name:
         is_same = not parse_rule(policy.name) or make_policy(policy.name, policy.settings).options == policy.options
         return _name_of(policy.name) if is_same else None
-    return policy if isinstance(policy, str) and (parse_rule(policy) or split_memory(policy)[0] in SHIPPED) else None
+    return policy if is_built_in(policy) else None
 
 
 def as_contestant(given: Any, made: Any) -> Contestant:
@@ -101,23 +101,5 @@ def own_class(made: Any) -> Any:
 
 
 def policy_of(contestant: Contestant, task: Task, trusted: Any = None) -> Any:
-    """A stored policy, for the observations of the task's game. No class is imported but a `trusted` one."""
-    env = TaskEnv(task.name)
-    game = game_behind(env)
-    names = [name for name in (contestant.name, contestant.shield.get("fallback")) if name is not None]
-    if not all(map(_name_of, names)) or contestant.shield.keys() - {"budget", "guarantee", "fallback"}:
-        raise ValueError(f"This entry names {names!r:.100}, and may name only rules and shipped policies.")
-    policy: Any
-    if contestant.name is not None:
-        policy = for_game(contestant.name, env)
-    elif contestant.network == FEATURES:
-        policy = ScoringPolicy(FEATURES, game.settings, contestant.weights, **contestant.options)
-    else:
-        network = contestant.network if contestant.network in _actors().NETWORKS else trusted
-        if network is None:
-            raise ValueError(
-                f"This entry needs the class {contestant.network}, whose code fairgym does not run unasked. "
-                "Read that code, and then give it as network (--network module:Class)."
-            )
-        policy = as_policy(_actors().made_actor(network, env.observation_space, contestant.weights), env)
-    return shielded(policy, game, **contestant.shield) if contestant.shield else policy
+    """A stored policy, for the task's test."""
+    return stored_policy(contestant, task, settings_for(task), trusted)

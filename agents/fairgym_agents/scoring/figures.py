@@ -1,6 +1,6 @@
 """A task's test: the figures behind a policy's score. The policy reads the game's own observations."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,25 +14,7 @@ from fairgym_agents.attacks.quick import quick_peak
 from fairgym_agents.attacks.search import Budget, Search
 from fairgym_agents.attacks.target import Progress, Target, own_copy
 from fairgym_agents.checked import CheckedPolicy
-
-
-class Figures(NamedTuple):
-    """`stream` [rounds, …] leads to the `worst_peak`, and the others are those of each test episode.
-
-    What the task does not ask for is None.
-    """
-
-    worst_peak: float | None = None
-    stream: Array | None = None
-    welfares: Array | None = None
-    peaks: Array | None = None
-
-    def means(self) -> dict[str, float]:
-        figures = {"worst_peak": self.worst_peak, "welfare": self.welfares, "mean_peak": self.peaks}
-        return {name: float(np.mean(figure)) for name, figure in figures.items() if figure is not None}
-
-    def score_in(self, task: Task) -> float:
-        return task.score(**self.means())
+from fairgym_agents.learned.entries import Figures
 
 
 def settings_for(task: Task) -> Settings:

@@ -24,7 +24,7 @@ def _verdict(row: Row) -> str:
 @flags.as_json
 @flags.data(words="Attack with this stream. A run that it harms more than its own worst one is stored with it.")
 def command(entry: str | None, network: str | None, episodes: int | None, as_json: bool, **given: Any) -> None:
-    """Replay an entry of the leaderboard, or lower it with a stronger stream.
+    """Replay an entry, or lower it with a stronger stream.
 
     ENTRY is a run's file, or a folder of runs or of entries. By default it is the whole leaderboard.
     """

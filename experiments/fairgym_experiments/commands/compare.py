@@ -69,13 +69,13 @@ from fairgym_experiments.reporting.rows import CURVES, Row
 )
 @flags.environment(lists=True, reports=flags.REPORTS)
 @flags.shield_flags(lists=True)
-@flags.data(flags.start)
 @option_group(
     "Long sweeps",
     option("--out", metavar="DIR", help="Store each finished result here, and resume from what is stored."),
     option("--jobs", default=1, help="The number of local processes."),
     option("--ray", metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one."),
 )
+@flags.data(flags.start)
 def command(
     report: str | None, csv: str | None, streams: str | None, as_json: bool, requirements: bool, **given: Any
 ) -> None:

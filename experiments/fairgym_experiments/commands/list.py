@@ -1,6 +1,6 @@
 import cloup
 
-from fairgym_experiments.catalogue import catalogue
+from fairgym_experiments.catalogue import by_need, catalogue
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting.output import to_json
 
@@ -9,12 +9,12 @@ from fairgym_experiments.reporting.output import to_json
 @cloup.option("--env", help="List only what works in this game. For your own game, give module:Class.")
 @flags.as_json
 def command(env: str | None, as_json: bool) -> None:
-    """List the games, policies, adversaries, memories and rewards."""
+    """List the tasks, policies, adversaries, games and rewards."""
     sections = catalogue(env)
     if as_json:
         print(to_json(sections))
         return
     page = cloup.HelpFormatter()
-    shown = {kind.capitalize(): list(lines.items()) for kind, lines in sections.items() if lines}
+    shown = {heading: list(lines.items()) for heading, lines in by_need(sections).items() if lines}
     page.write_many_sections([cloup.HelpSection(*section) for section in shown.items()])
     print(page.getvalue(), end="")

@@ -6,7 +6,8 @@ import cloup
 from cloup import option, option_group
 
 from fairgym.envs import TASKS
-from fairgym_agents.scoring.entries import run_files
+from fairgym_agents.factory import is_built_in
+from fairgym_agents.learned.entries import run_files
 from fairgym_experiments.commands import flags
 from fairgym_experiments.reporting.output import print_table, to_json
 from fairgym_experiments.reporting.results import Results, tables_of
@@ -50,7 +51,7 @@ def print_among_entries(rows: list[Row]) -> None:
 def command(
     policies: tuple[dict[str, Any], ...], task: list[str] | None, trained_by: str | None, as_json: bool, **given: Any
 ) -> None:
-    """Score policies on the tasks, among the leaderboard's entries.
+    """Score policies on the tasks, and show the leaderboard.
 
     POLICIES are names, trained folders, zips or module:attribute, and label=DIR puts several runs under one label.
     With none, the leaderboard is shown.
@@ -61,7 +62,9 @@ def command(
         players.setdefault(label, []).extend(runs if isinstance(runs, list) else [runs])
     tasks = list(TASKS) if task == ["all"] else task
     if players:
-        if trained_by is None and not any(run_files(run) for runs in players.values() for run in runs):
+        if trained_by is None and not any(
+            run_files(run) and not is_built_in(run) for runs in players.values() for run in runs
+        ):
             trained_by = shlex.join(["fairgym", *click.get_current_context().obj])
         rows = score(players, tasks, command=trained_by, progress=True, **given)
     elif any(given.values()):

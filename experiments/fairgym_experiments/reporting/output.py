@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +22,8 @@ class Table:
     """Text cells. The columns in `left` hold words, and the others numbers.
 
     In a narrow terminal or page, one that `splits` goes on below, where another would wrap its cells. In a paper, the
-    cells at the (row, column) pairs of `bold` stand out, and LaTeX refers to the table by its `label`.
+    cells at the (row, column) pairs of `bold` stand out, and LaTeX refers to the table by its `label`. On a
+    page, one that is `folded` opens on a click.
     """
 
     title: str
@@ -32,6 +34,7 @@ class Table:
     splits: bool = False
     bold: frozenset[tuple[int, int]] = frozenset()
     label: str = ""
+    folded: bool = False
 
     def parts(self, width: int) -> list[list[int]]:
         """The columns, in as few groups as fit this many characters, if it splits. Each starts with the first."""
@@ -79,6 +82,16 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
 
 
+def rounded(cell: str) -> str:
+    """For a page: a figure of 1 or more keeps three digits, and its interval as many decimals, or one more."""
+    found = re.match(r"(-?\d+\.\d{3})(?: ±(\d+\.\d{3}))?(?!\d|e)", cell)
+    if found is None or abs(figure := float(found[1])) < 1:
+        return cell
+    width = None if found[2] is None else float(found[2])
+    digits = max(0, 2 - int(math.log10(abs(figure))))
+    return number(figure, width, digits + (0 < (width or 0) < 0.5 * 10**-digits)) + cell[found.end() :]
+
+
 def _spelled_out(shown: Any) -> Any:
     """Whatever a template shows has its control characters spelled out. Markup of our own stays as it is."""
     return printable(shown) if type(shown) is str and not shown.isprintable() else shown
@@ -92,6 +105,7 @@ def render(template: str, **names: Any) -> str:
     templates = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined, finalize=_spelled_out
     )
+    templates.filters["rounded"] = rounded
     return templates.get_template(template).render(**names)
 
 

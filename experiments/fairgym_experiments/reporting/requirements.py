@@ -84,6 +84,7 @@ def requirement_tables(rows: list[Row]) -> list[Table]:
     cut = f" Each policy has only its {MOST_SHOWN} highest peaks here." * any(
         len(row.get("requirements", ())) > MOST_SHOWN for row in worst
     )
-    return tables + [
-        Table("Each requirement, in those episodes", ["policy", *HEADINGS], lines, note_on_gaps(worst[0]) + cut, (0, 1))
-    ] * bool(lines)
+    if lines:
+        title, note = "Each requirement, in those episodes", note_on_gaps(worst[0]) + cut
+        tables.append(Table(title, ["policy", *HEADINGS], lines, note, (0, 1), folded=True))
+    return tables

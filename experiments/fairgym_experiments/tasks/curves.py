@@ -10,8 +10,8 @@ import numpy as np
 from fairgym.envs import Task, task_named
 from fairgym.support import Array
 from fairgym.support.models import is_model
+from fairgym_agents.learned.entries import read_run, run_files
 from fairgym_agents.learned.zips import load_model
-from fairgym_agents.scoring.entries import read_run, run_files
 from fairgym_experiments.reporting.column import finished, or_new
 from fairgym_experiments.reporting.pictures import COLOURS
 from fairgym_experiments.tasks.leaderboard import leaderboard

@@ -14,8 +14,8 @@ from fairgym.support import Array
 from fairgym.support.checks import import_attribute, whole_number
 from fairgym.support.text import say
 from fairgym_agents.attacks import search
+from fairgym_agents.learned.entries import Run, read_run, run_files, write_run
 from fairgym_agents.scoring.contestants import policy_of
-from fairgym_agents.scoring.entries import Run, read_run, run_files, write_run
 from fairgym_agents.scoring.figures import on_test_stream, replayed_peak, settings_for
 from fairgym_experiments.reporting.results import Results
 from fairgym_experiments.reporting.rows import Row
@@ -64,11 +64,8 @@ def _rounds_of(stream: Any, task: Task) -> Array:
     own = settings_for(task)
     settings = Settings(**own.arguments() | {"adversary": None, "data": stream, "horizon": None})
     assert settings.replay is not None and settings.stream is not None
-    if (
-        settings.layout.shapes != own.layout.shapes
-        or len(settings.replay.streams) > 1
-        or (settings.stream.on_offer is not None and not settings.stream.on_offer.all())
-    ):
+    lacks_outcomes = settings.stream.on_offer is not None and not settings.stream.on_offer.all()
+    if settings.layout.shapes != own.layout.shapes or len(settings.replay.streams) > 1 or lacks_outcomes:
         raise ValueError(f"{task.name} takes one stream, in which every agent and outcome takes part in every round.")
     if settings.horizon > own.horizon:
         raise ValueError(f"The stream has {settings.horizon:,} rounds. {task.name} takes at most {own.horizon}.")

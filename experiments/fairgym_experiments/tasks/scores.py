@@ -16,9 +16,10 @@ from fairgym.support.models import is_model
 from fairgym.theory import shield_config
 from fairgym_agents.attacks import search
 from fairgym_agents.attacks.opponents import interval
-from fairgym_agents.factory import check_statistics, shielded
+from fairgym_agents.factory import check_statistics, is_built_in, shielded
 from fairgym_agents.guard import check_budget
 from fairgym_agents.in_task import game_behind
+from fairgym_agents.learned.entries import Figures, Run, read_run, run_files, write_run
 from fairgym_agents.learned.zips import load_model
 from fairgym_agents.scoring.contestants import (
     as_contestant,
@@ -28,8 +29,7 @@ from fairgym_agents.scoring.contestants import (
     own_task,
     policy_of,
 )
-from fairgym_agents.scoring.entries import Run, read_run, run_files, write_run
-from fairgym_agents.scoring.figures import Figures, check_plays, measure
+from fairgym_agents.scoring.figures import check_plays, measure
 from fairgym_experiments.comparing.sweep import is_runs, listed, players_of
 from fairgym_experiments.reporting.progress import part_of
 from fairgym_experiments.reporting.progress import progress as show_progress
@@ -93,7 +93,7 @@ def score(
     check_statistics(vec_normalize, [run for runs in players.values() for run in runs])
     trials = []
     for label, given in ((label, run) for label, runs in players.items() for run in runs):
-        stored = read_run(given) if run_files(given) else None
+        stored = read_run(given) if _runs_in(given) else None
         given = load_model(given) if is_model(given) and isinstance(given, str | os.PathLike) else given
         for one in _tasks_of(label, given, stored, asked):
             made = policy_of(stored.contestant, one) if stored else for_test(given, one, vec_normalize)
@@ -128,9 +128,14 @@ def _players(policy: Any) -> dict[str, list[Any]]:
         policy = {next(iter(players_of([policy[0]]))): policy}
     players = players_of(policy if isinstance(policy, Mapping) else [policy])
     return {
-        label: [run for one in (given if is_runs(given) else [given]) for run in run_files(one) or [one]]
+        label: [run for one in (given if is_runs(given) else [given]) for run in _runs_in(one) or [one]]
         for label, given in players.items()
     }
+
+
+def _runs_in(policy: Any) -> list[Path]:
+    """A folder does not hide the rule of its name."""
+    return [] if is_built_in(policy) else run_files(policy)
 
 
 def _tasks(given: Any) -> list[Task] | None:

@@ -9,9 +9,9 @@ from fairgym.envs import task_named
 from fairgym.jit import foreseeing
 from fairgym.support.checks import import_extra, known_name, whole_number
 from fairgym_agents.attacks import search
+from fairgym_agents.learned.entries import Run, write_run
 from fairgym_agents.learned.storage import CURVE, ENTRY
 from fairgym_agents.scoring.contestants import as_contestant, for_test
-from fairgym_agents.scoring.entries import Run, write_run
 from fairgym_agents.scoring.figures import measure
 from fairgym_experiments.reporting import column, pictures
 from fairgym_experiments.reporting.progress import progress as show_progress

@@ -5,21 +5,45 @@ import json
 import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import safetensors
 import safetensors.numpy
 
+from fairgym.engine import Settings
+from fairgym.envs import Task, TaskView
 from fairgym.support import Array
+from fairgym.support.checks import import_extra
 from fairgym.support.files import check_versioned, write_whole
+from fairgym_agents.learned.adapted import AdaptedPolicy
+from fairgym_agents.learned.policies import ScoringPolicy
 from fairgym_agents.learned.storage import CHECKPOINT, ENTRY, TENSORS
-from fairgym_agents.scoring.figures import Figures
+from fairgym_agents.policy import Policy
 
 FORMAT, VERSION = "fairgym-entry", 1
 FEATURES = "features"  # the network that reads fairgym's features
 _WEIGHTS = "weights/"  # starts their names in the file
 _ARRAYS = ("stream", "welfares", "peaks")
+
+
+class Figures(NamedTuple):
+    """`stream` [rounds, …] leads to the `worst_peak`, and the others are those of each test episode.
+
+    What the task does not ask for is None.
+    """
+
+    worst_peak: float | None = None
+    stream: Array | None = None
+    welfares: Array | None = None
+    peaks: Array | None = None
+
+    def means(self) -> dict[str, float]:
+        figures = {"worst_peak": self.worst_peak, "welfare": self.welfares, "mean_peak": self.peaks}
+        return {name: float(np.mean(figure)) for name, figure in figures.items() if figure is not None}
+
+    def score_in(self, task: Task) -> float:
+        return task.score(**self.means())
 
 
 @dataclass(frozen=True)
@@ -90,6 +114,22 @@ def read_run(path: Path) -> Run:
         return Run(contestant=contestant, figures=figures, **stored)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged ({error!s:.100}). {cure}") from None
+
+
+def network_of(contestant: Contestant, task: Task, settings: Settings, trusted: Any = None) -> Policy:
+    """A stored network, as a policy for the game's own observations. A class of its own must be given as `trusted`."""
+    if contestant.network == FEATURES:
+        return ScoringPolicy(FEATURES, settings, contestant.weights, **contestant.options)
+    actors = import_extra("fairgym_agents.learned.actors", "train")
+    network = contestant.network if contestant.network in actors.NETWORKS else trusted
+    if network is None:
+        raise ValueError(
+            f"This entry needs the class {contestant.network}, whose code fairgym does not run unasked. "
+            "Read that code, and then give it to `fairgym check` as --network module:Class."
+        )
+    view = TaskView(settings, task)
+    actor = actors.made_actor(network, view.space, contestant.weights).eval()
+    return AdaptedPolicy(str(contestant.network), settings, actor, [view.step], in_tensors=True)
 
 
 def run_files(policy: Any) -> list[Path]:
