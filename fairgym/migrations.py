@@ -1,6 +1,15 @@
 """Every earlier form of what users have stored. All other code knows only the current forms.
 
-Each format has one function here, which upgrades it as it is loaded. docs/architecture.md lists the versions.
+Each format has one function here, which upgrades it as it is loaded. docs/contributing.md lists today's versions.
+
+- Policies: the version also fixes the networks and their features. Up to version 4, and in a checkpoint of version 1,
+  only the shape of the weights tells which network they are for.
+- Cells: in versions 1 and 2, a search has no stream and no growth, and curves hold the paper's bound.
+- Allocators: version 4 holds its latest 1,000 ids itself, and lacks the agents' sums of shares. Version 3 lacks ids and
+  recorded decisions. Version 2 also lacks later states, the policy's checksum, what was owed and the full history.
+  Version 1 also holds a window's unfilled slots.
+- Pickles: versions 1 and 2 name the module of each class, and version 1 also holds inner objects.
+
 Pickles name this module, so it never moves, and `blank` and `made` keep their meaning.
 """
 
@@ -24,7 +33,9 @@ pickled_bases: list[type] = []
 _RENAMED = {"FairVecEnv": "SB3VecEnv"}
 _IMPORTED_LATE = {
     "AdversaryEnv": "fairgym_agents.adversary_env",
+    "SB3TaskEnv": "fairgym_agents.sb3",
     "SB3VecEnv": "fairgym_agents.sb3",
+    "StrategicEnv": "fairgym_agents.strategic",
     "TwoPlayerEnv": "fairgym.envs.two_player",
 }
 

@@ -1,11 +1,14 @@
 """A rule or a shipped policy in a plain loop on a task, whose observation holds less than they read."""
 
+import functools
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from fairgym.engine import settings_of
 from fairgym.envs import FairEnv, TaskView, is_observation_wrapper, layers, task_named, task_step_of
+from fairgym.support.pickling import pickled_by_name
 
 
 def _task_step(env: Any) -> tuple[Any, ...] | None:
@@ -23,16 +26,23 @@ def game_behind(env: Any) -> Any:
     return FairEnv(**settings_of(env).arguments_for_policy()) if is_bare_task(env) else env
 
 
+@pickled_by_name
 class InTask:
     """Takes the latest observation of a task's `env`, and shows `policy` the game's own observation behind it."""
 
     def __init__(self, policy: Any, env: Any) -> None:
-        step = _task_step(env)
-        assert step is not None
         self.policy = policy
         self.name = getattr(policy, "name", type(policy).__name__)
         self._env = env.unwrapped
-        self._view = TaskView(settings_of(env), task_named(step[1]))
+        self._step: Any = _task_step(env)
+
+    @functools.cached_property
+    def _view(self) -> TaskView:
+        return TaskView(settings_of(self._env), task_named(self._step[1]))
+
+    @override
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_view"}
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

@@ -1,7 +1,7 @@
 """The batched engine as a Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
@@ -22,7 +22,7 @@ _FOR_EACH = ("action_masks", "deficits", "potential", "np_random_seed")  # these
 class SB3VecEnv(Pickled, VecEnv):
     """Restarts an episode in the step that ends it, as SB3 expects."""
 
-    rebuilt = ("engine", "settings", "layout", "_shield")
+    rebuilt: ClassVar[tuple[str, ...]] = ("engine", "settings", "layout", "_shield")
 
     def __init__(self, envs: FairVectorEnv, shield: ShieldConfig | None, fallback: Any = None) -> None:
         envs.settings.reward.check_one_number("Stable-Baselines3")
@@ -190,7 +190,7 @@ class SB3TaskEnv(SB3VecEnv):
         return observations, rewards, ended, infos
 
 
-def _shown_step(view: Any, observations: Array, rewards: Array, ended: Array, infos: list[dict[str, Any]]) -> Any:
+def _shown_step(view: Any, observations: Any, rewards: Array, ended: Array, infos: list[dict[str, Any]]) -> Any:
     for env in np.flatnonzero(ended):
         infos[env]["terminal_observation"] = view(infos[env]["terminal_observation"])
     return view(observations), rewards, ended, infos

@@ -37,39 +37,9 @@ plugins:
 
 nav:
   - Home: index.md
-  - Start: [install.md, tutorial.md, concepts.md]
-  - How to:
-      - comparing.md
-      - worst-cases.md
-      - training.md
-      - robust.md
-      - evaluating.md
-      - data.md
-      - auditing.md
-      - allocating.md
-      - absences-and-forecasts.md
-      - voting.md
-      - memory.md
-      - extending.md
-      - changelog.md
+  - Start: [tutorial.md, concepts.md, benchmark.md, leaderboard.md]
+  - Research: [policies.md, training.md, evaluating.md, worst-cases.md, extending.md]
+  - Environments: [environments.md, items.md, votes.md, several-items.md, variants.md, reports.md]
+  - Real data: [data.md, auditing.md, allocating.md]
   - Findings: [results.md, paper.md, barrier.md]
-  - Look up:
-      - environments.md
-      - Games:
-          - environments/Proportional.md
-          - environments/PublicDecision.md
-          - environments/EnvyFree.md
-          - environments/ClassicEnvyFree.md
-          - environments/Chores.md
-          - environments/Deferred.md
-          - environments/ProportionalVoting.md
-          - environments/Matching.md
-          - environments/GroupProportional.md
-          - environments/FoodBank.md
-          - environments/Cluster.md
-      - policies.md
-      - formats.md
-      - learners.md
-      - limits.md
-      - reference.md
-  - Contribute: [contributing.md, architecture.md, parts.md, kernels.md]
+  - Look up: [reference.md, limits.md, changelog.md, contributing.md]

@@ -257,9 +257,8 @@ def _closing_arguments(
         trained = [] if settings.challenger else trained
         closing["effort"] = min(1, settings.horizon / DEFAULT_HORIZON)  # a shorter game needs less for beams as wide
         drawn = [name for name, kind in ADVERSARIES.items() if kind in settings.adversary.members]
-        closing["adversaries"] = [*trained, *drawn]
-        if settings.reports is None or settings.reports.can_be_attacked:
-            closing["adversaries"].append(BEST_RESPONSE)
+        searches = [BEST_RESPONSE] if settings.reports is None or settings.reports.can_be_attacked else []
+        closing["adversaries"] = [*trained, *drawn, *searches]
     elif test_data is not None:  # which is played whole
         closing = {name: value for name, value in closing.items() if name not in ("horizon", "start")} | {
             "data": test_data

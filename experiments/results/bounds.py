@@ -6,12 +6,10 @@ import numpy as np
 
 from common import (
     Rows,
-    compare,
     picture,
     printed,
     run,
     searched,
-    sized,
 )
 from fairgym.engine import Settings
 from fairgym_agents import make_policy
@@ -33,12 +31,6 @@ def bounds() -> Rows:
         yield [f"{rule}, bound", *(f"{bound(rule, n, 256):.2f}" for n in AGENTS)]
 
 
-def many_agents() -> None:
-    """A step of a larger game costs more, so it gets more effort."""
-    rows = compare(policies=RULES, adversaries=["best-response"], n_agents=sized(64, 5), effort=6)
-    print("With 64 agents:", ", ".join(f"{row['policy']} {row['peak_deficit']:.2f}" for row in rows))
-
-
 def figure() -> None:
     rounds = np.arange(257)
     with pictures.figure(7.5, 3.8) as drawn:
@@ -53,4 +45,4 @@ def figure() -> None:
 
 
 if __name__ == "__main__":
-    run(bounds, many_agents, figure)
+    run(bounds, figure)

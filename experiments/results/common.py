@@ -31,10 +31,6 @@ def cases(every: Sequence[Budget]) -> Sequence[Budget]:
 
 
 HORIZONS = sized((256, 1024), (4, 6))
-ATTACKS = [f"{search}, {horizon:,}" for search in ("oblivious", "best-response") for horizon in HORIZONS]
-SHIELD: dict[str, Any] = {"guarantee": "barrier", "budget": 1}
-TRAINING_SEEDS = cases((0, 1, 2))
-TUNING: dict[str, Any] = {"n_steps": sized(32, 4), "batch_size": 1024, "n_epochs": 4, "gamma": 0.97, "gae_lambda": 0.8}
 EUROVISION = {"round": "year", "agent": "from_country", "outcome": "to_country", "value": "total_points"}
 
 
@@ -60,22 +56,8 @@ def searched(policy: Any, game: str = "Proportional", search: str = "best-respon
     return compare(game, policies=[policy], adversaries=[search], **arguments)
 
 
-def under_both_attacks(policy: Any, **arguments: Any) -> list[Any]:
-    """The rows for ATTACKS. To a deterministic policy both searches are one."""
-    adaptive = [searched(policy, horizon=horizon, **arguments)[0] for horizon in HORIZONS]
-    oblivious = [
-        searched(policy, search="oblivious", horizon=row["horizon"], **arguments)[0] if row.get("stochastic") else row
-        for row in adaptive
-    ]
-    return oblivious + adaptive
-
-
 def on_random_streams(policy: str, streams: list[str], game: str = "Proportional", **arguments: Any) -> list[Any]:
     return compare(game, policies=[policy], adversaries=streams, episodes=256, **arguments)
-
-
-def label(policy: str, arguments: dict[str, Any]) -> str:
-    return f"{policy}, shielded" if "guarantee" in arguments else policy
 
 
 def printed(rows_of: Callable[..., Rows]) -> Callable[..., None]:

@@ -41,7 +41,7 @@ class PythonParts(Readings):
         self._mixture = mixture = adversary if isinstance(adversary, Mixture) else None
         plain = mixture.in_python if mixture else [adversary] if isinstance(adversary, PythonAdversary) else []
         self._copies = [[copy.deepcopy(one) for _ in range(1 if one.batched else self.n_envs)] for one in plain]
-        self._challenger = mixture and mixture.challenger._joining(settings, self.n_envs)
+        self._challenger: Any = mixture and mixture.challenger._joining(settings, self.n_envs)
         self._payers = {  # the user's reward functions, by their place in the reward
             place: copy.deepcopy(function) if _keeps_state(function) else function
             for place, function in settings.reward.functions().items()

@@ -10,7 +10,7 @@ from typing_extensions import override
 from fairgym.engine.engine import Engine
 from fairgym.engine.params import compiled_dynamics
 from fairgym.engine.settings import Settings
-from fairgym.features.reports import Reports, report_rounds, reported_rounds
+from fairgym.features.reports import TRUTHFUL, Reports, report_rounds, reported_rounds
 from fairgym.jit import Kernel
 from fairgym.support import Array
 
@@ -147,6 +147,8 @@ def engine_for(settings: Settings, n_envs: int, **options: Any) -> Engine:
 
 def truthful_engine(settings: Settings, n_envs: int, reward: Any) -> ReportedEngine:
     """An engine with this reward, in which all tell the truth unless `tell` says otherwise."""
-    settings = Settings(**settings.arguments() | {"reports": "truthful", "reward": reward})
+    arguments = settings.arguments()
+    arguments.update(reports=TRUTHFUL, reward=reward)
+    settings = Settings(**arguments)
     assert settings.reports is not None
     return ReportedEngine(settings, n_envs, settings.reports)

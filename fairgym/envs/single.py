@@ -1,7 +1,7 @@
 """One game as a Gymnasium environment: an engine with a batch of one."""
 
 import operator
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -66,7 +66,7 @@ class FairEnv(Pickled, Reseeding, gym.Env[Array, Any]):
     """
 
     metadata = METADATA
-    rebuilt = ("settings", "layout", "engine", "_viewers", "_actions", "_n_actions")
+    rebuilt: ClassVar[tuple[str, ...]] = ("settings", "layout", "engine", "_viewers", "_actions", "_n_actions")
 
     def __init__(self, game: Any, render_mode: str | None = None, **arguments: Any) -> None:
         self.metadata = dict(METADATA)  # SyncVectorEnv of Gymnasium 1.2 writes into it

@@ -1,7 +1,7 @@
 """A batch of games as a native Gymnasium vector environment."""
 
 import numbers
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -45,7 +45,7 @@ class FairVectorEnv(Pickled, Reseeding, VectorEnv):
     """Made by `gym.make_vec`. Environment i of seed s plays as a single one of seed s + i."""
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    rebuilt = ("settings", "layout", "engine", "_viewers", "_all")
+    rebuilt: ClassVar[tuple[str, ...]] = ("settings", "layout", "engine", "_viewers", "_all")
     max_episode_steps: int | None = None
     _most_rounds: int | None = None
 

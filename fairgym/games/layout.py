@@ -42,7 +42,7 @@ class Layout:
             self.slices[name] = slice(self.size, self.size + math.prod(shape))
             self.size += math.prod(shape)
 
-    def split(self, observation: Any) -> dict[str, Array]:
+    def split(self, observation: Any) -> dict[str, Any]:
         """Views of the blocks, by name.
 
         Args:

@@ -82,7 +82,7 @@ def test_each_suite_extends_the_last_and_keeps_its_rules():
     first, second, third = SUITES.values()
     assert second.settings[:7] == first.settings and third.settings[:11] == second.settings
     assert (second.protocol, third.protocol, first.rules) == (first.protocol, first.protocol, ())
-    left_out = {"optimal", "vertex", "logged", "proportional-fair"}  # a released suite never gains a rule
+    left_out = {"optimal", "vertex", "logged", "proportional-fair", "optimistic"}  # a released suite never gains a rule
     assert set(RULES) - set(second.rules) == left_out | {"random-dictator", "softmax"}
     assert set(RULES) - set(third.rules) == left_out and len({one.name for one in third.settings}) == 14
     assert [one.budget for one in third.settings if one.generator] == [1, 1, 1, None, None]

@@ -64,14 +64,17 @@ def test_prose_is_wrapped_and_the_site_lists_the_page(page):
     assert page.name == "README.md" or page.name in (ROOT / "docs" / "site" / "site.yml").read_text(encoding="utf-8")
 
 
+def test_the_manual_stays_short():
+    pages = PAGES[1:]
+    assert len(pages) <= 26 and sum(len(page.read_text(encoding="utf-8").split()) for page in pages) <= 27_000
+
+
 @pytest.mark.parametrize(
     ("script", "words", "printed"),
     [
         ("food_banks.py", [], "Harbour is due 50%"),
         ("own_notion.py", [], "No round was found that breaks local balance"),
-        slow("train_and_judge.py", ["1"], "mine, shielded against best-response"),
         ("gpus.py", [str(ROOT / "tests" / "docs" / "speeds.csv"), "8"], "dual, shielded"),
-        slow("fair_food_bank.py", ["1"], "potential"),
         slow("learn_to_lie.py", ["1"], "by lying, a gain of"),
         slow("live_ppo.py", ["1", "0.01"], "best-response"),
         slow("constrained_ppo.py", ["2", "0.01"], "means over 3 training runs"),

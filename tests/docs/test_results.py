@@ -15,19 +15,14 @@ SCRIPTS = {
     "animation": ([], "", "attack.gif"),
     "bounds": ([], "| barrier, bound | 14.75", "bounds.png"),
     "eurovision": (["votes.csv"], "ProportionalVoting", None),
-    "fair_welfare": ([], "| best-response | PPO on ggf |", None),
     "guard": ([], "| guarded |", None),
-    "headline": ([], "| the optimum |", None),
     "large_log": ([], "9 rows:", None),
-    "matching": ([], "| MaskablePPO |", None),
-    "memory": ([], "| window:16 |", "memory.png"),
-    "own_value": ([], "2 agents:", None),
+    "leaderboard": ([], "| Robust |", "learning.png"),
+    "memory": ([], "| window:16 |", None),
     "planning": ([], "lookahead by error:", "forecasts.png"),
-    "randomness": ([], "| EnvyFree | softmax |", "temperatures.png"),
     "reports": ([], "| utilitarian |", None),
-    "robust": (["kept"], "| the recipe |", "trade-off.png"),
-    "voting": (["votes.csv"], "| perpetual-quota |", None),
-    "waiting": ([], "| vertex |", "waiting.png"),
+    "rules": ([], "| potential |", None),
+    "voting": ([], "| potential |", None),
 }
 
 

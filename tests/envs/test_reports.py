@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import fairgym
 from fairgym.adversaries.random import KINDS
 from fairgym_agents import Allocator, LiveAdversary, make_policy, make_sb3_env, shielded
-from fairgym_experiments import audit_log, compare, exploit
+from fairgym_experiments import audit_log, compare, exploit, train
 from support import (
     SCENARIOS,
     actions_of,
@@ -213,6 +213,12 @@ def test_compare_sb3_and_a_plain_loop_agree_behind_a_shield(policy):
     steps = [envs.step(np.array([action]))[-1][0] for action in actions_of(env, made)]
     assert peak == row["peak_deficit"] == max(info["max_deficit"] for info in steps)
     assert not any(info["overridden"] for info in steps)
+
+
+@pytest.mark.slow
+def test_a_policy_trains_on_hidden_values(tmp_path):
+    rows = train("ppo", tmp_path, steps=128, horizon=4, **HIDDEN)
+    assert {(row["adversary"], row["reports"]) for row in rows} == {("kinds", "bandit")}
 
 
 def test_adversaries_in_python_are_reported_too():

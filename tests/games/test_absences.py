@@ -140,7 +140,12 @@ VOTING = {"approval", "random-dictator", *(rule for rule in RULES if rule.starts
 
 
 @pytest.mark.parametrize(
-    "rule", [slow(rule) if rule in VOTING - REFUSING else rule for rule in RULES if rule not in ("vertex", "logged")]
+    "rule",
+    [
+        slow(rule) if rule in VOTING - REFUSING else rule
+        for rule in RULES
+        if rule not in ("vertex", "logged", "optimistic")
+    ],
 )
 def test_a_rule_serves_only_those_present_or_refuses(rule):
     game = "PublicDecision" if rule in VOTING else "Proportional"

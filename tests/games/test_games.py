@@ -128,12 +128,12 @@ def test_every_step_agrees_with_the_reference(game, agents, memory):
 
 @pytest.mark.parametrize("game", BUILT_IN)
 def test_blocks_come_in_the_order_of_the_games_page(game):
-    name = "Proportional" if game in SCENARIOS else game.removeprefix("Bounded")
-    page = (ROOT / "docs" / "environments" / f"{name}.md").read_text(encoding="utf-8")
+    name = "Proportional" if game in (*SCENARIOS, "Chores") else game.removeprefix("Bounded")
+    pages = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("items", "votes", "several-items"))
     env = make(game, memory="window:2")
     observation = env.reset(seed=0)[0]
     blocks = env.unwrapped.layout.split(observation)
-    own = re.findall(r"^\| `(\w+)` \|", page.partition("## Observation")[2].partition("## Action")[0], re.MULTILINE)
+    own = re.findall(r"^- `(\w+)` \(", pages.partition(f"\n## {name}\n")[2].partition("\n#")[0], re.MULTILINE)
     optional = ["entitlements"] * bool(equals(game, 4)) + ["present", "share_sum", "forecast"] * (game in SCENARIOS)
     optional += ["share_sum", "next_step"] * (game in (*WITH_LOTTERY, "Matching"))
     assert list(blocks) == [*own, "last_action", "memory", "leaving", *optional]

@@ -106,9 +106,13 @@ def games_for(policy):
 def policies_in_games():
     """Each policy in the first game that it fits, and as slow cases in the others. `lookahead` has no kernel.
 
-    `logged` has no boundary.
+    `logged` has no boundary, and `optimistic` has the kernel of `dual`.
     """
-    for policy in dict.fromkeys([*RULES, *SHIPPED, "potential:ties=relative"]).keys() - {"lookahead", "logged"}:
+    for policy in dict.fromkeys([*RULES, *SHIPPED, "potential:ties=relative"]).keys() - {
+        "lookahead",
+        "logged",
+        "optimistic",
+    }:
         first, *others = games_for(policy)
         yield pytest.param(policy, first)
         yield from (slow(policy, game) for game in others)

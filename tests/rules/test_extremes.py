@@ -13,9 +13,9 @@ from support import ROOT, actions_of, make, play, random_data, slow
 
 INPUTS = ROOT / "tests" / "data" / "inputs"
 FOR_VOTES = [name for name in RULES if name.startswith("perpetual") or name in ("approval", "random-dictator")]
-# `benade` takes values to be at most 1, and the other two play only a bounded game.
+# `benade` takes values to be at most 1, two play only a bounded game, and two bring their own values.
 IGNORE_UNITS = [
-    *(name for name in RULES if name not in ("benade", "headroom", "optimal", "logged")),
+    *(name for name in RULES if name not in ("benade", "headroom", "optimal", "optimistic", "logged")),
     "potential:ties=relative",
     "potential:ties=pace",
 ]

@@ -1,5 +1,6 @@
 """The guard: a fallback decides wherever no action keeps the budget, on every route to a shield."""
 
+import json
 import pickle
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from fairgym_agents import Allocator, make_policy, make_sb3_env, shielded
 from fairgym_experiments import compare, exploit, train
-from support import BUILT_IN, actions_of, make, reference
+from support import BUILT_IN, STORED, actions_of, make, reference
 
 # Past a budget of 0.2, which some of these rounds keep and others cannot.
 BUDGET = 0.2
@@ -105,6 +106,16 @@ def test_an_allocator_keeps_its_fallback_through_a_file_a_pickle_and_a_new_agent
     assert decisions[0] == decisions[1] == decisions[2]
     with pytest.raises(ValueError, match="saved with fallback"):
         Allocator(3, policy="dual", budget=BUDGET, absences=True).resume(tmp_path / "state.json")
+
+
+def test_a_stored_allocator_and_a_stored_policy_keep_their_fallback():
+    allocator = Allocator.load(STORED / "fallback-v5" / "allocator.json")
+    env = make("Proportional", data=DATA)
+    found = (
+        [allocator.decide(values) for values in DATA[20:]],
+        actions_of(env, make_policy(STORED / "fallback-v5", env)),
+    )
+    assert list(found) == json.loads((STORED / "fallback-v5" / "actions.json").read_text())
 
 
 def test_an_explanation_allows_only_the_fallbacks_choice():

@@ -30,6 +30,7 @@ from fairgym_agents.learned.run import Run
 from fairgym_agents.scoring import figures
 from fairgym_experiments import check_entry, compare, leaderboard, load_results, plot_learning, score, train
 from fairgym_experiments.reporting.frontier import programs
+from fairgym_experiments.tasks import scores
 from fairgym_experiments.tasks.leaderboard import ENTRIES
 from support import ROOT, STORED
 
@@ -218,7 +219,7 @@ def test_a_forged_or_damaged_entry_fails_and_one_of_another_version_is_not_ranke
         assert cli("check", entry).refused("damaged")
 
 
-def test_a_stronger_stream_lowers_an_entry_and_a_weaker_one_does_not(tmp_path, cli):
+def test_a_stronger_stream_lowers_an_entry_and_a_weaker_one_does_not(tmp_path, cli, monkeypatch):
     run = read_run(ENTRIES / "Robust" / "potential" / "run-0.safetensors")
     strong, weak = run.figures.stream, np.ones((1, 4))
     write_run(file := tmp_path / "run.safetensors", dataclasses.replace(run, figures=Figures(0.25, weak)))
@@ -226,6 +227,9 @@ def test_a_stronger_stream_lowers_an_entry_and_a_weaker_one_does_not(tmp_path, c
     (row,) = cli("check --json", file, "--data", tmp_path / "strong.csv").json
     assert row["score"] == run.figures.score_in(TASKS["Robust"]) < row["lowered_from"]
     stored = file.read_bytes()
+    with monkeypatch.context() as patch:
+        patch.setattr(scores, "measure", lambda *given: Figures(0.25, weak))
+        assert score(file)[0]["score"] == row["score"]
     assert "lowered_from" not in check_entry(file, stream=weak)[0] and file.read_bytes() == stored
     for bad, words in ((np.ones((257, 4)), "at most 256"), (np.ones((3, 5)), "5 agents"), (-weak, "negative")):
         with pytest.raises(ValueError, match=words):

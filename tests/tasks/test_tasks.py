@@ -133,6 +133,8 @@ def test_a_rule_plays_batches_too_and_refuses_another_environments_observation()
     assert expected == expected[:1] * 4
     env, other = maker(), maker()
     env.reset(seed=0), other.reset(seed=0)
+    twin, rule = pickle.loads(pickle.dumps((env, make_policy("potential", env))))
+    assert rule.predict(twin.reset(seed=0)[0])[0] == expected[0][0]
     with pytest.raises(ValueError, match="environment that you step"):
         make_policy("potential", env).predict(other.step(0)[0])
 

@@ -66,7 +66,7 @@ class Contestant:
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     """`task` is an id. `command` makes the run again. `curve` has pairs of steps and quick scores."""
 
     task: str
@@ -84,7 +84,7 @@ def _checksum(description: dict[str, Any], arrays: dict[str, Array]) -> str:
     return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
-def write_run(path: str | os.PathLike[str], run: Run) -> None:
+def write_run(path: str | os.PathLike[str], run: StoredRun) -> None:
     arrays = {_WEIGHTS + name: array for name, array in run.contestant.weights.items()}
     arrays |= {name: array for name in _ARRAYS if (array := getattr(run.figures, name)) is not None}
     arrays = {name: np.array(array, order="C") for name, array in arrays.items()}
@@ -95,7 +95,7 @@ def write_run(path: str | os.PathLike[str], run: Run) -> None:
     write_whole(path, safetensors.numpy.save(arrays, {"fairgym": text}))
 
 
-def read_run(path: Path) -> Run:
+def read_run(path: Path) -> StoredRun:
     cure = "Give a file that `fairgym train --task` or `fairgym score --out` wrote."
     try:
         with safetensors.safe_open(path, "numpy") as file:
@@ -111,7 +111,7 @@ def read_run(path: Path) -> Run:
         figures = Figures(stored.pop("worst_peak"), **{name: arrays.get(name) for name in _ARRAYS})
         contestant = Contestant(**stored.pop("contestant") | {"weights": weights})
         del stored["format"], stored["version"]
-        return Run(contestant=contestant, figures=figures, **stored)
+        return StoredRun(contestant=contestant, figures=figures, **stored)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged ({error!s:.100}). {cure}") from None
 

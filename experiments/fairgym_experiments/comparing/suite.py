@@ -288,7 +288,7 @@ def run_suite(name: str, players: Players, compare: Compare, vec_normalize: Any,
         part = part_of(report, done, len(played), str(setting))
         rows += _play(suite, setting, own, functools.partial(compare, progress=part), vec_normalize)
     if not rows:
-        raise ValueError(f"No policy fits any setting of the suite {name}. docs/evaluating.md lists them.")
+        raise ValueError(f"No policy fits any setting of the suite {name}. Name one that plays Proportional.")
     facts = {"suite": name, "suite_version": suite.version}
     rows = [row | facts for row in rows]
     if out is not None:

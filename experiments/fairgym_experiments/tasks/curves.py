@@ -26,6 +26,7 @@ def _is_point(thing: Any) -> bool:
 
 def _curves(given: Any) -> list[tuple[str | None, Array]]:
     """Each run's task, if it knows one, and its points [count, 2]."""
+    found: list[tuple[str | None, Any]]
     if files := run_files(given):
         found = [(run.task, run.curve) for run in map(read_run, files)]
     elif is_model(given) or hasattr(given, "curve"):

@@ -14,7 +14,7 @@ from fairgym.support import Array
 from fairgym.support.checks import import_attribute, whole_number
 from fairgym.support.text import say
 from fairgym_agents.attacks import search
-from fairgym_agents.learned.entries import Run, read_run, run_files, write_run
+from fairgym_agents.learned.entries import StoredRun, read_run, run_files, write_run
 from fairgym_agents.scoring.contestants import policy_of
 from fairgym_agents.scoring.figures import on_test_stream, replayed_peak, settings_for
 from fairgym_experiments.reporting.results import Results
@@ -25,7 +25,7 @@ ENTRIES = Path(__file__).with_name("entries")
 _AGREEMENT = 1e-6  # between a stored figure and its replay
 
 
-def _is_current(run: Run) -> bool:
+def _is_current(run: StoredRun) -> bool:
     task = find_task(run.task)
     return task is not None and (task.peak is None or run.search_version == search.VERSION)
 
@@ -62,7 +62,9 @@ def _rounds_of(stream: Any, task: Task) -> Array:
     if task.peak is None:
         raise ValueError(f"{task.name} has no worst case, so no stream can lower its entries. Leave the stream out.")
     own = settings_for(task)
-    settings = Settings(**own.arguments() | {"adversary": None, "data": stream, "horizon": None})
+    arguments = own.arguments()
+    arguments.update(adversary=None, data=stream, horizon=None)
+    settings = Settings(**arguments)
     assert settings.replay is not None and settings.stream is not None
     lacks_outcomes = settings.stream.on_offer is not None and not settings.stream.on_offer.all()
     if settings.layout.shapes != own.layout.shapes or len(settings.replay.streams) > 1 or lacks_outcomes:
@@ -72,7 +74,7 @@ def _rounds_of(stream: Any, task: Task) -> Array:
     return settings.game.rounds.unflatten(settings.replay.rounds[:-1])
 
 
-def _replays(run: Run, policy: Any, task: Task, episodes: int) -> bool:
+def _replays(run: StoredRun, policy: Any, task: Task, episodes: int) -> bool:
     figures = run.figures
     pairs: list[tuple[Any, Any]] = []
     if task.peak:

@@ -11,6 +11,7 @@ import numpy as np
 
 from fairgym.engine import settings_of
 from fairgym.envs import TASKS, Task, TaskEnv, find_task, layers, task_named
+from fairgym.support import Array
 from fairgym.support.files import make_folder
 from fairgym.support.models import is_model
 from fairgym.theory import shield_config
@@ -19,7 +20,7 @@ from fairgym_agents.attacks.opponents import interval
 from fairgym_agents.factory import check_statistics, is_built_in, shielded
 from fairgym_agents.guard import check_budget
 from fairgym_agents.in_task import game_behind
-from fairgym_agents.learned.entries import Figures, Run, read_run, run_files, write_run
+from fairgym_agents.learned.entries import Figures, StoredRun, read_run, run_files, write_run
 from fairgym_agents.learned.zips import load_model
 from fairgym_agents.scoring.contestants import (
     as_contestant,
@@ -29,9 +30,9 @@ from fairgym_agents.scoring.contestants import (
     own_task,
     policy_of,
 )
-from fairgym_agents.scoring.figures import check_plays, measure
+from fairgym_agents.scoring.figures import check_plays, measure, replayed_peak
 from fairgym_experiments.comparing.sweep import is_runs, listed, players_of
-from fairgym_experiments.reporting.progress import part_of
+from fairgym_experiments.reporting.progress import Report, part_of
 from fairgym_experiments.reporting.progress import progress as show_progress
 from fairgym_experiments.reporting.results import Results
 from fairgym_experiments.reporting.rows import Row, grouped
@@ -44,7 +45,16 @@ class Trial(NamedTuple):
     label: str
     task: Task
     policy: Any
-    run: Run | None
+    run: StoredRun | None
+    known_stream: Array | None  # the worst one of a stored run
+
+    def figures(self, quick: bool, report: Report) -> Figures:
+        """A stream that once lowered a run still counts."""
+        found = measure(self.policy, self.task, quick, report)
+        if quick or self.known_stream is None or found.worst_peak is None:
+            return found
+        peak = replayed_peak(self.policy, self.task, self.known_stream)
+        return found._replace(worst_peak=peak, stream=self.known_stream) if peak > found.worst_peak else found
 
 
 def score(
@@ -102,15 +112,15 @@ def score(
                 made = shielded(made, game_behind(env), *config, fallback and for_test(fallback, one))
             check_plays(made, one)
             run = None if out is None else _described(given, stored, made, one, command)
-            trials.append(Trial(label, one, policy_of(run.contestant, one, own_class(made)) if run else made, run))
+            if run:  # so that the figures are those of what is stored
+                made = policy_of(run.contestant, one, own_class(made))
+            trials.append(Trial(label, one, made, run, stored.figures.stream if stored else None))
     if out is not None:
         _check_entry(Path(out), trials, quick)
     with show_progress("Scoring", progress) as report:
         figures = [
-            measure(
-                trial.policy, trial.task, quick, part_of(report, k, len(trials), f"{trial.label} on {trial.task.name}")
-            )
-            for k, trial in enumerate(trials)
+            trial.figures(quick, part_of(report, done, len(trials), f"{trial.label} on {trial.task.name}"))
+            for done, trial in enumerate(trials)
         ]
     for place, (trial, found) in enumerate(zip(trials, figures, strict=True)):
         if trial.run and out is not None:
@@ -139,8 +149,10 @@ def _runs_in(policy: Any) -> list[Path]:
 
 
 def _tasks(given: Any) -> list[Task] | None:
-    if given is None or (isinstance(given, str) and given == "all"):
-        return given and list(TASKS.values())
+    if given is None:
+        return None
+    if isinstance(given, str) and given == "all":
+        return list(TASKS.values())
     return [task_named(one) if isinstance(one, str) else _task_of_env(one) for one in listed(given)]
 
 
@@ -152,7 +164,8 @@ def _task_of_env(env: Any) -> Task:
         raise ValueError(
             f"This environment is the game {settings.game.name}, and no task. Give one of {', '.join(TASKS)}."
         )
-    own, given = TaskEnv(task.name).settings.arguments(), settings.arguments()
+    own: Any = TaskEnv(task.name).settings.arguments()
+    given: Any = settings.arguments()
     changed = [name for name in own | given if not np.array_equal(own.get(name), given.get(name))]
     is_guarded = any({"_shields", "_max_episode_steps"} & vars(one).keys() for one in wrappers)
     if is_guarded or vars(inner).get("_shield") or vars(inner).get("max_episode_steps"):
@@ -164,7 +177,7 @@ def _task_of_env(env: Any) -> Task:
     return task
 
 
-def _tasks_of(label: str, policy: Any, stored: Run | None, asked: list[Task] | None) -> list[Task]:
+def _tasks_of(label: str, policy: Any, stored: StoredRun | None, asked: list[Task] | None) -> list[Task]:
     """Those that one run is scored on."""
     own = task_named(stored.task) if stored else own_task(policy)
     if asked is None and own is None:
@@ -174,7 +187,7 @@ def _tasks_of(label: str, policy: Any, stored: Run | None, asked: list[Task] | N
     return [own] if own else asked or []
 
 
-def _described(given: Any, stored: Run | None, made: Any, task: Task, command: str | None) -> Run:
+def _described(given: Any, stored: StoredRun | None, made: Any, task: Task, command: str | None) -> StoredRun:
     """The run as an entry stores it, but for its figures."""
     contestant = as_contestant(given, made)
     if stored:
@@ -183,7 +196,7 @@ def _described(given: Any, stored: Run | None, made: Any, task: Task, command: s
         raise ValueError("An entry says how it was made. Give the command that trains or scores it (--command).")
     history = {"steps": int(given.num_timesteps), "seed": given.seed} if is_model(given) else {}
     curve = getattr(given, "score_curve", []) if getattr(given, "score_task", None) == task.id else []
-    return Run(task.id, search.VERSION, contestant, Figures(), command, curve=curve, **history)
+    return StoredRun(task.id, search.VERSION, contestant, Figures(), command, curve=curve, **history)
 
 
 def _check_entry(out: Path, trials: list[Trial], quick: bool) -> None:

@@ -9,7 +9,7 @@ from fairgym.envs import task_named
 from fairgym.jit import foreseeing
 from fairgym.support.checks import import_extra, known_name, whole_number
 from fairgym_agents.attacks import search
-from fairgym_agents.learned.entries import Run, write_run
+from fairgym_agents.learned.entries import StoredRun, write_run
 from fairgym_agents.learned.storage import CURVE, ENTRY
 from fairgym_agents.scoring.contestants import as_contestant, for_test
 from fairgym_agents.scoring.figures import measure
@@ -55,10 +55,12 @@ def train_on_task(
         policy = for_test(model, task)
         with show_progress("Scoring", progress) as report:
             figures = measure(policy, task, on_progress=report)
-        history = {"steps": training.step, "seed": seed, "curve": [list(point) for point in training.curve]}
+        curve = [list(point) for point in training.curve]
         contestant = as_contestant(model, policy)
         command += f" --seed {seed} --out DIR"
-        write_run(folder / ENTRY, Run(task.id, search.VERSION, contestant, figures, command, **history))
+        write_run(
+            folder / ENTRY, StoredRun(task.id, search.VERSION, contestant, figures, command, training.step, seed, curve)
+        )
         with pictures.figure(column.WIDTH, 2.6) as figure:
             plot_learning({f"{algo}, {learner.network}": folder}, ax=figure.add_subplot())
             pictures.save(figure, folder / CURVE)
