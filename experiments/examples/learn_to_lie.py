@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecNormalize
 
 from fairgym_agents import strategic_env
 
@@ -44,12 +45,14 @@ def mean_utility(report, episodes):
     return totals.mean()
 
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 80_000
-envs = make_vec_env(OneLiar, 8)
-model = PPO("MlpPolicy", envs, learning_rate=3e-3, n_steps=256, batch_size=256, gamma=0.97, seed=0, device="cpu")
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 60_000
+envs = VecNormalize(make_vec_env(OneLiar, 8), gamma=0.98)  # her deficits are far larger than her value
+model = PPO("MlpPolicy", envs, learning_rate=1e-3, n_steps=256, batch_size=256, gamma=0.98, seed=0, device="cpu")
 model.learn(steps)
 
 episodes = min(32, 1 + steps // 3000)
 truthful = mean_utility(lambda observation: observation[:1], episodes)
-lying = mean_utility(lambda observation: model.predict(observation, deterministic=True)[0], episodes)
+lying = mean_utility(
+    lambda observation: model.predict(envs.normalize_obs(observation), deterministic=True)[0], episodes
+)
 print(f"She gets {truthful:.1f} by the truth and {lying:.1f} by lying, a gain of {lying / truthful - 1:.0%}.")

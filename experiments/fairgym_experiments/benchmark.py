@@ -18,6 +18,7 @@ from typing_extensions import override
 
 from fairgym import CustomGame, Situation, Stream, Transition, batched
 from fairgym.engine import Settings
+from fairgym.envs import TASKS
 from fairgym.games import GAMES
 from fairgym.jit import compiling_after
 from fairgym.support import Array
@@ -144,6 +145,9 @@ def _cases(games: list[str]) -> Iterator[tuple[str, str, int, Callable[[], Timer
                 1,
                 functools.partial(_streaming, game, STREAM_ROUNDS, rule, adversary="lower-bound"),
             )
+    for task in TASKS.values():
+        if task.arguments["game"] in games:
+            yield task.name, "random actions", 64, functools.partial(_stepping, task.id, 64)
     if "Proportional" not in games:
         return
     stepping = functools.partial(_stepping, "fairgym/Proportional-v0", 64)

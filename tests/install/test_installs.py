@@ -48,7 +48,7 @@ def test_bench_reports_each_case(cli, monkeypatch):
     monkeypatch.setattr(benchmark, "STREAM_ROUNDS", 100)
     monkeypatch.setattr(benchmark, "STEPS", {1: 9, 64: 3, 1024: 3})
     rows = cli("bench --json --env Proportional --repeats 1").json
-    assert [row["n_envs"] for row in rows] == [1, 64, 1024, 1, 1, *[64] * 6, 1, 1024, 1, 1024]
+    assert [row["n_envs"] for row in rows] == [1, 64, 1024, 1, 1, *[64] * 10, 1, 1024, 1, 1024]
     assert all(0 < row["ratio_min"] <= row["ratio"] <= row["ratio_max"] for row in rows)
 
 

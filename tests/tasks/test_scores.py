@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import runpy
 import shutil
 import statistics
@@ -267,6 +268,12 @@ def test_the_page_is_made_from_the_entries(monkeypatch):
     script = runpy.run_path(str(folder / "leaderboard.py"))
     assert script["page_text"]() == (ROOT / "docs" / "leaderboard.md").read_text(encoding="utf-8")
     assert script["summary"]() in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_readme_goes_from_make_to_a_score_in_ten_lines(short, capsys):
+    (code,) = re.findall(r"^```py\n(.*?)^```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL | re.M)
+    exec(re.sub(r"learn\([\d_]+\)", "learn(1)", code), {})
+    assert len(code.splitlines()) <= 10 and re.search(r"^mine .*^rule ", capsys.readouterr().out, re.DOTALL | re.M)
 
 
 def test_the_command_prints_a_score_among_the_entries(short, cli):

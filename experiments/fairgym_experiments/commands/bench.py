@@ -10,7 +10,7 @@ from fairgym_experiments.reporting.progress import progress
 
 
 @cloup.command("bench", epilog=flags.example("bench --env Proportional --repeats 3"))
-@option("--env", type=flags.Listed(), help="The games to measure.  [default: all]")
+@option("--env", type=flags.Listed(), help="The games to measure, each with its tasks.  [default: all]")
 @option("--repeats", default=9, help="How often each measurement is repeated.")
 @option("--scaling", is_flag=True, help="Instead, measure how cost grows with agents and rounds.")
 @option("--first-step", is_flag=True, help="Instead, time a first step, with no compile cache.")
@@ -38,7 +38,7 @@ def command(env: list[str] | None, repeats: int, scaling: bool, first_step: bool
         line = "{env}|{n_agents:,}|{rounds:,}|{ns_per_round:,.0f}|{ns_per_requirement:.1f}|{peak_mib:.1f}"
     else:
         title, left = f"Steps a second, the median of {repeats} turns", (0, 1)  # type: ignore[assignment]
-        headings = ["game", "play", "environments", "fairgym", "CartPole", "ratio", "spread"]
+        headings = ["game or task", "play", "environments", "fairgym", "CartPole", "ratio", "spread"]
         line = (
             "{env}|{mode}|{n_envs:,}|{steps_per_second:,.0f}|{cartpole_steps_per_second:,.0f}|"
             "{ratio:.2f}×|{ratio_min:.2f} to {ratio_max:.2f}"
