@@ -16,12 +16,13 @@ import numpy as np
 
 from common import TINY, WORDS, picture, run, sized
 from fairgym.envs import TASKS
-from fairgym_agents.learned.entries import read_run, run_files
+from fairgym_agents.learned.entries import StoredRun, read_run, run_files
 from fairgym_agents.learned.storage import ENTRY
 from fairgym_experiments import leaderboard
 from fairgym_experiments.cli import main
 from fairgym_experiments.reporting import pictures
 from fairgym_experiments.reporting.output import Table, number
+from fairgym_experiments.reporting.pictures import COLOURS
 from fairgym_experiments.reporting.rows import Row
 from fairgym_experiments.reporting.score_tables import scale_note
 from fairgym_experiments.reporting.typesetting import typeset
@@ -44,6 +45,7 @@ LEARNERS = {
     "ppo-pooled": "--network pooled",
     "ppo-mlp": "--network mlp",
     "dqn-mlp": "--algo dqn",
+    "untrained-deficit-cost": "--network deficit-cost --steps 0",
     "untrained-mlp": "--network mlp --steps 0",
 }
 PAGE = Path(__file__).parents[2] / "docs" / "leaderboard.md"
@@ -83,6 +85,26 @@ def markdown(headings: list[str], lines: list[list[str]], left: tuple[int, ...] 
 
 def best_of(rows: list[Row], alone: bool) -> Row:
     return next(row for row in rows if row["learned_alone"] == alone)
+
+
+def trained_runs(task: str) -> dict[str, list[StoredRun]]:
+    names = (name for name in LEARNERS if not name.startswith("untrained"))
+    return {name: [read_run(file) for file in run_files(ENTRIES / task / name)] for name in names}
+
+
+def curves_note() -> str:
+    gaps = [
+        abs(one.curve[-1][1] - one.figures.score_in(task))
+        for task in TASKS.values()
+        if task.peak
+        for runs in trained_runs(task.name).values()
+        for one in runs
+    ]
+    return (
+        "Each curve is the mean of three seeds, in a band from the lowest to the highest. A star marks the full test.\n"
+        f"In the tasks with a search, {sum(gap <= 0.1 for gap in gaps)} of the {len(gaps)} runs end with a quick score "
+        f"within 0.1 of that test.\nThe largest difference is {max(gaps):.2f}."
+    )
 
 
 def summary() -> str:
@@ -134,8 +156,11 @@ def page_text() -> str:
         "It has *help* if it uses a rule, a shield or fairgym's features. Its figures are means over its runs."
     )
     curves = "![The quick score of each reference learner during training, in the six tasks](images/learning.png)"
-    note = "Each curve is the mean of three seeds, in a band from the lowest to the highest."
-    return "\n\n".join([opening, summary(), curves, note, *map(section, TASKS)]) + "\n"
+    warning = (
+        "The design of `deficit-cost` does much of its work. Any cost that rises ever faster is a fair rule, and\n"
+        "random weights often give one. So read its score beside that of `untrained-deficit-cost`."
+    )
+    return "\n\n".join([opening, summary(), warning, curves, curves_note(), *map(section, TASKS)]) + "\n"
 
 
 def page() -> None:
@@ -143,11 +168,14 @@ def page() -> None:
     with pictures.figure(9, 5.4) as figure:
         handles = {}
         for axes, task in zip(figure.subplots(2, 3, sharex=True, sharey=True).flat, TASKS.values(), strict=True):
-            runs = {name: map(read_run, run_files(ENTRIES / task.name / name)) for name in list(LEARNERS)[:-1]}
-            handles = (
-                draw_learning(axes, {name: [np.array(one.curve) for one in own] for name, own in runs.items()}, task)
-                | handles
-            )
+            runs = trained_runs(task.name)
+            curves = {name: [np.array(one.curve) for one in own] for name, own in runs.items()}
+            handles |= draw_learning(axes, curves, task)
+            for own, colour in zip(runs.values(), COLOURS, strict=False):
+                if own:
+                    tested = np.mean([one.figures.score_in(task) for one in own])
+                    axes.plot(1.06, tested, "*", color=colour, clip_on=False)
+            axes.set(xlim=(0, 1.11), ylim=(0, 1.1))
             axes.label_outer()
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=len(handles), columnspacing=1.2)
         pictures.save(figure, picture("learning.png"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fairgym_agents import make_policy
-from fairgym_agents.attacks import driver
+from fairgym_agents.attacks import driver, search
 from fairgym_agents.attacks.driver import Response
 from fairgym_agents.attacks.opponents import replaying
 from fairgym_agents.attacks.population import Restarts
@@ -84,6 +84,14 @@ def test_a_figure_that_restarts_do_not_confirm_is_marked(cli, monkeypatch):
     said = " ".join(cli(f"compare --policies potential --adversaries best-response {settings}").out.split())
     assert " ? 1 " in said and "an effort of 30 should settle it for potential" in said
     assert "--effort 2 should settle it" in cli(f"exploit --peak {settings}").out  # whose effort counts 15 times
+
+
+def test_a_peak_that_one_lucky_beam_found_is_marked(monkeypatch):
+    lucky = np.vstack([np.full((4, 4), 0.7391), np.ones((20, 4))])
+    monkeypatch.setattr(search, "PEAK_STAGES", [(search.early_leads, 1)])
+    monkeypatch.setattr(search, "run_early_lead", lambda own, number: own.consider(lucky, "luck"))
+    row = found(Trap(make("Proportional")), horizon=24, effort=0.1)
+    assert row["peak_deficit"] > 4 and row["settling_effort"] == 1
 
 
 @pytest.mark.parametrize(("temperature", "least"), [slow(0.01, 4.4), slow(0.02, 4.1), slow(0.05, 1.75)])

@@ -176,3 +176,10 @@ def test_guarded_has_the_welfare_of_dual():
     """The test of the default ranking has its peak under attack."""
     (played,) = compare(policies=["guarded"], adversaries=["skewed"], episodes=256, seed=11)
     assert played["welfare"] >= 0.905 and played["peak_deficit"] <= 1
+
+
+@pytest.mark.parametrize(
+    ("game", "n", "budget"), [("Proportional", 16, 1), ("Proportional", 64, 0.25), ("EnvyFree", 20, 1)]
+)
+def test_the_budget_of_guarded_shrinks_where_deficits_rise_slowly(game, n, budget):
+    assert make_policy("guarded", make(game, n_agents=n)).options["budget"] == budget

@@ -250,6 +250,13 @@ def test_the_whole_leaderboard_replays(task):
     assert len(rows) >= 15 and [row for row in rows if not row["replays"]] == []
 
 
+@pytest.mark.slow
+def test_a_quick_score_finds_a_weak_spot_that_opens_only_in_the_first_rounds():
+    """Once this network has given one agent the first items, it gives her all. Plans alone find a peak of 14."""
+    (row,) = score(ENTRIES / "RobustEnvy" / "ppo-deficit-cost" / "run-0.safetensors", quick=True)
+    assert row["worst_peak"] > 20
+
+
 @pytest.mark.parametrize("task", TASKS)
 def test_learning_decides_the_score(task):
     rows = {row["policy"]: row for row in leaderboard(task)}
@@ -257,7 +264,7 @@ def test_learning_decides_the_score(task):
     assert {"potential", "guarded", "ppo-mlp", "dqn-mlp", "ppo-pooled"} < rows.keys()
     assert all(row["seeds"] == [0, 1, 2] and row["steps"] <= 1_500_000 for row in learners)
     assert statistics.median(rows["untrained-mlp"]["scores"]) <= 0.1
-    assert max(statistics.median(row["scores"]) for row in learners) >= 0.3
+    assert max(statistics.median(row["scores"]) for row in learners if row["steps"]) >= 0.3
     assert task != "Robust" or min(rows["ppo-deficit-cost"]["scores"]) > rows["potential"]["score"]
 
 

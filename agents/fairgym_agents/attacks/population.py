@@ -24,6 +24,7 @@ DECADES = 6  # between two agents' units, at most
 JUMPS, MIGRATIONS, NEW_FLOORS = 0.15, 0.3, 0.3  # the chances of each
 EARLY, EARLY_SHOCKS, LATE_SHOCKS = 48, 0.8, 0.2  # rounds; the chance that a new copy opens with one huge value
 KEPT = (0.5, 0.625, 0.75)  # the shares of the best stream from which last runs go on
+OPENERS, OPENING = 32, 32  # the colonies that look for an early lead, and their rounds
 
 
 class Traits(NamedTuple):

@@ -77,7 +77,7 @@ class Search:
         self.best: Found | None = None
         self.streams: list[Array] = []
         self.settling_effort: int | None = None
-        self.peaks: list[float] = []
+        self.peaks = [0.0]
         self.planned: list[tuple[Plan, int, float]] = []  # each plan that has run, its width and its peak
         self.ceiling = horizon * target.game.spec.fastest_rise
         self._highest = np.zeros(horizon)
@@ -225,6 +225,12 @@ class Search:
             self.peaks.append(found.peak)
         return found
 
+    def doubt_a_leap(self, earlier: float, budget: Budget) -> None:
+        """If one lucky beam has gone far past the `earlier` peak, a luckier one might go further."""
+        if self.peak > earlier / population.AGREEMENT:
+            needed = math.ceil(population.CONFIRMATIONS * budget.steps / effort.STEPS)
+            self.settling_effort = max(self.settling_effort or 0, needed)
+
 
 def plans(search: Search, budget: Budget) -> None:
     """A thorough search first runs the plans of a quick one, so that they are never milder in it."""
@@ -283,19 +289,15 @@ def trapped_plans(search: Search, budget: Budget) -> None:
 
 
 def escaped_plans(search: Search, budget: Budget) -> None:
-    """A shield's budget can hold the first plan back. So it goes on from the stream that got past that soonest.
-
-    If the plan then gains much, a luckier stream might have got past sooner, and the peak is not settled.
-    """
+    """A shield's budget can hold the first plan back. So it goes on from the stream that got past that soonest."""
     for make, width, peak in search.planned[:1]:
         if search.last_round and _ESCAPE * peak < search.peak < search.ceiling / 2:
             opening = min((search.until(stream, _ESCAPE * peak) for stream in search.streams), key=len)
             if len(opening) < search.last_round:
                 plan = make(search.target, search.values, search.later_rng, width)
                 earlier = search.peak
-                if search.run_beam(plan, plan.name, opening).peak > earlier / population.AGREEMENT:
-                    needed = math.ceil(population.CONFIRMATIONS * budget.steps / effort.STEPS)
-                    search.settling_effort = max(search.settling_effort or 0, needed)
+                search.run_beam(plan, plan.name, opening)
+                search.doubt_a_leap(earlier, budget)
 
 
 def plans_with_equal_items(search: Search, budget: Budget) -> None:
@@ -394,6 +396,11 @@ def _colonies_width(search: Search, budget: Budget) -> int:
     return min(len(population.SOFTNESS), paid, search.widest(Colonies.WORK[1]))
 
 
+def run_colonies(search: Search, width: int, number: int, opening: Array) -> Found:
+    rng = np.random.default_rng([search.seed, 5, number])
+    return search.run_beam(Colonies(search.target, search.values, rng, width, len(opening)), Colonies.name, opening)
+
+
 def colonies(search: Search, budget: Budget) -> None:
     """Once there is a colony for each softness, more effort buys more restarts and no wider ones."""
     width = _colonies_width(search, budget)
@@ -403,19 +410,31 @@ def colonies(search: Search, budget: Budget) -> None:
     cost = search.horizon * effort.round_cost(Colonies.WORK, search.weight, width)
     count = int(min(budget.most_restarts, population.MOST * times, effort.RESTART_OVERRUN * budget.steps / cost))
     runs = Restarts(list(search.peaks), search.ceiling, times, count, search.target.is_plain_rule(search.opening(1)))
-
-    def run(number: int, opening: Array) -> Found:
-        rng = np.random.default_rng([search.seed, 5, number])
-        strategy = Colonies(search.target, search.values, rng, width, len(opening))
-        return search.run_beam(strategy, Colonies.name, opening)
-
     while search.last_round and runs.is_due():
-        runs.peaks.append(run(len(runs.peaks), search.opening(0)).peak)
+        runs.peaks.append(run_colonies(search, width, len(runs.peaks), search.opening(0)).peak)
     if runs.peaks and budget.most_restarts == math.inf and not runs.plans_hold():
         for number, kept in enumerate(population.KEPT, count):
             if search.last_round:
-                run(number, search.opening(kept))
+                run_colonies(search, width, number, search.opening(kept))
     search.settling_effort = runs.settling_effort(search.peak)
+
+
+def run_early_lead(search: Search, number: int) -> None:
+    """Many weak spots open in the first rounds or never. So many colonies play those, and a few go on from the best."""
+    rng = np.random.default_rng([search.seed, 8, number])
+    start = Search(search.target, min(population.OPENING, math.ceil(search.horizon / 8)), search.seed, search.grid)
+    many = Colonies(search.target, search.values, rng, min(population.OPENERS, search.widest(Colonies.WORK[1])))
+    run_colonies(search, len(population.SOFTNESS), number, start.run_beam(many, Colonies.name).stream)
+
+
+def early_leads(search: Search, budget: Budget) -> None:
+    has_colonies = budget.most_restarts == math.inf and _colonies_width(search, budget) == len(population.SOFTNESS)
+    if has_colonies and search.horizon > 1 and not search.target.is_plain_rule(search.opening(1)):
+        earlier = search.peak
+        for number in range(math.ceil(math.sqrt(budget.steps / effort.STEPS))):
+            if search.last_round:
+                run_early_lead(search, number)
+        search.doubt_a_leap(earlier, budget)
 
 
 # Each stage has its share of the steps. One that does not suit a game does nothing.
@@ -430,6 +449,7 @@ PEAK_STAGES: Stages = [
     (colonies, 1),
     (escaped_plans, 1),
     (plans_with_equal_items, 1 / 2),
+    (early_leads, 1),
 ]
 SLACK_STAGES: Stages = [
     (beams, 1),

@@ -15,6 +15,7 @@ from fairgym_agents.rules.pricing import Dual, Priced
 from fairgym_agents.wrappers import ShieldedPolicy
 
 BUDGET = 1.0
+HEAD_START = 16  # rounds of the fastest rise. With many agents, a larger budget would be much of the peak.
 MOST_FOR_DENSE = 4  # agents. Up to here the dense network has the lower peak.
 SIZES = (2, 4, 8, 16)  # of the shipped weights. Those for pairs end at 8.
 
@@ -49,4 +50,5 @@ def guarded(name: str, settings: Settings) -> Policy:
     except Misfit:  # the rule with the lowest peak, which differs where groups have requirements
         has_groups = settings.game.spec.n_shared > 0
         fallback = Priced("priced", settings) if has_groups else PotentialRule("potential", settings)
-    return ShieldedPolicy(name, settings, rule, BUDGET, tightest_guarantee(settings.game, settings.memory), fallback)
+    budget = min(BUDGET, HEAD_START * settings.game.spec.fastest_rise)
+    return ShieldedPolicy(name, settings, rule, budget, tightest_guarantee(settings.game, settings.memory), fallback)
