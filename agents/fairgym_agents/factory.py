@@ -13,6 +13,7 @@ from fairgym.envs import (
     FairEnv,
     FairVectorEnv,
     Task,
+    TaskEnv,
     TaskVectorEnv,
     changes_observations,
     check_actions_unchanged,
@@ -201,9 +202,33 @@ def shielded(
     return made
 
 
+def _fault_in(maker: Any, env: Any) -> Exception | None:
+    """What goes wrong when a policy is made from `env`, and asked once."""
+    try:
+        make_policy(maker, env).predict(env.reset(seed=0)[0][None])
+    except Exception as error:  # whatever a user's code raises on observations that it was not written for
+        return error
+    return None
+
+
+def _is_made_for_the_game(policy: Any, env: Any) -> bool:
+    """A class or a function gets the game, as in `compare`. One that cannot read it gets the task."""
+    maker = import_attribute(policy) if names_attribute(policy) else policy
+    if not (isinstance(maker, type) or _is_maker(maker)):
+        return False
+    if not (in_game := _fault_in(maker, game_behind(env))):
+        return True
+    if in_task := _fault_in(maker, TaskEnv(env.unwrapped.task, **settings_of(env).arguments_for_policy())):
+        raise ValueError(
+            f"{name_of(maker)} fails on the game's own observation with {in_game!r:.200}, and on the task's with "
+            f"{in_task!r:.200}. Let it read the blocks of one of them."
+        ) from in_game
+    return False
+
+
 def for_game(policy: Any, env: Any, vec_normalize: Any = None) -> Any:
-    """A policy for the game's own observations. One of a user's is shown what the task's environment `env` shows."""
-    if is_model(policy) or not is_users(policy):
+    """A policy for the game's own observations. A user's object is shown what the task's environment `env` shows."""
+    if is_model(policy) or not is_users(policy) or _is_made_for_the_game(policy, env):
         return policy_for(policy, game_behind(env), 0, vec_normalize)
     made = make_policy(policy, env)
     if isinstance(made, InTask) or is_model(made):
@@ -434,6 +459,8 @@ def check_policy_name(name: Any) -> None:
         return
     if isinstance(name, os.PathLike) or os.sep in str(name):
         raise ValueError(f"There is no trained policy at {name}. Give the folder that `fairgym train --out` wrote.")
+    if names_attribute(own := ":".join(str(name).split(":")[:2])):
+        raise ValueError(f"{own} takes no options in its name. Name a function that makes it from env with them.")
     known_name("policy", name, [*RULES, *SHIPPED])
 
 

@@ -238,7 +238,9 @@ def _counts_heads(line: Array, others: Array) -> bool:
     return len(others) > 1 and bool(line.any()) and any(np.array_equal(count, line) for count in counts)
 
 
-def refuse_totals(names: Sequence[str], source: str, finding: str = "only adds up the others, or sums them up") -> None:
+def refuse_totals(
+    names: Sequence[str], source: str, finding: str = "only adds up the others, or summarises them"
+) -> None:
     if names:
         skip = option("ignore", list(dict.fromkeys(names)))
         raise ValueError(f"In {source}, {names[0]!r} {finding}. Skip it with {skip}, {_KEEP_TOTALS}.")

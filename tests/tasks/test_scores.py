@@ -136,6 +136,26 @@ def test_every_kind_of_policy_gets_the_score_of_a_plain_loop(short, tmp_path):
     )
 
 
+class FurthestBehind(Keenest):
+    """A user's own rule. The task has a block of this name too, in another order."""
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return self.layout.split(observation)["deficits"].argmax(axis=-1), None
+
+
+class Misspelt(Keenest):
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return self.layout.split(observation)["deficit"].argmax(axis=-1), None
+
+
+def test_a_rule_for_the_game_is_scored_as_compare_plays_it(short, cli):
+    (played,) = compare("Hidden", policies=[FurthestBehind], seed=HIDDEN.seed, episodes=4)
+    for row in score({"class": FurthestBehind, "name": f"{__name__}:FurthestBehind"}, "Hidden"):
+        assert (row["welfare"], row["mean_peak"]) == pytest.approx((played["welfare"], played["peak_deficit"]))
+    assert cli(f"score {__name__}:Misspelt --task Hidden").refused("Misspelt fails", "'deficit'")
+    assert cli(f"score {__name__}:Keenest:bonus=1 --task Hidden").refused("no options", "function")
+
+
 def test_runs_give_an_interval_and_several_tasks_a_mean(short):
     runs = [untrained(task, seed) for task in ("Robust", "Hidden") for seed in range(3)]
     robust, hidden, mean = score({"mine": runs}, ["Robust", "Hidden"])
@@ -280,7 +300,8 @@ def test_the_page_is_made_from_the_entries(monkeypatch):
 def test_the_readme_goes_from_make_to_a_score_in_ten_lines(short, capsys):
     (code,) = re.findall(r"^```py\n(.*?)^```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL | re.M)
     exec(re.sub(r"learn\([\d_]+\)", "learn(1)", code), {})
-    assert len(code.splitlines()) <= 10 and re.search(r"^mine .*^rule ", capsys.readouterr().out, re.DOTALL | re.M)
+    assert len(code.splitlines()) <= 10
+    assert sorted(re.findall(r"^(mine|rule) +\d", capsys.readouterr().out, re.M)) == ["mine", "rule"]
 
 
 def test_the_command_prints_a_score_among_the_entries(short, cli):

@@ -212,7 +212,7 @@ class Search:
 
         def on_round(t: int, deficit: float) -> None:
             self._note(t, deficit)
-            target.done = min(1.0, done + share * t / self.last_round)
+            target.done = min(0.99, done + share * t / self.last_round)
             target.check(f"round {t:,} of {self.last_round:,}, {method}")
 
         def with_margin(plays: Plays, rounds: Array) -> Array:

@@ -23,6 +23,7 @@ CAVEAT = (
     "Values are taken as given. Under another rule, the agents might have reported other values, and other rounds "
     "might have come."
 )
+_CLASSICAL = "PROPc holds if c more items would give each agent her share, and EFc if c fewer would end each envy."
 _WORDS = {
     "classical_prop": "least c for PROPc",
     "classical_ef": "least c for EFc",
@@ -83,7 +84,8 @@ class Audit:
         headings = ["decisions", "peak deficit", "final deficit", "welfare", "furthest behind"]
         tables.append(Table("The log, and rules on the same rounds", headings, lines, note, (0, 4)))
         lines = [[_WORDS.get(name, name.replace("_", " ")), amount(figure)] for name, figure in self.measures.items()]
-        return tables + [Table("Measures of the log", ["measure", "value"], lines)] * bool(lines)
+        note = _CLASSICAL if any("least c" in line[0] for line in lines) else ""
+        return tables + [Table("Measures of the log", ["measure", "value"], lines, note)] * bool(lines)
 
     def table(self) -> str:
         """The tables that `fairgym audit` prints, as text."""

@@ -137,6 +137,8 @@ def _search_note(rows: list[Row]) -> str:
     names = " and ".join(search for (search,) in grouped(searched, "search"))
     versions = sorted({row["search_version"] for row in searched})
     note = f" Under {names}, a search attacks each policy separately, and a worse stream may exist."
+    if efforts := sorted({row["effort"] for row in searched if "effort" in row}):
+        note += f" Its effort was {' or '.join(f'{effort:g}' for effort in efforts)}."
     if len(versions) > 1:
         note += f" These rows mix versions {' and '.join(map(str, versions))} of the search, which cannot be compared."
     if spared := [policy for (policy,) in grouped(rows, "policy") if all(row["policy"] != policy for row in searched)]:
