@@ -26,6 +26,7 @@ from fairgym_agents import (
     make_sb3_env,
 )
 from fairgym_agents.attacks.effort import episode_seeds
+from fairgym_agents.learned import actors
 from fairgym_agents.learned.entries import Figures, read_run, write_run
 from fairgym_agents.learned.run import Run
 from fairgym_agents.scoring import figures
@@ -213,6 +214,15 @@ def test_an_entry_holds_the_policy_that_was_scored(short, tmp_path, make, option
         assert (again["worst_peak"], again["welfare"]) == (row["worst_peak"], row["welfare"])
     with pytest.raises(ValueError, match="not empty"):
         score(policy, "Balanced", out=entry, command="again")
+
+
+def test_equal_actions_go_to_the_first_at_every_place_in_a_batch():
+    space, rng = gym.make("fairgym/RobustVoting-v0").observation_space, np.random.default_rng(0)
+    observations = torch.tensor(np.hstack([rng.uniform(-1, 1, (210, 8)), np.tile(rng.uniform(-1, 1, (210, 8)), 3)]))
+    torch.manual_seed(0)
+    for network in (PooledNetwork, DeficitCostNetwork):
+        actor = actors.in_float64(network(space))
+        assert not any(actor(batch).argmax(dim=1).any() for size in (1, 7) for batch in observations.split(size))
 
 
 def test_a_network_of_ones_own_is_run_only_when_it_is_named(short, tmp_path, cli):

@@ -16,6 +16,7 @@ from fairgym_agents.learned.task_networks import DeficitCostNetwork, NetworkPoli
 _ACTIVATIONS = {"mlp-tanh": nn.Tanh, "mlp-relu": nn.ReLU}
 _OURS = {"pooled": PooledNetwork, "deficit-cost": DeficitCostNetwork}
 NETWORKS = (*_ACTIVATIONS, *_OURS)
+_SLOPE = 1e-13
 
 
 def actor_of(model: Any) -> nn.Module | None:
@@ -40,9 +41,20 @@ def network_name(actor: nn.Module) -> str:
     return next((name for name, kind in _OURS.items() if type(actor) is kind), own)
 
 
+def _first_of_equals(actor: nn.Module, inputs: Any, scores: torch.Tensor) -> torch.Tensor:
+    """Equal actions can differ in their last bits, by their place in the batch. A slight slope outweighs that."""
+    slope = _SLOPE * (1 + scores.abs().amax(dim=-1, keepdim=True))
+    return scores - slope * torch.arange(scores.shape[-1])
+
+
+def _made_exact(actor: nn.Module) -> nn.Module:
+    actor.register_forward_hook(_first_of_equals)
+    return actor.double()
+
+
 def in_float64(actor: nn.Module) -> nn.Module:
     """A copy of one of NETWORKS, whose choices then depend on neither the batch nor the processor."""
-    return copy.deepcopy(actor).double() if network_name(actor) in NETWORKS else actor
+    return _made_exact(copy.deepcopy(actor)) if network_name(actor) in NETWORKS else actor
 
 
 def weights_of(actor: nn.Module) -> dict[str, Array]:
@@ -68,7 +80,7 @@ def made_actor(network: Any, space: Any, weights: dict[str, Array]) -> nn.Module
     """`network` is one of NETWORKS, or a class that takes the observation space."""
     with torch.random.fork_rng(devices=[]):
         try:
-            actor = _blank(network, space, weights).double() if isinstance(network, str) else network(space)
+            actor = _made_exact(_blank(network, space, weights)) if isinstance(network, str) else network(space)
             actor.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
         except (KeyError, RuntimeError, TypeError) as error:
             raise ValueError(
