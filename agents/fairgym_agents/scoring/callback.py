@@ -16,6 +16,7 @@ from fairgym_agents.scoring.contestants import for_test, own_task
 from fairgym_agents.scoring.figures import measure
 
 SHARE = 0.18  # of the time of training, that scoring may take
+HARDER = 3  # times as long as an untrained network may a trained one take to score
 
 
 def quick_figures(model: Any, task: Task) -> Figures:
@@ -32,7 +33,8 @@ class ScoreCallback(BaseCallback):
 
     Args:
         task: A task's name or id. By default it is the one that the model trains on.
-        every: The steps between two scores. By default there are as many as fit in a fifth of the training's time.
+        every: The steps between two scores. By default there are as many as fit in a fifth of the training's time,
+            but at least the first and the last.
         verbose: With 1, each score is printed.
 
     Attributes:
@@ -44,7 +46,7 @@ class ScoreCallback(BaseCallback):
         self.task = None if task is None else task_named(task)
         self.curve: list[list[float]] = []
         self._every = None if every is None else whole_number("every", every, 1)
-        self._began = self._spent = self._latest = 0.0
+        self._began = self._spent = self._expected = 0.0
 
     @override
     def _on_training_start(self) -> None:
@@ -64,7 +66,7 @@ class ScoreCallback(BaseCallback):
         if self._every:
             is_due = self.model.num_timesteps >= self.curve[-1][0] + self._every
         else:  # which leaves time for the last score
-            is_due = self._spent + 2 * self._latest <= SHARE * (time.perf_counter() - self._began - self._spent)
+            is_due = self._spent + 2 * self._expected <= SHARE * (time.perf_counter() - self._began - self._spent)
         if is_due:
             self._score()
 
@@ -89,5 +91,6 @@ class ScoreCallback(BaseCallback):
             self.logger.record(f"score/{name}", figure)
         if self.verbose:
             print(f"{steps:,} steps: quick score {score:.2f}")
-        self._latest = time.perf_counter() - began
-        self._spent += self._latest
+        seconds = time.perf_counter() - began
+        self._expected = max(self._expected, seconds * (1 if steps else HARDER))
+        self._spent += seconds
