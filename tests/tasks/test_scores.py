@@ -262,7 +262,11 @@ def test_a_stronger_stream_lowers_an_entry_and_a_weaker_one_does_not(tmp_path, c
         patch.setattr(scores, "measure", lambda *given: Figures(0.25, weak))
         assert score(file)[0]["score"] == row["score"]
     assert "lowered_from" not in check_entry(file, stream=weak)[0] and file.read_bytes() == stored
-    for bad, words in ((np.ones((257, 4)), "at most 256"), (np.ones((3, 5)), "5 agents"), (-weak, "negative")):
+    for bad, words in (
+        (np.ones((257, 4)), "at most 256"),
+        (np.ones((3, 5)), "stream of 4 agents"),
+        (-weak, "negative"),
+    ):
         with pytest.raises(ValueError, match=words):
             check_entry(file, stream=bad)
 

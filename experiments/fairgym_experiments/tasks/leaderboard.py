@@ -63,12 +63,15 @@ def _rounds_of(stream: Any, task: Task) -> Array:
         raise ValueError(f"{task.name} has no worst case, so no stream can lower its entries. Leave the stream out.")
     own = settings_for(task)
     arguments = own.arguments()
-    arguments.update(adversary=None, data=stream, horizon=None)
+    arguments.update(adversary=None, data=stream, horizon=None, n_agents=None)
     settings = Settings(**arguments)
     assert settings.replay is not None and settings.stream is not None
     lacks_outcomes = settings.stream.on_offer is not None and not settings.stream.on_offer.all()
     if settings.layout.shapes != own.layout.shapes or len(settings.replay.streams) > 1 or lacks_outcomes:
-        raise ValueError(f"{task.name} takes one stream, in which every agent and outcome takes part in every round.")
+        raise ValueError(
+            f"{task.name} takes one stream of {own.game.n_agents} agents. Every agent and outcome must take part in "
+            "every round."
+        )
     if settings.horizon > own.horizon:
         raise ValueError(f"The stream has {settings.horizon:,} rounds. {task.name} takes at most {own.horizon}.")
     return settings.game.rounds.unflatten(settings.replay.rounds[:-1])
