@@ -182,7 +182,7 @@ def test_a_bound_is_given_only_until_an_untrue_round_is_settled(guarantee):
     assert (row["proved_bound"], row["bound"], row["reports"]) == (None, math.inf, "silent_first")
 
 
-@pytest.mark.parametrize("arguments", [HIDDEN, {"reports": "noisy:0.3"}, {"reports": mirrored}], ids=str)
+@pytest.mark.parametrize("arguments", [HIDDEN, {"reports": "noisy:0.3"}, {"reports": mirrored}])
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 def test_a_batch_plays_as_single_environments_do_and_so_do_copies(arguments, mode):
     envs = make_vec("Proportional", 2, autoreset_mode=mode, horizon=5, **arguments)
