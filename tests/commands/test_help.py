@@ -28,7 +28,7 @@ def test_list_gives_one_line_to_each_name(cli):
 def test_the_manual_has_all_that_is_listed(cli):
     manual = "".join(
         (ROOT / "docs" / page).read_text(encoding="utf-8")
-        for page in ("environments.md", "policies.md", "benchmark.md")
+        for page in ("environments.md", "variants.md", "policies.md", "benchmark.md")
     )
     names = [name.partition(":")[0] for section in cli("list --json").json.values() for name in section]
     assert [

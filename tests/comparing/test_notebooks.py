@@ -51,7 +51,7 @@ def test_a_real_notebook_compares_a_policy_and_then_its_redefinition(tmp_path):
     for cell, peak in ((notebook.cells[2], 0.75), (notebook.cells[4], 10)):
         bar, printed, table = (output for output in cell.outputs if output.get("name") != "stderr")
         assert bar.data["text/html"].startswith('<progress value="1') and json.loads(printed.text) == [peak, peak]
-        assert f"<td>{peak:.3f}</td>" in table.data["text/html"] and "Comparing" not in str(cell.outputs[1:])
+        assert f"<td>{peak:#.3g}</td>" in table.data["text/html"] and "Comparing" not in str(cell.outputs[1:])
 
 
 FACTOR = 1

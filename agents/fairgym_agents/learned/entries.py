@@ -18,7 +18,7 @@ from fairgym.support.checks import import_extra
 from fairgym.support.files import check_versioned, write_whole
 from fairgym_agents.learned.adapted import AdaptedPolicy
 from fairgym_agents.learned.policies import ScoringPolicy
-from fairgym_agents.learned.storage import CHECKPOINT, ENTRY, TENSORS
+from fairgym_agents.learned.storage import CHECKPOINT, DESCRIPTION, ENTRY, TENSORS
 from fairgym_agents.policy import Policy
 
 FORMAT, VERSION = "fairgym-entry", 1
@@ -140,4 +140,6 @@ def run_files(policy: Any) -> list[Path]:
     files = sorted(path.glob("*.safetensors")) if path.is_dir() else [path]
     if (path / ENTRY).exists():
         return [path / ENTRY]
+    if (path / DESCRIPTION).exists():  # a trained policy, whatever lies beside it
+        return []
     return [file for file in files if file.suffix == ".safetensors" and file.name not in (TENSORS, CHECKPOINT)]

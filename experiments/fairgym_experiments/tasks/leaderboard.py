@@ -1,6 +1,7 @@
 """The leaderboard: a folder for each task, in it one for each entry, and in that a file for each run."""
 
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -64,7 +65,9 @@ def _rounds_of(stream: Any, task: Task) -> Array:
     own = settings_for(task)
     arguments = own.arguments()
     arguments.update(adversary=None, data=stream, horizon=None, n_agents=None)
-    settings = Settings(**arguments)
+    with warnings.catch_warnings():  # in an attack, one huge value is no slip
+        warnings.filterwarnings("ignore", ".*Deficits are measured in the largest item")
+        settings = Settings(**arguments)
     assert settings.replay is not None and settings.stream is not None
     lacks_outcomes = settings.stream.on_offer is not None and not settings.stream.on_offer.all()
     if settings.layout.shapes != own.layout.shapes or len(settings.replay.streams) > 1 or lacks_outcomes:
