@@ -1,6 +1,9 @@
 """`minimax-anytime`: its value, its choices, and its worst case."""
 
+import os
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -14,7 +17,7 @@ from fairgym_agents.learned.convex_value import convex_shapes, convex_value, pai
 from fairgym_agents.learned.dense_value import dense_value
 from fairgym_agents.learned.storage import WEIGHTS
 from fairgym_agents.learned.worst_items import AgentItems, BoundedPairItems
-from fairgym_experiments import compare, train
+from fairgym_experiments import compare
 from support import STORED, make, play, random_data, reference, slow, with_absences
 
 
@@ -156,8 +159,11 @@ def test_a_credit_for_surpluses_is_refused_where_one_item_can_wipe_them_out():
 
 @pytest.mark.slow
 def test_a_stored_run_of_the_dense_network_resumes_as_one(tmp_path):
+    """Wider vector instructions round otherwise, and move the weights by 1e-3. So torch keeps to AVX2."""
     run = shutil.copytree(STORED / "anytime-run-v1", tmp_path / "run")
-    train("minimax-anytime", run, n_agents=2, horizon=4, steps=6, seed=1)
+    script = "import fairgym_experiments as e; e.train('minimax-anytime', '.', n_agents=2, horizon=4, steps=6, seed=1)"
+    narrow = {"ATEN_CPU_CAPABILITY": "avx2", "MKL_ENABLE_INSTRUCTIONS": "AVX2"}
+    subprocess.run([sys.executable, "-c", script], cwd=run, env=os.environ | narrow, check=True)
     weights = safetensors.numpy.load_file(run / "policy.safetensors")
     for name, unbroken in safetensors.numpy.load_file(run / "unbroken.safetensors").items():
         np.testing.assert_allclose(weights[name], unbroken, atol=1e-4)
